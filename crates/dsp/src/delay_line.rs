@@ -1,0 +1,93 @@
+//! A delay line that never has to be cleared.
+//!
+//! Wiping seconds of memory for each new note would stall the audio thread. Each lane counts what it has
+//! written instead, and reads anything older as silence.
+
+use crate::{Lanes, Mask, Stored, state};
+
+state! {
+    pub struct DelayLine<V> {
+        /// Frames written since the voice began, up to the line's length.
+        filled: V,
+    }
+}
+
+/// A delay line together with its memory, for the length of one block.
+pub struct OpenLine<'a, V: Lanes> {
+    line: &'a mut DelayLine<V>,
+    rows: &'a mut [V::Stored],
+    /// Where the next frame goes.
+    cursor: usize,
+}
+
+/// The shortest delay that [`OpenLine::read`] gives, in frames.
+pub const SHORTEST: f32 = 2.0;
+
+/// The rows of memory that a delay of up to `frames` needs.
+pub fn rows_for(frames: f32) -> usize {
+    frames.max(SHORTEST) as usize + 4
+}
+
+impl<V: Lanes> DelayLine<V> {
+    /// `now` is the block's first frame on the engine's clock.
+    #[inline(always)]
+    pub fn open<'a>(&'a mut self, rows: &'a mut [V::Stored], now: u64) -> OpenLine<'a, V> {
+        OpenLine { line: self, cursor: (now % rows.len() as u64) as usize, rows }
+    }
+}
+
+impl<V: Lanes> OpenLine<'_, V> {
+    /// The lanes that have written nothing yet.
+    #[inline(always)]
+    pub fn is_new(&self) -> V::Mask {
+        self.line.filled.eq(0.0)
+    }
+
+    #[inline(always)]
+    pub fn write(&mut self, value: V) {
+        self.rows[self.cursor] = value.finite_or_zero().store();
+        self.cursor = if self.cursor + 1 == self.rows.len() { 0 } else { self.cursor + 1 };
+        self.line.filled = (self.line.filled + 1.0).min(self.rows.len() as f32);
+    }
+
+    /// What was written `frames` before the coming write, through a four-point Lagrange interpolator.
+    #[inline(always)]
+    pub fn read(&self, frames: V) -> V {
+        let frames = frames.clamp(SHORTEST, (self.rows.len() - 3) as f32);
+        let whole = frames.floor();
+        let x = frames - whole;
+        let [newer, near, far, older] = self.taps(whole - 1.0);
+        let bend = (newer + far).mul_add(0.5, -near);
+        let twist = (older - newer).mul_add(1.0 / 6.0, (near - far) * 0.5);
+        twist.mul_add(x, bend).mul_add(x, far - near - bend - twist).mul_add(x, near)
+    }
+
+    /// `N` successive frames, the newest of them written a whole number of `frames` ago (1 at least).
+    #[inline(always)]
+    pub fn taps<const N: usize>(&self, frames: V) -> [V; N] {
+        let ages = frames.store();
+        let mut rows = [V::Stored::default(); N];
+        if frames.eq(ages.lanes()[0]).all() {
+            for (tap, row) in rows.iter_mut().enumerate() {
+                *row = *self.row(ages.lanes()[0] as usize + tap);
+            }
+        } else {
+            for (lane, &age) in ages.lanes().iter().enumerate() {
+                for (tap, row) in rows.iter_mut().enumerate() {
+                    row.lanes_mut()[lane] = self.row(age as u32 as usize + tap).lanes()[lane];
+                }
+            }
+        }
+        let mut taps = [V::zero(); N];
+        for (tap, row) in rows.into_iter().enumerate() {
+            taps[tap] = (frames + tap as f32).le(self.line.filled).select(V::load(row), 0.0);
+        }
+        taps
+    }
+
+    #[inline(always)]
+    fn row(&self, age: usize) -> &V::Stored {
+        let age = age.min(self.rows.len());
+        &self.rows[if age > self.cursor { self.cursor + self.rows.len() - age } else { self.cursor - age }]
+    }
+}

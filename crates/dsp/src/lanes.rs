@@ -1,0 +1,170 @@
+//! The number type that kernels are written over.
+
+mod isa;
+mod scalar;
+mod wide;
+
+use std::ops::{Add, AddAssign, BitAnd, BitOr, BitXor, Div, Mul, MulAssign, Neg, Not, Sub, SubAssign};
+
+pub use isa::{Isa, LanesTask};
+
+use crate::State;
+
+/// Voices in a group. The same on every processor, so that they all sum voices in the same order.
+pub const LANES: usize = 16;
+
+/// One value for each voice of a group, at rest in memory.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(C, align(64))]
+pub struct Row(pub [f32; LANES]);
+
+/// How [`Lanes`] are kept in memory: an `f32` or a [`Row`].
+pub trait Stored: Copy + Default + Send + Sync + 'static {
+    fn splat(value: f32) -> Self;
+    fn lanes(&self) -> &[f32];
+    fn lanes_mut(&mut self) -> &mut [f32];
+}
+
+impl Stored for f32 {
+    #[inline(always)]
+    fn splat(value: f32) -> Self {
+        value
+    }
+    #[inline(always)]
+    fn lanes(&self) -> &[f32] {
+        std::slice::from_ref(self)
+    }
+    #[inline(always)]
+    fn lanes_mut(&mut self) -> &mut [f32] {
+        std::slice::from_mut(self)
+    }
+}
+
+impl Stored for Row {
+    #[inline(always)]
+    fn splat(value: f32) -> Self {
+        Row([value; LANES])
+    }
+    #[inline(always)]
+    fn lanes(&self) -> &[f32] {
+        &self.0
+    }
+    #[inline(always)]
+    fn lanes_mut(&mut self) -> &mut [f32] {
+        &mut self.0
+    }
+}
+
+/// One `f32`, or one for each voice of a group. A plain number serves on the right of any operation.
+pub trait Lanes:
+    Copy
+    + 'static
+    + From<f32>
+    + State<Self>
+    + Neg<Output = Self>
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Add<f32, Output = Self>
+    + Sub<f32, Output = Self>
+    + Mul<f32, Output = Self>
+    + Div<f32, Output = Self>
+    + AddAssign
+    + SubAssign
+    + MulAssign
+{
+    type Stored: Stored;
+    type Mask: Mask<Self>;
+    type Bits: Bits<Self>;
+
+    /// Runs `work`, which must be an `#[inline(always)]` closure, with this type's instructions enabled.
+    fn vectorize<R>(work: impl FnOnce() -> R) -> R;
+
+    fn load(stored: Self::Stored) -> Self;
+    fn store(self) -> Self::Stored;
+
+    /// `self * factor + addend`, fused where the processor can.
+    fn mul_add(self, factor: impl Into<Self>, addend: impl Into<Self>) -> Self;
+    fn min(self, other: impl Into<Self>) -> Self;
+    fn max(self, other: impl Into<Self>) -> Self;
+    fn abs(self) -> Self;
+    fn copysign(self, sign: Self) -> Self;
+    fn sqrt(self) -> Self;
+    /// To the nearest whole number; halves go to the even one.
+    fn round(self) -> Self;
+    fn floor(self) -> Self;
+
+    fn lt(self, other: impl Into<Self>) -> Self::Mask;
+    fn le(self, other: impl Into<Self>) -> Self::Mask;
+    fn eq(self, other: impl Into<Self>) -> Self::Mask;
+
+    /// Drops the fraction. Outside the range of an `i32` the result depends on the processor.
+    fn to_int(self) -> Self::Bits;
+    fn to_bits(self) -> Self::Bits;
+
+    fn lane_sum(self) -> f32;
+    fn lane_min(self) -> f32;
+
+    #[inline(always)]
+    fn splat(value: f32) -> Self {
+        value.into()
+    }
+    #[inline(always)]
+    fn zero() -> Self {
+        0.0.into()
+    }
+    #[inline(always)]
+    fn one() -> Self {
+        1.0.into()
+    }
+    #[inline(always)]
+    fn gt(self, other: impl Into<Self>) -> Self::Mask {
+        other.into().lt(self)
+    }
+    #[inline(always)]
+    fn ge(self, other: impl Into<Self>) -> Self::Mask {
+        other.into().le(self)
+    }
+    #[inline(always)]
+    fn ne(self, other: impl Into<Self>) -> Self::Mask {
+        !self.eq(other)
+    }
+    #[inline(always)]
+    fn clamp(self, low: impl Into<Self>, high: impl Into<Self>) -> Self {
+        self.max(low).min(high)
+    }
+    /// `self` at 0, `other` at 1.
+    #[inline(always)]
+    fn lerp(self, other: Self, position: impl Into<Self>) -> Self {
+        (other - self).mul_add(position, self)
+    }
+    /// Silence in place of NaN and infinity.
+    #[inline(always)]
+    fn finite_or_zero(self) -> Self {
+        self.abs().le(f32::MAX).select(self, 0.0)
+    }
+}
+
+/// The result of a comparison, lane by lane.
+pub trait Mask<V: Lanes>: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + Not<Output = Self> {
+    fn select(self, if_true: impl Into<V>, if_false: impl Into<V>) -> V;
+    fn select_bits(self, if_true: V::Bits, if_false: V::Bits) -> V::Bits;
+    fn any(self) -> bool;
+    fn all(self) -> bool;
+}
+
+/// A signed 32-bit integer in each lane. Arithmetic wraps, which suits phases and hashes.
+pub trait Bits<V: Lanes>:
+    Copy + From<i32> + State<V> + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Output = Self>
+{
+    fn wrapping_add(self, other: impl Into<Self>) -> Self;
+    fn wrapping_sub(self, other: impl Into<Self>) -> Self;
+    fn wrapping_mul(self, other: impl Into<Self>) -> Self;
+    fn shift_left(self, places: u32) -> Self;
+    /// Shifts zeros in.
+    fn shift_right(self, places: u32) -> Self;
+    fn to_float(self) -> V;
+    /// The float with these bits.
+    fn as_float(self) -> V;
+}

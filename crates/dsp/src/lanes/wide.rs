@@ -1,0 +1,222 @@
+//! Sixteen lanes, in however many registers the instruction set `S` needs for them.
+
+use std::ops::{Add, AddAssign, BitAnd, BitOr, BitXor, Div, Mul, MulAssign, Neg, Not, Sub, SubAssign};
+
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, i32x16, mask32x16, u32x16};
+
+use super::{Bits, Lanes, LanesTask, Mask, Row};
+
+#[derive(Clone, Copy)]
+struct Wide<S: Simd>(f32x16<S>);
+
+#[derive(Clone, Copy)]
+struct WideMask<S: Simd>(mask32x16<S>);
+
+#[derive(Clone, Copy)]
+struct WideBits<S: Simd>(i32x16<S>);
+
+/// The only way for other code to meet `Wide<S>`.
+pub(super) fn run<S: Simd, T: LanesTask>(_detected: S, task: T) -> T::Output {
+    task.run::<Wide<S>>()
+}
+
+/// Proof that the processor has `S`. Making it afresh spares every kernel from passing it around.
+#[inline(always)]
+#[expect(unsafe_code)]
+fn token<S: Simd>() -> S {
+    const { assert!(size_of::<S>() == 0) };
+    // SAFETY: `S` has no bytes to be invalid. The types in this file are private, and leave it only through
+    // `run`, which demands a real `S`; so wherever their methods run, the processor has been seen to have `S`.
+    unsafe { std::mem::zeroed() }
+}
+
+impl<S: Simd> From<f32> for Wide<S> {
+    #[inline(always)]
+    fn from(value: f32) -> Self {
+        Self(f32x16::splat(token(), value))
+    }
+}
+
+impl<S: Simd> From<i32> for WideBits<S> {
+    #[inline(always)]
+    fn from(value: i32) -> Self {
+        Self(i32x16::splat(token(), value))
+    }
+}
+
+macro_rules! binary_operators {
+    ($type:ident with $right:ty: $($trait:ident $method:ident),*) => {$(
+        impl<S: Simd> $trait<$right> for $type<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, right: $right) -> Self {
+                Self(self.0.$method(Self::from(right).0))
+            }
+        }
+    )*};
+}
+
+macro_rules! assigning_operators {
+    ($($trait:ident $method:ident),*) => {$(
+        impl<S: Simd> $trait for Wide<S> {
+            #[inline(always)]
+            fn $method(&mut self, right: Self) {
+                self.0.$method(right.0)
+            }
+        }
+    )*};
+}
+
+binary_operators!(Wide with Wide<S>: Add add, Sub sub, Mul mul, Div div);
+binary_operators!(Wide with f32: Add add, Sub sub, Mul mul, Div div);
+binary_operators!(WideMask with WideMask<S>: BitAnd bitand, BitOr bitor);
+binary_operators!(WideBits with WideBits<S>: BitAnd bitand, BitOr bitor, BitXor bitxor);
+assigning_operators!(AddAssign add_assign, SubAssign sub_assign, MulAssign mul_assign);
+
+impl<S: Simd> Neg for Wide<S> {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self(-self.0)
+    }
+}
+
+impl<S: Simd> Not for WideMask<S> {
+    type Output = Self;
+    #[inline(always)]
+    fn not(self) -> Self {
+        Self(!self.0)
+    }
+}
+
+impl<S: Simd> Lanes for Wide<S> {
+    type Stored = Row;
+    type Mask = WideMask<S>;
+    type Bits = WideBits<S>;
+
+    #[inline(always)]
+    fn vectorize<R>(work: impl FnOnce() -> R) -> R {
+        token::<S>().vectorize(work)
+    }
+    #[inline(always)]
+    fn load(stored: Row) -> Self {
+        Self(f32x16::load_array(token(), stored.0))
+    }
+    #[inline(always)]
+    fn store(self) -> Row {
+        Row(self.0.to_array())
+    }
+    #[inline(always)]
+    fn mul_add(self, factor: impl Into<Self>, addend: impl Into<Self>) -> Self {
+        Self(self.0.mul_add(factor.into().0, addend.into().0))
+    }
+    #[inline(always)]
+    fn min(self, other: impl Into<Self>) -> Self {
+        Self(self.0.min(other.into().0))
+    }
+    #[inline(always)]
+    fn max(self, other: impl Into<Self>) -> Self {
+        Self(self.0.max(other.into().0))
+    }
+    #[inline(always)]
+    fn abs(self) -> Self {
+        Self(self.0.abs())
+    }
+    #[inline(always)]
+    fn copysign(self, sign: Self) -> Self {
+        Self(self.0.copysign(sign.0))
+    }
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        Self(self.0.sqrt())
+    }
+    #[inline(always)]
+    fn round(self) -> Self {
+        Self(self.0.round_ties_even())
+    }
+    #[inline(always)]
+    fn floor(self) -> Self {
+        Self(self.0.floor())
+    }
+    #[inline(always)]
+    fn lt(self, other: impl Into<Self>) -> WideMask<S> {
+        WideMask(self.0.simd_lt(other.into().0))
+    }
+    #[inline(always)]
+    fn le(self, other: impl Into<Self>) -> WideMask<S> {
+        WideMask(self.0.simd_le(other.into().0))
+    }
+    #[inline(always)]
+    fn eq(self, other: impl Into<Self>) -> WideMask<S> {
+        WideMask(self.0.simd_eq(other.into().0))
+    }
+    #[inline(always)]
+    fn to_int(self) -> WideBits<S> {
+        WideBits(self.0.to_int())
+    }
+    #[inline(always)]
+    fn to_bits(self) -> WideBits<S> {
+        WideBits(self.0.bitcast())
+    }
+    #[inline(always)]
+    fn lane_sum(self) -> f32 {
+        self.0.reduce_sum()
+    }
+    #[inline(always)]
+    fn lane_min(self) -> f32 {
+        self.0.reduce_min()
+    }
+}
+
+impl<S: Simd> Mask<Wide<S>> for WideMask<S> {
+    #[inline(always)]
+    fn select(self, if_true: impl Into<Wide<S>>, if_false: impl Into<Wide<S>>) -> Wide<S> {
+        Wide(self.0.select(if_true.into().0, if_false.into().0))
+    }
+    #[inline(always)]
+    fn select_bits(self, if_true: WideBits<S>, if_false: WideBits<S>) -> WideBits<S> {
+        WideBits(self.0.select(if_true.0, if_false.0))
+    }
+    #[inline(always)]
+    fn any(self) -> bool {
+        self.0.any_true()
+    }
+    #[inline(always)]
+    fn all(self) -> bool {
+        self.0.all_true()
+    }
+}
+
+impl<S: Simd> Bits<Wide<S>> for WideBits<S> {
+    #[inline(always)]
+    fn wrapping_add(self, other: impl Into<Self>) -> Self {
+        Self(self.0 + other.into().0)
+    }
+    #[inline(always)]
+    fn wrapping_sub(self, other: impl Into<Self>) -> Self {
+        Self(self.0 - other.into().0)
+    }
+    #[inline(always)]
+    fn wrapping_mul(self, other: impl Into<Self>) -> Self {
+        Self(self.0 * other.into().0)
+    }
+    #[inline(always)]
+    fn shift_left(self, places: u32) -> Self {
+        Self(self.0 << places)
+    }
+    #[inline(always)]
+    fn shift_right(self, places: u32) -> Self {
+        Self((self.0.bitcast::<u32x16<S>>() >> places).bitcast())
+    }
+    #[inline(always)]
+    fn to_float(self) -> Wide<S> {
+        Wide(self.0.to_float())
+    }
+    #[inline(always)]
+    fn as_float(self) -> Wide<S> {
+        Wide(self.0.bitcast())
+    }
+}
+
+crate::state::leaf_state!([S: Simd] Wide<S>, WideBits<S>);

@@ -1,0 +1,19 @@
+//! Signal-processing kernels that know nothing of patches.
+//!
+//! Each is written once over [`Lanes`], and runs as one `f32` or as sixteen voices in vector registers.
+//! Everything generic over `Lanes` is `#[inline(always)]`: a call that is not inlined leaves the chosen
+//! instruction set, and is correct but many times slower.
+
+pub mod delay_line;
+mod denormals;
+mod lanes;
+pub mod math;
+pub mod oversample;
+pub mod random;
+mod state;
+pub mod svf;
+pub mod wave;
+
+pub use denormals::FlushToZero;
+pub use lanes::{Bits, Isa, LANES, Lanes, LanesTask, Mask, Row, Stored};
+pub use state::State;

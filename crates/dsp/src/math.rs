@@ -1,0 +1,91 @@
+//! Functions that vector units lack. The polynomials are minimax fits.
+
+use std::f32::consts::{LOG2_10, LOG2_E};
+
+use crate::{Bits, Lanes};
+
+/// 2^x, to 2 parts in 10^7, and exact at whole numbers. Held to 2^±125.
+#[inline(always)]
+pub fn exp2<V: Lanes>(x: V) -> V {
+    // Adding this leaves the nearest whole number in the low bits.
+    const ROUNDER: f32 = 12_582_912.0;
+    let x = x.clamp(-125.0, 125.0);
+    let shifted = x + ROUNDER;
+    let f = x - (shifted - ROUNDER);
+    let series = f.mul_add(0.001_326_473_5, 0.009_671_518).mul_add(f, 0.055_507_336).mul_add(f, 0.240_222_42);
+    let fraction = series.mul_add(f, 0.693_147).mul_add(f, 1.0);
+    fraction.to_bits().wrapping_add(shifted.to_bits().shift_left(23)).as_float()
+}
+
+#[inline(always)]
+pub fn exp<V: Lanes>(x: V) -> V {
+    exp2(x * LOG2_E)
+}
+
+#[inline(always)]
+pub fn decibels_to_gain<V: Lanes>(decibels: V) -> V {
+    exp2(decibels * (LOG2_10 / 20.0))
+}
+
+#[inline(always)]
+pub fn tanh<V: Lanes>(x: V) -> V {
+    let decay = exp2(x.abs() * (-2.0 * LOG2_E));
+    ((V::one() - decay) / (decay + 1.0)).copysign(x)
+}
+
+/// sin(x·π/2) for x within ±1, with errors under −120 dB.
+#[inline(always)]
+pub fn quarter_sine<V: Lanes>(x: V) -> V {
+    let square = x * x;
+    square.mul_add(-0.004_322_588, 0.079_418_35).mul_add(square, -0.645_886_1).mul_add(square, 1.570_790_3) * x
+}
+
+/// sin(2π·cycles).
+#[inline(always)]
+pub fn sine<V: Lanes>(cycles: V) -> V {
+    cosine(cycles - 0.25)
+}
+
+/// cos(2π·cycles).
+#[inline(always)]
+pub fn cosine<V: Lanes>(cycles: V) -> V {
+    quarter_sine((cycles - cycles.round()).abs().mul_add(-4.0, 1.0))
+}
+
+/// tan(x) for x from 0 to nearly π/2, as a numerator and a denominator (the 5/4 Padé approximant).
+#[inline(always)]
+pub fn tan_ratio<V: Lanes>(x: V) -> (V, V) {
+    let square = x * x;
+    let numerator = square.mul_add(1.0 / 945.0, -1.0 / 9.0).mul_add(square, 1.0) * x;
+    (numerator, square.mul_add(1.0 / 63.0, -4.0 / 9.0).mul_add(square, 1.0))
+}
+
+/// Rises from 0 to 1 as `position` does, with no corner at either end.
+#[inline(always)]
+pub fn smoothstep<V: Lanes>(position: V) -> V {
+    let x = position.clamp(0.0, 1.0);
+    x * x * x.mul_add(-2.0, 3.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn worst(from: f64, to: f64, error: impl Fn(f32, f64) -> f64) -> f64 {
+        let points = (0..=100_000).map(|n| (from + (to - from) * f64::from(n) / 1e5) as f32);
+        points.map(|x| error(x, x.into()).abs()).fold(0.0, f64::max)
+    }
+
+    #[test]
+    fn approximations_match_the_standard_library() {
+        assert!(worst(-30.0, 30.0, |x, exact| f64::from(exp2(x)) / exact.exp2() - 1.0) < 2.5e-7);
+        assert!(worst(-20.0, 20.0, |x, exact| f64::from(tanh(x)) - exact.tanh()) < 3e-7);
+        assert!(worst(-1.0, 1.0, |x, exact| f64::from(sine(x)) - (std::f64::consts::TAU * exact).sin()) < 1.5e-6);
+        assert!(worst(0.0, 1.55, |x, exact| f64::from(tan_ratio(x).0).atan2(tan_ratio(x).1.into()) - exact) < 2e-5);
+    }
+
+    #[test]
+    fn whole_octaves_and_the_start_of_a_sine_are_exact() {
+        assert_eq!([exp2(0.0), exp2(3.0), exp2(-2.0), sine(0.0)], [1.0, 8.0, 0.25, 0.0]);
+    }
+}

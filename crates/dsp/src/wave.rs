@@ -1,0 +1,170 @@
+//! Phases and the band-limited classic waves.
+//!
+//! Edges and corners are rounded by a cubic B-spline four samples wide (a four-point polyBLEP). The wave's
+//! phase says how far away the nearest edge is, so this needs no memory and adds no delay.
+
+use crate::math::quarter_sine;
+use crate::{Bits, Lanes, Mask, state};
+
+/// Phase steps in a cycle.
+const CYCLE: f32 = 4_294_967_296.0;
+const QUARTER: i32 = 1 << 30;
+const HALF: i32 = i32::MIN;
+
+state! {
+    /// A place in a cycle. It is an integer that wraps, so it neither drifts nor loses precision with age.
+    pub struct Phase<V> {
+        steps: V::Bits,
+    }
+}
+
+/// How fast a wave runs, with what its shapes need to know about that.
+#[derive(Clone, Copy)]
+pub struct Pace<V: Lanes> {
+    step: V::Bits,
+    /// Cycles per frame, without sign.
+    speed: V,
+    /// Frames in half a cycle.
+    half_period: V,
+    /// Some lane is so fast that neighbouring edges overlap, or that it nears Nyquist.
+    crowded: bool,
+}
+
+impl<V: Lanes> Pace<V> {
+    /// Negative speeds run the wave backwards.
+    #[inline(always)]
+    pub fn new(cycles_per_frame: V) -> Self {
+        let speed = cycles_per_frame.abs().clamp(1e-7, 0.5);
+        Self {
+            step: Phase::from_cycles(cycles_per_frame).steps,
+            speed,
+            half_period: V::splat(0.5) / speed,
+            crowded: speed.gt(0.125).any(),
+        }
+    }
+
+    /// Fades a wave out as it nears Nyquist, where it would alias.
+    #[inline(always)]
+    fn audible(&self, wave: V) -> V {
+        if self.crowded { wave * self.speed.mul_add(-64.0, 32.0).min(1.0) } else { wave }
+    }
+}
+
+impl<V: Lanes> Phase<V> {
+    #[inline(always)]
+    pub fn from_cycles(cycles: V) -> Self {
+        Self { steps: ((cycles - cycles.round()) * CYCLE).to_int() }
+    }
+
+    /// From −0.5 to 0.5.
+    #[inline(always)]
+    pub fn cycles(self) -> V {
+        self.steps.to_float() * (1.0 / CYCLE)
+    }
+
+    #[inline(always)]
+    pub fn advance(&mut self, pace: &Pace<V>) {
+        self.steps = self.steps.wrapping_add(pace.step);
+    }
+
+    /// Moves the lanes in `lanes` to `phase`.
+    #[inline(always)]
+    pub fn jump(&mut self, lanes: V::Mask, phase: Self) {
+        self.steps = lanes.select_bits(phase.steps, self.steps);
+    }
+
+    #[inline(always)]
+    pub fn shifted(self, cycles: V) -> Self {
+        Self { steps: self.steps.wrapping_add(Self::from_cycles(cycles).steps) }
+    }
+
+    #[inline(always)]
+    fn turned(self, steps: i32) -> Self {
+        Self { steps: self.steps.wrapping_add(steps) }
+    }
+
+    /// A triangle with sharp corners, which starts at zero and rises.
+    #[inline(always)]
+    fn folded(self) -> V {
+        self.turned(QUARTER).steps.to_float().abs().mul_add(4.0 / CYCLE, -1.0)
+    }
+
+    /// Starts at zero and rises.
+    #[inline(always)]
+    pub fn sine(self, pace: &Pace<V>) -> V {
+        pace.audible(quarter_sine(self.folded()))
+    }
+
+    /// Starts at zero and rises.
+    #[inline(always)]
+    pub fn triangle(self, pace: &Pace<V>) -> V {
+        let sharp = self.folded();
+        let gap = pace.half_period;
+        let distance = (V::one() - sharp.abs()) * (gap * 0.5);
+        let mut rounding = corner_residue(distance);
+        if pace.crowded {
+            rounding +=
+                corner_residue(gap + gap - distance) - corner_residue(gap - distance) - corner_residue(gap + distance);
+        }
+        pace.audible(sharp - rounding * (pace.speed * 8.0).copysign(sharp))
+    }
+
+    /// Starts at zero, rises, and falls in the middle of the cycle.
+    #[inline(always)]
+    pub fn saw(self, pace: &Pace<V>) -> V {
+        let sharp = self.steps.to_float() * (2.0 / CYCLE);
+        let gap = pace.half_period;
+        let mut rounding = edge_residue(sharp.abs().mul_add(gap, V::splat(2.0) - gap));
+        if pace.crowded {
+            rounding -= edge_residue(sharp.abs().mul_add(-gap, V::splat(2.0) - gap));
+        }
+        pace.audible(rounding.mul_add(V::splat(1.0 / 12.0).copysign(-sharp), sharp))
+    }
+
+    /// +1 for the first `width` of the cycle, then −1.
+    #[inline(always)]
+    pub fn pulse(self, pace: &Pace<V>, width: V) -> V {
+        let rising_edge = self.turned(HALF);
+        rising_edge.shifted(-width).saw(pace) - rising_edge.saw(pace) + width.mul_add(2.0, -1.0)
+    }
+}
+
+/// 24 times what smoothing changes near a unit step. `closeness` is 2 on the step, and 0 two frames away.
+#[inline(always)]
+fn edge_residue<V: Lanes>(closeness: V) -> V {
+    let (outer, inner) = (closeness.max(0.0), (closeness - 1.0).max(0.0));
+    let (outer, inner) = (outer * outer, inner * inner);
+    (inner * inner).mul_add(-4.0, outer * outer)
+}
+
+/// What smoothing changes `distance` frames from a corner where the slope changes by 1 per frame.
+#[inline(always)]
+fn corner_residue<V: Lanes>(distance: V) -> V {
+    let (outer, inner) = ((V::splat(2.0) - distance).max(0.0), (V::one() - distance).max(0.0));
+    let (outer_square, inner_square) = (outer * outer, inner * inner);
+    (inner_square * inner_square * inner).mul_add(-4.0, outer_square * outer_square * outer) * (1.0 / 120.0)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape {
+    Sine,
+    Triangle,
+    Saw,
+    Square,
+}
+
+impl Shape {
+    pub const ALL: [Shape; 4] = [Shape::Sine, Shape::Triangle, Shape::Saw, Shape::Square];
+    pub const NAMES: [&str; 4] = ["sine", "triangle", "saw", "square"];
+
+    /// Only the square has a `width`.
+    #[inline(always)]
+    pub fn sample<V: Lanes>(self, phase: Phase<V>, pace: &Pace<V>, width: V) -> V {
+        match self {
+            Shape::Sine => phase.sine(pace),
+            Shape::Triangle => phase.triangle(pace),
+            Shape::Saw => phase.saw(pace),
+            Shape::Square => phase.pulse(pace, width),
+        }
+    }
+}

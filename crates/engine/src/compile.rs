@@ -1,0 +1,57 @@
+//! From a wiring to a schedule, in three passes: make the operations, order them, and give them buffers.
+
+mod buffers;
+mod controls;
+mod operations;
+mod order;
+
+pub(crate) use controls::{ControlBook, ControlKey, ControlTable};
+
+use tonewire_modules::Source;
+
+use crate::schedule::{Schedule, Step};
+use crate::wiring::Wiring;
+
+/// Until buffers are given out, steps name *values*: signals that are each written once. This bit marks them.
+const VALUE: u32 = 1 << 31;
+
+/// A step that has no place yet.
+struct Operation {
+    /// Among [`Wiring::keyboards`].
+    keyboard: Option<usize>,
+    step: Step,
+    /// The shared value that a [`Step::Sum`] ends up in.
+    total: Option<u32>,
+    breaks_loops: bool,
+}
+
+#[derive(Default)]
+struct Program {
+    operations: Vec<Operation>,
+    values: u32,
+}
+
+impl Program {
+    fn new_value(&mut self) -> u32 {
+        self.values += 1;
+        VALUE | (self.values - 1)
+    }
+}
+
+fn buffer_of(source: &mut Source) -> &mut u32 {
+    let (Source::Own(buffer) | Source::Shared(buffer)) = source;
+    buffer
+}
+
+/// Which value `buffer` is, unless it is a real buffer.
+fn value_index(buffer: u32) -> Option<usize> {
+    (buffer & VALUE != 0).then_some((buffer & !VALUE) as usize)
+}
+
+/// A step's `node` is that node's place in `wiring`. The knobs and amounts that steps read are entered in `controls`.
+pub(crate) fn compile(wiring: &Wiring, controls: &mut ControlBook<'_>) -> Schedule {
+    let mut program = operations::make(wiring, controls);
+    let mut schedule = order::arrange(&mut program);
+    buffers::assign(&mut schedule, program.values as usize, controls.len());
+    schedule
+}

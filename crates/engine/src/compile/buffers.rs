@@ -1,0 +1,82 @@
+//! Gives each value a buffer that no other value needs while it lives.
+
+use std::ops::RangeInclusive;
+
+use tonewire_modules::Source;
+
+use super::{buffer_of, value_index};
+use crate::schedule::{FIRST_CONTROL, MIX_TERMS, Schedule, Step};
+
+/// The first and last step that touch a value, counted through the whole schedule.
+#[derive(Clone, Copy)]
+struct Life {
+    first: usize,
+    last: usize,
+    per_voice: bool,
+}
+
+pub(super) fn assign(schedule: &mut Schedule, values: usize, controls: usize) {
+    let mut lives: Vec<Option<Life>> = vec![None; values];
+    visit(schedule, |buffer, span, per_voice| {
+        if let Some(value) = value_index(*buffer) {
+            let life = lives[value].get_or_insert(Life { first: usize::MAX, last: 0, per_voice });
+            (life.first, life.last) = (life.first.min(*span.start()), life.last.max(*span.end()));
+        }
+    });
+
+    // At one step, births sort before deaths, so that no step writes a buffer that it reads.
+    let lived = lives.iter().enumerate().filter_map(|(value, life)| Some((value, (*life)?)));
+    let mut events: Vec<_> = lived
+        .flat_map(|(value, life)| {
+            [(life.first, false, value, life.per_voice), (life.last, true, value, life.per_voice)]
+        })
+        .collect();
+    events.sort_unstable();
+    let mut buffers = vec![0; values];
+    let mut pools = [(FIRST_CONTROL + controls as u32, Vec::new()), (0, Vec::new())];
+    for (_, dies, value, per_voice) in events {
+        let (size, free) = &mut pools[usize::from(per_voice)];
+        if dies {
+            free.push(buffers[value]);
+        } else {
+            // The buffer that was freed last is the likeliest to be in the cache.
+            buffers[value] = free.pop().unwrap_or_else(|| std::mem::replace(size, *size + 1));
+        }
+    }
+    visit(schedule, |buffer, _, _| *buffer = value_index(*buffer).map_or(*buffer, |value| buffers[value]));
+
+    [schedule.shared_buffers, schedule.voice_buffers] = pools.map(|(size, _)| size as usize);
+    let steps = schedule.passes.iter().flat_map(|pass| &pass.steps);
+    let widths = steps.map(|step| if let Step::Run { sources, .. } = step { sources.len() + 2 } else { 0 });
+    schedule.adapters = widths.fold(2 * MIX_TERMS, usize::max);
+}
+
+/// Calls `touch` with each buffer that the schedule names, the steps over which that use needs it, and whether
+/// it is per voice. What a loop or a voice pass shares with the outside is needed for all of its repeats.
+fn visit(schedule: &mut Schedule, mut touch: impl FnMut(&mut u32, &RangeInclusive<usize>, bool)) {
+    let mut position = 0;
+    for pass in &mut schedule.passes {
+        let per_voice = pass.keyboard.is_some();
+        let whole_pass = position..=position + pass.steps.len();
+        let mut whole_loop = 0..=0;
+        for step in &mut pass.steps {
+            if let Step::Loop { steps } = step {
+                whole_loop = position..=position + *steps;
+            }
+            let here = position..=position;
+            let read = if matches!(step, Step::Pick { .. }) { &whole_loop } else { &here };
+            let written = if matches!(step, Step::Put { .. }) { &whole_loop } else { &here };
+            let (sources, outputs) = step.operands();
+            for source in sources {
+                match source {
+                    Source::Own(_) => touch(buffer_of(source), read, per_voice),
+                    Source::Shared(_) => touch(buffer_of(source), &whole_pass, false),
+                }
+            }
+            outputs.iter_mut().for_each(|out| touch(out, written, per_voice));
+            position += 1;
+        }
+        pass.buses.iter_mut().for_each(|total| touch(total, &(position..=position), false));
+        position += 1;
+    }
+}

@@ -1,0 +1,216 @@
+//! A patch as a graph of modules, with polyphony and stereo worked out.
+
+mod loops;
+mod silence;
+mod voicing;
+
+use petgraph::Direction::Incoming;
+use petgraph::graph::{DiGraph, EdgeReference, NodeIndex};
+use petgraph::visit::{Dfs, EdgeRef, Reversed};
+use tonewire_protocol::{Code, ModuleInfo, Patch, PortInfo, Problem, SignalRole, Voicing};
+
+use crate::instances::{Instance, Instances};
+
+pub(crate) struct Graph<'a> {
+    pub(crate) modules: DiGraph<Vertex<'a>, Edge>,
+    /// Every vertex after all that feed it, but for what feeds a `feedback`.
+    order: Vec<NodeIndex>,
+}
+
+pub(crate) struct Vertex<'a> {
+    pub(crate) id: &'a str,
+    pub(crate) instance: &'a Instance,
+    /// A chain is two vertices, with its members between them. This marks the one that its `out` leaves.
+    pub(crate) is_chain_exit: bool,
+    /// The keyboard for whose voices it runs.
+    pub(crate) keyboard: Option<NodeIndex>,
+    /// A mono module that runs once per channel.
+    pub(crate) doubled: bool,
+    pub(crate) reaches_output: bool,
+    /// It falls silent some time after the keys are released.
+    pub(crate) dies_away: bool,
+    /// An envelope that sets a voice's loudness: the voice lives at least until it ends.
+    pub(crate) holds_voice: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Edge {
+    pub(crate) output: usize,
+    /// Among the destination's inputs and then its continuous parameters.
+    pub(crate) input: usize,
+    pub(crate) amount: f32,
+    pub(crate) origin: Origin,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Origin {
+    /// An entry of the patch's `cables`.
+    Cable(usize),
+    /// A link in the chain that is this module.
+    Chain(usize),
+    /// The way round a bypassed chain's members. Inference ignores it, so bypass changes nothing downstream.
+    Shortcut(usize),
+}
+
+impl<'a> Vertex<'a> {
+    fn new(id: &'a str, instance: &'a Instance, is_chain_exit: bool) -> Self {
+        let (doubled, reaches_output, dies_away, holds_voice) = Default::default();
+        Self { id, instance, is_chain_exit, keyboard: None, doubled, reaches_output, dies_away, holds_voice }
+    }
+
+    pub(crate) fn info(&self) -> &'static ModuleInfo {
+        self.instance.info
+    }
+
+    pub(crate) fn is(&self, type_name: &str) -> bool {
+        self.info().type_name == type_name
+    }
+
+    pub(crate) fn is_keyboard(&self) -> bool {
+        self.info().voicing == Voicing::Keyboard
+    }
+
+    pub(crate) fn breaks_loops(&self) -> bool {
+        self.is("feedback") && !self.instance.spec.bypass()
+    }
+
+    pub(crate) fn is_stereo_at(&self, output: usize) -> bool {
+        self.doubled || self.info().outputs[output].stereo
+    }
+
+    /// What an input or a continuous parameter does with its signal.
+    pub(crate) fn role(&self, input: usize) -> SignalRole {
+        self.info().inputs.get(input).map_or(SignalRole::Control, |port| port.role)
+    }
+
+    fn warning(&self, message: String, hint: &str) -> Problem {
+        Problem::new(Code::BadWiring, message).hint(hint).within(self.id).within("modules")
+    }
+}
+
+pub(crate) fn port_named(ports: &[PortInfo], name: &str) -> Option<usize> {
+    ports.iter().position(|port| port.name == name)
+}
+
+impl<'a> Graph<'a> {
+    pub(crate) fn new(patch: &Patch, instances: &'a Instances) -> Result<Self, Problem> {
+        let mut graph = Self { modules: connect(patch, instances)?, order: Vec::new() };
+        graph.order = graph.sort()?;
+        graph.infer_voices()?;
+        graph.infer_stereo();
+        graph.find_what_is_heard();
+        graph.find_what_dies_away();
+        Ok(graph)
+    }
+
+    /// What is allowed but probably not meant.
+    pub(crate) fn warnings(&self) -> Vec<Problem> {
+        let mut warnings = self.endless_voices();
+        for vertex in self.modules.node_weights().filter(|vertex| !vertex.is_chain_exit) {
+            let id = vertex.id;
+            if !vertex.reaches_output {
+                let hint = "connect it to something that leads to an `output` module, or remove it";
+                warnings.push(vertex.warning(format!("`{id}` reaches no output"), hint));
+            } else if vertex.instance.spec.poly() == Some(true) && vertex.keyboard.is_none() {
+                let message = format!("`{id}` has \"poly\": true, but belongs to no keyboard and runs once");
+                warnings.push(vertex.warning(message, "connect it to a module that a keyboard plays"));
+            }
+        }
+        warnings
+    }
+
+    fn edges_into(&self, vertex: NodeIndex) -> impl Iterator<Item = EdgeReference<'_, Edge>> {
+        self.modules.edges_directed(vertex, Incoming)
+    }
+
+    /// Points `problem` at the part of the patch that made `edge`.
+    fn blame(&self, problem: Problem, edge: &Edge) -> Problem {
+        match edge.origin {
+            Origin::Cable(entry) => problem.within(entry).within("cables"),
+            Origin::Chain(chain) | Origin::Shortcut(chain) => {
+                problem.within("order").within(self.modules[NodeIndex::new(chain)].id).within("modules")
+            }
+        }
+    }
+
+    fn infer_stereo(&mut self) {
+        let can_double = |vertex: &Vertex<'_>| {
+            let info = vertex.info();
+            !vertex.doubled && !vertex.is_keyboard() && !info.inputs.iter().chain(&info.outputs).any(|port| port.stereo)
+        };
+        for vertex in self.modules.node_weights_mut() {
+            vertex.doubled = can_double(vertex) && vertex.instance.build.kernel.as_ref().is_some_and(|k| k.is_stereo());
+        }
+        let mut pending: Vec<NodeIndex> = self.modules.node_indices().collect();
+        while let Some(from) = pending.pop() {
+            let mut edges = self.modules.neighbors(from).detach();
+            while let Some((edge, to)) = edges.next(&self.modules) {
+                if self.modules[from].is_stereo_at(self.modules[edge].output) && can_double(&self.modules[to]) {
+                    self.modules[to].doubled = true;
+                    pending.push(to);
+                }
+            }
+        }
+    }
+
+    fn find_what_is_heard(&mut self) {
+        let mut upstream = Dfs::empty(&self.modules);
+        upstream.stack.extend(self.modules.node_indices().filter(|&index| self.modules[index].is("output")));
+        while let Some(index) = upstream.next(Reversed(&self.modules)) {
+            self.modules[index].reaches_output = true;
+        }
+    }
+
+    /// The edges at which voices are summed on their way to being heard.
+    fn audible_sums(&self) -> impl Iterator<Item = EdgeReference<'_, Edge>> {
+        self.modules.edge_references().filter(|edge| {
+            let (from, to) = (&self.modules[edge.source()], &self.modules[edge.target()]);
+            from.keyboard.is_some()
+                && to.keyboard.is_none()
+                && to.reaches_output
+                && to.role(edge.weight().input) == SignalRole::Audio
+        })
+    }
+}
+
+/// Module n of the patch becomes vertex n. The exits of chains come after them all.
+fn connect<'a>(patch: &Patch, instances: &'a Instances) -> Result<DiGraph<Vertex<'a>, Edge>, Problem> {
+    let mut graph = DiGraph::with_capacity(instances.len(), 2 * instances.len());
+    let mut exits: Vec<_> =
+        instances.iter().map(|(id, instance)| graph.add_node(Vertex::new(id, instance, false))).collect();
+    for (module, (id, instance)) in instances.iter().enumerate() {
+        if instance.info.type_name == "chain" {
+            exits[module] = graph.add_node(Vertex::new(id, instance, true));
+        }
+    }
+
+    // The patch has been checked, so every port that it names is there.
+    let output = |module: usize, name| port_named(&instances[module].info.outputs, name).unwrap_or(0);
+    let input = |module: usize, name| instances[module].info.destinations().position(|port| port == name).unwrap_or(0);
+    for cable in patch.cables() {
+        let [(from, from_port), (to, to_port)] = cable.ends();
+        let (from, to) = (patch.module_index(from)?, patch.module_index(to)?);
+        let (amount, origin) = (cable.amount as f32, Origin::Cable(cable.entry));
+        let edge = Edge { output: output(from, from_port), input: input(to, to_port), amount, origin };
+        graph.add_edge(exits[from], NodeIndex::new(to), edge);
+    }
+
+    for (chain, instance) in instances.values().enumerate().filter(|(module, _)| exits[*module].index() != *module) {
+        let link = Edge { output: 0, input: 0, amount: 1.0, origin: Origin::Chain(chain) };
+        let (mut from, mut link_output) = (NodeIndex::new(chain), 0);
+        for member in instance.spec.members() {
+            let member = patch.module_index(member)?;
+            graph.add_edge(
+                from,
+                NodeIndex::new(member),
+                Edge { output: link_output, input: input(member, "in"), ..link },
+            );
+            (from, link_output) = (exits[member], output(member, "out"));
+        }
+        graph.add_edge(from, exits[chain], Edge { output: link_output, ..link });
+        if instance.spec.bypass() {
+            graph.add_edge(NodeIndex::new(chain), exits[chain], Edge { origin: Origin::Shortcut(chain), ..link });
+        }
+    }
+    Ok(graph)
+}

@@ -1,0 +1,89 @@
+//! What ends a voice's sound once its key is up.
+
+use petgraph::graph::{EdgeReference, NodeIndex};
+use petgraph::visit::EdgeRef;
+use tonewire_protocol::{Problem, SignalRole, Unit};
+
+use super::{Edge, Graph};
+
+impl Graph<'_> {
+    pub(super) fn find_what_dies_away(&mut self) {
+        for position in 0..self.order.len() {
+            let vertex = self.order[position];
+            self.modules[vertex].dies_away = self.modules[vertex].keyboard.is_some() && self.dies_away(vertex);
+        }
+        for envelope in self.loudness_envelopes() {
+            self.modules[envelope].holds_voice = true;
+        }
+    }
+
+    /// Whether the signal on `edge` reaches zero some time after the key is released.
+    pub(crate) fn edge_dies_away(&self, edge: EdgeReference<'_, Edge>) -> bool {
+        let from = &self.modules[edge.source()];
+        if from.is_keyboard() {
+            from.info().outputs[edge.weight().output].role == SignalRole::Gate
+        } else {
+            from.dies_away
+        }
+    }
+
+    fn dies_away(&self, index: NodeIndex) -> bool {
+        let vertex = &self.modules[index];
+        let info = vertex.info();
+        let closes = |input: usize| {
+            let mut edges = self.edges_into(index).filter(|edge| edge.weight().input == input).peekable();
+            edges.peek().is_some() && edges.all(|edge| self.edge_dies_away(edge))
+        };
+        let closing_input = info.inputs.iter().enumerate().any(|(input, port)| {
+            let sounds_notes = port.role == SignalRole::Gate && port.name != "sync" && !vertex.is("lfo");
+            (port.role == SignalRole::Level || sounds_notes) && closes(input)
+        });
+        let closing_gain = (info.knobs().zip(&vertex.instance.knobs).enumerate())
+            .any(|(n, ((_, knob), value))| knob.unit == Unit::Gain && *value == 0.0 && closes(info.inputs.len() + n));
+        let passes_silence = info.inputs.iter().any(|port| port.role == SignalRole::Audio)
+            && self.audio_into(index).all(|edge| self.edge_dies_away(edge));
+        // What feeds a `feedback` comes later in the order; a loop is taken to decay.
+        closing_input || closing_gain || passes_silence || vertex.breaks_loops()
+    }
+
+    fn audio_into(&self, vertex: NodeIndex) -> impl Iterator<Item = EdgeReference<'_, Edge>> {
+        self.edges_into(vertex).filter(move |edge| self.modules[vertex].role(edge.weight().input) == SignalRole::Audio)
+    }
+
+    /// On each audible path, the last envelope that the keys open. A voice that a tremolo silences for a
+    /// moment must outlive that moment, but one whose filter envelope is still falling need not.
+    fn loudness_envelopes(&self) -> Vec<NodeIndex> {
+        let mut envelopes = Vec::new();
+        let mut seen = vec![false; self.modules.node_count()];
+        let mut pending: Vec<NodeIndex> = self.audible_sums().map(|edge| edge.source()).collect();
+        while let Some(index) = pending.pop() {
+            let vertex = &self.modules[index];
+            if vertex.keyboard.is_none() || std::mem::replace(&mut seen[index.index()], true) {
+                continue;
+            }
+            let found = envelopes.len();
+            let levels = self.edges_into(index).filter(|edge| vertex.role(edge.weight().input) == SignalRole::Level);
+            let sources = levels.map(|edge| edge.source());
+            envelopes
+                .extend(sources.filter(|&source| self.modules[source].is("adsr") && self.modules[source].dies_away));
+            if envelopes.len() == found {
+                pending.extend(self.audio_into(index).map(|edge| edge.source()));
+            }
+        }
+        envelopes
+    }
+
+    pub(super) fn endless_voices(&self) -> Vec<Problem> {
+        let mut sources: Vec<_> =
+            self.audible_sums().filter(|edge| !self.edge_dies_away(*edge)).map(|edge| edge.source()).collect();
+        sources.sort();
+        sources.dedup();
+        let warning = |index: NodeIndex| {
+            let vertex = &self.modules[index];
+            let keyboard = vertex.keyboard.map_or("keys", |keyboard| self.modules[keyboard].id);
+            let message = format!("nothing silences the voices of `{keyboard}` at `{}`, so notes never end", vertex.id);
+            vertex.warning(message, &format!("pass it through a `vca` whose `cv` is an `adsr` on `{keyboard}.gate`"))
+        };
+        sources.into_iter().map(warning).collect()
+    }
+}

@@ -1,0 +1,118 @@
+//! Module identity: which module of a new patch is which of the old one.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use tonewire_modules::{Files, Kernel, Setup, build, catalog};
+use tonewire_protocol::{ModuleInfo, ModuleSpec, ParamKind, Patch, Problem, Voicing};
+
+use crate::{Change, Config};
+
+/// Names a module for as long as it keeps its type, through renames too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Uid(pub(crate) u64);
+
+/// Hands out numbers that are never used twice. Zero is not among them.
+#[derive(Default)]
+pub(crate) struct Serials(u64);
+
+impl Serials {
+    pub(crate) fn next(&mut self) -> u64 {
+        self.0 += 1;
+        self.0
+    }
+}
+
+pub(crate) struct Instance {
+    pub(crate) uid: Uid,
+    pub(crate) info: &'static ModuleInfo,
+    pub(crate) spec: ModuleSpec,
+    /// The continuous parameters' values.
+    pub(crate) knobs: Vec<f32>,
+    pub(crate) build: Build,
+}
+
+/// A kernel, and what it was made from besides the module's settings.
+#[derive(Clone)]
+pub(crate) struct Build {
+    pub(crate) serial: u64,
+    pub(crate) kernel: Option<Arc<dyn Kernel>>,
+    plugged: u32,
+    files: u64,
+}
+
+/// By id, in the patch's order.
+pub(crate) type Instances = IndexMap<String, Instance, FxBuildHasher>;
+
+/// Matches `patch` with `former` by id and type, and makes kernels for what is new or has other settings.
+pub(crate) fn identify(
+    patch: &Patch,
+    former: &Instances,
+    change: &Change<'_>,
+    config: Config,
+    serials: &mut Serials,
+) -> Result<Instances, Problem> {
+    let mut former: FxHashMap<&str, &Instance> = former.iter().map(|(id, instance)| (id.as_str(), instance)).collect();
+    for rename in change.renames {
+        if let Some(instance) = former.remove(rename.from.as_str()) {
+            former.insert(&rename.to, instance);
+        }
+    }
+    let infos = patch.modules().map(|(_, spec)| catalog().module(spec.type_name())).collect::<Result<Vec<_>, _>>()?;
+    let plugged = sensed_cables(patch, &infos)?;
+
+    let mut instances = Instances::with_capacity_and_hasher(infos.len(), FxBuildHasher);
+    for (((id, spec), info), plugged) in patch.modules().zip(infos).zip(plugged) {
+        let before = former.get(id).filter(|before| std::ptr::eq(before.info, info));
+        let setup = Setup { sample_rate: config.sample_rate as f32, info, spec, plugged, files: change.files };
+        let unchanged = before.filter(|before| {
+            before.build.plugged == plugged
+                && same_settings(info, &before.spec, spec)
+                && (!change.reread_files || before.build.files == fingerprint(info, spec, change.files))
+        });
+        let build = match unchanged {
+            Some(before) => before.build.clone(),
+            None => Build {
+                serial: serials.next(),
+                files: fingerprint(info, spec, change.files),
+                kernel: build(&setup, config.isa).map_err(|problem| problem.within(id).within("modules"))?,
+                plugged,
+            },
+        };
+        let value = |name: &str| spec.get(name).and_then(serde_json::Value::as_f64);
+        let knobs = info.knobs().map(|(name, knob)| value(name).unwrap_or(knob.default) as f32).collect();
+        let uid = before.map_or_else(|| Uid(serials.next()), |before| before.uid);
+        instances.insert(id.into(), Instance { uid, info, spec: spec.clone(), knobs, build });
+    }
+    Ok(instances)
+}
+
+/// For each module, a bit for each input that senses cables and has one.
+fn sensed_cables(patch: &Patch, infos: &[&ModuleInfo]) -> Result<Vec<u32>, Problem> {
+    let mut plugged = vec![0; infos.len()];
+    if infos.iter().any(|info| info.inputs.iter().any(|port| port.senses_cable)) {
+        for cable in patch.cables() {
+            let (id, name) = cable.to.as_destination();
+            let module = patch.module_index(id)?;
+            if let Some(input) = infos[module].inputs.iter().position(|port| port.senses_cable && port.name == name) {
+                plugged[module] |= 1 << input;
+            }
+        }
+    }
+    Ok(plugged)
+}
+
+fn same_settings(info: &ModuleInfo, a: &ModuleSpec, b: &ModuleSpec) -> bool {
+    // A keyboard's settings steer the choice of voices, and never reach its kernel.
+    info.voicing == Voicing::Keyboard
+        || a == b
+        || info.params.iter().filter(|param| param.knob().is_none()).all(|param| a.value(param) == b.value(param))
+}
+
+fn fingerprint(info: &ModuleInfo, spec: &ModuleSpec, files: &dyn Files) -> u64 {
+    let params = info.params.iter().filter(|param| matches!(param.kind, ParamKind::File));
+    params
+        .filter_map(|param| spec.get(&param.name)?.as_str())
+        .fold(0, |all, name| all.rotate_left(1) ^ files.fingerprint(name))
+}

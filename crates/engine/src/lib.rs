@@ -1,0 +1,30 @@
+//! Turns patches into sound. This crate has no threads, devices or files of its own.
+//!
+//! ```text
+//! patch ─▶ graph ─▶ wiring ─▶ schedule ─▶ plan ═══ ring ═══▶ renderer
+//!          checks   fades     buffers     state ◀══ spent plans ══╯
+//! └───────────── Planner, off the audio thread ─┘
+//! ```
+
+mod compile;
+mod graph;
+mod instances;
+mod link;
+mod planner;
+mod render;
+mod schedule;
+mod wiring;
+
+pub use link::{Player, Telemetry};
+pub use planner::{Change, Config, Planner, check};
+pub use render::Renderer;
+pub use tonewire_dsp::Isa;
+
+/// A left and a right sample.
+pub type Frame = [f32; 2];
+
+/// In Hz.
+pub const SAMPLE_RATES: std::ops::RangeInclusive<u32> = 8000..=192_000;
+
+/// How long a change of wiring or a knob's move takes.
+const FADE_SECONDS: f64 = 0.02;

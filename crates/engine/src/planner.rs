@@ -1,0 +1,252 @@
+//! The engine's other half: it checks and compiles patches off the audio thread, and sends plans to the renderer.
+
+use std::collections::VecDeque;
+
+use rtrb::Consumer;
+use tonewire_dsp::Isa;
+use tonewire_modules::Files;
+use tonewire_protocol::{Code, ParamPath, Patch, Problem, Rename, limits};
+
+use crate::compile::{ControlBook, ControlKey, ControlTable, compile};
+use crate::graph::Graph;
+use crate::instances::{Instances, Serials, identify};
+use crate::link::{Message, PLANS_IN_FLIGHT, Player, Spent, busy, link};
+use crate::render::{Capacities, Motion, Plan, Renderer};
+use crate::wiring::{Transition, Wiring, lower};
+use crate::{FADE_SECONDS, SAMPLE_RATES};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Config {
+    /// In Hz.
+    pub sample_rate: u32,
+    pub isa: Isa,
+}
+
+/// What a new patch does not say about how it follows from the old one.
+pub struct Change<'a> {
+    pub files: &'a dyn Files,
+    /// Reads again the files that have changed on disk, as a load should and an edit should not.
+    pub reread_files: bool,
+    /// In the order in which they happened.
+    pub renames: &'a [Rename],
+    /// Seconds, for the knobs that are not to take the usual time.
+    pub glides: &'a [(ParamPath, f64)],
+}
+
+impl<'a> Change<'a> {
+    pub fn new(files: &'a dyn Files) -> Self {
+        Self { files, reread_files: false, renames: &[], glides: &[] }
+    }
+}
+
+/// Checks that `patch` can be played, and returns its warnings.
+pub fn check(patch: &Patch, config: Config, files: &dyn Files) -> Result<Vec<Problem>, Problem> {
+    let instances = identify(patch, &Instances::default(), &Change::new(files), config, &mut Serials::default())?;
+    design(patch, &instances).map(|(_, warnings)| warnings)
+}
+
+fn design(patch: &Patch, instances: &Instances) -> Result<(Wiring, Vec<Problem>), Problem> {
+    let graph = Graph::new(patch, instances)?;
+    let wiring = lower(&graph);
+    let bytes = Capacities::default().following(&wiring, 0).bytes(&wiring);
+    if bytes > limits::MODULE_MEMORY_BYTES {
+        return Err(memory_problem(bytes));
+    }
+    Ok((wiring, graph.warnings()))
+}
+
+fn memory_problem(bytes: usize) -> Problem {
+    let (needed, limit) = (bytes >> 20, limits::MODULE_MEMORY_BYTES >> 30);
+    Problem::new(Code::Limit, format!("the patch needs {needed} MiB of module memory, and the limit is {limit} GiB"))
+        .hint("use fewer voices, or let all voices share each delay")
+        .within("modules")
+}
+
+pub struct Planner {
+    config: Config,
+    player: Player,
+    spent: Consumer<Spent>,
+    serials: Serials,
+    instances: Instances,
+    warnings: Vec<Problem>,
+    /// The patch's own wiring.
+    wanted: Wiring,
+    /// The newest plan, as far as the next one must know it.
+    sent: Sent,
+    /// Plans are numbered from 0. These are the newest that was sent, has begun, and has ended its fades.
+    generation: u64,
+    begun: u64,
+    settled: u64,
+    /// The frames at which the plans after `settled` began.
+    beginnings: VecDeque<u64>,
+}
+
+#[derive(Default)]
+struct Sent {
+    wiring: Wiring,
+    controls: ControlTable,
+    capacities: Capacities,
+    oldest_fade: Option<u64>,
+}
+
+impl Planner {
+    /// Makes an engine that plays `patch` from its first sample, with no fade.
+    pub fn start(patch: &Patch, config: Config, files: &dyn Files) -> Result<(Planner, Renderer), Problem> {
+        if !SAMPLE_RATES.contains(&config.sample_rate) {
+            return Err(Problem::new(
+                Code::BadValue,
+                format!("the sample rate {} Hz is out of range", config.sample_rate),
+            )
+            .hint(format!("choose one from {} to {}", SAMPLE_RATES.start(), SAMPLE_RATES.end())));
+        }
+        let mut serials = Serials::default();
+        let instances = identify(patch, &Instances::default(), &Change::new(files), config, &mut serials)?;
+        let (wanted, warnings) = design(patch, &instances)?;
+        let (player, spent, inbox) = link();
+        let (sent, beginnings) = Default::default();
+        let mut planner = Self {
+            config,
+            player,
+            spent,
+            serials,
+            instances,
+            warnings,
+            wanted,
+            sent,
+            generation: 0,
+            begun: 0,
+            settled: 0,
+            beginnings,
+        };
+        let (plan, sent) = planner.plan(planner.wanted.clone(), &planner.instances, &[])?;
+        planner.sent = sent;
+        Ok((planner, Renderer::new(plan, inbox, config)))
+    }
+
+    pub fn player(&self) -> &Player {
+        &self.player
+    }
+
+    /// What is allowed in the running patch but probably not meant.
+    pub fn warnings(&self) -> &[Problem] {
+        &self.warnings
+    }
+
+    /// Fades to `patch`, starting on one sample. A refusal changes nothing.
+    pub fn apply(&mut self, patch: &Patch, change: &Change<'_>) -> Result<(), Problem> {
+        self.check_room()?;
+        let instances = identify(patch, &self.instances, change, self.config, &mut self.serials)?;
+        let (wanted, warnings) = design(patch, &instances)?;
+        self.collect();
+        let mut transition =
+            Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
+        let wiring = transition.step(&self.sent.wiring, &wanted);
+        let (plan, sent) = self.plan(wiring, &instances, change.glides)?;
+        self.send(plan, sent)?;
+        (self.instances, self.wanted, self.warnings) = (instances, wanted, warnings);
+        Ok(())
+    }
+
+    /// Moves a continuous parameter, without compiling anything. `value` must be within its range.
+    pub fn set_knob(&mut self, path: &ParamPath, value: f64, glide: Option<f64>) -> Result<(), Problem> {
+        let missing = || Problem::new(Code::UnknownName, format!("`{path}` is not a continuous parameter"));
+        let instance = self.instances.get_mut(&path.module).ok_or_else(missing)?;
+        let (index, (_, knob)) =
+            instance.info.knobs().enumerate().find(|(_, (name, _))| *name == path.param).ok_or_else(missing)?;
+        // A bypassed module's knobs are in no plan.
+        if let Some((control, target)) = self.sent.controls.get_mut(&ControlKey::Knob(instance.uid, index)) {
+            if !self.player.has_room() {
+                return Err(busy());
+            }
+            let motion = Motion::of_knob(knob, glide, self.config.sample_rate);
+            self.player.send(Message::Aim { control: *control, target: value as f32, motion })?;
+            *target = value as f32;
+        }
+        instance.knobs[index] = value as f32;
+        Ok(())
+    }
+
+    /// False while [`Self::settle`] has work ahead of it.
+    pub fn is_settled(&self) -> bool {
+        self.sent.oldest_fade.is_none() && self.begun == self.generation
+    }
+
+    /// Frees spent plans, drops what has faded out, and starts the fades that had to wait for that.
+    /// Call it every few milliseconds until [`Self::is_settled`].
+    pub fn settle(&mut self) {
+        self.collect();
+        // While plans are on their way, more of them would only queue up.
+        if self.begun == self.generation && self.sent.oldest_fade.is_some_and(|oldest| oldest <= self.settled) {
+            let mut transition =
+                Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
+            let wiring = transition.step(&self.sent.wiring, &self.wanted);
+            // If there is no room now, the next call tries again.
+            let _ = self.plan(wiring, &self.instances, &[]).and_then(|(plan, sent)| self.send(plan, sent));
+        }
+    }
+
+    /// The newest plan's steps, for people who work on the engine.
+    pub fn listing(&self) -> String {
+        compile(&self.sent.wiring, &mut self.control_book(&self.instances, &[])).to_string()
+    }
+
+    fn check_room(&mut self) -> Result<(), Problem> {
+        self.collect();
+        if self.generation - self.begun < PLANS_IN_FLIGHT as u64 { Ok(()) } else { Err(busy()) }
+    }
+
+    fn collect(&mut self) {
+        while let Ok(spent) = self.spent.pop() {
+            self.begun += 1;
+            self.beginnings.push_back(spent.at);
+        }
+        let fade_frames = (FADE_SECONDS * f64::from(self.config.sample_rate)).ceil() as u64;
+        while self.beginnings.front().is_some_and(|began| began + fade_frames <= self.player.telemetry().frames()) {
+            self.beginnings.pop_front();
+            self.settled += 1;
+        }
+    }
+
+    fn control_book<'a>(&'a self, instances: &'a Instances, glides: &[(ParamPath, f64)]) -> ControlBook<'a> {
+        let glide = |(path, seconds): &(ParamPath, f64)| {
+            let instance = instances.get(&path.module)?;
+            Some((
+                ControlKey::Knob(instance.uid, instance.info.knobs().position(|(name, _)| name == path.param)?),
+                *seconds,
+            ))
+        };
+        ControlBook {
+            former: &self.sent.controls,
+            knobs: instances.values().map(|instance| (instance.uid, &instance.knobs[..])).collect(),
+            glides: glides.iter().filter_map(glide).collect(),
+            sample_rate: self.config.sample_rate,
+            table: ControlTable::default(),
+            starts: Vec::new(),
+        }
+    }
+
+    fn plan(
+        &self,
+        wiring: Wiring,
+        instances: &Instances,
+        glides: &[(ParamPath, f64)],
+    ) -> Result<(Box<Plan>, Sent), Problem> {
+        let capacities = self.sent.capacities.following(&wiring, self.player.backlog());
+        let mut book = self.control_book(instances, glides);
+        let schedule = compile(&wiring, &mut book);
+        // During a fade the old modules and the new are both there, each set within the limit.
+        let bytes = capacities.bytes(&wiring).saturating_add(Plan::stash_bytes(&schedule, &capacities));
+        if bytes > 2 * limits::MODULE_MEMORY_BYTES {
+            return Err(if self.is_settled() { memory_problem(bytes) } else { busy() });
+        }
+        let plan = Plan::new(schedule, book.starts, (&wiring, &capacities), (&self.sent.wiring, &self.sent.capacities));
+        Ok((Box::new(plan), Sent { oldest_fade: wiring.oldest_fade(), wiring, controls: book.table, capacities }))
+    }
+
+    fn send(&mut self, plan: Box<Plan>, sent: Sent) -> Result<(), Problem> {
+        self.player.send(Message::Plan(plan))?;
+        self.sent = sent;
+        self.generation += 1;
+        Ok(())
+    }
+}

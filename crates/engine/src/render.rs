@@ -1,0 +1,145 @@
+//! The audio thread's half of the engine. Apart from constructors, nothing here allocates, frees, locks or waits.
+
+mod capacities;
+mod controls;
+mod glide;
+mod performance;
+mod plan;
+mod run;
+mod steps;
+mod voices;
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use tonewire_dsp::FlushToZero;
+use tonewire_modules::BLOCK;
+
+pub(crate) use capacities::Capacities;
+pub(crate) use controls::ControlStart;
+pub(crate) use glide::Motion;
+pub(crate) use performance::is_release;
+pub(crate) use plan::Plan;
+pub(crate) use voices::KeyboardSettings;
+
+use crate::link::{Inbox, Message, Spent, Timed};
+use crate::schedule::DEVICE_OUTPUT;
+use crate::{Config, Frame};
+use glide::Glide;
+use performance::Performance;
+use voices::Moment;
+
+const FADE_OUT_SECONDS: f64 = 0.05;
+
+/// Renders the plans that its [`Planner`](crate::Planner) sends.
+///
+/// The samples do not depend on how many frames are asked for at a time: kernels give the same result at any
+/// split, and whatever is decided per block is decided on a fixed grid of [`BLOCK`] frames.
+pub struct Renderer {
+    plan: Box<Plan>,
+    inbox: Inbox,
+    config: Config,
+    performance: Box<Performance>,
+    master: Glide,
+    /// The next frame.
+    now: u64,
+}
+
+impl Renderer {
+    pub(crate) fn new(plan: Box<Plan>, inbox: Inbox, config: Config) -> Self {
+        Self { plan, inbox, config, performance: Box::default(), master: Glide::at(1.0), now: 0 }
+    }
+
+    /// Fills `output`. Where `input` is shorter, the sound card's input is silent.
+    /// With an empty `output`, this takes in the messages that are due.
+    pub fn render(&mut self, input: &[Frame], output: &mut [Frame]) {
+        let _flush = FlushToZero::enable();
+        let mut done = 0;
+        loop {
+            let to_grid = BLOCK - (self.now % BLOCK as u64) as usize;
+            let frames = self.receive(to_grid.min(output.len() - done));
+            if frames == 0 {
+                break;
+            }
+            self.render_span(input.get(done..).unwrap_or_default(), &mut output[done..done + frames]);
+            done += frames;
+            if done == output.len() {
+                break;
+            }
+        }
+        let active = self.plan.keyboards.iter().map(voices::Voices::sounding).sum();
+        self.inbox.telemetry.active_voices.store(active, Relaxed);
+        self.inbox.telemetry.frames.store(self.now, Relaxed);
+    }
+
+    /// Takes the messages that fall within `frames`, and returns how many frames can be rendered in one go.
+    ///
+    /// A note splits only its own group of voices. Any other message ends the span, and begins the next.
+    fn receive(&mut self, frames: usize) -> usize {
+        let span = |plan: &Plan| if plan.schedule.frame_by_frame { frames.min(1) } else { frames };
+        let mut offset = 0;
+        // Counted first, so that a flood cannot keep the audio thread here.
+        for _ in 0..self.inbox.queue.slots() {
+            let Ok(next) = self.inbox.queue.peek() else { break };
+            offset = next.at.saturating_sub(self.now).min(BLOCK as u64).max(offset as u64) as usize;
+            if offset > 0 && offset >= span(&self.plan) {
+                return span(&self.plan);
+            }
+            let is_note = matches!(next.message, Message::Midi(_));
+            if offset > 0 && !(is_note && self.plan.keyboards.iter().all(voices::Voices::has_room)) {
+                return offset;
+            }
+            if let Ok(Timed { message, .. }) = self.inbox.queue.pop() {
+                self.handle(message, offset);
+            }
+        }
+        if self.inbox.queue.is_empty() && offset == 0 && self.inbox.telemetry.release_lost.swap(false, Relaxed) {
+            self.handle(Message::Panic, 0);
+        }
+        span(&self.plan)
+    }
+
+    fn handle(&mut self, message: Message, offset: usize) {
+        let moment = Moment { frame: self.now + offset as u64, offset, sample_rate: self.config.sample_rate as f32 };
+        match message {
+            Message::Midi(bytes) => self.performance.play(bytes, &mut self.plan.keyboards, moment),
+            Message::Panic => self.performance.panic(&mut self.plan.keyboards, moment),
+            Message::FadeOut => self.master.aim(0.0, Motion::smooth(FADE_OUT_SECONDS, self.config.sample_rate)),
+            Message::Aim { control, target, motion } => self.plan.controls.aim(control, target, motion),
+            Message::Plan(mut plan) => {
+                plan.take_over(&mut self.plan, &self.performance, moment);
+                let spent = Spent { _plan: std::mem::replace(&mut self.plan, plan), at: self.now };
+                // The planner never has more plans out than this ring holds. Were it to, a leak beats a free.
+                if let Err(full) = self.inbox.spent.push(spent) {
+                    std::mem::forget(full);
+                }
+            }
+        }
+    }
+
+    fn render_span(&mut self, input: &[Frame], output: &mut [Frame]) {
+        let frames = output.len();
+        for (channel, buffer) in self.plan.shared[..2].iter().enumerate() {
+            let samples = buffer.write::<f32>();
+            if input.is_empty() {
+                samples.hold(0.0);
+            } else {
+                (0..frames).for_each(|i| samples.set(i, input.get(i).map_or(0.0, |frame| finite(frame[channel]))));
+            }
+        }
+        self.plan.run(self.config.isa, self.now, frames);
+
+        let [left, right] = DEVICE_OUTPUT.map(|buffer| self.plan.shared[buffer as usize].read::<f32>());
+        for (i, frame) in output.iter_mut().enumerate() {
+            let gain = self.master.next();
+            *frame = [finite(left.at(i) * gain), finite(right.at(i) * gain)];
+        }
+        self.now += frames as u64;
+        let moment = Moment { frame: self.now, offset: 0, sample_rate: self.config.sample_rate as f32 };
+        self.plan.keyboards.iter_mut().for_each(|voices| voices.end_span(frames, moment));
+    }
+}
+
+/// Also turns −0 into 0, so that equal sound is equal bits.
+fn finite(sample: f32) -> f32 {
+    if sample.is_finite() { sample + 0.0 } else { 0.0 }
+}

@@ -1,0 +1,52 @@
+//! How many groups of voices each keyboard has memory for.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
+use crate::instances::Uid;
+use crate::wiring::Wiring;
+use tonewire_dsp::LANES;
+
+#[derive(Clone)]
+pub(super) struct Capacity {
+    pub(super) groups: usize,
+    /// The groups up to the last one that sounds, as the renderer last saw them.
+    pub(super) in_use: Arc<AtomicUsize>,
+}
+
+/// In the order of [`Wiring::keyboards`].
+#[derive(Default)]
+pub(crate) struct Capacities(pub(super) IndexMap<Uid, Capacity, FxBuildHasher>);
+
+impl Capacities {
+    /// The capacities for `wiring`, when it follows these. `backlog` messages will be played before it.
+    pub(crate) fn following(&self, wiring: &Wiring, backlog: usize) -> Self {
+        let capacities = wiring.keyboards().map(|(uid, settings)| {
+            let Some(former) = self.0.get(&uid) else {
+                return (uid, Capacity { groups: settings.groups(), in_use: Arc::default() });
+            };
+            // A keyboard that is given fewer voices keeps the groups that sound, or that notes on their way may take.
+            let busy = former.in_use.load(Relaxed) + backlog.div_ceil(LANES) + 1;
+            (uid, Capacity { groups: settings.groups().max(busy.min(former.groups)), in_use: former.in_use.clone() })
+        });
+        Self(capacities.collect())
+    }
+
+    pub(super) fn groups(&self, keyboard: Uid) -> usize {
+        self.0.get(&keyboard).map_or(0, |capacity| capacity.groups)
+    }
+
+    pub(super) fn most_groups(&self) -> usize {
+        self.0.values().map(|capacity| capacity.groups).max().unwrap_or(0)
+    }
+
+    /// The memory that `wiring` takes with these capacities.
+    pub(crate) fn bytes(&self, wiring: &Wiring) -> usize {
+        let groups: usize = self.0.values().map(|capacity| capacity.groups).sum();
+        wiring.bytes(|keyboard| self.groups(keyboard)).saturating_add(groups * super::voices::GROUP_BYTES)
+    }
+}

@@ -1,0 +1,68 @@
+//! Knobs and fades as signals. Only the ones that move cost anything.
+
+use tonewire_modules::Buffer;
+
+use super::glide::{Glide, Motion};
+
+/// How a control enters a plan.
+pub(crate) struct ControlStart {
+    /// Where it rests, unless it goes on from a former control that is moving.
+    pub(crate) value: f32,
+    /// Its index in the plan before.
+    pub(crate) former: Option<usize>,
+    pub(crate) aim: Option<(f32, Motion)>,
+}
+
+pub(super) struct Controls {
+    glides: Vec<Glide>,
+    starts: Vec<ControlStart>,
+    /// The controls whose buffers must be written, with room for all of them.
+    stale: Vec<usize>,
+    is_stale: Vec<bool>,
+}
+
+impl Controls {
+    pub(super) fn new(starts: Vec<ControlStart>) -> Self {
+        let glides = starts.iter().map(|start| Glide::at(start.value)).collect();
+        Self { glides, stale: Vec::with_capacity(starts.len()), is_stale: vec![false; starts.len()], starts }
+    }
+
+    pub(super) fn take_over(&mut self, former: &Controls) {
+        for control in 0..self.starts.len() {
+            let ControlStart { former: index, aim, .. } = self.starts[control];
+            if let Some(glide) = index.map(|index| former.glides[index]).filter(Glide::is_moving) {
+                self.glides[control] = glide;
+                self.mark_stale(control);
+            }
+            if let Some((target, motion)) = aim {
+                self.aim(control, target, motion);
+            }
+        }
+    }
+
+    pub(super) fn aim(&mut self, control: usize, target: f32, motion: Motion) {
+        self.glides[control].aim(target, motion);
+        self.mark_stale(control);
+    }
+
+    fn mark_stale(&mut self, control: usize) {
+        if !std::mem::replace(&mut self.is_stale[control], true) {
+            self.stale.push(control);
+        }
+    }
+
+    /// `buffers` begins with the first control's.
+    pub(super) fn write(&mut self, buffers: &[Buffer<f32>], frames: usize) {
+        self.stale.retain(|&control| {
+            let (glide, out) = (&mut self.glides[control], buffers[control].write::<f32>());
+            let moving = glide.is_moving();
+            if moving {
+                (0..frames).for_each(|i| out.set(i, glide.next()))
+            } else {
+                out.hold(glide.next())
+            }
+            self.is_stale[control] = moving;
+            moving
+        });
+    }
+}

@@ -1,0 +1,88 @@
+//! A value on its way to another.
+
+use tonewire_protocol::{Curve, Knob};
+
+use crate::FADE_SECONDS;
+
+/// How a value is to travel.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Motion {
+    frames: u32,
+    /// Eases in and out, instead of going at one speed.
+    eased: bool,
+    /// Travels in octaves. Both ends must be above zero.
+    in_octaves: bool,
+}
+
+impl Motion {
+    pub(crate) const JUMP: Self = Self { frames: 0, eased: false, in_octaves: false };
+
+    pub(crate) fn smooth(seconds: f64, sample_rate: u32) -> Self {
+        Self { frames: (seconds * f64::from(sample_rate)).round() as u32, eased: true, in_octaves: false }
+    }
+
+    /// A glide that was asked for is a straight line, unless it is so short that its corners would be heard.
+    pub(crate) fn of_knob(knob: &Knob, glide: Option<f64>, sample_rate: u32) -> Self {
+        let seconds = glide.unwrap_or(if knob.smoothed { FADE_SECONDS } else { 0.0 });
+        let eased = seconds < 2.5 * FADE_SECONDS;
+        Self { eased, in_octaves: knob.curve == Curve::Log, ..Self::smooth(seconds, sample_rate) }
+    }
+}
+
+/// A cubic in time, so that a new target is taken up from the present speed, with no corner.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Glide {
+    target: f32,
+    motion: Motion,
+    elapsed: u32,
+    /// The coefficients, lowest power first, over a time that runs from 0 to 1.
+    path: [f64; 4],
+}
+
+impl Glide {
+    pub(super) fn at(value: f32) -> Self {
+        Self { target: value, motion: Motion::JUMP, elapsed: 0, path: [0.0; 4] }
+    }
+
+    pub(super) fn is_moving(&self) -> bool {
+        self.elapsed < self.motion.frames
+    }
+
+    pub(super) fn aim(&mut self, target: f32, mut motion: Motion) {
+        let scale = |value: f32| if motion.in_octaves { f64::from(value).log2() } else { value.into() };
+        let (mut start, mut speed) = (scale(self.target), 0.0);
+        if self.is_moving() {
+            let ([a, b, c, d], t) = (self.path, self.time());
+            start = a + t * (b + t * (c + t * d));
+            speed = (b + t * (2.0 * c + t * 3.0 * d)) / f64::from(self.motion.frames);
+        }
+        let distance = scale(target) - start;
+        // Past three times the mean speed a cubic overshoots, so a fast value arrives sooner instead.
+        if motion.eased && speed * distance > 0.0 {
+            motion.frames = motion.frames.min((3.0 * distance / speed).ceil() as u32);
+        }
+        let push = speed * f64::from(motion.frames);
+        let path = if motion.eased {
+            [start, push, 3.0 * distance - 2.0 * push, push - 2.0 * distance]
+        } else {
+            [start, distance, 0.0, 0.0]
+        };
+        *self = Self { target, motion, elapsed: 0, path };
+    }
+
+    /// Advances by one frame.
+    #[inline]
+    pub(super) fn next(&mut self) -> f32 {
+        self.elapsed += u32::from(self.is_moving());
+        if !self.is_moving() {
+            return self.target;
+        }
+        let ([a, b, c, d], t) = (self.path, self.time());
+        let position = a + t * (b + t * (c + t * d));
+        (if self.motion.in_octaves { position.exp2() } else { position }) as f32
+    }
+
+    fn time(&self) -> f64 {
+        f64::from(self.elapsed) / f64::from(self.motion.frames)
+    }
+}

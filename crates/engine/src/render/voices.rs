@@ -1,0 +1,250 @@
+//! Decides which of a keyboard's voices plays each note.
+
+mod group;
+mod settings;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use tonewire_modules::{BLOCK, Notes};
+
+pub(super) use group::{GROUP_BYTES, Group, View};
+pub(crate) use settings::KeyboardSettings;
+
+use super::capacities::Capacity;
+use super::performance::{Controllers, Performance, Press};
+use group::{Change, Stage};
+use settings::Mode;
+
+/// A voice younger than this, in seconds, is stolen last: its attack may not have made it loud yet.
+const YOUNG: f32 = 0.03;
+
+/// When something happens.
+#[derive(Clone, Copy)]
+pub(super) struct Moment {
+    /// On the engine's clock.
+    pub(super) frame: u64,
+    /// Within the span that is about to be rendered.
+    pub(super) offset: usize,
+    pub(super) sample_rate: f32,
+}
+
+/// A group and a lane in it.
+type Place = (usize, usize);
+
+pub(super) struct Voices {
+    settings: KeyboardSettings,
+    pub(super) groups: Vec<Group>,
+    recent: Recent,
+    published_in_use: Arc<AtomicUsize>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Recent {
+    groups_in_use: usize,
+    key: Option<u8>,
+    /// The voice that mono and legato notes take over.
+    place: Option<Place>,
+    strike: u32,
+}
+
+impl Voices {
+    /// If the plan before has as many groups for this keyboard, they will be handed over.
+    pub(super) fn new(settings: KeyboardSettings, capacity: &Capacity, former_groups: usize) -> Self {
+        let own = if capacity.groups == former_groups { 0 } else { capacity.groups };
+        let groups = (0..own).map(|_| Group::new()).collect();
+        Self { settings, groups, recent: Recent::default(), published_in_use: capacity.in_use.clone() }
+    }
+
+    pub(super) fn take_over(&mut self, former: &mut Voices, moment: Moment) {
+        if self.groups.is_empty() {
+            std::mem::swap(&mut self.groups, &mut former.groups);
+        }
+        self.groups.iter_mut().zip(&mut former.groups).for_each(|(own, former)| std::mem::swap(own, former));
+        self.recent = Recent {
+            groups_in_use: former.recent.groups_in_use.min(self.groups.len()),
+            place: former.recent.place.filter(|(group, _)| *group < self.groups.len()),
+            ..former.recent
+        };
+        if self.settings.bypassed {
+            self.each(&[Stage::Held, Stage::Pedalled], |group, lane| group.release(lane, moment));
+        }
+    }
+
+    pub(super) fn groups_in_use(&self) -> usize {
+        self.recent.groups_in_use
+    }
+
+    fn in_use(&self) -> &[Group] {
+        &self.groups[..self.recent.groups_in_use]
+    }
+
+    /// Voices that are playing, not counting those that are being faded out.
+    pub(super) fn sounding(&self) -> u32 {
+        self.in_use().iter().map(|group| group.lanes_in(&Stage::PLAYING).len() as u32).sum()
+    }
+
+    /// Whether another message fits among the events of the coming span.
+    pub(super) fn has_room(&self) -> bool {
+        self.in_use().iter().all(Group::has_room)
+    }
+
+    fn each(&mut self, stages: &[Stage], mut visit: impl FnMut(&mut Group, usize)) {
+        for group in &mut self.groups[..self.recent.groups_in_use] {
+            group.lanes_in(stages).for_each(|lane| visit(group, lane));
+        }
+    }
+
+    pub(super) fn note_on(&mut self, press: Press, performance: &Performance, moment: Moment) {
+        if !self.settings.hears(press) {
+            return;
+        }
+        let controllers = &performance.controllers[usize::from(press.channel)];
+        if let Some(place) = self.solo_voice() {
+            return self.tie(place, press, controllers, moment);
+        }
+        // A key that is struck again lets its former note go, so one release always ends it.
+        self.each(&[Stage::Held, Stage::Pedalled], |group, lane| {
+            if group.plays(lane, press.channel, Some(press.key)) {
+                group.release(lane, moment);
+            }
+        });
+        if self.sounding() as usize >= self.settings.voices {
+            self.steal(moment);
+        }
+        let Some((group, lane)) = self.free_place() else { return };
+        let note = self.strike(press, controllers);
+        self.groups[group].start(lane, press, note, moment);
+        self.recent.place = Some((group, lane));
+        self.recent.groups_in_use = self.recent.groups_in_use.max(group + 1);
+        self.published_in_use.store(self.recent.groups_in_use, Relaxed);
+    }
+
+    /// Lifts one key of `channel`, or all of them.
+    pub(super) fn note_off(&mut self, channel: u8, key: Option<u8>, performance: &Performance, moment: Moment) {
+        if let Some((group, lane)) = self.solo_voice()
+            && self.groups[group].stage(lane) == Some(Stage::Held)
+            && self.groups[group].plays(lane, channel, key)
+            && let Some(&earlier) = performance.held.iter().rfind(|&&press| self.settings.hears(press))
+        {
+            self.tie((group, lane), earlier, &performance.controllers[usize::from(earlier.channel)], moment);
+        }
+        let pedal = performance.controllers[usize::from(channel)].pedal;
+        self.each(&[Stage::Held], |group, lane| match group.plays(lane, channel, key) {
+            true if pedal => group.set_stage(lane, Some(Stage::Pedalled)),
+            true => group.release(lane, moment),
+            false => {}
+        });
+    }
+
+    /// Passes a channel's bend, timbre, wheel and pedal on to its voices.
+    pub(super) fn follow(&mut self, channel: u8, controllers: &Controllers, moment: Moment) {
+        self.each(&Stage::PLAYING, |group, lane| {
+            if group.plays(lane, channel, None) {
+                let Controllers { bend, timbre, wheel, pedal, .. } = *controllers;
+                group.tell(lane, Change::Update(Notes { bend, timbre, wheel, ..group.voices[lane].note }), moment);
+                if !pedal && group.stage(lane) == Some(Stage::Pedalled) {
+                    group.release(lane, moment);
+                }
+            }
+        });
+    }
+
+    pub(super) fn set_pressure(&mut self, channel: u8, key: Option<u8>, pressure: f32, moment: Moment) {
+        self.each(&Stage::PLAYING, |group, lane| {
+            if group.plays(lane, channel, key) {
+                group.tell(lane, Change::Update(Notes { pressure, ..group.voices[lane].note }), moment);
+            }
+        });
+    }
+
+    /// Fades out the voices of one channel, or of all.
+    pub(super) fn stop(&mut self, channel: Option<u8>, moment: Moment) {
+        self.each(&Stage::PLAYING, |group, lane| {
+            if channel.is_none_or(|channel| group.plays(lane, channel, None)) {
+                group.fade_out(lane, moment);
+            }
+        });
+    }
+
+    /// `moment` is the frame after the span.
+    pub(super) fn end_span(&mut self, frames: usize, moment: Moment) {
+        let groups = &mut self.groups[..self.recent.groups_in_use];
+        groups.iter_mut().for_each(|group| group.end_span(frames));
+        if moment.frame.is_multiple_of(BLOCK as u64) {
+            groups.iter_mut().for_each(|group| group.end_block(moment));
+            self.recent.groups_in_use = groups.iter().rposition(Group::is_sounding).map_or(0, |last| last + 1);
+            self.published_in_use.store(self.recent.groups_in_use, Relaxed);
+        }
+    }
+
+    /// In mono and legato mode, the voice that is still playing.
+    fn solo_voice(&self) -> Option<Place> {
+        let is_playing =
+            |&(group, lane): &Place| self.groups[group].stage(lane).is_some_and(|stage| stage != Stage::Fading);
+        self.recent.place.filter(|_| self.settings.mode != Mode::Poly).filter(is_playing)
+    }
+
+    /// Moves a playing voice to another key. In legato mode, one whose gate is open has no new attack.
+    fn tie(&mut self, (group, lane): Place, press: Press, controllers: &Controllers, moment: Moment) {
+        let former = self.groups[group].voices[lane].note;
+        let mut note = self.strike(press, controllers);
+        if self.settings.mode == Mode::Legato && self.groups[group].stage(lane) == Some(Stage::Held) {
+            (note.strike, note.velocity) = (former.strike, former.velocity);
+        }
+        self.groups[group].retune(lane, press, note, moment);
+    }
+
+    fn strike(&mut self, press: Press, controllers: &Controllers) -> Notes<f32> {
+        // Stays among the whole numbers that an `f32` holds, and never returns to 0.
+        self.recent.strike = self.recent.strike % (1 << 24) + 1;
+        let Controllers { bend, pressure, timbre, wheel, .. } = *controllers;
+        Notes {
+            key: press.key.into(),
+            former_key: self.recent.key.replace(press.key).unwrap_or(press.key).into(),
+            gate: 1.0,
+            strike: self.recent.strike as f32,
+            velocity: f32::from(press.velocity) / 127.0,
+            bend,
+            pressure,
+            timbre,
+            wheel,
+        }
+    }
+
+    /// Fades out a released voice if there is one, and the quietest of those that are eligible.
+    fn steal(&mut self, moment: Moment) {
+        let young = (YOUNG * moment.sample_rate) as u64;
+        let quietest = self.least(&Stage::PLAYING, |group, lane| {
+            let (stage, began) = (group.stage(lane), group.voices[lane].began);
+            let is_young = stage != Some(Stage::Released) && moment.frame - began < young;
+            // The bits of floats above zero sort as the floats do.
+            (
+                stage != Some(Stage::Released),
+                is_young,
+                stage == Some(Stage::Held),
+                if is_young { 0 } else { group.levels.0[lane].to_bits() },
+                began,
+            )
+        });
+        if let Some((group, lane)) = quietest {
+            self.groups[group].fade_out(lane, moment);
+        }
+    }
+
+    /// The lowest free lane, which keeps voices in few groups. Failing that, the one that is nearest to faded out.
+    fn free_place(&self) -> Option<Place> {
+        let mut free = self.groups.iter().enumerate().filter_map(|(index, group)| Some((index, group.free_lane()?)));
+        free.next().or_else(|| self.least(&[Stage::Fading], |group, lane| group.voices[lane].ends))
+    }
+
+    fn least<K: Ord>(&self, stages: &[Stage], rank: impl Fn(&Group, usize) -> K) -> Option<Place> {
+        let places = self
+            .in_use()
+            .iter()
+            .enumerate()
+            .flat_map(|(index, group)| group.lanes_in(stages).map(move |lane| (index, lane)));
+        places.min_by_key(|&(group, lane)| rank(&self.groups[group], lane))
+    }
+}

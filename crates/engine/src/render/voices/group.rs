@@ -1,0 +1,239 @@
+//! Sixteen voices that are rendered together, and the events that they have coming.
+
+use tonewire_dsp::{LANES, Row};
+use tonewire_modules::{BLOCK, Notes, SILENCE};
+
+use super::Moment;
+use crate::render::performance::Press;
+
+/// Seconds in which a stolen voice fades out.
+const FADE: f32 = 0.005;
+/// Seconds that a released voice must be silent before it is freed: half a cycle of 25 Hz.
+const SILENT_FOR: f32 = 0.02;
+/// The time constant, in seconds, of the level by which the quietest voice is chosen.
+const LEVEL_DECAY: f32 = 0.03;
+/// One MIDI message makes at most this many events in a group.
+const EVENTS_PER_MESSAGE: usize = 3 * LANES;
+const EVENTS: usize = 2 * EVENTS_PER_MESSAGE;
+
+pub(in crate::render) const GROUP_BYTES: usize = size_of::<Group>() + EVENTS * size_of::<Event>();
+
+/// A lane that is in none of these is free.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stage {
+    Held,
+    /// The key is up and the pedal down.
+    Pedalled,
+    Released,
+    /// Stolen, stopped or silent.
+    Fading,
+}
+
+impl Stage {
+    pub(super) const PLAYING: [Stage; 3] = [Stage::Held, Stage::Pedalled, Stage::Released];
+    const ALL: [Stage; 4] = [Stage::Held, Stage::Pedalled, Stage::Released, Stage::Fading];
+}
+
+/// A voice as it will be after all its events.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Voice {
+    press: Press,
+    pub(super) note: Notes<f32>,
+    /// Frames on the engine's clock.
+    pub(super) began: u64,
+    last_heard: u64,
+    pub(super) ends: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Change {
+    Start(Notes<f32>),
+    Update(Notes<f32>),
+    /// Over this many frames.
+    FadeOut(f32),
+}
+
+pub(in crate::render) struct Event {
+    pub(in crate::render) offset: usize,
+    lane: usize,
+    change: Change,
+}
+
+/// What the steps see of a group.
+#[derive(Clone, Copy, Default)]
+pub(in crate::render) struct View {
+    pub(in crate::render) notes: Notes<Row>,
+    /// From the start of the span until the voice has faded out: infinity if it is playing, 0 if it is free.
+    pub(in crate::render) frames_left: Row,
+    pub(in crate::render) fade_frames: f32,
+    /// A bit for each voice whose state is still to be cleared.
+    pub(in crate::render) new_voices: u16,
+}
+
+impl View {
+    pub(in crate::render) fn apply(&mut self, &Event { offset, lane, change }: &Event) {
+        let note = match change {
+            Change::FadeOut(frames) => {
+                self.frames_left.0[lane] = offset as f32 + frames;
+                self.fade_frames = self.fade_frames.max(frames);
+                return;
+            }
+            Change::Start(note) => {
+                self.frames_left.0[lane] = f32::INFINITY;
+                self.new_voices |= 1 << lane;
+                note
+            }
+            Change::Update(note) => note,
+        };
+        let Notes { key, former_key, gate, strike, bend, velocity, pressure, timbre, wheel } = &mut self.notes;
+        let rows = [key, former_key, gate, strike, bend, velocity, pressure, timbre, wheel];
+        let Notes { key, former_key, gate, strike, bend, velocity, pressure, timbre, wheel } = note;
+        for (row, value) in
+            rows.into_iter().zip([key, former_key, gate, strike, bend, velocity, pressure, timbre, wheel])
+        {
+            row.0[lane] = value;
+        }
+    }
+}
+
+pub(in crate::render) struct Group {
+    /// As at the start of the span.
+    pub(in crate::render) view: View,
+    /// In order of time.
+    pub(in crate::render) events: Vec<Event>,
+    /// Each voice's peak in this block.
+    pub(in crate::render) peaks: Row,
+    pub(super) levels: Row,
+    pub(super) voices: [Voice; LANES],
+    /// For each [`Stage`], a bit for each lane.
+    stages: [u16; 4],
+}
+
+/// The lanes of a bit set.
+pub(super) struct LaneSet(u16);
+
+impl Iterator for LaneSet {
+    type Item = usize;
+
+    fn next(&mut self) -> Option<usize> {
+        let lane = (self.0 != 0).then(|| self.0.trailing_zeros() as usize)?;
+        self.0 &= self.0 - 1;
+        Some(lane)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.0.count_ones() as usize, Some(self.0.count_ones() as usize))
+    }
+}
+
+impl ExactSizeIterator for LaneSet {}
+
+impl Group {
+    pub(super) fn new() -> Self {
+        let (view, peaks, levels, voices, stages) = Default::default();
+        Self { view, events: Vec::with_capacity(EVENTS), peaks, levels, voices, stages }
+    }
+
+    pub(in crate::render) fn is_sounding(&self) -> bool {
+        self.stages != [0; 4]
+    }
+
+    pub(super) fn has_room(&self) -> bool {
+        self.events.len() + EVENTS_PER_MESSAGE <= EVENTS
+    }
+
+    pub(super) fn lanes_in(&self, stages: &[Stage]) -> LaneSet {
+        LaneSet(stages.iter().fold(0, |lanes, stage| lanes | self.stages[*stage as usize]))
+    }
+
+    pub(super) fn free_lane(&self) -> Option<usize> {
+        LaneSet(!self.lanes_in(&Stage::ALL).0).next()
+    }
+
+    pub(super) fn stage(&self, lane: usize) -> Option<Stage> {
+        Stage::ALL.into_iter().find(|stage| self.stages[*stage as usize] >> lane & 1 == 1)
+    }
+
+    pub(super) fn set_stage(&mut self, lane: usize, stage: Option<Stage>) {
+        self.stages.iter_mut().for_each(|lanes| *lanes &= !(1 << lane));
+        if let Some(stage) = stage {
+            self.stages[stage as usize] |= 1 << lane;
+        }
+    }
+
+    /// Whether `lane` has a note of `channel`: on `key`, if one is given.
+    pub(super) fn plays(&self, lane: usize, channel: u8, key: Option<u8>) -> bool {
+        let press = self.voices[lane].press;
+        press.channel == channel && key.is_none_or(|key| key == press.key)
+    }
+
+    pub(super) fn tell(&mut self, lane: usize, change: Change, moment: Moment) {
+        if let Change::Start(note) | Change::Update(note) = change {
+            self.voices[lane].note = note;
+        }
+        let event = Event { offset: moment.offset, lane, change };
+        // Any number of events fit on a span's first frame, since they need no queue.
+        if moment.offset == 0 { self.view.apply(&event) } else { self.events.push(event) }
+    }
+
+    pub(super) fn start(&mut self, lane: usize, press: Press, note: Notes<f32>, moment: Moment) {
+        (self.voices[lane].press, self.voices[lane].began, self.levels.0[lane]) = (press, moment.frame, 0.0);
+        self.set_stage(lane, Some(Stage::Held));
+        self.tell(lane, Change::Start(note), moment);
+    }
+
+    /// Gives a playing voice another note, and leaves its state alone.
+    pub(super) fn retune(&mut self, lane: usize, press: Press, note: Notes<f32>, moment: Moment) {
+        self.voices[lane].press = press;
+        self.set_stage(lane, Some(Stage::Held));
+        self.tell(lane, Change::Update(note), moment);
+    }
+
+    pub(super) fn release(&mut self, lane: usize, moment: Moment) {
+        self.voices[lane].last_heard = moment.frame;
+        self.set_stage(lane, Some(Stage::Released));
+        self.tell(lane, Change::Update(Notes { gate: 0.0, ..self.voices[lane].note }), moment);
+    }
+
+    pub(super) fn fade_out(&mut self, lane: usize, moment: Moment) {
+        // A voice that has not made a sample yet has nothing to fade.
+        let frames = if self.voices[lane].began == moment.frame { 0.0 } else { (FADE * moment.sample_rate).round() };
+        self.voices[lane].ends = moment.frame + frames as u64;
+        self.set_stage(lane, Some(Stage::Fading));
+        self.tell(lane, Change::FadeOut(frames), moment);
+    }
+
+    pub(super) fn end_span(&mut self, frames: usize) {
+        self.view.new_voices = 0;
+        for event in &self.events {
+            self.view.apply(event);
+            // A voice that starts on the frame after the span has not been cleared yet.
+            if event.offset < frames {
+                self.view.new_voices = 0;
+            }
+        }
+        self.events.clear();
+        self.view.frames_left.0.iter_mut().for_each(|left| *left = (*left - frames as f32).max(0.0));
+    }
+
+    /// Frees the voices that have fallen silent. `moment` is the next frame on the grid.
+    pub(super) fn end_block(&mut self, moment: Moment) {
+        for lane in self.lanes_in(&[Stage::Fading]) {
+            if self.voices[lane].ends <= moment.frame {
+                self.set_stage(lane, None);
+            }
+        }
+        for lane in self.lanes_in(&[Stage::Released]) {
+            if self.peaks.0[lane] > SILENCE {
+                self.voices[lane].last_heard = moment.frame;
+            } else if (moment.frame - self.voices[lane].last_heard) as f32 >= SILENT_FOR * moment.sample_rate {
+                // Its control signals, such as its pitch, may still be part of a sum.
+                self.fade_out(lane, moment);
+            }
+        }
+        let decay = 1.0 / (1.0 + BLOCK as f32 / (LEVEL_DECAY * moment.sample_rate));
+        for (level, peak) in self.levels.0.iter_mut().zip(std::mem::take(&mut self.peaks).0) {
+            *level = if peak > *level * decay { peak.min(1e6) } else { *level * decay };
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! The flat list of steps that the audio thread runs.
+
+use std::fmt;
+
+use tonewire_modules::Source;
+
+/// The shared buffers that hold what goes to the sound card. The two before them hold what comes from it.
+pub(crate) const DEVICE_OUTPUT: [u32; 2] = [2, 3];
+/// The controls' buffers come next, and then the buffers that steps reuse.
+pub(crate) const FIRST_CONTROL: u32 = 4;
+/// A longer sum is made in several steps, so that few buffers are live at once.
+pub(crate) const MIX_TERMS: usize = 4;
+
+#[derive(Debug, Default)]
+pub(crate) struct Schedule {
+    pub(crate) passes: Vec<Pass>,
+    pub(crate) shared_buffers: usize,
+    pub(crate) voice_buffers: usize,
+    pub(crate) adapters: usize,
+    pub(crate) stashes: usize,
+    /// A feedback loop passes through a sum of voices, so the whole schedule runs one frame at a time.
+    pub(crate) frame_by_frame: bool,
+}
+
+/// Steps that run once, or once for each sounding group of one keyboard's voices.
+#[derive(Debug)]
+pub(crate) struct Pass {
+    pub(crate) keyboard: Option<usize>,
+    pub(crate) steps: Vec<Step>,
+    /// For each bus, the shared buffer that gets the sum of its lanes.
+    pub(crate) buses: Vec<u32>,
+}
+
+/// Each `out` is one of the pass's own buffers.
+#[derive(Debug)]
+pub(crate) enum Step {
+    Run {
+        node: usize,
+        sources: Vec<Source>,
+        outputs: Vec<u32>,
+    },
+    /// The sum of up to [`MIX_TERMS`] signals, each times its amount.
+    Mix {
+        terms: Vec<[Source; 2]>,
+        out: u32,
+    },
+    /// A knob, moved by a signal times its amount, and held to its range.
+    Modulate {
+        knob: Source,
+        term: [Source; 2],
+        in_octaves: bool,
+        range: [f32; 2],
+        out: u32,
+    },
+    /// Adds the group's voices to a bus.
+    Sum {
+        source: Source,
+        bus: usize,
+        keeps_voice: bool,
+    },
+    /// Keeps a voice alive while this signal is not zero.
+    Watch {
+        source: Source,
+    },
+    /// Keeps a group's signal for a later pass of the same keyboard.
+    Stash {
+        source: Source,
+        stash: usize,
+    },
+    Fetch {
+        stash: usize,
+        out: u32,
+    },
+    /// The next `steps` steps run one frame at a time.
+    Loop {
+        steps: usize,
+    },
+    /// What a `feedback` node holds.
+    Recall {
+        node: usize,
+        out: u32,
+    },
+    /// Brings one frame of a signal into a loop.
+    Pick {
+        source: Source,
+        out: u32,
+    },
+    /// Takes one frame out of a loop.
+    Put {
+        source: Source,
+        out: u32,
+    },
+}
+
+impl Step {
+    /// What the step reads, and the buffers that it writes.
+    pub(crate) fn operands(&mut self) -> (Vec<&mut Source>, &mut [u32]) {
+        use std::slice::from_mut;
+        match self {
+            Step::Run { sources, outputs, .. } => (sources.iter_mut().collect(), outputs),
+            Step::Mix { terms, out } => (terms.iter_mut().flatten().collect(), from_mut(out)),
+            Step::Modulate { knob, term: [signal, amount], out, .. } => (vec![knob, signal, amount], from_mut(out)),
+            Step::Sum { source, .. } | Step::Watch { source } | Step::Stash { source, .. } => (vec![source], &mut []),
+            Step::Pick { source, out } | Step::Put { source, out } => (vec![source], from_mut(out)),
+            Step::Fetch { out, .. } | Step::Recall { out, .. } => (Vec::new(), from_mut(out)),
+            Step::Loop { .. } => (Vec::new(), &mut []),
+        }
+    }
+}
+
+impl fmt::Display for Schedule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{} shared buffers, {} voice buffers", self.shared_buffers, self.voice_buffers)?;
+        for pass in &self.passes {
+            match pass.keyboard {
+                Some(keyboard) => writeln!(f, "voices of keyboard {keyboard}, summed into {:?}", pass.buses)?,
+                None => writeln!(f, "shared")?,
+            }
+            pass.steps.iter().try_for_each(|step| writeln!(f, "  {step:?}"))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,141 @@
+//! The graph in the form in which it runs: mono wires between nodes that each have one state.
+//!
+//! Chains, bypass, stereo and unplugged defaults are all spelled out as wires here. Whatever an edit changes,
+//! the difference is then only wires that come and go, and one mechanism fades them all.
+
+mod lower;
+mod transition;
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+use tonewire_dsp::LANES;
+use tonewire_modules::Kernel;
+use tonewire_protocol::{ModuleInfo, SignalRole};
+
+pub(crate) use lower::lower;
+pub(crate) use transition::Transition;
+
+use crate::instances::Uid;
+use crate::render::KeyboardSettings;
+
+/// Nodes with equal keys in two wirings are the same node, and hand their state on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct NodeKey {
+    pub(crate) module: Uid,
+    /// The kernel's serial number, or 0 for a junction.
+    pub(crate) build: u64,
+    /// The keyboard for whose voices it runs.
+    pub(crate) keyboard: Option<Uid>,
+    pub(crate) channel: u8,
+    pub(crate) is_chain_exit: bool,
+}
+
+impl NodeKey {
+    /// The sound card: a junction with a left and a right port.
+    pub(crate) const DEVICE: Self = Self { module: Uid(0), build: 0, keyboard: None, channel: 0, is_chain_exit: false };
+}
+
+#[derive(Clone)]
+pub(crate) struct Node {
+    /// None for a junction, whose output is the sum at its port.
+    pub(crate) module: Option<NodeModule>,
+    /// One for each channel of each input, then one for each continuous parameter.
+    pub(crate) ports: Vec<Port>,
+    /// False for a node that runs only until its wires have faded out.
+    pub(crate) wanted: bool,
+    /// The node whose state this one starts with, in the plan that brings it in.
+    pub(crate) forked_from: Option<NodeKey>,
+}
+
+#[derive(Clone)]
+pub(crate) struct NodeModule {
+    pub(crate) info: &'static ModuleInfo,
+    pub(crate) kernel: Arc<dyn Kernel>,
+    pub(crate) outputs: usize,
+    pub(crate) keyboard: Option<KeyboardSettings>,
+    pub(crate) breaks_loops: bool,
+    pub(crate) holds_voice: bool,
+}
+
+#[derive(Clone)]
+pub(crate) struct Port {
+    pub(crate) role: SignalRole,
+    /// Added up in this order.
+    pub(crate) wires: Vec<Wire>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Tap {
+    /// A constant 1, from which an unplugged input takes its default.
+    One,
+    Output(NodeKey, usize),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Wire {
+    pub(crate) from: Tap,
+    pub(crate) amount: f32,
+    /// Where voices are summed: a voice is not silent while it sends anything down this wire.
+    pub(crate) keeps_voice: bool,
+    /// False for a wire that goes once it has faded out.
+    pub(crate) wanted: bool,
+    pub(crate) fade: Option<Fade>,
+}
+
+/// A wire on its way to its amount.
+#[derive(Clone, Copy)]
+pub(crate) struct Fade {
+    pub(crate) id: u64,
+    /// The fade whose progress this one starts with, on a forked node.
+    pub(crate) forked_from: Option<u64>,
+    /// The amount that it left.
+    pub(crate) start: f32,
+    pub(crate) seconds: f64,
+    /// The plan in which it last set out.
+    pub(crate) generation: u64,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Wiring {
+    pub(crate) nodes: IndexMap<NodeKey, Node, FxBuildHasher>,
+}
+
+impl Node {
+    pub(crate) fn wires(&self) -> impl Iterator<Item = &Wire> {
+        self.ports.iter().flat_map(|port| &port.wires)
+    }
+
+    /// Rows of state and memory, for each group of voices or once if shared.
+    pub(crate) fn rows(&self) -> usize {
+        self.module.as_ref().map_or(0, |module| module.kernel.state_rows() + module.kernel.memory_rows())
+    }
+}
+
+impl Wire {
+    fn source(&self) -> Option<NodeKey> {
+        match self.from {
+            Tap::One => None,
+            Tap::Output(node, _) => Some(node),
+        }
+    }
+}
+
+impl Wiring {
+    pub(crate) fn keyboards(&self) -> impl Iterator<Item = (Uid, KeyboardSettings)> {
+        self.nodes.iter().filter_map(|(key, node)| Some((key.module, node.module.as_ref()?.keyboard?)))
+    }
+
+    /// Bytes of state and memory, given each keyboard's number of voice groups.
+    pub(crate) fn bytes(&self, groups: impl Fn(Uid) -> usize) -> usize {
+        let lanes = |key: &NodeKey| key.keyboard.map_or(1, |keyboard| groups(keyboard) * LANES);
+        let sizes = self.nodes.iter().map(|(key, node)| node.rows().saturating_mul(lanes(key) * size_of::<f32>()));
+        sizes.fold(0, usize::saturating_add)
+    }
+
+    /// The oldest plan whose fades are still in this wiring.
+    pub(crate) fn oldest_fade(&self) -> Option<u64> {
+        self.nodes.values().flat_map(Node::wires).filter_map(|wire| Some(wire.fade?.generation)).min()
+    }
+}

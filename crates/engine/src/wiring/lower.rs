@@ -1,0 +1,179 @@
+//! From a graph of modules to nodes and mono wires.
+
+use petgraph::graph::{EdgeReference, NodeIndex};
+use petgraph::visit::EdgeRef;
+use tonewire_protocol::{PortInfo, SignalRole};
+
+use super::{Node, NodeKey, NodeModule, Port, Tap, Wire, Wiring};
+use crate::graph::{Edge, Graph, Origin, Vertex, port_named};
+use crate::render::KeyboardSettings;
+
+/// What a vertex becomes.
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Kernel,
+    /// A junction for each channel, fed from this input: a chain's end or a bypassed effect.
+    Junction(usize),
+    /// Bypassed, with nothing to pass on.
+    Absent,
+}
+
+/// Which channel of its cables a port takes.
+#[derive(Clone, Copy)]
+enum Side {
+    Channel(u8),
+    Mean,
+}
+
+pub(crate) fn lower(graph: &Graph<'_>) -> Wiring {
+    let lowering = Lowering { graph, forms: graph.modules.node_weights().map(form).collect() };
+    let mut edges_into = vec![Vec::new(); graph.modules.node_count()];
+    graph.modules.edge_references().for_each(|edge| edges_into[edge.target().index()].push(edge));
+
+    let mut wiring = Wiring::default();
+    wiring.nodes.insert(NodeKey::DEVICE, lowering.device());
+    for (index, edges) in graph.modules.node_indices().zip(edges_into) {
+        lowering.add_nodes(&mut wiring, index, edges);
+    }
+    wiring
+}
+
+fn form(vertex: &Vertex<'_>) -> Form {
+    let info = vertex.info();
+    // A bypassed keyboard stops hearing notes, and its voices ring out.
+    if vertex.instance.build.kernel.is_some() && (!vertex.instance.spec.bypass() || vertex.is_keyboard()) {
+        return Form::Kernel;
+    }
+    port_named(&info.outputs, "out").and(port_named(&info.inputs, "in")).map_or(Form::Absent, Form::Junction)
+}
+
+fn width(port: &PortInfo) -> usize {
+    1 + usize::from(port.stereo)
+}
+
+fn new_node(module: Option<NodeModule>, ports: Vec<Port>) -> Node {
+    Node { module, ports, wanted: true, forked_from: None }
+}
+
+fn new_wire(from: Tap, amount: f32, keeps_voice: bool) -> Wire {
+    Wire { from, amount, keeps_voice, wanted: true, fade: None }
+}
+
+struct Lowering<'a> {
+    graph: &'a Graph<'a>,
+    forms: Vec<Form>,
+}
+
+impl Lowering<'_> {
+    fn key(&self, index: NodeIndex, channel: u8) -> NodeKey {
+        let vertex = &self.graph.modules[index];
+        NodeKey {
+            module: vertex.instance.uid,
+            build: if self.forms[index.index()] == Form::Kernel { vertex.instance.build.serial } else { 0 },
+            keyboard: vertex.keyboard.map(|keyboard| self.graph.modules[keyboard].instance.uid),
+            channel,
+            is_chain_exit: vertex.is_chain_exit,
+        }
+    }
+
+    /// Where one channel of an output comes from. A mono output serves both.
+    fn tap(&self, index: NodeIndex, output: usize, channel: u8) -> Option<Tap> {
+        let vertex = &self.graph.modules[index];
+        let outputs = &vertex.info().outputs;
+        let channel = if vertex.is_stereo_at(output) { channel } else { 0 };
+        let first: usize = outputs[..output].iter().map(width).sum();
+        match self.forms[index.index()] {
+            Form::Kernel if vertex.doubled => Some(Tap::Output(self.key(index, channel), first)),
+            Form::Kernel => Some(Tap::Output(self.key(index, 0), first + usize::from(channel))),
+            Form::Junction(_) if outputs[output].name == "out" => Some(Tap::Output(self.key(index, channel), 0)),
+            _ => None,
+        }
+    }
+
+    fn device(&self) -> Node {
+        let modules = &self.graph.modules;
+        let outputs =
+            || modules.node_indices().filter(|&v| modules[v].is("output") && self.forms[v.index()] == Form::Kernel);
+        let port = |side| Port {
+            role: SignalRole::Audio,
+            wires: outputs().map(|output| new_wire(Tap::Output(self.key(output, 0), side), 1.0, false)).collect(),
+        };
+        new_node(None, vec![port(0), port(1)])
+    }
+
+    fn add_nodes(&self, wiring: &mut Wiring, index: NodeIndex, mut edges: Vec<EdgeReference<'_, Edge>>) {
+        let vertex = &self.graph.modules[index];
+        let info = vertex.info();
+        if vertex.is_chain_exit && vertex.instance.spec.bypass() {
+            edges.retain(|edge| matches!(edge.weight().origin, Origin::Shortcut(_)));
+        }
+        match (self.forms[index.index()], &vertex.instance.build.kernel) {
+            (Form::Junction(input), _) => {
+                let stereo = port_named(&info.outputs, "out").is_some_and(|out| vertex.is_stereo_at(out));
+                for channel in 0..=u8::from(stereo) {
+                    let port =
+                        self.port(vertex, &edges, input, if stereo { Side::Channel(channel) } else { Side::Mean });
+                    wiring.nodes.insert(self.key(index, channel), new_node(None, vec![port]));
+                }
+            }
+            (Form::Kernel, Some(kernel)) => {
+                let module = NodeModule {
+                    info,
+                    kernel: kernel.clone(),
+                    outputs: if vertex.is("output") { 2 } else { info.outputs.iter().map(width).sum() },
+                    keyboard: vertex.is_keyboard().then(|| KeyboardSettings::new(info, &vertex.instance.spec)),
+                    breaks_loops: vertex.breaks_loops(),
+                    holds_voice: vertex.holds_voice,
+                };
+                for channel in 0..=u8::from(vertex.doubled) {
+                    let node = new_node(Some(module.clone()), self.ports(vertex, &edges, channel));
+                    wiring.nodes.insert(self.key(index, channel), node);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn ports(&self, vertex: &Vertex<'_>, edges: &[EdgeReference<'_, Edge>], channel: u8) -> Vec<Port> {
+        let inputs = &vertex.info().inputs;
+        let mono_side = if vertex.doubled { Side::Channel(channel) } else { Side::Mean };
+        let mut ports = Vec::with_capacity(inputs.len() + vertex.instance.knobs.len());
+        for input in 0..inputs.len() + vertex.instance.knobs.len() {
+            let stereo = inputs.get(input).is_some_and(|port| port.stereo);
+            let sides: &[Side] = if stereo { &[Side::Channel(0), Side::Channel(1)] } else { &[mono_side] };
+            ports.extend(sides.iter().map(|&side| self.port(vertex, edges, input, side)));
+        }
+        ports
+    }
+
+    fn port(&self, vertex: &Vertex<'_>, edges: &[EdgeReference<'_, Edge>], input: usize, side: Side) -> Port {
+        let role = vertex.role(input);
+        let mut wires: Vec<Wire> = Vec::new();
+        let mut plugged = false;
+        for &edge in edges.iter().filter(|edge| edge.weight().input == input) {
+            plugged = true;
+            let Edge { output, amount, origin, .. } = *edge.weight();
+            let keeps_voice = vertex.reaches_output && (role == SignalRole::Audio || self.graph.edge_dies_away(edge));
+            let shares: &[(u8, f32)] = match side {
+                Side::Channel(channel) => &[(channel, 1.0)],
+                Side::Mean if self.graph.modules[edge.source()].is_stereo_at(output) => &[(0, 0.5), (1, 0.5)],
+                Side::Mean => &[(0, 1.0)],
+            };
+            for &(channel, share) in shares {
+                let Some(from) = self.tap(edge.source(), output, channel) else { continue };
+                // Only a chain's link can double a cable.
+                let twin =
+                    wires.iter_mut().take_while(|_| !matches!(origin, Origin::Cable(_))).find(|wire| wire.from == from);
+                match twin {
+                    Some(twin) => twin.amount += amount * share,
+                    None => wires.push(new_wire(from, amount * share, keeps_voice)),
+                }
+            }
+        }
+        let unplugged = vertex.info().inputs.get(input).map_or(0.0, |port| port.unplugged);
+        if !plugged && unplugged != 0.0 {
+            wires.push(new_wire(Tap::One, unplugged, false));
+        }
+        Port { role, wires }
+    }
+}

@@ -1,0 +1,159 @@
+//! An envelope whose stages take exactly their time.
+
+use std::f32::consts::E;
+
+use crate::prelude::*;
+
+const IDLE: f32 = 0.0;
+const ATTACK: f32 = 1.0;
+const DECAY: f32 = 2.0;
+const RELEASE: f32 = 4.0;
+
+/// Time constants in an exponential stage. An analogue attack is cut off early; a fall runs to about −52 dB.
+const RISE: i32 = 2;
+const FALL: i32 = 6;
+
+pub(crate) struct Adsr {
+    sample_rate: f32,
+}
+
+state! {
+    /// The position in a stage is `count × rate + base`. Adding `rate` each sample would drift on long stages.
+    pub(crate) struct Envelope<V> {
+        /// Idle, attack, decay, sustain and release, from 0 to 4.
+        stage: V,
+        gate: V,
+        /// The level at which the stage began.
+        from: V,
+        count: V,
+        rate: V,
+        base: V,
+    }
+}
+
+/// The path of the present stage.
+struct Segment<V> {
+    from: V,
+    span: V,
+    /// The stage's length in frames, or 0 if only the gate ends it.
+    length: V,
+}
+
+impl Module for Adsr {
+    type State<V: Lanes> = Envelope<V>;
+
+    fn describe() -> ModuleInfo {
+        let time = |default| Knob::new(Unit::Seconds, 0.0..=60.0, default);
+        ModuleInfo::new("adsr", "control", "An envelope: attack, decay, sustain and release")
+            .input(PortInfo::gate("gate", "Starts the attack as it rises, and the release as it falls"))
+            .input(PortInfo::level("level", "Scales the output"))
+            .knob("attack", time(0.01), "The time from the level reached up to 1")
+            .knob("decay", time(0.1), "The time from 1 down to the sustain level")
+            .knob("sustain", Knob::fraction(0.7), "The level while the gate stays open")
+            .knob("release", time(0.2), "The time from the level reached down to 0")
+            .knob("curve", Knob::fraction(0.0), "0 for straight lines, up to 1 for exponential ones")
+            .output(PortInfo::control("out", "0 to 1, times `level`"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: setup.sample_rate })
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, envelope: &mut Envelope<V>, io: &mut Io<'_, V>) {
+        let [gate, level] = io.inputs();
+        let [attack, decay, sustain, release, curve] = io.knobs();
+        let [out] = io.outputs();
+        let reshaped = attack.moves() || decay.moves() || sustain.moves() || release.moves();
+
+        // Stages change seldom, so the block is cut into runs in which no lane changes its own.
+        let mut start = 0;
+        while start < io.frames {
+            let times = [attack.at(start), decay.at(start), release.at(start)];
+            let open = gate.at(start).gt(0.0).select(1.0, 0.0);
+            let segment = envelope.enter(open, times, self.sample_rate, sustain.at(start), curve.at(start));
+            let mut end = start + 1;
+            if !reshaped {
+                let last = io.frames.min(start + envelope.frames_left(&segment));
+                while gate.moves() && end < last && gate.at(end).gt(0.0).select(1.0, 0.0).eq(open).all() {
+                    end += 1;
+                }
+                end = if gate.moves() { end } else { last };
+            }
+
+            if end - start == io.frames && !level.moves() && segment.length.eq(0.0).all() {
+                return out.hold(segment.from * level.at(0));
+            }
+            let straight = curve.stays_at(0.0);
+            for i in start..end {
+                let progress = if straight { envelope.position() } else { envelope.progress(curve.at(i)) };
+                out.set(i, progress.mul_add(segment.span, segment.from) * level.at(i));
+                envelope.count += V::one();
+            }
+            start = end;
+        }
+    }
+}
+
+impl<V: Lanes> Envelope<V> {
+    #[inline(always)]
+    fn position(&self) -> V {
+        self.count.mul_add(self.rate, self.base)
+    }
+
+    /// How far the level has gone, from 0 to 1.
+    #[inline(always)]
+    fn progress(&self, curve: V) -> V {
+        let rising = self.stage.eq(ATTACK);
+        let left = math::exp(self.position() * rising.select(-RISE as f32, -FALL as f32));
+        let scale = rising.select(1.0 / (1.0 - E.powi(-RISE)), 1.0 / (1.0 - E.powi(-FALL)));
+        self.position().lerp((V::one() - left) * scale, curve)
+    }
+
+    /// Moves every lane to the stage that it should be in at this frame. Stages of no length are passed through.
+    #[inline(always)]
+    fn enter(
+        &mut self,
+        gate: V,
+        [attack, decay, release]: [V; 3],
+        sample_rate: f32,
+        sustain: V,
+        curve: V,
+    ) -> Segment<V> {
+        loop {
+            let (rising, falling, releasing) = (self.stage.eq(ATTACK), self.stage.eq(DECAY), self.stage.eq(RELEASE));
+            let timed = rising | falling | releasing;
+            let length = (rising.select(attack, falling.select(decay, release)) * sample_rate).round().max(0.5);
+            let rate = timed.select(V::one() / length, 0.0);
+            let retimed = rate.ne(self.rate);
+            self.base = retimed.select(self.position(), self.base);
+            self.count = retimed.select(0.0, self.count);
+            self.rate = rate;
+
+            let target = rising.select(1.0, (releasing | self.stage.eq(IDLE)).select(0.0, sustain));
+            let from = timed.select(self.from, target);
+            let finished = self.position().ge(rate.mul_add(-0.5, 1.0));
+            let switched = !finished & gate.ne(self.gate);
+            let leaving = finished | switched;
+            if !leaving.any() {
+                return Segment { from, span: target - from, length: timed.select(length, 0.0) };
+            }
+
+            let reached = self.progress(curve).mul_add(target - from, from);
+            self.from = finished.select(target, switched.select(reached, self.from));
+            let next = finished.select(releasing.select(IDLE, self.stage + 1.0), gate.gt(0.0).select(ATTACK, RELEASE));
+            self.stage = leaving.select(next, self.stage);
+            self.gate = switched.select(gate, self.gate);
+            self.count = leaving.select(0.0, self.count);
+            self.base = leaving.select(0.0, self.base);
+        }
+    }
+
+    /// No lane finishes its stage in fewer frames than this, which is at least 1.
+    #[inline(always)]
+    fn frames_left(&self, segment: &Segment<V>) -> usize {
+        // A little under 1, to err on the early side of rounding.
+        let left = (V::splat(0.999_999) - self.position()) * segment.length;
+        (segment.length.gt(0.0).select(left, 1e6).lane_min() as u32 as usize).max(1)
+    }
+}

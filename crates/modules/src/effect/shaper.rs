@@ -1,0 +1,78 @@
+//! Waveshaping distortion, oversampled to keep its aliases down.
+
+use tonewire_dsp::oversample::Oversampler;
+
+use crate::prelude::*;
+
+#[derive(Clone, Copy)]
+enum Shape {
+    Hard,
+    Soft,
+    Overdrive,
+    Fuzz,
+    Fold,
+}
+
+const SHAPES: [Shape; 5] = [Shape::Hard, Shape::Soft, Shape::Overdrive, Shape::Fuzz, Shape::Fold];
+
+pub(crate) struct Shaper {
+    shape: Shape,
+    factor: usize,
+}
+
+impl Module for Shaper {
+    type State<V: Lanes> = Oversampler<V>;
+
+    fn describe() -> ModuleInfo {
+        ModuleInfo::new("shaper", "effect", "Distortion by a fixed curve")
+            .input(PortInfo::audio("in", "The signal"))
+            .choice("shape", &["hard", "soft", "overdrive", "fuzz", "fold"], "soft", "The curve")
+            .knob("drive", Knob::new(Unit::Gain, 0.0..=100.0, 1.0), "The gain before the curve")
+            .knob("min", Knob::new(Unit::None, -4.0..=4.0, -1.0), "Where `hard` clips and `fold` turns, below")
+            .knob("max", Knob::new(Unit::None, -4.0..=4.0, 1.0), "Where `hard` clips and `fold` turns, above")
+            .knob("mix", Knob::fraction(1.0), "From clean to distorted")
+            .choice("oversample", &[1, 2, 4, 8], 2, "More gives fewer aliases; 1 gives the bare curve, with no delay")
+            .output(PortInfo::audio("out", "The distorted signal"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self { shape: SHAPES[setup.choice("shape")], factor: setup.integer("oversample") as usize })
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, oversampler: &mut Oversampler<V>, io: &mut Io<'_, V>) {
+        let [input] = io.inputs();
+        let [drive, min, max, mix] = io.knobs();
+        let [out] = io.outputs();
+        let mut frames = [V::zero(); 8];
+        for i in 0..io.frames {
+            oversampler.up(input.at(i), self.factor, &mut frames);
+            // The clean signal is mixed in here, so that it is delayed as much as the distorted one.
+            for clean in &mut frames[..self.factor] {
+                let bent = self.shape.bend(*clean * drive.at(i), min.at(i), max.at(i));
+                *clean = bent.mul_add(mix.at(i), *clean * (V::one() - mix.at(i)));
+            }
+            out.set(i, oversampler.down(&mut frames, self.factor));
+        }
+    }
+}
+
+impl Shape {
+    #[inline(always)]
+    fn bend<V: Lanes>(self, x: V, min: V, max: V) -> V {
+        match self {
+            Shape::Hard => x.clamp(min, max),
+            Shape::Soft => math::tanh(x),
+            Shape::Overdrive => {
+                let knee = x.abs().mul_add(-3.0, 2.0).max(0.0);
+                x.abs().lt(1.0 / 3.0).select(x + x, (knee * knee).mul_add(-1.0 / 3.0, 1.0).copysign(x))
+            }
+            Shape::Fuzz => (V::one() - math::exp(-x.abs())).copysign(x),
+            Shape::Fold => {
+                let period = ((max - min) * 2.0).max(1e-6);
+                let cycles = (x - min) / period;
+                (cycles - cycles.round()).abs().mul_add(period, min)
+            }
+        }
+    }
+}

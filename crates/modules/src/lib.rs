@@ -1,0 +1,32 @@
+//! Tonewire's modules: one file each, in a folder for its family.
+//!
+//! To add one, copy a neighbour such as `filter/biquad.rs`, and list it in its family's file.
+
+mod control;
+mod effect;
+mod filter;
+mod io;
+mod kernel;
+mod modulation;
+mod module;
+mod registry;
+mod routing;
+mod setup;
+mod signal;
+mod source;
+
+pub use io::{Notes, SILENCE, Scope, Source};
+pub use kernel::{Call, Kernel};
+pub use registry::{build, catalog};
+pub use setup::{Files, NoFiles, Setup};
+pub use signal::{BLOCK, Buffer, Signal};
+
+/// All that a module's file needs.
+mod prelude {
+    pub(crate) use tonewire_dsp::{Lanes, Mask, math, state};
+    pub(crate) use tonewire_protocol::{Curve, Knob, ModuleInfo, PortInfo, Problem, SignalRole, Unit, Voicing};
+
+    pub(crate) use crate::io::{Io, SILENCE};
+    pub(crate) use crate::module::Module;
+    pub(crate) use crate::setup::Setup;
+}

@@ -1,0 +1,9 @@
+//! Modules that multiply one signal by another.
+
+mod am;
+mod ring;
+mod vca;
+
+use crate::registry::Entry;
+
+pub(crate) const ENTRIES: &[Entry] = &[Entry::of::<vca::Vca>(), Entry::of::<ring::Ring>(), Entry::of::<am::Am>()];

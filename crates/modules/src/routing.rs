@@ -1,0 +1,21 @@
+//! Modules that carry signals from place to place.
+
+mod chain;
+mod feedback;
+mod merge;
+mod mixer;
+mod output;
+mod pan;
+mod split;
+
+use crate::registry::Entry;
+
+pub(crate) const ENTRIES: &[Entry] = &[
+    Entry::of::<mixer::Mixer>(),
+    Entry::of::<pan::Pan>(),
+    Entry::of::<split::Split>(),
+    Entry::of::<merge::Merge>(),
+    Entry::wiring(chain::describe),
+    Entry::of::<feedback::Feedback>(),
+    Entry::of::<output::Output>(),
+];

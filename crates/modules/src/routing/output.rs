@@ -1,0 +1,65 @@
+//! The way to the speakers. The engine takes two outputs from it that patches do not see.
+
+use crate::prelude::*;
+
+/// In seconds: a whole cycle of 40 Hz, so that the gain does not follow a bass note's waveform.
+const HOLD: f32 = 0.025;
+const RELEASE_DB_PER_SECOND: f32 = 80.0;
+
+pub(crate) struct Output {
+    limit: bool,
+    hold_frames: f32,
+    /// What the remembered peak is multiplied by in each frame of the release.
+    release: f32,
+}
+
+state! {
+    pub(crate) struct Limiter<V> {
+        /// How far the remembered peak is over 1.
+        excess: V,
+        /// Frames until the release begins.
+        hold: V,
+    }
+}
+
+impl Module for Output {
+    type State<V: Lanes> = Limiter<V>;
+
+    fn describe() -> ModuleInfo {
+        ModuleInfo::new("output", "routing", "Sends sound to the sound card or the file")
+            .voicing(Voicing::AlwaysShared)
+            .input(PortInfo::audio("in", "What is heard").stereo())
+            .knob("volume", Knob::new(Unit::Decibels, -120.0..=24.0, 0.0), "The level")
+            .toggle("limit", true, "Turns peaks down to ±1, with no delay")
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        let release = math::decibels_to_gain(-RELEASE_DB_PER_SECOND / setup.sample_rate);
+        Ok(Self { limit: setup.toggle("limit"), hold_frames: HOLD * setup.sample_rate, release })
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, limiter: &mut Limiter<V>, io: &mut Io<'_, V>) {
+        let [left, right] = io.inputs();
+        let [volume] = io.knobs();
+        let [left_out, right_out] = io.outputs();
+        let mut gain = V::zero();
+        for i in 0..io.frames {
+            if volume.changes_at(i) {
+                gain = math::decibels_to_gain(volume.at(i));
+            }
+            let (mut left, mut right) = ((left.at(i) * gain).finite_or_zero(), (right.at(i) * gain).finite_or_zero());
+            let peak = left.abs().max(right.abs());
+            if self.limit && (peak.gt(1.0) | limiter.excess.gt(0.0)).any() {
+                let remembered = (limiter.excess + 1.0) * limiter.hold.gt(0.0).select(1.0, self.release);
+                let ceiling = remembered.max(peak).max(1.0);
+                limiter.hold = peak.ge(remembered).select(self.hold_frames, (limiter.hold - 1.0).max(0.0));
+                // However wild the peak was, the level is back within about a second.
+                limiter.excess = (ceiling - 1.0).min(1e4);
+                (left, right) = (left / ceiling, right / ceiling);
+            }
+            left_out.set(i, left);
+            right_out.set(i, right);
+        }
+    }
+}

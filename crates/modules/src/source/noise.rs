@@ -1,0 +1,98 @@
+//! White, pink and brown noise.
+
+use std::f32::consts::TAU;
+
+use tonewire_dsp::random::White;
+
+use crate::prelude::*;
+
+const POLES: usize = 6;
+/// The RMS level of pink and brown noise, at which their peaks seldom reach ±1.
+const COLOURED_LEVEL: f32 = 0.22;
+/// In Hz. Below it the spectrum is flat, so the noise does not wander off.
+const LOWEST_POLE: f32 = 8.0;
+
+pub(crate) struct Noise {
+    seed: i32,
+    colour: Option<Colour>,
+}
+
+/// One-pole low-passes in parallel. Spaced evenly in pitch and weighted by 1/√f, they fall 3 dB an octave.
+struct Colour {
+    /// Each pole's feedback and input gain.
+    poles: [(f32, f32); POLES],
+    direct: f32,
+}
+
+state! {
+    pub(crate) struct Source<V> {
+        white: White<V>,
+        lows: [V; POLES],
+    }
+}
+
+impl Module for Noise {
+    type State<V: Lanes> = Source<V>;
+
+    fn describe() -> ModuleInfo {
+        ModuleInfo::new("noise", "source", "Noise that is the same on every run")
+            .choice("color", &["white", "pink", "brown"], "white", "Flat, or falling by 3 or 6 dB an octave")
+            .integer("seed", 0..=i32::MAX.into(), 0, "Modules with the same seed make the same noise")
+            .output(PortInfo::audio("out", "Within ±1"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        let colour = match setup.choice("color") {
+            0 => None,
+            1 => Some(Colour::pink(setup.sample_rate)),
+            _ => Some(Colour::brown(setup.sample_rate)),
+        };
+        Ok(Self { seed: setup.integer("seed") as i32, colour })
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, source: &mut Source<V>, io: &mut Io<'_, V>) {
+        let [out] = io.outputs();
+        let stream = White::stream(self.seed, io.voice());
+        for i in 0..io.frames {
+            let white = source.white.next(stream);
+            let Some(colour) = &self.colour else {
+                out.set(i, white);
+                continue;
+            };
+            let mut sum = white * colour.direct;
+            for (low, (feedback, gain)) in source.lows.iter_mut().zip(colour.poles) {
+                *low = low.mul_add(feedback, white * gain);
+                sum += *low;
+            }
+            out.set(i, sum.clamp(-1.0, 1.0));
+        }
+    }
+}
+
+impl Colour {
+    fn pink(sample_rate: f32) -> Self {
+        let spacing = (0.2 * sample_rate / LOWEST_POLE).powf(1.0 / (POLES - 1) as f32);
+        let poles = std::array::from_fn(|n| {
+            let feedback = (-TAU * LOWEST_POLE * spacing.powi(n as i32) / sample_rate).exp();
+            (feedback, (1.0 - feedback) * spacing.powf(-0.5 * n as f32))
+        });
+        // Stands in for the poles above Nyquist.
+        let direct = spacing.powf(-0.5 * POLES as f32);
+        Self { poles, direct }.levelled()
+    }
+
+    fn brown(sample_rate: f32) -> Self {
+        let mut poles = [(0.0, 0.0); POLES];
+        poles[0] = ((-TAU * LOWEST_POLE / sample_rate).exp(), 1.0);
+        Self { poles, direct: 0.0 }.levelled()
+    }
+
+    fn levelled(self) -> Self {
+        let paths = || self.poles.into_iter().chain([(0.0, self.direct)]);
+        let energy: f32 = paths().flat_map(|(p, g)| paths().map(move |(q, h)| g * h / (1.0 - p * q))).sum();
+        // Even noise within ±1 has a power of 1/3.
+        let scale = COLOURED_LEVEL / (energy / 3.0).sqrt();
+        Self { poles: self.poles.map(|(feedback, gain)| (feedback, gain * scale)), direct: self.direct * scale }
+    }
+}

@@ -1,0 +1,47 @@
+//! Pulse-width modulation.
+
+use tonewire_dsp::wave::{Pace, Phase};
+
+use crate::prelude::*;
+
+pub(crate) struct Pwm {
+    external: bool,
+    /// Seconds in a frame.
+    period: f32,
+}
+
+impl Module for Pwm {
+    type State<V: Lanes> = [Phase<V>; 2];
+
+    fn describe() -> ModuleInfo {
+        ModuleInfo::new("pwm", "source", "A band-limited pulse whose duty is width + depth × modulator")
+            .input(PortInfo::control("mod", "Replaces the built-in sine").senses_cable())
+            .knob("freq", Knob::pitch(), "The frequency")
+            .knob("width", Knob::fraction(0.5), "The share of the cycle that is high, with the modulator at zero")
+            .knob("depth", Knob::fraction(0.25), "How far the modulator moves that share")
+            .knob("rate", Knob::new(Unit::Hertz, 0.0..=1000.0, 1.0), "The built-in sine's frequency")
+            .output(PortInfo::audio("out", "±1"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self { external: setup.has_cable("mod"), period: 1.0 / setup.sample_rate })
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, [pulse, sweep]: &mut [Phase<V>; 2], io: &mut Io<'_, V>) {
+        let [external] = io.inputs();
+        let [freq, width, depth, rate] = io.knobs();
+        let [out] = io.outputs();
+        let [mut pulse_pace, mut sweep_pace] = [Pace::new(V::zero()); 2];
+        for i in 0..io.frames {
+            if freq.changes_at(i) || rate.changes_at(i) {
+                pulse_pace = Pace::new(freq.at(i) * self.period);
+                sweep_pace = Pace::new(rate.at(i) * self.period);
+            }
+            let modulator = if self.external { external.at(i) } else { sweep.sine(&sweep_pace) };
+            out.set(i, pulse.pulse(&pulse_pace, modulator.mul_add(depth.at(i), width.at(i)).clamp(0.0, 1.0)));
+            pulse.advance(&pulse_pace);
+            sweep.advance(&sweep_pace);
+        }
+    }
+}

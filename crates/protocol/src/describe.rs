@@ -1,0 +1,312 @@
+//! Module descriptions. Validation, smoothing, OSC addresses, the schema and completion all come from these.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{Problem, Unit, quote};
+
+/// Every module type that a server offers.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(transparent)]
+pub struct Catalog(pub Vec<ModuleInfo>);
+
+impl Catalog {
+    pub fn module(&self, type_name: &str) -> Result<&ModuleInfo, Problem> {
+        self.0.iter().find(|info| same_name(&info.type_name, type_name)).ok_or_else(|| {
+            let types = self.0.iter().map(|info| info.type_name.as_str());
+            Problem::unknown(format!("there is no module type {}", quote(type_name)), type_name, types)
+        })
+    }
+}
+
+/// Types, ports, parameters and choices forgive letter case and stray spaces. Module ids do not.
+pub(crate) fn same_name(name: &str, typed: &str) -> bool {
+    name.eq_ignore_ascii_case(typed.trim())
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ModuleInfo {
+    #[serde(rename = "type")]
+    pub type_name: String,
+    pub family: String,
+    pub help: String,
+    pub voicing: Voicing,
+    pub params: Vec<ParamInfo>,
+    /// Every continuous parameter is an input too, and is not repeated here.
+    pub inputs: Vec<PortInfo>,
+    pub outputs: Vec<PortInfo>,
+}
+
+/// Whether a module runs once per voice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Voicing {
+    /// Per voice if a keyboard feeds it.
+    Inferred,
+    /// Sums the voices that feed it, unless it has `"poly": true`.
+    Shared,
+    /// Sums the voices that feed it.
+    AlwaysShared,
+    /// Makes voices.
+    Keyboard,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct PortInfo {
+    pub name: String,
+    pub help: String,
+    pub role: SignalRole,
+    /// A module with a stereo port runs once for both channels. Any other runs once per channel that it is fed.
+    pub stereo: bool,
+    /// What an input reads with no cable in it.
+    pub unplugged: f32,
+    /// The module works differently with a cable in this input, whatever the cable carries.
+    pub senses_cable: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum SignalRole {
+    /// Passes through the module and is heard.
+    Audio,
+    /// Steers the module.
+    Control,
+    /// Multiplies the module's sound, so zero silences it.
+    Level,
+    /// On while above zero. Cables into such an input switch rather than fade.
+    Gate,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ParamInfo {
+    pub name: String,
+    pub help: String,
+    #[serde(flatten)]
+    pub kind: ParamKind,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ParamKind {
+    /// Continuous: smoothed, and an input for cables.
+    Number(Knob),
+    Integer {
+        unit: Unit,
+        min: i64,
+        max: i64,
+        default: i64,
+    },
+    /// Names, or numbers as in `oversample`.
+    Choice {
+        choices: Vec<Value>,
+        default: Value,
+    },
+    Toggle {
+        default: bool,
+    },
+    /// A list of module ids.
+    Modules,
+    Text {
+        default: String,
+    },
+    /// A path, relative to the patch. Empty for none.
+    File,
+    /// JSON that the module itself checks. Null for none.
+    Data,
+}
+
+/// A continuous parameter's unit and travel.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Knob {
+    pub unit: Unit,
+    pub min: f64,
+    pub max: f64,
+    pub default: f64,
+    pub curve: Curve,
+    /// False where the module hides a jump in its own way, as `delay` does for `time`.
+    pub smoothed: bool,
+}
+
+/// How a knob's travel from 0 to 1 is spread over its range.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Curve {
+    Linear,
+    /// Equal travel gives equal ratios.
+    Log,
+    /// Fine near the minimum, which may be zero.
+    Cubic,
+}
+
+impl Curve {
+    /// The value at `position` (0 to 1) on the way from `from` to `to`.
+    pub fn between(self, from: f64, to: f64, position: f64) -> f64 {
+        let position = position.clamp(0.0, 1.0);
+        match self {
+            _ if position == 1.0 => to,
+            Curve::Log if from > 0.0 && to > 0.0 => from * (to / from).powf(position),
+            Curve::Cubic => from + (to - from) * position.powi(3),
+            _ => from + (to - from) * position,
+        }
+    }
+}
+
+impl Knob {
+    /// A knob in Hz has a logarithmic curve, one in seconds or gain a cubic one, and any other a linear one.
+    pub fn new(unit: Unit, range: std::ops::RangeInclusive<f64>, default: f64) -> Self {
+        let curve = match unit {
+            Unit::Hertz if *range.start() > 0.0 => Curve::Log,
+            Unit::Hertz | Unit::Seconds | Unit::Gain => Curve::Cubic,
+            _ => Curve::Linear,
+        };
+        Self { unit, min: *range.start(), max: *range.end(), default, curve, smoothed: true }
+    }
+
+    /// From 0 to 1.
+    pub fn fraction(default: f64) -> Self {
+        Self::new(Unit::None, 0.0..=1.0, default)
+    }
+
+    /// An oscillator's frequency.
+    pub fn pitch() -> Self {
+        Self::new(Unit::Hertz, 0.01..=24_000.0, 440.0)
+    }
+
+    pub fn curve(self, curve: Curve) -> Self {
+        Self { curve, ..self }
+    }
+
+    pub fn unsmoothed(self) -> Self {
+        Self { smoothed: false, ..self }
+    }
+
+    /// Where along the travel (0 to 1) `value` lies.
+    pub fn position(&self, value: f64) -> f64 {
+        let linear = (value - self.min) / (self.max - self.min);
+        match self.curve {
+            Curve::Linear => linear,
+            Curve::Log => (value / self.min).ln() / (self.max / self.min).ln(),
+            Curve::Cubic => linear.cbrt(),
+        }
+    }
+}
+
+impl PortInfo {
+    pub fn new(name: &str, role: SignalRole, help: &str) -> Self {
+        Self { name: name.into(), help: help.into(), role, stereo: false, unplugged: 0.0, senses_cable: false }
+    }
+
+    pub fn audio(name: &str, help: &str) -> Self {
+        Self::new(name, SignalRole::Audio, help)
+    }
+
+    pub fn control(name: &str, help: &str) -> Self {
+        Self::new(name, SignalRole::Control, help)
+    }
+
+    pub fn gate(name: &str, help: &str) -> Self {
+        Self::new(name, SignalRole::Gate, help)
+    }
+
+    /// A multiplier that is 1 with no cable in it.
+    pub fn level(name: &str, help: &str) -> Self {
+        Self { unplugged: 1.0, ..Self::new(name, SignalRole::Level, help) }
+    }
+
+    pub fn stereo(self) -> Self {
+        Self { stereo: true, ..self }
+    }
+
+    pub fn senses_cable(self) -> Self {
+        Self { senses_cable: true, ..self }
+    }
+}
+
+impl ModuleInfo {
+    pub fn new(type_name: &str, family: &str, help: &str) -> Self {
+        Self {
+            type_name: type_name.into(),
+            family: family.into(),
+            help: help.into(),
+            voicing: Voicing::Inferred,
+            params: Vec::new(),
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+        }
+    }
+
+    pub fn voicing(self, voicing: Voicing) -> Self {
+        Self { voicing, ..self }
+    }
+
+    pub fn input(mut self, port: PortInfo) -> Self {
+        self.inputs.push(port);
+        self
+    }
+
+    pub fn output(mut self, port: PortInfo) -> Self {
+        self.outputs.push(port);
+        self
+    }
+
+    pub fn param(mut self, name: &str, kind: ParamKind, help: &str) -> Self {
+        self.params.push(ParamInfo { name: name.into(), help: help.into(), kind });
+        self
+    }
+
+    pub fn knob(self, name: &str, knob: Knob, help: &str) -> Self {
+        self.param(name, ParamKind::Number(knob), help)
+    }
+
+    pub fn choice<T: Into<Value> + Copy>(self, name: &str, choices: &[T], default: T, help: &str) -> Self {
+        let choices = choices.iter().map(|&choice| choice.into()).collect();
+        self.param(name, ParamKind::Choice { choices, default: default.into() }, help)
+    }
+
+    pub fn integer(self, name: &str, range: std::ops::RangeInclusive<i64>, default: i64, help: &str) -> Self {
+        self.param(name, ParamKind::Integer { unit: Unit::None, min: *range.start(), max: *range.end(), default }, help)
+    }
+
+    pub fn key(self, name: &str, default: i64, help: &str) -> Self {
+        self.param(name, ParamKind::Integer { unit: Unit::Key, min: 0, max: 127, default }, help)
+    }
+
+    pub fn toggle(self, name: &str, default: bool, help: &str) -> Self {
+        self.param(name, ParamKind::Toggle { default }, help)
+    }
+
+    /// The continuous parameters, in the order in which they were described.
+    pub fn knobs(&self) -> impl Iterator<Item = (&str, &Knob)> {
+        self.params.iter().filter_map(|param| Some((param.name.as_str(), param.knob()?)))
+    }
+
+    /// The names that a cable can end in: the inputs, then the continuous parameters.
+    pub fn destinations(&self) -> impl Iterator<Item = &str> {
+        self.inputs.iter().map(|port| port.name.as_str()).chain(self.knobs().map(|(name, _)| name))
+    }
+
+    /// Finds one of this type's parameters, or a field that every module has, such as `bypass`.
+    pub fn field(&self, name: &str) -> Result<&ParamInfo, Problem> {
+        self.fields().find(|param| same_name(&param.name, name)).ok_or_else(|| {
+            let message = format!("`{}` has no parameter {}", self.type_name, quote(name));
+            if self.inputs.iter().any(|port| same_name(&port.name, name)) {
+                return Problem::unknown(message, name, []).hint("that is an input: connect a cable to it");
+            }
+            Problem::unknown(message, name, self.fields().map(|param| param.name.as_str()))
+        })
+    }
+
+    /// The parameters, then the fields that every module has.
+    pub fn fields(&self) -> impl Iterator<Item = &ParamInfo> {
+        static UNIVERSAL: std::sync::LazyLock<ModuleInfo> = std::sync::LazyLock::new(|| {
+            ModuleInfo::new("", "", "")
+                .toggle("bypass", false, "Passes `in` to `out` untouched; silences a module that has no `in`")
+                .toggle("poly", false, "True gives each voice a copy, false sums the voices; inferred if absent")
+                .param("comment", ParamKind::Data, "A note for people")
+                .param("ui", ParamKind::Data, "For editors; kept as it is")
+        });
+        self.params.iter().chain(&UNIVERSAL.params)
+    }
+}

@@ -1,0 +1,163 @@
+//! Checking a value against its parameter's description.
+
+use serde_json::Value;
+
+use crate::describe::same_name;
+use crate::{Code, Knob, ParamInfo, ParamKind, Problem, Unit, json_number, quote};
+
+impl ParamInfo {
+    /// The unit and travel of a continuous parameter.
+    pub fn knob(&self) -> Option<&Knob> {
+        match &self.kind {
+            ParamKind::Number(knob) => Some(knob),
+            _ => None,
+        }
+    }
+
+    pub fn default_value(&self) -> Value {
+        match &self.kind {
+            ParamKind::Number(knob) => json_number(knob.default),
+            ParamKind::Integer { default, .. } => (*default).into(),
+            ParamKind::Choice { default, .. } => default.clone(),
+            ParamKind::Toggle { default } => (*default).into(),
+            ParamKind::Modules => Value::Array(Vec::new()),
+            ParamKind::Text { default } => default.as_str().into(),
+            ParamKind::File => "".into(),
+            ParamKind::Data => Value::Null,
+        }
+    }
+
+    /// Checks `value` and returns it in the form that patches store: `"1.2 kHz"` becomes 1200.
+    pub fn accept(&self, value: &Value) -> Result<Value, Problem> {
+        let name = &self.name;
+        let wrong =
+            |wanted: &str| Problem::new(Code::BadValue, format!("`{name}` takes {wanted}, not {}", shown(value)));
+        match &self.kind {
+            ParamKind::Number(knob) => {
+                let number = match percentage(value) {
+                    Some(position) if !matches!(knob.unit, Unit::None | Unit::Gain) => return Ok(self.at(position)),
+                    _ => read_number(value, knob.unit)?,
+                };
+                self.within_range(number, knob.unit, knob.min, knob.max)
+            }
+            ParamKind::Integer { unit, min, max, .. } => match read_number(value, *unit)? {
+                number if number.fract() != 0.0 => Err(wrong("a whole number")),
+                number => self.within_range(number, *unit, *min as f64, *max as f64),
+            },
+            ParamKind::Choice { choices, .. } => {
+                let typed = value.as_f64().map_or_else(|| plain(value), |number| json_number(number).to_string());
+                let names: Vec<String> = choices.iter().map(plain).collect();
+                let found = names.iter().position(|choice| same_name(choice, &typed));
+                found.map(|index| choices[index].clone()).ok_or_else(|| {
+                    let message = format!("`{name}` has no choice {}", quote(&typed));
+                    Problem {
+                        code: Code::BadValue,
+                        ..Problem::unknown(message, &typed, names.iter().map(String::as_str))
+                    }
+                })
+            }
+            ParamKind::Toggle { .. } => match plain(value).trim().to_lowercase().as_str() {
+                "true" | "on" | "yes" | "1" | "1.0" => Ok(true.into()),
+                "false" | "off" | "no" | "0" | "0.0" => Ok(false.into()),
+                _ => Err(wrong("true or false")),
+            },
+            ParamKind::Modules => match value {
+                Value::Array(ids) if ids.iter().all(Value::is_string) => {
+                    Ok(ids.iter().filter_map(Value::as_str).map(str::trim).collect())
+                }
+                Value::String(ids) => Ok(ids.split([',', ' ']).filter(|id| !id.is_empty()).collect()),
+                _ => Err(wrong("a list of module ids")),
+            },
+            ParamKind::Text { .. } | ParamKind::File if value.is_string() => Ok(value.clone()),
+            ParamKind::Text { .. } | ParamKind::File => Err(wrong("text")),
+            ParamKind::Data => Ok(value.clone()),
+        }
+    }
+
+    /// The value at `position` (0 to 1) along the control's travel. Null for a parameter with no travel.
+    pub fn at(&self, position: f64) -> Value {
+        let position = position.clamp(0.0, 1.0);
+        match &self.kind {
+            ParamKind::Number(knob) => {
+                let value = knob.curve.between(knob.min, knob.max, position);
+                // Seven figures are all that the engine's floats hold, and they keep saved patches tidy.
+                json_number(format!("{value:.6e}").parse().unwrap_or(value).clamp(knob.min, knob.max))
+            }
+            ParamKind::Integer { min, max, .. } => (min + ((max - min) as f64 * position).round() as i64).into(),
+            ParamKind::Choice { choices, .. } => {
+                let index = (choices.len().saturating_sub(1) as f64 * position).round() as usize;
+                choices.get(index).cloned().unwrap_or_default()
+            }
+            ParamKind::Toggle { .. } => (position >= 0.5).into(),
+            _ => Value::Null,
+        }
+    }
+
+    /// The inverse of [`Self::at`].
+    pub fn position(&self, value: &Value) -> Option<f64> {
+        match &self.kind {
+            ParamKind::Number(knob) => Some(knob.position(value.as_f64()?)),
+            ParamKind::Integer { min, max, .. } => Some((value.as_i64()? - min) as f64 / (max - min) as f64),
+            ParamKind::Choice { choices, .. } => {
+                Some(choices.iter().position(|choice| choice == value)? as f64 / (choices.len() - 1).max(1) as f64)
+            }
+            ParamKind::Toggle { .. } => Some(u8::from(value.as_bool()?).into()),
+            _ => None,
+        }
+    }
+
+    /// `value` for people: `1.2 kHz`, `saw`.
+    pub fn show(&self, value: &Value) -> String {
+        match (self.knob(), value) {
+            (Some(knob), Value::Number(number)) => knob.unit.show(number.as_f64().unwrap_or_default()),
+            (_, Value::Array(ids)) if matches!(self.kind, ParamKind::Modules) => {
+                ids.iter().map(plain).collect::<Vec<_>>().join(",")
+            }
+            _ => plain(value),
+        }
+    }
+
+    /// What the parameter may be, for people: `10 Hz to 24 kHz`, `sine, saw`.
+    pub fn allowed(&self) -> String {
+        match &self.kind {
+            ParamKind::Number(knob) => format!("{} to {}", knob.unit.show(knob.min), knob.unit.show(knob.max)),
+            ParamKind::Integer { min, max, .. } => format!("{min} to {max}"),
+            ParamKind::Choice { choices, .. } => choices.iter().map(plain).collect::<Vec<_>>().join(", "),
+            ParamKind::Toggle { .. } => "true, false".into(),
+            ParamKind::Modules => "module ids".into(),
+            ParamKind::Text { .. } => "text".into(),
+            ParamKind::File => "a file".into(),
+            ParamKind::Data => "JSON".into(),
+        }
+    }
+
+    fn within_range(&self, number: f64, unit: Unit, min: f64, max: f64) -> Result<Value, Problem> {
+        if (min..=max).contains(&number) {
+            return Ok(json_number(number));
+        }
+        let message = format!("{} is out of range for `{}`", unit.show(number), self.name);
+        Err(Problem::new(Code::BadValue, message).hint(format!("give a value from {}", self.allowed())))
+    }
+}
+
+/// A JSON number, or text such as `"2 ms"`.
+pub(crate) fn read_number(value: &Value, unit: Unit) -> Result<f64, Problem> {
+    match value {
+        Value::String(text) => unit.parse(text),
+        _ => value.as_f64().ok_or_else(|| Problem::new(Code::BadValue, format!("{} is not a number", shown(value)))),
+    }
+}
+
+/// `"25%"` as 0.25, if it lies within a knob's travel.
+fn percentage(value: &Value) -> Option<f64> {
+    let text = value.as_str().filter(|text| text.trim_end().ends_with('%'))?;
+    Unit::None.parse(text).ok().filter(|position| (0.0..=1.0).contains(position))
+}
+
+fn plain(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
+pub(crate) fn shown(value: &Value) -> String {
+    quote(plain(value))
+}

@@ -1,0 +1,87 @@
+//! The patch document: modules, the cables between them, and mappings from controllers.
+
+mod cable;
+mod check;
+mod mapping;
+mod module_spec;
+mod read;
+mod write;
+
+use indexmap::IndexMap;
+use serde_json::{Map, Value};
+
+pub(crate) use cable::CableRun;
+pub use cable::{Cable, Endpoint};
+pub(crate) use check::check_id;
+pub use mapping::{Mapping, MappingSource};
+pub use module_spec::{ModuleSpec, ParamPath};
+
+use crate::{Catalog, ModuleInfo, ParamInfo, Problem, quote};
+
+/// The newest patch format.
+pub(crate) const VERSION: u64 = 1;
+
+/// A patch whose names and values have been checked. The engine checks its graph.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Patch {
+    /// `$schema`, `name`, `comment` and `ui`, as they were written.
+    pub(crate) header: Map<String, Value>,
+    pub(crate) modules: IndexMap<String, ModuleSpec>,
+    pub(crate) runs: Vec<CableRun>,
+    pub(crate) mappings: Vec<Mapping>,
+}
+
+impl Patch {
+    pub fn name(&self) -> Option<&str> {
+        self.header.get("name")?.as_str()
+    }
+
+    pub fn comment(&self) -> Option<&str> {
+        self.header.get("comment")?.as_str()
+    }
+
+    /// The modules with their ids, in the order in which they were written.
+    pub fn modules(&self) -> impl ExactSizeIterator<Item = (&str, &ModuleSpec)> {
+        self.modules.iter().map(|(id, spec)| (id.as_str(), spec))
+    }
+
+    pub fn module(&self, id: &str) -> Result<&ModuleSpec, Problem> {
+        self.module_index(id).map(|index| &self.modules[index])
+    }
+
+    /// A module's place in [`Self::modules`].
+    pub fn module_index(&self, id: &str) -> Result<usize, Problem> {
+        self.modules.get_index_of(id).ok_or_else(|| {
+            Problem::unknown(format!("there is no module {}", quote(id)), id, self.modules.keys().map(String::as_str))
+        })
+    }
+
+    pub fn info<'c>(&self, id: &str, catalog: &'c Catalog) -> Result<&'c ModuleInfo, Problem> {
+        catalog.module(self.module(id)?.type_name())
+    }
+
+    /// Every cable. One that two entries spell out, as in `a -> f -> out` and `b -> f -> out`, comes once.
+    pub fn cables(&self) -> impl Iterator<Item = Cable<'_>> {
+        let mut seen = std::collections::HashSet::new();
+        self.written_cables().filter(move |cable| seen.insert(cable.ends()))
+    }
+
+    pub(crate) fn written_cables(&self) -> impl Iterator<Item = Cable<'_>> {
+        self.runs.iter().enumerate().flat_map(|(entry, run)| run.cables(entry))
+    }
+
+    pub fn mappings(&self) -> &[Mapping] {
+        &self.mappings
+    }
+
+    /// A parameter's description and present value.
+    pub fn param<'c>(&self, path: &ParamPath, catalog: &'c Catalog) -> Result<(&'c ParamInfo, Value), Problem> {
+        let param = self.info(&path.module, catalog)?.field(&path.param)?;
+        Ok((param, self.module(&path.module)?.value(param)))
+    }
+
+    /// Whether saving the two would give the same text. Unlike `==`, this minds the order of modules.
+    pub fn is_identical(&self, other: &Patch) -> bool {
+        self == other && self.modules.keys().eq(other.modules.keys())
+    }
+}

@@ -1,0 +1,54 @@
+//! From a patch to JSON, and to text that gives small diffs.
+
+use serde_json::{Map, Value};
+
+use super::{CableRun, Mapping, Patch, VERSION};
+
+impl Patch {
+    pub fn to_json(&self) -> Value {
+        let mut json = Map::new();
+        json.extend(self.header.get("$schema").map(|schema| ("$schema".into(), schema.clone())));
+        json.insert("version".into(), VERSION.into());
+        json.extend(self.header.clone());
+        json.insert("modules".into(), self.modules().map(|(id, spec)| (id, spec.to_json())).collect());
+        json.insert("cables".into(), self.runs.iter().map(CableRun::to_json).collect());
+        if !self.mappings.is_empty() {
+            json.insert("mappings".into(), self.mappings.iter().map(Mapping::to_json).collect());
+        }
+        json.into()
+    }
+
+    /// The patch as a file: one line for each module, cable entry and mapping.
+    pub fn to_text(&self) -> String {
+        let json = self.to_json();
+        let sections = json.as_object().into_iter().flatten().map(|(key, value)| match (key.as_str(), value) {
+            ("modules", Value::Object(modules)) => member(key, &lines('{', modules.iter().map(one_line_member), '}')),
+            ("cables" | "mappings", Value::Array(items)) => member(key, &lines('[', items.iter().map(one_line), ']')),
+            _ => member(key, &one_line(value)),
+        });
+        format!("{{\n  {}\n}}\n", sections.collect::<Vec<_>>().join(",\n  "))
+    }
+}
+
+fn lines(open: char, items: impl Iterator<Item = String>, close: char) -> String {
+    let body = items.collect::<Vec<_>>().join(",\n    ");
+    if body.is_empty() { format!("{open}{close}") } else { format!("{open}\n    {body}\n  {close}") }
+}
+
+fn member(key: &str, value: &str) -> String {
+    format!("{}: {value}", Value::from(key))
+}
+
+fn one_line_member((key, value): (&String, &Value)) -> String {
+    member(key, &one_line(value))
+}
+
+fn one_line(value: &Value) -> String {
+    match value {
+        Value::Object(members) if !members.is_empty() => {
+            format!("{{ {} }}", members.iter().map(one_line_member).collect::<Vec<_>>().join(", "))
+        }
+        Value::Array(items) => format!("[{}]", items.iter().map(one_line).collect::<Vec<_>>().join(", ")),
+        _ => value.to_string(),
+    }
+}

@@ -1,0 +1,130 @@
+//! The JSON-RPC methods. One list gives the server its dispatch, scripts their calls and clients the OpenRPC document.
+
+mod openrpc;
+mod params;
+mod results;
+
+pub use openrpc::openrpc_document;
+pub use params::*;
+pub use results::*;
+
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use crate::{Catalog, Code, Place, Problem, quote};
+
+pub const DEFAULT_PORT: u16 = 7770;
+
+/// The method name of the notifications that `patch.subscribe` streams.
+pub const PATCH_CHANGED: &str = "patch.changed";
+
+macro_rules! methods {
+    ($($variant:ident $name:literal ($params:ty) -> $result:ty: $summary:literal,)*) => {
+        /// A method with its checked parameters.
+        #[derive(Clone, Debug)]
+        pub enum Call {
+            $(#[doc = $summary] $variant($params),)*
+        }
+
+        impl Call {
+            pub const METHODS: &[&str] = &[$($name),*];
+
+            /// Reads a call. Absent parameters are null.
+            pub fn parse(method: &str, params: Value) -> Result<Self, Problem> {
+                match method {
+                    $($name => read_params(method, params).map(Self::$variant),)*
+                    _ => {
+                        let message = format!("there is no method {}", quote(method));
+                        let problem = Problem::unknown(message, method, Self::METHODS.iter().copied());
+                        Err(Problem { code: Code::UnknownMethod, ..problem })
+                    }
+                }
+            }
+        }
+
+        fn describe_methods(generator: &mut schemars::SchemaGenerator) -> Vec<Value> {
+            vec![$(openrpc::describe::<$params, $result>(generator, $name, $summary)),*]
+        }
+    };
+}
+
+methods! {
+    Status "server.status" (Empty) -> Status: "The audio device, the load and the voices that sound",
+    Discover "rpc.discover" (Empty) -> Value: "This API as an OpenRPC document",
+    ListModules "modules.list" (Empty) -> Catalog: "Every module type, with its ports and parameters",
+    GetPatch "patch.get" (Empty) -> Snapshot: "The running patch",
+    LoadPatch "patch.load" (LoadPatch) -> Revision: "Fades to another patch; modules with the same id and type keep their state",
+    SavePatch "patch.save" (SavePatch) -> Saved: "Writes the running patch to the server's folder",
+    ListPatches "patch.list" (Empty) -> Vec<PatchEntry>: "The patches in the server's folder, and the built-in ones",
+    EditPatch "patch.edit" (EditPatch) -> Revision: "Applies all the edits on one sample, or none of them",
+    Undo "patch.undo" (Empty) -> Revision: "Takes back the last edit, load or knob gesture",
+    Redo "patch.redo" (Empty) -> Revision: "Applies again what was last taken back",
+    Subscribe "patch.subscribe" (Empty) -> Value: "Over a WebSocket: streams `patch.changed`, starting with the whole patch",
+    Unsubscribe "patch.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
+    SetParam "param.set" (SetParam) -> ParamValue: "Moves a parameter smoothly to a value",
+    GetParam "param.get" (GetParam) -> ParamValue: "A parameter's value",
+    NoteOn "note.on" (Note) -> Empty: "Presses a key",
+    NoteOff "note.off" (Note) -> Empty: "Releases a key",
+    Panic "note.panic" (Empty) -> Empty: "Fades out every voice and lifts the pedals",
+    SendMidi "midi.send" (SendMidi) -> Empty: "Plays MIDI messages as if they came from a port",
+}
+
+fn read_params<T: DeserializeOwned>(method: &str, params: Value) -> Result<T, Problem> {
+    let refuse = |cause: String| Problem::new(Code::BadParams, format!("`{method}`: {cause}"));
+    let params = match params {
+        Value::Null => json!({}),
+        Value::Array(list) if list.is_empty() => json!({}),
+        Value::Object(_) => params,
+        _ => return Err(refuse("parameters go by name".into()).hint("send them as a JSON object")),
+    };
+    serde_path_to_error::deserialize(params).map_err(|error| {
+        let cause = error.inner().to_string();
+        // Serde puts the unknown name and then the known ones in backticks.
+        let mut names = cause.split('`').skip(1).step_by(2);
+        let near = names.next().filter(|_| cause.starts_with("unknown")).and_then(|name| crate::suggest(name, names));
+        let hint =
+            near.map_or("`rpc.discover` describes every method".into(), |name| format!("did you mean `{name}`?"));
+        let problem = match error.path().to_string().as_str() {
+            "." => refuse(cause.clone()),
+            path => refuse(format!("{cause}, at {}", quote(path))),
+        };
+        error.path().iter().rev().fold(problem.hint(hint), |problem, step| match step {
+            serde_path_to_error::Segment::Seq { index } => problem.within(index),
+            named => problem.within(named),
+        })
+    })
+}
+
+/// A JSON-RPC error's `data`: the place at fault, and the two halves of its `message`.
+#[derive(Default, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+struct ErrorData {
+    #[serde(flatten)]
+    place: Place,
+    problem: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hint: Option<String>,
+}
+
+impl Problem {
+    /// The `error` member of a JSON-RPC response.
+    pub fn to_rpc_error(&self) -> Value {
+        let data = ErrorData {
+            place: Place::clone(&self.place),
+            problem: Some(self.message.clone()),
+            hint: self.hint.clone(),
+        };
+        json!({ "code": self.code as i32, "message": self.sentence(), "data": data })
+    }
+
+    /// The inverse of [`Self::to_rpc_error`]. It also reads errors that the transport made.
+    pub fn from_rpc_error(error: &Value) -> Self {
+        let data: ErrorData = serde_json::from_value(error["data"].clone()).unwrap_or_default();
+        Self {
+            code: error["code"].as_i64().and_then(Code::from_number).unwrap_or(Code::System),
+            message: data.problem.unwrap_or_else(|| error["message"].as_str().unwrap_or("the call failed").into()),
+            hint: data.hint,
+            place: Box::new(data.place),
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! JSON with comments and trailing commas, which remembers where each value stood.
+
+use jsonc_parser::common::Ranged;
+use jsonc_parser::{CollectOptions, CommentCollectionStrategy, ParseOptions, ast};
+use serde_json::{Map, Value};
+
+use crate::{Code, Problem, limits, quote};
+
+const SYNTAX: ParseOptions = ParseOptions {
+    allow_comments: true,
+    allow_trailing_commas: true,
+    allow_unary_plus_numbers: true,
+    allow_bare_decimal_point_numbers: true,
+    allow_loose_object_property_names: false,
+    allow_missing_commas: false,
+    allow_single_quoted_strings: false,
+    allow_hexadecimal_numbers: false,
+    allow_non_finite_numbers: false,
+    allow_extended_string_escapes: false,
+};
+
+/// A JSON text and its value.
+#[derive(Debug)]
+pub struct Document {
+    pub value: Value,
+    /// The text has `//` or `/* */` comments, which the value does not keep.
+    pub has_comments: bool,
+    text: String,
+}
+
+impl Document {
+    /// Reads a file's bytes. An empty text has the value null.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Problem> {
+        if bytes.len() > limits::PATCH_BYTES {
+            let message = format!("the text is over the limit of {} MiB", limits::PATCH_BYTES >> 20);
+            return Err(Problem::new(Code::Limit, message).hint("check that this is the right file"));
+        }
+        Self::parse(super::decode(bytes)?)
+    }
+
+    pub fn parse(text: String) -> Result<Self, Problem> {
+        let collect = CollectOptions { comments: CommentCollectionStrategy::Separate, tokens: false };
+        let parsed = jsonc_parser::parse_to_ast(&text, &collect, &SYNTAX)
+            .map_err(|error| syntax_problem(&text, error.range().start, &error.kind().to_string()))?;
+        let has_comments = parsed.comments.is_some_and(|comments| !comments.is_empty());
+        let value = parsed.value.map_or(Ok(Value::Null), |tree| convert(&text, &tree, 0))?;
+        Ok(Self { value, has_comments, text })
+    }
+
+    /// Gives `problem` the line and column of its path, or of the nearest enclosing value.
+    pub fn locate(&self, problem: Problem) -> Problem {
+        let parsed = jsonc_parser::parse_to_ast(&self.text, &CollectOptions::default(), &SYNTAX);
+        let Some(root) = parsed.ok().and_then(|parsed| parsed.value).filter(|_| problem.place.line.is_none()) else {
+            return problem;
+        };
+        let (mut node, mut offset) = (&root, root.start());
+        for step in problem.place.path.split('/').skip(1) {
+            let Some((start, child)) = child(node, &step.replace("~1", "/").replace("~0", "~")) else { break };
+            (node, offset) = (child, start);
+        }
+        at_offset(problem, &self.text, offset)
+    }
+}
+
+/// The member or element called `step`, and where it starts.
+fn child<'a, 'text>(node: &'a ast::Value<'text>, step: &str) -> Option<(usize, &'a ast::Value<'text>)> {
+    match node {
+        ast::Value::Object(object) => {
+            let named = |same: fn(&str, &str) -> bool| object.properties.iter().find(|p| same(step, p.name.as_str()));
+            let member = named(|a, b| a == b).or_else(|| named(crate::describe::same_name))?;
+            Some((member.start(), &member.value))
+        }
+        ast::Value::Array(array) => array.elements.get(step.parse::<usize>().ok()?).map(|item| (item.start(), item)),
+        _ => None,
+    }
+}
+
+fn convert(text: &str, node: &ast::Value<'_>, depth: usize) -> Result<Value, Problem> {
+    let refuse = |problem: Problem, offset: usize| Err(at_offset(problem, text, offset));
+    if depth > limits::JSON_DEPTH {
+        let message = format!("the nesting is deeper than the limit of {} levels", limits::JSON_DEPTH);
+        return refuse(Problem::new(Code::Limit, message), node.start());
+    }
+    Ok(match node {
+        ast::Value::NullKeyword(_) => Value::Null,
+        ast::Value::BooleanLit(flag) => flag.value.into(),
+        ast::Value::StringLit(string) => string.value.as_ref().into(),
+        ast::Value::NumberLit(number) => {
+            match (number.value.parse::<serde_json::Number>(), number.value.parse::<f64>()) {
+                (Ok(exact), _) => exact.into(),
+                (_, Ok(float)) if float.is_finite() => float.into(),
+                _ => {
+                    return refuse(
+                        Problem::new(Code::BadValue, format!("{} is too large", quote(number.value))),
+                        node.start(),
+                    );
+                }
+            }
+        }
+        ast::Value::Array(array) => {
+            array.elements.iter().map(|item| convert(text, item, depth + 1)).collect::<Result<_, _>>()?
+        }
+        ast::Value::Object(object) => {
+            let mut members = Map::new();
+            for member in &object.properties {
+                let key = member.name.as_str();
+                if members.insert(key.into(), convert(text, &member.value, depth + 1)?).is_some() {
+                    let problem = Problem::new(Code::Syntax, format!("the key {} is a duplicate", quote(key)));
+                    return refuse(problem.hint("remove or rename one of the two"), member.start());
+                }
+            }
+            members.into()
+        }
+    })
+}
+
+fn syntax_problem(text: &str, offset: usize, cause: &str) -> Problem {
+    let (before, after) = text.split_at_checked(offset).unwrap_or((text, ""));
+    let after_digit_and_comma =
+        before.strip_suffix(',').is_some_and(|rest| rest.ends_with(|c: char| c.is_ascii_digit()));
+    let (cause, hint) = match after.chars().next() {
+        Some('“' | '”' | '„' | '‘' | '’') => ("a curly quote".into(), "use straight double quotes: \""),
+        Some('0'..='9') if after_digit_and_comma => {
+            ("a comma inside a number".into(), "write decimals with a point and thousands with nothing, as in 1200.5")
+        }
+        Some(first) if first.is_alphabetic() => {
+            (cause.to_lowercase(), "put text and values with units in double quotes")
+        }
+        _ => (cause.to_lowercase(), "look for a missing comma, quote or bracket at or before this place"),
+    };
+    at_offset(Problem::new(Code::Syntax, format!("this is not valid JSON: {cause}")).hint(hint), text, offset)
+}
+
+fn at_offset(mut problem: Problem, text: &str, offset: usize) -> Problem {
+    let before = text.get(..offset).unwrap_or(text);
+    problem.place.line = Some(before.matches('\n').count() + 1);
+    problem.place.column = Some(before.rsplit('\n').next().unwrap_or("").chars().count() + 1);
+    problem
+}
