@@ -40,13 +40,19 @@ pub struct Renderer {
     config: Config,
     performance: Box<Performance>,
     master: Glide,
+    holds_sound: bool,
     /// The next frame.
     now: u64,
 }
 
 impl Renderer {
     pub(crate) fn new(plan: Box<Plan>, inbox: Inbox, config: Config) -> Self {
-        Self { plan, inbox, config, performance: Box::default(), master: Glide::at(1.0), now: 0 }
+        Self { plan, inbox, config, performance: Box::default(), master: Glide::at(1.0), holds_sound: false, now: 0 }
+    }
+
+    /// Whether a voice is playing or an echo is on its way, though the output may be silent for now.
+    pub fn is_ringing(&self) -> bool {
+        self.holds_sound || self.plan.keyboards.iter().any(|voices| voices.groups_in_use() > 0)
     }
 
     /// Fills `output`. Where `input` is shorter, the sound card's input is silent.
@@ -126,7 +132,7 @@ impl Renderer {
                 (0..frames).for_each(|i| samples.set(i, input.get(i).map_or(0.0, |frame| finite(frame[channel]))));
             }
         }
-        self.plan.run(self.config.isa, self.now, frames);
+        self.holds_sound = self.plan.run(self.config.isa, self.now, frames);
 
         let [left, right] = DEVICE_OUTPUT.map(|buffer| self.plan.shared[buffer as usize].read::<f32>());
         for (i, frame) in output.iter_mut().enumerate() {

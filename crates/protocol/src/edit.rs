@@ -55,11 +55,13 @@ pub struct Rename {
 
 impl Patch {
     /// This patch with all of `edits` applied in order, or the first problem.
-    pub fn edited(&self, edits: &[Edit], catalog: &Catalog) -> Result<Patch, Problem> {
+    ///
+    /// The edits' values are left as the patch stores them, so that a mirror need not know about units.
+    pub fn edited(&self, edits: &mut [Edit], catalog: &Catalog) -> Result<Patch, Problem> {
         let mut patch = self.clone();
-        for (index, edit) in edits.iter().enumerate() {
+        for (index, edit) in edits.iter_mut().enumerate() {
             let applied = patch.apply(edit, catalog).and_then(|()| patch.check_limits());
-            applied.map_err(|problem| problem.within(index).within("edits"))?;
+            applied.and_then(|()| patch.restate(edit)).map_err(|problem| problem.within(index).within("edits"))?;
         }
         // Last, because a transaction may name a module in a chain before adding it.
         patch.check_modules(catalog)?;
@@ -104,6 +106,21 @@ impl Patch {
             }
             Edit::Rename { id, to } => self.rename(id, to),
         }
+    }
+
+    fn restate(&self, edit: &mut Edit) -> Result<(), Problem> {
+        match edit {
+            Edit::Add { id, module } | Edit::Replace { id, module } | Edit::Insert { id, module: Some(module), .. } => {
+                *module = self.module(id)?.to_json();
+            }
+            Edit::Set { param, value, .. } => {
+                let path: ParamPath = param.parse()?;
+                *value = self.module(&path.module)?.get(&path.param).cloned().unwrap_or_default();
+                *param = path.to_string();
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     fn check_new_id(&self, id: &str) -> Result<(), Problem> {

@@ -70,8 +70,25 @@ impl Patch {
         self.runs.iter().enumerate().flat_map(|(entry, run)| run.cables(entry))
     }
 
+    /// How many modules, cable entries and mappings there are.
+    pub fn size(&self) -> usize {
+        self.modules.len() + self.runs.len() + self.mappings.len()
+    }
+
     pub fn mappings(&self) -> &[Mapping] {
         &self.mappings
+    }
+
+    /// What each mapping whose source is `heard` makes of a control at `position` (0 to 1).
+    pub fn mapped_values(
+        &self,
+        heard: impl Fn(&MappingSource) -> bool,
+        position: f64,
+        catalog: &Catalog,
+    ) -> Vec<(ParamPath, Value)> {
+        let mappings = self.mappings.iter().filter(|mapping| heard(&mapping.source));
+        let value = |mapping: &Mapping| Some(mapping.value_at(self.param(&mapping.to, catalog).ok()?.0, position));
+        mappings.filter_map(|mapping| Some((mapping.to.clone(), value(mapping)?))).collect()
     }
 
     /// A parameter's description and present value.

@@ -11,7 +11,9 @@ use super::voices::{Group, View, Voices};
 use crate::schedule::{FIRST_CONTROL, Pass, Step};
 
 impl Plan {
-    pub(super) fn run(&mut self, isa: Isa, now: u64, frames: usize) {
+    /// Returns whether a shared module holds sound that is still to come.
+    pub(super) fn run(&mut self, isa: Isa, now: u64, frames: usize) -> bool {
+        let (notes, activity) = (&Notes::default(), &Cell::new(0.0));
         self.controls.write(&self.shared[FIRST_CONTROL as usize..], frames);
         let (shared, nodes) = (&self.shared[..], &mut self.nodes[..]);
         for pass in &self.schedule.passes {
@@ -21,12 +23,12 @@ impl Plan {
                 isa.run(VoicePass { pass, voices, nodes, scratch, shared, stashes, now, frames });
                 continue;
             }
-            let (notes, activity) = (&Notes::default(), &Cell::new(0.0));
             let scope =
                 Scope { own: shared, shared, adapters: &self.shared_adapters, offset: 0, frames, now, notes, activity };
             let mut machine = Machine { nodes, group: 0, gain: &shared[0], buses: &mut [], stashes: &[], span: frames };
             run_steps::<f32>(&pass.steps, &scope, &mut machine);
         }
+        activity.get() > 0.0
     }
 }
 

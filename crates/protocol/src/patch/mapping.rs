@@ -27,7 +27,7 @@ pub struct Mapping {
 
 impl Mapping {
     /// The value of `param` with the control at `position` (0 to 1).
-    pub fn value_at(&self, param: &ParamInfo, position: f64) -> Value {
+    pub(crate) fn value_at(&self, param: &ParamInfo, position: f64) -> Value {
         let travel = |end: Option<f64>| param.position(&json_number(end?));
         let (from, to) = (travel(self.min).unwrap_or(0.0), travel(self.max).unwrap_or(1.0));
         param.at(from + (to - from) * position.clamp(0.0, 1.0))

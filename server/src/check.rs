@@ -1,0 +1,34 @@
+//! `tonewire check`.
+
+use std::process::ExitCode;
+
+use tonewire_engine::Config;
+use tonewire_protocol::Problem;
+
+use crate::files::{Access, Library};
+use crate::terminal;
+
+#[derive(clap::Args)]
+pub(crate) struct Options {
+    /// Patch files, or names of built-in patches
+    #[arg(value_name = "PATCH", required = true)]
+    patches: Vec<String>,
+}
+
+/// Goes through all the patches, and fails if any did.
+pub(crate) fn check(options: &Options) -> ExitCode {
+    let failures = options.patches.iter().filter_map(|name| check_one(name).err());
+    failures.fold(ExitCode::SUCCESS, |_, problem| terminal::fail(&problem))
+}
+
+fn check_one(name: &str) -> Result<(), Problem> {
+    let library = Library::new(None, Access::Anywhere);
+    let loaded = library.open_argument(name)?;
+    let config = Config { sample_rate: 48_000, isa: crate::chosen_isa()? };
+    let checked = tonewire_engine::check(&loaded.patch, config, &library.files(&loaded.home));
+    let warnings = checked.map_err(|problem| loaded.locate(problem))?;
+    loaded.warn_of(&warnings);
+    let (modules, cables) = (loaded.patch.modules().len(), loaded.patch.cables().count());
+    terminal::say(format_args!("{name}: ok (modules: {modules}, cables: {cables}, warnings: {})", warnings.len()));
+    Ok(())
+}

@@ -1,0 +1,294 @@
+//! The one owner of the patch. Calls from JSON-RPC, OSC, mappings and scripts all end here, in order.
+
+mod history;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+use tokio::sync::broadcast;
+use tonewire_engine::{Change, Config, Planner, Player, Renderer};
+use tonewire_modules::catalog;
+use tonewire_protocol::rpc::{Call, LoadPatch, ParamValue, PatchChange, Revision, Saved, Snapshot};
+use tonewire_protocol::{Code, Edit, ParamPath, Patch, Problem, Rename};
+
+use crate::files::{Home, Library, Loaded};
+use history::{Direction, History, Step, Version};
+
+/// Changes that a subscriber may fall behind by before it is sent the whole patch instead.
+const CHANGES_KEPT: usize = 1024;
+
+pub(crate) struct Editor {
+    current: Version,
+    revision: u64,
+    /// The patch as it was last loaded from a file or saved to one.
+    on_disk: Patch,
+    history: History,
+    planner: Planner,
+    library: Library,
+    changes: broadcast::Sender<Arc<PatchChange>>,
+    sample_rate: u32,
+}
+
+impl Editor {
+    pub(crate) fn start(loaded: &Loaded, library: Library, config: Config) -> Result<(Editor, Renderer), Problem> {
+        let started = Planner::start(&loaded.patch, config, &library.files(&loaded.home));
+        let (planner, renderer) = started.map_err(|problem| loaded.locate(problem))?;
+        loaded.warn_of(planner.warnings());
+        let editor = Editor {
+            current: Version { patch: loaded.patch.clone(), home: loaded.home.clone() },
+            revision: 0,
+            on_disk: loaded.patch.clone(),
+            history: History::default(),
+            planner,
+            library,
+            changes: broadcast::channel(CHANGES_KEPT).0,
+            sample_rate: config.sample_rate,
+        };
+        Ok((editor, renderer))
+    }
+
+    pub(crate) fn patch(&self) -> &Patch {
+        &self.current.patch
+    }
+
+    pub(crate) fn home(&self) -> &Home {
+        &self.current.home
+    }
+
+    pub(crate) fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    pub(crate) fn is_unsaved(&self) -> bool {
+        !self.patch().is_identical(&self.on_disk)
+    }
+
+    /// For a patch that was recovered, and so is in no file of the user's.
+    pub(crate) fn mark_unsaved(&mut self) {
+        self.on_disk = Patch::default();
+    }
+
+    pub(crate) fn player(&self) -> &Player {
+        self.planner.player()
+    }
+
+    /// Clears up after fades. Returns false while it should be called again within a few milliseconds.
+    pub(crate) fn settle(&mut self) -> bool {
+        self.planner.settle();
+        self.planner.is_settled()
+    }
+
+    /// Applies a call that concerns the patch. A refused call changes nothing.
+    pub(crate) fn call(&mut self, call: &Call) -> Result<Value, Problem> {
+        match call {
+            Call::GetPatch(_) => return Ok(json!(Snapshot { revision: self.revision, patch: self.patch().to_json() })),
+            Call::ListPatches(_) => return Ok(json!(self.library.list())),
+            Call::SavePatch(save) => return Ok(json!(self.save(save.name.as_deref())?)),
+            Call::GetParam(get) => return self.get(&get.param.parse()?),
+            Call::SetParam(set) => {
+                let path = set.param.parse()?;
+                self.set(&path, &set.value, set.glide)?;
+                return self.get(&path);
+            }
+            Call::EditPatch(edit) => {
+                self.check_revision(edit.if_revision)?;
+                self.edit(edit.edits.clone())?;
+            }
+            Call::LoadPatch(load) => self.load_call(load)?,
+            Call::Undo(_) => self.travel(Direction::Back)?,
+            Call::Redo(_) => self.travel(Direction::Forward)?,
+            _ => {
+                return Err(Problem::new(Code::UnknownMethod, "this method needs a running server").hint(
+                    "a script can call `note.*`, `midi.send`, `param.set`, and `patch.edit`, `load`, `undo` and `redo`",
+                ));
+            }
+        }
+        Ok(json!(Revision { revision: self.revision }))
+    }
+
+    /// The patch as it is, and every change from then on.
+    pub(crate) fn subscribe(&self) -> (PatchChange, broadcast::Receiver<Arc<PatchChange>>) {
+        (self.change("subscribe", None), self.changes.subscribe())
+    }
+
+    fn get(&self, path: &ParamPath) -> Result<Value, Problem> {
+        let (_, value) = self.patch().param(path, catalog()).map_err(|problem| problem.within("param"))?;
+        Ok(json!(ParamValue { value, revision: self.revision }))
+    }
+
+    pub(crate) fn set(&mut self, path: &ParamPath, value: &Value, glide: Option<f64>) -> Result<(), Problem> {
+        Edit::check_glide(glide)?;
+        let (param, present) = self.patch().param(path, catalog()).map_err(|problem| problem.within("param"))?;
+        let value = if value.is_null() {
+            Value::Null
+        } else {
+            param.accept(value).map_err(|problem| problem.within("value"))?
+        };
+        if param.knob().is_none() {
+            // A fader on a choice repeats its value many times.
+            let is_repeat = value == present && param.name != "poly";
+            return if is_repeat {
+                Ok(())
+            } else {
+                self.edit(vec![Edit::Set { param: path.to_string(), value, glide }])
+            };
+        }
+        if let Some(before) = self.turn_knob(path, value, glide, "set")? {
+            let seconds = self.player().telemetry().frames() as f64 / f64::from(self.sample_rate);
+            self.history.record_turn(path, before, seconds);
+        }
+        Ok(())
+    }
+
+    /// Needs no compile. Returns what the patch held before, if that differs.
+    fn turn_knob(
+        &mut self,
+        path: &ParamPath,
+        value: Value,
+        glide: Option<f64>,
+        cause: &str,
+    ) -> Result<Option<Value>, Problem> {
+        let (param, _) = self.patch().param(path, catalog())?;
+        let number = value.as_f64().or(param.default_value().as_f64()).unwrap_or_default();
+        self.planner.set_knob(path, number, glide)?;
+        let before = self.current.patch.set(path, &value, catalog())?;
+        if before == value && cause == "set" {
+            return Ok(None);
+        }
+        self.publish(cause, Some(vec![Edit::Set { param: path.to_string(), value, glide }]));
+        Ok(Some(before))
+    }
+
+    fn edit(&mut self, mut edits: Vec<Edit>) -> Result<(), Problem> {
+        let patch = self.patch().edited(&mut edits, catalog())?;
+        if patch.is_identical(self.patch()) {
+            return Ok(());
+        }
+        let (mut renames, mut glides) = (Vec::new(), Vec::<(ParamPath, f64)>::new());
+        for edit in &edits {
+            match edit {
+                Edit::Set { param, glide: Some(seconds), .. } => glides.push((param.parse()?, *seconds)),
+                Edit::Rename { id, to } => {
+                    glides
+                        .iter_mut()
+                        .filter(|(path, _)| path.module == *id)
+                        .for_each(|(path, _)| path.module = to.clone());
+                    renames.push(Rename { from: id.clone(), to: to.clone() });
+                }
+                _ => {}
+            }
+        }
+        let files = self.library.files(&self.current.home);
+        self.planner.apply(&patch, &Change { renames: &renames, glides: &glides, ..Change::new(&files) })?;
+        let version = Version { patch, home: self.home().clone() };
+        let step = self.swap(version, renames);
+        self.history.record(step);
+        self.publish("edit", Some(edits));
+        Ok(())
+    }
+
+    fn load_call(&mut self, load: &LoadPatch) -> Result<(), Problem> {
+        self.check_revision(load.if_revision)?;
+        match (&load.patch, &load.name) {
+            (None, Some(name)) => self.load_file(&self.library.open_name(name)?),
+            (Some(json), None) => {
+                let patch = Patch::from_json(json, catalog()).map_err(|problem| problem.within("patch"))?;
+                // Another patch must not be saved over this one's file unasked, but may use the same samples.
+                let mut home = self.home().clone();
+                home.name.take_if(|_| !patch.is_identical(self.patch()));
+                self.load(Version { patch, home }).map_err(|problem| problem.within("patch"))
+            }
+            _ => Err(Problem::new(Code::BadParams, "`patch.load` takes either `patch` or `name`")
+                .hint("`patch.list` gives the names")),
+        }
+    }
+
+    pub(crate) fn load_file(&mut self, loaded: &Loaded) -> Result<(), Problem> {
+        let version = Version { patch: loaded.patch.clone(), home: loaded.home.clone() };
+        self.load(version).map_err(|problem| loaded.locate(problem))?;
+        self.on_disk = loaded.patch.clone();
+        Ok(())
+    }
+
+    fn load(&mut self, version: Version) -> Result<(), Problem> {
+        let files = self.library.files(&version.home);
+        self.planner.apply(&version.patch, &Change { reread_files: true, ..Change::new(&files) })?;
+        if version.patch.is_identical(self.patch()) {
+            self.current = version;
+            return Ok(());
+        }
+        let step = self.swap(version, Vec::new());
+        self.history.record(step);
+        self.publish("load", None);
+        Ok(())
+    }
+
+    /// Makes `version` current, and returns the step that leads back.
+    fn swap(&mut self, version: Version, renames: Vec<Rename>) -> Step {
+        let renames = renames.into_iter().rev().map(|Rename { from, to }| Rename { from: to, to: from }).collect();
+        let Version { patch, home } = std::mem::replace(&mut self.current, version);
+        // Undoing an edit must not take the patch back to the file that it had before a later save.
+        Step::Patch { patch, home: Some(home).filter(|home| home != self.home()), renames }
+    }
+
+    fn travel(&mut self, direction: Direction) -> Result<(), Problem> {
+        let cause = direction.name();
+        let step = self
+            .history
+            .next(direction)
+            .cloned()
+            .ok_or_else(|| Problem::new(Code::NoHistory, format!("there is nothing to {cause}")))?;
+        let way_back = match step {
+            Step::Knob { path, value } => {
+                let value = self.turn_knob(&path, value, None, cause)?.unwrap_or_default();
+                Step::Knob { path, value }
+            }
+            Step::Patch { patch, home, renames } => {
+                let (reread_files, home) = (home.is_some(), home.unwrap_or_else(|| self.home().clone()));
+                let files = self.library.files(&home);
+                self.planner.apply(&patch, &Change { renames: &renames, reread_files, ..Change::new(&files) })?;
+                let way_back = self.swap(Version { patch, home }, renames);
+                self.publish(cause, None);
+                way_back
+            }
+        };
+        self.history.travelled(direction, way_back);
+        Ok(())
+    }
+
+    fn save(&mut self, name: Option<&str>) -> Result<Saved, Problem> {
+        let name = name.or(self.home().name.as_deref()).ok_or_else(|| {
+            Problem::new(Code::BadParams, "this patch has no name yet").hint("give one, as in `twctl save mine`")
+        })?;
+        let (home, backup) = self.library.save(name, self.patch(), self.home())?;
+        let name = home.name.clone().unwrap_or_default();
+        self.current.home = home;
+        self.on_disk = self.patch().clone();
+        Ok(Saved { name, revision: self.revision, backup })
+    }
+
+    fn check_revision(&self, expected: Option<u64>) -> Result<(), Problem> {
+        match expected {
+            Some(expected) if expected != self.revision => {
+                Err(Problem::new(Code::Conflict, format!("the patch is at revision {}, not {expected}", self.revision))
+                    .hint("another client has changed it: get it again, then repeat the edit")
+                    .within("if_revision"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn publish(&mut self, cause: &str, edits: Option<Vec<Edit>>) {
+        self.revision += 1;
+        if self.changes.receiver_count() > 0 {
+            let _ = self.changes.send(Arc::new(self.change(cause, edits)));
+        }
+    }
+
+    fn change(&self, cause: &str, edits: Option<Vec<Edit>>) -> PatchChange {
+        let patch = edits.is_none().then(|| self.patch().to_json());
+        PatchChange { revision: self.revision, cause: cause.into(), edits, patch, missed: None }
+    }
+}

@@ -1,0 +1,243 @@
+//! Where patches come from and go to: the server's folder, the built-in set, and paths on the command line.
+
+use std::fs;
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+use include_dir::{Dir, include_dir};
+use tonewire_modules::catalog;
+use tonewire_protocol::rpc::PatchEntry;
+use tonewire_protocol::text::Document;
+use tonewire_protocol::{Code, Patch, Problem, limits, quote};
+
+use super::patch_files::{PatchFiles, named_files};
+use super::{file_problem, read_limited, unused_name, write_atomically};
+use crate::terminal;
+
+pub(super) static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../patches");
+
+/// How deep `patch.list` looks into the folder.
+const LIST_DEPTH: usize = 4;
+
+/// Which files calls may name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    /// The calls come from the network.
+    FolderOnly,
+    /// The calls come from the user's own script.
+    Anywhere,
+}
+
+#[derive(Clone)]
+pub(crate) struct Library {
+    pub(super) folder: PathBuf,
+    pub(super) access: Access,
+}
+
+/// Where a patch came from.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Home {
+    /// The files that the patch names are relative to this one's folder. Without it, to the library's.
+    pub(crate) file: Option<PathBuf>,
+    /// What `patch.save` uses when it is given no name.
+    pub(crate) name: Option<String>,
+    /// Files that the user's own patch named, and that may therefore lie anywhere.
+    pub(super) trusted: Arc<[String]>,
+}
+
+/// A patch, with the text that it was read from.
+pub(crate) struct Loaded {
+    pub(crate) patch: Patch,
+    pub(crate) home: Home,
+    label: String,
+    document: Document,
+}
+
+impl Loaded {
+    fn parse(bytes: &[u8], label: String, home: Home) -> Result<Self, Problem> {
+        let document = Document::from_bytes(bytes).map_err(|problem| problem.in_file(&label))?;
+        let patch =
+            Patch::from_json(&document.value, catalog()).map_err(|problem| document.locate(problem).in_file(&label))?;
+        Ok(Self { patch, home, label, document })
+    }
+
+    /// Gives a problem with this patch its file, line and column.
+    pub(crate) fn locate(&self, problem: Problem) -> Problem {
+        if problem.place.path.is_empty() { problem } else { self.document.locate(problem).in_file(&self.label) }
+    }
+
+    pub(crate) fn warn_of(&self, warnings: &[Problem]) {
+        const SHOWN: usize = 20;
+        warnings.iter().take(SHOWN).for_each(|warning| terminal::warn(&self.locate(warning.clone())));
+        if warnings.len() > SHOWN {
+            terminal::note(format_args!("{} more warnings are not shown", warnings.len() - SHOWN));
+        }
+    }
+}
+
+impl Library {
+    /// Without a folder, the one for the user's data: `~/.local/share/tonewire` on Linux.
+    pub(crate) fn new(folder: Option<&Path>, access: Access) -> Self {
+        let folder = folder.map_or_else(|| dirs::data_dir().unwrap_or_default().join("tonewire"), Path::to_owned);
+        Self { folder: std::path::absolute(&folder).unwrap_or(folder), access }
+    }
+
+    pub(crate) fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    pub(crate) fn files<'a>(&'a self, home: &'a Home) -> PatchFiles<'a> {
+        PatchFiles { library: self, home }
+    }
+
+    /// Opens what the user typed on the command line: a path, or else a name.
+    pub(crate) fn open_argument(&self, argument: &str) -> Result<Loaded, Problem> {
+        let path = Path::new(argument);
+        if path.exists() && !path.is_dir() {
+            return self.open_file(path);
+        }
+        self.open_name(argument).or_else(|problem| {
+            let looks_like_path = argument.contains(['/', '\\', '.']) || path.is_dir();
+            if looks_like_path && problem.place.file.is_none() { self.open_file(path) } else { Err(problem) }
+        })
+    }
+
+    /// Opens a file that the user named on the command line.
+    pub(crate) fn open_file(&self, path: &Path) -> Result<Loaded, Problem> {
+        let bytes = read_limited(path, limits::PATCH_BYTES)?;
+        let mut loaded = Loaded::parse(&bytes, path.display().to_string(), Home::default())?;
+        loaded.home = self.home_of(path, &loaded.patch);
+        Ok(loaded)
+    }
+
+    /// The home of a patch that is the user's own file at `path`.
+    pub(crate) fn home_of(&self, path: &Path, patch: &Patch) -> Home {
+        let inside = resolved(path).strip_prefix(resolved(&self.folder)).ok().map(Path::to_owned);
+        let name = inside.or(path.file_name().map(PathBuf::from)).map(|name| name_of(&name));
+        Home { file: std::path::absolute(path).ok(), name, trusted: named_files(patch).collect() }
+    }
+
+    /// Opens a patch in the folder, or else a built-in one.
+    pub(crate) fn open_name(&self, name: &str) -> Result<Loaded, Problem> {
+        let (relative, path) = self.path_of(name)?;
+        let mut home = Home { name: Some(name_of(&relative)), ..Home::default() };
+        if path.is_file() {
+            let bytes = read_limited(&path, limits::PATCH_BYTES)?;
+            home.file = Some(self.folder.join(&relative));
+            return Loaded::parse(&bytes, relative.display().to_string(), home);
+        }
+        match BUILT_IN.get_file(&relative) {
+            Some(file) => Loaded::parse(file.contents(), name.into(), home),
+            None => {
+                let known = self.list();
+                Err(Problem::unknown(
+                    format!("there is no patch {}", quote(name)),
+                    name,
+                    known.iter().map(|entry| entry.name.as_str()),
+                ))
+            }
+        }
+    }
+
+    /// The folder's patches, then the built-in ones that they do not hide.
+    pub(crate) fn list(&self) -> Vec<PatchEntry> {
+        let mut own = Vec::new();
+        find_patches(&self.folder, Path::new(""), &mut own);
+        own.sort();
+        let built_in = BUILT_IN.files().filter(|file| is_patch(file.path()) && !own.contains(&name_of(file.path())));
+        let built_in = built_in.map(|file| {
+            let json = Document::from_bytes(file.contents()).map(|document| document.value).unwrap_or_default();
+            PatchEntry {
+                name: name_of(file.path()),
+                builtin: true,
+                comment: json["comment"].as_str().map(str::to_owned),
+            }
+        });
+        own.iter()
+            .map(|name| PatchEntry { name: name.clone(), builtin: false, comment: None })
+            .chain(built_in)
+            .collect()
+    }
+
+    /// Writes `patch` into the folder. Returns its home there, and the name of the backup if one was made.
+    pub(crate) fn save(&self, name: &str, patch: &Patch, former: &Home) -> Result<(Home, Option<String>), Problem> {
+        let (relative, path) = self.path_of(name)?;
+        let home =
+            Home { name: Some(name_of(&relative)), file: Some(self.folder.join(relative)), trusted: Arc::default() };
+        self.files(former).copy_to(&self.files(&home), patch)?;
+        let text = patch.to_text();
+        if text.len() > limits::PATCH_BYTES {
+            let message = format!("the patch is over the limit of {} MiB of text", limits::PATCH_BYTES >> 20);
+            return Err(Problem::new(Code::Limit, message).hint("shorten its `comment` and `ui` fields"));
+        }
+        // The patch does not hold `//` comments, nor whatever is in a file that no longer reads.
+        let is_covered = |bytes: Vec<u8>| Document::from_bytes(&bytes).is_ok_and(|former| !former.has_comments);
+        let mut backup = None;
+        if path.is_file() && !read_limited(&path, limits::PATCH_BYTES).is_ok_and(is_covered) {
+            let copy = unused_name(&path, "bak");
+            fs::copy(&path, &copy).map_err(|error| file_problem("write", &copy, &error))?;
+            backup = copy.file_name().map(|name| name.to_string_lossy().into_owned());
+        }
+        write_atomically(&path, text.as_bytes())?;
+        Ok((home, backup))
+    }
+
+    /// A patch's path within the folder, and its real one.
+    fn path_of(&self, name: &str) -> Result<(PathBuf, PathBuf), Problem> {
+        let name = name.trim();
+        let relative = PathBuf::from(if is_patch(Path::new(name)) { name.into() } else { format!("{name}.json") });
+        let is_plain =
+            |part: Component<'_>| matches!(part, Component::Normal(part) if !part.as_encoded_bytes().starts_with(b"."));
+        if !relative.components().all(is_plain) || name.ends_with('/') || name.contains(char::is_control) {
+            return Err(Problem::new(Code::File, format!("{} is not a patch's name", quote(name)))
+                .hint("a name lies within the server's folder (`--dir`), and no part of it starts with a dot"));
+        }
+        let path = self.confine(&self.folder.join(&relative), name)?;
+        Ok((relative, path))
+    }
+
+    /// The real path of `path`, unless it leaves the folder and may not.
+    pub(super) fn confine(&self, path: &Path, name: &str) -> Result<PathBuf, Problem> {
+        let path = resolved(path);
+        let climbs = path.components().any(|part| part == Component::ParentDir);
+        if self.access == Access::Anywhere || (path.starts_with(resolved(&self.folder)) && !climbs) {
+            return Ok(path);
+        }
+        Err(Problem::new(Code::File, format!("{} lies outside the server's folder", quote(name)))
+            .hint("put the file in the folder that the server was given with `--dir`"))
+    }
+}
+
+/// `path` with the symbolic links in the part of it that exists followed.
+fn resolved(path: &Path) -> PathBuf {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let real = path.ancestors().find_map(|existing| {
+        let mut real = existing.canonicalize().ok()?;
+        real.extend(path.strip_prefix(existing).ok()?);
+        Some(real)
+    });
+    real.unwrap_or(path)
+}
+
+fn is_patch(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "json")
+}
+
+fn name_of(relative: &Path) -> String {
+    let name = relative.iter().map(|part| part.to_string_lossy()).collect::<Vec<_>>().join("/");
+    name.strip_suffix(".json").unwrap_or(&name).into()
+}
+
+fn find_patches(root: &Path, within: &Path, names: &mut Vec<String>) {
+    for entry in fs::read_dir(root.join(within)).into_iter().flatten().flatten() {
+        let relative = within.join(entry.file_name());
+        if entry.file_name().as_encoded_bytes().starts_with(b".") {
+            continue;
+        }
+        if !entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+            names.extend(is_patch(&relative).then(|| name_of(&relative)));
+        } else if relative.iter().count() < LIST_DEPTH {
+            find_patches(root, &relative, names);
+        }
+    }
+}

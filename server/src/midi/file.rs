@@ -1,0 +1,124 @@
+//! Standard MIDI Files, as messages at times in seconds.
+
+use std::path::Path;
+
+use midly::{EventIter, Format, Fps, MetaMessage, Timing, TrackEventKind, live::LiveEvent};
+use tonewire_protocol::{Code, Problem};
+
+use super::Message;
+use crate::files::read_limited;
+
+const FILE_BYTES: usize = 64 << 20;
+/// Microseconds in a beat, until a file says otherwise.
+const DEFAULT_TEMPO: u32 = 500_000;
+
+#[derive(Default)]
+pub(crate) struct Song {
+    /// In order of time.
+    pub(crate) messages: Vec<(f64, Message)>,
+    /// Where the longest track ends.
+    pub(crate) seconds: f64,
+    pub(crate) warnings: Vec<Problem>,
+}
+
+enum Event {
+    Message(Message),
+    /// Microseconds in a beat.
+    Tempo(u32),
+    End,
+}
+
+impl Song {
+    pub(crate) fn open(path: &Path) -> Result<Self, Problem> {
+        let mut song =
+            Self::parse(&read_limited(path, FILE_BYTES)?).map_err(|problem| problem.in_file(path.display()))?;
+        song.warnings = song.warnings.into_iter().map(|warning| warning.in_file(path.display())).collect();
+        Ok(song)
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self, Problem> {
+        let refuse = |why: &str| {
+            Problem::new(Code::Syntax, format!("this is not a MIDI file that can be played: {why}"))
+                .hint("export it again as a Standard MIDI File")
+        };
+        // midly negates this byte, which overflows for 0x80.
+        if bytes.windows(14).take(64).any(|header| header.starts_with(b"MThd") && header[12] == 0x80) {
+            return Err(refuse("its frame rate is not one of SMPTE's"));
+        }
+        let (header, tracks) = midly::parse(bytes).map_err(|error| refuse(error.kind().message()))?;
+        if matches!(header.timing, Timing::Timecode(_, 0)) || header.timing == Timing::Metrical(0.into()) {
+            return Err(refuse("it has zero ticks to the beat"));
+        }
+
+        let mut song = Song::default();
+        let (promised, mut found) = (tracks.size_hint().0, 0);
+        let mut events = Vec::new();
+        for track in tracks.flatten() {
+            found += 1;
+            if let Some(offset) = read_track(track, bytes, &mut events) {
+                song.damaged(format!("track {found} breaks off at byte {offset}"));
+            }
+            // The tracks of a type 2 file are separate pieces, each with its own tempo.
+            if header.format == Format::Sequential {
+                song.append(std::mem::take(&mut events), header.timing);
+            }
+        }
+        song.append(events, header.timing);
+        if found < promised {
+            song.damaged(format!("the header promises {promised} tracks, and there are {found}"));
+        }
+        Ok(song)
+    }
+
+    fn damaged(&mut self, message: String) {
+        self.warnings
+            .push(Problem::new(Code::Syntax, message).hint("the file is damaged; what comes before that is played"));
+    }
+
+    /// Adds events that are timed in ticks, after what the song has so far.
+    fn append(&mut self, mut events: Vec<(u64, Event)>, timing: Timing) {
+        events.sort_by_key(|(tick, _)| *tick);
+        let (mut tempo, mut tempo_tick, mut tempo_seconds) = (DEFAULT_TEMPO, 0, self.seconds);
+        for (tick, event) in events {
+            let ticks = (tick - tempo_tick) as f64;
+            self.seconds = tempo_seconds
+                + match timing {
+                    Timing::Metrical(per_beat) => ticks * f64::from(tempo) / (1e6 * f64::from(per_beat.as_int())),
+                    Timing::Timecode(Fps::Fps29, per_frame) => ticks * 1.001 / (30.0 * f64::from(per_frame)),
+                    Timing::Timecode(rate, per_frame) => ticks / (f64::from(rate.as_int()) * f64::from(per_frame)),
+                };
+            match event {
+                Event::Message(message) => self.messages.push((self.seconds, message)),
+                Event::Tempo(new) if new > 0 => (tempo, tempo_tick, tempo_seconds) = (new, tick, self.seconds),
+                Event::Tempo(_) | Event::End => {}
+            }
+        }
+    }
+}
+
+/// Returns where in `file` the track broke off, if it did.
+fn read_track(mut track: EventIter<'_>, file: &[u8], events: &mut Vec<(u64, Event)>) -> Option<usize> {
+    let (mut tick, mut status) = (0, None);
+    loop {
+        let offset = track.unread().as_ptr().addr().saturating_sub(file.as_ptr().addr()).min(file.len());
+        // By the standard a meta or SysEx event ends running status, but real files go on using it.
+        *track.running_status_mut() = status;
+        let Some(Ok(event)) = track.next() else { return Some(offset) };
+        status = track.running_status().or(status);
+        tick += u64::from(event.delta.as_int());
+        match event.kind {
+            TrackEventKind::Midi { channel, message } => {
+                let mut bytes = [0; 3];
+                if (LiveEvent::Midi { channel, message }).write_std(&mut bytes[..]).is_ok() {
+                    events.push((tick, Event::Message(bytes)));
+                }
+            }
+            TrackEventKind::Meta(MetaMessage::Tempo(tempo)) => events.push((tick, Event::Tempo(tempo.as_int()))),
+            TrackEventKind::Meta(MetaMessage::EndOfTrack) if track.unread().iter().all(|&byte| byte == 0) => {
+                events.push((tick, Event::End));
+                return None;
+            }
+            _ => {}
+        }
+    }
+}

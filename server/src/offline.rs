@@ -1,0 +1,193 @@
+//! `tonewire render`: the live server's editor and renderer, run as fast as they go.
+
+mod input;
+mod score;
+mod session;
+
+use std::path::{Path, PathBuf};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use tonewire_engine::{Config, Frame, SAMPLE_RATES};
+use tonewire_modules::SILENCE;
+use tonewire_protocol::{Code, Problem, Unit, quote};
+
+use crate::editor::Editor;
+use crate::files::wav::{Format, WavFile};
+use crate::files::{Access, Library, file_problem};
+use crate::terminal;
+use input::Input;
+use score::{NoteOption, Score};
+use session::Session;
+
+/// Frames between writes to the file.
+const CHUNK: usize = 1024;
+/// Seconds of silence that show that the sound has rung out.
+const SILENT_FOR: f64 = 0.1;
+/// Seconds after the last event at which a sound that goes on is cut.
+const LONGEST_TAIL: f64 = 30.0;
+
+#[derive(clap::Args)]
+pub(crate) struct Options {
+    /// A patch file, or the name of a built-in patch
+    patch: String,
+    /// The WAV file to write
+    #[arg(short, long, value_name = "OUT.wav")]
+    output: PathBuf,
+    /// A Standard MIDI File to play
+    #[arg(long, value_name = "FILE")]
+    midi: Option<PathBuf>,
+    /// A note to play, such as C4 or 60:0.5:2; it starts at 0 s and lasts 1 s unless told otherwise
+    #[arg(long = "note", value_name = "KEY[:START[:LENGTH]]", value_parser = |text: &str| clap_value(text.parse::<NoteOption>()))]
+    notes: Vec<NoteOption>,
+    /// Timed calls, one JSON object a line: {"at": 1.5, "method": "param.set", "params": {…}}
+    #[arg(long, value_name = "FILE")]
+    script: Option<PathBuf>,
+    /// A recording for the `input` module
+    #[arg(long, value_name = "WAV")]
+    input: Option<PathBuf>,
+    /// The length [default: until the last event has rung out]
+    #[arg(long, value_name = "S", allow_negative_numbers = true, value_parser = |text: &str| clap_value(score::seconds(text)))]
+    seconds: Option<f64>,
+    /// The sample rate
+    #[arg(long, value_name = "HZ", default_value = "48000", value_parser = sample_rate)]
+    rate: u32,
+    #[arg(long, default_value = "s24")]
+    format: Format,
+    /// The most threads to render on; the engine uses one at present
+    #[arg(long, value_name = "N")]
+    threads: Option<std::num::NonZeroUsize>,
+}
+
+fn clap_value<T>(value: Result<T, Problem>) -> Result<T, String> {
+    value.map_err(|problem| problem.sentence())
+}
+
+pub(crate) fn sample_rate(text: &str) -> Result<u32, String> {
+    let rate = clap_value(Unit::Hertz.parse(text))?;
+    let fits = rate.fract() == 0.0 && SAMPLE_RATES.contains(&(rate as u32));
+    fits.then_some(rate as u32).ok_or(format!(
+        "give a whole number from {} to {}",
+        SAMPLE_RATES.start(),
+        SAMPLE_RATES.end()
+    ))
+}
+
+pub(crate) fn render(options: &Options) -> Result<(), Problem> {
+    let library = Library::new(None, Access::Anywhere);
+    let loaded = library.open_argument(&options.patch)?;
+    options.check_output_is_no_input()?;
+    let score = Score::read(options)?;
+    let input = options.input.as_deref().map(|path| Input::open(path, options.rate)).transpose()?;
+    let last_event = score.end.max(input.as_ref().map_or(0, Input::frames));
+    let length = options.seconds.map(|seconds| score::frame_at(seconds, options.rate));
+    options.format.check_length(length.unwrap_or(last_event), options.rate)?;
+    let (editor, renderer) =
+        Editor::start(&loaded, library, Config { sample_rate: options.rate, isa: crate::chosen_isa()? })?;
+
+    // A render that fails leaves the former file as it was. A device such as /dev/null cannot be replaced.
+    let in_place = std::fs::symlink_metadata(&options.output).is_ok_and(|file| !file.is_file());
+    let draft = if in_place { options.output.clone() } else { with_suffix(&options.output, ".part") };
+    let mut file = WavFile::create(&draft, options.format, options.rate)?;
+    let played = play(Session::new(editor, renderer, score), input, &mut file, options.rate, length, last_event);
+    let summary = played.and_then(|summary| {
+        file.flush()?;
+        let renamed = if in_place { Ok(()) } else { std::fs::rename(&draft, &options.output) };
+        renamed.map(|()| summary).map_err(|error| file_problem("write", &options.output, &error))
+    });
+    if summary.is_err() && !in_place {
+        let _ = std::fs::remove_file(&draft);
+    }
+    summary?.report(options, file.clipped);
+    Ok(())
+}
+
+fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut path = path.as_os_str().to_owned();
+    path.push(suffix);
+    path.into()
+}
+
+impl Options {
+    fn check_output_is_no_input(&self) -> Result<(), Problem> {
+        let Ok(output) = self.output.canonicalize() else { return Ok(()) };
+        let inputs =
+            [Some(Path::new(&self.patch)), self.midi.as_deref(), self.script.as_deref(), self.input.as_deref()];
+        if inputs.into_iter().flatten().any(|input| input.canonicalize().is_ok_and(|input| input == output)) {
+            let message = format!("{} is both read and written", quote(self.output.display()));
+            return Err(Problem::new(Code::File, message).hint("give `-o` another name"));
+        }
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+struct Summary {
+    frames: u64,
+    peak: f32,
+    /// The voices that were still playing, if the sound had to be cut.
+    cut_with: Option<u32>,
+}
+
+/// `length` and `last_event` are in frames.
+fn play(
+    mut session: Session,
+    mut input: Option<Input>,
+    file: &mut WavFile,
+    rate: u32,
+    length: Option<u64>,
+    last_event: u64,
+) -> Result<Summary, Problem> {
+    let end = length.unwrap_or(last_event + score::frame_at(LONGEST_TAIL, rate));
+    let progress = progress_bar(length.unwrap_or(last_event));
+    let (mut summary, mut last_heard) = (Summary::default(), last_event);
+    let (mut incoming, mut chunk): (Vec<Frame>, _) = (Vec::new(), [[0.0; 2]; CHUNK]);
+    while summary.frames < end {
+        let chunk = &mut chunk[..(end - summary.frames).min(CHUNK as u64) as usize];
+        if let Some(input) = &mut input {
+            input.read(chunk.len(), &mut incoming)?;
+        }
+        session.render(&incoming, chunk)?;
+        file.write(chunk)?;
+        summary.frames += chunk.len() as u64;
+        progress.set_position(summary.frames);
+
+        // Floats without sign sort as their bits do, and a maximum of integers vectorises.
+        let peak = f32::from_bits(chunk.as_flattened().iter().map(|sample| sample.abs().to_bits()).max().unwrap_or(0));
+        summary.peak = summary.peak.max(peak);
+        if peak > SILENCE || session.is_ringing() {
+            last_heard = last_heard.max(summary.frames);
+        } else if length.is_none() && summary.frames >= last_heard + score::frame_at(SILENT_FOR, rate) {
+            return Ok(summary);
+        }
+    }
+    Ok(Summary { cut_with: length.is_none().then(|| session.active_voices()), ..summary })
+}
+
+/// Shows itself only on a terminal, and clears itself when dropped.
+fn progress_bar(frames: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("rendering {wide_bar} {percent}%, {eta} left");
+    ProgressBar::new(frames).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+}
+
+impl Summary {
+    fn report(&self, options: &Options, clipped: u64) {
+        let warn = |message: String, hint| terminal::warn(&Problem::new(Code::BadValue, message).hint(hint));
+        if let Some(voices) = self.cut_with {
+            let message =
+                format!("the sound was cut {LONGEST_TAIL} s after the last event (voices still playing: {voices})");
+            warn(message, "give the length with `--seconds`");
+        }
+        if clipped > 0 {
+            warn(
+                format!("{clipped} samples were clipped"),
+                "lower the output's `volume`, turn its `limit` on, or use `--format f32`",
+            );
+        }
+        let peak = if self.peak > 0.0 { format!("peak {:.1} dBFS", 20.0 * self.peak.log10()) } else { "silent".into() };
+        if self.peak == 0.0 && options.midi.is_none() && options.notes.is_empty() && options.script.is_none() {
+            warn("nothing was played".into(), "add `--note C4`, `--midi FILE` or `--input WAV`");
+        }
+        let seconds = self.frames as f64 / f64::from(options.rate);
+        terminal::say(format_args!("{}: {seconds:.2} s, {peak}", options.output.display()));
+    }
+}

@@ -1,0 +1,92 @@
+//! Plays a score through an editor and a renderer, with every event on its exact frame.
+
+use std::iter::Peekable;
+
+use tonewire_engine::{Frame, Renderer};
+use tonewire_modules::BLOCK;
+use tonewire_protocol::rpc::Call;
+use tonewire_protocol::{Code, Problem};
+
+use super::score::{Action, Score};
+use crate::editor::Editor;
+use crate::midi::mapped_values;
+
+pub(super) struct Session {
+    editor: Editor,
+    renderer: Renderer,
+    actions: Peekable<std::vec::IntoIter<(u64, Action)>>,
+    now: u64,
+}
+
+impl Session {
+    pub(super) fn new(editor: Editor, renderer: Renderer, score: Score) -> Self {
+        Self { editor, renderer, actions: score.actions.into_iter().peekable(), now: 0 }
+    }
+
+    pub(super) fn is_ringing(&self) -> bool {
+        self.renderer.is_ringing()
+    }
+
+    pub(super) fn active_voices(&self) -> u32 {
+        self.editor.player().telemetry().active_voices()
+    }
+
+    pub(super) fn render(&mut self, input: &[Frame], output: &mut [Frame]) -> Result<(), Problem> {
+        let mut done = 0;
+        while done < output.len() {
+            while let Some((_, action)) = self.actions.next_if(|(frame, _)| *frame <= self.now) {
+                self.act(&action)?;
+                self.renderer.render(&[], &mut []);
+            }
+            let left = output.len() - done;
+            let frames = if self.editor.settle() { left } else { left.min(BLOCK) };
+            let frames = (self.queue_notes(self.now + frames as u64)? - self.now) as usize;
+            self.renderer.render(input.get(done..).unwrap_or_default(), &mut output[done..done + frames]);
+            done += frames;
+            self.now += frames as u64;
+        }
+        Ok(())
+    }
+
+    /// Sends ahead the notes before frame `end`, so that each splits only its own voices' block.
+    /// Returns the frame of the first action that cannot be sent ahead, or `end`.
+    fn queue_notes(&mut self, end: u64) -> Result<u64, Problem> {
+        while let Some(&(frame, ref action)) = self.actions.peek().filter(|(frame, _)| *frame < end) {
+            let player = self.editor.player();
+            match *action {
+                Action::Midi(message)
+                    if player.has_room() && mapped_values(self.editor.patch(), message).is_empty() =>
+                {
+                    player.midi_at(frame, message)?;
+                    self.actions.next();
+                }
+                _ => return Ok(frame),
+            }
+        }
+        Ok(end)
+    }
+
+    fn act(&mut self, action: &Action) -> Result<(), Problem> {
+        // Takes in the notes that were sent ahead for this very frame.
+        self.renderer.render(&[], &mut []);
+        match action {
+            Action::Midi(message) => {
+                for (path, value) in mapped_values(self.editor.patch(), *message) {
+                    self.editor.set(&path, &value, None)?;
+                }
+                self.editor.player().midi(*message)
+            }
+            Action::Call(scripted) => match &scripted.call {
+                Call::Panic(_) => {
+                    self.editor.player().panic();
+                    Ok(())
+                }
+                Call::SavePatch(_) => Err(scripted.locate(
+                    Problem::new(Code::UnknownMethod, "a script cannot save")
+                        .hint("save from a running server, with `twctl save`"),
+                )),
+                call => self.editor.call(call).map(drop).map_err(|problem| scripted.locate(problem)),
+            },
+        }
+    }
+}
