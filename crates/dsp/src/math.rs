@@ -1,6 +1,6 @@
 //! Functions that vector units lack. The polynomials are minimax fits.
 
-use std::f32::consts::{LOG2_10, LOG2_E};
+use std::f32::consts::{FRAC_1_SQRT_2, LOG2_10, LOG2_E};
 
 use crate::{Bits, Lanes};
 
@@ -22,6 +22,20 @@ pub fn exp<V: Lanes>(x: V) -> V {
     exp2(x * LOG2_E)
 }
 
+/// For x above zero, to 2 parts in 10^7.
+#[inline(always)]
+pub fn log2<V: Lanes>(x: V) -> V {
+    // Splits x into whole octaves and a remainder between √½ and √2.
+    let octaves = x.to_bits().wrapping_sub(FRAC_1_SQRT_2.to_bits() as i32) & (-1 << 23).into();
+    let remainder = x.to_bits().wrapping_sub(octaves).as_float();
+    let ratio = (remainder - 1.0) / (remainder + 1.0);
+    let square = ratio * ratio;
+    square
+        .mul_add(0.597_238_9, 0.961_524_3)
+        .mul_add(square, 2.885_391)
+        .mul_add(ratio, octaves.to_float() * (1.0 / 8_388_608.0))
+}
+
 #[inline(always)]
 pub fn decibels_to_gain<V: Lanes>(decibels: V) -> V {
     exp2(decibels * (LOG2_10 / 20.0))
@@ -36,8 +50,15 @@ pub fn tanh<V: Lanes>(x: V) -> V {
 /// sin(x·π/2) for x within ±1, with errors under −120 dB.
 #[inline(always)]
 pub fn quarter_sine<V: Lanes>(x: V) -> V {
-    let square = x * x;
-    square.mul_add(-0.004_322_588, 0.079_418_35).mul_add(square, -0.645_886_1).mul_add(square, 1.570_790_3) * x
+    scaled_quarter_sine(x, 1.0)
+}
+
+/// The same for `x` times a constant power of two, which goes into the coefficients and so costs nothing.
+#[inline(always)]
+pub(crate) fn scaled_quarter_sine<V: Lanes>(x: V, scale: f32) -> V {
+    let (square, step) = (x * x, scale * scale);
+    let series = square.mul_add(-0.004_322_588 * scale * step * step * step, 0.079_418_35 * scale * step * step);
+    series.mul_add(square, -0.645_886_1 * scale * step).mul_add(square, 1.570_790_3 * scale) * x
 }
 
 /// sin(2π·cycles).
@@ -49,7 +70,7 @@ pub fn sine<V: Lanes>(cycles: V) -> V {
 /// cos(2π·cycles).
 #[inline(always)]
 pub fn cosine<V: Lanes>(cycles: V) -> V {
-    quarter_sine((cycles - cycles.round()).abs().mul_add(-4.0, 1.0))
+    scaled_quarter_sine(V::splat(0.25) - (cycles - cycles.round()).abs(), 4.0)
 }
 
 /// tan(x) for x from 0 to nearly π/2, as a numerator and a denominator (the 5/4 Padé approximant).
@@ -79,6 +100,7 @@ mod tests {
     #[test]
     fn approximations_match_the_standard_library() {
         assert!(worst(-30.0, 30.0, |x, exact| f64::from(exp2(x)) / exact.exp2() - 1.0) < 2.5e-7);
+        assert!(worst(1e-3, 4.0, |x, exact| f64::from(log2(x)) - exact.log2()) < 1e-6);
         assert!(worst(-20.0, 20.0, |x, exact| f64::from(tanh(x)) - exact.tanh()) < 3e-7);
         assert!(worst(-1.0, 1.0, |x, exact| f64::from(sine(x)) - (std::f64::consts::TAU * exact).sin()) < 1.5e-6);
         assert!(worst(0.0, 1.55, |x, exact| f64::from(tan_ratio(x).0).atan2(tan_ratio(x).1.into()) - exact) < 2e-5);

@@ -3,7 +3,9 @@
 //! Edges and corners are rounded by a cubic B-spline four samples wide (a four-point polyBLEP). The wave's
 //! phase says how far away the nearest edge is, so this needs no memory and adds no delay.
 
-use crate::math::quarter_sine;
+use std::f32::consts::TAU;
+
+use crate::math::{quarter_sine, scaled_quarter_sine};
 use crate::{Bits, Lanes, Mask, state};
 
 /// Phase steps in a cycle.
@@ -93,6 +95,13 @@ impl<V: Lanes> Phase<V> {
     #[inline(always)]
     pub fn sine(self, pace: &Pace<V>) -> V {
         pace.audible(quarter_sine(self.folded()))
+    }
+
+    /// The sine at this phase plus `radians`, in fewer steps than [`Self::shifted`] takes.
+    #[inline(always)]
+    pub fn sine_shifted(self, pace: &Pace<V>, radians: V) -> V {
+        let cycles = radians.mul_add(1.0 / TAU, self.turned(QUARTER).cycles());
+        pace.audible(scaled_quarter_sine((cycles - cycles.round()).abs() - 0.25, 4.0))
     }
 
     /// Starts at zero and rises.

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use tonewire_dsp::{Lanes, Mask};
 
 use crate::kernel::Call;
-use crate::signal::{Buffer, Output, Signal};
+use crate::signal::{BLOCK, Buffer, Output, Signal};
 
 /// −100 dB. A released voice that stays under this is freed.
 pub const SILENCE: f32 = 1e-5;
@@ -96,7 +96,7 @@ fn spread<V: Lanes>(shared: Signal<'_, f32>, offset: usize, frames: usize, lanes
 
 /// A module's signals for one call. Ports come in the order of the description; a stereo one gives left, then right.
 pub(crate) struct Io<'a, V: Lanes> {
-    /// From 1 to [`BLOCK`](crate::BLOCK).
+    /// From 1 to [`BLOCK`].
     pub(crate) frames: usize,
     /// The first frame, on the engine's clock.
     pub(crate) now: u64,
@@ -110,9 +110,20 @@ pub(crate) struct Io<'a, V: Lanes> {
 
 impl<'a, V: Lanes> Io<'a, V> {
     #[inline(always)]
-    pub(crate) fn new(call: Call<'a, V::Stored>) -> (Self, &'a mut [V::Stored]) {
+    pub(crate) fn new(call: &'a mut Call<'_, V::Stored>) -> (Self, &'a mut [V::Stored]) {
         let Call { scope, sources, outputs, state, memory, channel } = call;
-        (Self { frames: scope.frames, now: scope.now, channel, scope, sources, outputs, memory }, state)
+        (
+            Self {
+                frames: scope.frames.min(BLOCK),
+                now: scope.now,
+                channel: *channel,
+                scope,
+                sources,
+                outputs,
+                memory,
+            },
+            state,
+        )
     }
 
     #[inline(always)]

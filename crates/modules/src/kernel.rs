@@ -27,8 +27,8 @@ pub trait Kernel: Send + Sync {
     fn memory_rows(&self) -> usize;
     /// Whether a mono module wants to run once per channel, whatever it is fed.
     fn is_stereo(&self) -> bool;
-    fn run_shared(&self, call: Call<'_, f32>);
-    fn run_voices(&self, call: Call<'_, Row>);
+    fn run_shared(&self, call: &mut Call<'_, f32>);
+    fn run_voices(&self, call: &mut Call<'_, Row>);
 }
 
 struct Compiled<M, V> {
@@ -63,30 +63,37 @@ impl<M: Module, V: Lanes<Stored = Row>> Kernel for Compiled<M, V> {
         self.module.is_stereo()
     }
 
-    fn run_shared(&self, call: Call<'_, f32>) {
-        run::<M, f32>(&self.module, call);
+    fn run_shared(&self, call: &mut Call<'_, f32>) {
+        self.module.run::<f32>(call);
     }
 
-    fn run_voices(&self, call: Call<'_, Row>) {
+    fn run_voices(&self, call: &mut Call<'_, Row>) {
+        self.module.run::<V>(call);
+    }
+}
+
+/// As a method of the module, this is compiled with that module's file: in parallel, and only when it changes.
+trait Run: Module {
+    /// The state is copied in and out, which lets it stay in registers in between.
+    #[inline(never)]
+    fn run<V: Lanes>(&self, call: &mut Call<'_, V::Stored>) {
         V::vectorize(
             #[inline(always)]
-            || run::<M, V>(&self.module, call),
+            move || {
+                let (mut io, rows) = Io::<V>::new(call);
+                let mut state = <Self::State<V>>::read(rows);
+                self.process(&mut state, &mut io);
+                state.write(rows);
+                let taint = state.taint(V::zero());
+                if !taint.eq(0.0).all() {
+                    reset_tainted(rows, taint.store());
+                }
+            },
         );
     }
 }
 
-/// The state is copied in and out, which lets it stay in registers in between.
-#[inline(always)]
-fn run<M: Module, V: Lanes>(module: &M, call: Call<'_, V::Stored>) {
-    let (mut io, rows) = Io::<V>::new(call);
-    let mut state = <M::State<V>>::read(rows);
-    module.process(&mut state, &mut io);
-    state.write(rows);
-    let taint = state.taint(V::zero());
-    if !taint.eq(0.0).all() {
-        reset_tainted(rows, taint.store());
-    }
-}
+impl<M: Module> Run for M {}
 
 /// NaN in a filter would otherwise outlive its cause.
 #[cold]

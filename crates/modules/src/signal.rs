@@ -55,6 +55,12 @@ impl<V: Lanes> Signal<'_, V> {
         self.mask != STEADY
     }
 
+    /// The same signal if it moves, in a form that the compiler can read without masking each index.
+    #[inline(always)]
+    pub fn moving(self) -> Option<Self> {
+        self.moves().then_some(Self { mask: MOVING, ..self })
+    }
+
     /// Whether what was derived from the frame before must be derived again. Always true for frame 0.
     #[inline(always)]
     pub fn changes_at(self, frame: usize) -> bool {
@@ -98,6 +104,21 @@ impl<V: Lanes> Output<'_, V> {
     pub fn copy(self, input: Signal<'_, V>, frames: usize) {
         for frame in self.following(&[input], frames) {
             self.set(frame, input.at(frame));
+        }
+    }
+
+    /// Sets every frame to `input` times `factor`.
+    #[inline(always)]
+    pub fn product(self, input: Signal<'_, V>, factor: Signal<'_, V>, frames: usize) {
+        let steady = factor.at(0);
+        if let Some(factor) = factor.moving() {
+            for frame in 0..frames {
+                self.set(frame, input.at(frame) * factor.at(frame));
+            }
+        } else {
+            for frame in 0..frames {
+                self.set(frame, input.at(frame) * steady);
+            }
         }
     }
 

@@ -31,7 +31,7 @@ impl Rows for f32 {
     #[inline(always)]
     fn run(node: &mut NodeState, _: usize, scope: &Scope<'_, f32>, sources: &[Source], outputs: &[u32]) {
         let (state, memory) = node.shared.split_at_mut(node.state_rows);
-        node.kernel.run_shared(Call { scope, sources, outputs, state, memory, channel: node.channel });
+        node.kernel.run_shared(&mut Call { scope, sources, outputs, state, memory, channel: node.channel });
     }
 }
 
@@ -43,7 +43,7 @@ impl Rows for Row {
     #[inline(always)]
     fn run(node: &mut NodeState, group: usize, scope: &Scope<'_, Row>, sources: &[Source], outputs: &[u32]) {
         let (state, memory) = node.groups[group].split_at_mut(node.state_rows);
-        node.kernel.run_voices(Call { scope, sources, outputs, state, memory, channel: node.channel });
+        node.kernel.run_voices(&mut Call { scope, sources, outputs, state, memory, channel: node.channel });
     }
 }
 
@@ -165,10 +165,22 @@ fn mix<V: Lanes, const N: usize>(terms: &[[Source; 2]], out: u32, scope: &Scope<
         fading |= inputs[1][n].moves();
     }
     let out = scope.own[out as usize].write::<V>();
+    // Moving signals at steady amounts are the usual case, and get a loop with nothing else in it.
+    if !fading && inputs[0].iter().all(|signal| signal.moves()) {
+        let signals = inputs[0].map(|signal| signal.moving().unwrap_or(signal));
+        for i in 0..scope.frames.min(BLOCK) {
+            let mut sum = V::zero();
+            for n in 0..N {
+                sum = signals[n].at(i).mul_add(amounts[n], sum);
+            }
+            out.set(i, sum);
+        }
+        return;
+    }
     for i in out.following(inputs.as_flattened(), scope.frames) {
         let mut sum = V::zero();
         for n in 0..N {
-            sum = inputs[0][n].at(i).mul_add(if fading { inputs[1][n].at(i) } else { amounts[n] }, sum);
+            sum = inputs[0][n].at(i).mul_add(inputs[1][n].at(i), sum);
         }
         out.set(i, sum);
     }

@@ -84,11 +84,19 @@ impl Module for Adsr {
             if end - start == io.frames && !level.moves() && segment.length.eq(0.0).all() {
                 return out.hold(segment.from * level.at(0));
             }
-            let straight = curve.stays_at(0.0);
-            for i in start..end {
-                let progress = if straight { envelope.position() } else { envelope.progress(curve.at(i)) };
-                out.set(i, progress.mul_add(segment.span, segment.from) * level.at(i));
-                envelope.count += V::one();
+            if curve.stays_at(0.0) && !level.moves() {
+                let (slope, origin) = envelope.line(&segment, level.at(0));
+                for i in start..end {
+                    out.set(i, envelope.count.mul_add(slope, origin));
+                    envelope.count += V::one();
+                }
+            } else {
+                for i in start..end {
+                    let (slope, origin) = envelope.line(&segment, level.at(i));
+                    let bulge = envelope.bulge() * curve.at(i);
+                    out.set(i, bulge.mul_add(segment.span * level.at(i), envelope.count.mul_add(slope, origin)));
+                    envelope.count += V::one();
+                }
             }
             start = end;
         }
@@ -101,13 +109,19 @@ impl<V: Lanes> Envelope<V> {
         self.count.mul_add(self.rate, self.base)
     }
 
-    /// How far the level has gone, from 0 to 1.
+    /// The straight stage times `level`, as a slope and an origin over `count`.
     #[inline(always)]
-    fn progress(&self, curve: V) -> V {
+    fn line(&self, segment: &Segment<V>, level: V) -> (V, V) {
+        (self.rate * segment.span * level, self.base.mul_add(segment.span, segment.from) * level)
+    }
+
+    /// How far an exponential stage is ahead of a straight one, as a share of the span.
+    #[inline(always)]
+    fn bulge(&self) -> V {
         let rising = self.stage.eq(ATTACK);
         let left = math::exp(self.position() * rising.select(-RISE as f32, -FALL as f32));
         let scale = rising.select(1.0 / (1.0 - E.powi(-RISE)), 1.0 / (1.0 - E.powi(-FALL)));
-        self.position().lerp((V::one() - left) * scale, curve)
+        (V::one() - left).mul_add(scale, -self.position())
     }
 
     /// Moves every lane to the stage that it should be in at this frame. Stages of no length are passed through.
@@ -139,7 +153,7 @@ impl<V: Lanes> Envelope<V> {
                 return Segment { from, span: target - from, length: timed.select(length, 0.0) };
             }
 
-            let reached = self.progress(curve).mul_add(target - from, from);
+            let reached = self.bulge().mul_add(curve, self.position()).mul_add(target - from, from);
             self.from = finished.select(target, switched.select(reached, self.from));
             let next = finished.select(releasing.select(IDLE, self.stage + 1.0), gate.gt(0.0).select(ATTACK, RELEASE));
             self.stage = leaving.select(next, self.stage);

@@ -24,6 +24,11 @@ impl Module for Vca {
         let [input, cv] = io.inputs();
         let [gain] = io.knobs();
         let [out] = io.outputs();
+        // Most amplifiers use one of their two multipliers, and get a loop with nothing else in it.
+        let factor = if gain.stays_at(1.0) { Some(cv) } else { cv.stays_at(1.0).then_some(gain) };
+        if let (Some(input), Some(factor)) = (input.moving(), factor) {
+            return out.product(input, factor, io.frames);
+        }
         for i in out.following(&[input, cv, gain], io.frames) {
             out.set(i, input.at(i) * gain.at(i) * cv.at(i));
         }

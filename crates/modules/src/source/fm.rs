@@ -1,7 +1,5 @@
 //! Two-operator FM, done as phase modulation so that the pitch never drifts.
 
-use std::f32::consts::TAU;
-
 use tonewire_dsp::wave::{Pace, Phase};
 
 use crate::prelude::*;
@@ -59,7 +57,7 @@ impl Module for Fm {
             if fed_back {
                 radians = (ops.past[0] + ops.past[1]).mul_add(feedback.at(i) * 0.5, radians);
             }
-            ops.past = [ops.carrier.shifted(radians * (1.0 / TAU)).sine(&carrier_pace), ops.past[0]];
+            ops.past = [ops.carrier.sine_shifted(&carrier_pace, radians), ops.past[0]];
             out.set(i, ops.past[0]);
             ops.carrier.advance(&carrier_pace);
             ops.modulator.advance(&modulator_pace);

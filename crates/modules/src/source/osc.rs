@@ -61,29 +61,61 @@ impl Osc {
         let [out] = io.outputs();
         let retuned = freq.moves() || ratio.moves() || fm.moves() || detune.moves();
         let shifted = !pm.stays_at(0.0);
+        let mut scale = self.scale(detune.at(0));
+        let mut speed = freq.at(0) * ratio.at(0) * scale * (fm.at(0) + 1.0);
+        let mut pace = Pace::new(speed);
+        cycle.follow_sync(sync.at(0), speed);
 
-        // What is steady is worked out once, and then the inner loop runs to the end of the block.
-        let run = if retuned || sync.moves() { 1 } else { io.frames };
-        let mut scale = V::zero();
-        for start in (0..io.frames).step_by(run) {
-            if detune.changes_at(start) {
-                scale = math::exp2(detune.at(start) * (1.0 / 1200.0)) * self.period;
+        // A steady pitch is the usual case, and gets loops with nothing else in them.
+        if !retuned && !sync.moves() && (pm.moves() || !shifted) {
+            match pm.moving() {
+                Some(pm) => {
+                    for i in 0..io.frames {
+                        out.set(i, cycle.next(shape, &pace, Some(pm.at(i)), width.at(i)));
+                    }
+                }
+                None => {
+                    for i in 0..io.frames {
+                        out.set(i, cycle.next(shape, &pace, None, width.at(i)));
+                    }
+                }
             }
-            let speed = freq.at(start) * ratio.at(start) * scale * (fm.at(start) + 1.0);
-            let pace = Pace::new(speed);
-            if sync.changes_at(start) {
-                cycle.follow_sync(sync.at(start), speed);
-            }
-            for i in start..start + run {
-                let phase = if shifted { cycle.phase.shifted(pm.at(i) * (1.0 / TAU)) } else { cycle.phase };
-                out.set(i, shape.sample(phase, &pace, width.at(i)));
-                cycle.phase.advance(&pace);
-            }
+            return;
         }
+        for i in 0..io.frames {
+            if detune.moves() {
+                scale = self.scale(detune.at(i));
+            }
+            if retuned {
+                speed = freq.at(i) * ratio.at(i) * scale * (fm.at(i) + 1.0);
+                pace = Pace::new(speed);
+            }
+            if sync.moves() {
+                cycle.follow_sync(sync.at(i), speed);
+            }
+            out.set(i, cycle.next(shape, &pace, shifted.then_some(pm.at(i)), width.at(i)));
+        }
+    }
+
+    /// What turns Hz into cycles per frame.
+    #[inline(always)]
+    fn scale<V: Lanes>(&self, cents: V) -> V {
+        math::exp2(cents * (1.0 / 1200.0)) * self.period
     }
 }
 
 impl<V: Lanes> Cycle<V> {
+    #[inline(always)]
+    fn next(&mut self, shape: Shape, pace: &Pace<V>, radians: Option<V>, width: V) -> V {
+        let sample = match radians {
+            None => shape.sample(self.phase, pace, width),
+            Some(radians) if shape == Shape::Sine => self.phase.sine_shifted(pace, radians),
+            Some(radians) => shape.sample(self.phase.shifted(radians * (1.0 / TAU)), pace, width),
+        };
+        self.phase.advance(pace);
+        sample
+    }
+
     /// Restarts from the moment between two frames at which `sync` crossed zero.
     #[inline(always)]
     fn follow_sync(&mut self, sync: V, speed: V) {

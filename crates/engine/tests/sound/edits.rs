@@ -1,0 +1,330 @@
+//! Edits under a sounding tone: nothing clicks, restarts or is lost.
+
+use serde_json::{Value, json};
+use tonewire_engine::Frame;
+use tonewire_measure::{Spectrum, click_level, hertz, peak, worst_difference};
+use tonewire_protocol::Code;
+
+use crate::studio::*;
+
+/// Within a quarter of a sample of a crest of 220 Hz.
+const CREST: usize = 12_054 + 1;
+
+/// A 220 Hz sine of amplitude 0.5, through a chain of mild effects.
+fn tone() -> Value {
+    let modules = json!({
+        "osc": { "type": "osc", "freq": 220 },
+        "other": { "type": "osc", "freq": 330 },
+        "lfo": { "type": "lfo", "rate": 9 },
+        "amp": { "type": "vca", "gain": 0.5 },
+        "a": { "type": "biquad", "mode": "peak", "cutoff": 300 },
+        "b": { "type": "shaper", "mix": 0, "oversample": 1 },
+        "c": { "type": "delay", "time": 0.05, "mix": 0 },
+        "fx": { "type": "chain", "order": ["a", "b", "c"] },
+    });
+    wired(modules, json!(["osc -> amp -> fx -> out"]))
+}
+
+/// The same, with effects that all change the sound, so that their order matters.
+fn coloured_tone() -> Value {
+    let mut patch = tone();
+    patch["modules"]["a"]["gain"] = (-9).into();
+    patch["modules"]["b"]["mix"] = 1.into();
+    patch["modules"]["c"]["mix"] = 0.4.into();
+    patch
+}
+
+fn set(param: &str, value: impl Into<Value>) -> Value {
+    json!({ "op": "set", "param": param, "value": value.into() })
+}
+
+fn cable(op: &str, from: &str, to: &str) -> Value {
+    json!({ "op": op, "from": from, "to": to })
+}
+
+fn insert(module: Value) -> Value {
+    json!({ "op": "insert", "id": "new", "module": module, "from": "amp", "to": "fx" })
+}
+
+fn every_kind_of_edit() -> Vec<(&'static str, Vec<Value>)> {
+    let add = |module: Value| json!({ "op": "add", "id": "new", "module": module });
+    vec![
+        (
+            "add and connect",
+            vec![add(json!({ "type": "osc", "wave": "sine", "freq": 110 })), cable("connect", "new", "amp")],
+        ),
+        ("connect", vec![cable("connect", "other", "amp")]),
+        ("connect to cv", vec![cable("connect", "lfo", "amp.cv")]),
+        ("connect to a knob", vec![cable("connect", "lfo", "osc.freq")]),
+        ("cable amount", vec![json!({ "op": "connect", "from": "osc", "to": "amp", "amount": -1 })]),
+        ("disconnect", vec![cable("disconnect", "fx", "out")]),
+        ("remove a source", vec![json!({ "op": "remove", "id": "osc" })]),
+        ("remove an effect", vec![json!({ "op": "remove", "id": "a" })]),
+        ("remove the output", vec![json!({ "op": "remove", "id": "out" })]),
+        ("replace", vec![json!({ "op": "replace", "id": "osc", "module": { "type": "fm", "freq": 150 } })]),
+        ("insert a filter", vec![insert(json!({ "type": "biquad", "mode": "highpass", "q": 8 }))]),
+        ("insert a delay", vec![insert(json!({ "type": "delay", "time": 0.06 }))]),
+        ("insert a pan", vec![insert(json!({ "type": "pan", "pan": 0.8 }))]),
+        ("set a gain", vec![set("amp.gain", 0)]),
+        ("set a pitch", vec![set("osc.freq", 880)]),
+        ("set the volume", vec![set("out.volume", -60)]),
+        ("set a delay time", vec![set("c.time", 0.2)]),
+        ("choose a wave", vec![set("osc.freq", 55), set("osc.wave", "triangle")]),
+        ("choose a mode", vec![set("a.mode", "highpass")]),
+        ("choose oversampling", vec![set("b.oversample", 8)]),
+        ("switch the limiter", vec![set("out.limit", true)]),
+        ("bypass an effect", vec![set("a.bypass", true)]),
+        ("bypass a chain", vec![set("fx.bypass", true)]),
+        ("bypass a source", vec![set("osc.bypass", true)]),
+        ("swap two effects", vec![set("fx.order", json!(["b", "a", "c"]))]),
+        ("reverse a chain", vec![set("fx.order", json!(["c", "b", "a"]))]),
+        (
+            "close a loop",
+            vec![add(json!({ "type": "feedback" })), cable("connect", "amp", "new"), cable("connect", "new", "amp")],
+        ),
+        ("become polyphonic", vec![add(json!({ "type": "keyboard" })), cable("connect", "new.pitch", "osc.freq")]),
+    ]
+}
+
+fn click(frames: &[Frame]) -> f64 {
+    // The patch's own start, and the first echoes of it, are not the edit's doing.
+    [0, 1].map(|channel| click_level(&side(&frames[CREST - 200..], channel), RATE)).into_iter().fold(f64::MIN, f64::max)
+}
+
+/// Starts from silence by a load, so that no delay line holds an edge.
+fn sounding(patch: &Value) -> (Studio, Vec<Frame>) {
+    let mut studio = Studio::new(&json!({}));
+    studio.load(patch);
+    let sound = studio.stereo(CREST);
+    (studio, sound)
+}
+
+#[test]
+fn no_edit_clicks_nor_does_taking_it_back_at_any_moment() {
+    let mut worst = f64::MIN;
+    for (name, edits) in every_kind_of_edit() {
+        for (patch, wait) in [
+            (tone(), 12_000),
+            (coloured_tone(), 12_000),
+            (coloured_tone(), 1),
+            (coloured_tone(), 470),
+            (coloured_tone(), 1400),
+        ] {
+            let (mut studio, mut sound) = sounding(&patch);
+            studio.edit(edits.clone().into());
+            sound.extend(studio.stereo(wait));
+            studio.load(&patch);
+            sound.extend(studio.stereo(SECOND / 2));
+            assert!(click(&sound) < -70.0, "{name}, taken back after {wait} frames: {} dBFS", click(&sound));
+            worst = worst.max(click(&sound));
+        }
+    }
+    at_most("worst click of any edit in dBFS", worst, -70.0);
+}
+
+#[test]
+fn every_edit_is_heard_and_ends_as_a_fresh_compile_would() {
+    for (name, edits) in every_kind_of_edit() {
+        let (mut studio, mut unedited) = (sounding(&coloured_tone()).0, sounding(&coloured_tone()).0);
+        studio.edit(edits.into());
+        let change =
+            worst_difference(studio.stereo(SECOND / 4).as_flattened(), unedited.stereo(SECOND / 4).as_flattened());
+        assert!(change > 1e-3 || name == "switch the limiter", "{name} changed nothing");
+        assert!(studio.planner.is_settled(), "{name}");
+        assert_eq!(studio.planner.listing(), Studio::new(&studio.patch.to_json()).planner.listing(), "{name}");
+    }
+}
+
+#[test]
+fn reordering_a_chain_leaves_no_hole() {
+    let (mut studio, _) = sounding(&tone());
+    studio.set("fx.order", json!(["c", "b", "a"]));
+    let quietest = studio.render(SECOND / 4).chunks_exact(219).map(peak).fold(f64::MAX, f64::min);
+    assert!(quietest > 0.49, "the level fell to {quietest}");
+}
+
+#[test]
+fn loading_another_patch_crossfades() {
+    let (mut studio, mut sound) = sounding(&tone());
+    studio.load(&json!({ "modules": { "x": { "type": "osc", "freq": 500 }, "main": { "type": "output" } }, "cables": ["x -> main"] }));
+    sound.extend(studio.stereo(SECOND / 2));
+    at_most("click of a load in dBFS", click(&sound), -70.0);
+    let after = Spectrum::new(&side(&sound[CREST + 960..], 0), RATE);
+    assert!(after.amplitude(220.0) < 1e-6 && after.amplitude(500.0) > 0.999);
+}
+
+/// A held note and an echo on the left, and another branch on the right.
+fn two_branches() -> Studio {
+    let modules = json!({
+        "keys": { "type": "keyboard" },
+        "saw": { "type": "osc", "wave": "saw" },
+        "env": { "type": "adsr", "decay": 2, "release": 0.05, "curve": 0.5 },
+        "filter": { "type": "biquad", "q": 4 },
+        "amp": { "type": "vca" },
+        "echo": { "type": "delay", "time": 0.07, "feedback": 0.8 },
+        "sine": { "type": "osc" },
+        "lp": { "type": "biquad" },
+        "both": { "type": "merge" },
+    });
+    let cables = json!([
+        "keys.pitch -> saw.freq",
+        "keys.gate -> env.gate",
+        "env -> amp.cv",
+        "env -> filter.cutoff",
+        "saw -> filter -> amp -> echo -> both.left",
+        "keys.pitch -> sine.freq",
+        "sine -> lp -> both.right",
+        "both -> out",
+    ]);
+    let mut studio = Studio::new(&wired(modules, cables));
+    studio.press(0, 50).press(100, 62).lift(3000, 62).render(4801);
+    studio
+}
+
+#[test]
+fn what_an_edit_does_not_touch_is_bit_identical() {
+    let edits = [
+        set("sine.wave", "square"),
+        json!({ "op": "insert", "id": "d", "module": { "type": "delay" }, "from": "lp", "to": "both.right" }),
+        json!({ "op": "rename", "id": "echo", "to": "tape" }),
+        json!({ "op": "rename", "id": "keys", "to": "piano" }),
+        set("piano.voices", 200),
+        cable("connect", "env", "lp.cutoff"),
+        set("piano.voices", 2),
+        json!({ "op": "remove", "id": "sine" }),
+    ];
+    let (mut studio, mut edited) = (two_branches(), Vec::new());
+    for edit in edits {
+        studio.edit(json!([edit]));
+        edited.extend(studio.stereo(777));
+    }
+    studio.load(&studio.patch.to_json());
+    edited.extend(studio.stereo(SECOND / 2));
+    let unedited = two_branches().stereo(edited.len());
+    assert!(peak(&side(&unedited, 0)) > 0.1 && side(&edited, 1) != side(&unedited, 1));
+    assert!(side(&edited, 0) == side(&unedited, 0));
+}
+
+#[test]
+fn a_transaction_starts_on_one_sample_and_a_refused_one_changes_nothing() {
+    let expected = two_branches().render(2000);
+    let mut studio = two_branches();
+    let looping = json!([set("amp.gain", 0), cable("connect", "amp", "filter")]);
+    assert_eq!(studio.try_edit(looping).unwrap_err().code, Code::Loop);
+    assert!(studio.render(1000) == expected[..1000]);
+
+    // Each pair cancels, unless one of the two comes a sample before the other.
+    let pairs = (0..50).flat_map(|n| [(format!("p{n}"), 1), (format!("n{n}"), -1)]).flat_map(|(id, amount)| {
+        [
+            json!({ "op": "add", "id": id, "module": { "type": "noise" } }),
+            json!({ "op": "connect", "from": id, "to": "out", "amount": amount }),
+        ]
+    });
+    studio.edit(pairs.collect());
+    assert!(worst_difference(&studio.render(1000), &expected[1000..]) < 1e-5);
+}
+
+#[test]
+fn an_echo_keeps_its_tail_on_both_sides_when_it_becomes_stereo() {
+    let modules =
+        json!({ "osc": { "type": "osc" }, "echo": { "type": "delay", "time": 0.25, "mix": 1, "feedback": 0 } });
+    let patch = wired(modules, json!(["osc -> echo -> out"]));
+    let (mut studio, mut unedited) = (sounding(&patch).0, sounding(&patch).0);
+    studio.edit(
+        json!([{ "op": "insert", "id": "pan", "module": { "type": "pan", "pan": -1 }, "from": "osc", "to": "echo" }]),
+    );
+    assert!(worst_difference(studio.stereo(11_000).as_flattened(), unedited.stereo(11_000).as_flattened()) < 1e-6);
+    assert!(peak(&side(&studio.stereo(6000)[3000..], 1)) < 1e-6);
+}
+
+#[test]
+fn held_notes_outlast_a_change_of_voices_and_of_keyboard() {
+    let patch = |keys: &str, voices: u32| {
+        let modules = json!({ keys: { "type": "keyboard", "voices": voices }, "osc": { "type": "osc" }, "amp": { "type": "vca" } });
+        wired(
+            modules,
+            json!([format!("{keys}.pitch -> osc.freq"), format!("{keys}.gate -> amp.cv"), "osc -> amp -> out"]),
+        )
+    };
+    let mut studio = Studio::new(&patch("keys", 64));
+    (60..100).for_each(|key| _ = studio.press(0, key));
+    for next in [patch("keys", 1), patch("keys", 500), patch("other", 40)] {
+        studio.load(&next);
+        let spectrum = Spectrum::new(&studio.render(SECOND)[2000..], RATE);
+        assert!((60..100).all(|key| (spectrum.amplitude(hertz(key)) - 1.0).abs() < 1e-3), "{}", next["modules"]);
+    }
+    (60..100).for_each(|key| _ = studio.lift(0, key));
+    studio.render(4800);
+    assert_eq!(studio.active_voices(), 0);
+}
+
+#[test]
+fn a_gate_cable_switches_at_once() {
+    let modules =
+        json!({ "keys": { "type": "keyboard" }, "env": { "type": "adsr", "attack": 0, "sustain": 1, "release": 0 } });
+    let mut studio =
+        Studio::new(&wired(modules, json!(["keys.gate -> env.gate", "keys.velocity -> env.level", "env -> out"])));
+    assert_eq!(studio.press(0, 60).render(100)[99], 1.0);
+    studio.edit(json!([cable("disconnect", "keys.gate", "env.gate")]));
+    assert_eq!(studio.render(2), [0.0; 2]);
+    studio.edit(json!([cable("connect", "keys.gate", "env.gate")]));
+    assert_eq!(studio.render(2), [1.0; 2]);
+}
+
+#[test]
+fn a_knob_glides_in_a_straight_line_through_an_edit() {
+    let mut studio = Studio::new(&effect(json!({ "type": "vca", "gain": 0 })));
+    studio.planner.set_knob(&"it.gain".parse().unwrap(), 1.0, Some(0.1)).unwrap();
+    studio.patch.set(&"it.gain".parse().unwrap(), &json!(1), tonewire_modules::catalog()).unwrap();
+    let mut sound = studio.process(&[1.0; 1000]);
+    studio.edit(json!([{ "op": "add", "id": "spare", "module": { "type": "lfo" } }]));
+    sound.extend(studio.process(&[1.0; 5000]));
+    assert!(tonewire_measure::worst_error(&sound, |n| ((n + 1) as f64 / 4800.0).min(1.0)) < 1e-6);
+}
+
+#[test]
+fn wild_numbers_give_finite_sound_that_recovers_once_mended() {
+    let modules = json!({
+        "in": { "type": "input" },
+        "filter": { "type": "biquad", "mode": "peak" },
+        "z": { "type": "feedback" },
+        "wild": { "type": "noise" },
+        "out": { "type": "output" },
+    });
+    let patch = json!({ "modules": modules, "cables": ["in -> filter -> out", "filter -> z"] });
+    let connect = |from, to, amount: f64| json!({ "op": "connect", "from": from, "to": to, "amount": amount });
+    let overflow = (0..8).flat_map(|n| {
+        let (from, id) = (if n == 0 { "wild".into() } else { format!("v{}", n - 1) }, format!("v{n}"));
+        [
+            json!({ "op": "add", "id": id, "module": { "type": "vca" } }),
+            json!({ "op": "connect", "from": from, "to": id, "amount": 1e6 }),
+        ]
+    });
+    let faults = [
+        vec![
+            connect("wild", "filter.cutoff", 1e6),
+            connect("wild", "filter.q", 1e6),
+            connect("wild", "filter.gain", 1e6),
+        ],
+        vec![connect("z", "filter", 2.0)],
+        overflow.chain([connect("v7", "filter", 1.0), connect("v7", "filter.cutoff", 1.0)]).collect(),
+    ];
+    let tone = sine(220.0, 0.5, 2 * SECOND);
+    for fault in faults {
+        let mut studio = Studio::new(&patch);
+        studio.edit(fault.clone().into());
+        assert!(peak(&studio.process(&tone[..SECOND / 2])) <= 1.0, "{fault:?}");
+        studio.load(&patch);
+        let mended = studio.process(&tone);
+        assert!(peak(&mended) <= 1.0 && worst_difference(&mended[90_000..], &tone[90_000..]) < 1e-5, "{fault:?}");
+    }
+    assert_eq!(Studio::new(&patch).process(&[f32::NAN, f32::INFINITY, 0.25]), [0.0, 0.0, 0.25]);
+}
+
+/// Denormal floats are what would make a block's time grow, and flushing them shows as exact silence.
+#[test]
+fn a_long_tail_ends_in_zeros_and_never_in_denormals() {
+    let modules = json!({ "in": { "type": "input" }, "f": { "type": "biquad", "q": 50 }, "d": { "type": "delay", "time": 0.01, "feedback": 0.9 } });
+    let tail = Studio::new(&wired(modules, json!(["in -> f -> d -> out"]))).process(&impulse(120 * SECOND));
+    assert!(tail.iter().all(|sample| !sample.is_subnormal()) && peak(&tail[119 * SECOND..]) < 1e-30);
+}

@@ -1,0 +1,42 @@
+use serde_json::json;
+use tonewire_measure::{peak, worst_error};
+
+use crate::studio::*;
+
+#[test]
+fn echoes_come_on_time_and_fall_by_the_feedback() {
+    let module = json!({ "type": "delay", "time": 0.125, "feedback": 0.5, "mix": 0.25 });
+    let sound = Studio::new(&effect(module)).process(&impulse(SECOND));
+    let expected = |n: usize| match (n / 6000, n % 6000) {
+        (0, 0) => 0.75,
+        (echo, 0) => 0.25 * 0.5f64.powi(echo as i32 - 1),
+        _ => 0.0,
+    };
+    assert!(worst_error(&sound, expected) < 1e-6);
+}
+
+#[test]
+fn a_modulated_time_is_followed_between_samples() {
+    let delay = json!({ "type": "delay", "time": 0.01, "feedback": 0, "mix": 1 });
+    let modules = json!({ "in": { "type": "input" }, "lfo": { "type": "lfo", "rate": 3 }, "it": delay });
+    let patch = wired(modules, json!(["in -> it -> out", { "from": "lfo", "to": "it.time", "amount": 0.004 }]));
+    let sound = Studio::new(&patch).process(&sine(1000.0, 1.0, SECOND));
+    let expected =
+        |n: usize| (std::f64::consts::TAU * 1000.0 * (n as f64 / 48_000.0 - 0.01 - 0.004 * sine_at(3.0, n))).sin();
+    assert!(worst_error(&sound[2000..], |n| expected(n + 2000)) < 1e-3);
+}
+
+#[test]
+fn a_voice_waits_for_its_own_echo_and_leaves_none_to_the_next() {
+    let delay = json!({ "type": "delay", "poly": true, "time": 0.5, "feedback": 0, "mix": 1 });
+    let patch = wired(json!({ "keys": { "type": "keyboard" }, "it": delay }), json!(["keys.trigger -> it -> out"]));
+    let mut studio = Studio::new(&patch);
+    let sound = studio.press(10, 60).lift(20, 60).press(5000, 62).lift(5010, 62).render(SECOND);
+    assert!(worst_error(&sound, |n| f64::from(n == 24_010 || n == 29_000)) < 1e-6);
+    assert_eq!(studio.active_voices(), 0);
+
+    studio.press(0, 60).render(1000);
+    studio.planner.player().panic();
+    studio.render(1000);
+    assert_eq!(peak(&studio.press(0, 60).render(23_999)), 0.0, "the stopped voice's echo leaked");
+}

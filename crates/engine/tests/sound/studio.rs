@@ -1,0 +1,173 @@
+//! A planner and a renderer that a test steps by hand.
+
+use std::collections::HashMap;
+use std::f64::consts::TAU;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
+use assert_no_alloc::{assert_no_alloc, violation_count};
+use serde_json::{Value, json};
+use tonewire_engine::{Change, Config, Frame, Isa, Planner, Renderer};
+use tonewire_modules::{Files, catalog};
+use tonewire_protocol::{Code, Edit, Patch, Problem, Rename};
+
+pub(crate) const RATE: u32 = 48_000;
+pub(crate) const SECOND: usize = RATE as usize;
+
+/// Files by name.
+#[derive(Clone, Default)]
+pub(crate) struct Shelf(pub(crate) HashMap<String, Vec<u8>>);
+
+impl Files for Shelf {
+    fn read(&self, name: &str) -> Result<Vec<u8>, Problem> {
+        self.0.get(name).cloned().ok_or_else(|| Problem::new(Code::File, format!("there is no file `{name}`")))
+    }
+
+    fn fingerprint(&self, name: &str) -> u64 {
+        BuildHasherDefault::<DefaultHasher>::new().hash_one(self.0.get(name))
+    }
+}
+
+pub(crate) fn config(sample_rate: u32) -> Config {
+    Config { sample_rate, isa: Isa::best() }
+}
+
+pub(crate) fn patch(json: &Value) -> Patch {
+    Patch::from_json(json, catalog()).unwrap_or_else(|problem| panic!("{problem}"))
+}
+
+pub(crate) struct Studio {
+    pub(crate) patch: Patch,
+    pub(crate) planner: Planner,
+    pub(crate) shelf: Shelf,
+    /// The most frames that are asked for at once.
+    callback: usize,
+    renderer: Renderer,
+}
+
+impl Studio {
+    pub(crate) fn new(json: &Value) -> Self {
+        Self::with(json, config(RATE), Shelf::default())
+    }
+
+    pub(crate) fn with(json: &Value, config: Config, shelf: Shelf) -> Self {
+        let patch = patch(json);
+        let (planner, renderer) = Planner::start(&patch, config, &shelf).unwrap_or_else(|problem| panic!("{problem}"));
+        Self { patch, planner, shelf, callback: 256, renderer }
+    }
+
+    pub(crate) fn in_callbacks_of(self, callback: usize) -> Self {
+        Self { callback, ..self }
+    }
+
+    /// Messages must be sent in order of time. Frame 0 means now.
+    pub(crate) fn midi(&mut self, frame: usize, message: [u8; 3]) -> &mut Self {
+        self.planner.player().midi_at(frame as u64, message).unwrap();
+        self
+    }
+
+    pub(crate) fn press(&mut self, frame: usize, key: u8) -> &mut Self {
+        self.midi(frame, [0x90, key, 127])
+    }
+
+    pub(crate) fn lift(&mut self, frame: usize, key: u8) -> &mut Self {
+        self.midi(frame, [0x80, key, 0])
+    }
+
+    pub(crate) fn try_edit(&mut self, edits: Value) -> Result<(), Problem> {
+        let mut edits: Vec<Edit> = serde_json::from_value(edits).unwrap();
+        let patch = self.patch.edited(&mut edits, catalog())?;
+        let rename =
+            |edit: &Edit| if let Edit::Rename { id, to } = edit.clone() { Some(Rename { from: id, to }) } else { None };
+        let renames: Vec<Rename> = edits.iter().filter_map(rename).collect();
+        self.planner.apply(&patch, &Change { renames: &renames, ..Change::new(&self.shelf) })?;
+        self.patch = patch;
+        Ok(())
+    }
+
+    pub(crate) fn edit(&mut self, edits: Value) {
+        self.try_edit(edits).unwrap_or_else(|problem| panic!("{problem}"));
+    }
+
+    pub(crate) fn set(&mut self, param: &str, value: impl Into<Value>) {
+        self.edit(json!([{ "op": "set", "param": param, "value": value.into() }]));
+    }
+
+    pub(crate) fn load(&mut self, json: &Value) {
+        self.patch = patch(json);
+        self.planner.apply(&self.patch, &Change { reread_files: true, ..Change::new(&self.shelf) }).unwrap();
+    }
+
+    pub(crate) fn active_voices(&self) -> u32 {
+        self.planner.player().telemetry().active_voices()
+    }
+
+    /// Renders as many frames as `input` has.
+    pub(crate) fn process_stereo(&mut self, input: &[Frame]) -> Vec<Frame> {
+        let mut output = vec![[0.0; 2]; input.len()];
+        for (input, output) in input.chunks(self.callback).zip(output.chunks_mut(self.callback)) {
+            self.planner.settle();
+            assert_no_alloc(|| self.renderer.render(input, output));
+        }
+        assert_eq!(violation_count(), 0, "the renderer used the allocator");
+        output
+    }
+
+    pub(crate) fn process(&mut self, input: &[f32]) -> Vec<f32> {
+        side(&self.process_stereo(&input.iter().map(|&sample| [sample; 2]).collect::<Vec<_>>()), 0)
+    }
+
+    pub(crate) fn stereo(&mut self, frames: usize) -> Vec<Frame> {
+        self.process_stereo(&vec![[0.0; 2]; frames])
+    }
+
+    /// The left channel.
+    pub(crate) fn render(&mut self, frames: usize) -> Vec<f32> {
+        side(&self.stereo(frames), 0)
+    }
+}
+
+pub(crate) fn side(frames: &[Frame], channel: usize) -> Vec<f32> {
+    frames.iter().map(|frame| frame[channel]).collect()
+}
+
+/// A patch of `modules` and `cables`, plus an output called `out` that has no limiter.
+pub(crate) fn wired(mut modules: Value, cables: Value) -> Value {
+    modules["out"] = json!({ "type": "output", "limit": false });
+    json!({ "modules": modules, "cables": cables })
+}
+
+/// A patch in which `module`, called `it`, is all that is heard.
+pub(crate) fn source(module: Value) -> Value {
+    wired(json!({ "it": module }), json!(["it -> out"]))
+}
+
+/// A patch in which the input passes through `module`, called `it`.
+pub(crate) fn effect(module: Value) -> Value {
+    wired(json!({ "in": { "type": "input" }, "it": module }), json!(["in -> it -> out"]))
+}
+
+/// sin(2π·frequency·t) at a frame.
+pub(crate) fn sine_at(frequency: f64, frame: usize) -> f64 {
+    (TAU * frequency * frame as f64 / f64::from(RATE)).sin()
+}
+
+pub(crate) fn sine(frequency: f64, amplitude: f64, frames: usize) -> Vec<f32> {
+    (0..frames).map(|frame| (amplitude * sine_at(frequency, frame)) as f32).collect()
+}
+
+pub(crate) fn impulse(frames: usize) -> Vec<f32> {
+    (0..frames).map(|frame| f32::from(frame == 0)).collect()
+}
+
+/// Even within ±0.5, from a generator that is not the product's.
+pub(crate) fn noise(frames: usize) -> Vec<f32> {
+    let states = std::iter::successors(Some(1u64), |state| Some(state * 48_271 % 2_147_483_647));
+    states.skip(8).take(frames).map(|state| state as f32 / 2_147_483_647.0 - 0.5).collect()
+}
+
+/// Fails if `measured` is over `bound`. With `--nocapture` it prints the figure.
+#[track_caller]
+pub(crate) fn at_most(what: &str, measured: f64, bound: f64) {
+    println!("figure: {what}: {measured:.3e} (bound {bound})");
+    assert!(measured <= bound, "{what} is {measured}, over {bound}");
+}
