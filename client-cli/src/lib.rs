@@ -1,1 +1,65 @@
+//! The `twctl` command.
 
+mod command;
+mod complete;
+mod connection;
+mod edits;
+mod failure;
+mod interrupt;
+mod notes;
+mod output;
+mod script;
+mod session;
+mod shell;
+mod show;
+mod words;
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use command::Command;
+use session::Session;
+
+const AFTER_HELP: &str = "\
+With no command, twctl is a shell; or, with input from a pipe or a file, it runs one command a line.
+
+Examples:
+  twctl note C4 E4 G4
+  twctl add lfo wobble rate=3
+  twctl connect wobble filter.cutoff 0.5
+  twctl set filter.cutoff 1.2kHz 2s
+
+Exit status: 0 done, 1 refused by the server, 2 bad command, 3 no server, 4 unreadable file, 130 interrupted.";
+
+/// Plays and rewires a running Tonewire server.
+#[derive(Parser)]
+#[command(name = "twctl", version, after_help = AFTER_HELP)]
+struct Arguments {
+    /// The server's JSON-RPC address
+    #[arg(long, global = true, value_name = "HOST:PORT", env = "TONEWIRE_SERVER", default_value = "127.0.0.1:7770")]
+    server: String,
+    /// Print results and errors as JSON, one line each
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+pub fn main() -> ExitCode {
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(error) if error.use_stderr() && std::env::args_os().any(|word| word == "--json") => {
+            return failure::Failure::from(error).report(true);
+        }
+        Err(error) => error.exit(),
+    };
+    let mut session = Session::new(&arguments.server, arguments.json);
+    let outcome = match arguments.command {
+        Some(command) => session.run(&command).and_then(|()| session.check_nothing_pending()),
+        None if std::io::stdin().is_terminal() => shell::run(&mut session),
+        None => script::run_stdin(&mut session),
+    };
+    outcome.map_or_else(|failure| failure.report(arguments.json), |()| ExitCode::SUCCESS)
+}

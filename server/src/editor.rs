@@ -4,7 +4,9 @@ mod history;
 #[cfg(test)]
 mod tests;
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use serde_json::{Value, json};
 use tokio::sync::broadcast;
@@ -24,6 +26,9 @@ pub(crate) struct Editor {
     revision: u64,
     /// The patch as it was last loaded from a file or saved to one.
     on_disk: Patch,
+    /// How often that has been replaced, and the file and time of the last save.
+    disk_changes: u64,
+    last_save: Option<(PathBuf, SystemTime)>,
     history: History,
     planner: Planner,
     library: Library,
@@ -40,6 +45,8 @@ impl Editor {
             current: Version { patch: loaded.patch.clone(), home: loaded.home.clone() },
             revision: 0,
             on_disk: loaded.patch.clone(),
+            disk_changes: 0,
+            last_save: None,
             history: History::default(),
             planner,
             library,
@@ -68,6 +75,24 @@ impl Editor {
     /// For a patch that was recovered, and so is in no file of the user's.
     pub(crate) fn mark_unsaved(&mut self) {
         self.on_disk = Patch::default();
+    }
+
+    /// Differs from what it was if [`Self::is_unsaved`] or the patch may.
+    pub(crate) fn changes_and_saves(&self) -> (u64, u64) {
+        (self.revision, self.disk_changes)
+    }
+
+    /// Whether the file at `path` is as the last save left it.
+    pub(crate) fn wrote(&self, path: &Path) -> bool {
+        self.last_save.is_some() && self.last_save == stamp(path)
+    }
+
+    pub(crate) fn has_input(&self) -> bool {
+        self.patch().modules().any(|(_, spec)| spec.type_name() == "input")
+    }
+
+    pub(crate) fn warnings(&self) -> &[Problem] {
+        self.planner.warnings()
     }
 
     pub(crate) fn player(&self) -> &Player {
@@ -142,6 +167,10 @@ impl Editor {
         Ok(())
     }
 
+    pub(crate) fn set_all(&mut self, values: Vec<(ParamPath, Value)>) -> Result<(), Problem> {
+        values.iter().try_for_each(|(path, value)| self.set(path, value, None))
+    }
+
     /// Needs no compile. Returns what the patch held before, if that differs.
     fn turn_knob(
         &mut self,
@@ -209,6 +238,7 @@ impl Editor {
         let version = Version { patch: loaded.patch.clone(), home: loaded.home.clone() };
         self.load(version).map_err(|problem| loaded.locate(problem))?;
         self.on_disk = loaded.patch.clone();
+        self.disk_changes += 1;
         Ok(())
     }
 
@@ -266,6 +296,8 @@ impl Editor {
         let name = home.name.clone().unwrap_or_default();
         self.current.home = home;
         self.on_disk = self.patch().clone();
+        self.disk_changes += 1;
+        self.last_save = self.home().file.as_deref().and_then(stamp);
         Ok(Saved { name, revision: self.revision, backup })
     }
 
@@ -291,4 +323,8 @@ impl Editor {
         let patch = edits.is_none().then(|| self.patch().to_json());
         PatchChange { revision: self.revision, cause: cause.into(), edits, patch, missed: None }
     }
+}
+
+fn stamp(path: &Path) -> Option<(PathBuf, SystemTime)> {
+    Some((path.canonicalize().ok()?, path.metadata().ok()?.modified().ok()?))
 }

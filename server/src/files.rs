@@ -2,6 +2,8 @@
 
 mod library;
 mod patch_files;
+pub(crate) mod recovery;
+pub(crate) mod watch;
 pub(crate) mod wav;
 
 use std::fs::{self, File};

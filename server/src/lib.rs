@@ -1,11 +1,16 @@
 //! The `tonewire` command.
 
+mod audio;
 mod check;
+mod desk;
 mod editor;
 mod files;
 mod midi;
 mod offline;
+mod osc;
 mod reference;
+mod rpc;
+mod serve;
 mod terminal;
 
 use std::process::ExitCode;
@@ -26,20 +31,26 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Play a patch live, under MIDI, OSC, JSON-RPC and `twctl`
+    Serve(serve::Options),
     /// Render a patch to a WAV file
     Render(offline::Options),
     /// Check patches, and warn of what is probably not meant
     Check(check::Options),
     /// List the module types, or describe one
     Modules(reference::Options),
+    /// List audio hosts, devices and MIDI ports
+    Devices,
     /// Print a JSON Schema for patch files, which gives editors completion
     Schema,
 }
 
 pub fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
+        Command::Serve(options) => serve::serve(&options),
         Command::Render(options) => offline::render(&options),
         Command::Check(options) => return check::check(&options),
+        Command::Devices => audio::list_devices(),
         Command::Modules(options) => reference::modules(&options),
         Command::Schema => reference::schema(),
     };

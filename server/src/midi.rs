@@ -2,6 +2,8 @@
 
 mod file;
 mod message;
+mod ports;
 
 pub(crate) use file::Song;
-pub(crate) use message::{Message, mapped_values, messages_of, note_on, parse};
+pub(crate) use message::{Message, mapped_values, messages_of, note_on};
+pub(crate) use ports::{PortNames, Ports, port_names};

@@ -4,6 +4,7 @@
 
 mod describe;
 mod edit;
+mod manual;
 mod param_value;
 mod patch;
 mod problem;

@@ -65,10 +65,11 @@ impl ParamInfo {
                 Value::Array(ids) if ids.iter().all(Value::is_string) => {
                     Ok(ids.iter().filter_map(Value::as_str).map(str::trim).collect())
                 }
-                Value::String(ids) => Ok(ids.split([',', ' ']).filter(|id| !id.is_empty()).collect()),
+                Value::String(ids) => Ok(ids.split([',', ' ', '[', ']']).filter(|id| !id.is_empty()).collect()),
                 _ => Err(wrong("a list of module ids")),
             },
             ParamKind::Text { .. } | ParamKind::File if value.is_string() => Ok(value.clone()),
+            ParamKind::Text { .. } if value.is_number() => Ok(value.to_string().into()),
             ParamKind::Text { .. } | ParamKind::File => Err(wrong("text")),
             ParamKind::Data => Ok(value.clone()),
         }

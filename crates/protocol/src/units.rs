@@ -76,17 +76,24 @@ impl Unit {
         }
     }
 
+    /// What follows a number in this unit, with its space.
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Unit::Hertz => " Hz",
+            Unit::Seconds => " s",
+            Unit::Decibels => " dB",
+            Unit::Cents => " cents",
+            Unit::Semitones => " st",
+            Unit::None | Unit::Gain | Unit::Key => "",
+        }
+    }
+
     /// `value` for people, to five figures: `1.2 kHz`, `30 ms`.
     pub fn show(self, value: f64) -> String {
         let (value, symbol) = match self {
             Unit::Hertz if value >= 1000.0 => (value / 1000.0, " kHz"),
-            Unit::Hertz => (value, " Hz"),
-            Unit::Seconds if value != 0.0 && value < 1.0 => (value * 1000.0, " ms"),
-            Unit::Seconds => (value, " s"),
-            Unit::Decibels => (value, " dB"),
-            Unit::Cents => (value, " cents"),
-            Unit::Semitones => (value, " st"),
-            Unit::None | Unit::Gain | Unit::Key => (value, ""),
+            Unit::Seconds if value > 0.0 && value < 1.0 => (value * 1000.0, " ms"),
+            _ => (value, self.symbol()),
         };
         let rounded: f64 = format!("{value:.4e}").parse().unwrap_or(value);
         format!("{}{symbol}", json_number(rounded))

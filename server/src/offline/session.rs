@@ -71,9 +71,7 @@ impl Session {
         self.renderer.render(&[], &mut []);
         match action {
             Action::Midi(message) => {
-                for (path, value) in mapped_values(self.editor.patch(), *message) {
-                    self.editor.set(&path, &value, None)?;
-                }
+                self.editor.set_all(mapped_values(self.editor.patch(), *message))?;
                 self.editor.player().midi(*message)
             }
             Action::Call(scripted) => match &scripted.call {

@@ -82,7 +82,13 @@ impl Graph<'_> {
             let vertex = &self.modules[index];
             let keyboard = vertex.keyboard.map_or("keys", |keyboard| self.modules[keyboard].id);
             let message = format!("nothing silences the voices of `{keyboard}` at `{}`, so notes never end", vertex.id);
-            vertex.warning(message, &format!("pass it through a `vca` whose `cv` is an `adsr` on `{keyboard}.gate`"))
+            let is_shared = |edge: EdgeReference<'_, Edge>| self.modules[edge.source()].keyboard.is_none();
+            let hint = if self.audio_into(index).any(is_shared) && !self.audio_into(index).all(is_shared) {
+                "it mixes voices with a shared signal, which each voice then repeats: give it \"poly\": false".into()
+            } else {
+                format!("pass it through a `vca` whose `cv` is an `adsr` on `{keyboard}.gate`")
+            };
+            vertex.warning(message, &hint)
         };
         sources.into_iter().map(warning).collect()
     }

@@ -69,7 +69,6 @@ fn every_kind_of_edit() -> Vec<(&'static str, Vec<Value>)> {
         ("set a pitch", vec![set("osc.freq", 880)]),
         ("set the volume", vec![set("out.volume", -60)]),
         ("set a delay time", vec![set("c.time", 0.2)]),
-        ("choose a wave", vec![set("osc.freq", 55), set("osc.wave", "triangle")]),
         ("choose a mode", vec![set("a.mode", "highpass")]),
         ("choose oversampling", vec![set("b.oversample", 8)]),
         ("switch the limiter", vec![set("out.limit", true)]),
@@ -135,6 +134,21 @@ fn every_edit_is_heard_and_ends_as_a_fresh_compile_would() {
     }
 }
 
+/// Any other wave has treble of its own, so this is held to the fade's formula instead of to a level.
+#[test]
+fn a_change_of_wave_is_a_crossfade_in_phase() {
+    let start = |wave| Studio::new(&source(json!({ "type": "osc", "freq": 220, "wave": wave })));
+    let [sine, square] = ["sine", "square"].map(|wave| start(wave).render(CREST + 2000).split_off(CREST));
+    let mut studio = start("sine");
+    studio.render(CREST);
+    studio.set("it.wave", "square");
+    let expected = |n: usize| {
+        let x = ((n + 1) as f64 / 960.0).min(1.0);
+        f64::from(sine[n]) + f64::from(square[n] - sine[n]) * x * x * (3.0 - 2.0 * x)
+    };
+    assert!(tonewire_measure::worst_error(&studio.render(2000), expected) < 1e-6);
+}
+
 #[test]
 fn reordering_a_chain_leaves_no_hole() {
     let (mut studio, _) = sounding(&tone());
@@ -164,7 +178,7 @@ fn two_branches() -> Studio {
         "echo": { "type": "delay", "time": 0.07, "feedback": 0.8 },
         "sine": { "type": "osc" },
         "lp": { "type": "biquad" },
-        "both": { "type": "merge" },
+        "both": { "type": "merge", "poly": false },
     });
     let cables = json!([
         "keys.pitch -> saw.freq",

@@ -85,8 +85,7 @@ fn poly_gives_each_voice_its_own_noise() {
 
 #[test]
 fn a_sum_of_voices_can_steer_those_same_voices() {
-    let modules =
-        json!({ "keys": { "type": "keyboard" }, "count": { "type": "vca", "poly": false }, "amp": { "type": "vca" } });
+    let modules = json!({ "keys": { "type": "keyboard", "voices": 20 }, "count": { "type": "vca", "poly": false }, "amp": { "type": "vca" } });
     let patch = wired(modules, json!(["keys.gate -> count", "count -> amp.cv", "keys.gate -> amp -> out"]));
     let mut studio = Studio::new(&patch);
     (0..20).for_each(|n| _ = studio.press(7 * n, 40 + n as u8));

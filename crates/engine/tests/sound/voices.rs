@@ -131,8 +131,9 @@ fn controllers_reach_their_outputs() {
 #[test]
 fn a_keyboard_hears_only_its_channel_and_range() {
     let mut studio = Studio::new(&sines(json!({ "channel": 2, "low": 60, "high": 72 }), 0.1));
-    [[0x90, 64, 99], [0x91, 59, 99], [0x91, 60, 99], [0x91, 72, 99], [0x91, 73, 99]]
-        .map(|message| _ = studio.midi(0, message));
+    for (status, key) in [(0x90, 64), (0x91, 59), (0x91, 60), (0x91, 72), (0x91, 73)] {
+        studio.midi(0, [status, key, 99]);
+    }
     assert_eq!(heard(&studio.render(SECOND)), [60, 72]);
 }
 

@@ -1,0 +1,77 @@
+//! Why a command failed, which decides the exit status.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use serde_json::json;
+use tonewire_protocol::{Code, Problem};
+
+use crate::output::{self, ERROR};
+
+pub(crate) enum Failure {
+    Refused(Problem),
+    Usage(Problem),
+    NoServer(Problem),
+    File(Problem),
+    Interrupted,
+    /// Whatever reads the output has had enough, as `head` does.
+    OutputClosed,
+    /// Not a failure, but it ends the command: the text that `help` asked for.
+    Help(String),
+}
+
+impl From<clap::Error> for Failure {
+    fn from(error: clap::Error) -> Self {
+        let text = error.render().to_string();
+        if !error.use_stderr() {
+            return Failure::Help(text);
+        }
+        let mut paragraphs =
+            text.split("\n\n").map(|paragraph| paragraph.split_whitespace().collect::<Vec<_>>().join(" "));
+        let message = paragraphs.next().unwrap_or_default().replace("error: ", "").replace("subcommand", "command");
+        let hint = paragraphs
+            .find(|next| next.starts_with("tip: ") || (next.starts_with("Usage: ") && !next.contains("<COMMAND>")));
+        let hint = hint.map_or("`help` lists the commands".into(), |hint| {
+            hint.replace("tip: ", "").replace("subcommand", "command")
+        });
+        Failure::usage(message, hint)
+    }
+}
+
+impl Failure {
+    pub(crate) fn usage(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Failure::Usage(Problem::new(Code::BadParams, message).hint(hint))
+    }
+
+    pub(crate) fn map(self, change: impl FnOnce(Problem) -> Problem) -> Self {
+        match self {
+            Failure::Refused(problem) => Failure::Refused(change(problem)),
+            Failure::Usage(problem) => Failure::Usage(change(problem)),
+            Failure::NoServer(problem) => Failure::NoServer(change(problem)),
+            Failure::File(problem) => Failure::File(change(problem)),
+            other => other,
+        }
+    }
+
+    /// As JSON it goes to standard output, where the result would have.
+    pub(crate) fn report(&self, as_json: bool) -> ExitCode {
+        let (problem, status) = match self {
+            Failure::Refused(problem) => (problem, 1),
+            Failure::Usage(problem) => (problem, 2),
+            Failure::NoServer(problem) => (problem, 3),
+            Failure::File(problem) => (problem, 4),
+            Failure::Interrupted => return ExitCode::from(130),
+            Failure::OutputClosed => return ExitCode::SUCCESS,
+            Failure::Help(text) => {
+                let _ = output::line(text.trim_end());
+                return ExitCode::SUCCESS;
+            }
+        };
+        if as_json {
+            let _ = output::json(&json!({ "error": problem.to_rpc_error() }));
+        } else {
+            let _ = writeln!(anstream::stderr(), "{ERROR}error:{ERROR:#} {problem}");
+        }
+        ExitCode::from(status)
+    }
+}

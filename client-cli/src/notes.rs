@@ -1,0 +1,76 @@
+//! The `note` command, and the keys that this program has left down.
+
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+use tonewire_protocol::{parse_key, quote};
+
+use crate::command::NoteCommand;
+use crate::connection::Connection;
+use crate::failure::Failure;
+use crate::{interrupt, words};
+
+/// A channel and a key.
+type Key = (Value, u8);
+
+#[derive(Default)]
+pub(crate) struct Hands {
+    down: Vec<Key>,
+}
+
+impl Hands {
+    pub(crate) fn play(&mut self, command: &NoteCommand, connection: &mut Connection) -> Result<(), Failure> {
+        let (action, words) = match command.words.split_first() {
+            Some((first, rest)) if ["on", "off"].contains(&&*first.to_lowercase()) => (first.to_lowercase(), rest),
+            _ => (String::new(), &command.words[..]),
+        };
+        let (mut length, mut velocity, mut channel) =
+            (command.length.as_deref(), command.velocity.as_deref(), command.channel.as_deref());
+        let mut keys = Vec::new();
+        for word in words {
+            match word.split_once('=') {
+                Some(("length", value)) => length = Some(value),
+                Some(("velocity", value)) => velocity = Some(value),
+                Some(("channel", value)) => channel = Some(value),
+                Some((name, _)) => {
+                    return Err(Failure::usage(
+                        format!("a note has no {}", quote(name)),
+                        "it has length, velocity and channel",
+                    ));
+                }
+                None if !keys.is_empty() && (word.ends_with('s') || word.contains('.')) => length = Some(word),
+                None => keys.push(parse_key(word).map_err(Failure::Usage)?),
+            }
+        }
+        if keys.is_empty() {
+            return Err(Failure::usage("no key is given", "name one, as in `note C4`"));
+        }
+        let length = Duration::from_secs_f64(length.map_or(Ok(1.0), words::seconds)?);
+        let (velocity, channel) = (velocity.map_or(100.into(), words::value), channel.map_or(1.into(), words::value));
+
+        if action != "off" {
+            for &key in &keys {
+                connection.call("note.on", json!({ "key": key, "velocity": velocity, "channel": channel }))?;
+                self.down.push((channel.clone(), key));
+            }
+        }
+        if action.is_empty() {
+            interrupt::sleep_until(Instant::now() + length)?;
+        }
+        if action == "on" {
+            Ok(())
+        } else {
+            keys.into_iter().try_for_each(|key| self.lift(&(channel.clone(), key), connection))
+        }
+    }
+
+    fn lift(&mut self, pressed: &Key, connection: &mut Connection) -> Result<(), Failure> {
+        self.down.retain(|down| down != pressed);
+        connection.call("note.off", json!({ "key": pressed.1, "channel": pressed.0 })).map(drop)
+    }
+
+    /// For when a command is cut short, so that no note hangs.
+    pub(crate) fn lift_all(&mut self, connection: &mut Connection) {
+        let _ = std::mem::take(&mut self.down).iter().try_for_each(|key| self.lift(key, connection));
+    }
+}

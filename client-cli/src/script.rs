@@ -1,0 +1,102 @@
+//! Commands from a file or a pipe, one a line. The first that fails ends the run.
+
+use std::io::{BufRead, Read};
+use std::path::Path;
+
+use tonewire_protocol::text::decode;
+use tonewire_protocol::{Code, Problem, limits, quote};
+
+use crate::command::{Command, parse_line};
+use crate::failure::Failure;
+use crate::output;
+use crate::session::Session;
+
+/// How many files may run within one another.
+const DEEPEST: usize = 8;
+/// One more than the limit, so that going over it shows.
+const MOST_BYTES: u64 = limits::PATCH_BYTES as u64 + 1;
+
+fn unreadable(name: impl std::fmt::Display, cause: impl std::fmt::Display) -> Failure {
+    Failure::File(
+        Problem::new(Code::File, format!("cannot read {}: {cause}", quote(name))).hint("check the file's name"),
+    )
+}
+
+fn read_all(source: impl Read, name: &str) -> Result<Vec<u8>, Failure> {
+    let mut bytes = Vec::new();
+    match source.take(MOST_BYTES).read_to_end(&mut bytes).map_err(|error| unreadable(name, error))? {
+        length if length > limits::PATCH_BYTES => {
+            Err(unreadable(name, format!("it is over the limit of {} MiB", limits::PATCH_BYTES >> 20)))
+        }
+        _ => Ok(bytes),
+    }
+}
+
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
+    read_all(std::fs::File::open(path).map_err(|error| unreadable(path.display(), error))?, &path.display().to_string())
+}
+
+pub(crate) fn run_file(session: &mut Session, path: &Path) -> Result<(), Failure> {
+    if session.depth == DEEPEST {
+        return Err(Failure::usage(
+            format!("files run one another more than {DEEPEST} deep"),
+            "see whether one runs itself",
+        ));
+    }
+    let (bytes, was_open) = (read(path)?, session.pending().is_some());
+    session.depth += 1;
+    let outcome = run_text(session, &bytes, &path.display().to_string());
+    session.depth -= 1;
+    if was_open { outcome } else { outcome.and(session.check_nothing_pending()) }
+}
+
+/// Every line is read before any is run, so that a slip does not stop a song half way.
+fn run_text(session: &mut Session, bytes: &[u8], name: &str) -> Result<(), Failure> {
+    let text = decode(bytes).map_err(|problem| Failure::File(problem.in_file(name)))?;
+    let lines = text.lines().take_while(|line| !is_exit(line));
+    let commands = lines.enumerate().map(|(index, line)| parse(line).map_err(|failure| at_line(failure, name, index)));
+    let commands: Vec<_> = commands.collect::<Result<_, _>>()?;
+    let mut commands = commands.iter().enumerate().filter_map(|(index, command)| Some((index, command.as_ref()?)));
+    commands.try_for_each(|(index, command)| session.run(command).map_err(|failure| at_line(failure, name, index)))
+}
+
+/// Runs each line as it arrives, so that another program can play through a pipe.
+pub(crate) fn run_stdin(session: &mut Session) -> Result<(), Failure> {
+    const NAME: &str = "<stdin>";
+    let mut stdin = std::io::stdin().lock();
+    let is_utf16 = matches!(stdin.fill_buf(), Ok([0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, ..] | [_, 0, ..]));
+    if is_utf16 {
+        return run_text(session, &read_all(stdin, NAME)?, NAME).and_then(|()| session.check_nothing_pending());
+    }
+    for index in 0.. {
+        let mut bytes = Vec::new();
+        (&mut stdin).take(MOST_BYTES).read_until(b'\n', &mut bytes).map_err(|error| unreadable(NAME, error))?;
+        let text = decode(&bytes).map_err(|problem| at_line(Failure::File(problem), NAME, index))?;
+        if text.is_empty() || is_exit(&text) {
+            break;
+        }
+        let mut run = |line| parse(line)?.map_or(Ok(()), |command| session.run(&command));
+        text.lines().try_for_each(&mut run).map_err(|failure| at_line(failure, NAME, index))?;
+    }
+    session.check_nothing_pending()
+}
+
+pub(crate) fn is_exit(line: &str) -> bool {
+    matches!(line.trim(), "exit" | "quit")
+}
+
+fn parse(line: &str) -> Result<Option<Command>, Failure> {
+    match parse_line(line) {
+        Err(Failure::Help(text)) => output::line(text.trim_end()).map(|()| None),
+        other => other,
+    }
+}
+
+fn at_line(failure: Failure, name: &str, index: usize) -> Failure {
+    failure.map(|mut problem| {
+        if problem.place.file.is_none() {
+            (problem.place.line, problem.place.column) = (Some(index + 1), None);
+        }
+        problem.in_file(name)
+    })
+}

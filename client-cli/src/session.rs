@@ -1,0 +1,271 @@
+//! Carries out commands.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use clap::CommandFactory;
+use serde_json::{Value, json};
+use tonewire_protocol::rpc::{PatchChange, Snapshot};
+use tonewire_protocol::text::Document;
+use tonewire_protocol::{Catalog, Code, Edit, ParamPath, Patch, Problem, printable};
+
+use crate::command::Command;
+use crate::connection::{Connection, read_as};
+use crate::failure::Failure;
+use crate::notes::Hands;
+use crate::output::{self, QUIET};
+use crate::{edits, interrupt, script, show, words};
+
+/// A `sleep` counts from the end of the one before, if that was this recently, so that a song keeps its tempo.
+const SLEEP_SLACK: Duration = Duration::from_millis(50);
+
+pub(crate) struct Session {
+    pub(crate) connection: Connection,
+    pub(crate) as_json: bool,
+    /// A person is typing, so edits are checked as they are collected.
+    pub(crate) interactive: bool,
+    /// How many command files are running, one within another.
+    pub(crate) depth: usize,
+    transaction: Option<Transaction>,
+    hands: Hands,
+    last_wake: Option<Instant>,
+}
+
+struct Transaction {
+    edits: Vec<Edit>,
+    if_revision: Option<u64>,
+}
+
+impl Session {
+    pub(crate) fn new(server: &str, as_json: bool) -> Self {
+        let (connection, hands) = (Connection::new(server), Hands::default());
+        Self { connection, as_json, interactive: false, depth: 0, transaction: None, hands, last_wake: None }
+    }
+
+    /// How many edits wait for `commit`, if a transaction is open.
+    pub(crate) fn pending(&self) -> Option<usize> {
+        self.transaction.as_ref().map(|transaction| transaction.edits.len())
+    }
+
+    pub(crate) fn check_nothing_pending(&mut self) -> Result<(), Failure> {
+        let hint = "a transaction is `begin`, edits and `commit`, all in one shell, file or pipe";
+        self.transaction
+            .take()
+            .map_or(Ok(()), |_| Err(Failure::usage("`begin` has no `commit`, so its edits were not applied", hint)))
+    }
+
+    /// The running patch, with the edits that wait for `commit`.
+    pub(crate) fn patch(&mut self) -> Result<(Patch, u64, Catalog), Failure> {
+        let (catalog, snapshot): (Catalog, Snapshot) =
+            (self.connection.fetch("modules.list")?, self.connection.fetch("patch.get")?);
+        let mut pending = self.transaction.as_ref().map(|transaction| transaction.edits.clone()).unwrap_or_default();
+        let patch = Patch::from_json(&snapshot.patch, &catalog).and_then(|patch| patch.edited(&mut pending, &catalog));
+        Ok((patch.map_err(Failure::Refused)?, snapshot.revision, catalog))
+    }
+
+    pub(crate) fn run(&mut self, command: &Command) -> Result<(), Failure> {
+        let outcome = interrupt::catching(|| self.carry_out(command).and_then(|()| interrupt::check()));
+        // A slip in the shell leaves the keys alone; anything else ends the program, or a song.
+        if matches!(outcome, Err(Failure::Interrupted)) || (outcome.is_err() && (!self.interactive || self.depth > 0)) {
+            self.hands.lift_all(&mut self.connection);
+        }
+        outcome
+    }
+
+    fn carry_out(&mut self, command: &Command) -> Result<(), Failure> {
+        let changes_patch = matches!(
+            command,
+            Command::Load { .. } | Command::Undo | Command::Redo | Command::Save { .. } | Command::Begin { .. }
+        );
+        if changes_patch && self.transaction.is_some() {
+            return Err(Failure::usage("a transaction is open", "end it first, with `commit` or `abort`"));
+        }
+        match command {
+            Command::Status => self.show("server.status", json!({}), |status| Ok(show::status(&read_as(status)?))),
+            Command::Show { dot: false } if self.as_json => self.quietly("patch.get", json!({})),
+            Command::Show { dot } => {
+                let (patch, revision, catalog) = self.patch()?;
+                let text = if *dot { show::dot(&patch, &catalog) } else { show::patch(&patch, revision, &catalog) };
+                if self.as_json { output::json(&json!({ "dot": text })) } else { output::line(text) }
+            }
+            Command::Load { patch } => self.load(patch),
+            Command::Save { name } => {
+                self.show("patch.save", json!({ "name": name }), |saved| Ok(show::saved(&read_as(saved)?)))
+            }
+            Command::List => self.show("patch.list", json!({}), |list| Ok(show::patch_list(&read_as::<Vec<_>>(list)?))),
+            Command::Modules { type_name: None } => {
+                self.show("modules.list", json!({}), |list| Ok(read_as::<Catalog>(list)?.overview()))
+            }
+            Command::Modules { type_name: Some(name) } => {
+                let catalog: Catalog = self.connection.fetch("modules.list")?;
+                let info = catalog.module(name).map_err(Failure::Refused)?;
+                if self.as_json { output::json(&json!(info)) } else { output::line(info.manual()) }
+            }
+            Command::Edit(command) => self.edit(edits::edits_of(command)?),
+            Command::Get { param } => self.get(param),
+            Command::Undo => self.quietly("patch.undo", json!({})),
+            Command::Redo => self.quietly("patch.redo", json!({})),
+            Command::Note(note) => self.hands.play(note, &mut self.connection).and_then(|()| self.done(json!({}))),
+            Command::Panic => self.quietly("note.panic", json!({})),
+            Command::SendMidi { bytes } => {
+                let bytes = bytes.iter().map(|word| words::byte(word)).collect::<Result<Vec<_>, _>>()?;
+                self.quietly("midi.send", json!({ "bytes": bytes }))
+            }
+            Command::Watch => self.watch(),
+            Command::Api => self.show("rpc.discover", json!({}), |document| Ok(show::pretty(&document))),
+            Command::Call { method, params } => {
+                let params = Document::parse(params.clone().unwrap_or("{}".into())).map_err(Failure::Usage)?.value;
+                self.show(method, params, |result| Ok(show::pretty(&result)))
+            }
+            Command::Run { file } => script::run_file(self, file),
+            Command::Sleep { time } => {
+                let start = self.last_wake.filter(|wake| wake.elapsed() < SLEEP_SLACK).unwrap_or_else(Instant::now);
+                interrupt::sleep_until(*self.last_wake.insert(start + Duration::from_secs_f64(words::seconds(time)?)))
+            }
+            Command::Begin { if_revision } => {
+                self.transaction = Some(Transaction { edits: Vec::new(), if_revision: *if_revision });
+                Ok(())
+            }
+            Command::Commit => {
+                let Transaction { edits, if_revision } = self.end_transaction()?;
+                self.quietly("patch.edit", json!({ "edits": edits, "if_revision": if_revision }))
+                    .map_err(|failure| failure.map(|problem| blame(problem, &edits)))
+            }
+            Command::Abort => self.end_transaction().map(drop),
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(*shell, &mut crate::Arguments::command(), "twctl", &mut script);
+                let script = String::from_utf8_lossy(&script);
+                if self.as_json { output::json(&json!({ "script": script })) } else { output::line(script) }
+            }
+        }
+    }
+
+    fn end_transaction(&mut self) -> Result<Transaction, Failure> {
+        self.transaction
+            .take()
+            .ok_or_else(|| Failure::usage("no transaction is open", "start one with `begin`, in the shell or a file"))
+    }
+
+    fn done(&self, result: Value) -> Result<(), Failure> {
+        if self.as_json { output::json(&result) } else { Ok(()) }
+    }
+
+    /// Calls a method whose success people need not be told of.
+    fn quietly(&mut self, method: &str, params: Value) -> Result<(), Failure> {
+        let result = self.connection.call(method, params)?;
+        self.done(result)
+    }
+
+    fn show(
+        &mut self,
+        method: &str,
+        params: Value,
+        describe: impl FnOnce(Value) -> Result<String, Failure>,
+    ) -> Result<(), Failure> {
+        let result = self.connection.call(method, params)?;
+        if self.as_json { output::json(&result) } else { output::line(describe(result)?) }
+    }
+
+    fn edit(&mut self, mut edits: Vec<Edit>) -> Result<(), Failure> {
+        if self.transaction.is_some() && self.interactive && self.depth == 0 {
+            let (patch, _, catalog) = self.patch()?;
+            patch.edited(&mut edits, &catalog).map_err(Failure::Refused)?;
+        }
+        match (&mut self.transaction, &edits[..]) {
+            (Some(transaction), _) => {
+                transaction.edits.extend(edits);
+                Ok(())
+            }
+            (None, [Edit::Set { param, value, glide }]) => {
+                self.quietly("param.set", json!({ "param": param, "value": value, "glide": glide }))
+            }
+            (None, _) => self.quietly("patch.edit", json!({ "edits": edits })),
+        }
+    }
+
+    fn get(&mut self, name: &str) -> Result<(), Failure> {
+        if self.as_json && name.contains('.') {
+            return self.quietly("param.get", json!({ "param": name }));
+        }
+        let (patch, _, catalog) = self.patch()?;
+        if let Ok(path) = name.parse::<ParamPath>() {
+            let (param, value) = patch.param(&path, &catalog).map_err(Failure::Refused)?;
+            return output::line(show::exact(param, &value));
+        }
+        let (spec, info) =
+            patch.module(name).and_then(|spec| Ok((spec, patch.info(name, &catalog)?))).map_err(Failure::Refused)?;
+        if self.as_json {
+            return output::json(&info.params.iter().map(|param| (param.name.as_str(), spec.value(param))).collect());
+        }
+        info.params.iter().try_for_each(|param| {
+            output::line(format_args!("{:<12} {}", param.name, show::exact(param, &spec.value(param))))
+        })
+    }
+
+    fn load(&mut self, name: &str) -> Result<(), Failure> {
+        let path = Path::new(name);
+        if !path.exists() || path.is_dir() {
+            return self.quietly("patch.load", json!({ "name": name })).or_else(|failure| match failure {
+                // The server would only say that a path is no name of its own.
+                Failure::Refused(_) if path.is_absolute() || name.starts_with('.') => script::read(path).map(drop),
+                other => Err(other),
+            });
+        }
+        let document =
+            Document::from_bytes(&script::read(path)?).map_err(|problem| Failure::File(problem.in_file(name)))?;
+        if document.value.is_null() {
+            return Err(Failure::File(
+                Problem::new(Code::Syntax, "this file is empty").hint("name a patch file").in_file(name),
+            ));
+        }
+        // What `twctl --json show` prints can be loaded as it is.
+        let is_snapshot = document.value.get("revision").is_some() && document.value.get("patch").is_some();
+        let params = json!({ "patch": if is_snapshot { &document.value["patch"] } else { &document.value } });
+        self.quietly("patch.load", params).map_err(|failure| {
+            failure.map(|mut problem| {
+                let Some(within) = problem.place.path.strip_prefix("/patch") else { return problem };
+                if !is_snapshot {
+                    problem.place.path = within.into();
+                }
+                document.locate(problem).in_file(name)
+            })
+        })
+    }
+
+    fn watch(&mut self) -> Result<(), Failure> {
+        let subscription = self.connection.call("patch.subscribe", json!({}))?;
+        let Err(ending) = self.follow();
+        if matches!(ending, Failure::Interrupted) {
+            self.connection.call("patch.unsubscribe", json!({ "subscription": subscription }))?;
+        }
+        Err(ending)
+    }
+
+    fn follow(&mut self) -> Result<std::convert::Infallible, Failure> {
+        loop {
+            interrupt::check()?;
+            let change = self.connection.receive(None)?["params"]["result"].take();
+            if self.as_json {
+                output::json(&change)?;
+                continue;
+            }
+            let PatchChange { revision, cause, edits, patch, missed } = read_as(change)?;
+            let what = match (edits, missed) {
+                (Some(edits), _) => edits.iter().map(edits::as_command).collect::<Vec<_>>().join("; "),
+                (None, Some(missed)) => format!("{missed} changes were missed"),
+                (None, None) => printable(patch.unwrap_or_default()["name"].as_str().unwrap_or("a patch with no name")),
+            };
+            output::line(format_args!("{QUIET}{revision:>5} {:<9}{QUIET:#} {what}", printable(&cause)))?;
+        }
+    }
+}
+
+/// Says which of a transaction's edits `problem` is about.
+fn blame(mut problem: Problem, edits: &[Edit]) -> Problem {
+    let index =
+        problem.place.path.strip_prefix("/edits/").and_then(|rest| rest.split('/').next()?.parse::<usize>().ok());
+    let culprit = index.and_then(|index| edits.get(index)).map(|edit| format!(" (in `{}`)", edits::as_command(edit)));
+    problem.message = format!("nothing was applied: {}{}", problem.message, culprit.unwrap_or_default());
+    problem
+}

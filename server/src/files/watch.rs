@@ -1,0 +1,58 @@
+//! Applies a patch file each time it is saved.
+
+use std::path::Path;
+use std::sync::mpsc;
+use std::time::Duration;
+
+use notify::{Event, EventKind, RecursiveMode, Watcher};
+use tonewire_protocol::{Problem, quote};
+
+use super::{Library, folder_of};
+use crate::desk::Desk;
+use crate::editor::Editor;
+use crate::serve::{spawn, system_problem};
+use crate::terminal;
+
+/// An editor saves in several steps. The file is read once it has been left alone for this long.
+const QUIET: Duration = Duration::from_millis(50);
+
+/// Watches until the result is dropped.
+pub(crate) fn start(path: &Path, library: Library, desk: Desk) -> Result<impl Watcher + use<>, Problem> {
+    let refuse = |error| system_problem(&format!("watch {}", quote(path.display())), error);
+    // The folders are watched, since many editors put a new file in the old one's place. A link has two.
+    let paths = [path.to_owned(), path.canonicalize().unwrap_or_else(|_| path.to_owned())];
+    let names = paths.clone().map(|path| path.file_name().map(ToOwned::to_owned));
+    let (touched, touches) = mpsc::channel();
+    let mut watcher = notify::recommended_watcher(move |event: notify::Result<Event>| {
+        let is_ours = |path: &std::path::PathBuf| names.iter().any(|name| name.as_deref() == path.file_name());
+        if event.is_ok_and(|event| !matches!(event.kind, EventKind::Access(_)) && event.paths.iter().any(is_ours)) {
+            let _ = touched.send(());
+        }
+    })
+    .map_err(refuse)?;
+    paths.iter().try_for_each(|path| watcher.watch(folder_of(path), RecursiveMode::NonRecursive)).map_err(refuse)?;
+
+    let [path, _] = paths;
+    spawn("watch", move || {
+        while touches.recv().is_ok() {
+            while touches.recv_timeout(QUIET).is_ok() {}
+            let (library, path) = (library.clone(), path.clone());
+            if let Err(problem) = desk.block_on(desk.ask(move |editor| reload(editor, &library, &path))) {
+                terminal::warn(&problem);
+                terminal::note("the patch that was playing goes on");
+            }
+        }
+    })?;
+    Ok(watcher)
+}
+
+fn reload(editor: &mut Editor, library: &Library, path: &Path) -> Result<(), Problem> {
+    // Reading back the server's own save would undo whatever was edited since.
+    if !editor.wrote(path) {
+        let loaded = library.open_file(path)?;
+        editor.load_file(&loaded)?;
+        loaded.warn_of(editor.warnings());
+        terminal::say(format_args!("applied {} (revision {})", path.display(), editor.revision()));
+    }
+    Ok(())
+}

@@ -1,0 +1,96 @@
+//! OSC over UDP.
+
+mod packet;
+mod request;
+
+use std::net::{SocketAddr, UdpSocket};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use rosc::{OscMessage, OscPacket, OscType};
+use tonewire_protocol::{Code, Problem, quote};
+
+use crate::desk::Desk;
+use crate::editor::Editor;
+use crate::terminal;
+use request::Request;
+
+/// The largest UDP datagram.
+const DATAGRAM_BYTES: usize = 64 << 10;
+/// Keeps an `/error` within one unfragmented datagram.
+const ERROR_CHARACTERS: usize = 160;
+const LOG_INTERVAL: Duration = Duration::from_secs(1);
+
+/// Serves `socket` for as long as the runtime lives, and returns its port.
+pub(crate) fn start(socket: UdpSocket, desk: Desk) -> std::io::Result<u16> {
+    socket.set_nonblocking(true)?;
+    let port = socket.local_addr()?.port();
+    let replies = Arc::new(Replies { socket: socket.try_clone()?, last_logged: Mutex::default() });
+    let socket = tokio::net::UdpSocket::from_std(socket)?;
+    tokio::spawn(async move {
+        let mut datagram = vec![0; DATAGRAM_BYTES];
+        loop {
+            // An error here is an earlier reply that nobody was listening for.
+            let Ok((length, sender)) = socket.recv_from(&mut datagram).await else { continue };
+            match packet::messages(&datagram[..length]) {
+                Ok(messages) => {
+                    for message in messages {
+                        handle(message, sender, &desk, &replies).await;
+                    }
+                }
+                Err(problem) => replies.error(sender, "", &problem),
+            }
+        }
+    });
+    Ok(port)
+}
+
+async fn handle(message: OscMessage, sender: SocketAddr, desk: &Desk, replies: &Arc<Replies>) {
+    let outcome = match Request::read(&message) {
+        Ok(Request::Nothing) => Ok(()),
+        Ok(Request::Note(note)) => desk.player().midi(note),
+        Ok(Request::Panic) => {
+            desk.player().panic();
+            Ok(())
+        }
+        Ok(Request::Control(control)) => {
+            let replies = replies.clone();
+            let work = move |editor: &mut Editor| {
+                match control.apply(editor) {
+                    Ok(None) => {}
+                    Ok(Some(value)) => replies.send(sender, &message.addr, vec![value]),
+                    // The desk tries again, so that a fader's last value is not lost.
+                    Err(busy) if busy.code == Code::Busy => return Err(busy),
+                    Err(problem) => replies.error(sender, &message.addr, &problem),
+                }
+                Ok(())
+            };
+            return drop(desk.post(work).await);
+        }
+        Err(problem) => Err(problem),
+    };
+    outcome.unwrap_or_else(|problem| replies.error(sender, &message.addr, &problem));
+}
+
+struct Replies {
+    socket: UdpSocket,
+    last_logged: Mutex<Option<Instant>>,
+}
+
+impl Replies {
+    fn send(&self, to: SocketAddr, address: &str, args: Vec<OscType>) {
+        if let Ok(bytes) = rosc::encoder::encode(&OscPacket::Message(OscMessage { addr: address.into(), args })) {
+            let _ = self.socket.send_to(&bytes, to);
+        }
+    }
+
+    fn error(&self, to: SocketAddr, address: &str, problem: &Problem) {
+        let short = |text: &str| OscType::String(text.chars().take(ERROR_CHARACTERS).collect());
+        self.send(to, "/error", vec![short(address), short(&problem.sentence())]);
+        let mut last_logged = self.last_logged.lock().unwrap_or_else(PoisonError::into_inner);
+        if last_logged.is_none_or(|at| at.elapsed() > LOG_INTERVAL) {
+            *last_logged = Some(Instant::now());
+            terminal::note(format_args!("OSC {} from {}: {}", quote(address), to.ip(), problem.sentence()));
+        }
+    }
+}

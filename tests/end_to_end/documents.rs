@@ -1,0 +1,81 @@
+//! What is generated from the descriptions, and what the manual says.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use crate::rig::*;
+
+fn repository(path: &str) -> std::path::PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+#[test]
+fn the_schema_takes_every_built_in_patch_and_catches_slips() {
+    let schema = Folder::new().run("tonewire schema").json();
+    let validator = jsonschema::validator_for(&schema).unwrap();
+    let files = std::fs::read_dir(repository("patches")).unwrap().flatten().filter(|entry| entry.path().is_file());
+    for text in files.map(|entry| std::fs::read_to_string(entry.path()).unwrap()).chain([SINES.into()]) {
+        assert_eq!(
+            validator.validate(&serde_json::from_str(&text).unwrap()).map_err(|error| error.to_string()),
+            Ok(())
+        );
+    }
+    for (good, bad) in [
+        ("gain", "gian"),
+        ("0.5", "99"),
+        (r#""type": "osc""#, r#""type": "osc", "wave": "sore""#),
+        (r#""vca""#, r#""vcb""#),
+    ] {
+        assert!(!validator.is_valid(&serde_json::from_str(&SINES.replace(good, bad)).unwrap()), "{bad}");
+    }
+}
+
+#[test]
+fn the_openrpc_document_describes_the_calls_and_replies_as_they_are() {
+    let folder = with_sines();
+    let server = Server::start(&folder, "sines.json");
+    let mut client = server.connect();
+    let document = client.call("rpc.discover", json!({}));
+    let fits = |schema: &Value, value: &Value| {
+        jsonschema::draft7::is_valid(&json!({ "allOf": [schema], "components": document["components"] }), value)
+    };
+    let examples = json!({
+        "patch.load": { "patch": serde_json::from_str::<Value>(SINES).unwrap() },
+        "patch.save": { "name": "mine" },
+        "patch.edit": { "edits": [{ "op": "rename", "id": "amp", "to": "vca" }], "if_revision": 0 },
+        "patch.unsubscribe": { "subscription": 1 },
+        "param.set": { "param": "osc.freq", "value": "1kHz", "glide": 1 },
+        "param.get": { "param": "osc.freq" },
+        "note.on": { "key": "C4", "velocity": 1 },
+        "note.off": { "key": 60, "channel": 16 },
+        "midi.send": { "bytes": [144, 60, 0] },
+    });
+    let manual = std::fs::read_to_string(repository("docs/json-rpc.md")).unwrap();
+    for method in document["methods"].as_array().unwrap() {
+        let name = method["name"].as_str().unwrap();
+        let params = examples.get(name).cloned().unwrap_or(json!({}));
+        for param in method["params"].as_array().unwrap() {
+            let given = params.get(param["name"].as_str().unwrap());
+            assert!(given.map_or(param["required"] == false, |value| fits(&param["schema"], value)), "{name}: {param}");
+        }
+        let result = server.connect().call(name, params);
+        assert!(fits(&method["result"]["schema"], &result), "{name}: {result}");
+        assert!(manual.contains(&format!("`{name}`")), "docs/json-rpc.md lacks {name}");
+    }
+}
+
+#[test]
+fn the_module_reference_is_current() {
+    let generated = Folder::new().run("tonewire modules --markdown").ok();
+    assert!(generated == std::fs::read_to_string(repository("docs/modules.md")).unwrap(), "run `make docs`");
+}
+
+#[test]
+fn the_patch_in_the_manual_plays() {
+    let manual = std::fs::read_to_string(repository("docs/patches.md")).unwrap();
+    let folder = Folder::new();
+    folder.write("example.json", manual.split("```json\n").nth(1).unwrap().split("```").next().unwrap());
+    let outcome = folder.run("tonewire render example.json --note C4 -o out.wav");
+    assert!(outcome.stderr.is_empty() && outcome.ok().contains("peak -"));
+}

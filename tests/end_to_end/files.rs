@@ -1,0 +1,123 @@
+//! Saving, watching and recovering.
+
+use serde_json::json;
+
+use crate::rig::*;
+
+#[test]
+fn a_save_changes_only_the_lines_that_were_edited() {
+    let folder = Folder::new();
+    let annotated =
+        SINES.replace(r#""type": "osc""#, r#""comment": "the tone", "type": "osc", "ui": { "at": [1.5, 2] }"#);
+    folder.write("lib/mine.json", &annotated);
+    let server = Server::start(&folder, "mine");
+    server.twctl("set amp.gain 0.25").ok();
+    server.twctl("rename env shape").ok();
+    assert_eq!(server.connect().status("unsaved"), true);
+    server.twctl("save").ok();
+    assert_eq!(folder.read("lib/mine.json"), annotated.replace("0.5 }", "0.25 }").replace("env", "shape"));
+    assert_eq!(server.connect().status("unsaved"), false);
+}
+
+#[test]
+fn saving_over_comments_keeps_a_copy() {
+    let folder = Folder::new();
+    folder.write("lib/mine.json", format!("// precious\n{SINES}"));
+    let server = Server::start(&folder, "mine");
+    assert!(server.twctl("save").ok().contains("mine.1.bak") && folder.read("lib/mine.1.bak").contains("precious"));
+}
+
+#[test]
+fn a_patch_that_is_built_by_commands_sounds_the_same_from_its_file() {
+    let folder = with_sines();
+    folder.write("empty.json", "{}");
+    let commands = "add keyboard keys\nadd osc\nadd adsr env sustain=100% release=10ms\nadd output out limit=off\n\
+        connect keys.pitch osc.freq\nconnect keys.gate -> env.gate\nconnect osc out\ninsert vca amp osc out gain=0.5\n\
+        connect env amp.cv\nsave sets/built\n";
+    folder.write("build.twctl", commands);
+    let server = Server::start(&folder, "empty.json");
+    server.twctl("run build.twctl").ok();
+    assert_eq!(server.twctl("--json list").json()[0], json!({ "name": "sets/built", "builtin": false }));
+    let [built, written] = ["lib/sets/built.json", "sines.json"].map(|patch| {
+        folder.run(&format!("tonewire render {patch} --note C4 --format f32 -o out.wav")).ok();
+        read_wav(&folder.path("out.wav")).0
+    });
+    assert!(built == written);
+}
+
+#[test]
+fn clients_cannot_reach_files_outside_the_folder() {
+    let folder = with_sines();
+    folder.write("lib/own.json", SINES);
+    std::os::unix::fs::symlink(folder.path("sines.json"), folder.path("lib/link.json")).unwrap();
+    std::os::unix::fs::symlink(folder.path(""), folder.path("lib/up")).unwrap();
+    let server = Server::start(&folder, "");
+    let mut client = server.connect();
+    for name in
+        ["../sines", folder.path("sines").to_str().unwrap(), "link", "up/sines", "up/new/../sines", ".recovery/x", ""]
+    {
+        for method in ["patch.load", "patch.save"] {
+            assert_eq!(client.attempt(method, json!({ "name": name })).unwrap_err()["code"], 8, "{method} {name}");
+        }
+    }
+    assert_eq!(folder.read("sines.json"), SINES);
+    client.call("patch.load", json!({ "name": "own" }));
+}
+
+#[test]
+fn a_watched_file_is_applied_however_it_is_saved_and_a_broken_one_is_not() {
+    let folder = with_sines();
+    let mut server = Server::start(&folder, "sines.json --watch");
+    let mut client = server.connect();
+    client.call("note.on", json!({ "key": 60 }));
+    folder.write("sines.json", SINES.replace("0.5", "0.1"));
+    wait_until("a save in place", || client.get("amp.gain") == 0.1);
+    for gain in [0.2, 0.3] {
+        folder.write("draft", SINES.replace("0.5", &gain.to_string()));
+        std::fs::rename(folder.path("draft"), folder.path("sines.json")).unwrap();
+        wait_until("a save by renaming", || client.get("amp.gain") == gain);
+    }
+    folder.write("sines.json", SINES.replace("gain", "gian"));
+    server.process.wait_to_say("sines.json:8:29: `vca` has no parameter `gian`");
+    assert_eq!((client.get("amp.gain"), client.status("active_voices")), (0.3.into(), 1.into()));
+    folder.write("sines.json", SINES);
+    wait_until("the mended file", || client.get("amp.gain") == 0.5);
+}
+
+fn kept_aside(folder: &Folder) -> String {
+    let files =
+        std::fs::read_dir(folder.path("lib/.recovery")).into_iter().flatten().flatten().map(|entry| entry.path());
+    files
+        .filter(|path| path.extension().is_some_and(|ending| ending == "json"))
+        .flat_map(std::fs::read_to_string)
+        .collect()
+}
+
+#[test]
+fn unsaved_work_survives_a_kill_and_any_number_of_other_servers() {
+    let folder = Folder::new();
+    folder.write("lib/mine.json", SINES);
+    let mut first = Server::start(&folder, "mine");
+    first.twctl("add lfo precious").ok();
+    let work = first.connect().patch();
+    wait_until("the copy", || kept_aside(&folder).contains("precious"));
+    assert!(
+        !Server::start(&folder, "").process.stop("TERM").stderr.contains("--recover"),
+        "a running server's work is not lost"
+    );
+    first.process.stop("KILL");
+
+    let mut second = Server::start(&folder, "");
+    second.process.wait_to_say("--recover");
+    second.twctl("add lfo other").ok();
+    wait_until("its own copy", || kept_aside(&folder).contains("other"));
+    second.twctl("save other").ok();
+    second.process.stop("TERM").ok();
+
+    let mut third = Server::start(&folder, "--recover");
+    assert_eq!(third.connect().patch(), work);
+    third.twctl("save").ok();
+    third.process.stop("TERM").ok();
+    assert!(folder.read("lib/mine.json").contains("precious") && kept_aside(&folder).is_empty());
+    folder.run("tonewire serve --audio null --dir lib --recover").fails(1, &["no unsaved work"]);
+}
