@@ -47,7 +47,7 @@ pub(crate) fn status(status: &Status) -> String {
 pub(crate) fn saved(saved: &Saved) -> String {
     let backup =
         saved.backup.as_ref().map(|name| format!("; the former file, with its comments, is kept as {}", quote(name)));
-    format!("saved as {}{}", quote(&saved.name), backup.unwrap_or_default())
+    format!("saved to {}{}", printable(&saved.file), backup.unwrap_or_default())
 }
 
 pub(crate) fn patch_list(entries: &[PatchEntry]) -> String {
@@ -147,9 +147,9 @@ pub(crate) fn patch(patch: &Patch, revision: u64, catalog: &Catalog) -> String {
     let id_width = patch.modules().map(|(id, _)| id.len()).max().unwrap_or(0);
     let type_width = patch.modules().map(|(_, spec)| spec.type_name().len()).max().unwrap_or(0);
     for (id, spec) in signal_order(patch) {
+        let (type_name, padding) = (spec.type_name(), " ".repeat(type_width - spec.type_name().len()));
         let line = format!(
-            "\n{NAME}{id:<id_width$}{NAME:#}  {TYPE}{:<type_width$}{TYPE:#}  {}",
-            spec.type_name(),
+            "\n{NAME}{id:<id_width$}{NAME:#}  {TYPE}{type_name}{TYPE:#}{padding}  {}",
             settings(spec, catalog).join(" ")
         );
         text += line.trim_end();

@@ -290,7 +290,8 @@ impl Editor {
 
     fn save(&mut self, name: Option<&str>) -> Result<Saved, Problem> {
         let name = name.or(self.home().name.as_deref()).ok_or_else(|| {
-            Problem::new(Code::BadParams, "this patch has no name yet").hint("give one, as in `twctl save mine`")
+            Problem::new(Code::BadParams, "this patch has no name in the server's folder yet")
+                .hint("give one, as in `twctl save mine`")
         })?;
         let (home, backup) = self.library.save(name, self.patch(), self.home())?;
         let name = home.name.clone().unwrap_or_default();
@@ -298,7 +299,8 @@ impl Editor {
         self.on_disk = self.patch().clone();
         self.disk_changes += 1;
         self.last_save = self.home().file.as_deref().and_then(stamp);
-        Ok(Saved { name, revision: self.revision, backup })
+        let file = self.home().file.as_ref().map(|file| file.display().to_string()).unwrap_or_default();
+        Ok(Saved { name, file, revision: self.revision, backup })
     }
 
     fn check_revision(&self, expected: Option<u64>) -> Result<(), Problem> {

@@ -50,7 +50,7 @@ pub(crate) fn start(listener: std::net::TcpListener, services: Services) -> Resu
             let service = builder.clone().build(methods.clone(), stop.clone());
             let guarded = tower::service_fn(move |mut request: HttpRequest<hyper::body::Incoming>| {
                 match door::admit(&mut request, is_local) {
-                    Ok(()) => service.clone().call(request),
+                    Ok(()) => door::without_null(service.clone().call(request)),
                     Err(refusal) => Box::pin(std::future::ready(Ok(refusal.response()))),
                 }
             });

@@ -20,6 +20,15 @@ fn a_save_changes_only_the_lines_that_were_edited() {
 }
 
 #[test]
+fn a_patch_from_outside_the_folder_is_not_saved_over_a_namesake_inside() {
+    let folder = with_sines();
+    folder.write("lib/sines.json", "{}");
+    let server = Server::start(&folder, "sines.json");
+    server.twctl("save").fails(1, &["no name"]);
+    assert!(server.twctl("save other").ok().contains("lib/other.json") && folder.read("lib/sines.json") == "{}");
+}
+
+#[test]
 fn saving_over_comments_keeps_a_copy() {
     let folder = Folder::new();
     folder.write("lib/mine.json", format!("// precious\n{SINES}"));

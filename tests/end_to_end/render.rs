@@ -110,7 +110,7 @@ fn notes_and_timed_calls_land_on_their_exact_sample() {
     assert_eq!((gates.len(), worst_error(&gates, |n| f64::from((480..48_960).contains(&n)))), (2 * SECOND, 0.0));
 
     let calls = [
-        json!({ "at": 0.0301, "method": "param.set", "params": { "param": "out.volume", "value": -20, "glide": 0 } }),
+        json!({ "at": 0.0301, "method": "param.set", "params": { "param": "out.volume", "value": -20, "glide": "0 ms" } }),
         json!({ "at": 0.0101, "method": "note.on", "params": { "key": 60 } }),
         json!({ "at": 0.0501, "method": "patch.edit", "params": { "edits": [{ "op": "remove", "id": "out" }] } }),
         json!({ "at": 0.1, "method": "patch.undo" }),

@@ -68,14 +68,15 @@ impl Folder {
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
-        for home in ["HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"] {
+        for home in ["HOME", "XDG_RUNTIME_DIR", "XDG_DATA_HOME", "XDG_STATE_HOME"] {
             command.env(home, self.0.path());
         }
         command.env("JACK_DEFAULT_SERVER", format!("test{}", self.0.path().file_name().unwrap().display()));
         command.env("JACK_NO_START_SERVER", "1").env("JACK_NO_AUDIO_RESERVATION", "1");
         command
             .env("PULSE_SERVER", format!("unix:{}", self.path("pulse/native").display()))
-            .env_remove("TONEWIRE_SERVER");
+            .env_remove("TONEWIRE_SERVER")
+            .env_remove("XDG_CONFIG_HOME");
         command
     }
 

@@ -99,7 +99,7 @@ fn http_takes_calls_and_notifications_but_not_from_web_pages() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let set = |value: u32| request(None::<u8>, "param.set", json!({ "param": "osc.freq", "value": value })).to_string();
-    assert_eq!(server.post("/rpc", "Host: localhost", &set(100)).0, 200);
+    assert_eq!(server.post("/rpc", "Host: localhost", &set(100)), (204, String::new()));
     assert_eq!(server.post("/rpc", "Host: localhost\r\nOrigin: http://page.invalid", &set(200)).0, 403);
     assert_eq!(server.post("/rpc", "Host: page.invalid\r\nOrigin: http://page.invalid", &set(300)).0, 403);
     assert_eq!(server.post("/", "Host: localhost", &set(400)).0, 404);

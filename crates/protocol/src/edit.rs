@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::param_value::{optional_gain, optional_seconds};
 use crate::patch::{CableRun, check_id};
 use crate::{Cable, Catalog, Code, Endpoint, ModuleSpec, ParamPath, Patch, Problem, limits};
 
@@ -19,7 +20,7 @@ pub enum Edit {
     Connect {
         from: String,
         to: String,
-        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "optional_gain")]
         amount: Option<f64>,
     },
     /// Removes a cable.
@@ -29,7 +30,7 @@ pub enum Edit {
         param: String,
         value: Value,
         /// Seconds that a continuous parameter takes to get there.
-        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "optional_seconds")]
         glide: Option<f64>,
     },
     /// Puts another module in one's place, keeping the cables and mappings that still fit.

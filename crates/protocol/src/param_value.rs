@@ -1,5 +1,6 @@
 //! Checking a value against its parameter's description.
 
+use serde::de::{Deserialize, Deserializer, Error};
 use serde_json::Value;
 
 use crate::describe::same_name;
@@ -147,6 +148,21 @@ pub(crate) fn read_number(value: &Value, unit: Unit) -> Result<f64, Problem> {
         Value::String(text) => unit.parse(text),
         _ => value.as_f64().ok_or_else(|| Problem::new(Code::BadValue, format!("{} is not a number", shown(value)))),
     }
+}
+
+/// Lets a call give a `glide` as `"2 s"`.
+pub(crate) fn optional_seconds<'de, D: Deserializer<'de>>(json: D) -> Result<Option<f64>, D::Error> {
+    optional_number(json, Unit::Seconds)
+}
+
+/// Lets a call give an `amount` as `"-6 dB"`.
+pub(crate) fn optional_gain<'de, D: Deserializer<'de>>(json: D) -> Result<Option<f64>, D::Error> {
+    optional_number(json, Unit::Gain)
+}
+
+fn optional_number<'de, D: Deserializer<'de>>(json: D, unit: Unit) -> Result<Option<f64>, D::Error> {
+    let number = Option::deserialize(json)?.map(|value| read_number(&value, unit));
+    number.transpose().map_err(|problem| D::Error::custom(problem.sentence()))
 }
 
 /// `"25%"` as 0.25, if it lies within a knob's travel.

@@ -78,7 +78,8 @@ pub(super) fn find(id: HostId, direction: Direction, name: Option<&str>) -> Resu
     if id == HostId::Jack && name.is_none() {
         return jack_client(direction).ok_or_else(missing);
     }
-    let host = cpal::host_from_id(id).map_err(|_| missing())?;
+    let host = cpal::host_from_id(id)
+        .map_err(|cause| Problem { message: format!("cannot reach {}: {cause}", label(id)), ..missing() })?;
     let Some(name) = name else {
         return if direction == Direction::Input { host.default_input_device() } else { host.default_output_device() }
             .ok_or_else(missing);

@@ -113,7 +113,7 @@ impl Library {
     /// The home of a patch that is the user's own file at `path`.
     pub(crate) fn home_of(&self, path: &Path, patch: &Patch) -> Home {
         let inside = resolved(path).strip_prefix(resolved(&self.folder)).ok().map(Path::to_owned);
-        let name = inside.or(path.file_name().map(PathBuf::from)).map(|name| name_of(&name));
+        let name = inside.map(|relative| name_of(&relative));
         Home { file: std::path::absolute(path).ok(), name, trusted: named_files(patch).collect() }
     }
 

@@ -80,6 +80,11 @@ impl Score {
         let mut end = 0;
         if let Some(path) = &options.script {
             read_script(path, |seconds, action| actions.push((frame(seconds), action)))?;
+            if actions.is_empty() {
+                terminal::warn(
+                    &Problem::new(Code::Syntax, "this script has no calls").hint(EXAMPLE).in_file(path.display()),
+                );
+            }
         }
         if let Some(path) = &options.midi {
             let song = Song::open(path)?;

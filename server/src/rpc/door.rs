@@ -1,11 +1,14 @@
 //! Which HTTP requests are let in. Any web page can make a browser call a local port, so pages are kept out.
 
 use std::net::IpAddr;
+use std::pin::Pin;
 
+use hyper::body::Body;
 use hyper::header::{CONTENT_TYPE, HOST, HeaderValue, ORIGIN};
 use hyper::http::uri::Authority;
 use hyper::{Request, StatusCode};
-use jsonrpsee::server::HttpResponse;
+use jsonrpsee::server::{HttpBody, HttpResponse};
+use tower::BoxError;
 
 pub(super) struct Refusal(StatusCode, &'static str);
 
@@ -36,6 +39,19 @@ pub(super) fn admit<B>(request: &mut Request<B>, is_local: bool) -> Result<(), R
     // So that a plain `curl -d` works. The type would only have kept out pages, and they are kept out above.
     request.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
     Ok(())
+}
+
+type Answer = Pin<Box<dyn Future<Output = Result<HttpResponse, BoxError>> + Send>>;
+
+/// jsonrpsee answers a notification with `null`, where JSON-RPC has no answer. No other body is that short.
+pub(super) fn without_null(answer: Answer) -> Answer {
+    Box::pin(async move {
+        let mut response = answer.await?;
+        if response.body().size_hint().exact() == Some("null".len() as u64) {
+            (*response.status_mut(), *response.body_mut()) = (StatusCode::NO_CONTENT, HttpBody::empty());
+        }
+        Ok(response)
+    })
 }
 
 fn is_address(host: &str) -> bool {

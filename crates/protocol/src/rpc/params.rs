@@ -4,7 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de::Error};
 use serde_json::Value;
 
-use crate::{Edit, json_number, parse_key};
+use crate::param_value::{optional_seconds, read_number};
+use crate::{Edit, Unit, json_number, parse_key};
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -57,6 +58,7 @@ pub struct SetParam {
     /// A number in the parameter's unit, text such as `1.2kHz`, or a choice. Null restores the default.
     pub value: Value,
     /// Seconds to get there, in a straight line (in octaves, for Hz). If absent, a smooth 20 ms.
+    #[serde(default, deserialize_with = "optional_seconds")]
     pub glide: Option<f64>,
 }
 
@@ -120,7 +122,7 @@ fn key<'de, D: Deserializer<'de>>(json: D) -> Result<u8, D::Error> {
 
 /// Takes 100.0 as well as 100, since many clients have only floats.
 fn whole<'de, D: Deserializer<'de>, const MIN: u8, const MAX: u8>(json: D) -> Result<u8, D::Error> {
-    match f64::deserialize(json)? {
+    match read_number(&Value::deserialize(json)?, Unit::None).map_err(|problem| D::Error::custom(problem.message))? {
         number if number.fract() == 0.0 && (f64::from(MIN)..=f64::from(MAX)).contains(&number) => Ok(number as u8),
         number => Err(D::Error::custom(format!("{} is not a whole number from {MIN} to {MAX}", json_number(number)))),
     }

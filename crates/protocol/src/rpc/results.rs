@@ -57,6 +57,8 @@ pub struct Revision {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Saved {
     pub name: String,
+    /// The path on the server.
+    pub file: String,
     pub revision: u64,
     /// Where the former file was kept, if it had `//` comments that the new one lacks.
     #[serde(default, skip_serializing_if = "Option::is_none")]

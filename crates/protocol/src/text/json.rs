@@ -123,6 +123,10 @@ fn syntax_problem(text: &str, offset: usize, cause: &str) -> Problem {
         Some('0'..='9') if after_digit_and_comma => {
             ("a comma inside a number".into(), "write decimals with a point and thousands with nothing, as in 1200.5")
         }
+        Some('`') => ("a Markdown fence".into(), "remove the lines of backticks"),
+        Some('N' | 'I') if after.starts_with("NaN") || after.starts_with("Infinity") => {
+            ("NaN or Infinity".into(), "give a finite number")
+        }
         Some(first) if first.is_alphabetic() => {
             (cause.to_lowercase(), "put text and values with units in double quotes")
         }
