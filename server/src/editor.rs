@@ -1,21 +1,21 @@
 //! The one owner of the patch. Calls from JSON-RPC, OSC, mappings and scripts all end here, in order.
 
+mod disk;
 mod history;
 #[cfg(test)]
 mod tests;
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
 
 use serde_json::{Value, json};
 use tokio::sync::broadcast;
 use tonewire_engine::{Change, Config, Planner, Player, Renderer};
 use tonewire_modules::catalog;
-use tonewire_protocol::rpc::{Call, LoadPatch, ParamValue, PatchChange, Revision, Saved, Snapshot};
+use tonewire_protocol::rpc::{Call, ParamValue, PatchChange, Revision, Snapshot};
 use tonewire_protocol::{Code, Edit, ParamPath, Patch, Problem, Rename};
 
 use crate::files::{Home, Library, Loaded};
+use disk::Disk;
 use history::{Direction, History, Step, Version};
 
 /// Changes that a subscriber may fall behind by before it is sent the whole patch instead.
@@ -24,11 +24,7 @@ const CHANGES_KEPT: usize = 1024;
 pub(crate) struct Editor {
     current: Version,
     revision: u64,
-    /// The patch as it was last loaded from a file or saved to one.
-    on_disk: Patch,
-    /// How often that has been replaced, and the file and time of the last save.
-    disk_changes: u64,
-    last_save: Option<(PathBuf, SystemTime)>,
+    disk: Disk,
     history: History,
     planner: Planner,
     library: Library,
@@ -44,9 +40,7 @@ impl Editor {
         let editor = Editor {
             current: Version { patch: loaded.patch.clone(), home: loaded.home.clone() },
             revision: 0,
-            on_disk: loaded.patch.clone(),
-            disk_changes: 0,
-            last_save: None,
+            disk: Disk::holding(&loaded.patch),
             history: History::default(),
             planner,
             library,
@@ -66,25 +60,6 @@ impl Editor {
 
     pub(crate) fn revision(&self) -> u64 {
         self.revision
-    }
-
-    pub(crate) fn is_unsaved(&self) -> bool {
-        !self.patch().is_identical(&self.on_disk)
-    }
-
-    /// For a patch that was recovered, and so is in no file of the user's.
-    pub(crate) fn mark_unsaved(&mut self) {
-        self.on_disk = Patch::default();
-    }
-
-    /// Differs from what it was if [`Self::is_unsaved`] or the patch may.
-    pub(crate) fn changes_and_saves(&self) -> (u64, u64) {
-        (self.revision, self.disk_changes)
-    }
-
-    /// Whether the file at `path` is as the last save left it.
-    pub(crate) fn wrote(&self, path: &Path) -> bool {
-        self.last_save.is_some() && self.last_save == stamp(path)
     }
 
     pub(crate) fn has_input(&self) -> bool {
@@ -218,43 +193,6 @@ impl Editor {
         Ok(())
     }
 
-    fn load_call(&mut self, load: &LoadPatch) -> Result<(), Problem> {
-        self.check_revision(load.if_revision)?;
-        match (&load.patch, &load.name) {
-            (None, Some(name)) => self.load_file(&self.library.open_name(name)?),
-            (Some(json), None) => {
-                let patch = Patch::from_json(json, catalog()).map_err(|problem| problem.within("patch"))?;
-                // Another patch must not be saved over this one's file unasked, but may use the same samples.
-                let mut home = self.home().clone();
-                home.name.take_if(|_| !patch.is_identical(self.patch()));
-                self.load(Version { patch, home }).map_err(|problem| problem.within("patch"))
-            }
-            _ => Err(Problem::new(Code::BadParams, "`patch.load` takes either `patch` or `name`")
-                .hint("`patch.list` gives the names")),
-        }
-    }
-
-    pub(crate) fn load_file(&mut self, loaded: &Loaded) -> Result<(), Problem> {
-        let version = Version { patch: loaded.patch.clone(), home: loaded.home.clone() };
-        self.load(version).map_err(|problem| loaded.locate(problem))?;
-        self.on_disk = loaded.patch.clone();
-        self.disk_changes += 1;
-        Ok(())
-    }
-
-    fn load(&mut self, version: Version) -> Result<(), Problem> {
-        let files = self.library.files(&version.home);
-        self.planner.apply(&version.patch, &Change { reread_files: true, ..Change::new(&files) })?;
-        if version.patch.is_identical(self.patch()) {
-            self.current = version;
-            return Ok(());
-        }
-        let step = self.swap(version, Vec::new());
-        self.history.record(step);
-        self.publish("load", None);
-        Ok(())
-    }
-
     /// Makes `version` current, and returns the step that leads back.
     fn swap(&mut self, version: Version, renames: Vec<Rename>) -> Step {
         let renames = renames.into_iter().rev().map(|Rename { from, to }| Rename { from: to, to: from }).collect();
@@ -288,21 +226,6 @@ impl Editor {
         Ok(())
     }
 
-    fn save(&mut self, name: Option<&str>) -> Result<Saved, Problem> {
-        let name = name.or(self.home().name.as_deref()).ok_or_else(|| {
-            Problem::new(Code::BadParams, "this patch has no name in the server's folder yet")
-                .hint("give one, as in `twctl save mine`")
-        })?;
-        let (home, backup) = self.library.save(name, self.patch(), self.home())?;
-        let name = home.name.clone().unwrap_or_default();
-        self.current.home = home;
-        self.on_disk = self.patch().clone();
-        self.disk_changes += 1;
-        self.last_save = self.home().file.as_deref().and_then(stamp);
-        let file = self.home().file.as_ref().map(|file| file.display().to_string()).unwrap_or_default();
-        Ok(Saved { name, file, revision: self.revision, backup })
-    }
-
     fn check_revision(&self, expected: Option<u64>) -> Result<(), Problem> {
         match expected {
             Some(expected) if expected != self.revision => {
@@ -325,8 +248,4 @@ impl Editor {
         let patch = edits.is_none().then(|| self.patch().to_json());
         PatchChange { revision: self.revision, cause: cause.into(), edits, patch, missed: None }
     }
-}
-
-fn stamp(path: &Path) -> Option<(PathBuf, SystemTime)> {
-    Some((path.canonicalize().ok()?, path.metadata().ok()?.modified().ok()?))
 }

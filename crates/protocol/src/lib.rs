@@ -4,6 +4,7 @@
 
 mod describe;
 mod edit;
+mod knob;
 mod manual;
 mod param_value;
 mod patch;
@@ -13,8 +14,9 @@ mod schema;
 pub mod text;
 mod units;
 
-pub use describe::{Catalog, Curve, Knob, ModuleInfo, ParamInfo, ParamKind, PortInfo, SignalRole, Voicing};
+pub use describe::{Catalog, ModuleInfo, ParamInfo, ParamKind, PortInfo, SignalRole, Voicing};
 pub use edit::{Edit, Rename};
+pub use knob::{Curve, Knob};
 pub use patch::{Cable, Endpoint, Mapping, MappingSource, ModuleSpec, ParamPath, Patch};
 pub use problem::{Code, Place, Problem, printable, quote, suggest};
 pub use schema::patch_schema;

@@ -179,8 +179,8 @@ fn mix<V: Lanes, const N: usize>(terms: &[[Source; 2]], out: u32, scope: &Scope<
     }
     for i in out.following(inputs.as_flattened(), scope.frames) {
         let mut sum = V::zero();
-        for n in 0..N {
-            sum = inputs[0][n].at(i).mul_add(inputs[1][n].at(i), sum);
+        for (signal, amount) in inputs[0].iter().zip(&inputs[1]) {
+            sum = signal.at(i).mul_add(amount.at(i), sum);
         }
         out.set(i, sum);
     }

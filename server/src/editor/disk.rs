@@ -1,0 +1,104 @@
+//! Loading and saving, and whether the running patch is in a file.
+
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use tonewire_engine::Change;
+use tonewire_modules::catalog;
+use tonewire_protocol::rpc::{LoadPatch, Saved};
+use tonewire_protocol::{Code, Patch, Problem};
+
+use super::Editor;
+use super::history::Version;
+use crate::files::Loaded;
+
+pub(super) struct Disk {
+    /// The patch as it was last loaded from a file or saved to one.
+    patch: Patch,
+    /// How often that has been replaced.
+    changes: u64,
+    last_save: Option<(PathBuf, SystemTime)>,
+}
+
+impl Disk {
+    pub(super) fn holding(patch: &Patch) -> Self {
+        Self { patch: patch.clone(), changes: 0, last_save: None }
+    }
+}
+
+impl Editor {
+    pub(crate) fn is_unsaved(&self) -> bool {
+        !self.patch().is_identical(&self.disk.patch)
+    }
+
+    /// For a patch that was recovered, and so is in no file of the user's.
+    pub(crate) fn mark_unsaved(&mut self) {
+        self.disk.patch = Patch::default();
+    }
+
+    /// Differs from what it was if [`Self::is_unsaved`] or the patch may.
+    pub(crate) fn changes_and_saves(&self) -> (u64, u64) {
+        (self.revision, self.disk.changes)
+    }
+
+    /// Whether the file at `path` is as the last save left it.
+    pub(crate) fn wrote(&self, path: &Path) -> bool {
+        self.disk.last_save.is_some() && self.disk.last_save == stamp(path)
+    }
+
+    pub(super) fn load_call(&mut self, load: &LoadPatch) -> Result<(), Problem> {
+        self.check_revision(load.if_revision)?;
+        match (&load.patch, &load.name) {
+            (None, Some(name)) => self.load_file(&self.library.open_name(name)?),
+            (Some(json), None) => {
+                let patch = Patch::from_json(json, catalog()).map_err(|problem| problem.within("patch"))?;
+                // Another patch must not be saved over this one's file unasked, but may use the same samples.
+                let mut home = self.home().clone();
+                home.name.take_if(|_| !patch.is_identical(self.patch()));
+                self.load(Version { patch, home }).map_err(|problem| problem.within("patch"))
+            }
+            _ => Err(Problem::new(Code::BadParams, "`patch.load` takes either `patch` or `name`")
+                .hint("`patch.list` gives the names")),
+        }
+    }
+
+    pub(crate) fn load_file(&mut self, loaded: &Loaded) -> Result<(), Problem> {
+        let version = Version { patch: loaded.patch.clone(), home: loaded.home.clone() };
+        self.load(version).map_err(|problem| loaded.locate(problem))?;
+        self.disk.patch = loaded.patch.clone();
+        self.disk.changes += 1;
+        Ok(())
+    }
+
+    fn load(&mut self, version: Version) -> Result<(), Problem> {
+        let files = self.library.files(&version.home);
+        self.planner.apply(&version.patch, &Change { reread_files: true, ..Change::new(&files) })?;
+        if version.patch.is_identical(self.patch()) {
+            self.current = version;
+            return Ok(());
+        }
+        let step = self.swap(version, Vec::new());
+        self.history.record(step);
+        self.publish("load", None);
+        Ok(())
+    }
+
+    pub(super) fn save(&mut self, name: Option<&str>) -> Result<Saved, Problem> {
+        let name = name.or(self.home().name.as_deref()).ok_or_else(|| {
+            Problem::new(Code::BadParams, "this patch has no name in the server's folder yet")
+                .hint("give one, as in `twctl save mine`")
+        })?;
+        let (home, backup) = self.library.save(name, self.patch(), self.home())?;
+        let name = home.name.clone().unwrap_or_default();
+        self.current.home = home;
+        self.disk.patch = self.patch().clone();
+        self.disk.changes += 1;
+        self.disk.last_save = self.home().file.as_deref().and_then(stamp);
+        let file = self.home().file.as_ref().map(|file| file.display().to_string()).unwrap_or_default();
+        Ok(Saved { name, file, revision: self.revision, backup })
+    }
+}
+
+fn stamp(path: &Path) -> Option<(PathBuf, SystemTime)> {
+    Some((path.canonicalize().ok()?, path.metadata().ok()?.modified().ok()?))
+}
