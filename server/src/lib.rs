@@ -1,5 +1,6 @@
 //! The `tonewire` command.
 
+mod analyze;
 mod check;
 mod editor;
 mod files;
@@ -28,6 +29,8 @@ struct Arguments {
 enum Command {
     /// Render a patch to a WAV file
     Render(offline::Options),
+    /// Analyse a recorded note, for the `body` or `additive` module
+    Analyze(analyze::Options),
     /// Check patches, and warn of what is probably not meant
     Check(check::Options),
     /// List the module types, or describe one
@@ -41,6 +44,7 @@ pub fn main() -> ExitCode {
         Command::Render(options) => offline::render(&options),
         Command::Check(options) => return check::check(&options),
         Command::Modules(options) => reference::modules(&options),
+        Command::Analyze(options) => analyze::analyze(&options),
         Command::Schema => reference::schema(),
     };
     outcome.map_or_else(|problem| terminal::fail(&problem), |()| ExitCode::SUCCESS)

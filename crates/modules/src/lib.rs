@@ -2,15 +2,19 @@
 //!
 //! To add one, copy a neighbour such as `filter/biquad.rs`, and list it in its family's file.
 
+pub mod audio_file;
 mod control;
 mod effect;
 mod filter;
+mod formula;
 mod io;
 mod kernel;
+mod model;
 mod modulation;
 mod module;
 mod registry;
 mod routing;
+mod sampled;
 mod setup;
 mod signal;
 mod source;

@@ -8,10 +8,19 @@ use tonewire_protocol::{Catalog, ModuleInfo, Problem};
 use crate::kernel::{Kernel, compile};
 use crate::module::Module;
 use crate::setup::Setup;
-use crate::{control, effect, filter, modulation, routing, source};
+use crate::{control, effect, filter, formula, model, modulation, routing, sampled, source};
 
-const FAMILIES: [&[Entry]; 6] =
-    [control::ENTRIES, source::ENTRIES, filter::ENTRIES, modulation::ENTRIES, effect::ENTRIES, routing::ENTRIES];
+const FAMILIES: [&[Entry]; 9] = [
+    control::ENTRIES,
+    source::ENTRIES,
+    sampled::ENTRIES,
+    model::ENTRIES,
+    formula::ENTRIES,
+    filter::ENTRIES,
+    modulation::ENTRIES,
+    effect::ENTRIES,
+    routing::ENTRIES,
+];
 
 type Build = fn(&Setup<'_>, Isa) -> Result<Arc<dyn Kernel>, Problem>;
 

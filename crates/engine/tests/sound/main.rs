@@ -1,8 +1,13 @@
 //! Renders patches and measures what comes out. Every render runs under an allocation guard.
 
+mod conformance;
 mod edits;
+mod effects;
+mod formula;
 mod graph;
+mod models;
 mod modules;
+mod sampled;
 mod studio;
 mod voices;
 

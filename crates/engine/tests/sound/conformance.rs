@@ -1,0 +1,1 @@
+//! Rules that every module in the registry keeps.

@@ -1,0 +1,1 @@
+//! Filters, effects and the modules that let a patch play itself.

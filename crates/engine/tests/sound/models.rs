@@ -1,0 +1,1 @@
+//! The string, the body and additive synthesis.

@@ -1,0 +1,1 @@
+//! Decodes audio files from their bytes.

@@ -1,0 +1,5 @@
+//! Modules that the user writes.
+
+use crate::registry::Entry;
+
+pub(crate) const ENTRIES: &[Entry] = &[];
