@@ -1,0 +1,63 @@
+//! The FLAC container.
+
+use std::ops::Range;
+
+use tonewire_protocol::Problem;
+
+use super::chunks::Order::Little;
+use super::{Tags, aiff, unreadable, wav};
+
+const STREAM_INFO: u8 = 0;
+const APPLICATION: u8 = 2;
+const COMMENTS: u8 = 4;
+const LAST_BLOCK: u8 = 0x80;
+const STREAM_INFO_BYTES: u8 = 34;
+
+/// `bytes` are what follows the signature. Returns a file with only the sound in it, and the tags.
+pub(super) fn take_apart(mut bytes: &[u8]) -> Result<(Vec<u8>, Tags), Problem> {
+    let cut_short = || unreadable("its header is cut short");
+    let (mut info, mut tags) = (None, Tags::default());
+    loop {
+        let (&[kind, a, b, c], rest) = bytes.split_first_chunk().ok_or_else(cut_short)?;
+        let body;
+        (body, bytes) = rest.split_at_checked(u32::from_be_bytes([0, a, b, c]) as usize).ok_or_else(cut_short)?;
+        // `flac --keep-foreign-metadata` keeps each chunk of the original in a block of its own.
+        let found = match (kind & !LAST_BLOCK, body.split_first_chunk()) {
+            (APPLICATION, Some((b"riff", chunk))) => wav::tags(chunk),
+            (APPLICATION, Some((b"aiff", chunk))) => aiff::tags(chunk),
+            (COMMENTS, _) => Tags { sustain_loop: commented_loop(body), ..Tags::default() },
+            (STREAM_INFO, _) => {
+                info = body.get(..STREAM_INFO_BYTES.into());
+                Tags::default()
+            }
+            _ => Tags::default(),
+        };
+        tags.root = tags.root.or(found.root);
+        tags.sustain_loop = tags.sustain_loop.or(found.sustain_loop);
+        tags.cycle = tags.cycle.or(found.cycle);
+        if kind & LAST_BLOCK != 0 {
+            let header = [STREAM_INFO | LAST_BLOCK, 0, 0, STREAM_INFO_BYTES];
+            return Ok(([b"fLaC", &header, info.ok_or_else(cut_short)?, bytes].concat(), tags));
+        }
+    }
+}
+
+/// From the comments `LOOPSTART`, and `LOOPLENGTH` or `LOOPEND`, all in frames.
+fn commented_loop(block: &[u8]) -> Option<Range<usize>> {
+    // The encoder's name and a count come first. Each text has its length in front.
+    let comments = block.get(8..)?.get(Little.u32(block, 0)? as usize..)?;
+    let number = |wanted: &str| {
+        let mut rest = comments;
+        loop {
+            let comment;
+            (comment, rest) = rest.get(4..)?.split_at_checked(Little.u32(rest, 0)? as usize)?;
+            if let Some((name, value)) = str::from_utf8(comment).ok().and_then(|comment| comment.split_once('='))
+                && name.eq_ignore_ascii_case(wanted)
+            {
+                return value.trim().parse::<usize>().ok();
+            }
+        }
+    };
+    let start = number("LOOPSTART")?;
+    Some(start..number("LOOPLENGTH").map(|length| start.saturating_add(length)).or_else(|| number("LOOPEND"))?)
+}

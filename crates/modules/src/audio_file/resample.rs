@@ -1,0 +1,40 @@
+//! Takes an impulse response to another sample rate.
+
+use rubato::audioadapter_buffers::direct::InterleavedSlice;
+use rubato::{Fft, FixedSync, Resampler, WindowFunction};
+use tonewire_protocol::{Code, Problem};
+
+/// The least length of the resampling filter, in frames at the lower rate. It is then flat to 98% of Nyquist.
+const FILTER: usize = 1024;
+/// The ringing that is kept after the end, in frames at the lower rate.
+const RINGING: usize = 256;
+
+/// The response that has the same gain and delay at each frequency when it runs at `to` Hz as this one at `from`.
+pub(crate) fn resample_response(response: &[f32], from: u32, to: u32) -> Result<Vec<f32>, Problem> {
+    if from == to {
+        return Ok(response.to_vec());
+    }
+    let failed = |error: &dyn std::error::Error| {
+        Problem::new(Code::File, format!("it cannot be resampled ({error})")).hint(format!("save it at {to} Hz"))
+    };
+    let (from, to) = (from as usize, to as usize);
+    let common = greatest_common_divisor(from, to);
+    // An even length at both rates makes the filter's delay a whole number of frames.
+    let periods = FILTER.div_ceil(from.min(to) / common).next_multiple_of(2);
+    let (chunk_in, chunk_out) = (periods * (from / common), periods * (to / common));
+    let mut resampler = Fft::new_custom(from, to, chunk_in, 1, 1, WindowFunction::BlackmanHarris2, FixedSync::Both)
+        .map_err(|error| failed(&error))?;
+
+    let padded = [&vec![0.0; chunk_in], response, &vec![0.0; RINGING * from / from.min(to)]].concat();
+    let input = InterleavedSlice::new(&padded, 1, padded.len()).map_err(|error| failed(&error))?;
+    let mut output = resampler.process_all(&input, padded.len(), None).map_err(|error| failed(&error))?.take_data();
+    // Ringing before time zero would need latency. Moving its sum to the first frame keeps the low end right.
+    let early: f32 = output.drain(..chunk_out).sum();
+    output[0] += early;
+    output.iter_mut().for_each(|sample| *sample *= from as f32 / to as f32);
+    Ok(output)
+}
+
+fn greatest_common_divisor(a: usize, b: usize) -> usize {
+    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
+}
