@@ -3,6 +3,7 @@
 //! Wiping seconds of memory for each new note would stall the audio thread. Each lane counts what it has
 //! written instead, and reads anything older as silence.
 
+use crate::math::quarter_sine;
 use crate::{Lanes, Mask, Stored, state};
 
 state! {
@@ -23,6 +24,11 @@ pub struct OpenLine<'a, V: Lanes> {
 /// The shortest delay that [`OpenLine::read`] gives, in frames.
 pub const SHORTEST: f32 = 2.0;
 
+/// The same for [`OpenLine::read_fine`].
+pub const SHORTEST_FINE: f32 = 4.0;
+/// The frames by which [`OpenLine::read_fine`] and [`OpenLine::read_flat`] need a line to be longer than its delay.
+pub const MARGIN: f32 = 8.0;
+
 /// The rows of memory that a delay of up to `frames` needs.
 pub fn rows_for(frames: f32) -> usize {
     frames.max(SHORTEST) as usize + 4
@@ -33,6 +39,34 @@ impl<V: Lanes> DelayLine<V> {
     #[inline(always)]
     pub fn open<'a>(&'a mut self, rows: &'a mut [V::Stored], now: u64) -> OpenLine<'a, V> {
         OpenLine { line: self, cursor: (now % rows.len() as u64) as usize, rows }
+    }
+}
+
+/// A delay of two frames or more, in the form that [`OpenLine::read_flat`] uses.
+#[derive(Clone, Copy)]
+pub struct FlatDelay<V> {
+    whole: V,
+    coefficient: V,
+}
+
+impl<V: Lanes> FlatDelay<V> {
+    /// The all-pass takes between this and one frame more, the span in which its coefficient is smallest.
+    const LEAST_PART: f32 = 0.618;
+
+    /// Exact for low frequencies.
+    #[inline(always)]
+    pub fn new(frames: V) -> Self {
+        let whole = (frames - Self::LEAST_PART).floor();
+        let part = frames - whole;
+        Self { whole, coefficient: (V::one() - part) / (part + 1.0) }
+    }
+
+    /// Exact for the frequency whose period is `frames`, which must be 6 or more.
+    #[inline(always)]
+    pub fn period(frames: V) -> Self {
+        let whole = (frames - Self::LEAST_PART).floor();
+        let (part, scale) = (frames - whole, V::splat(2.0) / frames);
+        Self { whole, coefficient: quarter_sine((V::one() - part) * scale) / quarter_sine((part + 1.0) * scale) }
     }
 }
 
@@ -60,6 +94,43 @@ impl<V: Lanes> OpenLine<'_, V> {
         let bend = (newer + far).mul_add(0.5, -near);
         let twist = (older - newer).mul_add(1.0 / 6.0, (near - far) * 0.5);
         twist.mul_add(x, bend).mul_add(x, far - near - bend - twist).mul_add(x, near)
+    }
+
+    /// As [`Self::read`] with eight points, which keeps the treble: at most 0.02 dB is lost at a sixth of the sample rate.
+    #[inline(always)]
+    pub fn read_fine(&self, frames: V) -> V {
+        let frames = frames.max(SHORTEST_FINE);
+        let whole = frames.floor();
+        let mut taps = self.taps::<8>(whole - 3.0);
+        // Everett's form: the even central differences at the two middle points, each with its own weight.
+        let shares = [V::one() - (frames - whole), frames - whole];
+        let mut weights = shares;
+        let mut sum = taps[3].mul_add(weights[0], taps[4] * weights[1]);
+        for order in 1..4 {
+            for n in 0..8 - 2 * order {
+                taps[n] = taps[n + 1].mul_add(-2.0, taps[n] + taps[n + 2]);
+            }
+            let k = order as f32;
+            for side in 0..2 {
+                weights[side] *= shares[side].mul_add(shares[side], -k * k) * (1.0 / (2.0 * k * (2.0 * k + 1.0)));
+                sum = taps[3 - order + side].mul_add(weights[side], sum);
+            }
+        }
+        sum
+    }
+
+    /// Reads through a first-order all-pass, which loses no treble at all but delays it a little wrongly.
+    ///
+    /// The all-pass's past is worked out afresh from `N` taps, so a delay that moves leaves no transient.
+    /// Each further tap makes the gain four times flatter.
+    #[inline(always)]
+    pub fn read_flat<const N: usize>(&self, delay: FlatDelay<V>) -> V {
+        let taps = self.taps::<N>(delay.whole);
+        let mut output = taps[N - 1];
+        for n in (0..N - 1).rev() {
+            output = (taps[n] - output).mul_add(delay.coefficient, taps[n + 1]);
+        }
+        output
     }
 
     /// `N` successive frames, the newest of them written a whole number of `frames` ago (1 at least).

@@ -6,10 +6,13 @@
 
 pub mod delay_line;
 mod denormals;
+pub mod lag;
 mod lanes;
 pub mod math;
 pub mod oversample;
+pub mod peak;
 pub mod random;
+pub mod read_head;
 mod state;
 pub mod svf;
 pub mod wave;

@@ -1,8 +1,32 @@
 //! Effects.
 
+mod chorus;
+mod compressor;
 mod delay;
+mod dynamics;
+mod expander;
+mod flanger;
+mod limiter;
+mod onset;
+mod phaser;
+mod reverb;
 mod shaper;
+pub(crate) mod tail;
+mod tremolo;
+mod vibrato;
 
 use crate::registry::Entry;
 
-pub(crate) const ENTRIES: &[Entry] = &[Entry::of::<shaper::Shaper>(), Entry::of::<delay::Delay>()];
+pub(crate) const ENTRIES: &[Entry] = &[
+    Entry::of::<shaper::Shaper>(),
+    Entry::of::<compressor::Compressor>(),
+    Entry::of::<expander::Expander>(),
+    Entry::of::<limiter::Limiter>(),
+    Entry::of::<tremolo::Tremolo>(),
+    Entry::of::<vibrato::Vibrato>(),
+    Entry::of::<flanger::Flanger>(),
+    Entry::of::<chorus::Chorus>(),
+    Entry::of::<phaser::Phaser>(),
+    Entry::of::<delay::Delay>(),
+    Entry::of::<reverb::Reverb>(),
+];

@@ -1,43 +1,32 @@
-//! An echo.
-//!
-//! A `time` that moves smoothly bends the pitch, as tape does. One that jumps is crossfaded instead, since
-//! sweeping through a second of tape in a few milliseconds would be a loud chirp.
+//! An echo. A time that moves smoothly bends the pitch, and one that jumps is crossfaded.
+
+use std::f32::consts::TAU;
 
 use tonewire_dsp::delay_line::{DelayLine, rows_for};
+use tonewire_dsp::read_head::ReadHead;
 
+use super::tail::Tail;
 use crate::prelude::*;
 
 const LONGEST_SECONDS: f32 = 10.0;
-const CROSSFADE_SECONDS: f32 = 0.02;
-/// In frames per frame: a `time` that moves faster than this has jumped.
-const FASTEST_SWEEP: f32 = 4.0;
-/// In frames: a `time` that stood still has jumped if it moves by more than this.
-const SMALLEST_JUMP: f32 = 0.004;
+/// The low-pass's cutoff at full damping.
+const DULLEST_HERTZ: f32 = 500.0;
+/// In beats a minute. The knob rests at 0 instead, because a cable from a clock is added to it.
+const USUAL_TEMPO: f32 = 120.0;
 
 pub(crate) struct Delay {
     sample_rate: f32,
+    ping_pong: bool,
 }
 
 state! {
+    /// A ping-pong runs through both lines in turn: the left side hears the first, and the right side the second.
     pub(crate) struct Echo<V> {
-        line: DelayLine<V>,
-        head: Head<V>,
-        /// Frames until the last sound that was written comes out.
-        pending: V,
-    }
-}
-
-state! {
-    /// Where the line is read. All in frames.
-    pub(crate) struct Head<V> {
-        time: V,
-        speed: V,
-        /// The jumps of `time` that the head has not followed yet.
-        lag: V,
-        /// The same for the position that is fading out.
-        former_lag: V,
-        /// The weight of that position, from 1 down to 0.
-        fade: V,
+        lines: [DelayLine<V>; 2],
+        /// What came out of each line, after the damping.
+        heard: [V; 2],
+        head: ReadHead<V>,
+        tail: Tail<V>,
     }
 }
 
@@ -46,59 +35,76 @@ impl Module for Delay {
 
     fn describe() -> ModuleInfo {
         let time = Knob::new(Unit::Seconds, 0.0..=LONGEST_SECONDS.into(), 0.25).unsmoothed();
+        let up_to = |most| Knob::new(Unit::None, 0.0..=most, 0.0).unsmoothed();
         ModuleInfo::new("delay", "effect", "An echo, whose time can be modulated")
             .voicing(Voicing::Shared)
             .input(PortInfo::audio("in", "The signal"))
             .knob("time", time, "The delay, two samples at least")
             .knob("feedback", Knob::fraction(0.3), "The level of each echo against the one before")
             .knob("mix", Knob::fraction(0.5), "From the input alone to the echoes alone")
+            .knob("damping", Knob::fraction(0.0), "Dulls each echo further: from 2 kHz up at 0.5, from 500 Hz at 1")
+            .knob("beats", up_to(16.0), "Above 0, the delay in beats in place of `time`, up to 10 s")
+            .knob("tempo", up_to(999.0), "Beats a minute; leave it at 0 for 120, or for a cable from a clock's `tempo`")
+            .toggle("ping_pong", false, "Echoes go left and right by turns; each side echoes its own input")
             .output(PortInfo::audio("out", "The input and its echoes"))
     }
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate })
+        Ok(Self { sample_rate: setup.sample_rate, ping_pong: setup.toggle("ping_pong") })
     }
 
     fn memory(&self) -> usize {
-        rows_for(LONGEST_SECONDS * self.sample_rate)
+        rows_for(LONGEST_SECONDS * self.sample_rate) * (1 + usize::from(self.ping_pong))
+    }
+
+    fn is_stereo(&self) -> bool {
+        self.ping_pong
     }
 
     #[inline(always)]
     fn process<V: Lanes>(&self, echo: &mut Echo<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
-        let [time, feedback, mix] = io.knobs();
+        let [time, feedback, mix, damping, beats, tempo] = io.knobs();
         let [out] = io.outputs();
-        let mut line = echo.line.open(io.memory(), io.now);
-        let head = &mut echo.head;
-        let fade_step = 1.0 / (CROSSFADE_SECONDS * self.sample_rate);
+        let (rows, more_rows) = io.memory().split_at_mut(rows_for(LONGEST_SECONDS * self.sample_rate));
+        let [first, second] = &mut echo.lines;
+        let mut first = first.open(rows, io.now);
+        let mut second = if self.ping_pong { Some(second.open(more_rows, io.now)) } else { None };
+        let (mut frames, mut pole) = (V::zero(), V::zero());
         for i in 0..io.frames {
-            head.follow(time.at(i) * self.sample_rate, line.is_new(), fade_step);
-            let mut wet = line.read(head.time + head.lag);
-            if head.fade.gt(0.0).any() {
-                wet = wet.lerp(line.read(head.time + head.former_lag), math::smoothstep(head.fade));
+            if time.changes_at(i) || beats.changes_at(i) || tempo.changes_at(i) {
+                frames = seconds(time.at(i), beats.at(i), tempo.at(i)) * self.sample_rate;
             }
-            let sent = wet.mul_add(feedback.at(i), input.at(i));
-            line.write(sent);
-            echo.pending = sent.abs().gt(SILENCE).select(head.time, echo.pending - 1.0).max(0.0);
-            io.keep_alive(echo.pending.gt(0.0));
+            if damping.changes_at(i) {
+                pole = self.pole(damping.at(i));
+            }
+            echo.head.follow(frames, first.is_new(), self.sample_rate);
+            echo.heard[0] = echo.head.read(&first).lerp(echo.heard[0], pole);
+            let (mut wet, mut returned, mut wait) = (echo.heard[0], echo.heard[0], frames);
+            if let Some(second) = &mut second {
+                echo.heard[1] = echo.head.read(second).lerp(echo.heard[1], pole);
+                second.write(echo.heard[0] * feedback.at(i));
+                (wet, returned, wait) = (echo.heard[io.channel], echo.heard[1], frames + frames);
+            }
+            let sent = returned.mul_add(feedback.at(i), input.at(i));
+            first.write(sent);
+            echo.tail.wait_for(sent, wait, io);
             out.set(i, wet.mul_add(mix.at(i), input.at(i) * (V::one() - mix.at(i))));
         }
     }
 }
 
-impl<V: Lanes> Head<V> {
+impl Delay {
+    /// Of a one-pole low-pass whose cutoff goes with 1 / damping².
     #[inline(always)]
-    fn follow(&mut self, time: V, is_new: V::Mask, fade_step: f32) {
-        let speed = is_new.select(0.0, time - self.time);
-        let jump = speed.abs().gt(self.speed.eq(0.0).select(SMALLEST_JUMP, FASTEST_SWEEP)).select(speed, 0.0);
-        (self.time, self.speed) = (time, speed);
-        self.lag -= jump;
-        self.former_lag -= jump;
-        self.fade = (self.fade - fade_step).max(0.0);
-
-        let catching_up = self.fade.eq(0.0) & self.lag.ne(0.0);
-        self.former_lag = catching_up.select(self.lag, self.former_lag);
-        self.lag = catching_up.select(0.0, self.lag);
-        self.fade = catching_up.select(1.0, self.fade);
+    fn pole<V: Lanes>(&self, damping: V) -> V {
+        let radians = V::splat(TAU * DULLEST_HERTZ / self.sample_rate) / (damping * damping).max(1e-6);
+        damping.gt(0.0).select(math::exp(-radians), 0.0)
     }
+}
+
+#[inline(always)]
+fn seconds<V: Lanes>(time: V, beats: V, tempo: V) -> V {
+    let in_beats = beats * 60.0 / tempo.gt(0.0).select(tempo, USUAL_TEMPO);
+    beats.gt(0.0).select(in_beats.min(LONGEST_SECONDS), time)
 }

@@ -1,0 +1,75 @@
+//! Three copies of a sound, each drifting in time and so in pitch.
+
+use tonewire_dsp::delay_line::{DelayLine, rows_for};
+use tonewire_dsp::wave::Phase;
+
+use super::tail::Tail;
+use crate::prelude::*;
+
+const LONGEST_SECONDS: f64 = 0.03;
+const DEEPEST_SECONDS: f64 = 0.02;
+/// Each copy's delay as a multiple of `time`. In no simple ratio, so that their notches do not line up.
+const SPACING: [f32; 3] = [1.0, 1.29, 1.67];
+/// 1/√3: copies that have drifted apart add in power.
+const COPY_LEVEL: f32 = 0.577_350_26;
+
+pub(crate) struct Chorus {
+    sample_rate: f32,
+}
+
+state! {
+    pub(crate) struct Drift<V> {
+        line: DelayLine<V>,
+        tail: Tail<V>,
+        phase: Phase<V>,
+    }
+}
+
+impl Module for Chorus {
+    type State<V: Lanes> = Drift<V>;
+
+    fn describe() -> ModuleInfo {
+        ModuleInfo::new("chorus", "effect", "Thickens and widens a sound with three drifting copies on each side")
+            .voicing(Voicing::Shared)
+            .input(PortInfo::audio("in", "The signal"))
+            .knob("rate", Knob::new(Unit::Hertz, 0.0..=20.0, 0.6), "Drifts a second")
+            .knob("depth", Knob::new(Unit::Seconds, 0.0..=DEEPEST_SECONDS, 0.003), "How much the drift adds to a delay")
+            .knob("time", Knob::new(Unit::Seconds, 0.001..=LONGEST_SECONDS, 0.011), "The first copy's shortest delay")
+            .knob("spread", Knob::fraction(1.0), "From both sides drifting together to drifting in opposite ways")
+            .knob("mix", Knob::fraction(0.5), "From the input alone to the copies alone")
+            .output(PortInfo::audio("out", "In stereo, even from a mono input"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: setup.sample_rate })
+    }
+
+    fn memory(&self) -> usize {
+        rows_for((LONGEST_SECONDS as f32 * SPACING[2] + DEEPEST_SECONDS as f32) * self.sample_rate)
+    }
+
+    fn is_stereo(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, drift: &mut Drift<V>, io: &mut Io<'_, V>) {
+        let [input] = io.inputs();
+        let [rate, depth, time, spread, mix] = io.knobs();
+        let [out] = io.outputs();
+        let mut line = drift.line.open(io.memory(), io.now);
+        for i in 0..io.frames {
+            let (depth, time) = (depth.at(i) * self.sample_rate, time.at(i) * self.sample_rate);
+            let cycles = spread.at(i).mul_add(0.5 * io.channel as f32, drift.phase.cycles());
+            let mut wet = V::zero();
+            for (copy, spacing) in SPACING.into_iter().enumerate() {
+                let reach = math::sine(cycles + copy as f32 / 3.0).mul_add(0.5, 0.5);
+                wet += line.read(reach.mul_add(depth, time * spacing));
+            }
+            line.write(input.at(i));
+            drift.tail.wait_for(input.at(i), time.mul_add(SPACING[2], depth), io);
+            out.set(i, input.at(i).lerp(wet * COPY_LEVEL, mix.at(i)));
+            drift.phase = drift.phase.shifted(rate.at(i) * (1.0 / self.sample_rate));
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! A short delay that sweeps, mixed with its input.
+
+use tonewire_dsp::delay_line::{DelayLine, rows_for};
+use tonewire_dsp::wave::Phase;
+
+use super::tail::Tail;
+use crate::prelude::*;
+
+/// The most that `time` and `depth` can each be.
+const LONGEST_SECONDS: f64 = 0.02;
+
+pub(crate) struct Flanger {
+    sample_rate: f32,
+}
+
+state! {
+    pub(crate) struct Sweep<V> {
+        line: DelayLine<V>,
+        tail: Tail<V>,
+        phase: Phase<V>,
+    }
+}
+
+impl Module for Flanger {
+    type State<V: Lanes> = Sweep<V>;
+
+    fn describe() -> ModuleInfo {
+        let seconds = |default| Knob::new(Unit::Seconds, 0.0..=LONGEST_SECONDS, default);
+        ModuleInfo::new("flanger", "effect", "Sweeps a comb of notches up and down")
+            .voicing(Voicing::Shared)
+            .input(PortInfo::audio("in", "The signal"))
+            .knob("rate", Knob::new(Unit::Hertz, 0.0..=20.0, 0.25), "Sweeps a second; 0 stops the sweep where it is")
+            .knob("depth", seconds(0.003), "How much the sweep adds to the delay; it starts half way")
+            .knob("time", seconds(0.0005), "The shortest delay, two samples at least")
+            .knob("feedback", Knob::new(Unit::None, -0.95..=0.95, 0.0), "Sharpens the peaks; below 0 it sounds hollow")
+            .knob("mix", Knob::fraction(0.5), "From the input to the delayed signal; notches are deepest at 0.5")
+            .output(PortInfo::audio("out", "The flanged signal"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: setup.sample_rate })
+    }
+
+    fn memory(&self) -> usize {
+        rows_for(2.0 * LONGEST_SECONDS as f32 * self.sample_rate)
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, sweep: &mut Sweep<V>, io: &mut Io<'_, V>) {
+        let [input] = io.inputs();
+        let [rate, depth, time, feedback, mix] = io.knobs();
+        let [out] = io.outputs();
+        let mut line = sweep.line.open(io.memory(), io.now);
+        for i in 0..io.frames {
+            let reach = math::sine(sweep.phase.cycles()).mul_add(0.5, 0.5);
+            let wet = line.read(reach.mul_add(depth.at(i), time.at(i)) * self.sample_rate);
+            let sent = wet.mul_add(feedback.at(i), input.at(i));
+            line.write(sent);
+            sweep.tail.wait_for(sent, (time.at(i) + depth.at(i)).mul_add(self.sample_rate, 2.0), io);
+            out.set(i, input.at(i).lerp(wet, mix.at(i)));
+            sweep.phase = sweep.phase.shifted(rate.at(i) * (1.0 / self.sample_rate));
+        }
+    }
+}

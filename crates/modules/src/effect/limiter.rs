@@ -1,0 +1,95 @@
+//! A limiter that delays the sound, so that the gain is already down when a peak comes out.
+
+use tonewire_dsp::delay_line::{DelayLine, rows_for};
+use tonewire_dsp::lag::Lag;
+use tonewire_dsp::read_head::ReadHead;
+
+use super::dynamics::{self, Detector, Gain, decibels, in_decibels, past_knee};
+use super::tail::Tail;
+use crate::prelude::*;
+
+/// Shorter than the detector's hold, so that a peak is still remembered when it comes out.
+const LONGEST_ATTACK_SECONDS: f64 = 0.01;
+/// Time constants in the attack. After these, two lags in series are within 0.05% of their target.
+const SETTLING: f32 = 10.0;
+const ENDLESS_RATIO: f32 = 100.0;
+
+pub(crate) struct Limiter {
+    detector: Detector,
+}
+
+state! {
+    pub(crate) struct Lookahead<V> {
+        gain: Gain<V>,
+        rounding: [Lag<V>; 2],
+        /// Left, right, and the measured level.
+        lines: [DelayLine<V>; 3],
+        head: ReadHead<V>,
+        tail: Tail<V>,
+    }
+}
+
+impl Module for Limiter {
+    type State<V: Lanes> = Lookahead<V>;
+
+    fn describe() -> ModuleInfo {
+        let attack = Knob::new(Unit::Seconds, 0.0005..=LONGEST_ATTACK_SECONDS, 0.002).unsmoothed();
+        dynamics::describe("limiter", "Looks ahead, and lets no sample over a threshold")
+            .knob("threshold", decibels(-80.0..=0.0, -1.0), "The highest level that comes out, before `makeup`")
+            .knob("ratio", dynamics::ratio(ENDLESS_RATIO.into()), "As in a compressor, but 100 stands for infinity")
+            .knob("knee", decibels(0.0..=24.0, 0.0), "The width of the bend around the threshold")
+            .knob("attack", attack, "The time to turn down ahead of a peak; the sound is late by as much")
+            .knob("release", Knob::new(Unit::Seconds, 0.001..=5.0, 0.08), "The time to go 63% of the way back up")
+            .knob("makeup", decibels(-24.0..=48.0, 0.0), "The gain afterwards")
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self { detector: Detector::new(setup) })
+    }
+
+    fn memory(&self) -> usize {
+        3 * rows_for(LONGEST_ATTACK_SECONDS as f32 * self.detector.sample_rate + 1.0)
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, ahead: &mut Lookahead<V>, io: &mut Io<'_, V>) {
+        let inputs = io.inputs();
+        let [threshold, ratio, knee, attack, release, makeup] = io.knobs();
+        let [left, right, reduction] = io.outputs();
+        let (left_rows, rest) = io.memory().split_at_mut(self.memory() / 3);
+        let (right_rows, level_rows) = rest.split_at_mut(left_rows.len());
+        let [lefts, rights, levels] = &mut ahead.lines;
+        let (mut lefts, mut rights) = (lefts.open(left_rows, io.now), rights.open(right_rows, io.now));
+        let mut levels = levels.open(level_rows, io.now);
+        let sample_rate = self.detector.sample_rate;
+        let (mut slope, mut rounding, mut easing) = (V::zero(), V::zero(), V::zero());
+        for i in 0..io.frames {
+            if ratio.changes_at(i) || attack.changes_at(i) || release.changes_at(i) {
+                slope = ratio.at(i).ge(ENDLESS_RATIO).select(1.0, V::one() - V::one() / ratio.at(i));
+                (rounding, easing) = (self.detector.share(attack.at(i) / SETTLING), self.detector.share(release.at(i)));
+            }
+            // Whole frames, since interpolation would make peaks that the detector never saw.
+            let wait = (attack.at(i) * sample_rate).round();
+            ahead.head.follow(wait, levels.is_new(), sample_rate);
+
+            let level = self.detector.level(&inputs, i);
+            let coming = in_decibels(ahead.gain.peak.next(level, sample_rate)) - threshold.at(i);
+            let mut cut = ahead.gain.reduction.follow(past_knee(coming, knee.at(i)) * slope, V::one(), easing);
+            for stage in &mut ahead.rounding {
+                cut = stage.approach(cut, rounding);
+            }
+            // Takes off what little the lags have left.
+            let leaving = in_decibels(ahead.head.read(&levels)) - threshold.at(i);
+            cut = cut.max(past_knee(leaving, knee.at(i)) * slope);
+
+            let factor = math::decibels_to_gain(makeup.at(i) - cut);
+            left.set(i, ahead.head.read(&lefts) * factor);
+            right.set(i, ahead.head.read(&rights) * factor);
+            reduction.set(i, cut);
+            lefts.write(inputs[0].at(i));
+            rights.write(inputs[1].at(i));
+            levels.write(level);
+            ahead.tail.wait_for(inputs[0].at(i).abs() + inputs[1].at(i).abs(), wait, io);
+        }
+    }
+}

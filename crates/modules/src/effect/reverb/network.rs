@@ -1,0 +1,151 @@
+//! Sixteen delay lines that feed one another through a Hadamard matrix.
+//!
+//! The matrix and the interpolation lose nothing, so each line's shelving filter alone sets the decay. Every line
+//! loses the same dB in a second, so no mode outlasts the others, and the lengths drift so that none stands still.
+
+use std::f32::consts::PI;
+
+use tonewire_dsp::delay_line::{FlatDelay, MARGIN, OpenLine};
+use tonewire_dsp::wave::Phase;
+
+use crate::prelude::*;
+
+pub(super) const LINES: usize = 16;
+
+/// At full size. Roughly even in ratio, and primes so that their echoes seldom coincide.
+const TENTHS_OF_MILLISECONDS: [u16; LINES] =
+    [577, 631, 683, 751, 809, 881, 953, 1039, 1123, 1223, 1327, 1447, 1571, 1709, 1861, 2027];
+/// How many times the lines halve in length from the largest size to the smallest.
+const SIZE_OCTAVES: f32 = 3.0;
+/// Each moves four lines, a quarter of a cycle apart.
+const DRIFT_HERTZ: [f32; 4] = [0.37, 0.53, 0.71, 0.89];
+/// Either way, as a share of a line's length: about 2 cents on each trip at the middle size.
+const DRIFT: f32 = 0.006;
+/// Where `damping` takes hold.
+const CROSSOVER_HERTZ: f32 = 5000.0;
+/// How the lines are fed and heard. It is equally unlike every row of the matrix, so no one path stands out.
+const SIGNS: [f32; LINES] = [1., 1., 1., 1., 1., -1., 1., -1., 1., 1., -1., -1., 1., -1., -1., 1.];
+
+/// What the sample rate fixes.
+pub(super) struct Room {
+    sample_rate: f32,
+    /// At full size.
+    frames: [f32; LINES],
+    /// The gain of a trapezoidal one-pole low-pass at the crossover.
+    crossover: f32,
+}
+
+/// What the knobs fix.
+pub(super) struct Design<V> {
+    frames: [V; LINES],
+    bass_gains: [V; LINES],
+    treble_gains: [V; LINES],
+    /// Keeps a long decay from being louder than a short one.
+    input_gain: V,
+}
+
+state! {
+    pub(crate) struct Network<V> {
+        drifts: [Phase<V>; 4],
+        crossovers: [V; LINES],
+    }
+}
+
+impl Room {
+    pub(super) fn new(sample_rate: f32) -> Self {
+        let warped = (PI * (CROSSOVER_HERTZ / sample_rate).min(0.45)).tan();
+        let frames = TENTHS_OF_MILLISECONDS.map(|length| f32::from(length) * 1e-4 * sample_rate);
+        Self { sample_rate, frames, crossover: warped / (1.0 + warped) }
+    }
+
+    pub(super) fn longest_frames(&self) -> [f32; LINES] {
+        self.frames.map(|frames| frames * (1.0 + DRIFT) + MARGIN)
+    }
+
+    #[inline(always)]
+    pub(super) fn design<V: Lanes>(&self, size: V, decay: V, damping: V) -> Design<V> {
+        let scale = math::exp2((size - 1.0) * SIZE_OCTAVES);
+        let bass_decibels = V::splat(-60.0 / self.sample_rate) / decay;
+        let treble_decibels = bass_decibels / damping.mul_add(-0.9, 1.0);
+        let (mut design, mut power_kept) = (Design::blank(), V::zero());
+        for n in 0..LINES {
+            let frames = scale * self.frames[n];
+            design.frames[n] = frames;
+            design.bass_gains[n] = math::decibels_to_gain(frames * bass_decibels);
+            design.treble_gains[n] = math::decibels_to_gain(frames * treble_decibels);
+            power_kept += design.bass_gains[n] * design.bass_gains[n];
+        }
+        design.input_gain = power_kept.mul_add(-1.0 / LINES as f32, 1.0).sqrt();
+        design
+    }
+}
+
+impl<V: Lanes> Design<V> {
+    #[inline(always)]
+    pub(super) fn blank() -> Self {
+        let zeros = [V::zero(); LINES];
+        Self { frames: zeros, bass_gains: zeros, treble_gains: zeros, input_gain: V::zero() }
+    }
+
+    /// In frames.
+    #[inline(always)]
+    pub(super) fn longest(&self) -> V {
+        self.frames[LINES - 1]
+    }
+}
+
+impl<V: Lanes> Network<V> {
+    /// Takes left and right, and returns two unrelated tails whose sum and difference are left and right.
+    #[inline(always)]
+    pub(super) fn tick(
+        &mut self,
+        input: [V; 2],
+        lines: &mut [OpenLine<'_, V>; LINES],
+        room: &Room,
+        design: &Design<V>,
+    ) -> (V, V) {
+        let mut drifts = [V::zero(); LINES];
+        for (n, phase) in self.drifts.iter_mut().enumerate() {
+            let (sine, cosine) = (math::sine(phase.cycles()), math::cosine(phase.cycles()));
+            (drifts[n], drifts[n + 4], drifts[n + 8], drifts[n + 12]) = (sine, cosine, -sine, -cosine);
+            *phase = phase.shifted(V::splat(DRIFT_HERTZ[n] / room.sample_rate));
+        }
+
+        // Each step has a loop of its own, so that the compiler can work on several lines at once.
+        let mut delays = [FlatDelay::new(V::splat(2.0)); LINES];
+        for n in 0..LINES {
+            delays[n] = FlatDelay::new(design.frames[n] * drifts[n].mul_add(DRIFT, 1.0));
+        }
+        let mut sounds = [V::zero(); LINES];
+        for n in 0..LINES {
+            sounds[n] = lines[n].read_flat::<6>(delays[n]);
+        }
+        let mut tails = [V::zero(); 2];
+        for n in 0..LINES {
+            let step = (sounds[n] - self.crossovers[n]) * room.crossover;
+            let bass = self.crossovers[n] + step;
+            self.crossovers[n] = bass + step;
+            // A quarter is what makes the matrix, and the sum of sixteen lines, keep their power.
+            sounds[n] = bass.mul_add(design.bass_gains[n], (sounds[n] - bass) * design.treble_gains[n]) * 0.25;
+            tails[n % 2] += sounds[n] * SIGNS[n];
+        }
+
+        hadamard(&mut sounds);
+        let input = [input[0] * design.input_gain, input[1] * design.input_gain];
+        for n in 0..LINES {
+            lines[n].write(input[n / 2 % 2].mul_add(SIGNS[LINES - 1 - n], sounds[(n + 1) % LINES]));
+        }
+        (tails[0], tails[1])
+    }
+}
+
+#[inline(always)]
+fn hadamard<V: Lanes>(sounds: &mut [V; LINES]) {
+    for _ in 0..LINES.ilog2() {
+        let before = *sounds;
+        for n in 0..LINES / 2 {
+            sounds[n] = before[2 * n] + before[2 * n + 1];
+            sounds[n + LINES / 2] = before[2 * n] - before[2 * n + 1];
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! A pitch that wavers.
+//!
+//! A delay that shrinks by s frames in each frame raises the pitch by the factor 1 + s. The delay therefore swings
+//! further at a slow rate than at a fast one, and the depth in cents is the same at both.
+
+use std::f32::consts::{LN_2, TAU};
+
+use tonewire_dsp::delay_line::{DelayLine, MARGIN, SHORTEST_FINE, rows_for};
+use tonewire_dsp::lag::{self, Smoother};
+use tonewire_dsp::wave::Phase;
+
+use super::onset::{self, Onset};
+use super::tail::Tail;
+use crate::prelude::*;
+
+const SLOWEST_HERTZ: f32 = 0.5;
+const DEEPEST_CENTS: f32 = 400.0;
+/// A time constant in seconds. A change of rate or depth moves the delay, and a quicker one would be heard as a blip.
+const SMOOTHING: f32 = 0.025;
+
+pub(crate) struct Vibrato {
+    sample_rate: f32,
+    smoothing: f32,
+}
+
+state! {
+    pub(crate) struct Waver<V> {
+        line: DelayLine<V>,
+        tail: Tail<V>,
+        phase: Phase<V>,
+        onset: Onset<V>,
+        /// In frames.
+        period: Smoother<V>,
+        /// The delay's top speed, in frames per frame.
+        speed: Smoother<V>,
+    }
+}
+
+impl Module for Vibrato {
+    type State<V: Lanes> = Waver<V>;
+
+    fn describe() -> ModuleInfo {
+        let depth = Knob::new(Unit::Cents, 0.0..=DEEPEST_CENTS.into(), 20.0).curve(Curve::Cubic);
+        let info = ModuleInfo::new("vibrato", "effect", "Makes the pitch of any sound waver along a sine")
+            .input(PortInfo::audio("in", "The signal"))
+            .knob("rate", Knob::new(Unit::Hertz, SLOWEST_HERTZ.into()..=1000.0, 5.5), "Cycles a second")
+            .knob("depth", depth, "How far the pitch goes either way; it follows a change in about 50 ms")
+            .output(PortInfo::audio("out", "The signal, late by 0.4 ms at the defaults and more if slower or deeper"));
+        onset::describe(info)
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: setup.sample_rate, smoothing: lag::share(SMOOTHING * setup.sample_rate) })
+    }
+
+    fn memory(&self) -> usize {
+        rows_for(2.0 * top_speed(DEEPEST_CENTS) * self.sample_rate / (TAU * SLOWEST_HERTZ) + SHORTEST_FINE + MARGIN)
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, waver: &mut Waver<V>, io: &mut Io<'_, V>) {
+        let [input, trigger] = io.inputs();
+        let [rate, depth, onset] = io.knobs();
+        let [out] = io.outputs();
+        let mut line = waver.line.open(io.memory(), io.now);
+        let (mut full_speed, mut wanted_period) = (V::zero(), V::zero());
+        for i in 0..io.frames {
+            if depth.changes_at(i) || rate.changes_at(i) {
+                (full_speed, wanted_period) = (top_speed(depth.at(i)), V::splat(self.sample_rate) / rate.at(i));
+            }
+            let grown = waver.onset.next(trigger.at(i), onset.at(i) * self.sample_rate);
+            let period = waver.period.next(wanted_period, self.smoothing);
+            let swing = waver.speed.next(full_speed * grown, self.smoothing) * period * (1.0 / TAU);
+            let delay = (V::one() - math::cosine(waver.phase.cycles())).mul_add(swing, SHORTEST_FINE);
+            out.set(i, line.read_fine(delay));
+            line.write(input.at(i));
+            waver.tail.wait_for(input.at(i), swing.mul_add(2.0, SHORTEST_FINE), io);
+            waver.phase = waver.phase.shifted(V::one() / period);
+        }
+    }
+}
+
+/// The s for which the pitches 1 + s and 1 − s are twice `cents` apart.
+#[inline(always)]
+fn top_speed<V: Lanes>(cents: V) -> V {
+    math::tanh(cents * (LN_2 / 1200.0))
+}
