@@ -1,0 +1,56 @@
+//! Changes made while a module plays. The studio fails any render that allocates.
+
+use serde_json::json;
+use tonewire_measure::{peak, worst_difference};
+use tonewire_protocol::SignalRole;
+
+use super::rig::*;
+use super::subject::*;
+use crate::studio::*;
+
+#[test]
+fn settings_change_under_a_note_without_allocating_or_bursting() {
+    let input = noise_and_tone(1000);
+    for_every_subject(|subject| {
+        let plain = subjects().iter().find(|other| std::ptr::eq(other.info, subject.info)).unwrap();
+        for rig in subject.rigs(&[Drive::Wheel]) {
+            let former = Rig { subject: plain, ..rig };
+            let level = |studio: &mut Studio| peak(studio.process_stereo(&input).as_flattened());
+            let mut loudest: f64 = 1.0;
+            for rig in [rig, former] {
+                let mut studio = rig.studio(config(8000));
+                loudest = loudest.max(level(play(&mut studio, 0))).max(level(&mut studio)).max(level(&mut studio));
+            }
+            let mut studio = former.studio(config(8000));
+            level(play(&mut studio, 0));
+            for rig in [rig, former] {
+                studio.load(&rig.patch());
+                let level = level(&mut studio);
+                require(level < 4.0 * loudest, || format!("{rig}: peaks at {level}, and at {loudest} if left alone"))?;
+            }
+        }
+        Ok(())
+    });
+}
+
+#[test]
+fn every_effect_works_twice_in_a_chain_and_bypassed() {
+    let input = noise_and_tone(4000);
+    for_every_subject(|subject| {
+        let info = subject.info;
+        let takes_sound = info.inputs.iter().any(|port| port.name == "in" && port.role == SignalRole::Audio);
+        if !subject.is_plain || !takes_sound || info.family == "routing" {
+            return Ok(());
+        }
+        let render = |modules, cable: &str| {
+            Studio::with(&wired(modules, json!([cable])), config(8000), shelf()).process_stereo(&input).into_flattened()
+        };
+        let mut modules = json!({ "in": { "type": "input" }, "a": subject.module, "b": subject.module });
+        let cabled = render(modules.clone(), "in -> a -> b -> out");
+        modules["fx"] = json!({ "type": "chain", "order": ["a", "b"] });
+        let chained = render(modules.clone(), "in -> fx -> out");
+        require(worst_difference(&cabled, &chained) == 0.0, || "differs in a chain".into())?;
+        (modules["a"]["bypass"], modules["b"]["bypass"]) = (json!(true), json!(true));
+        require(render(modules, "in -> fx -> out") == input.as_flattened(), || "is heard when bypassed".into())
+    });
+}

@@ -1,0 +1,156 @@
+//! A patch around any module, wired by the roles of its ports.
+
+use serde_json::{Value, json};
+use tonewire_engine::{Config, Frame};
+use tonewire_protocol::{Knob, SignalRole, Unit, Voicing};
+
+use super::subject::{Subject, shelf};
+use crate::studio::*;
+
+pub(super) const WHEEL: u8 = 1;
+/// The controller that opens a voice's way to the output, so that others can play beside it unheard.
+pub(super) const HEARD: u8 = 74;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Running {
+    Shared,
+    PerVoice,
+}
+
+/// What moves the knobs and the control inputs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Drive {
+    /// Nothing.
+    Still,
+    /// Each voice's wheel, by a tenth of their travel: steady, but for moments.
+    Wheel,
+    /// The right input, by as much. It works the gates too.
+    Audio,
+    /// The right input, from end to end of their ranges: of all the knobs, or of one.
+    Wild(Option<usize>),
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Rig<'a> {
+    pub(super) subject: &'a Subject,
+    pub(super) running: Running,
+    pub(super) drive: Drive,
+    /// The one output to hear, in place of their sum.
+    pub(super) output: Option<usize>,
+}
+
+impl std::fmt::Display for Rig<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{:?}, {:?}", self.running, self.drive)
+    }
+}
+
+impl Subject {
+    pub(super) fn can_run_per_voice(&self) -> bool {
+        matches!(self.info.voicing, Voicing::Inferred | Voicing::Shared)
+    }
+
+    pub(super) fn rig(&self, running: Running, drive: Drive) -> Rig<'_> {
+        Rig { subject: self, running, drive, output: None }
+    }
+
+    /// One for each drive, in each way that the module can run.
+    pub(super) fn rigs(&self, drives: &[Drive]) -> Vec<Rig<'_>> {
+        let ways = [Running::Shared].into_iter().chain(self.can_run_per_voice().then_some(Running::PerVoice));
+        ways.flat_map(|running| drives.iter().map(move |&drive| self.rig(running, drive))).collect()
+    }
+}
+
+impl Rig<'_> {
+    /// The sound card's input, times each voice's velocity, is what the module `it` is fed.
+    pub(super) fn patch(&self) -> Value {
+        let info = self.subject.info;
+        let mut it = self.subject.module.clone();
+        if self.subject.can_run_per_voice() {
+            it["poly"] = json!(self.running == Running::PerVoice);
+        }
+        let mut modules = json!({
+            "keys": { "type": "keyboard", "voices": 17 },
+            "in": { "type": "input" },
+            "feed": { "type": "vca" },
+            "sides": { "type": "split" },
+            "it": it,
+            "heard": { "type": "vca" },
+        });
+        if info.voicing == Voicing::Keyboard {
+            // One keyboard's voices cannot reach another's.
+            modules["sides"]["poly"] = json!(false);
+        }
+        let mut cables = vec![json!("in -> feed -> sides"), json!("keys.velocity -> feed.cv"), json!("heard -> out")];
+        if self.running == Running::PerVoice {
+            cables.push(json!("keys.timbre -> heard.cv"));
+        }
+        let mut connect = |from: &str, to: &str, amount: f64| {
+            cables.push(json!({ "from": from, "to": format!("it.{to}"), "amount": amount }));
+        };
+        let mover = match self.drive {
+            Drive::Still => None,
+            Drive::Wheel if info.voicing == Voicing::Keyboard => None,
+            Drive::Wheel => Some("keys.mod"),
+            Drive::Audio | Drive::Wild(_) => Some("sides.right"),
+        };
+        for port in &info.inputs {
+            match (port.role, mover) {
+                (SignalRole::Audio, _) => connect(if port.stereo { "feed" } else { "sides.left" }, &port.name, 1.0),
+                (SignalRole::Gate, Some("sides.right")) => connect("sides.right", &port.name, 1.0),
+                (SignalRole::Gate, _) => connect("keys.gate", &port.name, 1.0),
+                (_, Some(mover)) => connect(mover, &port.name, 0.5),
+                (_, None) => {}
+            }
+        }
+        for (index, (name, knob)) in info.knobs().enumerate() {
+            match (self.drive, mover) {
+                (Drive::Wild(Some(only)), _) if only != index => {}
+                (Drive::Wild(_), Some(mover)) => connect(mover, name, 4.0 * cable_amount(knob, knob.min, knob.max)),
+                (_, Some(mover)) => connect(mover, name, nudge(knob)),
+                (_, None) => {}
+            }
+        }
+        let outputs =
+            info.outputs.iter().enumerate().filter(|(index, _)| self.output.is_none_or(|only| only == *index));
+        cables.extend(outputs.map(|(_, port)| json!(format!("it.{} -> heard", port.name))));
+        wired(modules, cables.into())
+    }
+
+    pub(super) fn studio(&self, config: Config) -> Studio {
+        Studio::with(&self.patch(), config, shelf())
+    }
+}
+
+/// What a cable must carry to move a knob between two values.
+fn cable_amount(knob: &Knob, from: f64, to: f64) -> f64 {
+    let amount = if knob.unit == Unit::Hertz { (to.max(1e-3) / from.max(1e-3)).log2() } else { to - from };
+    amount.clamp(-2e5, 2e5)
+}
+
+/// Moves a knob a tenth of its travel from its default, towards the middle.
+fn nudge(knob: &Knob) -> f64 {
+    let position = knob.position(knob.default);
+    let moved = position + if position < 0.45 { 0.1 } else { -0.1 };
+    cable_amount(knob, knob.default, knob.curve.between(knob.min, knob.max, moved))
+}
+
+/// Starts a note on the first channel that is heard, with its wheel up.
+pub(super) fn play(studio: &mut Studio, frame: usize) -> &mut Studio {
+    studio.midi(frame, [0xb0, HEARD, 127]).midi(frame, [0xb0, WHEEL, 127]).press(frame, 60)
+}
+
+/// Noise on the left, and on the right a tone with a period of about 200 frames.
+pub(super) fn noise_and_tone(frames: usize) -> Vec<Frame> {
+    noise(frames).into_iter().zip(sine(237.0, 0.5, frames)).map(|(left, right)| [left, right]).collect()
+}
+
+/// Whether one note differs from the next, as those of noise do.
+pub(super) fn is_random(subject: &Subject) -> bool {
+    let note = |earlier_notes: u8| {
+        let mut studio = subject.rig(Running::PerVoice, Drive::Wheel).studio(config(8000));
+        (0..earlier_notes).for_each(|key| _ = studio.midi(0, [0x91, key, 1]).midi(0, [0xb1, HEARD, 0]));
+        play(&mut studio, 0).process_stereo(&noise_and_tone(2000))
+    };
+    subject.can_run_per_voice() && note(1) != note(2)
+}

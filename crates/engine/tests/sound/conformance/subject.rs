@@ -1,0 +1,99 @@
+//! Every module in every setting, as far as its description tells them.
+
+use std::f64::consts::TAU;
+use std::io::Cursor;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::LazyLock;
+
+use serde_json::{Value, json};
+use tonewire_modules::catalog;
+use tonewire_protocol::{ModuleInfo, ParamKind};
+
+use crate::studio::*;
+
+const RECORDING: &str = "tone.wav";
+
+pub(super) struct Subject {
+    pub(super) info: &'static ModuleInfo,
+    /// As a patch would hold it.
+    pub(super) module: Value,
+    /// The first subject of its type: the defaults, with a recording wherever one is taken.
+    pub(super) is_plain: bool,
+}
+
+/// Settings that no description can list.
+fn examples() -> Vec<Value> {
+    Vec::new()
+}
+
+pub(super) fn subjects() -> &'static [Subject] {
+    static ALL: LazyLock<Vec<Subject>> = LazyLock::new(|| catalog().0.iter().flat_map(settings_of).collect());
+    &ALL
+}
+
+fn settings_of(info: &'static ModuleInfo) -> Vec<Subject> {
+    let with = |module: &Value, name: &str, value: Value| {
+        let mut module = module.clone();
+        module[name] = value;
+        module
+    };
+    let bare = json!({ "type": info.type_name });
+    let mut plain = bare.clone();
+    for param in info.params.iter().filter(|param| matches!(param.kind, ParamKind::File)) {
+        let loaded = with(&plain, &param.name, RECORDING.into());
+        // Some modules read files that are not sound.
+        if tonewire_engine::check(&patch(&json!({ "modules": { "it": loaded } })), config(RATE), &shelf()).is_ok() {
+            plain = loaded;
+        }
+    }
+    let mut modules = vec![plain.clone()];
+    modules.extend((bare != plain).then_some(bare));
+    for param in &info.params {
+        let values = match &param.kind {
+            ParamKind::Choice { choices, .. } => choices.clone(),
+            ParamKind::Toggle { default } => vec![json!(!default)],
+            ParamKind::Integer { min, max, .. } => vec![json!(min), json!(max)],
+            _ => continue,
+        };
+        let others = values.into_iter().filter(|value| *value != param.default_value());
+        modules.extend(others.map(|value| with(&plain, &param.name, value)));
+    }
+    modules.extend(examples().into_iter().filter(|module| module["type"] == info.type_name));
+    modules.into_iter().enumerate().map(|(index, module)| Subject { info, module, is_plain: index == 0 }).collect()
+}
+
+/// Holds a third of a second of a dying 375 Hz tone, which serves as a sample, a wavetable and a response.
+pub(super) fn shelf() -> Shelf {
+    static WAV: LazyLock<Vec<u8>> = LazyLock::new(|| {
+        let format = hound::SampleFormat::Float;
+        let spec = hound::WavSpec { channels: 1, sample_rate: 48_000, bits_per_sample: 32, sample_format: format };
+        let mut bytes = Cursor::new(Vec::new());
+        let mut writer = hound::WavWriter::new(&mut bytes, spec).unwrap();
+        for frame in (0..16_384).map(f64::from) {
+            let tone = 0.5 * (TAU * frame / 128.0).sin() + 0.1 * (TAU * frame / 64.0).sin();
+            writer.write_sample((tone * (-frame / 4000.0).exp()) as f32).unwrap();
+        }
+        writer.finalize().unwrap();
+        bytes.into_inner()
+    });
+    Shelf([(RECORDING.to_owned(), WAV.clone())].into())
+}
+
+pub(super) type Verdict = Result<(), String>;
+
+pub(super) fn require(holds: bool, fault: impl FnOnce() -> String) -> Verdict {
+    if holds { Ok(()) } else { Err(fault()) }
+}
+
+/// Tries all subjects, then fails with the name of each that had a fault, panicked or allocated.
+pub(super) fn for_every_subject(test: impl Fn(&Subject) -> Verdict) {
+    let fault = |subject: &Subject| {
+        assert_no_alloc::reset_violation_count();
+        let verdict = catch_unwind(AssertUnwindSafe(|| test(subject))).unwrap_or_else(|panic| {
+            Err(format!("panicked: {}", panic.downcast_ref::<String>().map_or("see above", String::as_str)))
+        });
+        verdict.err().map(|fault| format!("{}: {fault}", subject.module))
+    };
+    let faults: Vec<String> = subjects().iter().filter_map(fault).collect();
+    assert!(faults.is_empty(), "{} of {} settings fail:\n{}", faults.len(), subjects().len(), faults.join("\n"));
+}
