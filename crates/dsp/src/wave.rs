@@ -47,7 +47,7 @@ impl<V: Lanes> Pace<V> {
 
     /// Fades a wave out as it nears Nyquist, where it would alias.
     #[inline(always)]
-    fn audible(&self, wave: V) -> V {
+    pub fn audible(&self, wave: V) -> V {
         if self.crowded { wave * self.speed.mul_add(-64.0, 32.0).min(1.0) } else { wave }
     }
 }
@@ -78,6 +78,28 @@ impl<V: Lanes> Phase<V> {
     #[inline(always)]
     pub fn shifted(self, cycles: V) -> Self {
         Self { steps: self.steps.wrapping_add(Self::from_cycles(cycles).steps) }
+    }
+
+    #[inline(always)]
+    pub fn plus(self, other: Self) -> Self {
+        Self { steps: self.steps.wrapping_add(other.steps) }
+    }
+
+    #[inline(always)]
+    pub fn minus(self, other: Self) -> Self {
+        Self { steps: self.steps.wrapping_sub(other.steps) }
+    }
+
+    /// The cycles from `earlier` to here by the shorter way, from −0.5 to 0.5.
+    #[inline(always)]
+    pub fn since(self, earlier: Self) -> V {
+        self.minus(earlier).cycles()
+    }
+
+    /// Where it was `frames` ago.
+    #[inline(always)]
+    pub fn rewound(self, pace: &Pace<V>, frames: usize) -> Self {
+        Self { steps: self.steps.wrapping_sub(pace.step.wrapping_mul(frames as i32)) }
     }
 
     #[inline(always)]
@@ -174,6 +196,20 @@ impl Shape {
             Shape::Triangle => phase.triangle(pace),
             Shape::Saw => phase.saw(pace),
             Shape::Square => phase.pulse(pace, width),
+        }
+    }
+
+    /// With no band-limiting. Exactly on an edge, it has the value that follows the edge.
+    #[inline(always)]
+    pub fn sharp<V: Lanes>(self, phase: Phase<V>, width: V) -> V {
+        match self {
+            Shape::Sine => quarter_sine(phase.folded()),
+            Shape::Triangle => phase.folded(),
+            Shape::Saw => phase.cycles() * 2.0,
+            Shape::Square => {
+                let rising_edge = phase.turned(HALF);
+                (rising_edge.since(Phase::from_cycles(width)) - rising_edge.cycles() + width).mul_add(2.0, -1.0)
+            }
         }
     }
 }

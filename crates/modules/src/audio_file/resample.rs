@@ -2,10 +2,11 @@
 
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler, WindowFunction};
+use tonewire_dsp::math;
 use tonewire_protocol::{Code, Problem};
 
-/// The least length of the resampling filter, in frames at the lower rate. It is then flat to 98% of Nyquist.
-const FILTER: usize = 1024;
+/// The least length of the resampling filter, in frames at the lower rate. It is then flat to 20 kHz at 44.1.
+const FILTER: usize = 512;
 /// The ringing that is kept after the end, in frames at the lower rate.
 const RINGING: usize = 256;
 
@@ -31,6 +32,11 @@ pub(crate) fn resample_response(response: &[f32], from: u32, to: u32) -> Result<
     // Ringing before time zero would need latency. Moving its sum to the first frame keeps the low end right.
     let early: f32 = output.drain(..chunk_out).sum();
     output[0] += early;
+    // Ringing that is cut off at the end would spread over the whole band.
+    let ringing = RINGING * to / from.min(to);
+    for (n, sample) in output.iter_mut().rev().take(ringing).enumerate() {
+        *sample *= math::smoothstep(n as f32 / ringing as f32);
+    }
     output.iter_mut().for_each(|sample| *sample *= from as f32 / to as f32);
     Ok(output)
 }

@@ -1,22 +1,29 @@
 //! The classic oscillator.
 
+mod residue;
+mod stack;
+mod tracer;
+
 use std::f32::consts::TAU;
 
 use tonewire_dsp::wave::{Pace, Phase, Shape};
 
+use self::stack::{Block, MOST_COPIES, Stack};
 use crate::prelude::*;
 
 pub(crate) struct Osc {
     shape: Shape,
     /// Seconds in a frame.
     period: f32,
+    /// Plays instead, if there is unison, sync or high quality to see to.
+    stack: Option<Stack>,
 }
 
 state! {
     pub(crate) struct Cycle<V> {
         phase: Phase<V>,
-        /// The sync input, one frame ago.
-        sync: V,
+        /// 1 once the stack has filled this voice's memory.
+        started: V,
     }
 }
 
@@ -27,22 +34,48 @@ impl Module for Osc {
         ModuleInfo::new("osc", "source", "A band-limited oscillator")
             .input(PortInfo::control("pm", "Phase modulation, in radians"))
             .input(PortInfo::control("fm", "Linear frequency modulation through zero, in multiples of the frequency"))
-            .input(PortInfo::gate("sync", "Restarts the wave as it rises through zero"))
+            .input(
+                PortInfo::gate("sync", "Restarts the wave as it rises through zero, with a band-limited edge")
+                    .senses_cable(),
+            )
             .choice("wave", &Shape::NAMES, "sine", "The shape")
             .knob("freq", Knob::pitch(), "The frequency; a keyboard's pitch moves it from A4")
             .knob("ratio", Knob::new(Unit::None, 0.0..=64.0, 1.0).curve(Curve::Cubic), "Multiplies the frequency")
             .knob("detune", Knob::new(Unit::Cents, -4800.0..=4800.0, 0.0), "Shifts the pitch")
             .knob("width", Knob::fraction(0.5), "The share of the cycle for which the square is high")
-            .choice("quality", &["standard"], "standard", "How aliases are kept down")
-            .output(PortInfo::audio("out", "±1"))
+            .choice("quality", &["standard", "high"], "standard", "`high` is brighter and keeps aliases under −100 dB")
+            .integer("unison", 1..=MOST_COPIES as i64, 1, "How many detuned copies play; more than one makes it stereo")
+            .knob(
+                "spread",
+                Knob::new(Unit::Cents, 0.0..=1200.0, 15.0).curve(Curve::Cubic),
+                "The outer copies' detuning",
+            )
+            .knob("stereo", Knob::fraction(1.0), "From all copies in the middle to the outer ones fully left and right")
+            .output(PortInfo::audio(
+                "out",
+                "±1, with some overshoot at high quality; unison keeps the power, not the peak",
+            ))
     }
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { shape: Shape::ALL[setup.choice("wave")], period: 1.0 / setup.sample_rate })
+        let shape = Shape::ALL[setup.choice("wave")];
+        Ok(Self { shape, period: 1.0 / setup.sample_rate, stack: Stack::new(shape, setup) })
+    }
+
+    fn memory(&self) -> usize {
+        self.stack.as_ref().map_or(0, Stack::rows)
+    }
+
+    fn is_stereo(&self) -> bool {
+        self.stack.as_ref().is_some_and(Stack::is_stereo)
     }
 
     #[inline(always)]
     fn process<V: Lanes>(&self, cycle: &mut Cycle<V>, io: &mut Io<'_, V>) {
+        if let Some(stack) = &self.stack {
+            let new = std::mem::replace(&mut cycle.started, V::one()).eq(0.0);
+            return stack.play(Block::new(io, new));
+        }
         // Choosing here gives each shape loops of its own.
         match self.shape {
             Shape::Sine => self.play(Shape::Sine, cycle, io),
@@ -56,18 +89,17 @@ impl Module for Osc {
 impl Osc {
     #[inline(always)]
     fn play<V: Lanes>(&self, shape: Shape, cycle: &mut Cycle<V>, io: &mut Io<'_, V>) {
-        let [pm, fm, sync] = io.inputs();
-        let [freq, ratio, detune, width] = io.knobs();
+        // The knobs follow the inputs. Taking them this way spares fetching the last two, which only unison reads.
+        let [pm, fm, _sync, freq, ratio, detune, width] = io.inputs();
         let [out] = io.outputs();
         let retuned = freq.moves() || ratio.moves() || fm.moves() || detune.moves();
         let shifted = !pm.stays_at(0.0);
         let mut scale = self.scale(detune.at(0));
         let mut speed = freq.at(0) * ratio.at(0) * scale * (fm.at(0) + 1.0);
         let mut pace = Pace::new(speed);
-        cycle.follow_sync(sync.at(0), speed);
 
         // A steady pitch is the usual case, and gets loops with nothing else in them.
-        if !retuned && !sync.moves() && (pm.moves() || !shifted) {
+        if !retuned && (pm.moves() || !shifted) {
             match pm.moving() {
                 Some(pm) => {
                     for i in 0..io.frames {
@@ -90,9 +122,6 @@ impl Osc {
                 speed = freq.at(i) * ratio.at(i) * scale * (fm.at(i) + 1.0);
                 pace = Pace::new(speed);
             }
-            if sync.moves() {
-                cycle.follow_sync(sync.at(i), speed);
-            }
             out.set(i, cycle.next(shape, &pace, shifted.then_some(pm.at(i)), width.at(i)));
         }
     }
@@ -114,17 +143,5 @@ impl<V: Lanes> Cycle<V> {
         };
         self.phase.advance(pace);
         sample
-    }
-
-    /// Restarts from the moment between two frames at which `sync` crossed zero.
-    #[inline(always)]
-    fn follow_sync(&mut self, sync: V, speed: V) {
-        let crossed = sync.gt(0.0) & self.sync.le(0.0);
-        if crossed.any() {
-            // A gate rises from exactly zero, and means this very frame.
-            let frames_ago = self.sync.lt(0.0).select(sync / (sync - self.sync), 0.0);
-            self.phase.jump(crossed, Phase::from_cycles(frames_ago * speed));
-        }
-        self.sync = sync;
     }
 }

@@ -1,3 +1,5 @@
+mod stack;
+
 use std::f64::consts::{PI, TAU};
 
 use serde_json::json;

@@ -1,0 +1,167 @@
+//! Waves kept at many bandwidths, so that one with no harmonic above Nyquist is at hand for any pitch.
+
+use std::f32::consts::PI;
+use std::sync::{Arc, LazyLock};
+
+use realfft::RealFftPlanner;
+use realfft::num_complex::Complex32;
+use tonewire_dsp::{Bits, LANES, Lanes, Stored};
+
+/// Enough to reach 20 kHz from 20 Hz.
+const MOST_HARMONICS: usize = 1024;
+/// A third of an octave: the share of a level's harmonics that the next one keeps.
+const THINNING: f32 = 0.794;
+/// A level gives way to the next over this share of its pitch, about a semitone, so that bends do not click.
+const FADE: f32 = 0.06;
+/// Points in a cycle of the highest harmonic, which puts the interpolator's images 94 dB under that harmonic.
+const OVERSAMPLING: usize = 16;
+/// The harmonics beyond 256 are weak, and have to do with fewer points.
+const MOST_POINTS: usize = 4 * MOST_HARMONICS;
+/// The points that the interpolator reads. Each cycle is followed by a copy of its first three.
+const TAPS: usize = 4;
+
+/// Sine, triangle, saw and square, in the phases that `osc` has.
+pub(super) static CLASSIC: LazyLock<Arc<Table>> = LazyLock::new(|| {
+    let series: [fn(f32) -> f32; 4] = [
+        |n| f32::from(n == 1.0),
+        |n| n % 2.0 * (2.0 - n % 4.0) * 8.0 / (PI * n).powi(2),
+        |n| (n % 2.0 * 2.0 - 1.0) * 2.0 / (PI * n),
+        |n| n % 2.0 * 4.0 / (PI * n),
+    ];
+    let spectra = series.map(|sine| {
+        let harmonics = (1..=MOST_HARMONICS).map(|n| Complex32::new(0.0, -0.5 * sine(n as f32)));
+        [Complex32::ZERO].into_iter().chain(harmonics).collect()
+    });
+    Arc::new(Table::from_spectra(&spectra))
+});
+
+pub(super) struct Table {
+    /// Level after level, and within each, wave after wave.
+    points: Vec<f32>,
+    waves: usize,
+    /// From the brightest to one with no harmonics.
+    levels: Vec<Level>,
+    /// For each number of harmonics, the brightest level that has no more.
+    level_within: Vec<u8>,
+}
+
+#[derive(Clone, Copy)]
+struct Level {
+    harmonics: usize,
+    start: usize,
+    /// The points in a cycle: a power of two.
+    size: usize,
+}
+
+/// A level for each lane.
+pub(super) struct Choice<V> {
+    starts: [u32; LANES],
+    size: V,
+}
+
+/// What to read at some pitch.
+pub(super) struct Band<V> {
+    pub(super) full: Choice<V>,
+    pub(super) duller: Choice<V>,
+    /// The weight of `duller`.
+    pub(super) fade: V,
+}
+
+impl Table {
+    /// `samples` are whole cycles of `size`, one at least.
+    pub(super) fn from_cycles(samples: &[f32], size: usize) -> Self {
+        let fft = RealFftPlanner::new().plan_fft_forward(size);
+        let spectrum = |cycle: &[f32]| {
+            let mut bins = fft.make_output_vec();
+            fft.process(&mut cycle.to_vec(), &mut bins).expect("the lengths fit");
+            if size.is_multiple_of(2) {
+                // At Nyquist a bin and its mirror image are one.
+                bins[size / 2] *= 0.5;
+            }
+            bins.iter().take(MOST_HARMONICS + 1).map(|bin| bin / size as f32).collect()
+        };
+        Self::from_spectra(&samples.chunks_exact(size).map(spectrum).collect::<Vec<_>>())
+    }
+
+    fn from_spectra(spectra: &[Vec<Complex32>]) -> Self {
+        let most = spectra[0].len() - 1;
+        let fewer =
+            |&harmonics: &usize| Some(((harmonics as f32 * THINNING).ceil() as usize).min(harmonics.checked_sub(1)?));
+        let (mut points, mut levels, mut planner) = (Vec::new(), Vec::new(), RealFftPlanner::new());
+        for harmonics in std::iter::successors(Some(most), fewer) {
+            let size = (OVERSAMPLING * harmonics).next_power_of_two().clamp(128, MOST_POINTS);
+            levels.push(Level { harmonics, start: points.len(), size });
+            let fft = planner.plan_fft_inverse(size);
+            // Undoes the droop of the B-spline through which the points are read.
+            let boost =
+                |n: usize| if n == 0 { 1.0 } else { PI * n as f32 / size as f32 / (PI * n as f32 / size as f32).sin() };
+            let boosts: Vec<f32> = (0..=harmonics).map(|n| boost(n).powi(4)).collect();
+            let mut cycle = fft.make_output_vec();
+            for spectrum in spectra {
+                let mut bins: Vec<_> = spectrum.iter().zip(&boosts).map(|(bin, boost)| bin * boost).collect();
+                bins.resize(size / 2 + 1, Complex32::ZERO);
+                bins[0].im = 0.0;
+                fft.process(&mut bins, &mut cycle).expect("the lengths fit");
+                // Reading begins half a cycle and one point before phase zero.
+                points.extend((0..size + TAPS - 1).map(|n| cycle[(n + size / 2 - 1) % size]));
+            }
+        }
+        points.shrink_to_fit();
+        let level_within =
+            (0..=most).map(|count| levels.partition_point(|level| level.harmonics > count) as u8).collect();
+        Self { points, waves: spectra.len(), levels, level_within }
+    }
+
+    /// `speed` is in cycles per frame.
+    #[inline(always)]
+    pub(super) fn band<V: Lanes>(&self, speed: V) -> Band<V> {
+        let room = V::splat(0.5) / speed.max(1e-9);
+        let mut starts = [[0; LANES]; 2];
+        let [mut full_size, mut duller_size, mut harmonics] = [V::Stored::default(); 3];
+        for (lane, &room) in room.store().lanes().iter().enumerate() {
+            let index = usize::from(self.level_within[(room as usize).min(self.level_within.len() - 1)]);
+            let (full, duller) = (self.levels[index], self.levels[(index + 1).min(self.levels.len() - 1)]);
+            (starts[0][lane], starts[1][lane]) = (full.start as u32, duller.start as u32);
+            (full_size.lanes_mut()[lane], duller_size.lanes_mut()[lane]) = (full.size as f32, duller.size as f32);
+            harmonics.lanes_mut()[lane] = full.harmonics as f32;
+        }
+        Band {
+            full: Choice { starts: starts[0], size: V::load(full_size) },
+            duller: Choice { starts: starts[1], size: V::load(duller_size) },
+            fade: (V::load(harmonics) / room).mul_add(1.0 / FADE, 1.0 - 1.0 / FADE).clamp(0.0, 1.0),
+        }
+    }
+
+    /// `cycles` is within ±0.5, and `position` from 0 to 1.
+    #[inline(always)]
+    pub(super) fn read<V: Lanes>(&self, level: &Choice<V>, cycles: V, position: V) -> V {
+        let place = cycles * level.size;
+        let point = place.floor().min(level.size * 0.5 - 1.0);
+        let morph = position.finite_or_zero() * (self.waves - 1) as f32;
+        let wave = morph.floor().clamp(0.0, self.waves.saturating_sub(2) as f32);
+        let stride = level.size + (TAPS - 1) as f32;
+        let near = wave.mul_add(stride, level.size.mul_add(0.5, point));
+        let far = if self.waves > 1 { near + stride } else { near };
+
+        let mut taps = [V::zero(); TAPS];
+        let (near, far) = (self.gather(level, near), self.gather(level, far));
+        for tap in 0..TAPS {
+            taps[tap] = V::load(near[tap]).lerp(V::load(far[tap]), morph - wave);
+        }
+        let ([a, b, c, d], x) = (taps, place - point);
+        let cubic = (d - a).mul_add(1.0 / 6.0, (b - c) * 0.5).mul_add(x, (a + c).mul_add(0.5, -b));
+        cubic.mul_add(x, (c - a) * 0.5).mul_add(x, b.mul_add(4.0, a + c) * (1.0 / 6.0))
+    }
+
+    #[inline(always)]
+    fn gather<V: Lanes>(&self, level: &Choice<V>, offsets: V) -> [V::Stored; TAPS] {
+        let mut taps = [V::Stored::default(); TAPS];
+        for (lane, offset) in offsets.to_int().as_float().store().lanes().iter().enumerate() {
+            let first = level.starts[lane] as usize + offset.to_bits() as usize;
+            for (tap, &point) in taps.iter_mut().zip(&self.points[first..first + TAPS]) {
+                tap.lanes_mut()[lane] = point;
+            }
+        }
+        taps
+    }
+}
