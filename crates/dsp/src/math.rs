@@ -1,8 +1,8 @@
 //! Functions that vector units lack. The polynomials are minimax fits.
 
-use std::f32::consts::{FRAC_1_SQRT_2, LOG2_10, LOG2_E};
+use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2, FRAC_PI_4, LOG2_10, LOG2_E, PI, SQRT_2};
 
-use crate::{Bits, Lanes};
+use crate::{Bits, Lanes, Mask};
 
 /// 2^x, to 2 parts in 10^7, and exact at whole numbers. Held to 2^±125.
 #[inline(always)]
@@ -81,6 +81,23 @@ pub fn tan_ratio<V: Lanes>(x: V) -> (V, V) {
     (numerator, square.mul_add(1.0 / 63.0, -4.0 / 9.0).mul_add(square, 1.0))
 }
 
+/// The angle of the point (x, y), from −π to π, within 5e-7. The origin's is 0.
+#[inline(always)]
+pub fn atan2<V: Lanes>(y: V, x: V) -> V {
+    // Symmetry brings the angle within ±π/8, where Taylor's series is short.
+    let slope = y.abs().min(x.abs()) / y.abs().max(x.abs()).max(f32::MIN_POSITIVE);
+    let is_steep = slope.gt(SQRT_2 - 1.0);
+    let slope = is_steep.select((slope - 1.0) / (slope + 1.0), slope);
+    let mut series = V::zero();
+    for power in [15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
+        series = series.mul_add(-slope * slope, 1.0 / power);
+    }
+    let angle = series.mul_add(slope, is_steep.select(FRAC_PI_4, 0.0));
+    let angle = y.abs().gt(x.abs()).select(-angle + FRAC_PI_2, angle);
+    let angle = x.lt(0.0).select(-angle + PI, angle);
+    y.lt(0.0).select(-angle, angle)
+}
+
 /// Rises from 0 to 1 as `position` does, with no corner at either end.
 #[inline(always)]
 pub fn smoothstep<V: Lanes>(position: V) -> V {
@@ -103,6 +120,9 @@ mod tests {
         assert!(worst(1e-3, 4.0, |x, exact| f64::from(log2(x)) - exact.log2()) < 1e-6);
         assert!(worst(-20.0, 20.0, |x, exact| f64::from(tanh(x)) - exact.tanh()) < 3e-7);
         assert!(worst(-1.0, 1.0, |x, exact| f64::from(sine(x)) - (std::f64::consts::TAU * exact).sin()) < 1.5e-6);
+        for x in [-3.0, -0.01, 0.5] {
+            assert!(worst(-8.0, 8.0, |y, exact| f64::from(atan2(y, x)) - exact.atan2(x.into())) < 5e-7);
+        }
         assert!(worst(0.0, 1.55, |x, exact| f64::from(tan_ratio(x).0).atan2(tan_ratio(x).1.into()) - exact) < 2e-5);
     }
 

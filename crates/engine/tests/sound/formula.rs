@@ -1,1 +1,20 @@
-//! The formula module.
+//! The `expr` module, against the same arithmetic in double precision.
+
+mod faults;
+mod language;
+mod pages;
+mod state;
+mod time;
+
+use serde_json::{Value, json};
+
+use crate::studio::wired;
+
+fn expr(formula: &str) -> Value {
+    json!({ "type": "expr", "formula": formula })
+}
+
+/// A patch in which each voice of `keys` plays `formula`, called `it`, at its own pitch.
+fn played(formula: &str) -> Value {
+    wired(json!({ "keys": { "type": "keyboard" }, "it": expr(formula) }), json!(["keys.pitch -> it.freq", "it -> out"]))
+}

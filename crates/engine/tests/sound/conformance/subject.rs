@@ -23,7 +23,12 @@ pub(super) struct Subject {
 
 /// Settings that no description can list.
 fn examples() -> Vec<Value> {
-    Vec::new()
+    let formulas = [
+        "a = sin(2*pi*freq*t + p1*sin(2*pi*freq*2*t)); a*exp(-3*t) + in*in2",
+        "y = y + (1 - exp(-2*pi*freq/sr))*(in + gate*sin(2*pi*phase(freq)) - y); tanh(2*y)",
+        "low = mix(low, noise(), 0.1); low*gate + in",
+    ];
+    formulas.map(|formula| json!({ "type": "expr", "formula": formula })).into()
 }
 
 pub(super) fn subjects() -> &'static [Subject] {

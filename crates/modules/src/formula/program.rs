@@ -1,0 +1,106 @@
+//! Turns a formula's graph into a list of steps, with only what feeds back on itself run frame by frame.
+
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
+use std::ops::Range;
+
+use tonewire_protocol::{Code, Problem};
+
+use super::algebra::{Id, Node, Operation};
+
+pub(super) const MOST_STEPS: usize = 512;
+/// Of the variables that keep state. The others are only names, and cost nothing.
+pub(super) const MOST_KEPT: usize = 32;
+
+/// Each step writes the register of its own index, and reads those of earlier steps.
+pub(super) struct Program {
+    pub(super) steps: Vec<Node>,
+    /// The steps that must all finish a frame before any begins the next.
+    pub(super) recursive: Range<usize>,
+    /// In the order in which [`Operation::Recall`] counts them.
+    pub(super) kept: Vec<Kept>,
+    pub(super) result: Id,
+}
+
+/// A variable that keeps state.
+pub(super) struct Kept {
+    /// Of its name, by which the next formula finds it.
+    pub(super) tag: f32,
+    /// The step whose value it has at the end of a frame.
+    pub(super) step: Id,
+}
+
+/// A hash that a lane can hold, and that is never 0.
+pub(super) fn tag(value: impl Hash) -> f32 {
+    (BuildHasherDefault::<DefaultHasher>::new().hash_one(value) % (1 << 24) + 1) as f32
+}
+
+impl Program {
+    /// `variables` has each one's name and last value.
+    pub(super) fn new(nodes: &[Node], result: Id, variables: &[(&str, Id)]) -> Result<Self, Problem> {
+        let is_live = needed_by([result], nodes, variables);
+        let mut order: Vec<Id> = (0..nodes.len()).filter(|&id| is_live[id]).collect();
+        let kept: Vec<usize> = order.iter().filter_map(|&id| recalled(&nodes[id])).collect();
+        within_limit(order.len(), MOST_STEPS, "operations")?;
+        within_limit(kept.len(), MOST_KEPT, "variables that keep state")?;
+
+        let feeds_state = needed_by(kept.iter().map(|&variable| variables[variable].1), nodes, variables);
+        let follows_state = following(nodes, |node| recalled(node).is_some());
+        let stage = |id: Id| match follows_state[id] {
+            false => 0,
+            true if feeds_state[id] || recalled(&nodes[id]).is_some() => 1,
+            true => 2,
+        };
+        order.sort_by_key(|&id| stage(id));
+        let mut step_of = vec![0; nodes.len()];
+        order.iter().enumerate().for_each(|(step, &id)| step_of[id] = step);
+
+        let step = |&id: &Id| Node {
+            operation: match recalled(&nodes[id]) {
+                Some(variable) => Operation::Recall(kept.iter().take_while(|&&other| other != variable).count()),
+                None => nodes[id].operation,
+            },
+            arguments: nodes[id].arguments.map(|argument| step_of[argument]),
+        };
+        let keep = |&variable: &usize| Kept { tag: tag(variables[variable].0), step: step_of[variables[variable].1] };
+        Ok(Self {
+            steps: order.iter().map(step).collect(),
+            recursive: order.partition_point(|&id| stage(id) < 1)..order.partition_point(|&id| stage(id) < 2),
+            kept: kept.iter().map(keep).collect(),
+            result: step_of[result],
+        })
+    }
+}
+
+fn recalled(node: &Node) -> Option<usize> {
+    if let Operation::Recall(variable) = node.operation { Some(variable) } else { None }
+}
+
+/// For each node, whether it is a `source` or is worked out from one within the frame.
+pub(super) fn following(nodes: &[Node], source: impl Fn(&Node) -> bool) -> Vec<bool> {
+    let mut follows = vec![false; nodes.len()];
+    for (id, node) in nodes.iter().enumerate() {
+        follows[id] = source(node) || node.arguments.iter().any(|&argument| follows[argument]);
+    }
+    follows
+}
+
+/// For each node, whether any of `roots` needs it, in this frame or a later one.
+fn needed_by(roots: impl IntoIterator<Item = Id>, nodes: &[Node], variables: &[(&str, Id)]) -> Vec<bool> {
+    let mut needed = vec![false; nodes.len()];
+    let mut pending: Vec<Id> = roots.into_iter().collect();
+    while let Some(id) = pending.pop() {
+        if !std::mem::replace(&mut needed[id], true) {
+            pending.extend(nodes[id].arguments);
+            pending.extend(recalled(&nodes[id]).map(|variable| variables[variable].1));
+        }
+    }
+    needed
+}
+
+fn within_limit(count: usize, limit: usize, what: &str) -> Result<(), Problem> {
+    if count <= limit {
+        return Ok(());
+    }
+    let message = format!("the formula has {count} {what}, and the limit is {limit}");
+    Err(Problem::new(Code::Limit, message).hint("share it among several `expr` modules"))
+}
