@@ -5,6 +5,7 @@ mod edits;
 mod effects;
 mod formula;
 mod graph;
+mod instruments;
 mod models;
 mod modules;
 mod sampled;
