@@ -2,8 +2,9 @@
 //!
 //! A module that takes 44.1 kHz for 48 is off by 147 cents and by 9% in time. The bounds lie well inside that.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, SQRT_2, TAU};
 
+use tonewire_dsp::FlushToZero;
 use tonewire_engine::Frame;
 use tonewire_measure::{Spectrum, cents_off, decibels, rms};
 use tonewire_protocol::SignalRole;
@@ -40,6 +41,22 @@ struct Take {
 }
 
 impl Take {
+    /// Keeps what lies under 8 kHz, through two Butterworth low-passes: a higher rate has room for more partials.
+    fn new(rate: u32, mut sound: Vec<f32>) -> Self {
+        let _quick_tails = FlushToZero::enable();
+        let k = (PI * 8000.0 / f64::from(rate)).tan();
+        let [a0, a1, a2] = [1.0 + SQRT_2 * k + k * k, 2.0 * (k * k - 1.0), 1.0 - SQRT_2 * k + k * k];
+        for _ in 0..2 {
+            let (mut near, mut far) = (0.0, 0.0);
+            for sample in &mut sound {
+                let now = (f64::from(*sample) - a1 * near - a2 * far) / a0;
+                *sample = (k * k * (now + 2.0 * near + far)) as f32;
+                (near, far) = (now, near);
+            }
+        }
+        Self { rate, sound }
+    }
+
     /// After the burst, while the key is down.
     fn held(&self) -> &[f32] {
         &self.sound[frames(BURST, self.rate)..frames(NOTE, self.rate)]
@@ -108,7 +125,7 @@ fn pitch_times_and_level_are_the_same_at_every_rate() {
                 let [usual, others @ ..] = inputs.each_ref().map(|(rate, input)| {
                     let mut studio = rig.studio(config(*rate));
                     let sound = play(&mut studio, 0).lift(frames(NOTE, *rate), 60).process_stereo(input);
-                    Take { rate: *rate, sound: side(&sound, 0) }
+                    Take::new(*rate, side(&sound, 0))
                 });
                 for other in others.iter().filter(|other| rms(&usual.sound).max(rms(&other.sound)) > 1e-4) {
                     let at = |fault| format!("{rig}: `{}` at {} Hz: {fault}", port.name, other.rate);

@@ -47,7 +47,7 @@ fn settings_of(info: &'static ModuleInfo) -> Vec<Subject> {
     for param in info.params.iter().filter(|param| matches!(param.kind, ParamKind::File)) {
         let loaded = with(&plain, &param.name, RECORDING.into());
         // Some modules read files that are not sound.
-        if tonewire_engine::check(&patch(&json!({ "modules": { "it": loaded } })), config(RATE), &shelf()).is_ok() {
+        if is_accepted(&loaded) {
             plain = loaded;
         }
     }
@@ -57,7 +57,11 @@ fn settings_of(info: &'static ModuleInfo) -> Vec<Subject> {
         let values = match &param.kind {
             ParamKind::Choice { choices, .. } => choices.clone(),
             ParamKind::Toggle { default } => vec![json!(!default)],
-            ParamKind::Integer { min, max, .. } => vec![json!(min), json!(max)],
+            // An end of the range may not fit the file, as a loop point past its last frame does not.
+            ParamKind::Integer { min, max, .. } => {
+                let ends = [json!(min), json!(max)].into_iter();
+                ends.filter(|end| is_accepted(&with(&plain, &param.name, end.clone()))).collect()
+            }
             _ => continue,
         };
         let others = values.into_iter().filter(|value| *value != param.default_value());
@@ -65,6 +69,10 @@ fn settings_of(info: &'static ModuleInfo) -> Vec<Subject> {
     }
     modules.extend(examples().into_iter().filter(|module| module["type"] == info.type_name));
     modules.into_iter().enumerate().map(|(index, module)| Subject { info, module, is_plain: index == 0 }).collect()
+}
+
+fn is_accepted(module: &Value) -> bool {
+    tonewire_engine::check(&patch(&json!({ "modules": { "it": module } })), config(RATE), &shelf()).is_ok()
 }
 
 /// Holds a third of a second of a dying 375 Hz tone, which serves as a sample, a wavetable and a response.
