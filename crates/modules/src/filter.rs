@@ -1,7 +1,15 @@
 //! Modules that shape a spectrum.
 
+mod allpass;
 mod biquad;
+mod comb;
+mod ladder;
 
 use crate::registry::Entry;
 
-pub(crate) const ENTRIES: &[Entry] = &[Entry::of::<biquad::Biquad>()];
+pub(crate) const ENTRIES: &[Entry] = &[
+    Entry::of::<biquad::Biquad>(),
+    Entry::of::<ladder::Ladder>(),
+    Entry::of::<comb::Comb>(),
+    Entry::of::<allpass::Allpass>(),
+];

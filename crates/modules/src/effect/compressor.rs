@@ -17,7 +17,7 @@ impl Module for Compressor {
             .knob("knee", decibels(0.0..=24.0, 6.0), "The width of the bend around the threshold")
             .knob("attack", Knob::new(Unit::Seconds, 0.0..=1.0, 0.01), "The time to go 63% of the way down")
             .knob("release", Knob::new(Unit::Seconds, 0.001..=5.0, 0.15), "The same back up, after a hold of 15 ms")
-            .knob("makeup", decibels(-24.0..=48.0, 0.0), "The gain afterwards")
+            .knob("makeup", decibels(-24.0..=24.0, 0.0), "The gain afterwards")
     }
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {

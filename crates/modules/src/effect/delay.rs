@@ -44,7 +44,7 @@ impl Module for Delay {
             .knob("mix", Knob::fraction(0.5), "From the input alone to the echoes alone")
             .knob("damping", Knob::fraction(0.0), "Dulls each echo further: from 2 kHz up at 0.5, from 500 Hz at 1")
             .knob("beats", up_to(16.0), "Above 0, the delay in beats in place of `time`, up to 10 s")
-            .knob("tempo", up_to(999.0), "Beats a minute; leave it at 0 for 120, or for a cable from a clock's `tempo`")
+            .knob("tempo", up_to(999.0), "Beats a minute; leave it at 0 for 120, or for a cable from a clock's `bpm`")
             .toggle("ping_pong", false, "Echoes go left and right by turns; each side echoes its own input")
             .output(PortInfo::audio("out", "The input and its echoes"))
     }

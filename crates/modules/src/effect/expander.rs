@@ -18,7 +18,7 @@ impl Module for Expander {
             .knob("range", decibels(0.0..=120.0, 60.0), "The most that it turns down")
             .knob("attack", Knob::new(Unit::Seconds, 0.0..=1.0, 0.001), "The time to open 63% of the way")
             .knob("release", Knob::new(Unit::Seconds, 0.001..=5.0, 0.15), "The same to close, after a hold of 15 ms")
-            .knob("makeup", decibels(-24.0..=48.0, 0.0), "The gain afterwards")
+            .knob("makeup", decibels(-24.0..=24.0, 0.0), "The gain afterwards")
     }
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {

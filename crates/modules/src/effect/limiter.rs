@@ -22,7 +22,7 @@ state! {
     pub(crate) struct Lookahead<V> {
         gain: Gain<V>,
         rounding: [Lag<V>; 2],
-        /// Left, right, and the measured level.
+        /// Left, right, and the reduction that each frame needs.
         lines: [DelayLine<V>; 3],
         head: ReadHead<V>,
         tail: Tail<V>,
@@ -40,7 +40,7 @@ impl Module for Limiter {
             .knob("knee", decibels(0.0..=24.0, 0.0), "The width of the bend around the threshold")
             .knob("attack", attack, "The time to turn down ahead of a peak; the sound is late by as much")
             .knob("release", Knob::new(Unit::Seconds, 0.001..=5.0, 0.08), "The time to go 63% of the way back up")
-            .knob("makeup", decibels(-24.0..=48.0, 0.0), "The gain afterwards")
+            .knob("makeup", decibels(-24.0..=24.0, 0.0), "The gain afterwards")
     }
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
@@ -57,10 +57,10 @@ impl Module for Limiter {
         let [threshold, ratio, knee, attack, release, makeup] = io.knobs();
         let [left, right, reduction] = io.outputs();
         let (left_rows, rest) = io.memory().split_at_mut(self.memory() / 3);
-        let (right_rows, level_rows) = rest.split_at_mut(left_rows.len());
-        let [lefts, rights, levels] = &mut ahead.lines;
+        let (right_rows, need_rows) = rest.split_at_mut(left_rows.len());
+        let [lefts, rights, needs] = &mut ahead.lines;
         let (mut lefts, mut rights) = (lefts.open(left_rows, io.now), rights.open(right_rows, io.now));
-        let mut levels = levels.open(level_rows, io.now);
+        let mut needs = needs.open(need_rows, io.now);
         let sample_rate = self.detector.sample_rate;
         let (mut slope, mut rounding, mut easing) = (V::zero(), V::zero(), V::zero());
         for i in 0..io.frames {
@@ -70,7 +70,7 @@ impl Module for Limiter {
             }
             // Whole frames, since interpolation would make peaks that the detector never saw.
             let wait = (attack.at(i) * sample_rate).round();
-            ahead.head.follow(wait, levels.is_new(), sample_rate);
+            ahead.head.follow(wait, needs.is_new(), sample_rate);
 
             let level = self.detector.level(&inputs, i);
             let coming = in_decibels(ahead.gain.peak.next(level, sample_rate)) - threshold.at(i);
@@ -79,8 +79,7 @@ impl Module for Limiter {
                 cut = stage.approach(cut, rounding);
             }
             // Takes off what little the lags have left.
-            let leaving = in_decibels(ahead.head.read(&levels)) - threshold.at(i);
-            cut = cut.max(past_knee(leaving, knee.at(i)) * slope);
+            cut = cut.max(ahead.head.read(&needs));
 
             let factor = math::decibels_to_gain(makeup.at(i) - cut);
             left.set(i, ahead.head.read(&lefts) * factor);
@@ -88,7 +87,7 @@ impl Module for Limiter {
             reduction.set(i, cut);
             lefts.write(inputs[0].at(i));
             rights.write(inputs[1].at(i));
-            levels.write(level);
+            needs.write(past_knee(in_decibels(level) - threshold.at(i), knee.at(i)) * slope);
             ahead.tail.wait_for(inputs[0].at(i).abs() + inputs[1].at(i).abs(), wait, io);
         }
     }

@@ -40,3 +40,42 @@ fn a_voice_waits_for_its_own_echo_and_leaves_none_to_the_next() {
     studio.render(1000);
     assert_eq!(peak(&studio.press(0, 60).render(23_999)), 0.0, "the stopped voice's echo leaked");
 }
+
+#[test]
+fn a_ping_pong_takes_a_mono_sound_left_and_right_by_turns() {
+    let delay = json!({ "type": "delay", "time": 0.125, "feedback": 0.5, "mix": 1, "ping_pong": true });
+    let patch = wired(json!({ "keys": { "type": "keyboard" }, "it": delay }), json!(["keys.trigger -> it -> out"]));
+    let sound = Studio::new(&patch).press(0, 60).stereo(SECOND);
+    for channel in 0..2 {
+        let expected = |n: usize| match (n / 6000, n % 6000) {
+            (echo @ 1.., 0) if echo % 2 != channel => 0.5f64.powi(echo as i32 - 1),
+            _ => 0.0,
+        };
+        assert!(worst_error(&side(&sound, channel), expected) < 1e-6);
+    }
+}
+
+#[test]
+fn damping_puts_each_echo_through_one_more_pole() {
+    let module = json!({ "type": "delay", "time": 0.125, "feedback": 1, "mix": 1, "damping": 0.5 });
+    let sound = Studio::new(&effect(module)).process(&impulse(18_000));
+    let pole = (-std::f64::consts::TAU * 2000.0 / 48_000.0).exp();
+    assert!(worst_error(&sound[6000..12_000], |n| (1.0 - pole) * pole.powi(n as i32)) < 1e-6);
+    assert!(worst_error(&sound[12_000..], |n| (1.0 - pole).powi(2) * (n + 1) as f64 * pole.powi(n as i32)) < 1e-6);
+}
+
+#[test]
+fn beats_follow_its_own_tempo_or_a_clock_s() {
+    let echo = |studio: &mut Studio| studio.process(&impulse(SECOND)).iter().position(|&sample| sample > 0.99);
+    let mut delay = json!({ "type": "delay", "beats": 0.75, "feedback": 0, "mix": 1 });
+    assert_eq!(echo(&mut Studio::new(&effect(delay.clone()))), Some(18_000));
+
+    let modules = json!({ "in": { "type": "input" }, "clock": { "type": "clock", "tempo": 90 }, "it": delay });
+    let mut studio = Studio::new(&wired(modules, json!(["in -> it -> out", "clock.bpm -> it.tempo"])));
+    assert_eq!(echo(&mut studio), Some(24_000));
+    studio.set("clock.tempo", 180);
+    assert_eq!(echo(&mut studio), Some(12_000));
+
+    delay["tempo"] = 60.into();
+    assert_eq!(echo(&mut Studio::new(&effect(delay))), Some(36_000));
+}

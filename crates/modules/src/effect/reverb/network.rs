@@ -12,11 +12,12 @@ use crate::prelude::*;
 
 pub(super) const LINES: usize = 16;
 
-/// At full size. Roughly even in ratio, and primes so that their echoes seldom coincide.
-const TENTHS_OF_MILLISECONDS: [u16; LINES] =
-    [577, 631, 683, 751, 809, 881, 953, 1039, 1123, 1223, 1327, 1447, 1571, 1709, 1861, 2027];
-/// How many times the lines halve in length from the largest size to the smallest.
-const SIZE_OCTAVES: f32 = 3.0;
+/// In units of `LENGTH_SECONDS` at full size. Roughly even in ratio, and primes so that their echoes seldom coincide.
+const LENGTHS: [u16; LINES] = [577, 631, 683, 751, 809, 881, 953, 1039, 1123, 1223, 1327, 1447, 1571, 1709, 1861, 2027];
+const LENGTH_SECONDS: f32 = 8e-5;
+/// How many times the lines halve in length from the largest size to the smallest. Any shorter, and the modes of a
+/// long decay lie so far apart that they are heard one by one.
+const SIZE_OCTAVES: f32 = 2.0;
 /// Each moves four lines, a quarter of a cycle apart.
 const DRIFT_HERTZ: [f32; 4] = [0.37, 0.53, 0.71, 0.89];
 /// Either way, as a share of a line's length: about 2 cents on each trip at the middle size.
@@ -54,7 +55,7 @@ state! {
 impl Room {
     pub(super) fn new(sample_rate: f32) -> Self {
         let warped = (PI * (CROSSOVER_HERTZ / sample_rate).min(0.45)).tan();
-        let frames = TENTHS_OF_MILLISECONDS.map(|length| f32::from(length) * 1e-4 * sample_rate);
+        let frames = LENGTHS.map(|length| f32::from(length) * LENGTH_SECONDS * sample_rate);
         Self { sample_rate, frames, crossover: warped / (1.0 + warped) }
     }
 

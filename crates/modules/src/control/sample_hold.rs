@@ -1,0 +1,57 @@
+//! Keeps a signal's value from one trigger to the next.
+
+use tonewire_dsp::random::White;
+use tonewire_dsp::{Bits, State};
+
+use crate::prelude::*;
+
+pub(crate) struct SampleHold {
+    seed: i32,
+}
+
+state! {
+    pub(crate) struct Held<V> {
+        value: V,
+        random: V,
+        trigger: V,
+        /// The triggers so far. A random value depends on this, and not on the tempo or the sample rate.
+        count: V::Bits,
+    }
+}
+
+impl Module for SampleHold {
+    type State<V: Lanes> = Held<V>;
+
+    fn describe() -> ModuleInfo {
+        ModuleInfo::new("sample_hold", "control", "Takes a value at each trigger, and keeps it until the next")
+            .input(PortInfo::control("in", "What is sampled"))
+            .input(PortInfo::gate("trigger", "Takes a value as it rises"))
+            .integer("seed", 0..=i32::MAX.into(), 0, "Modules with the same seed draw the same random values")
+            .output(PortInfo::control("out", "The value, or 0 before the first trigger"))
+            .output(PortInfo::control("random", "A value within ±1, drawn anew at each trigger and for each voice"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self { seed: setup.integer("seed") as i32 })
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, held: &mut Held<V>, io: &mut Io<'_, V>) {
+        let [input, trigger] = io.inputs();
+        let [out, random] = io.outputs();
+        // Both outputs are steady while the trigger is.
+        out.following(&[trigger], io.frames);
+        for i in random.following(&[trigger], io.frames) {
+            let rises = trigger.at(i).gt(0.0) & held.trigger.le(0.0);
+            if rises.any() {
+                held.count = rises.select_bits(held.count.wrapping_add(1), held.count);
+                let drawn = White::<V>::fresh().next(White::stream(self.seed, io.voice()).wrapping_add(held.count));
+                held.random = rises.select(drawn, held.random);
+                held.value = rises.select(input.at(i), held.value);
+            }
+            held.trigger = trigger.at(i);
+            out.set(i, held.value);
+            random.set(i, held.random);
+        }
+    }
+}

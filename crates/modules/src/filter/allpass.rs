@@ -1,0 +1,70 @@
+//! Schroeder's all-pass: (D − feedback) / (1 − feedback·D), where D is a delay of one period.
+
+use tonewire_dsp::delay_line::{DelayLine, FlatDelay, MARGIN, rows_for};
+use tonewire_dsp::read_head::ReadHead;
+
+use crate::effect::tail::Tail;
+use crate::prelude::*;
+
+const LOWEST_HERTZ: f32 = 10.0;
+/// In frames: the shortest that [`FlatDelay::period`] takes.
+const SHORTEST_PERIOD: f32 = 6.0;
+
+pub(crate) struct Allpass {
+    sample_rate: f32,
+}
+
+state! {
+    pub(crate) struct Loop<V> {
+        line: DelayLine<V>,
+        head: ReadHead<V>,
+        tail: Tail<V>,
+    }
+}
+
+impl Module for Allpass {
+    type State<V: Lanes> = Loop<V>;
+
+    fn describe() -> ModuleInfo {
+        let freq = Knob::new(Unit::Hertz, LOWEST_HERTZ.into()..=8000.0, 440.0).unsmoothed();
+        ModuleInfo::new("allpass", "filter", "Rings like a comb, but leaves the level of every frequency as it is")
+            .input(PortInfo::audio("in", "The signal"))
+            .knob("freq", freq, "One over the delay, a sixth of the sample rate at most")
+            .knob("feedback", Knob::new(Unit::None, -0.99..=0.99, 0.7), "Each echo against the one before")
+            .output(PortInfo::audio("out", "The signal, smeared in time"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: setup.sample_rate })
+    }
+
+    fn memory(&self) -> usize {
+        rows_for(self.sample_rate / LOWEST_HERTZ + MARGIN)
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, allpass: &mut Loop<V>, io: &mut Io<'_, V>) {
+        let [input] = io.inputs();
+        let [freq, feedback] = io.knobs();
+        let [out] = io.outputs();
+        let mut line = allpass.line.open(io.memory(), io.now);
+        for i in 0..io.frames {
+            let period = (V::splat(self.sample_rate) / freq.at(i)).max(SHORTEST_PERIOD);
+            allpass.head.follow(period, line.is_new(), self.sample_rate);
+            let mut delayed = line.read_flat::<8>(tuned(allpass.head.position()));
+            if let Some((position, weight)) = allpass.head.fading() {
+                delayed = delayed.lerp(line.read_flat::<8>(tuned(position)), weight);
+            }
+            let sent = delayed.mul_add(feedback.at(i), input.at(i));
+            line.write(sent);
+            allpass.tail.wait_for(sent, period, io);
+            out.set(i, sent.mul_add(-feedback.at(i), delayed));
+        }
+    }
+}
+
+/// A head that lags behind a jump can be anywhere, so its position is held to the range again.
+#[inline(always)]
+fn tuned<V: Lanes>(frames: V) -> FlatDelay<V> {
+    FlatDelay::period(frames.max(SHORTEST_PERIOD))
+}

@@ -1,0 +1,81 @@
+//! A comb filter: (1 + feedforward·D) / (1 − feedback·D), where D is a damped delay of one period.
+
+use std::f32::consts::TAU;
+
+use tonewire_dsp::delay_line::{DelayLine, MARGIN, rows_for};
+use tonewire_dsp::read_head::ReadHead;
+
+use crate::effect::tail::Tail;
+use crate::prelude::*;
+
+const LOWEST_HERTZ: f32 = 10.0;
+
+pub(crate) struct Comb {
+    sample_rate: f32,
+}
+
+state! {
+    pub(crate) struct Loop<V> {
+        line: DelayLine<V>,
+        head: ReadHead<V>,
+        tail: Tail<V>,
+        /// What was read from the line one frame ago.
+        former: V,
+    }
+}
+
+impl Module for Comb {
+    type State<V: Lanes> = Loop<V>;
+
+    fn describe() -> ModuleInfo {
+        let freq = Knob::new(Unit::Hertz, LOWEST_HERTZ.into()..=10_000.0, 440.0).unsmoothed();
+        let gain = |most: f64, default| Knob::new(Unit::None, -most..=most, default);
+        ModuleInfo::new("comb", "filter", "Peaks or notches at every multiple of a frequency")
+            .input(PortInfo::audio("in", "The signal"))
+            .knob("freq", freq, "The spacing, a fifth of the sample rate at most; a keyboard's pitch moves it from A4")
+            .knob("feedback", gain(0.999, 0.7), "Makes peaks: on the multiples, or half way between them if below 0")
+            .knob("feedforward", gain(1.0, 0.0), "Makes notches: between the multiples, or on them if below 0")
+            .knob("damping", Knob::fraction(0.0), "Dulls the delayed sound, up to the average of two samples")
+            .output(PortInfo::audio("out", "The filtered signal; its peaks gain 1 / (1 − feedback)"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: setup.sample_rate })
+    }
+
+    fn memory(&self) -> usize {
+        rows_for(self.sample_rate / LOWEST_HERTZ + MARGIN)
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, comb: &mut Loop<V>, io: &mut Io<'_, V>) {
+        let [input] = io.inputs();
+        let [freq, feedback, feedforward, damping] = io.knobs();
+        let [out] = io.outputs();
+        let mut line = comb.line.open(io.memory(), io.now);
+        let (mut period, mut share, mut lateness) = (V::zero(), V::zero(), V::zero());
+        for i in 0..io.frames {
+            if freq.changes_at(i) || damping.changes_at(i) {
+                (period, share) = ((V::splat(self.sample_rate) / freq.at(i)).max(4.5), damping.at(i) * 0.5);
+                lateness = damping_delay(share, V::splat(TAU) / period);
+            }
+            comb.head.follow(period, line.is_new(), self.sample_rate);
+            let mut read = line.read_fine(comb.head.position() - lateness);
+            if let Some((position, weight)) = comb.head.fading() {
+                read = read.lerp(line.read_fine(position - lateness), weight);
+            }
+            let delayed = read.lerp(comb.former, share);
+            comb.former = read;
+            let sent = delayed.mul_add(feedback.at(i), input.at(i));
+            line.write(sent);
+            comb.tail.wait_for(sent, period, io);
+            out.set(i, delayed.mul_add(feedforward.at(i), sent));
+        }
+    }
+}
+
+/// The frames by which mixing in a `share` of the former sample delays a tone of `radians` a frame.
+#[inline(always)]
+fn damping_delay<V: Lanes>(share: V, radians: V) -> V {
+    share - share * (V::one() - share) * share.mul_add(-2.0, 1.0) * radians * radians * (1.0 / 6.0)
+}

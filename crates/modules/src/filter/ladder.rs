@@ -1,0 +1,89 @@
+//! Four trapezoidal one-pole low-passes in a loop, with a saturator where the feedback meets the input.
+//!
+//! The loop is solved with no delay in it, so it turns the phase by half a cycle exactly at the cutoff. The
+//! saturator only lowers the loop's gain, and so leaves the pitch of the oscillation there too.
+
+use std::f32::consts::PI;
+
+use tonewire_dsp::oversample::Oversampler;
+
+use crate::prelude::*;
+
+/// The loop oscillates from a gain of 4, which is this much `resonance`.
+const SINGS_FROM: f32 = 0.9;
+/// A digital loop has no hiss to start from, so one that is quieter than `ASLEEP` gets a push when it may sing.
+const PUSH: f32 = 0.02;
+const ASLEEP: f32 = 0.001;
+
+pub(crate) struct Ladder {
+    factor: usize,
+    /// Seconds in an oversampled frame.
+    period: f32,
+}
+
+state! {
+    pub(crate) struct Poles<V> {
+        stages: [V; 4],
+        /// The resonance one frame ago.
+        resonance: V,
+        oversampler: Oversampler<V>,
+    }
+}
+
+impl Module for Ladder {
+    type State<V: Lanes> = Poles<V>;
+
+    fn describe() -> ModuleInfo {
+        ModuleInfo::new("ladder", "filter", "A four-pole low-pass that saturates, and can sing by itself")
+            .input(PortInfo::audio("in", "The signal"))
+            .knob("cutoff", Knob::new(Unit::Hertz, 10.0..=20_000.0, 1000.0), "The corner, and the pitch that it sings")
+            .knob("resonance", Knob::fraction(0.2), "The peak at the cutoff; above 0.9 it oscillates")
+            .knob("drive", Knob::new(Unit::Gain, 0.0..=32.0, 1.0), "The gain into the saturator, which levels off at 2")
+            .choice("oversample", &[1, 2, 4], 2, "More gives fewer aliases; 1 is fastest, and has no delay")
+            .output(PortInfo::audio("out", "The filtered signal; resonance takes at most 5 dB from the bass"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        let factor = setup.integer("oversample") as usize;
+        Ok(Self { factor, period: 1.0 / (setup.sample_rate * factor as f32) })
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, poles: &mut Poles<V>, io: &mut Io<'_, V>) {
+        let [input] = io.inputs();
+        let [cutoff, resonance, drive] = io.knobs();
+        let [out] = io.outputs();
+        let (mut share, mut feedback, mut solution) = (V::zero(), V::zero(), V::zero());
+        let mut frames = [V::zero(); 8];
+        for i in 0..io.frames {
+            if cutoff.changes_at(i) || resonance.changes_at(i) {
+                let (rise, run) = math::tan_ratio((cutoff.at(i) * self.period).min(0.45) * PI);
+                (share, feedback) = (rise / (rise + run), resonance.at(i) * (4.0 / SINGS_FROM));
+                solution = V::one() / (share * share * share * share).mul_add(feedback, 1.0);
+
+                let wakes = resonance.at(i).gt(SINGS_FROM) & poles.resonance.le(SINGS_FROM);
+                let asleep = (poles.stages[1].abs() + poles.stages[3].abs()).lt(ASLEEP);
+                poles.stages[0] = (wakes & asleep).select(PUSH, poles.stages[0]);
+                poles.resonance = resonance.at(i);
+            }
+
+            poles.oversampler.up(input.at(i) * drive.at(i), self.factor, &mut frames);
+            for frame in &mut frames[..self.factor] {
+                // What the last stage would give if nothing came in.
+                let mut ringing = V::zero();
+                for stage in poles.stages {
+                    ringing = stage.lerp(ringing, share);
+                }
+                let entering = ringing.mul_add(-feedback, *frame) * solution;
+                *frame = entering / (entering * entering).mul_add(0.25, 1.0).sqrt();
+                for stage in &mut poles.stages {
+                    let step = (*frame - *stage) * share;
+                    *frame = *stage + step;
+                    *stage = *frame + step;
+                }
+            }
+            // The feedback divides the bass by 1 + feedback. Making all of that up would leave the peak too loud.
+            out.set(i, poles.oversampler.down(&mut frames, self.factor) * feedback.mul_add(0.5, 1.0));
+        }
+    }
+}
