@@ -7,7 +7,7 @@ mod tape;
 use std::ops::Range;
 
 use tonewire_dsp::{State, Stored};
-use tonewire_protocol::{Code, ParamKind};
+use tonewire_protocol::ParamKind;
 
 use self::tape::{BANDS, OCTAVES, Tape};
 use crate::BLOCK;
@@ -89,7 +89,7 @@ impl Module for Sampler {
         let Some(audio) = audio_file::load(setup, |bytes| audio_file::decode(bytes)?.mono_or_stereo())? else {
             return Ok(Self { tapes: Vec::new(), gated, transposition: 0.0, file_rate: sample_rate, sample_rate });
         };
-        let sustain_loop = if gated { sustain_loop(setup, &audio)? } else { None };
+        let sustain_loop = if gated { sustain_loop(setup, &audio) } else { None };
         let root = given(setup, "root").map(|key| key as f32).or(audio.tags.root).unwrap_or(MIDDLE_C);
         let tape = |samples| Tape::new(samples, sustain_loop.clone(), setup.integer("loop_fade") as usize);
         Ok(Self {
@@ -137,8 +137,8 @@ impl Module for Sampler {
                     let (speed, band) = (speeds[i].lanes()[lane], bands[i].lanes()[lane] as usize);
                     let release_step = (1.0 / (of_lane(release.at(i), lane) * self.sample_rate)).min(cut_step);
                     let fall = if self.gated && !open { release_step } else { 0.0 };
-                    sound[i].lanes_mut()[lane] = self.next(&mut player.head, tape, speed, band, fall)
-                        + self.next(&mut player.former, tape, speed, band, cut_step);
+                    sound[i].lanes_mut()[lane] = self.next::<V>(&mut player.head, tape, speed, band, fall)
+                        + self.next::<V>(&mut player.former, tape, speed, band, cut_step);
                     playing.lanes_mut()[lane] = 1.0;
                 } else if !gate.moves() {
                     break;
@@ -158,12 +158,12 @@ impl Module for Sampler {
 impl Sampler {
     /// `fall` is what the head's life loses in this frame.
     #[inline(always)]
-    fn next(&self, head: &mut Head<f32>, tape: &Tape, speed: f32, band: usize, fall: f32) -> f32 {
+    fn next<V: Lanes>(&self, head: &mut Head<f32>, tape: &Tape, speed: f32, band: usize, fall: f32) -> f32 {
         let Some(frame) = tape.wrap(head.frame as usize, band).filter(|_| head.life > 0.0) else {
             head.life = 0.0;
             return 0.0;
         };
-        let sample = tape.read(frame, head.fraction, band) * head.life * head.life * (1.0 - head.muted);
+        let sample = tape.read::<V>(frame, head.fraction, band) * head.life * head.life * (1.0 - head.muted);
         let place = head.fraction + speed;
         (head.frame, head.fraction) = (frame as i32 + place as i32, place - (place as i32) as f32);
         head.life = (head.life - fall).max(0.0);
@@ -192,21 +192,12 @@ fn given(setup: &Setup<'_>, name: &str) -> Option<usize> {
     usize::try_from(setup.integer(name)).ok()
 }
 
-fn sustain_loop(setup: &Setup<'_>, audio: &Audio) -> Result<Option<Range<usize>>, Problem> {
+/// Points that do not fit are no error, so that they can be moved past each other, or kept for a shorter file.
+fn sustain_loop(setup: &Setup<'_>, audio: &Audio) -> Option<Range<usize>> {
     let (start, end, frames) = (given(setup, "loop_start"), given(setup, "loop_end"), audio.frames());
     let marked = audio.tags.sustain_loop.clone();
     let has_points = start.is_some() || end.is_some() || marked.is_some();
-    if setup.value("loop") == "off" || (setup.value("loop") == "auto" && !has_points) {
-        return Ok(None);
-    }
+    let wanted = setup.value("loop") == "on" || (setup.value("loop") == "auto" && has_points);
     let usual = marked.unwrap_or(0..frames);
-    let span = start.unwrap_or(usual.start)..end.unwrap_or(usual.end);
-    if span.is_empty() || span.end > frames {
-        let message =
-            format!("a loop from frame {} to {} does not fit a file of {frames} frames", span.start, span.end);
-        let at_fault = if span.end > frames || start.is_none() { "loop_end" } else { "loop_start" };
-        let hint = "put `loop_start` before `loop_end`, and both within the file";
-        return Err(Problem::new(Code::BadValue, message).hint(hint).within(at_fault));
-    }
-    Ok(Some(span))
+    Some(start.unwrap_or(usual.start)..end.unwrap_or(usual.end).min(frames)).filter(|span| wanted && !span.is_empty())
 }

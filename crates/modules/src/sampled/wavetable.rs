@@ -13,10 +13,15 @@ use self::table::{CLASSIC, Table};
 use crate::audio_file;
 use crate::prelude::*;
 
+/// In Hz. At higher sample rates the harmonics still stop here, so that a table is as loud at any of them.
+const CEILING: f32 = 24_000.0;
+
 pub(crate) struct Wavetable {
     table: Arc<Table>,
     /// Seconds in a frame.
     period: f32,
+    /// Nyquist over the highest harmonic that is wanted.
+    headroom: f32,
 }
 
 impl Module for Wavetable {
@@ -37,7 +42,8 @@ impl Module for Wavetable {
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
         let size = Some(setup.integer("frame_size") as usize).filter(|&size| size > 0);
         let table = audio_file::load(setup, |bytes| file::read(bytes, size))?;
-        Ok(Self { table: table.map_or_else(|| CLASSIC.clone(), Arc::new), period: 1.0 / setup.sample_rate })
+        let headroom = (0.5 * setup.sample_rate / CEILING).max(1.0);
+        Ok(Self { table: table.map_or_else(|| CLASSIC.clone(), Arc::new), period: 1.0 / setup.sample_rate, headroom })
     }
 
     #[inline(always)]
@@ -50,7 +56,7 @@ impl Module for Wavetable {
         for i in 0..io.frames {
             if freq.changes_at(i) || detune.changes_at(i) {
                 let speed = freq.at(i) * math::exp2(detune.at(i) * (1.0 / 1200.0)) * self.period;
-                (pace, band) = (Pace::new(speed), self.table.band(speed));
+                (pace, band) = (Pace::new(speed), self.table.band(speed * self.headroom));
             }
             let cycles = phase.shifted(pm.at(i) * (1.0 / TAU)).cycles();
             let mut sample = self.table.read(&band.full, cycles, position.at(i));

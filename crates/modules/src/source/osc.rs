@@ -35,8 +35,11 @@ impl Module for Osc {
             .input(PortInfo::control("pm", "Phase modulation, in radians"))
             .input(PortInfo::control("fm", "Linear frequency modulation through zero, in multiples of the frequency"))
             .input(
-                PortInfo::gate("sync", "Restarts the wave as it rises through zero, with a band-limited edge")
-                    .senses_cable(),
+                PortInfo::gate(
+                    "sync",
+                    "Restarts the wave as it rises through zero; delays it by 2 samples, or 24 at high quality",
+                )
+                .senses_cable(),
             )
             .choice("wave", &Shape::NAMES, "sine", "The shape")
             .knob("freq", Knob::pitch(), "The frequency; a keyboard's pitch moves it from A4")

@@ -83,8 +83,8 @@ fn the_patch_overrides_the_root_and_loop_of_the_file() {
     check(json!({ "loop_start": 499 }), 50, &looped(499, 500));
     check(json!({ "loop": "off" }), 50, &|n| n);
     check(json!({ "mode": "oneshot" }), 50, &|n| n);
-    assert_eq!(refusal(&keyed(json!({ "loop_end": 1001 })), file.clone()).place.path, "/modules/it/loop_end");
-    assert_eq!(refusal(&keyed(json!({ "loop_start": 500 })), file).place.path, "/modules/it/loop_start");
+    check(json!({ "loop_end": 5000 }), 50, &looped(200, 1000));
+    check(json!({ "loop_start": 500 }), 50, &|n| n);
 
     let sharp = wav(
         RATE,

@@ -6,6 +6,8 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
+use tonewire_dsp::{Lanes, Stored};
+
 use crate::sampled::Sinc;
 
 /// The fastest reading is 2 to this power.
@@ -73,21 +75,17 @@ impl Tape {
         }
     }
 
-    /// The sound at `frame` plus `fraction`, for a speed of up to 2^(`band` / `BANDS`).
+    /// The sound at `frame` plus `fraction`, for a speed of up to 2^(`band` / `BANDS`). The lanes share out the taps.
     #[inline(always)]
-    pub(super) fn read(&self, frame: usize, fraction: f32, band: usize) -> f32 {
+    pub(super) fn read<V: Lanes>(&self, frame: usize, fraction: f32, band: usize) -> f32 {
         let level = level(band);
         let place = ((frame & ((1 << level) - 1)) as f32 + fraction) * (PHASES as f32 / (1 << level) as f32);
         let phase = (place as usize).min(PHASES - 1);
         let samples = self.levels[level].get((frame >> level) + TAPS / 2 + 1..).and_then(<[f32]>::first_chunk::<TAPS>);
         let Some(samples) = samples else { return 0.0 };
         let filter = &self.filters[band - level * BANDS];
-        let (early, late, between) = (&filter[phase], &filter[phase + 1], place - phase as f32);
-        let mut taps = [0.0; TAPS];
-        for tap in 0..TAPS {
-            taps[tap] = early[tap] + (late[tap] - early[tap]) * between;
-        }
-        dot(samples, &taps)
+        let (early, late) = (products::<V, TAPS>(samples, &filter[phase]), products(samples, &filter[phase + 1]));
+        early.lerp(late, place - phase as f32).lane_sum()
     }
 }
 
@@ -96,21 +94,20 @@ fn level(band: usize) -> usize {
     band.saturating_sub(1) / BANDS
 }
 
-/// Sixteen running sums can go in vector registers, where the order of additions forbids that for one.
+/// The dot product, spread over the lanes. There are four running sums so that no addition waits for the last.
 #[inline(always)]
-fn dot<const N: usize>(a: &[f32; N], b: &[f32; N]) -> f32 {
-    let mut sums = [0.0; 16];
-    for (a, b) in a.as_chunks::<16>().0.iter().zip(b.as_chunks::<16>().0) {
-        for n in 0..16 {
-            sums[n] += a[n] * b[n];
+fn products<V: Lanes, const N: usize>(a: &[f32; N], b: &[f32; N]) -> V {
+    let (mut a_row, mut b_row, mut sums) = (V::Stored::default(), V::Stored::default(), [V::zero(); 4]);
+    let width = a_row.lanes().len();
+    for round in 0..N / (4 * width) {
+        for (n, sum) in sums.iter_mut().enumerate() {
+            let first = (4 * round + n) * width;
+            a_row.lanes_mut().copy_from_slice(&a[first..first + width]);
+            b_row.lanes_mut().copy_from_slice(&b[first..first + width]);
+            *sum = V::load(a_row).mul_add(V::load(b_row), *sum);
         }
     }
-    for width in [8, 4, 2, 1] {
-        for n in 0..width {
-            sums[n] += sums[n + width];
-        }
-    }
-    sums[0]
+    (sums[0] + sums[2]) + (sums[1] + sums[3])
 }
 
 /// The level after `level`.
@@ -119,7 +116,7 @@ fn halved(level: &[f32]) -> Vec<f32> {
     let taps: [f32; 2 * TAPS] = std::array::from_fn(|tap| sinc.at(tap as f64 - TAPS as f64) as f32);
     // Frame n of the result is centred on frame 2n, and the silence at the start is as long as the filter's reach.
     let window = |first: usize| match level[first..].first_chunk() {
-        Some(samples) => dot(samples, &taps),
+        Some(samples) => products(samples, &taps),
         None => level[first..].iter().zip(taps).map(|(sample, tap)| sample * tap).sum(),
     };
     [0.0; TAPS].into_iter().chain((0..level.len() - TAPS).step_by(2).map(window)).chain([0.0; TAPS]).collect()
