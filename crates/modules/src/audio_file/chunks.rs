@@ -77,7 +77,7 @@ impl<'a> Iterator for Chunks<'a> {
         }
         let (body, after) = rest.split_at(length);
         // An odd length should be followed by a pad byte, which some writers leave out.
-        let padded = length % 2 == 1 && !(has_id(after) && !self.starts_chunk(&after[1..]));
+        let padded = length % 2 == 1 && (!has_id(after) || self.starts_chunk(&after[1..]));
         self.bytes = after.get(usize::from(padded)..).unwrap_or_default();
         Some((id, body))
     }

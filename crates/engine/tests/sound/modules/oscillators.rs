@@ -7,6 +7,9 @@ use tonewire_measure::{Spectrum, cents_off, hertz, mean, peak, pitch, rms, worst
 
 use crate::studio::*;
 
+/// A harmonic's amplitude, from its number.
+type Series = fn(f64) -> f64;
+
 fn keyed_sine() -> serde_json::Value {
     wired(
         json!({ "keys": { "type": "keyboard" }, "osc": { "type": "osc" } }),
@@ -51,7 +54,7 @@ fn saw_and_square_keep_their_aliases_down() {
 /// The Fourier series, times the response of the cubic B-spline that rounds the edges.
 #[test]
 fn the_waves_have_their_harmonics_at_any_pitch() {
-    let series: [(&str, fn(f64) -> f64); 3] = [
+    let series: [(&str, Series); 3] = [
         ("saw", |n| 2.0 / (PI * n)),
         ("square", |n| n % 2.0 * 4.0 / (PI * n)),
         ("triangle", |n| n % 2.0 * 8.0 / (PI * n).powi(2)),

@@ -5,6 +5,7 @@ use std::f64::consts::{PI, TAU};
 use serde_json::{Value, json};
 use tonewire_measure::{Spectrum, decibels, hertz, rms, worst_difference, worst_error};
 
+use super::Series;
 use crate::studio::*;
 
 /// The ideal wave, with `cycles` counted from its start.
@@ -40,7 +41,7 @@ fn high_quality_has_no_audible_alias_on_any_key() {
 #[test]
 fn high_quality_is_the_fourier_series_from_the_first_sample() {
     // At this pitch each harmonic is either in the pass band or in the stop band.
-    let series: [(&str, fn(f64) -> f64); 3] = [
+    let series: [(&str, Series); 3] = [
         ("saw", |n| (n % 2.0 * 2.0 - 1.0) * 2.0 / (PI * n)),
         ("square", |n| n % 2.0 * 4.0 / (PI * n)),
         ("triangle", |n| n % 2.0 * (2.0 - n % 4.0) * 8.0 / (PI * n).powi(2)),
