@@ -1,5 +1,6 @@
 //! The `tonewire` command.
 
+mod analyze;
 mod audio;
 mod check;
 mod desk;
@@ -35,6 +36,8 @@ enum Command {
     Serve(serve::Options),
     /// Render a patch to a WAV file
     Render(offline::Options),
+    /// Analyse a recorded note, for the `body` or `additive` module
+    Analyze(analyze::Options),
     /// Check patches, and warn of what is probably not meant
     Check(check::Options),
     /// List the module types, or describe one
@@ -52,6 +55,7 @@ pub fn main() -> ExitCode {
         Command::Check(options) => return check::check(&options),
         Command::Devices => audio::list_devices(),
         Command::Modules(options) => reference::modules(&options),
+        Command::Analyze(options) => analyze::analyze(&options),
         Command::Schema => reference::schema(),
     };
     outcome.map_or_else(|problem| terminal::fail(&problem), |()| ExitCode::SUCCESS)

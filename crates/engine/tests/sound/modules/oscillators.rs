@@ -1,9 +1,14 @@
+mod stack;
+
 use std::f64::consts::{PI, TAU};
 
 use serde_json::json;
 use tonewire_measure::{Spectrum, cents_off, hertz, mean, peak, pitch, rms, worst_error};
 
 use crate::studio::*;
+
+/// A harmonic's amplitude, from its number.
+type Series = fn(f64) -> f64;
 
 fn keyed_sine() -> serde_json::Value {
     wired(
@@ -49,7 +54,7 @@ fn saw_and_square_keep_their_aliases_down() {
 /// The Fourier series, times the response of the cubic B-spline that rounds the edges.
 #[test]
 fn the_waves_have_their_harmonics_at_any_pitch() {
-    let series: [(&str, fn(f64) -> f64); 3] = [
+    let series: [(&str, Series); 3] = [
         ("saw", |n| 2.0 / (PI * n)),
         ("square", |n| n % 2.0 * 4.0 / (PI * n)),
         ("triangle", |n| n % 2.0 * 8.0 / (PI * n).powi(2)),
