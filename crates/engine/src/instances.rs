@@ -5,7 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use tonewire_modules::{Files, Kernel, Setup, build, catalog};
-use tonewire_protocol::{ModuleInfo, ModuleSpec, ParamKind, Patch, Problem, Voicing};
+use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, ParamKind, Patch, Problem, Voicing, limits};
 
 use crate::{Change, Config};
 
@@ -62,6 +62,7 @@ pub(crate) fn identify(
     let infos = patch.modules().map(|(_, spec)| catalog().module(spec.type_name())).collect::<Result<Vec<_>, _>>()?;
     let plugged = sensed_cables(patch, &infos)?;
 
+    let mut table_bytes = 0;
     let mut instances = Instances::with_capacity_and_hasher(infos.len(), FxBuildHasher);
     for (((id, spec), info), plugged) in patch.modules().zip(infos).zip(plugged) {
         let before = former.get(id).filter(|before| std::ptr::eq(before.info, info));
@@ -80,12 +81,29 @@ pub(crate) fn identify(
                 plugged,
             },
         };
+        // Checked module by module, so that a patch with a thousand large samples does not load them all first.
+        table_bytes += build.kernel.as_ref().map_or(0, |kernel| kernel.table_bytes());
+        check_memory(table_bytes)?;
         let value = |name: &str| spec.get(name).and_then(serde_json::Value::as_f64);
         let knobs = info.knobs().map(|(name, knob)| value(name).unwrap_or(knob.default) as f32).collect();
         let uid = before.map_or_else(|| Uid(serials.next()), |before| before.uid);
         instances.insert(id.into(), Instance { uid, info, spec: spec.clone(), knobs, build });
     }
     Ok(instances)
+}
+
+pub(crate) fn check_memory(bytes: usize) -> Result<(), Problem> {
+    if bytes <= limits::MODULE_MEMORY_BYTES { Ok(()) } else { Err(memory_problem(bytes)) }
+}
+
+pub(crate) fn memory_problem(bytes: usize) -> Problem {
+    let (needed, limit) = (bytes >> 20, limits::MODULE_MEMORY_BYTES >> 30);
+    Problem::new(
+        Code::Limit,
+        format!("the patch needs {needed} MiB of module memory or more, and the limit is {limit} GiB"),
+    )
+    .hint("use fewer voices or shorter samples, or let all voices share each delay")
+    .within("modules")
 }
 
 /// For each module, a bit for each input that senses cables and has one.

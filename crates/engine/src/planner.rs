@@ -9,7 +9,7 @@ use tonewire_protocol::{Code, ParamPath, Patch, Problem, Rename, limits};
 
 use crate::compile::{ControlBook, ControlKey, ControlTable, compile};
 use crate::graph::Graph;
-use crate::instances::{Instances, Serials, identify};
+use crate::instances::{Instances, Serials, check_memory, identify, memory_problem};
 use crate::link::{Message, PLANS_IN_FLIGHT, Player, Spent, busy, link};
 use crate::render::{Capacities, Motion, Plan, Renderer};
 use crate::wiring::{Transition, Wiring, lower};
@@ -48,18 +48,10 @@ pub fn check(patch: &Patch, config: Config, files: &dyn Files) -> Result<Vec<Pro
 fn design(patch: &Patch, instances: &Instances) -> Result<(Wiring, Vec<Problem>), Problem> {
     let graph = Graph::new(patch, instances)?;
     let wiring = lower(&graph);
-    let bytes = Capacities::default().following(&wiring, 0).bytes(&wiring);
-    if bytes > limits::MODULE_MEMORY_BYTES {
-        return Err(memory_problem(bytes));
-    }
+    let tables =
+        instances.values().filter_map(|instance| instance.build.kernel.as_ref()).map(|kernel| kernel.table_bytes());
+    check_memory(Capacities::default().following(&wiring, 0).bytes(&wiring).saturating_add(tables.sum()))?;
     Ok((wiring, graph.warnings()))
-}
-
-fn memory_problem(bytes: usize) -> Problem {
-    let (needed, limit) = (bytes >> 20, limits::MODULE_MEMORY_BYTES >> 30);
-    Problem::new(Code::Limit, format!("the patch needs {needed} MiB of module memory, and the limit is {limit} GiB"))
-        .hint("use fewer voices, or let all voices share each delay")
-        .within("modules")
 }
 
 pub struct Planner {

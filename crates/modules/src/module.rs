@@ -13,6 +13,9 @@ pub(crate) trait Module: Sized + Send + Sync + 'static {
     /// What one voice remembers between samples. A new voice starts with zeros, and so does one that held NaN.
     type State<V: Lanes>: State<V>;
 
+    /// True if the state, and as much of the memory as fits, may be copied to a value whose memory has another size.
+    const SURVIVES_RESIZING: bool = false;
+
     fn describe() -> ModuleInfo;
 
     /// Runs off the audio thread, and may allocate and read files.
@@ -20,6 +23,11 @@ pub(crate) trait Module: Sized + Send + Sync + 'static {
 
     /// How many rows [`Io::memory`] gives.
     fn memory(&self) -> usize {
+        0
+    }
+
+    /// Bytes of recordings and tables that this value holds, which count towards the limit on module memory.
+    fn table_bytes(&self) -> usize {
         0
     }
 

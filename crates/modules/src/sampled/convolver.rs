@@ -86,6 +86,10 @@ impl Module for Convolver {
         2 * TICK + HISTORY + self.responses[0].stages.iter().map(Stage::rows).sum::<usize>()
     }
 
+    fn table_bytes(&self) -> usize {
+        self.responses.iter().flat_map(|response| &response.stages).map(Stage::bytes).sum()
+    }
+
     fn is_stereo(&self) -> bool {
         self.responses.len() > 1
     }

@@ -101,6 +101,10 @@ impl Module for Sampler {
         })
     }
 
+    fn table_bytes(&self) -> usize {
+        self.tapes.iter().map(Tape::bytes).sum()
+    }
+
     fn is_stereo(&self) -> bool {
         self.tapes.len() > 1
     }

@@ -46,6 +46,11 @@ impl Module for Wavetable {
         Ok(Self { table: table.map_or_else(|| CLASSIC.clone(), Arc::new), period: 1.0 / setup.sample_rate, headroom })
     }
 
+    fn table_bytes(&self) -> usize {
+        // The built-in table is there once, however many modules play it.
+        if Arc::strong_count(&self.table) > 1 { 0 } else { self.table.bytes() }
+    }
+
     #[inline(always)]
     fn process<V: Lanes>(&self, phase: &mut Phase<V>, io: &mut Io<'_, V>) {
         let [pm] = io.inputs();

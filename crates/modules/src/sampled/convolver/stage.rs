@@ -21,6 +21,10 @@ pub(super) struct Stage {
 }
 
 impl Stage {
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(&self.spectra[..])
+    }
+
     /// The first tap that partitions of `frames` can serve: they take that long to fill, and as long to work on.
     pub(super) fn lag(frames: usize) -> usize {
         if frames == TICK { frames } else { 2 * frames }

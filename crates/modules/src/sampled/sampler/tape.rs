@@ -44,6 +44,10 @@ pub(super) struct Tape {
 }
 
 impl Tape {
+    pub(super) fn bytes(&self) -> usize {
+        self.levels.iter().map(|level| size_of_val(&level[..])).sum()
+    }
+
     /// The last `fade` frames of the loop are blended with those that lead into its start.
     pub(super) fn new(mut samples: Vec<f32>, sustain_loop: Option<Range<usize>>, fade: usize) -> Self {
         if let Some(span) = &sustain_loop {

@@ -68,6 +68,10 @@ pub(super) struct Band<V> {
 }
 
 impl Table {
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(&self.points[..])
+    }
+
     /// `samples` are whole cycles of `size`, one at least.
     pub(super) fn from_cycles(samples: &[f32], size: usize) -> Self {
         let fft = RealFftPlanner::new().plan_fft_forward(size);
