@@ -28,7 +28,15 @@ fn examples() -> Vec<Value> {
         "y = y + (1 - exp(-2*pi*freq/sr))*(in + gate*sin(2*pi*phase(freq)) - y); tanh(2*y)",
         "low = mix(low, noise(), 0.1); low*gate + in",
     ];
-    formulas.map(|formula| json!({ "type": "expr", "formula": formula })).into()
+    // The wheel takes a body from one register to the other.
+    let filter = |pitch, reflections| json!({ "pitch": pitch, "gain": 0.2, "warp": 2000, "reflections": reflections });
+    let filters = [filter(150, [-0.7, 0.8, -0.3, 0.5]), filter(440, [0.2, 0.9, -0.4, 0.3])];
+    let partial = |n| json!({ "ratio": 1.07 * f64::from(n), "level": 0.3 / f64::from(n), "decay": 2.0 / f64::from(n) });
+    let lists = [
+        json!({ "type": "body", "filters": filters }),
+        json!({ "type": "additive", "partials": (1..=20).map(partial).collect::<Value>() }),
+    ];
+    formulas.map(|formula| json!({ "type": "expr", "formula": formula })).into_iter().chain(lists).collect()
 }
 
 pub(super) fn subjects() -> &'static [Subject] {
