@@ -91,10 +91,11 @@ impl Module for Reverb {
             for side in 0..2 {
                 sent[side] = space.head.read(&predelays[side]);
                 predelays[side].write(inputs[side].at(i));
-                for n in 4 * side..4 * side + 4 {
-                    let [delayed] = diffusers[n].taps(V::splat(self.diffuser_frames[n]));
+                for (diffuser, &frames) in diffusers[4 * side..][..4].iter_mut().zip(&self.diffuser_frames[4 * side..])
+                {
+                    let [delayed] = diffuser.taps(V::splat(frames));
                     let entering = delayed.mul_add(DIFFUSION, sent[side]);
-                    diffusers[n].write(entering);
+                    diffuser.write(entering);
                     sent[side] = entering.mul_add(-DIFFUSION, delayed);
                 }
             }

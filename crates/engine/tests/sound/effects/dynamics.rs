@@ -32,7 +32,9 @@ fn steady_tones_lie_on_the_static_curves() {
         let mut worst: f64 = 0.0;
         for (knee, frequency) in [(0.0, 997.0), (12.0, 997.0), (6.0, 45.0)] {
             for level in [-48.0, -28.0, -24.0, -21.0, -12.0, 0.0] {
-                let module = json!({ "type": kind, "threshold": -24, "ratio": ratio, "knee": knee, "release": 0.05, "makeup": 3 });
+                let module = json!({
+                    "type": kind, "threshold": -24, "ratio": ratio, "knee": knee, "release": 0.05, "makeup": 3,
+                });
                 let sound = Studio::new(&effect(module)).process(&sine(frequency, gain(level), SECOND));
                 let measured = decibels(Spectrum::new(&sound[SECOND / 2..], RATE).amplitude(frequency));
                 worst = worst.max((measured - 3.0 - curve(level, below, above, knee)).abs());
