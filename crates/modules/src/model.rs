@@ -1,5 +1,11 @@
 //! Modules that rebuild acoustic instruments.
 
+mod additive;
+mod body;
+mod data;
+mod string;
+
 use crate::registry::Entry;
 
-pub(crate) const ENTRIES: &[Entry] = &[];
+pub(crate) const ENTRIES: &[Entry] =
+    &[Entry::of::<additive::Additive>(), Entry::of::<string::Waveguide>(), Entry::of::<body::Body>()];

@@ -1,0 +1,88 @@
+//! Short-time power spectra, scaled so that the bins of a sine add up to its amplitude squared.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use realfft::RealFftPlanner;
+
+/// A sine spreads this many times the frame rate to either side, and is 92 dB down beyond.
+const LOBE: f64 = 4.0;
+const BLACKMAN_HARRIS: [f64; 4] = [0.35875, -0.48829, 0.14128, -0.01168];
+
+pub(super) struct Spectrogram {
+    frames: Vec<Vec<f64>>,
+    pub(super) mean: Vec<f64>,
+    /// Hz between bins.
+    pub(super) step: f64,
+    /// In seconds: the length of a frame, and the time from one to the next.
+    length: f64,
+    hop: f64,
+}
+
+impl Spectrogram {
+    /// Frames are `seconds` long, or shorter if that leaves too few of them.
+    pub(super) fn new(samples: &[f64], rate: f64, seconds: f64) -> Self {
+        let length = ((seconds * rate) as usize).min(samples.len() * 3 / 4).max(8);
+        let hop = (length / 4).min((samples.len() - length) / 4).max(1);
+        let weight = |n: usize| {
+            let angle = TAU * (n as f64 + 0.5) / length as f64;
+            BLACKMAN_HARRIS.iter().enumerate().map(|(k, a)| a * (k as f64 * angle).cos()).sum()
+        };
+        let window: Vec<f64> = (0..length).map(weight).collect();
+        // Padding to twice the length keeps the autocorrelation from wrapping round.
+        let fft = RealFftPlanner::new().plan_fft_forward((2 * length).next_power_of_two());
+        let scale = 4.0 / (fft.len() as f64 * window.iter().map(|w| w * w).sum::<f64>());
+        let transform = |frame: &[f64]| {
+            let (mut padded, mut bins) = (fft.make_input_vec(), fft.make_output_vec());
+            padded.iter_mut().zip(frame.iter().zip(&window)).for_each(|(slot, (x, w))| *slot = x * w);
+            fft.process(&mut padded, &mut bins).expect("the transform made these buffers");
+            bins.iter().map(|bin| bin.norm_sqr() * scale).collect()
+        };
+        let frames: Vec<Vec<f64>> = samples.windows(length).step_by(hop).map(transform).collect();
+        let mean = |bin: usize| frames.iter().map(|frame| frame[bin]).sum::<f64>() / frames.len() as f64;
+        let mean = (0..fft.complex_len()).map(mean).collect();
+        Self { frames, mean, step: rate / fft.len() as f64, length: length as f64 / rate, hop: hop as f64 / rate }
+    }
+
+    /// How far a sine spreads to either side, in Hz.
+    pub(super) fn lobe(&self) -> f64 {
+        LOBE / self.length
+    }
+
+    fn bins(&self, centre: f64, reach: f64) -> Range<usize> {
+        let bin = |hertz: f64| ((hertz / self.step).ceil() as usize).min(self.mean.len());
+        bin(centre - reach)..bin(centre + reach)
+    }
+
+    /// The mean power within `reach` Hz of `centre`.
+    pub(super) fn power(&self, centre: f64, reach: f64) -> f64 {
+        self.mean[self.bins(centre, reach)].iter().sum()
+    }
+
+    /// The centre of gravity of that power, in Hz.
+    pub(super) fn centroid(&self, centre: f64, reach: f64) -> f64 {
+        let moment: f64 = self.bins(centre, reach).map(|bin| bin as f64 * self.step * self.mean[bin]).sum();
+        if moment > 0.0 { moment / self.power(centre, reach) } else { centre }
+    }
+
+    /// The time of each frame's middle, and that power in it.
+    pub(super) fn course(&self, centre: f64, reach: f64) -> Vec<(f64, f64)> {
+        let power = |frame: &Vec<f64>| frame[self.bins(centre, reach)].iter().sum();
+        self.frames
+            .iter()
+            .enumerate()
+            .map(|(n, frame)| (self.length / 2.0 + n as f64 * self.hop, power(frame)))
+            .collect()
+    }
+
+    /// In Hz: the bins that are the highest within `reach`, and `prominence` times the lowest on either side.
+    pub(super) fn peaks(&self, reach: f64, prominence: f64) -> Vec<f64> {
+        let is_peak = |&bin: &usize| {
+            let (power, centre) = (self.mean[bin], bin as f64 * self.step);
+            let (near, far) = (self.bins(centre, reach), self.bins(centre, 2.0 * reach));
+            let dips = |side: Range<usize>| self.mean[side].iter().any(|other| other * prominence < power);
+            self.mean[near].iter().all(|other| *other <= power) && dips(far.start..bin) && dips(bin..far.end)
+        };
+        (1..self.mean.len()).filter(is_peak).map(|bin| bin as f64 * self.step).collect()
+    }
+}
