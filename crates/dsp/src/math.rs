@@ -13,6 +13,7 @@ pub fn exp2<V: Lanes>(x: V) -> V {
     let shifted = x + ROUNDER;
     let f = x - (shifted - ROUNDER);
     let series = f.mul_add(0.001_326_473_5, 0.009_671_518).mul_add(f, 0.055_507_336).mul_add(f, 0.240_222_42);
+    #[expect(clippy::approx_constant, reason = "a fitted coefficient, which ln 2 would make worse")]
     let fraction = series.mul_add(f, 0.693_147).mul_add(f, 1.0);
     fraction.to_bits().wrapping_add(shifted.to_bits().shift_left(23)).as_float()
 }

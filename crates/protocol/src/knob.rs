@@ -30,7 +30,7 @@ pub enum Curve {
 
 impl Curve {
     /// The value at `position` (0 to 1) on the way from `from` to `to`.
-    pub(crate) fn between(self, from: f64, to: f64, position: f64) -> f64 {
+    pub fn between(self, from: f64, to: f64, position: f64) -> f64 {
         let position = position.clamp(0.0, 1.0);
         match self {
             _ if position == 1.0 => to,
@@ -71,7 +71,7 @@ impl Knob {
     }
 
     /// Where along the travel (0 to 1) `value` lies.
-    pub(crate) fn position(&self, value: f64) -> f64 {
+    pub fn position(&self, value: f64) -> f64 {
         let linear = (value - self.min) / (self.max - self.min);
         match self.curve {
             Curve::Linear => linear,

@@ -35,7 +35,8 @@ impl Graph<'_> {
             edges.peek().is_some() && edges.all(|edge| self.edge_dies_away(edge))
         };
         let closing_input = info.inputs.iter().enumerate().any(|(input, port)| {
-            let sounds_notes = port.role == SignalRole::Gate && port.name != "sync" && !vertex.is("lfo");
+            let sounds_notes =
+                port.role == SignalRole::Gate && port.name != "sync" && (info.family == "source" || vertex.is("adsr"));
             (port.role == SignalRole::Level || sounds_notes) && closes(input)
         });
         let closing_gain = (info.knobs().zip(&vertex.instance.knobs).enumerate())

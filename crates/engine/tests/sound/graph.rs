@@ -178,6 +178,10 @@ fn check_warns_of_endless_voices_and_of_unheard_modules() {
         matches!(&warnings[..], [a, b] if a.contains("nothing silences") && b.contains("`spare` reaches no output")),
         "{warnings:?}"
     );
+    let modules =
+        json!({ "keys": { "type": "keyboard" }, "osc": { "type": "osc" }, "it": { "type": "tremolo", "poly": true } });
+    let restarted = checked(&wired(modules, json!(["keys.trigger -> it.trigger", "osc -> it -> out"]))).unwrap();
+    assert!(restarted[0].contains("nothing silences"));
     built_in_patches().iter().for_each(|patch| assert_eq!(checked(patch), Ok(Vec::new())));
 }
 

@@ -29,6 +29,7 @@ pub(crate) struct Biquad {
 impl Module for Biquad {
     type State<V: Lanes> = Svf<V>;
 
+    #[expect(clippy::approx_constant, reason = "the default Q is the number that people read and type")]
     fn describe() -> ModuleInfo {
         ModuleInfo::new("biquad", "filter", "A two-pole filter or equaliser")
             .input(PortInfo::audio("in", "The signal"))
