@@ -1,5 +1,7 @@
 # `make run ARGS="fm --audio jack"` passes options to the server.
 ARGS ?=
+PYTHON_FILES = $(wildcard patches/data/*.py songs/*.py)
+PYTHON_TOOLS = target/python-tools
 
 .PHONY: run build test lint figures bench docs
 
@@ -15,10 +17,16 @@ test:
 	@scripts/system-packages test
 	cargo test --release --locked --workspace --no-fail-fast
 
-lint:
+lint: $(PYTHON_TOOLS)
+	$(PYTHON_TOOLS)/bin/ruff check --no-cache --line-length 120 $(PYTHON_FILES)
+	$(PYTHON_TOOLS)/bin/mypy --strict --cache-dir $(PYTHON_TOOLS)/cache $(PYTHON_FILES)
 	@scripts/system-packages build
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+
+$(PYTHON_TOOLS):
+	@scripts/system-packages lint
+	python3 -m venv $@ && $@/bin/pip install --quiet 'ruff~=0.14.0' 'mypy~=1.18.0' 'numpy~=2.2.0' || { rm -rf $@; exit 1; }
 
 # Prints the measurements behind docs/sound-quality.md.
 figures:

@@ -79,3 +79,23 @@ fn the_patch_in_the_manual_plays() {
     let outcome = folder.run("tonewire render example.json --note C4 -o out.wav");
     assert!(outcome.stderr.is_empty() && outcome.ok().contains("peak -"));
 }
+
+#[test]
+fn the_demo_song_renders_and_plays_live() {
+    let folder = Folder::new();
+    std::fs::copy(repository("songs/korobeiniki.mid"), folder.path("song.mid")).unwrap();
+    let outcome = folder.run("tonewire render guitar --midi song.mid -o song.wav");
+    let (sound, _) = read_wav(&folder.path("song.wav"));
+    assert!(outcome.stderr.is_empty() && sound.len() > 25 * SECOND && tonewire_measure::rms(&sound) > 0.02);
+
+    let commands = std::fs::read_to_string(repository("songs/korobeiniki.twctl")).unwrap();
+    folder.write(
+        "hurried.twctl",
+        commands.lines().filter(|line| !line.starts_with("sleep")).collect::<Vec<_>>().join("\n"),
+    );
+    let server = Server::start(&folder, "");
+    server.twctl("run hurried.twctl").ok();
+    let mut client = server.connect();
+    assert_eq!(client.call("patch.save", json!({}))["name"], "guitar");
+    client.wait_for_voices(0);
+}
