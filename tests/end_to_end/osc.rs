@@ -66,6 +66,23 @@ fn liblo_sets_values_with_any_numeric_type() {
 }
 
 #[test]
+fn a_formulas_knob_has_a_faders_travel_but_takes_any_value() {
+    let folder = Folder::new();
+    let mappings = r#"[{"osc": "/wide", "to": "f.p3", "min": 300, "max": -100}]"#;
+    folder.write(
+        "formula.json",
+        format!(r#"{{"modules": {{"f": {{"type": "expr", "p1": 440}}}}, "mappings": {mappings}}}"#),
+    );
+    let server = Server::start(&folder, "formula.json");
+    let controller = Controller::new(&server);
+    controller.send("/norm/f/p2", vec![0.25f32.into()]).send("/wide", vec![0.25f32.into()]);
+    assert_eq!(
+        ["p1", "p2", "p3"].map(|knob| controller.ask(&format!("/param/f/{knob}"))),
+        [440f32, 0.25, 200.0].map(OscType::from)
+    );
+}
+
+#[test]
 fn liblo_plays_notes() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");

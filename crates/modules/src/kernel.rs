@@ -97,7 +97,7 @@ trait Run: Module {
                 self.process(&mut state, &mut io);
                 state.write(rows);
                 let taint = state.taint(V::zero());
-                if !taint.eq(0.0).all() {
+                if <Self::State<V>>::ROWS > 0 && !taint.eq(0.0).all() {
                     reset_tainted(rows, taint.store());
                 }
             },

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use tonewire_dsp::{Lanes, Mask, Stored};
 
-/// The most frames that are rendered at once. A voice group's live buffers then fit in the first-level cache.
-pub const BLOCK: usize = 64;
+/// The most frames that are rendered at once. Half as many cost 15% more in calls; twice as many outgrow the cache.
+pub const BLOCK: usize = 128;
 
 const MOVING: usize = BLOCK - 1;
 const STEADY: usize = 0;

@@ -12,12 +12,14 @@ pub struct Knob {
     pub min: f64,
     pub max: f64,
     pub default: f64,
+    /// The values at the two ends of a fader: `min` and `max`, unless the knob is open-ended.
+    pub travel: [f64; 2],
     pub curve: Curve,
     /// False where the module hides a jump in its own way, as `delay` does for `time`.
     pub smoothed: bool,
 }
 
-/// How a knob's travel from 0 to 1 is spread over its range.
+/// How a knob's travel from 0 to 1 is spread over its values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Curve {
@@ -28,19 +30,6 @@ pub enum Curve {
     Cubic,
 }
 
-impl Curve {
-    /// The value at `position` (0 to 1) on the way from `from` to `to`.
-    pub fn between(self, from: f64, to: f64, position: f64) -> f64 {
-        let position = position.clamp(0.0, 1.0);
-        match self {
-            _ if position == 1.0 => to,
-            Curve::Log if from > 0.0 && to > 0.0 => from * (to / from).powf(position),
-            Curve::Cubic => from + (to - from) * position.powi(3),
-            _ => from + (to - from) * position,
-        }
-    }
-}
-
 impl Knob {
     /// A knob in Hz has a logarithmic curve, one in seconds or gain a cubic one, and any other a linear one.
     pub fn new(unit: Unit, range: std::ops::RangeInclusive<f64>, default: f64) -> Self {
@@ -49,7 +38,8 @@ impl Knob {
             Unit::Hertz | Unit::Seconds | Unit::Gain => Curve::Cubic,
             _ => Curve::Linear,
         };
-        Self { unit, min: *range.start(), max: *range.end(), default, curve, smoothed: true }
+        let (min, max) = range.into_inner();
+        Self { unit, min, max, default, travel: [min, max], curve, smoothed: true }
     }
 
     /// From 0 to 1.
@@ -70,13 +60,29 @@ impl Knob {
         Self { smoothed: false, ..self }
     }
 
-    /// Where along the travel (0 to 1) `value` lies.
+    /// Keeps the travel, and lets typed values and cables go as far as ±`limit`.
+    pub fn open_ended(self, limit: f64) -> Self {
+        Self { min: -limit, max: limit, ..self }
+    }
+
+    /// The value at `position`, which is 0 to 1 within the travel.
+    pub fn value(&self, position: f64) -> f64 {
+        let [from, to] = self.travel;
+        let value = match self.curve {
+            Curve::Linear => from + (to - from) * position,
+            Curve::Log => from * (to / from).powf(position),
+            Curve::Cubic => from + (to - from) * position.powi(3),
+        };
+        value.clamp(self.min, self.max)
+    }
+
+    /// The inverse of [`Self::value`].
     pub fn position(&self, value: f64) -> f64 {
-        let linear = (value - self.min) / (self.max - self.min);
+        let [from, to] = self.travel;
         match self.curve {
-            Curve::Linear => linear,
-            Curve::Log => (value / self.min).ln() / (self.max / self.min).ln(),
-            Curve::Cubic => linear.cbrt(),
+            Curve::Linear => (value - from) / (to - from),
+            Curve::Log => (value / from).ln() / (to / from).ln(),
+            Curve::Cubic => ((value - from) / (to - from)).cbrt(),
         }
     }
 }

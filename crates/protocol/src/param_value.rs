@@ -78,10 +78,14 @@ impl ParamInfo {
 
     /// The value at `position` (0 to 1) along the control's travel. Null for a parameter with no travel.
     pub fn at(&self, position: f64) -> Value {
-        let position = position.clamp(0.0, 1.0);
+        self.along(position.clamp(0.0, 1.0))
+    }
+
+    /// The same, but an open-ended knob may be taken past its travel.
+    pub(crate) fn along(&self, position: f64) -> Value {
         match &self.kind {
             ParamKind::Number(knob) => {
-                let value = knob.curve.between(knob.min, knob.max, position);
+                let value = knob.value(position);
                 // Seven figures are all that the engine's floats hold, and they keep saved patches tidy.
                 json_number(format!("{value:.6e}").parse().unwrap_or(value).clamp(knob.min, knob.max))
             }

@@ -86,7 +86,7 @@ impl Module for Adsr {
             }
             if curve.stays_at(0.0) && !level.moves() {
                 let (slope, origin) = envelope.line(&segment, level.at(0));
-                for i in start..end {
+                for i in start..end.min(io.frames) {
                     out.set(i, envelope.count.mul_add(slope, origin));
                     envelope.count += V::one();
                 }

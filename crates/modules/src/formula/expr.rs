@@ -45,8 +45,10 @@ impl Module for Expr {
             .param("formula", formula, "Arithmetic over `t` (seconds since the note began), the inputs and the knobs")
             .knob("freq", Knob::pitch(), "`freq` in the formula; a keyboard's pitch moves it from A4")
             .output(PortInfo::audio("out", "The formula's value"));
-        (1..=USER_KNOBS)
-            .fold(info, |info, n| info.knob(&format!("p{n}"), Knob::fraction(0.0), &format!("`p{n}` in the formula")))
+        let knob = Knob::fraction(0.0).open_ended(1e5);
+        (1..=USER_KNOBS).fold(info, |info, n| {
+            info.knob(&format!("p{n}"), knob, &format!("`p{n}` in the formula; a fader covers 0 to 1"))
+        })
     }
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {

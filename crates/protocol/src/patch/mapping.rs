@@ -30,7 +30,7 @@ impl Mapping {
     pub(crate) fn value_at(&self, param: &ParamInfo, position: f64) -> Value {
         let travel = |end: Option<f64>| param.position(&json_number(end?));
         let (from, to) = (travel(self.min).unwrap_or(0.0), travel(self.max).unwrap_or(1.0));
-        param.at(from + (to - from) * position.clamp(0.0, 1.0))
+        param.along(from + (to - from) * position.clamp(0.0, 1.0))
     }
 
     pub(crate) fn from_json(json: &Value, patch: &Patch, catalog: &Catalog) -> Result<Self, Problem> {

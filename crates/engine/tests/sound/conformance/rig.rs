@@ -132,7 +132,7 @@ fn cable_amount(knob: &Knob, from: f64, to: f64) -> f64 {
 fn nudge(knob: &Knob) -> f64 {
     let position = knob.position(knob.default);
     let moved = position + if position < 0.45 { 0.1 } else { -0.1 };
-    cable_amount(knob, knob.default, knob.curve.between(knob.min, knob.max, moved))
+    cable_amount(knob, knob.default, knob.value(moved))
 }
 
 /// Starts a note on the first channel that is heard, with its wheel up.
