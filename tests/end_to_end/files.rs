@@ -29,6 +29,19 @@ fn a_patch_from_outside_the_folder_is_not_saved_over_a_namesake_inside() {
 }
 
 #[test]
+fn the_deepest_field_that_a_call_may_set_still_opens_from_its_file() {
+    let folder = with_sines();
+    let server = Server::start(&folder, "sines.json");
+    let mut client = server.connect();
+    let mut nested = std::iter::successors(Some(json!(1)), |inner| Some(json!([inner]))).take(100);
+    let refusal =
+        nested.find_map(|value| client.attempt("param.set", json!({ "param": "osc.ui", "value": value })).err());
+    assert_eq!(refusal.unwrap()["code"], 6);
+    server.twctl("save deep").ok();
+    folder.run("tonewire check lib/deep.json").ok();
+}
+
+#[test]
 fn saving_over_comments_keeps_a_copy() {
     let folder = Folder::new();
     folder.write("lib/mine.json", format!("// precious\n{SINES}"));

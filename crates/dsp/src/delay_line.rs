@@ -26,7 +26,7 @@ pub const SHORTEST: f32 = 2.0;
 
 /// The same for [`OpenLine::read_fine`].
 pub const SHORTEST_FINE: f32 = 4.0;
-/// The frames by which [`OpenLine::read_fine`] and [`OpenLine::read_flat`] need a line to be longer than its delay.
+/// The frames by which the readers other than [`OpenLine::read`] need a line to be longer than its delay.
 pub const MARGIN: f32 = 8.0;
 
 /// The rows of memory that a delay of up to `frames` needs.
@@ -53,20 +53,30 @@ impl<V: Lanes> FlatDelay<V> {
     /// The all-pass takes between this and one frame more, the span in which its coefficient is smallest.
     const LEAST_PART: f32 = 0.618;
 
-    /// Exact for low frequencies.
-    #[inline(always)]
-    pub fn new(frames: V) -> Self {
-        let whole = (frames - Self::LEAST_PART).floor();
-        let part = frames - whole;
-        Self { whole, coefficient: (V::one() - part) / (part + 1.0) }
-    }
-
     /// Exact for the frequency whose period is `frames`, which must be 6 or more.
     #[inline(always)]
     pub fn period(frames: V) -> Self {
         let whole = (frames - Self::LEAST_PART).floor();
         let (part, scale) = (frames - whole, V::splat(2.0) / frames);
         Self { whole, coefficient: quarter_sine((V::one() - part) * scale) / quarter_sine((part + 1.0) * scale) }
+    }
+}
+
+/// A delay of three frames or more, in the form that [`OpenLine::read_drifting`] uses: a second-order Thiran all-pass.
+#[derive(Clone, Copy)]
+pub struct DriftingDelay<V> {
+    whole: V,
+    coefficients: [V; 2],
+}
+
+impl<V: Lanes> DriftingDelay<V> {
+    #[inline(always)]
+    pub fn new(frames: V) -> Self {
+        // From here to one frame more, the poles are within 0.3 of the origin.
+        let whole = (frames - 1.7).floor();
+        let part = frames - whole;
+        let shared = (part - 2.0) / ((part + 1.0) * (part + 2.0));
+        Self { whole, coefficients: [shared * (part + 2.0) * -2.0, shared * (part - 1.0)] }
     }
 }
 
@@ -131,6 +141,19 @@ impl<V: Lanes> OpenLine<'_, V> {
             output = (taps[n] - output).mul_add(delay.coefficient, taps[n + 1]);
         }
         output
+    }
+
+    /// As [`Self::read_flat`], for a delay that keeps moving. Where it passes from one frame to the next, the phase
+    /// of 2 kHz steps 29 dB less.
+    #[inline(always)]
+    pub fn read_drifting(&self, delay: DriftingDelay<V>) -> V {
+        let [first, second] = delay.coefficients;
+        let (mut inputs, mut outputs) = ([V::zero(); 2], [V::zero(); 2]);
+        for input in self.taps::<9>(delay.whole).into_iter().rev() {
+            let output = (inputs[0] - outputs[0]).mul_add(first, (input - outputs[1]).mul_add(second, inputs[1]));
+            (inputs, outputs) = ([input, inputs[0]], [output, outputs[0]]);
+        }
+        outputs[0]
     }
 
     /// `N` successive frames, the newest of them written a whole number of `frames` ago (1 at least).

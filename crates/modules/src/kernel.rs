@@ -25,8 +25,6 @@ pub trait Kernel: Send + Sync {
     fn state_rows(&self) -> usize;
     /// The length of [`Call::memory`].
     fn memory_rows(&self) -> usize;
-    /// Whether a kernel of this type with other [`Self::memory_rows`] can start from this one's state.
-    fn survives_resizing(&self) -> bool;
     /// The recordings and tables that the kernel itself holds.
     fn table_bytes(&self) -> usize;
     /// Whether a mono module wants to run once per channel, whatever it is fed.
@@ -61,10 +59,6 @@ impl<M: Module, V: Lanes<Stored = Row>> Kernel for Compiled<M, V> {
 
     fn memory_rows(&self) -> usize {
         self.module.memory()
-    }
-
-    fn survives_resizing(&self) -> bool {
-        M::SURVIVES_RESIZING
     }
 
     fn table_bytes(&self) -> usize {

@@ -13,9 +13,6 @@ pub(crate) trait Module: Sized + Send + Sync + 'static {
     /// What one voice remembers between samples. A new voice starts with zeros, and so does one that held NaN.
     type State<V: Lanes>: State<V>;
 
-    /// True if the state, and as much of the memory as fits, may be copied to a value whose memory has another size.
-    const SURVIVES_RESIZING: bool = false;
-
     fn describe() -> ModuleInfo;
 
     /// Runs off the audio thread, and may allocate and read files.

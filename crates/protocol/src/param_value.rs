@@ -4,7 +4,7 @@ use serde::de::{Deserialize, Deserializer, Error};
 use serde_json::Value;
 
 use crate::describe::same_name;
-use crate::{Code, Knob, ParamInfo, ParamKind, Problem, Unit, json_number, quote};
+use crate::{Code, Knob, ParamInfo, ParamKind, Problem, Unit, json_number, limits, quote};
 
 impl ParamInfo {
     /// The unit and travel of a continuous parameter.
@@ -72,7 +72,8 @@ impl ParamInfo {
             ParamKind::Text { .. } | ParamKind::File if value.is_string() => Ok(value.clone()),
             ParamKind::Text { .. } if value.is_number() => Ok(value.to_string().into()),
             ParamKind::Text { .. } | ParamKind::File => Err(wrong("text")),
-            ParamKind::Data => Ok(value.clone()),
+            // A field lies three levels down in a patch file, which must still open.
+            ParamKind::Data => check_depth(value, limits::JSON_DEPTH - 3).map(|()| value.clone()),
         }
     }
 
@@ -144,6 +145,18 @@ impl ParamInfo {
         let message = format!("{} is out of range for `{}`", unit.show(number), self.name);
         Err(Problem::new(Code::BadValue, message).hint(format!("give a value from {}", self.allowed())))
     }
+}
+
+/// Refuses a value with more than `levels` of nesting within it.
+pub(crate) fn check_depth(value: &Value, levels: usize) -> Result<(), Problem> {
+    let mut children =
+        value.as_array().into_iter().flatten().chain(value.as_object().into_iter().flat_map(|o| o.values()));
+    children.try_for_each(|child| check_depth(child, levels.checked_sub(1).ok_or_else(too_deep)?))
+}
+
+pub(crate) fn too_deep() -> Problem {
+    Problem::new(Code::Limit, format!("the nesting is deeper than a patch's limit of {} levels", limits::JSON_DEPTH))
+        .hint("flatten it, or keep it as text")
 }
 
 /// A JSON number, or text such as `"2 ms"`.

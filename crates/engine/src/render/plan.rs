@@ -65,11 +65,6 @@ fn zeros<T: Stored>(rows: usize) -> Box<[T]> {
     memory.into()
 }
 
-fn copy_what_fits<T: Copy>(to: &mut [T], from: &[T]) {
-    let rows = to.len().min(from.len());
-    to[..rows].copy_from_slice(&from[..rows]);
-}
-
 fn buffers<T: Stored>(count: usize) -> Vec<Buffer<T>> {
     (0..count).map(|_| Buffer::steady(0.0)).collect()
 }
@@ -148,13 +143,13 @@ impl Plan {
         for node in self.nodes.iter_mut().flatten() {
             let Past::Parent(parent, keyboard) = node.past else { continue };
             let Some(parent) = &former.nodes[parent] else { continue };
-            copy_what_fits(&mut node.shared, &parent.shared);
+            node.shared.copy_from_slice(&parent.shared);
             let sounding = keyboard.map_or(0, |keyboard| former.keyboards[keyboard].groups_in_use());
             node.groups
                 .iter_mut()
                 .zip(&parent.groups)
                 .take(sounding)
-                .for_each(|(own, parent)| copy_what_fits(own, parent));
+                .for_each(|(own, parent)| own.copy_from_slice(parent));
         }
         for node in self.nodes.iter_mut().flatten() {
             let Past::Same(same) = node.past else { continue };

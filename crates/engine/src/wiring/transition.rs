@@ -89,8 +89,7 @@ impl Transition<'_> {
         for (key, node) in wanted.nodes.iter().filter(|(key, _)| !live.nodes.contains_key(*key)) {
             let parent =
                 [key.channel, 0].into_iter().find_map(|channel| parents.get(&(key.module, key.keyboard, channel)));
-            let any_size = node.module.as_ref().is_some_and(|module| module.kernel.survives_resizing());
-            if let Some(&(parent_key, parent)) = parent.filter(|(_, parent)| any_size || parent.rows() == node.rows()) {
+            if let Some(&(parent_key, parent)) = parent.filter(|(_, parent)| parent.rows() == node.rows()) {
                 let mut fork = Node { forked_from: Some(*parent_key), ..parent.clone() };
                 for fade in fork.ports.iter_mut().flat_map(|port| &mut port.wires).filter_map(|wire| wire.fade.as_mut())
                 {

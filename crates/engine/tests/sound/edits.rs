@@ -252,15 +252,6 @@ fn an_echo_keeps_its_tail_on_both_sides_when_it_becomes_stereo() {
 }
 
 #[test]
-fn an_echo_keeps_its_tail_when_it_turns_to_ping_pong() {
-    let mut studio = Studio::new(&effect(json!({ "type": "delay", "time": 0.25, "mix": 1, "feedback": 0.5 })));
-    studio.process(&impulse(1000));
-    studio.set("it.ping_pong", true);
-    let sound = studio.stereo(24_000);
-    assert_eq!([sound[11_000], sound[23_000]], [[1.0, 0.0], [0.0, 0.5]]);
-}
-
-#[test]
 fn held_notes_outlast_a_change_of_voices_and_of_keyboard() {
     let patch = |keys: &str, voices: u32| {
         let modules = json!({ keys: { "type": "keyboard", "voices": voices }, "osc": { "type": "osc" }, "amp": { "type": "vca" } });

@@ -33,9 +33,6 @@ state! {
 impl Module for Delay {
     type State<V: Lanes> = Echo<V>;
 
-    /// The first line is the same with `ping_pong` on or off.
-    const SURVIVES_RESIZING: bool = true;
-
     fn describe() -> ModuleInfo {
         let time = Knob::new(Unit::Seconds, 0.0..=LONGEST_SECONDS.into(), 0.25).unsmoothed();
         let up_to = |most| Knob::new(Unit::None, 0.0..=most, 0.0).unsmoothed();

@@ -6,8 +6,8 @@ use serde_json::{Map, Value};
 
 use super::{CableRun, Mapping, ModuleSpec, Patch, VERSION, check_id};
 use crate::describe::same_name;
-use crate::param_value::{read_number, shown};
-use crate::{Catalog, Code, Problem, Unit, quote};
+use crate::param_value::{check_depth, read_number, shown};
+use crate::{Catalog, Code, Problem, Unit, limits, quote};
 
 const KEYS: [&str; 8] = ["$schema", "name", "comment", "ui", "version", "modules", "cables", "mappings"];
 
@@ -19,6 +19,7 @@ impl Patch {
         {
             check_version(version).map_err(|problem| problem.within(key))?;
         }
+        check_depth(json, limits::JSON_DEPTH)?;
         let members = Members::new(json, "a patch", &KEYS)?;
         let mut patch = Patch::default();
         for key in ["$schema", "name"] {

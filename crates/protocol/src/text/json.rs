@@ -78,8 +78,7 @@ fn child<'a, 'text>(node: &'a ast::Value<'text>, step: &str) -> Option<(usize, &
 fn convert(text: &str, node: &ast::Value<'_>, depth: usize) -> Result<Value, Problem> {
     let refuse = |problem: Problem, offset: usize| Err(at_offset(problem, text, offset));
     if depth > limits::JSON_DEPTH {
-        let message = format!("the nesting is deeper than the limit of {} levels", limits::JSON_DEPTH);
-        return refuse(Problem::new(Code::Limit, message), node.start());
+        return refuse(crate::param_value::too_deep(), node.start());
     }
     Ok(match node {
         ast::Value::NullKeyword(_) => Value::Null,

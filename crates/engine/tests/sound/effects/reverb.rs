@@ -113,3 +113,13 @@ fn a_long_decay_is_no_louder_than_the_input() {
         assert!((-3.0..0.5).contains(&gain), "{gain} dB at {decay} s");
     }
 }
+
+#[test]
+fn the_drifting_lines_add_no_hiss_to_a_tone() {
+    let sound = Studio::new(&effect(json!({ "type": "reverb", "mix": 1 }))).process(&sine(2093.0, 0.5, 6 * SECOND));
+    let points = Spectrum::new(&sound[4 * SECOND..], RATE).points();
+    let power = |near: bool| {
+        points.iter().filter(|(f, _)| ((f - 2093.0).abs() < 100.0) == near).map(|(_, a)| a * a).sum::<f64>()
+    };
+    at_most("reverb hiss against a 2 kHz tone, dB", 10.0 * (power(false) / power(true)).log10(), -75.0);
+}

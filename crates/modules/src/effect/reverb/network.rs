@@ -5,7 +5,7 @@
 
 use std::f32::consts::PI;
 
-use tonewire_dsp::delay_line::{FlatDelay, MARGIN, OpenLine};
+use tonewire_dsp::delay_line::{DriftingDelay, MARGIN, OpenLine};
 use tonewire_dsp::wave::Phase;
 
 use crate::prelude::*;
@@ -113,13 +113,13 @@ impl<V: Lanes> Network<V> {
         }
 
         // Each step has a loop of its own, so that the compiler can work on several lines at once.
-        let mut delays = [FlatDelay::new(V::splat(2.0)); LINES];
+        let mut delays = [DriftingDelay::new(V::splat(3.0)); LINES];
         for n in 0..LINES {
-            delays[n] = FlatDelay::new(design.frames[n] * drifts[n].mul_add(DRIFT, 1.0));
+            delays[n] = DriftingDelay::new(design.frames[n] * drifts[n].mul_add(DRIFT, 1.0));
         }
         let mut sounds = [V::zero(); LINES];
         for n in 0..LINES {
-            sounds[n] = lines[n].read_flat::<6>(delays[n]);
+            sounds[n] = lines[n].read_drifting(delays[n]);
         }
         let mut tails = [V::zero(); 2];
         for n in 0..LINES {
