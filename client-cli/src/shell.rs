@@ -61,7 +61,9 @@ pub(crate) fn run(session: &mut Session) -> Result<(), Failure> {
         };
         let _ = editor.append_history(&history);
         let mut session = session.borrow_mut();
-        match parse_line(&line).and_then(|command| command.map_or(Ok(()), |command| session.run(&command))) {
+        // A paste arrives as several lines in one.
+        let mut run = |line| parse_line(line)?.map_or(Ok(()), |command| session.run(&command));
+        match line.lines().try_for_each(&mut run) {
             Ok(()) => {}
             Err(Failure::Interrupted) => output::line("")?,
             Err(failure) => _ = failure.report(session.as_json),

@@ -91,21 +91,22 @@ fn it_plays_through_pulseaudio_directly_and_by_alsa() {
         let folder = with_sines();
         folder.write(".asoundrc", "pcm.!default { type pulse }");
         let _pulse = pulseaudio(&folder);
-        let mut recorder = folder
-            .start("parec -d t.monitor --latency-msec=20 --format=float32le --rate=48000 --file-format=wav take.wav");
-        wait_until("parec", || !folder.run("pactl list short source-outputs").stdout.is_empty());
         let mut server = Server::with_audio(&folder, host, "sines.json");
-        let mut client = server.connect();
-        assert_eq!(client.status("backend"), host);
+        assert_eq!(server.connect().status("backend"), host);
         server.twctl("note on A4").ok();
-        client.let_play(SECOND * 3 / 2);
+        let _recorder = folder
+            .start("parec -d t.monitor --latency-msec=20 --format=float32le --rate=48000 --channels=1 --raw take.raw");
+        // A busy machine may make gaps, so this waits for one clean stretch.
+        wait_until(&format!("the tone through {host}"), || {
+            let bytes = std::fs::read(folder.path("take.raw")).unwrap_or_default();
+            let latest: Vec<f32> =
+                bytes.as_chunks().0.iter().rev().take(4096).map(|&sample| f32::from_le_bytes(sample)).collect();
+            let spectrum = (latest.len() == 4096).then(|| Spectrum::new(&latest, RATE));
+            spectrum.is_some_and(|spectrum| {
+                (spectrum.amplitude(440.0) - 0.5).abs() < 1e-3 && cents_off(spectrum.pitch(), 440.0) < 0.1
+            })
+        });
         server.process.stop("INT").ok();
-        recorder.stop("INT");
-        // A busy machine may make gaps, so the pitch is taken from the best stretch.
-        let (sound, _) = read_wav(&folder.path("take.wav"));
-        let spectra = sound.chunks_exact(4096).map(|stretch| Spectrum::new(stretch, RATE));
-        let best = spectra.max_by(|a, b| a.amplitude(440.0).total_cmp(&b.amplitude(440.0))).unwrap();
-        assert!((best.amplitude(440.0) - 0.5).abs() < 0.05 && cents_off(best.pitch(), 440.0) < 5.0, "through {host}");
     }
 }
 

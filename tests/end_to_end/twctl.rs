@@ -180,7 +180,11 @@ fn the_shell_completes_from_the_live_patch_and_remembers() {
     terminal.type_and_see(&["commit", "Enter"], "commit\ntw>");
     terminal.type_and_see(&["show", "Enter"], "wobble  lfo       wave=square");
     terminal.type_and_see(&[""], "in ← amp\ntw>");
+    terminal
+        .type_and_see(&["set osc.ratio 2", "Enter", "set osc.ratio 3", "Enter", "get osc.ratio", "Enter"], "\n3\ntw>");
+    terminal.tmux(&["set-buffer", "set osc.ratio 4\nget osc.ratio", ";", "paste-buffer", "-p"]).ok();
+    terminal.type_and_see(&["Enter"], "\n4\ntw>");
     terminal.type_and_see(&["C-d"], "again\n127.0.0.1");
     terminal.type_and_see(&[""], "tw>");
-    terminal.type_and_see(&["Up", "Up"], "tw> commit");
+    terminal.type_and_see(&["Up"], "tw> set osc.ratio 4");
 }
