@@ -6,6 +6,7 @@ mod check;
 mod desk;
 mod editor;
 mod files;
+mod memory;
 mod midi;
 mod offline;
 mod osc;

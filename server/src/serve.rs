@@ -69,6 +69,7 @@ pub(crate) fn spawn<T: Send + 'static>(
 }
 
 pub(crate) fn serve(options: &Options) -> Result<(), Problem> {
+    crate::memory::return_large_blocks();
     // One thread is plenty for the network, and `rpc::order` counts on its tasks starting in order.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     runtime.map_err(|error| system_problem("start", error))?.block_on(run(options))

@@ -47,7 +47,7 @@ fn read_file<T>(bytes: &[u8], name: &str, read: impl Fn(&Value) -> Result<T, Pro
     }
     let document = Document::from_bytes(bytes)?;
     let contents = || {
-        if document.value.get("version").is_some_and(|version| version.as_f64() != Some(VERSION)) {
+        if document.value.get("version").is_some_and(|version| as_number(version) != Some(VERSION)) {
             let message = format!("version {} is not one that this Tonewire reads", quote(&document.value["version"]));
             return Err(Problem::new(Code::BadValue, message).hint("update Tonewire").within("version"));
         }
@@ -90,7 +90,7 @@ impl<'a> Fields<'a> {
 }
 
 pub(super) fn number(value: &Value, range: &RangeInclusive<f64>) -> Result<f64, Problem> {
-    let within = value.as_f64().filter(|number| range.contains(number));
+    let within = as_number(value).filter(|number| range.contains(number));
     within.ok_or_else(|| wanted(&format!("a number from {} to {}", range.start(), range.end()), value))
 }
 
@@ -112,4 +112,9 @@ pub(super) fn list<T>(
 
 fn wanted(what: &str, found: &Value) -> Problem {
     Problem::new(Code::BadValue, format!("{} does not belong here", quote(found))).hint(format!("give {what}"))
+}
+
+/// A number, with or without quotes.
+fn as_number(value: &Value) -> Option<f64> {
+    value.as_f64().or_else(|| value.as_str()?.trim().parse().ok())
 }
