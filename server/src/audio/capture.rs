@@ -34,7 +34,7 @@ impl Capture {
     pub(super) fn follow(&mut self, wanted: bool, output: &Output) {
         if !wanted {
             self.close();
-        } else if !std::mem::replace(&mut self.tried, true) && output.is_device() {
+        } else if !std::mem::replace(&mut self.tried, true) {
             self.open(output).unwrap_or_else(|problem| terminal::warn(&problem.hint("the `input` module is silent")));
         }
     }

@@ -36,7 +36,6 @@ impl Session {
         while done < output.len() {
             while let Some((_, action)) = self.actions.next_if(|(frame, _)| *frame <= self.now) {
                 self.act(&action)?;
-                self.renderer.render(&[], &mut []);
             }
             let left = output.len() - done;
             let frames = if self.editor.settle() { left } else { left.min(BLOCK) };
@@ -67,7 +66,7 @@ impl Session {
     }
 
     fn act(&mut self, action: &Action) -> Result<(), Problem> {
-        // Takes in the notes that were sent ahead for this very frame.
+        // Takes in what was already sent for this frame, so that any number of actions find room.
         self.renderer.render(&[], &mut []);
         match action {
             Action::Midi(message) => {

@@ -12,6 +12,7 @@ use tonewire_protocol::{Code, ParamKind};
 
 use self::stage::Stage;
 use crate::audio_file::{self, Audio, resample_response};
+use crate::effect::tail::Tail;
 use crate::prelude::*;
 
 const LONGEST_SECONDS: usize = 30;
@@ -48,8 +49,7 @@ state! {
         stored: [V; PARTITIONS.len()],
         /// Falls from 1 to 0 as the input fades in to a response that has replaced another.
         muted: V,
-        /// Frames until the last sound that went in has come out.
-        pending: V,
+        tail: Tail<V>,
     }
 }
 
@@ -119,9 +119,7 @@ impl Module for Convolver {
                 progress.muted = (progress.muted - self.onset_step).max(0.0);
                 let sent = input.at(start + i).finite_or_zero().clamp(-LOUDEST, LOUDEST) * (V::one() - progress.muted);
                 (recent[TICK + offset + i], history[cursor + i]) = (sent.store(), sent.store());
-                progress.pending =
-                    sent.abs().gt(SILENCE).select(response.frames as f32, progress.pending - 1.0).max(0.0);
-                io.keep_alive(progress.pending.gt(0.0));
+                progress.tail.wait_for(sent, V::splat(response.frames as f32), io);
             }
 
             let mut wet = [V::zero(); TICK];
