@@ -4,10 +4,13 @@ mod loops;
 mod silence;
 mod voicing;
 
+use std::collections::BTreeMap;
+
 use petgraph::Direction::Incoming;
 use petgraph::graph::{DiGraph, EdgeReference, NodeIndex};
 use petgraph::visit::{Dfs, EdgeRef, Reversed};
-use tonewire_protocol::{Code, ModuleInfo, Patch, PortInfo, Problem, SignalRole, Voicing};
+use tonewire_protocol::rpc::Inferred;
+use tonewire_protocol::{Code, ModuleInfo, Patch, PortInfo, Problem, SignalRole, Voicing, quote};
 
 use crate::instances::{Instance, Instances};
 
@@ -117,6 +120,36 @@ impl<'a> Graph<'a> {
             }
         }
         warnings
+    }
+
+    /// The vertex that a module's output leaves, and which output it is: None for the sound of an `output` module.
+    pub(crate) fn find_output(&self, id: &str, name: Option<&str>) -> Result<(NodeIndex, Option<usize>), Problem> {
+        let index = self.modules.node_indices().rfind(|&index| self.modules[index].id == id).ok_or_else(|| {
+            let ids = self.modules.node_weights().map(|vertex| vertex.id);
+            Problem::unknown(format!("there is no module {}", quote(id)), id, ids)
+        })?;
+        let (vertex, wanted) = (&self.modules[index], name.unwrap_or("out"));
+        let outputs = &vertex.info().outputs;
+        match port_named(outputs, wanted) {
+            None if vertex.is("output") && wanted == "out" => Ok((index, None)),
+            None => {
+                let names = outputs.iter().map(|port| port.name.as_str());
+                Err(Problem::unknown(format!("`{id}` has no output {}", quote(wanted)), wanted, names))
+            }
+            output => Ok((index, output)),
+        }
+    }
+
+    /// By id. A chain's is of its end.
+    pub(crate) fn inferences(&self) -> BTreeMap<String, Inferred> {
+        let inferred = |vertex: &Vertex<'_>| {
+            let stereo = vertex.info().outputs.iter().enumerate().filter(|(output, _)| vertex.is_stereo_at(*output));
+            let mut inferred = Inferred::default();
+            inferred.keyboard = vertex.keyboard.map(|keyboard| self.modules[keyboard].id.into());
+            inferred.stereo = stereo.map(|(_, port)| port.name.clone()).collect();
+            (vertex.id.to_owned(), inferred)
+        };
+        self.modules.node_weights().map(inferred).collect()
     }
 
     fn edges_into(&self, vertex: NodeIndex) -> impl Iterator<Item = EdgeReference<'_, Edge>> {

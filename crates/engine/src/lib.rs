@@ -13,11 +13,13 @@ mod link;
 mod planner;
 mod render;
 mod schedule;
+mod tap;
 mod wiring;
 
 pub use link::{Player, Telemetry};
 pub use planner::{Change, Config, Planner, check};
 pub use render::Renderer;
+pub use tap::{Tap, TapPoint};
 pub use tonewire_dsp::Isa;
 
 /// A left and a right sample.

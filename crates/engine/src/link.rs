@@ -1,15 +1,16 @@
 //! The rings between the other threads and the audio thread. Only the other threads ever lock.
 
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rtrb::{Consumer, Producer, RingBuffer};
 use tonewire_protocol::{Code, Problem};
 
 use crate::render::{Motion, Plan, is_release};
 
-const QUEUE_LENGTH: usize = 8192;
+/// Messages that may be in the ring or waiting for their frame.
+pub(crate) const QUEUE_LENGTH: usize = 8192;
 /// Places that only releases and edits may take.
 const RESERVE: usize = 2048;
 /// Plans that may be on their way or waiting to be freed.
@@ -24,7 +25,7 @@ pub(crate) enum Message {
 }
 
 pub(crate) struct Timed {
-    /// A frame. Messages keep their order, and one whose frame has passed applies at once.
+    /// A frame. Messages for one frame keep their order, and one whose frame has passed applies at once.
     pub(crate) at: u64,
     pub(crate) message: Message,
 }
@@ -42,7 +43,11 @@ pub(crate) struct Spent {
 pub struct Telemetry {
     pub(crate) frames: AtomicU64,
     pub(crate) active_voices: AtomicU32,
-    dropped_events: AtomicU64,
+    pub(crate) dropped_events: AtomicU64,
+    /// A bit for each key.
+    pub(crate) keys_down: [AtomicU64; 2],
+    /// Messages that were sent and have not taken effect.
+    backlog: AtomicUsize,
     /// A release found no room, so the renderer is to release every key.
     pub(crate) release_lost: AtomicBool,
 }
@@ -59,6 +64,15 @@ impl Telemetry {
 
     pub fn dropped_events(&self) -> u64 {
         self.dropped_events.load(Relaxed)
+    }
+
+    /// A bit for each key that is down, on any channel.
+    pub fn keys_down(&self) -> u128 {
+        u128::from(self.keys_down[0].load(Relaxed)) | u128::from(self.keys_down[1].load(Relaxed)) << 64
+    }
+
+    pub(crate) fn count_done(&self) {
+        self.backlog.fetch_sub(1, Release);
     }
 }
 
@@ -88,38 +102,34 @@ pub(crate) fn link() -> (Player, Consumer<Spent>, Inbox) {
 }
 
 impl Player {
-    /// Plays a MIDI channel message as soon as possible. A message of two bytes has any third.
+    /// Plays a MIDI message as soon as possible. One of fewer than three bytes is filled up with any.
     pub fn midi(&self, message: [u8; 3]) -> Result<(), Problem> {
         self.midi_at(0, message)
     }
 
-    /// Plays a MIDI channel message on its exact frame. Later messages wait behind it.
+    /// Plays a MIDI message on its exact frame. It holds up no other, but takes a place in the queue until then.
     pub fn midi_at(&self, frame: u64, message: [u8; 3]) -> Result<(), Problem> {
         if is_release(message) {
             self.release(frame, Message::Midi(message));
             return Ok(());
         }
-        let mut queue = self.queue();
-        if queue.slots() > RESERVE && queue.push(Timed { at: frame, message: Message::Midi(message) }).is_ok() {
-            return Ok(());
-        }
-        self.telemetry.dropped_events.fetch_add(1, Relaxed);
-        Err(busy())
+        self.push(frame, Message::Midi(message), RESERVE)
+            .inspect_err(|_| _ = self.telemetry.dropped_events.fetch_add(1, Relaxed))
     }
 
     /// Whether a message sent now would be taken, if no other thread sends first.
     pub fn has_room(&self) -> bool {
-        self.queue().slots() > RESERVE
+        self.backlog() + RESERVE < QUEUE_LENGTH
     }
 
-    /// Fades out every voice and lifts the pedals.
+    /// Fades out every voice, lifts the pedals, and forgets the notes that wait for their frames.
     pub fn panic(&self) {
         self.release(0, Message::Panic);
     }
 
     /// Fades the whole output to silence, for good.
     pub fn fade_out(&self) -> Result<(), Problem> {
-        self.send(Message::FadeOut)
+        self.send(0, Message::FadeOut)
     }
 
     pub fn telemetry(&self) -> &Telemetry {
@@ -127,23 +137,27 @@ impl Player {
     }
 
     fn release(&self, at: u64, message: Message) {
-        if self.queue().push(Timed { at, message }).is_err() {
+        if self.send(at, message).is_err() {
             self.telemetry.release_lost.store(true, Relaxed);
         }
     }
 
-    pub(crate) fn send(&self, message: Message) -> Result<(), Problem> {
-        let pushed = self.queue().push(Timed { at: 0, message });
-        pushed.map_err(|_| busy())
+    pub(crate) fn send(&self, at: u64, message: Message) -> Result<(), Problem> {
+        self.push(at, message, 0)
     }
 
     /// Messages that the renderer has not reached.
     pub(crate) fn backlog(&self) -> usize {
-        QUEUE_LENGTH - self.queue().slots()
+        self.telemetry.backlog.load(Acquire)
     }
 
-    fn queue(&self) -> MutexGuard<'_, Producer<Timed>> {
-        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    fn push(&self, at: u64, message: Message, reserve: usize) -> Result<(), Problem> {
+        let mut queue = self.queue.lock().unwrap_or_else(PoisonError::into_inner);
+        if self.backlog() + reserve >= QUEUE_LENGTH {
+            return Err(busy());
+        }
+        self.telemetry.backlog.fetch_add(1, Relaxed);
+        queue.push(Timed { at, message }).map_err(|_| busy()).inspect_err(|_| self.telemetry.count_done())
     }
 }
 

@@ -1,19 +1,24 @@
 //! The engine's other half: it checks and compiles patches off the audio thread, and sends plans to the renderer.
 
-use std::collections::VecDeque;
+mod timing;
+
+use std::collections::{BTreeMap, VecDeque};
 
 use rtrb::Consumer;
 use tonewire_dsp::Isa;
 use tonewire_modules::Files;
+use tonewire_protocol::rpc::Inferred;
 use tonewire_protocol::{Code, ParamPath, Patch, Problem, Rename, limits};
 
 use crate::compile::{ControlBook, ControlKey, ControlTable, compile};
 use crate::graph::Graph;
-use crate::instances::{Instances, Serials, check_memory, identify, memory_problem};
+use crate::instances::{Instances, Serials, Uid, check_memory, identify, memory_problem};
 use crate::link::{Message, PLANS_IN_FLIGHT, Player, Spent, busy, link};
 use crate::render::{Capacities, Motion, Plan, Renderer};
-use crate::wiring::{Transition, Wiring, lower};
+use crate::tap::{Probe, Tap, TapPoint};
+use crate::wiring::{NodeKey, Transition, Wiring, lower};
 use crate::{FADE_SECONDS, SAMPLE_RATES};
+use timing::Timing;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Config {
@@ -42,16 +47,24 @@ impl<'a> Change<'a> {
 /// Checks that `patch` can be played, and returns its warnings.
 pub fn check(patch: &Patch, config: Config, files: &dyn Files) -> Result<Vec<Problem>, Problem> {
     let instances = identify(patch, &Instances::default(), &Change::new(files), config, &mut Serials::default())?;
-    design(patch, &instances).map(|(_, warnings)| warnings)
+    design(patch, &instances, &[]).map(|design| design.warnings)
 }
 
-fn design(patch: &Patch, instances: &Instances) -> Result<(Wiring, Vec<Problem>), Problem> {
+/// What a patch calls for, once its fades are over.
+struct Design {
+    wiring: Wiring,
+    warnings: Vec<Problem>,
+    /// For each probe, why it has ended, if it has.
+    endings: Vec<Option<Problem>>,
+}
+
+fn design(patch: &Patch, instances: &Instances, probes: &[Probe]) -> Result<Design, Problem> {
     let graph = Graph::new(patch, instances)?;
-    let wiring = lower(&graph);
+    let (wiring, endings) = lower(&graph, probes);
     let tables =
         instances.values().filter_map(|instance| instance.build.kernel.as_ref()).map(|kernel| kernel.table_bytes());
     check_memory(Capacities::default().following(&wiring, 0).bytes(&wiring).saturating_add(tables.sum()))?;
-    Ok((wiring, graph.warnings()))
+    Ok(Design { wiring, warnings: graph.warnings(), endings })
 }
 
 pub struct Planner {
@@ -71,6 +84,9 @@ pub struct Planner {
     settled: u64,
     /// The frames at which the plans after `settled` began.
     beginnings: VecDeque<u64>,
+    probes: Vec<Probe>,
+    timing: Timing,
+    mapped_controllers: [u128; 16],
 }
 
 #[derive(Default)]
@@ -93,9 +109,9 @@ impl Planner {
         }
         let mut serials = Serials::default();
         let instances = identify(patch, &Instances::default(), &Change::new(files), config, &mut serials)?;
-        let (wanted, warnings) = design(patch, &instances)?;
+        let Design { wiring: wanted, warnings, .. } = design(patch, &instances, &[])?;
         let (player, spent, inbox) = link();
-        let (sent, beginnings) = Default::default();
+        let (sent, beginnings, probes, timing) = Default::default();
         let mut planner = Self {
             config,
             player,
@@ -109,6 +125,9 @@ impl Planner {
             begun: 0,
             settled: 0,
             beginnings,
+            probes,
+            timing,
+            mapped_controllers: patch.mapped_controllers(),
         };
         let (plan, sent) = planner.plan(planner.wanted.clone(), &planner.instances, &[])?;
         planner.sent = sent;
@@ -128,15 +147,53 @@ impl Planner {
     pub fn apply(&mut self, patch: &Patch, change: &Change<'_>) -> Result<(), Problem> {
         self.check_room()?;
         let instances = identify(patch, &self.instances, change, self.config, &mut self.serials)?;
-        let (wanted, warnings) = design(patch, &instances)?;
+        let read = self.probes.iter().filter(|probe| probe.tap().is_some());
+        let probes: Vec<Probe> = read.map(|probe| probe.renamed(change.renames)).collect();
+        let Design { wiring: wanted, warnings, endings } = design(patch, &instances, &probes)?;
         self.collect();
         let mut transition =
             Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
         let wiring = transition.step(&self.sent.wiring, &wanted);
-        let (plan, sent) = self.plan(wiring, &instances, change.glides)?;
+        let (mut plan, sent) = self.plan(wiring, &instances, change.glides)?;
+        let mapped_controllers = patch.mapped_controllers();
+        plan.mapped_controllers = mapped_controllers;
         self.send(plan, sent)?;
         (self.instances, self.wanted, self.warnings) = (instances, wanted, warnings);
+        self.mapped_controllers = mapped_controllers;
+        self.probes.clear();
+        for (probe, ending) in probes.into_iter().zip(endings) {
+            self.probes.extend(ending.is_none().then(|| probe.clone()));
+            probe.announce(ending);
+        }
         Ok(())
+    }
+
+    /// Makes the edits and knob moves that follow take effect on `frame`; 0 is as soon as possible.
+    ///
+    /// Changes that depend on each other keep their order, so one that comes after a timed one may wait for it.
+    pub fn set_time(&mut self, frame: u64) {
+        self.timing.wanted = frame;
+    }
+
+    /// Starts keeping a signal's recent past, which changes no sample. `patch` is the one that was last applied.
+    /// Those who listen at one point share a tap.
+    pub fn tap(&mut self, patch: &Patch, point: &TapPoint) -> Result<Tap, Problem> {
+        if let Some(tap) = self.probes.iter().filter(|probe| probe.point == *point).find_map(Probe::tap) {
+            return Ok(tap);
+        }
+        self.check_room()?;
+        let (probe, tap) = Probe::new(Uid(self.serials.next()), point.clone());
+        let Design { mut wiring, mut endings, .. } = design(patch, &self.instances, std::slice::from_ref(&probe))?;
+        endings.pop().flatten().map_or(Ok(()), Err)?;
+        self.wanted.nodes.extend(wiring.nodes.swap_remove_entry(&NodeKey::of_probe(&probe)));
+        self.probes.push(probe);
+        // If this fails, `tap` is dropped, and `settle` takes the probe out again.
+        self.advance().map(|()| tap)
+    }
+
+    /// For each module of `patch`, which is the one that was last applied: whose voices it runs for, and where it is stereo.
+    pub fn inferences(&self, patch: &Patch) -> Result<BTreeMap<String, Inferred>, Problem> {
+        Ok(Graph::new(patch, &self.instances)?.inferences())
     }
 
     /// Moves a continuous parameter, without compiling anything. `value` must be within its range.
@@ -151,7 +208,8 @@ impl Planner {
                 return Err(busy());
             }
             let motion = Motion::of_knob(knob, glide, self.config.sample_rate);
-            self.player.send(Message::Aim { control: *control, target: value as f32, motion })?;
+            let aim = Message::Aim { control: *control, target: value as f32, motion };
+            self.player.send(self.timing.of_aim(*control), aim)?;
             *target = value as f32;
         }
         instance.knobs[index] = value as f32;
@@ -160,7 +218,7 @@ impl Planner {
 
     /// False while [`Self::settle`] has work ahead of it.
     pub fn is_settled(&self) -> bool {
-        self.sent.oldest_fade.is_none() && self.begun == self.generation
+        self.sent.oldest_fade.is_none() && self.begun == self.generation && !self.has_unread_tap()
     }
 
     /// Frees spent plans, drops what has faded out, and starts the fades that had to wait for that.
@@ -168,13 +226,27 @@ impl Planner {
     pub fn settle(&mut self) {
         self.collect();
         // While plans are on their way, more of them would only queue up.
-        if self.begun == self.generation && self.sent.oldest_fade.is_some_and(|oldest| oldest <= self.settled) {
-            let mut transition =
-                Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
-            let wiring = transition.step(&self.sent.wiring, &self.wanted);
+        let has_faded = self.sent.oldest_fade.is_some_and(|oldest| oldest <= self.settled);
+        if self.begun == self.generation && (has_faded || self.has_unread_tap()) {
+            let (read, unread): (Vec<_>, Vec<_>) = self.probes.iter().cloned().partition(|probe| probe.tap().is_some());
+            unread.iter().for_each(|probe| _ = self.wanted.nodes.shift_remove(&NodeKey::of_probe(probe)));
             // If there is no room now, the next call tries again.
-            let _ = self.plan(wiring, &self.instances, &[]).and_then(|(plan, sent)| self.send(plan, sent));
+            if self.advance().is_ok() {
+                self.probes = read;
+            }
         }
+    }
+
+    fn has_unread_tap(&self) -> bool {
+        self.probes.iter().any(|probe| probe.tap().is_none())
+    }
+
+    /// Sends the next plan on the way to the wanted wiring.
+    fn advance(&mut self) -> Result<(), Problem> {
+        let mut transition =
+            Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
+        let wiring = transition.step(&self.sent.wiring, &self.wanted);
+        self.plan(wiring, &self.instances, &[]).and_then(|(plan, sent)| self.send(plan, sent))
     }
 
     /// The newest plan's steps, for people who work on the engine.
@@ -231,12 +303,15 @@ impl Planner {
         if bytes > 2 * limits::MODULE_MEMORY_BYTES {
             return Err(if self.is_settled() { memory_problem(bytes) } else { busy() });
         }
-        let plan = Plan::new(schedule, book.starts, (&wiring, &capacities), (&self.sent.wiring, &self.sent.capacities));
+        let mut plan =
+            Plan::new(schedule, book.starts, (&wiring, &capacities), (&self.sent.wiring, &self.sent.capacities));
+        plan.mapped_controllers = self.mapped_controllers;
         Ok((Box::new(plan), Sent { oldest_fade: wiring.oldest_fade(), wiring, controls: book.table, capacities }))
     }
 
     fn send(&mut self, plan: Box<Plan>, sent: Sent) -> Result<(), Problem> {
-        self.player.send(Message::Plan(plan))?;
+        self.player.send(self.timing.of_plan(), Message::Plan(plan))?;
+        self.timing.forget_controls();
         self.sent = sent;
         self.generation += 1;
         Ok(())

@@ -1,5 +1,6 @@
 //! The audio thread's half of the engine. Apart from constructors, nothing here allocates, frees, locks or waits.
 
+mod agenda;
 mod capacities;
 mod controls;
 mod glide;
@@ -9,8 +10,10 @@ mod run;
 mod steps;
 mod voices;
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use rtrb::Producer;
 use tonewire_dsp::FlushToZero;
 use tonewire_modules::BLOCK;
 
@@ -21,9 +24,10 @@ pub(crate) use performance::is_release;
 pub(crate) use plan::Plan;
 pub(crate) use voices::KeyboardSettings;
 
-use crate::link::{Inbox, Message, Spent, Timed};
+use crate::link::{Inbox, Message, Spent, Telemetry};
 use crate::schedule::DEVICE_OUTPUT;
 use crate::{Config, Frame};
+use agenda::Agenda;
 use glide::Glide;
 use performance::Performance;
 use voices::Moment;
@@ -36,18 +40,46 @@ const FADE_OUT_SECONDS: f64 = 0.05;
 /// split, and whatever is decided per block is decided on a fixed grid of [`BLOCK`] frames.
 pub struct Renderer {
     plan: Box<Plan>,
-    inbox: Inbox,
+    agenda: Agenda,
+    spent: Producer<Spent>,
+    telemetry: Arc<Telemetry>,
     config: Config,
     performance: Box<Performance>,
     master: Glide,
     holds_sound: bool,
+    keys_changed: bool,
     /// The next frame.
     now: u64,
 }
 
 impl Renderer {
     pub(crate) fn new(plan: Box<Plan>, inbox: Inbox, config: Config) -> Self {
-        Self { plan, inbox, config, performance: Box::default(), master: Glide::at(1.0), holds_sound: false, now: 0 }
+        let Inbox { queue, spent, telemetry } = inbox;
+        let mut performance = Box::<Performance>::default();
+        performance.mapped = plan.mapped_controllers;
+        let (agenda, master) = (Agenda::new(queue, telemetry.clone()), Glide::at(1.0));
+        Self {
+            plan,
+            agenda,
+            spent,
+            telemetry,
+            config,
+            performance,
+            master,
+            holds_sound: false,
+            keys_changed: false,
+            now: 0,
+        }
+    }
+
+    /// The next frame that will be rendered.
+    pub fn now(&self) -> u64 {
+        self.now
+    }
+
+    /// Plays a MIDI message that the audio thread itself was given, `delay` frames into what is rendered next.
+    pub fn play(&mut self, delay: u32, message: [u8; 3]) {
+        self.agenda.add_midi(self.now + u64::from(delay), message);
     }
 
     /// Whether a voice is playing or an echo is on its way, though the output may be silent for now.
@@ -73,8 +105,13 @@ impl Renderer {
             }
         }
         let active = self.plan.keyboards.iter().map(voices::Voices::sounding).sum();
-        self.inbox.telemetry.active_voices.store(active, Relaxed);
-        self.inbox.telemetry.frames.store(self.now, Relaxed);
+        self.telemetry.active_voices.store(active, Relaxed);
+        if std::mem::take(&mut self.keys_changed) {
+            let keys = self.performance.held.iter().fold(0, |keys, press| keys | 1u128 << press.key);
+            self.telemetry.keys_down[0].store(keys as u64, Relaxed);
+            self.telemetry.keys_down[1].store((keys >> 64) as u64, Relaxed);
+        }
+        self.telemetry.frames.store(self.now, Relaxed);
     }
 
     /// Takes the messages that fall within `frames`, and returns how many frames can be rendered in one go.
@@ -82,40 +119,37 @@ impl Renderer {
     /// A note splits only its own group of voices. Any other message ends the span, and begins the next.
     fn receive(&mut self, frames: usize) -> usize {
         let span = |plan: &Plan| if plan.schedule.frame_by_frame { frames.min(1) } else { frames };
-        let mut offset = 0;
-        // Counted first, so that a flood cannot keep the audio thread here.
-        for _ in 0..self.inbox.queue.slots() {
-            let Ok(next) = self.inbox.queue.peek() else { break };
-            offset = next.at.saturating_sub(self.now).min(BLOCK as u64).max(offset as u64) as usize;
+        self.agenda.gather(self.now);
+        while let Some(next) = self.agenda.peek() {
+            let offset = next.at.saturating_sub(self.now).min(BLOCK as u64) as usize;
             if offset > 0 && offset >= span(&self.plan) {
-                return span(&self.plan);
+                break;
             }
-            let is_note = matches!(next.message, Message::Midi(_));
+            let is_note = matches!(next.message, Message::Midi([..0xf0, ..]));
             if offset > 0 && !(is_note && self.plan.keyboards.iter().all(voices::Voices::has_room)) {
                 return offset;
             }
-            if let Ok(Timed { message, .. }) = self.inbox.queue.pop() {
+            if let Some(message) = self.agenda.pop() {
                 self.handle(message, offset);
             }
-        }
-        if self.inbox.queue.is_empty() && offset == 0 && self.inbox.telemetry.release_lost.swap(false, Relaxed) {
-            self.handle(Message::Panic, 0);
         }
         span(&self.plan)
     }
 
     fn handle(&mut self, message: Message, offset: usize) {
         let moment = Moment { frame: self.now + offset as u64, offset, sample_rate: self.config.sample_rate as f32 };
+        self.keys_changed |= matches!(message, Message::Midi(_) | Message::Panic);
         match message {
             Message::Midi(bytes) => self.performance.play(bytes, &mut self.plan.keyboards, moment),
             Message::Panic => self.performance.panic(&mut self.plan.keyboards, moment),
             Message::FadeOut => self.master.aim(0.0, Motion::smooth(FADE_OUT_SECONDS, self.config.sample_rate)),
             Message::Aim { control, target, motion } => self.plan.controls.aim(control, target, motion),
             Message::Plan(mut plan) => {
+                self.performance.mapped = plan.mapped_controllers;
                 plan.take_over(&mut self.plan, &self.performance, moment);
                 let spent = Spent { _plan: std::mem::replace(&mut self.plan, plan), at: self.now };
                 // The planner never has more plans out than this ring holds. Were it to, a leak beats a free.
-                if let Err(full) = self.inbox.spent.push(spent) {
+                if let Err(full) = self.spent.push(spent) {
                     std::mem::forget(full);
                 }
             }
@@ -132,7 +166,7 @@ impl Renderer {
                 (0..frames).for_each(|i| samples.set(i, input.get(i).map_or(0.0, |frame| finite(frame[channel]))));
             }
         }
-        self.holds_sound = self.plan.run(self.config.isa, self.now, frames);
+        self.holds_sound = self.plan.run(self.config.isa, &self.performance.transport, self.now, frames);
 
         let [left, right] = DEVICE_OUTPUT.map(|buffer| self.plan.shared[buffer as usize].read::<f32>());
         for (i, frame) in output.iter_mut().enumerate() {

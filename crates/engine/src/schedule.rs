@@ -57,6 +57,7 @@ pub(crate) enum Step {
         source: Source,
         bus: usize,
         keeps_voice: bool,
+        newest_only: bool,
     },
     /// Keeps a voice alive while this signal is not zero.
     Watch {

@@ -19,6 +19,7 @@ pub(crate) use transition::Transition;
 
 use crate::instances::Uid;
 use crate::render::KeyboardSettings;
+use crate::tap::Probe;
 
 /// Nodes with equal keys in two wirings are the same node, and hand their state on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -35,6 +36,10 @@ pub(crate) struct NodeKey {
 impl NodeKey {
     /// The sound card: a junction with a left and a right port.
     pub(crate) const DEVICE: Self = Self { module: Uid(0), build: 0, keyboard: None, channel: 0, is_chain_exit: false };
+
+    pub(crate) fn of_probe(probe: &Probe) -> Self {
+        Self { module: probe.uid, ..Self::DEVICE }
+    }
 }
 
 #[derive(Clone)]
@@ -67,7 +72,7 @@ pub(crate) struct Port {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Tap {
+pub(crate) enum Outlet {
     /// A constant 1, from which an unplugged input takes its default.
     One,
     Output(NodeKey, usize),
@@ -75,10 +80,12 @@ pub(crate) enum Tap {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Wire {
-    pub(crate) from: Tap,
+    pub(crate) from: Outlet,
     pub(crate) amount: f32,
     /// Where voices are summed: a voice is not silent while it sends anything down this wire.
     pub(crate) keeps_voice: bool,
+    /// Where voices are summed: only the newest counts.
+    pub(crate) newest_only: bool,
     /// False for a wire that goes once it has faded out.
     pub(crate) wanted: bool,
     pub(crate) fade: Option<Fade>,
@@ -116,8 +123,8 @@ impl Node {
 impl Wire {
     fn source(&self) -> Option<NodeKey> {
         match self.from {
-            Tap::One => None,
-            Tap::Output(node, _) => Some(node),
+            Outlet::One => None,
+            Outlet::Output(node, _) => Some(node),
         }
     }
 }

@@ -5,6 +5,7 @@ use std::cell::Cell;
 use tonewire_dsp::{Lanes, Mask};
 
 use crate::kernel::Call;
+use crate::notes::{Notes, Transport};
 use crate::signal::{BLOCK, Buffer, Output, Signal};
 
 /// −100 dB. A released voice that stays under this is freed.
@@ -24,25 +25,6 @@ impl Source {
     pub const DEVICE_INPUT: [Source; 2] = [Source::Shared(0), Source::Shared(1)];
 }
 
-/// What each voice has been told by the player. It changes only between calls.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Notes<T> {
-    /// A MIDI key number.
-    pub key: T,
-    /// The key that a new voice glides from.
-    pub former_key: T,
-    /// 1 while the key or the pedal is down, else 0.
-    pub gate: T,
-    /// Changes with each attack, and is never 0 for a voice that has been played.
-    pub strike: T,
-    /// −1 to 1. The four after it are 0 to 1.
-    pub bend: T,
-    pub velocity: T,
-    pub pressure: T,
-    pub timbre: T,
-    pub wheel: T,
-}
-
 /// A stretch of frames, for the shared modules or for one group of voices.
 #[derive(Clone, Copy)]
 pub struct Scope<'a, T> {
@@ -56,6 +38,7 @@ pub struct Scope<'a, T> {
     /// The scope's first frame, on the engine's clock.
     pub now: u64,
     pub notes: &'a Notes<T>,
+    pub transport: &'a Transport,
     /// Each voice's peak, which decides when it has fallen silent.
     pub activity: &'a Cell<T>,
 }
@@ -160,6 +143,11 @@ impl<'a, V: Lanes> Io<'a, V> {
     #[inline(always)]
     pub(crate) fn notes(&self) -> &'a Notes<V::Stored> {
         self.scope.notes
+    }
+
+    #[inline(always)]
+    pub(crate) fn transport(&self) -> &'a Transport {
+        self.scope.transport
     }
 
     /// A whole number that differs from note to note, whichever lane plays it. 0 in a shared module.

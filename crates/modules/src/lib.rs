@@ -12,6 +12,7 @@ mod kernel;
 mod model;
 mod modulation;
 mod module;
+mod notes;
 mod registry;
 mod routing;
 mod sampled;
@@ -19,8 +20,9 @@ mod setup;
 mod signal;
 mod source;
 
-pub use io::{Notes, SILENCE, Scope, Source};
+pub use io::{SILENCE, Scope, Source};
 pub use kernel::{Call, Kernel};
+pub use notes::*;
 pub use registry::{build, catalog};
 pub use setup::{Files, NoFiles, Setup};
 pub use signal::{BLOCK, Buffer, Signal};

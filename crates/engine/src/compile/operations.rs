@@ -7,7 +7,7 @@ use tonewire_protocol::{Knob, Unit};
 use super::{ControlBook, Operation, Program};
 use crate::instances::Uid;
 use crate::schedule::{DEVICE_OUTPUT, MIX_TERMS, Step};
-use crate::wiring::{Node, NodeKey, NodeModule, Port, Tap, Wire, Wiring};
+use crate::wiring::{Node, NodeKey, NodeModule, Outlet, Port, Wire, Wiring};
 
 /// The operations that feed the sound card come first.
 pub(super) fn make(wiring: &Wiring, controls: &mut ControlBook<'_>) -> Program {
@@ -38,7 +38,7 @@ struct Maker<'a, 'b> {
     first_outputs: Vec<u32>,
     keyboards: FxHashMap<Uid, usize>,
     /// The operation that sums a per-voice value, which all shared readers of it have in common.
-    sums: FxHashMap<u32, usize>,
+    sums: FxHashMap<(u32, bool), usize>,
     one: Source,
 }
 
@@ -113,22 +113,23 @@ impl Maker<'_, '_> {
 
     /// How the node `reader` gets the signal on `wire`.
     fn signal(&mut self, reader: &NodeKey, wire: &Wire) -> Source {
-        let Tap::Output(writer, output) = wire.from else { return self.one };
+        let Outlet::Output(writer, output) = wire.from else { return self.one };
         let index = self.wiring.nodes.get_index_of(&writer).expect("a wiring has the nodes that its wires lead from");
         let value = self.first_outputs[index] + output as u32;
         if writer.keyboard == reader.keyboard {
             return Source::Own(value);
         }
-        let shared =
-            if writer.keyboard.is_some() { self.voices_summed(&writer, value, wire.keeps_voice) } else { value };
+        let shared = if writer.keyboard.is_some() { self.voices_summed(&writer, value, wire) } else { value };
         if reader.keyboard.is_some() { Source::Shared(shared) } else { Source::Own(shared) }
     }
 
-    fn voices_summed(&mut self, writer: &NodeKey, value: u32, keeps: bool) -> u32 {
-        let index = *self.sums.entry(value).or_insert(self.program.operations.len());
+    fn voices_summed(&mut self, writer: &NodeKey, value: u32, wire: &Wire) -> u32 {
+        let Wire { keeps_voice: keeps, newest_only, .. } = *wire;
+        let index = *self.sums.entry((value, newest_only)).or_insert(self.program.operations.len());
         if index == self.program.operations.len() {
             let total = self.program.new_value();
-            self.push(writer, Step::Sum { source: Source::Own(value), bus: 0, keeps_voice: false }).total = Some(total);
+            self.push(writer, Step::Sum { source: Source::Own(value), bus: 0, keeps_voice: false, newest_only })
+                .total = Some(total);
         }
         let sum = &mut self.program.operations[index];
         if let Step::Sum { keeps_voice, .. } = &mut sum.step {

@@ -1,5 +1,7 @@
 //! Reads MIDI channel messages, and remembers what the player's hands and feet are doing.
 
+use tonewire_modules::Transport;
+
 use super::voices::{Moment, Voices};
 
 const NOTE_OFF: u8 = 0x80;
@@ -50,11 +52,19 @@ pub(super) struct Performance {
     pub(super) controllers: [Controllers; 16],
     /// Oldest first, with room for every key of every channel.
     pub(super) held: Vec<Press>,
+    pub(super) transport: Transport,
+    /// For each channel, a bit for each controller that the patch maps to something.
+    pub(super) mapped: [u128; 16],
 }
 
 impl Default for Performance {
     fn default() -> Self {
-        Self { controllers: Default::default(), held: Vec::with_capacity(16 * 128) }
+        Self {
+            controllers: Default::default(),
+            held: Vec::with_capacity(16 * 128),
+            transport: Transport::default(),
+            mapped: [0; 16],
+        }
     }
 }
 

@@ -25,6 +25,8 @@ pub(crate) struct Plan {
     pub(super) shared: Vec<Buffer<f32>>,
     pub(super) shared_adapters: Vec<Buffer<f32>>,
     pub(super) voice: VoiceScratch,
+    /// As [`Patch::mapped_controllers`](tonewire_protocol::Patch::mapped_controllers).
+    pub(crate) mapped_controllers: [u128; 16],
 }
 
 /// What each group of voices uses in turn.
@@ -130,6 +132,7 @@ impl Plan {
                 stashes: buffers(schedule.stashes * capacities.most_groups()),
             },
             schedule,
+            mapped_controllers: [0; 16],
         }
     }
 

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use tonewire_dsp::{Isa, LANES, Lanes, LanesTask, Mask, Row, math};
-use tonewire_modules::{Buffer, Notes, Scope};
+use tonewire_modules::{Buffer, Notes, Scope, Transport};
 
 use super::plan::{NodeState, Plan, VoiceScratch};
 use super::steps::{Machine, run_steps};
@@ -12,7 +12,7 @@ use crate::schedule::{FIRST_CONTROL, Pass, Step};
 
 impl Plan {
     /// Returns whether a shared module holds sound that is still to come.
-    pub(super) fn run(&mut self, isa: Isa, now: u64, frames: usize) -> bool {
+    pub(super) fn run(&mut self, isa: Isa, transport: &Transport, now: u64, frames: usize) -> bool {
         let (notes, activity) = (&Notes::default(), &Cell::new(0.0));
         self.controls.write(&self.shared[FIRST_CONTROL as usize..], frames);
         let (shared, nodes) = (&self.shared[..], &mut self.nodes[..]);
@@ -20,12 +20,22 @@ impl Plan {
             if let Some(keyboard) = pass.keyboard {
                 let (voices, scratch, stashes) =
                     (&mut self.keyboards[keyboard], &mut self.voice, self.schedule.stashes);
-                isa.run(VoicePass { pass, voices, nodes, scratch, shared, stashes, now, frames });
+                isa.run(VoicePass { pass, voices, nodes, scratch, shared, transport, stashes, now, frames });
                 continue;
             }
-            let scope =
-                Scope { own: shared, shared, adapters: &self.shared_adapters, offset: 0, frames, now, notes, activity };
-            let mut machine = Machine { nodes, group: 0, gain: &shared[0], buses: &mut [], stashes: &[], span: frames };
+            let scope = Scope {
+                own: shared,
+                shared,
+                adapters: &self.shared_adapters,
+                offset: 0,
+                frames,
+                now,
+                notes,
+                transport,
+                activity,
+            };
+            let mut machine =
+                Machine { nodes, group: 0, newest: None, gain: &shared[0], buses: &mut [], stashes: &[], span: frames };
             run_steps::<f32>(&pass.steps, &scope, &mut machine);
         }
         activity.get() > 0.0
@@ -38,6 +48,7 @@ struct VoicePass<'a> {
     nodes: &'a mut [Option<NodeState>],
     scratch: &'a mut VoiceScratch,
     shared: &'a [Buffer<f32>],
+    transport: &'a Transport,
     /// For each group.
     stashes: usize,
     now: u64,
@@ -79,6 +90,7 @@ impl VoicePass<'_> {
     /// Runs the stretches between the group's events.
     #[inline(always)]
     fn run_group<V: Lanes<Stored = Row>>(&mut self, index: usize) {
+        let newest = self.voices.newest().filter(|(group, _)| *group == index).map(|(_, lane)| lane);
         let Group { view, events, peaks, .. } = &mut self.voices.groups[index];
         let activity = Cell::from_mut(peaks);
         // Another pass may replay the same events, so they are applied to a copy.
@@ -100,9 +112,20 @@ impl VoicePass<'_> {
 
             let VoiceScratch { buffers: own, adapters, gain, buses, stashes } = &mut *self.scratch;
             let (shared, now) = (self.shared, self.now + start as u64);
-            let scope = Scope { own, shared, adapters, offset: start, frames, now, notes: &current.notes, activity };
+            let scope = Scope {
+                own,
+                shared,
+                adapters,
+                offset: start,
+                frames,
+                now,
+                notes: &current.notes,
+                transport: self.transport,
+                activity,
+            };
             let stashes = &stashes[index * self.stashes..];
-            let mut machine = Machine { nodes: self.nodes, group: index, gain, buses, stashes, span: self.frames };
+            let mut machine =
+                Machine { nodes: self.nodes, group: index, newest, gain, buses, stashes, span: self.frames };
             run_steps::<V>(&self.pass.steps, &scope, &mut machine);
 
             start += frames;

@@ -10,6 +10,8 @@ use crate::schedule::{MIX_TERMS, Step};
 pub(super) struct Machine<'a, T> {
     pub(super) nodes: &'a mut [Option<NodeState>],
     pub(super) group: usize,
+    /// The lane of the keyboard's newest voice, if it is in this group.
+    pub(super) newest: Option<usize>,
     pub(super) gain: &'a Buffer<T>,
     pub(super) buses: &'a mut [[T; BLOCK]],
     pub(super) stashes: &'a [Buffer<T>],
@@ -113,7 +115,14 @@ fn run_step<V: Lanes<Stored: Rows>>(
                 );
             }
         }
-        Step::Sum { source, bus, keeps_voice } => {
+        Step::Sum { source, bus, newest_only: true, .. } => {
+            let Some(lane) = machine.newest else { return };
+            let (signal, gain) = (scope.signal::<V>(*source, 0), machine.gain.read::<V>());
+            for (i, total) in machine.buses[*bus][scope.offset..][..scope.frames].iter_mut().enumerate() {
+                total.lanes_mut()[lane] = (signal.at(i) * gain.at(i)).store().lanes()[lane];
+            }
+        }
+        Step::Sum { source, bus, keeps_voice, .. } => {
             let (signal, gain) = (scope.signal::<V>(*source, 0), machine.gain.read::<V>());
             let mut peak = V::load(scope.activity.get());
             for (i, total) in machine.buses[*bus][scope.offset..][..scope.frames].iter_mut().enumerate() {

@@ -76,6 +76,10 @@ impl Voices {
         self.recent.groups_in_use
     }
 
+    pub(super) fn newest(&self) -> Option<(usize, usize)> {
+        self.recent.place
+    }
+
     fn in_use(&self) -> &[Group] {
         &self.groups[..self.recent.groups_in_use]
     }

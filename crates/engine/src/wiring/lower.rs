@@ -1,12 +1,15 @@
 //! From a graph of modules to nodes and mono wires.
 
+use std::sync::LazyLock;
+
 use petgraph::graph::{EdgeReference, NodeIndex};
 use petgraph::visit::EdgeRef;
-use tonewire_protocol::{PortInfo, SignalRole};
+use tonewire_protocol::{ModuleInfo, PortInfo, Problem, SignalRole};
 
-use super::{Node, NodeKey, NodeModule, Port, Tap, Wire, Wiring};
+use super::{Node, NodeKey, NodeModule, Outlet, Port, Wire, Wiring};
 use crate::graph::{Edge, Graph, Origin, Vertex, port_named};
 use crate::render::KeyboardSettings;
+use crate::tap::Probe;
 
 /// What a vertex becomes.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,7 +28,8 @@ enum Side {
     Mean,
 }
 
-pub(crate) fn lower(graph: &Graph<'_>) -> Wiring {
+/// Also returns, for each of `probes`, why it has nothing to listen to, if so.
+pub(crate) fn lower(graph: &Graph<'_>, probes: &[Probe]) -> (Wiring, Vec<Option<Problem>>) {
     let lowering = Lowering { graph, forms: graph.modules.node_weights().map(form).collect() };
     let mut edges_into = vec![Vec::new(); graph.modules.node_count()];
     graph.modules.edge_references().for_each(|edge| edges_into[edge.target().index()].push(edge));
@@ -35,7 +39,8 @@ pub(crate) fn lower(graph: &Graph<'_>) -> Wiring {
     for (index, edges) in graph.modules.node_indices().zip(edges_into) {
         lowering.add_nodes(&mut wiring, index, edges);
     }
-    wiring
+    let endings = probes.iter().map(|probe| lowering.add_probe(&mut wiring, probe).err()).collect();
+    (wiring, endings)
 }
 
 fn form(vertex: &Vertex<'_>) -> Form {
@@ -55,8 +60,8 @@ fn new_node(module: Option<NodeModule>, ports: Vec<Port>) -> Node {
     Node { module, ports, wanted: true, forked_from: None }
 }
 
-fn new_wire(from: Tap, amount: f32, keeps_voice: bool) -> Wire {
-    Wire { from, amount, keeps_voice, wanted: true, fade: None }
+fn new_wire(from: Outlet, amount: f32, keeps_voice: bool) -> Wire {
+    Wire { from, amount, keeps_voice, newest_only: false, wanted: true, fade: None }
 }
 
 struct Lowering<'a> {
@@ -77,15 +82,15 @@ impl Lowering<'_> {
     }
 
     /// Where one channel of an output comes from. A mono output serves both.
-    fn tap(&self, index: NodeIndex, output: usize, channel: u8) -> Option<Tap> {
+    fn outlet(&self, index: NodeIndex, output: usize, channel: u8) -> Option<Outlet> {
         let vertex = &self.graph.modules[index];
         let outputs = &vertex.info().outputs;
         let channel = if vertex.is_stereo_at(output) { channel } else { 0 };
         let first: usize = outputs[..output].iter().map(width).sum();
         match self.forms[index.index()] {
-            Form::Kernel if vertex.doubled => Some(Tap::Output(self.key(index, channel), first)),
-            Form::Kernel => Some(Tap::Output(self.key(index, 0), first + usize::from(channel))),
-            Form::Junction(_) if outputs[output].name == "out" => Some(Tap::Output(self.key(index, channel), 0)),
+            Form::Kernel if vertex.doubled => Some(Outlet::Output(self.key(index, channel), first)),
+            Form::Kernel => Some(Outlet::Output(self.key(index, 0), first + usize::from(channel))),
+            Form::Junction(_) if outputs[output].name == "out" => Some(Outlet::Output(self.key(index, channel), 0)),
             _ => None,
         }
     }
@@ -96,9 +101,32 @@ impl Lowering<'_> {
             || modules.node_indices().filter(|&v| modules[v].is("output") && self.forms[v.index()] == Form::Kernel);
         let port = |side| Port {
             role: SignalRole::Audio,
-            wires: outputs().map(|output| new_wire(Tap::Output(self.key(output, 0), side), 1.0, false)).collect(),
+            wires: outputs().map(|output| new_wire(Outlet::Output(self.key(output, 0), side), 1.0, false)).collect(),
         };
         new_node(None, vec![port(0), port(1)])
+    }
+
+    fn add_probe(&self, wiring: &mut Wiring, probe: &Probe) -> Result<(), Problem> {
+        static INFO: LazyLock<ModuleInfo> = LazyLock::new(|| ModuleInfo::new("tap", "", ""));
+        let ports = match &probe.point.port {
+            None => self.device().ports,
+            Some((id, name)) => {
+                let (index, output) = self.graph.find_output(id, name.as_deref())?;
+                let outlet = |side: u8| match output {
+                    Some(output) => self.outlet(index, output, side),
+                    None => (self.forms[index.index()] == Form::Kernel)
+                        .then(|| Outlet::Output(self.key(index, 0), side.into())),
+                };
+                let wire = |from| Wire { newest_only: probe.point.newest_voice, ..new_wire(from, 1.0, false) };
+                let port = |side| Port { role: SignalRole::Audio, wires: outlet(side).map(wire).into_iter().collect() };
+                vec![port(0), port(1)]
+            }
+        };
+        let kernel = probe.ring.clone();
+        let module =
+            NodeModule { info: &INFO, kernel, outputs: 0, keyboard: None, breaks_loops: false, holds_voice: false };
+        wiring.nodes.insert(NodeKey::of_probe(probe), new_node(Some(module), ports));
+        Ok(())
     }
 
     fn add_nodes(&self, wiring: &mut Wiring, index: NodeIndex, mut edges: Vec<EdgeReference<'_, Edge>>) {
@@ -160,7 +188,7 @@ impl Lowering<'_> {
                 Side::Mean => &[(0, 1.0)],
             };
             for &(channel, share) in shares {
-                let Some(from) = self.tap(edge.source(), output, channel) else { continue };
+                let Some(from) = self.outlet(edge.source(), output, channel) else { continue };
                 // Only a chain's link can double a cable.
                 let twin =
                     wires.iter_mut().take_while(|_| !matches!(origin, Origin::Cable(_))).find(|wire| wire.from == from);
@@ -172,7 +200,7 @@ impl Lowering<'_> {
         }
         let unplugged = vertex.info().inputs.get(input).map_or(0.0, |port| port.unplugged);
         if !plugged && unplugged != 0.0 {
-            wires.push(new_wire(Tap::One, unplugged, false));
+            wires.push(new_wire(Outlet::One, unplugged, false));
         }
         Port { role, wires }
     }

@@ -12,7 +12,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::{FxHashMap, FxHashSet};
 use tonewire_protocol::SignalRole;
 
-use super::{Fade, Node, NodeKey, Port, Tap, Wire, Wiring};
+use super::{Fade, Node, NodeKey, Outlet, Port, Wire, Wiring};
 use crate::FADE_SECONDS;
 use crate::instances::Serials;
 
@@ -105,7 +105,7 @@ impl Transition<'_> {
         if wanted.role == SignalRole::Gate {
             return wanted.clone();
         }
-        let mut unmatched: FxHashMap<Tap, &Wire> = before.wires.iter().map(|wire| (wire.from, wire)).collect();
+        let mut unmatched: FxHashMap<Outlet, &Wire> = before.wires.iter().map(|wire| (wire.from, wire)).collect();
         let mut wires = Vec::with_capacity(wanted.wires.len());
         for wire in &wanted.wires {
             let (amount, fade) =

@@ -6,6 +6,7 @@ mod effects;
 mod formula;
 mod graph;
 mod instruments;
+mod midi;
 mod models;
 mod modules;
 mod sampled;

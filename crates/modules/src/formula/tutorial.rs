@@ -33,7 +33,17 @@ fn the_module_plays_the_three_sines() {
     let sources = [0, 1, 2, 3].map(Source::Own);
     let (notes, activity, state) = (&Notes::default(), &Cell::default(), &mut [Row::default(); 3]);
     for now in (0..4800).step_by(BLOCK) {
-        let scope = &Scope { own: &own, shared: &[], adapters: &own, offset: 0, frames: BLOCK, now, notes, activity };
+        let scope = &Scope {
+            own: &own,
+            shared: &[],
+            adapters: &own,
+            offset: 0,
+            frames: BLOCK,
+            now,
+            notes,
+            transport: &Default::default(),
+            activity,
+        };
         kernel.run_voices(&mut Call { scope, sources: &sources, outputs: &[4], state, memory: &mut [], channel: 0 });
         for (frame, samples) in (now..).zip(Isa::best().run(Read(&own[4]))) {
             let sine = |ratio: f64| (TAU * 440.0 * ratio * frame as f64 / 48_000.0).sin();

@@ -1,0 +1,144 @@
+//! Copies of a signal for other threads. The audio thread overwrites a ring, so no reader can hold it up.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU64, fence};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+use tonewire_dsp::Row;
+use tonewire_modules::{BLOCK, Call, Kernel};
+use tonewire_protocol::{Problem, Rename};
+
+use crate::Frame;
+use crate::instances::Uid;
+
+/// Frames that a tap remembers: 2.7 s at 48 kHz.
+const HISTORY: usize = 1 << 17;
+
+/// What a tap listens to.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct TapPoint {
+    /// A module's id, and one of its outputs or None for the usual one. If absent, what goes to the sound card.
+    pub port: Option<(String, Option<String>)>,
+    /// Of a port that runs once per voice: the newest voice, instead of the sum of all.
+    pub newest_voice: bool,
+}
+
+/// A signal's recent past. Once all clones are dropped, the next [`Planner::settle`](crate::Planner::settle)
+/// takes the tap out of the schedule.
+#[derive(Clone)]
+pub struct Tap {
+    ring: Arc<Ring>,
+    point: Arc<Mutex<Result<TapPoint, Problem>>>,
+}
+
+impl Tap {
+    /// The most frames that can be read at once.
+    pub const HISTORY: usize = HISTORY - BLOCK;
+
+    /// The frames, on the engine's clock, that can be read now. Empty until the audio thread has reached the tap.
+    pub fn available(&self) -> Range<u64> {
+        let end = self.ring.end.load(Acquire);
+        self.ring.start.load(Relaxed).max(end.saturating_sub(Self::HISTORY as u64)).min(end)..end
+    }
+
+    /// Fills `frames`, beginning at frame `start`. False if some are yet to come or have been overwritten.
+    /// A mono signal is on both sides, and what is not a finite number reads as 0.
+    pub fn read(&self, start: u64, frames: &mut [Frame]) -> bool {
+        if start.saturating_add(frames.len() as u64) > self.available().end {
+            return false;
+        }
+        for (at, frame) in (start..).zip(frames) {
+            let bits = self.ring.frames[at as usize % HISTORY].load(Relaxed);
+            *frame =
+                [bits as u32, (bits >> 32) as u32].map(f32::from_bits).map(|x| if x.is_finite() { x } else { 0.0 });
+        }
+        fence(Acquire);
+        start >= self.available().start
+    }
+
+    /// What it listens to, after any renames; or why it has ended.
+    pub fn point(&self) -> Result<TapPoint, Problem> {
+        self.point.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+/// The planner's record of a tap.
+#[derive(Clone)]
+pub(crate) struct Probe {
+    pub(crate) uid: Uid,
+    pub(crate) point: TapPoint,
+    pub(crate) ring: Arc<Ring>,
+    readers: Weak<Mutex<Result<TapPoint, Problem>>>,
+}
+
+impl Probe {
+    pub(crate) fn new(uid: Uid, point: TapPoint) -> (Self, Tap) {
+        let frames = (0..HISTORY).map(|_| AtomicU64::new(std::hint::black_box(0))).collect();
+        let ring = Arc::new(Ring { frames, start: AtomicU64::new(u64::MAX), end: AtomicU64::new(0) });
+        let tap = Tap { ring: ring.clone(), point: Arc::new(Mutex::new(Ok(point.clone()))) };
+        (Self { uid, point, ring, readers: Arc::downgrade(&tap.point) }, tap)
+    }
+
+    /// Another handle, unless all have been dropped.
+    pub(crate) fn tap(&self) -> Option<Tap> {
+        Some(Tap { ring: self.ring.clone(), point: self.readers.upgrade()? })
+    }
+
+    pub(crate) fn renamed(&self, renames: &[Rename]) -> Self {
+        let mut probe = self.clone();
+        for rename in renames {
+            if let Some((id, _)) = probe.point.port.as_mut().filter(|(id, _)| *id == rename.from) {
+                id.clone_from(&rename.to);
+            }
+        }
+        probe
+    }
+
+    /// Tells the readers where the tap is now, or why it has ended.
+    pub(crate) fn announce(&self, ending: Option<Problem>) {
+        if let Some(readers) = self.readers.upgrade() {
+            *readers.lock().unwrap_or_else(PoisonError::into_inner) = ending.map_or(Ok(self.point.clone()), Err);
+        }
+    }
+}
+
+pub(crate) struct Ring {
+    /// The bits of a left and a right sample. Frame n is at n modulo the length.
+    frames: Box<[AtomicU64]>,
+    start: AtomicU64,
+    end: AtomicU64,
+}
+
+impl Kernel for Ring {
+    fn state_rows(&self) -> usize {
+        0
+    }
+
+    fn memory_rows(&self) -> usize {
+        0
+    }
+
+    fn table_bytes(&self) -> usize {
+        0
+    }
+
+    fn is_stereo(&self) -> bool {
+        false
+    }
+
+    fn run_shared(&self, call: &mut Call<'_, f32>) {
+        let scope = call.scope;
+        let [left, right] = [0, 1].map(|side| scope.signal::<f32>(call.sources[side], side));
+        self.start.fetch_min(scope.now, Relaxed);
+        fence(Release);
+        for i in 0..scope.frames {
+            let bits = u64::from(left.at(i).to_bits()) | u64::from(right.at(i).to_bits()) << 32;
+            self.frames[(scope.now as usize + i) % HISTORY].store(bits, Relaxed);
+        }
+        self.end.store(scope.now + scope.frames as u64, Release);
+    }
+
+    /// A tap is always shared.
+    fn run_voices(&self, _: &mut Call<'_, Row>) {}
+}
