@@ -48,6 +48,18 @@ pub(crate) enum Command {
         #[arg(required = true)]
         bytes: Vec<String>,
     },
+    #[command(flatten)]
+    Controllers(crate::controllers::Command),
+    #[command(flatten)]
+    Playback(crate::playback::Command),
+    #[command(flatten)]
+    Recording(crate::recording::Command),
+    #[command(flatten)]
+    Osc(crate::osc::Command),
+    #[command(flatten)]
+    Network(crate::network::Command),
+    #[command(flatten)]
+    Displays(crate::displays::Command),
     /// Print each change to the patch as it happens, until Ctrl-C
     Watch,
     /// Print the server's OpenRPC document

@@ -39,6 +39,10 @@ impl Connection {
         Self { server, socket: None, last_id: 0 }
     }
 
+    pub(crate) fn with_token(self, _token: Option<String>) -> Self {
+        self
+    }
+
     pub(crate) fn server(&self) -> &str {
         &self.server
     }

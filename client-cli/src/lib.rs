@@ -3,11 +3,17 @@
 mod command;
 mod complete;
 mod connection;
+mod controllers;
+mod displays;
 mod edits;
 mod failure;
 mod interrupt;
+mod network;
 mod notes;
+mod osc;
 mod output;
+mod playback;
+mod recording;
 mod script;
 mod session;
 mod shell;
@@ -20,6 +26,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use command::Command;
+use connection::Connection;
 use session::Session;
 
 const AFTER_HELP: &str = "\
@@ -40,6 +47,9 @@ struct Arguments {
     /// The server's JSON-RPC address
     #[arg(long, global = true, value_name = "HOST:PORT", env = "TONEWIRE_SERVER", default_value = "127.0.0.1:7770")]
     server: String,
+    /// The token that a server asks for when it listens beyond loopback
+    #[arg(long, global = true, env = "TONEWIRE_TOKEN", hide_env_values = true)]
+    token: Option<String>,
     /// Print results and errors as JSON, one line each
     #[arg(long, global = true)]
     json: bool,
@@ -55,7 +65,7 @@ pub fn main() -> ExitCode {
         }
         Err(error) => error.exit(),
     };
-    let mut session = Session::new(&arguments.server, arguments.json);
+    let mut session = Session::new(Connection::new(&arguments.server).with_token(arguments.token), arguments.json);
     let outcome = match arguments.command {
         Some(command) => session.run(&command).and_then(|()| session.check_nothing_pending()),
         None if std::io::stdin().is_terminal() => shell::run(&mut session),

@@ -37,8 +37,8 @@ struct Transaction {
 }
 
 impl Session {
-    pub(crate) fn new(server: &str, as_json: bool) -> Self {
-        let (connection, hands) = (Connection::new(server), Hands::default());
+    pub(crate) fn new(connection: Connection, as_json: bool) -> Self {
+        let hands = Hands::default();
         Self { connection, as_json, interactive: false, depth: 0, transaction: None, hands, last_wake: None }
     }
 
@@ -111,6 +111,12 @@ impl Session {
                 let bytes = bytes.iter().map(|word| words::byte(word)).collect::<Result<Vec<_>, _>>()?;
                 self.quietly("midi.send", json!({ "bytes": bytes }))
             }
+            Command::Controllers(command) => crate::controllers::run(self, command),
+            Command::Playback(command) => crate::playback::run(self, command),
+            Command::Recording(command) => crate::recording::run(self, command),
+            Command::Osc(command) => crate::osc::run(self, command),
+            Command::Network(command) => crate::network::run(self, command),
+            Command::Displays(command) => crate::displays::run(self, command),
             Command::Watch => self.watch(),
             Command::Api => self.show("rpc.discover", json!({}), |document| Ok(show::pretty(&document))),
             Command::Call { method, params } => {
@@ -147,17 +153,17 @@ impl Session {
             .ok_or_else(|| Failure::usage("no transaction is open", "start one with `begin`, in the shell or a file"))
     }
 
-    fn done(&self, result: Value) -> Result<(), Failure> {
+    pub(crate) fn done(&self, result: Value) -> Result<(), Failure> {
         if self.as_json { output::json(&result) } else { Ok(()) }
     }
 
     /// Calls a method whose success people need not be told of.
-    fn quietly(&mut self, method: &str, params: Value) -> Result<(), Failure> {
+    pub(crate) fn quietly(&mut self, method: &str, params: Value) -> Result<(), Failure> {
         let result = self.connection.call(method, params)?;
         self.done(result)
     }
 
-    fn show(
+    pub(crate) fn show(
         &mut self,
         method: &str,
         params: Value,

@@ -1,6 +1,8 @@
 //! Keeps the renderer playing: into a sound card, or in real time into nothing.
 
 mod capture;
+mod clock;
+mod deck;
 mod devices;
 mod loan;
 mod output;
@@ -14,9 +16,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+pub(crate) use clock::Clock;
+pub(crate) use deck::Deck;
 pub(crate) use devices::{list_devices, silence_alsa};
 pub(crate) use output::Output;
-pub(crate) use recorder::{Recorder, Tape};
+use recorder::{Recorder, Tape};
 use tonewire_engine::{Player, Renderer};
 use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::Status;
@@ -45,6 +49,9 @@ pub(crate) struct Options {
     /// Frames for each callback [default: 256, or the nearest that the device has]
     #[arg(long, value_name = "FRAMES", value_parser = clap::value_parser!(u32).range(1..=16_384))]
     buffer: Option<u32>,
+    /// Write what is played to a WAV file
+    #[arg(long, value_name = "FILE")]
+    record: Option<std::path::PathBuf>,
 }
 
 /// What the audio threads and the rest tell each other.
@@ -59,6 +66,7 @@ pub(crate) struct State {
     xruns: AtomicU64,
     allocations: AtomicU64,
     wants_input: AtomicBool,
+    recording: Option<String>,
 }
 
 impl State {
@@ -68,6 +76,7 @@ impl State {
 
     pub(crate) fn report(&self, status: &mut Status) {
         (status.backend, status.device) = self.names.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        status.recording = self.recording.clone();
         status.buffer = self.buffer.load(Relaxed);
         status.load = (f64::from(f32::from_bits(self.load.load(Relaxed))) * 1e4).round() / 1e4;
         status.xruns = self.xruns.load(Relaxed);
@@ -82,6 +91,8 @@ pub(crate) struct Audio {
     /// Dropping this stops the supervisor.
     running: mpsc::Sender<()>,
     supervisor: JoinHandle<()>,
+    player: Player,
+    recorder: Option<Recorder>,
 }
 
 impl Audio {
@@ -89,17 +100,35 @@ impl Audio {
         mut output: Output,
         options: &Options,
         renderer: Renderer,
-        tape: Option<Tape>,
+        player: Player,
+        _library: &crate::files::Library,
     ) -> Result<Self, Problem> {
-        let (state, sample_rate, description) = (Arc::<State>::default(), output.sample_rate(), output.to_string());
+        let recording = options.record.as_ref().map(|path| path.display().to_string());
+        let state = Arc::new(State { recording, ..State::default() });
+        let (sample_rate, description) = (output.sample_rate(), output.to_string());
+        let (recorder, tape) =
+            options.record.as_deref().map(|path| Recorder::start(path, sample_rate)).transpose()?.unzip();
         let (capture, inlet) = Capture::new(sample_rate);
         output.play(Box::new(Stage::new(renderer, sample_rate, inlet, tape, state.clone())), &state);
         // Whatever `auto` found is what must come back, at the rate that the patch was compiled for.
         let options = Options { host: output.host().into(), rate: Some(sample_rate), ..options.clone() };
         let (running, stopped) = mpsc::channel();
         let supervisor = Supervisor { output, capture, options, state: state.clone(), lost_since: None };
-        let supervisor = crate::serve::spawn("audio supervisor", move || supervisor.run(&stopped))?;
-        Ok(Self { state, description, sample_rate, running, supervisor })
+        let supervisor = crate::system::spawn("audio supervisor", move || supervisor.run(&stopped))?;
+        Ok(Self { state, description, sample_rate, running, supervisor, player, recorder })
+    }
+
+    pub(crate) fn clock(&self) -> Clock {
+        Clock { player: self.player.clone(), sample_rate: self.sample_rate }
+    }
+
+    pub(crate) fn deck(&self) -> Deck {
+        Deck {}
+    }
+
+    /// Once only: the messages of the JACK MIDI port, if there is one. The audio thread has already played them.
+    pub(crate) fn take_midi(&mut self) -> Option<mpsc::Receiver<[u8; 3]>> {
+        None
     }
 
     pub(crate) fn state(&self) -> Arc<State> {
@@ -110,7 +139,8 @@ impl Audio {
         &self.description
     }
 
-    pub(crate) async fn fade_and_stop(self, player: &Player) {
+    pub(crate) async fn fade_and_stop(self) -> Result<(), Problem> {
+        let player = &self.player;
         let frames = || player.telemetry().frames();
         // The fade, and enough silence after it to empty the device's buffers.
         let end = frames() + u64::from(self.sample_rate / 10 + 4 * self.state.buffer.load(Relaxed));
@@ -121,6 +151,7 @@ impl Audio {
         }
         drop(self.running);
         let _ = self.supervisor.join();
+        self.recorder.map_or(Ok(()), Recorder::finish)
     }
 }
 

@@ -42,7 +42,7 @@ impl Desk {
         let (room, player) = (Arc::new(Semaphore::new(QUEUE_LENGTH)), editor.player().clone());
         let desk = Desk { jobs, room, player, runtime: tokio::runtime::Handle::current() };
         let mut aside = recovery.start()?;
-        let thread = crate::serve::spawn("editor", move || {
+        let thread = crate::system::spawn("editor", move || {
             loop {
                 let is_kept = aside.follow(&editor);
                 audio.want_input(editor.has_input());

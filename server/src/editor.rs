@@ -1,7 +1,9 @@
 //! The one owner of the patch. Calls from JSON-RPC, OSC, mappings and scripts all end here, in order.
 
 mod disk;
+mod engine;
 mod history;
+mod mappings;
 #[cfg(test)]
 mod tests;
 
@@ -165,7 +167,7 @@ impl Editor {
         Ok(Some(before))
     }
 
-    fn edit(&mut self, mut edits: Vec<Edit>) -> Result<(), Problem> {
+    pub(crate) fn edit(&mut self, mut edits: Vec<Edit>) -> Result<(), Problem> {
         let patch = self.patch().edited(&mut edits, catalog())?;
         if patch.is_identical(self.patch()) {
             return Ok(());

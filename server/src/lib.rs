@@ -4,16 +4,27 @@ mod analyze;
 mod audio;
 mod check;
 mod desk;
+mod discovery;
 mod editor;
+mod feed;
 mod files;
+mod guard;
 mod memory;
 mod midi;
 mod offline;
 mod osc;
+mod panel;
+mod playback;
 mod reference;
+mod response;
 mod rpc;
 mod serve;
+mod services;
+mod streams;
+mod system;
 mod terminal;
+mod timetable;
+mod touchosc;
 
 use std::process::ExitCode;
 
@@ -43,6 +54,8 @@ enum Command {
     Check(check::Options),
     /// List the module types, or describe one
     Modules(reference::Options),
+    /// Write a TouchOSC layout for a patch
+    Touchosc(touchosc::Options),
     /// List audio hosts, devices and MIDI ports
     Devices,
     /// Print a JSON Schema for patch files, which gives editors completion
@@ -57,6 +70,7 @@ pub fn main() -> ExitCode {
         Command::Devices => audio::list_devices(),
         Command::Modules(options) => reference::modules(&options),
         Command::Analyze(options) => analyze::analyze(&options),
+        Command::Touchosc(options) => touchosc::write_layout(&options),
         Command::Schema => reference::schema(),
     };
     outcome.map_or_else(|problem| terminal::fail(&problem), |()| ExitCode::SUCCESS)

@@ -21,8 +21,63 @@ const DATAGRAM_BYTES: usize = 64 << 10;
 const ERROR_CHARACTERS: usize = 160;
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
 
-/// Serves `socket` for as long as the runtime lives, and returns its port.
-pub(crate) fn start(socket: UdpSocket, desk: Desk) -> std::io::Result<u16> {
+#[derive(clap::Args)]
+#[group(id = "osc-options")]
+pub(crate) struct Options {
+    /// The UDP port for OSC; 0 picks a free one
+    #[arg(long, value_name = "PORT", default_value_t = tonewire_protocol::rpc::DEFAULT_PORT + 1)]
+    osc_port: u16,
+}
+
+/// Bound before the sound card is opened, so that a port that is taken is found out first.
+pub(crate) struct Sockets(UdpSocket);
+
+impl Sockets {
+    pub(crate) fn bind(host: std::net::IpAddr, options: &Options) -> Result<Self, Problem> {
+        crate::system::bind(host, options.osc_port, "--osc-port", UdpSocket::bind).map(Self)
+    }
+}
+
+/// The parts of the server that OSC reaches.
+pub(crate) struct Targets {
+    pub(crate) desk: Desk,
+    pub(crate) midi: crate::midi::Midi,
+    pub(crate) timetable: crate::timetable::Timetable,
+    pub(crate) streams: crate::streams::Streams,
+    pub(crate) guard: crate::guard::Guard,
+    pub(crate) deck: crate::audio::Deck,
+}
+
+#[derive(Clone)]
+pub(crate) struct Osc {
+    port: u16,
+}
+
+impl Osc {
+    /// Serves `sockets` for as long as the runtime lives.
+    pub(crate) fn start(sockets: Sockets, _options: &Options, targets: Targets) -> Result<Self, Problem> {
+        let port =
+            start(sockets.0, targets.desk).map_err(|error| crate::system::system_problem("listen for OSC", error))?;
+        Ok(Self { port })
+    }
+
+    pub(crate) fn port(&self) -> u16 {
+        self.port
+    }
+
+    /// Carries out a packet that came by another way, from a sender that has been let in. Returns the replies.
+    pub(crate) async fn hear(&self, _packet: &[u8], _from: SocketAddr) -> Vec<Vec<u8>> {
+        Vec::new()
+    }
+
+    pub(crate) fn subscribe(&self) -> Result<crate::feed::Feed, Problem> {
+        Err(Problem::new(tonewire_protocol::Code::UnknownMethod, "not built"))
+    }
+
+    pub(crate) fn report(&self, _status: &mut tonewire_protocol::rpc::Status) {}
+}
+
+fn start(socket: UdpSocket, desk: Desk) -> std::io::Result<u16> {
     socket.set_nonblocking(true)?;
     let port = socket.local_addr()?.port();
     let replies = Arc::new(Replies { socket: socket.try_clone()?, last_logged: Mutex::default() });

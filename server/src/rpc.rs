@@ -9,11 +9,11 @@ use std::time::Duration;
 use jsonrpsee::core::middleware::RpcServiceBuilder;
 use jsonrpsee::server::{BatchRequestConfig, HttpRequest, Server, ServerConfig, serve, stop_channel};
 use jsonrpsee::types::{ErrorObject, ErrorObjectOwned};
-pub(crate) use methods::Services;
 use tonewire_protocol::{Problem, limits};
 use tower::Service;
 
-use crate::serve::system_problem;
+use crate::services::Services;
+use crate::system::system_problem;
 
 const CONNECTIONS: u32 = 256;
 const BATCH_LENGTH: u32 = 10_000;
@@ -22,7 +22,7 @@ const REQUEST_BYTES: u32 = limits::PATCH_BYTES as u32 + (64 << 10);
 const RESPONSE_BYTES: u32 = 32 << 20;
 
 /// Serves `listener` for as long as the runtime lives.
-pub(crate) fn start(listener: std::net::TcpListener, services: Services) -> Result<(), Problem> {
+pub(crate) fn start(listener: std::net::TcpListener, services: std::sync::Arc<Services>) -> Result<(), Problem> {
     let refuse = |error: std::io::Error| system_problem("listen for JSON-RPC", error);
     let is_local = listener.local_addr().map_err(refuse)?.ip().is_loopback();
     let listener =
@@ -50,6 +50,9 @@ pub(crate) fn start(listener: std::net::TcpListener, services: Services) -> Resu
             let service = builder.clone().build(methods.clone(), stop.clone());
             let guarded = tower::service_fn(move |mut request: HttpRequest<hyper::body::Incoming>| {
                 match door::admit(&mut request, is_local) {
+                    Ok(()) if let Some(page) = crate::panel::respond(request.uri().path()) => {
+                        Box::pin(std::future::ready(Ok(page)))
+                    }
                     Ok(()) => door::without_null(service.clone().call(request)),
                     Err(refusal) => Box::pin(std::future::ready(Ok(refusal.response()))),
                 }

@@ -2,13 +2,20 @@
 #![cfg(unix)]
 
 mod bad_input;
+mod controllers;
 mod documents;
 mod files;
 mod live_edits;
+mod midi_files;
+mod network;
 mod osc;
+mod panel;
+mod recording;
 mod render;
 mod rig;
 mod rpc;
 mod serve;
 mod sound_servers;
+mod streams;
+mod touchosc;
 mod twctl;

@@ -91,6 +91,27 @@ impl Patch {
         mappings.filter_map(|mapping| Some((mapping.to.clone(), value(mapping)?))).collect()
     }
 
+    /// Where each mapped control (0 to 1) would have to be for its parameter's present value.
+    pub fn mapped_positions(&self, catalog: &Catalog) -> Vec<(&MappingSource, f64)> {
+        let position = |mapping: &Mapping| {
+            let (param, value) = self.param(&mapping.to, catalog).ok()?;
+            mapping.position_of(param, &value)
+        };
+        self.mappings.iter().filter_map(|mapping| Some((&mapping.source, position(mapping)?))).collect()
+    }
+
+    /// For each MIDI channel, a bit for each controller that is mapped.
+    pub fn mapped_controllers(&self) -> [u128; 16] {
+        let mut mapped = [0; 16];
+        for mapping in &self.mappings {
+            if let MappingSource::Controller { number, channel } = mapping.source {
+                let heard = (1..).zip(&mut mapped).filter(|(own, _)| channel.is_none_or(|channel| channel == *own));
+                heard.for_each(|(_, bits)| *bits |= 1 << number);
+            }
+        }
+        mapped
+    }
+
     /// A parameter's description and present value.
     pub fn param<'c>(&self, path: &ParamPath, catalog: &'c Catalog) -> Result<(&'c ParamInfo, Value), Problem> {
         let param = self.info(&path.module, catalog)?.field(&path.param)?;

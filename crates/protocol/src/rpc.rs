@@ -1,12 +1,28 @@
 //! The JSON-RPC methods. One list gives the server its dispatch, scripts their calls and clients the OpenRPC document.
 
+mod controllers;
+mod inspection;
+mod network;
 mod openrpc;
+mod osc;
 mod params;
+mod playback;
+mod response;
 mod results;
+mod sound;
+mod streams;
 
+pub use controllers::*;
+pub use inspection::*;
+pub use network::*;
 pub use openrpc::openrpc_document;
+pub use osc::*;
 pub use params::*;
+pub use playback::*;
+pub use response::*;
 pub use results::*;
+pub use sound::*;
+pub use streams::*;
 
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -17,6 +33,18 @@ pub const DEFAULT_PORT: u16 = 7770;
 
 /// The method name of the notifications that `patch.subscribe` streams.
 pub const PATCH_CHANGED: &str = "patch.changed";
+
+/// The method that starts each stream, the method name of its notifications, and the method that ends it.
+pub const SUBSCRIPTIONS: &[[&str; 3]] = &[
+    ["patch.subscribe", PATCH_CHANGED, "patch.unsubscribe"],
+    ["scope.subscribe", "scope.data", "scope.unsubscribe"],
+    ["spectrum.subscribe", "spectrum.data", "spectrum.unsubscribe"],
+    ["meter.subscribe", "meter.data", "meter.unsubscribe"],
+    ["audio.subscribe", "audio.data", "audio.unsubscribe"],
+    ["note.subscribe", "note.changed", "note.unsubscribe"],
+    ["midi.subscribe", "midi.heard", "midi.unsubscribe"],
+    ["osc.subscribe", "osc.heard", "osc.unsubscribe"],
+];
 
 macro_rules! methods {
     ($($variant:ident $name:literal ($params:ty) -> $result:ty: $summary:literal,)*) => {
@@ -67,6 +95,44 @@ methods! {
     NoteOff "note.off" (Note) -> Empty: "Releases a key",
     Panic "note.panic" (Empty) -> Empty: "Fades out every voice and lifts the pedals",
     SendMidi "midi.send" (SendMidi) -> Empty: "Plays MIDI messages as if they came from a port",
+    PlayMidi "midi.play" (PlayMidi) -> Playing: "Plays a MIDI file, in place of any that is playing",
+    StopMidi "midi.stop" (Empty) -> Empty: "Stops the MIDI file, and ends its notes",
+    Learn "mapping.learn" (Learn) -> Empty: "Maps the next MIDI or OSC control that moves; it returns at once",
+    CancelLearning "mapping.cancel" (Empty) -> Empty: "Stops waiting for a control to move",
+    GetSetList "setlist.get" (Empty) -> SetList: "The patches that program changes choose from",
+    GoInSetList "setlist.go" (GoInSetList) -> SetList: "Fades to a patch of the set list",
+    StartRecording "record.start" (StartRecording) -> Recording: "Starts writing the sound to a new WAV file",
+    StopRecording "record.stop" (Empty) -> Recording: "Ends the recording",
+    Allow "osc.allow" (Allow) -> Admissions: "Admits OSC from an address or a range",
+    Inspect "patch.inspect" (Empty) -> Inspection: "Which modules run per voice and in stereo, and the patch's warnings",
+    GetResponse "module.response" (GetResponse) -> Response: "What a module does to a signal, as a curve to draw",
+    SubscribeScope "scope.subscribe" (SubscribeScope) -> Value: "Over a WebSocket: streams `scope.data`: a port's wave",
+    UnsubscribeScope "scope.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
+    SubscribeSpectrum "spectrum.subscribe" (SubscribeSpectrum) -> Value: "Over a WebSocket: streams `spectrum.data`: a port's spectrum",
+    UnsubscribeSpectrum "spectrum.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
+    SubscribeMeter "meter.subscribe" (SubscribeMeter) -> Value: "Over a WebSocket: streams `meter.data`: a port's level",
+    UnsubscribeMeter "meter.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
+    SubscribeAudio "audio.subscribe" (SubscribeAudio) -> Value: "Over a WebSocket: streams `audio.data`: a port's sound",
+    UnsubscribeAudio "audio.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
+    SubscribeNotes "note.subscribe" (Empty) -> Value: "Over a WebSocket: streams `note.changed`: the keys that are down",
+    UnsubscribeNotes "note.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
+    SubscribeMidi "midi.subscribe" (Empty) -> Value: "Over a WebSocket: streams `midi.heard`: each MIDI message that arrives",
+    UnsubscribeMidi "midi.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
+    SubscribeOsc "osc.subscribe" (Empty) -> Value: "Over a WebSocket: streams `osc.heard`: each OSC message that arrives, and what it did",
+    UnsubscribeOsc "osc.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
+}
+
+impl Call {
+    /// When the call is to take effect, in seconds since 1970, if not at once.
+    pub fn time(&self) -> Option<f64> {
+        match self {
+            Call::NoteOn(note) | Call::NoteOff(note) => note.at,
+            Call::SendMidi(send) => send.at,
+            Call::SetParam(set) => set.at,
+            Call::EditPatch(edit) => edit.at,
+            _ => None,
+        }
+    }
 }
 
 fn read_params<T: DeserializeOwned>(method: &str, params: Value) -> Result<T, Problem> {

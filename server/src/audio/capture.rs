@@ -9,7 +9,7 @@ use tonewire_protocol::Problem;
 use super::Output;
 use super::devices::{self, Direction, with_sample_type};
 use super::loan::{Borrower, Lender, loan};
-use crate::serve::system_problem;
+use crate::system::system_problem;
 use crate::terminal;
 
 pub(super) struct Capture {

@@ -113,7 +113,7 @@ impl Output {
         let ((lender, borrower), flags, buffer) = (loan(), Arc::<Flags>::default(), buffer.unwrap_or(DEFAULT_BUFFER));
         let stopped = flags.clone();
         if let Err(problem) =
-            crate::serve::spawn("audio", move || keep_time(borrower, &stopped.failed, sample_rate, buffer))
+            crate::system::spawn("audio", move || keep_time(borrower, &stopped.failed, sample_rate, buffer))
         {
             terminal::warn(&problem);
         }

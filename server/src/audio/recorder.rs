@@ -56,7 +56,7 @@ impl Recorder {
         let file = WavFile::create(path, Format::F32, sample_rate)?;
         let ((ring, frames), (running, stopped)) =
             (RingBuffer::new(RING_SECONDS * sample_rate as usize), mpsc::channel());
-        let writer = crate::serve::spawn("recorder", move || {
+        let writer = crate::system::spawn("recorder", move || {
             write_until(&stopped, frames, file).inspect_err(|problem| {
                 terminal::note(format_args!(
                     "the recording has stopped, and the sound goes on: {}",

@@ -86,7 +86,7 @@ impl Recovery {
     /// Starts the thread that writes, so that the editor never waits for the disk.
     pub(crate) fn start(mut self) -> Result<Aside, Problem> {
         let (works, inbox) = mpsc::sync_channel::<Work>(1);
-        let writer = crate::serve::spawn("recovery", move || {
+        let writer = crate::system::spawn("recovery", move || {
             let mut failing = false;
             for work in inbox {
                 let outcome = self.keep(work);

@@ -10,7 +10,7 @@ use tonewire_protocol::{Problem, quote};
 use super::{Library, folder_of};
 use crate::desk::Desk;
 use crate::editor::Editor;
-use crate::serve::{spawn, system_problem};
+use crate::system::{spawn, system_problem};
 use crate::terminal;
 
 /// An editor saves in several steps. The file is read once it has been left alone for this long.

@@ -39,7 +39,7 @@ impl Ports {
             let filters = filters.iter().map(|filter| filter.to_lowercase()).collect();
             let mut listener = Listener { client, filters, desk, connections: HashMap::new(), names: names.clone() };
             listener.scan(false);
-            crate::serve::spawn("midi ports", move || {
+            crate::system::spawn("midi ports", move || {
                 loop {
                     std::thread::sleep(POLL_INTERVAL);
                     silence_alsa();

@@ -10,7 +10,8 @@ use tonewire_protocol::{Code, Problem, Unit, parse_key, quote};
 
 use super::Options;
 use crate::files::read_limited;
-use crate::midi::{self, Message, Song};
+use crate::midi::{self, Message};
+use crate::playback::Song;
 use crate::terminal;
 
 const SCRIPT_BYTES: usize = 64 << 20;

@@ -5,8 +5,8 @@ use std::path::Path;
 use midly::{EventIter, Format, Fps, MetaMessage, Timing, TrackEventKind, live::LiveEvent};
 use tonewire_protocol::{Code, Problem};
 
-use super::Message;
 use crate::files::read_limited;
+use crate::midi::Message;
 
 const FILE_BYTES: usize = 64 << 20;
 /// Microseconds in a beat, until a file says otherwise.

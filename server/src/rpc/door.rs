@@ -33,7 +33,7 @@ pub(super) fn admit<B>(request: &mut Request<B>, is_local: bool) -> Result<(), R
     if origin.is_some_and(|origin| origin.strip_prefix("http://") != Some(host)) {
         return Err(Refusal(StatusCode::FORBIDDEN, "Web pages from other origins may not call this server.\n"));
     }
-    if request.uri().path() != "/rpc" {
+    if request.uri().path() != "/rpc" && !request.uri().path().starts_with("/ui") {
         return Err(Refusal(StatusCode::NOT_FOUND, "Nothing is here. Tonewire takes JSON-RPC at /rpc.\n"));
     }
     // So that a plain `curl -d` works. The type would only have kept out pages, and they are kept out above.

@@ -75,7 +75,7 @@ async fn call<S: Inner>(inner: &S, mut request: Request<'static>) -> MethodRespo
         let params = request.params().parse::<Value>().unwrap_or_default();
         match Call::parse(&request.method, params.clone()) {
             // jsonrpsee takes the subscription by position.
-            Ok(Call::Unsubscribe(named)) => request.params = to_raw_value(&[named.subscription]).ok().map(Cow::Owned),
+            Ok(_) if is_unsubscribe => request.params = to_raw_value(&[&params["subscription"]]).ok().map(Cow::Owned),
             Err(problem) if !(is_unsubscribe && params.is_array()) => {
                 return MethodResponse::error(request.id, error_object(&problem));
             }

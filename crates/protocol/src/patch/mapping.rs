@@ -33,6 +33,12 @@ impl Mapping {
         param.along(from + (to - from) * position.clamp(0.0, 1.0))
     }
 
+    pub(crate) fn position_of(&self, param: &ParamInfo, value: &Value) -> Option<f64> {
+        let travel = |end: Option<f64>| param.position(&json_number(end?));
+        let (from, to) = (travel(self.min).unwrap_or(0.0), travel(self.max).unwrap_or(1.0));
+        Some(((param.position(value)? - from) / (to - from)).clamp(0.0, 1.0)).filter(|position| position.is_finite())
+    }
+
     pub(crate) fn from_json(json: &Value, patch: &Patch, catalog: &Catalog) -> Result<Self, Problem> {
         let members = Members::new(json, "a mapping", &["cc", "channel", "osc", "to", "min", "max", "comment"])?;
         let to: ParamPath = members.parsed("to")?;

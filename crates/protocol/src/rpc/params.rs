@@ -37,6 +37,8 @@ pub struct SavePatch {
 pub struct EditPatch {
     /// Applied in order.
     pub edits: Vec<Edit>,
+    /// When to take effect, in seconds since 1970 by the server's clock. If absent, at once.
+    pub at: Option<f64>,
     /// Refuse the call unless the patch is still at this revision.
     pub if_revision: Option<u64>,
 }
@@ -45,7 +47,7 @@ pub struct EditPatch {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Unsubscribe {
-    /// What `patch.subscribe` returned.
+    /// What the call that subscribed returned.
     pub subscription: Value,
 }
 
@@ -60,6 +62,8 @@ pub struct SetParam {
     /// Seconds to get there, in a straight line (in octaves, for Hz). If absent, a smooth 20 ms.
     #[serde(default, deserialize_with = "optional_seconds")]
     pub glide: Option<f64>,
+    /// When to take effect, in seconds since 1970 by the server's clock. If absent, at once.
+    pub at: Option<f64>,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -86,6 +90,11 @@ pub struct Note {
     #[serde(default = "default_channel", deserialize_with = "whole::<_, 1, 16>")]
     #[schemars(range(min = 1, max = 16))]
     pub channel: u8,
+    /// When to take effect, in seconds since 1970 by the server's clock. If absent, at once.
+    pub at: Option<f64>,
+    /// Over a WebSocket: the key is released if the connection is lost while it is down.
+    #[serde(default)]
+    pub while_connected: bool,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -94,6 +103,8 @@ pub struct Note {
 pub struct SendMidi {
     /// One or more whole messages.
     pub bytes: Vec<u8>,
+    /// When to take effect, in seconds since 1970 by the server's clock. If absent, at once.
+    pub at: Option<f64>,
 }
 
 #[derive(JsonSchema)]

@@ -40,6 +40,14 @@ pub struct Status {
     pub osc_port: u16,
     /// The file that the sound is being written to.
     pub recording: Option<String>,
+    #[serde(flatten)]
+    pub sound: super::SoundStatus,
+    #[serde(flatten)]
+    pub controllers: super::ControllerStatus,
+    #[serde(flatten)]
+    pub playback: super::PlaybackStatus,
+    #[serde(flatten)]
+    pub osc: super::OscStatus,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]

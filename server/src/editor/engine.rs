@@ -1,0 +1,36 @@
+//! What the editor passes on to the engine without changing the patch.
+
+use tonewire_engine::{Tap, TapPoint};
+use tonewire_protocol::Problem;
+use tonewire_protocol::rpc::{Inspection, Warning};
+
+use super::Editor;
+
+impl Editor {
+    /// The changes that `work` makes are heard from `frame` on, or at once if that is 0 or has passed.
+    /// The patch itself changes now, so `frame` should be only a few buffers ahead.
+    pub(crate) fn at<T>(&mut self, frame: u64, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.planner.set_time(frame);
+        let outcome = work(self);
+        self.planner.set_time(0);
+        outcome
+    }
+
+    /// The tap leaves the schedule with the first job on the desk after its last clone is dropped.
+    pub(crate) fn tap(&mut self, point: &TapPoint) -> Result<Tap, Problem> {
+        self.planner.tap(&self.current.patch, point)
+    }
+
+    pub(crate) fn inspect(&self) -> Result<Inspection, Problem> {
+        let warning = |problem: &Problem| {
+            let mut warning = Warning::default();
+            let module = problem.place.path.strip_prefix("/modules/").and_then(|rest| rest.split('/').next());
+            (warning.module, warning.message) = (module.map(str::to_owned), problem.sentence());
+            warning
+        };
+        let mut inspection = Inspection::default();
+        (inspection.revision, inspection.modules) = (self.revision, self.planner.inferences(self.patch())?);
+        inspection.warnings = self.warnings().iter().map(warning).collect();
+        Ok(inspection)
+    }
+}

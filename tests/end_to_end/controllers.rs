@@ -1,0 +1,1 @@
+//! MIDI sources, mappings, learning and the set list.

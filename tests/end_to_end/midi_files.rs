@@ -1,0 +1,1 @@
+//! MIDI files, offline and live.

@@ -1,0 +1,1 @@
+//! Tokens, admission, OSCQuery and discovery.

@@ -1,0 +1,1 @@
+//! Recording the live sound.

@@ -1,0 +1,1 @@
+//! Scopes, spectra, meters and their displays.

@@ -1,0 +1,1 @@
+//! TouchOSC layouts.
