@@ -16,6 +16,9 @@ const RESERVE: usize = 2048;
 /// Plans that may be on their way or waiting to be freed.
 pub(crate) const PLANS_IN_FLIGHT: usize = 64;
 
+const PAN: u8 = 10;
+const PAN_CENTRE: u8 = 64;
+
 pub(crate) enum Message {
     Midi([u8; 3]),
     Panic,
@@ -46,6 +49,7 @@ pub struct Telemetry {
     pub(crate) dropped_events: AtomicU64,
     /// A bit for each key.
     pub(crate) keys_down: [AtomicU64; 2],
+    pub(crate) wants_pan: AtomicBool,
     /// Messages that were sent and have not taken effect.
     backlog: AtomicUsize,
     /// A release found no room, so the renderer is to release every key.
@@ -69,6 +73,12 @@ impl Telemetry {
     /// A bit for each key that is down, on any channel.
     pub fn keys_down(&self) -> u128 {
         u128::from(self.keys_down[0].load(Relaxed)) | u128::from(self.keys_down[1].load(Relaxed)) << 64
+    }
+
+    pub(crate) fn notice_pan(&self, message: [u8; 3]) {
+        if matches!(message, [0xb0..0xc0, PAN, value] if value != PAN_CENTRE) {
+            self.wants_pan.store(true, Relaxed);
+        }
     }
 
     pub(crate) fn count_done(&self) {
@@ -109,12 +119,18 @@ impl Player {
 
     /// Plays a MIDI message on its exact frame. It holds up no other, but takes a place in the queue until then.
     pub fn midi_at(&self, frame: u64, message: [u8; 3]) -> Result<(), Problem> {
+        self.telemetry.notice_pan(message);
         if is_release(message) {
             self.release(frame, Message::Midi(message));
             return Ok(());
         }
         self.push(frame, Message::Midi(message), RESERVE)
             .inspect_err(|_| _ = self.telemetry.dropped_events.fetch_add(1, Relaxed))
+    }
+
+    /// Tells the engine of a message that is still to come, so that it can be ready for it.
+    pub fn foresee(&self, message: [u8; 3]) {
+        self.telemetry.notice_pan(message);
     }
 
     /// Whether a message sent now would be taken, if no other thread sends first.

@@ -79,6 +79,7 @@ impl Renderer {
 
     /// Plays a MIDI message that the audio thread itself was given, `delay` frames into what is rendered next.
     pub fn play(&mut self, delay: u32, message: [u8; 3]) {
+        self.telemetry.notice_pan(message);
         self.agenda.add_midi(self.now + u64::from(delay), message);
     }
 

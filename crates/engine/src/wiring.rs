@@ -9,7 +9,7 @@ mod transition;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 use tonewire_dsp::LANES;
 use tonewire_modules::Kernel;
 use tonewire_protocol::{ModuleInfo, SignalRole};
@@ -131,7 +131,10 @@ impl Wire {
 
 impl Wiring {
     pub(crate) fn keyboards(&self) -> impl Iterator<Item = (Uid, KeyboardSettings)> {
-        self.nodes.iter().filter_map(|(key, node)| Some((key.module, node.module.as_ref()?.keyboard?)))
+        // While a keyboard's kernel is being replaced it is two nodes, of which the wanted one comes first.
+        let mut seen = FxHashSet::default();
+        let keyboards = self.nodes.iter().filter_map(|(key, node)| Some((key.module, node.module.as_ref()?.keyboard?)));
+        keyboards.filter(move |(uid, _)| seen.insert(*uid))
     }
 
     /// Bytes of state and memory, given each keyboard's number of voice groups.

@@ -21,6 +21,9 @@ impl Editor {
         self.planner.tap(&self.current.patch, point)
     }
 
+    /// Makes the sums of voices stereo, once a MIDI pan has been sent.
+    pub(super) fn follow_pan(&mut self) {}
+
     pub(crate) fn inspect(&self) -> Result<Inspection, Problem> {
         let warning = |problem: &Problem| {
             let mut warning = Warning::default();

@@ -52,6 +52,11 @@ fn form(vertex: &Vertex<'_>) -> Form {
     port_named(&info.outputs, "out").and(port_named(&info.inputs, "in")).map_or(Form::Absent, Form::Junction)
 }
 
+/// What only the engine reads: the sound of an `output`, and a keyboard's gains for the middle, left and right.
+fn hidden_outputs(vertex: &Vertex<'_>) -> usize {
+    if vertex.is("output") { 2 } else { 3 * usize::from(vertex.is_keyboard()) }
+}
+
 fn width(port: &PortInfo) -> usize {
     1 + usize::from(port.stereo)
 }
@@ -148,7 +153,7 @@ impl Lowering<'_> {
                 let module = NodeModule {
                     info,
                     kernel: kernel.clone(),
-                    outputs: if vertex.is("output") { 2 } else { info.outputs.iter().map(width).sum() },
+                    outputs: info.outputs.iter().map(width).sum::<usize>() + hidden_outputs(vertex),
                     keyboard: vertex.is_keyboard().then(|| KeyboardSettings::new(info, &vertex.instance.spec)),
                     breaks_loops: vertex.breaks_loops(),
                     holds_voice: vertex.holds_voice,
