@@ -11,6 +11,7 @@ mod models;
 mod modules;
 mod sampled;
 mod studio;
+mod taps;
 mod voices;
 
 #[global_allocator]

@@ -1,0 +1,120 @@
+//! A stretch of a tap's wave, as a fixed number of points.
+
+use std::f64::consts::PI;
+
+use tonewire_engine::Tap;
+use tonewire_protocol::rpc::ScopeFrame;
+
+use super::analyst::{Analysis, Recent};
+use super::settings::ScopeSettings;
+use super::trigger::{Crossing, Trigger, between, range};
+use super::{Frame, rounded};
+
+/// In seconds: how far back the trigger looks, unless the window is longer. Two periods of the lowest note fit.
+const SEARCH: f64 = 0.11;
+/// The most samples that are read, which leaves the audio thread room to write meanwhile.
+const LONGEST_READ: usize = Tap::HISTORY - 8192;
+/// Samples that the smooth curve needs on either side of a place.
+const REACH: usize = 8;
+
+pub(super) struct Scope {
+    settings: ScopeSettings,
+    /// The window, in samples.
+    length: f64,
+    /// In samples.
+    search: usize,
+    recent: Recent,
+    trigger: Trigger,
+}
+
+impl Scope {
+    pub(super) fn new(settings: ScopeSettings, sample_rate: u32) -> Self {
+        let length = settings.window * f64::from(sample_rate);
+        let search = if settings.trigger { (SEARCH * f64::from(sample_rate)) as usize } else { 0 };
+        Self { settings, length, search, recent: Recent::default(), trigger: Trigger::new(length) }
+    }
+
+    /// Samples from one point to the next.
+    fn step(&self) -> f64 {
+        self.length / self.settings.points as f64
+    }
+
+    fn start_at(&self, crossing: Crossing) -> f64 {
+        let samples = &self.recent.samples;
+        if self.step() >= 1.0 {
+            return crossing.place(samples);
+        }
+        let halve = |place: f64, halving: i32| {
+            place + 0.5f64.powi(halving).copysign((crossing.level - smooth(samples, place)).into())
+        };
+        (2..14).fold(crossing.index as f64 + 0.5, halve)
+    }
+
+    fn picture(&self, start: f64) -> Vec<f32> {
+        let (samples, step) = (&self.recent.samples, self.step());
+        let places = (0..self.settings.points).map(|point| start + point as f64 * step);
+        if step < 1.0 {
+            return places.map(|place| smooth(samples, place)).collect();
+        }
+        let mut points: Vec<f32> = places.map(|place| between(samples, place)).collect();
+        for (pair, points) in points.chunks_mut(2).enumerate() {
+            restore_peaks(points, samples, start + (2 * pair) as f64 * step, step);
+        }
+        points
+    }
+}
+
+impl Analysis for Scope {
+    fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<Frame> {
+        let shown = self.length.ceil() as usize + 2 * REACH + 2;
+        let most = if self.settings.trigger { LONGEST_READ.min(shown + self.search.max(2 * shown)) } else { shown };
+        self.recent.read(tap, self.settings.channel, most.min(shown + self.search), most)?;
+        let samples = &self.recent.samples;
+        let latest = samples.len() - shown + REACH;
+        let crossing = if self.settings.trigger { self.trigger.find(samples, REACH..latest) } else { None };
+        let points = self.picture(crossing.map_or(latest as f64, |crossing| self.start_at(crossing)));
+
+        // Four figures of the swing, so that a ripple on a large offset is kept.
+        let [lowest, highest] = range(&points);
+        let scale = (highest - lowest).max(highest.max(-lowest) / 100.0);
+        let mut frame = ScopeFrame::default();
+        (frame.port, frame.frame, frame.window) = (port, self.recent.end, self.settings.window);
+        frame.triggered = crossing.is_some();
+        frame.samples = points.into_iter().map(|point| rounded(point, scale, 4)).collect();
+        Some(Frame::Scope(frame))
+    }
+}
+
+/// Puts the highest crest and the lowest trough among the samples that one or two points stand for in their place.
+fn restore_peaks(points: &mut [f32], samples: &[f32], start: f64, step: f64) {
+    let span = start.ceil() as usize..(start + points.len() as f64 * step).ceil() as usize;
+    let peak = |sign: f32| {
+        let height = |index: usize| sign * samples[index];
+        let turns = span.clone().filter(|&at| height(at) > height(at - 1) && height(at) >= height(at + 1));
+        turns.max_by(|&a, &b| height(a).total_cmp(&height(b)))
+    };
+    match (peak(1.0), peak(-1.0), points) {
+        (Some(crest), Some(trough), [first, second]) => {
+            (*first, *second) = (samples[crest.min(trough)], samples[crest.max(trough)]);
+        }
+        (Some(crest), Some(trough), [only]) => {
+            *only = if samples[crest] >= -samples[trough] { samples[crest] } else { samples[trough] };
+        }
+        (Some(peak), None, points) | (None, Some(peak), points) => {
+            points[(((peak as f64 - start) / step).round() as usize).min(points.len() - 1)] = samples[peak];
+        }
+        _ => {}
+    }
+}
+
+/// On the band-limited curve through the samples, by Lanczos's kernel.
+fn smooth(samples: &[f32], place: f64) -> f32 {
+    let sinc = |x: f64| if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) };
+    let near = place as usize + 1 - REACH..=place as usize + REACH;
+    let (sum, weights) = near.fold((0.0, 0.0), |(sum, weights), index| {
+        let distance = place - index as f64;
+        let weight = sinc(distance) * sinc(distance / REACH as f64);
+        (sum + weight * f64::from(samples[index]), weights + weight)
+    });
+    (sum / weights) as f32
+}

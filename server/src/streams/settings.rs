@@ -1,0 +1,114 @@
+//! Checks a request, and fills in its defaults.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use tonewire_engine::TapPoint;
+use tonewire_protocol::rpc::{BandScale, ChannelChoice, VoiceChoice};
+use tonewire_protocol::{Code, Endpoint, Problem, Unit};
+
+use super::{Request, Window};
+
+/// Frames a second.
+const RATES: RangeInclusive<f64> = 0.1..=120.0;
+const POINTS: RangeInclusive<u32> = 2..=8192;
+const SIZES: RangeInclusive<u32> = 64..=32_768;
+const BANDS: RangeInclusive<u32> = 1..=8192;
+/// In seconds.
+const AVERAGING: RangeInclusive<f64> = 0.0..=60.0;
+const SHORTEST_WINDOW: f64 = 0.0001;
+/// In samples. The rest of a tap's history is for the trigger to search.
+const LONGEST_WINDOW: f64 = 96_000.0;
+const SOUND_INTERVAL: Duration = Duration::from_millis(20);
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Settings {
+    /// From one frame to the next.
+    pub(super) interval: Duration,
+    pub(super) kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    Scope(ScopeSettings),
+    Spectrum(SpectrumSettings),
+    Meter,
+    Sound,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct ScopeSettings {
+    pub(super) channel: ChannelChoice,
+    /// In seconds.
+    pub(super) window: f64,
+    pub(super) points: usize,
+    pub(super) trigger: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct SpectrumSettings {
+    pub(super) channel: ChannelChoice,
+    pub(super) size: usize,
+    pub(super) window: Window,
+    /// In seconds.
+    pub(super) averaging: f64,
+    pub(super) scale: BandScale,
+    pub(super) bands: usize,
+}
+
+pub(super) fn read(request: &Request, sample_rate: u32) -> Result<(TapPoint, Settings), Problem> {
+    let (port, voices, interval, kind) = match request {
+        Request::Scope(scope) => {
+            let windows = SHORTEST_WINDOW..=LONGEST_WINDOW / f64::from(sample_rate);
+            let settings = ScopeSettings {
+                channel: scope.channel,
+                window: within("window", scope.window.unwrap_or(0.02), windows, Unit::Seconds)?,
+                points: within("points", scope.points.unwrap_or(512), POINTS, Unit::None)? as usize,
+                trigger: scope.trigger.unwrap_or(true),
+            };
+            (&scope.port, scope.voices, interval(scope.rate)?, Kind::Scope(settings))
+        }
+        Request::Spectrum(spectrum) => {
+            let window = spectrum.window.as_deref().map_or(Ok(Window::HANN), Window::named);
+            let settings = SpectrumSettings {
+                channel: spectrum.channel,
+                size: fft_size(spectrum.size.unwrap_or(4096))?,
+                window: window.map_err(|problem| problem.within("window"))?,
+                averaging: within("averaging", spectrum.averaging.unwrap_or(0.0), AVERAGING, Unit::Seconds)?,
+                scale: spectrum.scale,
+                bands: within("bands", spectrum.bands.unwrap_or(128), BANDS, Unit::None)? as usize,
+            };
+            (&spectrum.port, spectrum.voices, interval(spectrum.rate)?, Kind::Spectrum(settings))
+        }
+        Request::Meter(meter) => (&meter.port, meter.voices, interval(meter.rate)?, Kind::Meter),
+        Request::Audio(audio) => (&audio.port, audio.voices, SOUND_INTERVAL, Kind::Sound),
+    };
+    let port = port.as_deref().map(str::parse::<Endpoint>).transpose().map_err(|problem| problem.within("port"))?;
+    let port = port.map(|Endpoint { module, port }| (module, port));
+    Ok((TapPoint { port, newest_voice: voices == VoiceChoice::Newest }, Settings { interval, kind }))
+}
+
+fn interval(rate: Option<f64>) -> Result<Duration, Problem> {
+    within("rate", rate.unwrap_or(30.0), RATES, Unit::None).map(|rate| Duration::from_secs_f64(rate.recip()))
+}
+
+fn fft_size(size: u32) -> Result<usize, Problem> {
+    if within("size", size, SIZES, Unit::None)?.is_power_of_two() {
+        return Ok(size as usize);
+    }
+    let above = size.next_power_of_two();
+    let problem = Problem::new(Code::BadValue, format!("`size` takes a power of two, not {size}"));
+    Err(problem.hint(format!("try {} or {above}", above / 2)).within("size"))
+}
+
+fn within<T>(name: &str, value: T, range: RangeInclusive<T>, unit: Unit) -> Result<T, Problem>
+where
+    T: Copy + PartialOrd + Into<f64>,
+{
+    if range.contains(&value) {
+        return Ok(value);
+    }
+    let [value, least, most] = [value, *range.start(), *range.end()].map(|number| unit.show(number.into()));
+    let problem = Problem::new(Code::BadValue, format!("{value} is out of range for `{name}`"));
+    Err(problem.hint(format!("give a value from {least} to {most}")).within(name))
+}

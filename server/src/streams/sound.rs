@@ -1,0 +1,46 @@
+//! The samples themselves, to be played somewhere else.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use tonewire_engine::Tap;
+use tonewire_protocol::rpc::AudioFrame;
+
+use super::Frame;
+use super::analyst::Analysis;
+
+/// In seconds. A subscriber that is further behind is taken to the present.
+const LONGEST_BACKLOG: f64 = 1.0;
+/// In seconds: what is sent on from there.
+const FRESH_START: f64 = 0.02;
+
+pub(super) struct Sound {
+    sample_rate: u32,
+    /// The first frame that has not been sent.
+    next: u64,
+}
+
+impl Sound {
+    pub(super) fn new(tap: &Tap, sample_rate: u32) -> Self {
+        Self { sample_rate, next: tap.available().end }
+    }
+}
+
+impl Analysis for Sound {
+    fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<Frame> {
+        let (available, frames_in) = (tap.available(), |seconds: f64| (seconds * f64::from(self.sample_rate)) as u64);
+        let mut start = self.next.max(available.start);
+        if available.end - start > frames_in(LONGEST_BACKLOG).min(Tap::HISTORY as u64 * 3 / 4) {
+            start = available.end - frames_in(FRESH_START);
+        }
+        let mut sound = vec![[0.0; 2]; (available.end - start) as usize];
+        if sound.is_empty() || !tap.read(start, &mut sound) {
+            return None;
+        }
+        self.next = available.end;
+        // The cast clips.
+        let bytes = sound.as_flattened().iter().flat_map(|sample| ((sample * 32_768.0).round() as i16).to_le_bytes());
+        let mut frame = AudioFrame::default();
+        (frame.port, frame.frame, frame.sample_rate) = (port, start, self.sample_rate);
+        frame.data = BASE64_STANDARD.encode(bytes.collect::<Vec<u8>>());
+        Some(Frame::Audio(frame))
+    }
+}
