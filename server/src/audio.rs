@@ -4,10 +4,12 @@ mod capture;
 mod clock;
 mod deck;
 mod devices;
+mod hatch;
 mod loan;
 mod output;
 mod recorder;
 mod stage;
+mod take;
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
@@ -20,7 +22,7 @@ pub(crate) use clock::Clock;
 pub(crate) use deck::Deck;
 pub(crate) use devices::{list_devices, silence_alsa};
 pub(crate) use output::Output;
-use recorder::{Recorder, Tape};
+use recorder::Recorder;
 use tonewire_engine::{Player, Renderer};
 use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::Status;
@@ -52,6 +54,9 @@ pub(crate) struct Options {
     /// Write what is played to a WAV file
     #[arg(long, value_name = "FILE")]
     record: Option<std::path::PathBuf>,
+    /// The format of `--record`, and of recordings that name none
+    #[arg(long, value_name = "FORMAT", default_value = "f32")]
+    record_format: crate::files::wav::Format,
 }
 
 /// What the audio threads and the rest tell each other.
@@ -66,17 +71,21 @@ pub(crate) struct State {
     xruns: AtomicU64,
     allocations: AtomicU64,
     wants_input: AtomicBool,
-    recording: Option<String>,
+    recording: Mutex<recorder::Progress>,
 }
 
 impl State {
+    fn recording(&self) -> std::sync::MutexGuard<'_, recorder::Progress> {
+        self.recording.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub(crate) fn want_input(&self, wanted: bool) {
         self.wants_input.store(wanted, Relaxed);
     }
 
     pub(crate) fn report(&self, status: &mut Status) {
         (status.backend, status.device) = self.names.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        status.recording = self.recording.clone();
+        self.recording().report(status);
         status.buffer = self.buffer.load(Relaxed);
         status.load = (f64::from(f32::from_bits(self.load.load(Relaxed))) * 1e4).round() / 1e4;
         status.xruns = self.xruns.load(Relaxed);
@@ -92,7 +101,8 @@ pub(crate) struct Audio {
     running: mpsc::Sender<()>,
     supervisor: JoinHandle<()>,
     player: Player,
-    recorder: Option<Recorder>,
+    clock: Clock,
+    recorder: Recorder,
 }
 
 impl Audio {
@@ -101,29 +111,28 @@ impl Audio {
         options: &Options,
         renderer: Renderer,
         player: Player,
-        _library: &crate::files::Library,
+        library: &crate::files::Library,
     ) -> Result<Self, Problem> {
-        let recording = options.record.as_ref().map(|path| path.display().to_string());
-        let state = Arc::new(State { recording, ..State::default() });
+        let state = Arc::<State>::default();
         let (sample_rate, description) = (output.sample_rate(), output.to_string());
-        let (recorder, tape) =
-            options.record.as_deref().map(|path| Recorder::start(path, sample_rate)).transpose()?.unzip();
+        let (recorder, tape) = Recorder::start(options, sample_rate, library.clone(), state.clone())?;
+        let (clock, tracker) = Clock::new(sample_rate);
         let (capture, inlet) = Capture::new(sample_rate);
-        output.play(Box::new(Stage::new(renderer, sample_rate, inlet, tape, state.clone())), &state);
+        output.play(Box::new(Stage::new(renderer, sample_rate, inlet, tape, tracker, state.clone())), &state);
         // Whatever `auto` found is what must come back, at the rate that the patch was compiled for.
         let options = Options { host: output.host().into(), rate: Some(sample_rate), ..options.clone() };
         let (running, stopped) = mpsc::channel();
         let supervisor = Supervisor { output, capture, options, state: state.clone(), lost_since: None };
         let supervisor = crate::system::spawn("audio supervisor", move || supervisor.run(&stopped))?;
-        Ok(Self { state, description, sample_rate, running, supervisor, player, recorder })
+        Ok(Self { state, description, sample_rate, running, supervisor, player, clock, recorder })
     }
 
     pub(crate) fn clock(&self) -> Clock {
-        Clock { player: self.player.clone(), sample_rate: self.sample_rate }
+        self.clock.clone()
     }
 
     pub(crate) fn deck(&self) -> Deck {
-        Deck {}
+        self.recorder.deck()
     }
 
     /// Once only: the messages of the JACK MIDI port, if there is one. The audio thread has already played them.
@@ -151,7 +160,7 @@ impl Audio {
         }
         drop(self.running);
         let _ = self.supervisor.join();
-        self.recorder.map_or(Ok(()), Recorder::finish)
+        self.recorder.finish()
     }
 }
 
@@ -199,8 +208,19 @@ impl Supervisor {
     fn switch_to(&mut self, output: Output) {
         self.capture.close();
         match std::mem::replace(&mut self.output, output).stop() {
-            Some(stage) => self.output.play(stage, &self.state),
+            Some(mut stage) => {
+                stage.restart_clock();
+                self.output.play(stage, &self.state);
+            }
             None => terminal::note("the audio driver is stuck; save the patch and start the server again"),
         }
+    }
+}
+
+/// Waits for the audio thread, which wakes nobody, but no longer than `patience`.
+fn wait_until(patience: Duration, mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() && start.elapsed() < patience {
+        std::thread::sleep(Duration::from_millis(1));
     }
 }

@@ -175,7 +175,7 @@ fn build_stream<T: SizedSample + FromSample<f32>>(
     let fill = move |samples: &mut [T], _: &_| match stage.get() {
         Some(stage) => {
             stage.count_xruns(flags.xruns.swap(0, Relaxed));
-            stage.fill(samples, config.channels.into());
+            stage.fill(Instant::now(), samples, config.channels.into());
         }
         None => samples.fill(T::EQUILIBRIUM),
     };
@@ -195,9 +195,10 @@ fn keep_time(mut stage: Borrower<Box<Stage>>, stopped: &AtomicBool, sample_rate:
     let (mut samples, mut due) = (vec![0.0f32; 2 * buffer as usize], Instant::now());
     while !stopped.load(Relaxed) {
         if let Some(stage) = stage.get() {
-            stage.fill(&mut samples, 2);
+            stage.fill(due, &mut samples, 2);
             if due.elapsed() > LONGEST_DELAY {
                 stage.count_xruns(1);
+                stage.restart_clock();
                 due = Instant::now();
             }
         }

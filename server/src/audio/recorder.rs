@@ -1,100 +1,206 @@
-//! Writes what is played to a file, on a thread of its own.
+//! The thread that makes recordings and writes them.
 
-use std::path::{Path, PathBuf};
+use std::fs::{self, File};
+use std::io::ErrorKind;
+use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use rtrb::{Consumer, Producer, RingBuffer};
-use tonewire_engine::Frame;
+use clap::ValueEnum;
+use tonewire_protocol::rpc::{Recording, Status};
 use tonewire_protocol::{Code, Problem, quote};
 
+use super::deck::{Deck, Order, busy};
+use super::hatch::{Hatch, Supplier, hatch};
+use super::take::{Take, Tape};
+use super::{Options, STALL, State, wait_until};
 use crate::files::wav::{Format, WavFile};
-use crate::files::{file_problem, unused_name};
+use crate::files::{Library, file_problem, folder_of, unused_name};
 use crate::terminal;
 
-/// How long the disk may stall before frames are lost.
-const RING_SECONDS: usize = 8;
 /// The header is kept this current, so that the file opens after a crash.
 const WRITE_INTERVAL: Duration = Duration::from_millis(100);
+const WAITING_ORDERS: usize = 16;
+/// Recordings with no name are numbered up to this.
+const UNNAMED_TAKES: u32 = 9999;
 
-/// The audio thread's end.
-pub(crate) struct Tape {
-    ring: Producer<Frame>,
-    lost: Arc<AtomicU64>,
+/// The recorder's part of the status.
+#[derive(Default)]
+pub(super) struct Progress {
+    running: Option<Recording>,
+    error: Option<String>,
 }
 
-impl Tape {
-    pub(super) fn write(&mut self, frames: &[Frame]) {
-        match self.ring.write_chunk_uninit(frames.len()) {
-            Ok(room) => _ = room.fill_from_iter(frames.iter().copied()),
-            Err(_) => _ = self.lost.fetch_add(frames.len() as u64, Relaxed),
-        }
+impl Progress {
+    pub(super) fn report(&self, status: &mut Status) {
+        status.recording = self.running.as_ref().map(|recording| recording.file.clone());
+        status.sound.recording_seconds = self.running.as_ref().map_or(0.0, |recording| recording.seconds);
+        status.sound.recording_error = self.error.clone();
     }
 }
 
-pub(crate) struct Recorder {
-    path: PathBuf,
-    sample_rate: u32,
-    lost: Arc<AtomicU64>,
-    /// Dropping this ends the writer.
-    running: mpsc::Sender<()>,
-    writer: JoinHandle<Result<usize, Problem>>,
+pub(super) struct Recorder {
+    deck: Deck,
+    thread: JoinHandle<Result<(), Problem>>,
 }
 
 impl Recorder {
-    /// An earlier take of the same name is renamed, never overwritten.
-    pub(crate) fn start(path: &Path, sample_rate: u32) -> Result<(Self, Tape), Problem> {
-        if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
-            let aside = unused_name(path, "wav");
-            std::fs::rename(path, &aside).map_err(|error| file_problem("rename", path, &error))?;
-            terminal::note(format_args!("the earlier {} is now {}", quote(path.display()), quote(aside.display())));
+    pub(super) fn start(
+        options: &Options,
+        sample_rate: u32,
+        library: Library,
+        state: Arc<State>,
+    ) -> Result<(Self, Hatch<Tape>), Problem> {
+        let ((tapes, hatch), (orders, inbox), format) =
+            (hatch(), mpsc::sync_channel(WAITING_ORDERS), options.record_format);
+        let mut writer = Writer { library, state, sample_rate, format, tapes, take: None, failure: None };
+        if let Some(path) = &options.record {
+            set_aside(path)?;
+            writer.begin(WavFile::create(path, format, sample_rate)?, path, path, format)?;
         }
-        let file = WavFile::create(path, Format::F32, sample_rate)?;
-        let ((ring, frames), (running, stopped)) =
-            (RingBuffer::new(RING_SECONDS * sample_rate as usize), mpsc::channel());
-        let writer = crate::system::spawn("recorder", move || {
-            write_until(&stopped, frames, file).inspect_err(|problem| {
-                terminal::note(format_args!(
-                    "the recording has stopped, and the sound goes on: {}",
-                    problem.sentence()
-                ));
-            })
-        })?;
-        let lost = Arc::<AtomicU64>::default();
-        Ok((Self { path: path.into(), sample_rate, lost: lost.clone(), running, writer }, Tape { ring, lost }))
+        let thread = crate::system::spawn("recorder", move || writer.run(&inbox))?;
+        Ok((Self { deck: Deck { orders }, thread }, hatch))
     }
 
-    pub(crate) fn finish(self) -> Result<(), Problem> {
-        drop(self.running);
-        let frames = self.writer.join().unwrap_or_else(|_| Err(Problem::new(Code::System, "the recorder failed")))?;
-        let seconds = |frames: f64| frames / f64::from(self.sample_rate);
-        if let lost @ 1.. = self.lost.load(Relaxed) {
-            let message =
-                format!("{:.2} s are missing from the recording, because the disk stalled", seconds(lost as f64));
-            terminal::warn(&Problem::new(Code::File, message).hint("record to a faster disk"));
-        }
-        terminal::say(format_args!("recorded {:.2} s to {}", seconds(frames as f64), self.path.display()));
-        Ok(())
+    pub(super) fn deck(&self) -> Deck {
+        self.deck.clone()
+    }
+
+    /// Fails if a recording did, and nobody has asked about it.
+    pub(super) fn finish(self) -> Result<(), Problem> {
+        let _ = self.deck.orders.send(Order::Quit);
+        self.thread.join().unwrap_or_else(|_| Err(Problem::new(Code::System, "the recorder failed")))
     }
 }
 
-/// Returns how many frames were written.
-fn write_until(stopped: &mpsc::Receiver<()>, mut frames: Consumer<Frame>, mut file: WavFile) -> Result<usize, Problem> {
-    let mut written = 0;
-    loop {
-        let is_last = stopped.recv_timeout(WRITE_INTERVAL) != Err(RecvTimeoutError::Timeout);
-        if let Ok(chunk) = frames.read_chunk(frames.slots()) {
-            let (first, second) = chunk.as_slices();
-            file.write(first).and_then(|()| file.write(second)).and_then(|()| file.flush())?;
-            written += chunk.len();
-            chunk.commit_all();
+/// An earlier take of the same name is renamed, never overwritten.
+fn set_aside(path: &Path) -> Result<(), Problem> {
+    if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
+        let aside = unused_name(path, "wav");
+        fs::rename(path, &aside).map_err(|error| file_problem("rename", path, &error))?;
+        terminal::note(format_args!("the earlier {} is now {}", quote(path.display()), quote(aside.display())));
+    }
+    Ok(())
+}
+
+fn format_named(name: &str) -> Result<Format, Problem> {
+    let by_bits = Format::value_variants().iter().copied().find(|format| format.bits().to_string() == name);
+    by_bits.or_else(|| Format::from_str(name, true).ok()).ok_or_else(|| {
+        Problem::new(Code::BadValue, format!("there is no format {}", quote(name)))
+            .hint("use `s16`, `s24` or `f32`")
+            .within("format")
+    })
+}
+
+struct Writer {
+    library: Library,
+    state: Arc<State>,
+    sample_rate: u32,
+    /// For a recording that names none.
+    format: Format,
+    tapes: Supplier<Tape>,
+    take: Option<Take>,
+    /// What ended the latest recording, until a `stop` has been told.
+    failure: Option<Problem>,
+}
+
+impl Writer {
+    fn run(mut self, inbox: &Receiver<Order>) -> Result<(), Problem> {
+        loop {
+            match inbox.recv_timeout(if self.take.is_some() { WRITE_INTERVAL } else { Duration::MAX }) {
+                Ok(Order::Start(call, reply)) => {
+                    _ = reply.send(self.start(call.name.as_deref(), call.format.as_deref()))
+                }
+                Ok(Order::Stop(reply)) => _ = reply.send(self.stop()),
+                Ok(Order::Toggle) => {
+                    let outcome = if self.take.is_some() { self.stop() } else { self.start(None, None) };
+                    outcome.err().iter().for_each(terminal::warn);
+                }
+                Ok(Order::Quit) | Err(RecvTimeoutError::Disconnected) => break,
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+            self.save();
         }
-        if is_last {
-            return Ok(written);
+        if self.take.is_some() || self.failure.is_some() { self.stop().map(drop) } else { Ok(()) }
+    }
+
+    fn start(&mut self, name: Option<&str>, format: Option<&str>) -> Result<Recording, Problem> {
+        if let Some(take) = &self.take {
+            let message = format!("{} is being recorded", quote(take.describe().name));
+            return Err(Problem::new(Code::Conflict, message).hint("end that first, with `twctl record stop`"));
         }
+        let format = format.map_or(Ok(self.format), format_named)?;
+        let name = name.map_or_else(|| self.next_name(), |name| Ok(name.into()))?;
+        let (name, path) = self.library.path_of_recording(&name).map_err(|problem| problem.within("name"))?;
+        fs::create_dir_all(folder_of(&path)).map_err(|error| file_problem("write", &path, &error))?;
+        let file = File::create_new(&path).map_err(|error| match error.kind() {
+            ErrorKind::AlreadyExists => Problem::new(Code::Conflict, format!("{} exists", quote(name.display())))
+                .hint("a recording is never overwritten: give another name, or none")
+                .within("name"),
+            _ => file_problem("write", &path, &error),
+        })?;
+        WavFile::begin(file, &path, format, self.sample_rate)
+            .and_then(|file| self.begin(file, &name, &path, format))
+            .inspect_err(|_| _ = fs::remove_file(&path))?;
+        terminal::say(format_args!("recording to {}", path.display()));
+        // A device that has stalled is replaced within this time.
+        wait_until(2 * STALL, || self.take.as_ref().is_some_and(Take::has_begun));
+        self.take.as_ref().map(Take::describe).ok_or_else(busy)
+    }
+
+    /// One past the highest, so that the takes stay in order when some are deleted.
+    fn next_name(&self) -> Result<String, Problem> {
+        let number = |entry: fs::DirEntry| {
+            entry.file_name().to_str()?.strip_prefix("take-")?.strip_suffix(".wav")?.parse::<u32>().ok()
+        };
+        let numbers = fs::read_dir(self.library.folder()).into_iter().flatten().flatten().filter_map(number);
+        match numbers.filter(|&number| number <= UNNAMED_TAKES).max().unwrap_or(0) {
+            UNNAMED_TAKES => Err(Problem::new(Code::Limit, format!("takes are numbered up to {UNNAMED_TAKES}"))
+                .hint("name this one, or move the others out of the folder")),
+            highest => Ok(format!("take-{:03}", highest + 1)),
+        }
+    }
+
+    fn begin(&mut self, file: WavFile, name: &Path, path: &Path, format: Format) -> Result<(), Problem> {
+        let (take, tape) = Take::new(file, name, path, format, self.sample_rate);
+        if !self.tapes.put(Some(tape)) {
+            return Err(busy());
+        }
+        *self.state.recording() = Progress { running: Some(take.describe()), error: None };
+        (self.take, self.failure) = (Some(take), None);
+        Ok(())
+    }
+
+    fn save(&mut self) {
+        let Some(take) = &mut self.take else { return };
+        let (saved, recording) = (take.save(), take.describe());
+        let Err(mut problem) = saved else { return self.state.recording().running = Some(recording) };
+        problem.message = format!("the recording ended after {:.2} s: {}", recording.seconds, problem.message);
+        terminal::note(format_args!("the sound goes on, but {}", problem.sentence()));
+        *self.state.recording() = Progress { running: None, error: Some(problem.sentence()) };
+        self.tapes.put(None);
+        (self.take, self.failure) = (None, Some(problem));
+    }
+
+    fn stop(&mut self) -> Result<Recording, Problem> {
+        if self.take.is_some() {
+            self.tapes.put(None);
+            wait_until(STALL, || self.tapes.is_taken());
+            self.save();
+        }
+        let Some(recording) = self.take.take().as_ref().map(Take::describe) else {
+            let idle = || Problem::new(Code::Conflict, "nothing is being recorded").hint("start with `twctl record`");
+            return Err(self.failure.take().unwrap_or_else(idle));
+        };
+        self.state.recording().running = None;
+        if recording.missing > 0.0 {
+            let message =
+                format!("{:.2} s are missing from the recording, because the disk stalled", recording.missing);
+            terminal::warn(&Problem::new(Code::File, message).hint("record to a faster disk"));
+        }
+        terminal::say(format_args!("recorded {:.2} s to {}", recording.seconds, recording.file));
+        Ok(recording)
     }
 }

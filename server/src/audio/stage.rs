@@ -9,7 +9,7 @@ use cpal::{FromSample, Sample};
 use tonewire_engine::{Frame, Renderer};
 
 use super::capture::Inlet;
-use super::{State, Tape};
+use super::{State, clock::Tracker, hatch::Hatch, take::Tape};
 
 /// A longer callback is rendered in pieces.
 const PIECE: usize = 512;
@@ -20,7 +20,8 @@ pub(super) struct Stage {
     renderer: Renderer,
     sample_rate: f32,
     inlet: Inlet,
-    tape: Option<Tape>,
+    tape: Hatch<Tape>,
+    tracker: Tracker,
     state: Arc<State>,
     load: f32,
     input: [Frame; PIECE],
@@ -32,7 +33,8 @@ impl Stage {
         renderer: Renderer,
         sample_rate: u32,
         inlet: Inlet,
-        tape: Option<Tape>,
+        tape: Hatch<Tape>,
+        tracker: Tracker,
         state: Arc<State>,
     ) -> Self {
         let silence = [[0.0; 2]; PIECE];
@@ -41,6 +43,7 @@ impl Stage {
             sample_rate: sample_rate as f32,
             inlet,
             tape,
+            tracker,
             state,
             load: 0.0,
             input: silence,
@@ -48,17 +51,22 @@ impl Stage {
         }
     }
 
+    pub(super) fn restart_clock(&mut self) {
+        self.tracker.restart();
+    }
+
     pub(super) fn count_xruns(&self, xruns: u64) {
         self.state.xruns.fetch_add(xruns, Relaxed);
     }
 
     /// Fills interleaved `samples`. One channel gets the mean of the two; any after the second are silent.
-    pub(super) fn fill<T: Sample + FromSample<f32>>(&mut self, samples: &mut [T], channels: usize) {
+    pub(super) fn fill<T: Sample + FromSample<f32>>(&mut self, due: Instant, samples: &mut [T], channels: usize) {
         let (start, violations, frames) = (Instant::now(), violation_count(), samples.len() / channels);
         if frames == 0 {
             return;
         }
         assert_no_alloc(|| {
+            self.tracker.tick(due, self.renderer.now(), frames);
             self.inlet.pace(frames);
             samples.chunks_mut(PIECE * channels).for_each(|piece| self.fill_piece(piece, channels));
         });
@@ -73,8 +81,8 @@ impl Stage {
     fn fill_piece<T: Sample + FromSample<f32>>(&mut self, samples: &mut [T], channels: usize) {
         let output = &mut self.output[..samples.len() / channels];
         self.renderer.render(self.inlet.read(&mut self.input[..output.len()]), output);
-        if let Some(tape) = &mut self.tape {
-            tape.write(output);
+        if let Some(tape) = self.tape.get() {
+            tape.write(self.renderer.now() - output.len() as u64, output);
         }
         samples.fill(T::EQUILIBRIUM);
         for (device_frame, &mut [left, right]) in samples.chunks_exact_mut(channels).zip(output) {

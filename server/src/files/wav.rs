@@ -1,7 +1,11 @@
-//! Writes stereo WAV files as a stream.
+//! Writes stereo WAV files as a stream. One that outgrows 4 GiB becomes RF64.
+
+mod header;
+#[cfg(test)]
+mod tests;
 
 use std::fs::File;
-use std::io::{self, BufWriter};
+use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use tonewire_dsp::State;
@@ -10,6 +14,12 @@ use tonewire_engine::Frame;
 use tonewire_protocol::{Code, Problem};
 
 use super::file_problem;
+use header::header;
+
+/// Keeps a slip in a render's length from filling the disk.
+const RENDER_GIB: u64 = 64;
+/// Bytes that are gathered for one write.
+const BATCH: usize = 1 << 18;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -22,7 +32,7 @@ pub(crate) enum Format {
 }
 
 impl Format {
-    fn bits(self) -> u16 {
+    pub(crate) fn bits(self) -> u16 {
         match self {
             Format::S16 => 16,
             Format::S24 => 24,
@@ -30,26 +40,31 @@ impl Format {
         }
     }
 
-    /// A WAV header counts bytes in 32 bits.
+    fn frame_bytes(self) -> u64 {
+        u64::from(self.bits() / 4)
+    }
+
+    /// For a render, whose length is known beforehand.
     pub(crate) fn check_length(self, frames: u64, sample_rate: u32) -> Result<(), Problem> {
-        let most = (u64::from(u32::MAX) - 1024) / u64::from(self.bits() / 4);
+        let most = (RENDER_GIB << 30) / self.frame_bytes();
         if frames <= most {
             return Ok(());
         }
-        let minutes = most / u64::from(sample_rate) / 60;
-        Err(Problem::new(
-            Code::Limit,
-            format!("a WAV file holds 4 GiB, which is {minutes} minutes at this rate and format"),
-        )
-        .hint("make it shorter, or use a lower rate or fewer bits"))
+        let hours = most / u64::from(sample_rate) / 3600;
+        let message =
+            format!("a render is limited to {RENDER_GIB} GiB, which is {hours} hours at this rate and format");
+        Err(Problem::new(Code::Limit, message).hint("make it shorter, or use a lower rate or fewer bits"))
     }
 }
 
 pub(crate) struct WavFile {
-    writer: hound::WavWriter<BufWriter<File>>,
+    file: File,
     path: PathBuf,
     format: Format,
+    sample_rate: u32,
     dither: White<f32>,
+    batch: Vec<u8>,
+    /// Frames that have reached the file.
     frames: u64,
     /// Samples that an integer format could not hold.
     pub(crate) clipped: u64,
@@ -57,48 +72,88 @@ pub(crate) struct WavFile {
 
 impl WavFile {
     pub(crate) fn create(path: &Path, format: Format, sample_rate: u32) -> Result<Self, Problem> {
-        let sample_format = if format == Format::F32 { hound::SampleFormat::Float } else { hound::SampleFormat::Int };
-        let spec = hound::WavSpec { channels: 2, sample_rate, bits_per_sample: format.bits(), sample_format };
         let file = File::create(path).map_err(|error| file_problem("write", path, &error))?;
-        let writer = hound::WavWriter::new(BufWriter::with_capacity(1 << 18, file), spec)
-            .map_err(|error| problem(path, error))?;
-        Ok(Self { writer, path: path.into(), format, dither: White::fresh(), frames: 0, clipped: 0 })
+        Self::begin(file, path, format, sample_rate)
+    }
+
+    /// `file` is empty.
+    pub(crate) fn begin(file: File, path: &Path, format: Format, sample_rate: u32) -> Result<Self, Problem> {
+        let (path, dither) = (path.into(), White::fresh());
+        let mut wav = Self { file, path, format, sample_rate, dither, batch: Vec::new(), frames: 0, clipped: 0 };
+        wav.flush().map(|()| wav)
+    }
+
+    /// Those that the header counts.
+    pub(crate) fn frames(&self) -> u64 {
+        self.frames
     }
 
     pub(crate) fn write(&mut self, frames: &[Frame]) -> Result<(), Problem> {
-        self.frames += frames.len() as u64;
-        self.format.check_length(self.frames, self.writer.spec().sample_rate)?;
-        let mut samples = frames.as_flattened().iter();
-        let written = match self.format {
-            Format::F32 => samples.try_for_each(|&sample| self.writer.write_sample(sample)),
-            _ => samples.try_for_each(|&sample| {
-                let quantised = self.quantise(sample);
-                self.writer.write_sample(quantised)
+        let (samples, batch, dither) = (frames.as_flattened(), &mut self.batch, &mut self.dither);
+        match self.format {
+            Format::F32 => encode(samples, batch, f32::to_le_bytes),
+            Format::S24 => encode(samples, batch, |sample| {
+                let [low, middle, high, _] = nearest_24_bits(sample).to_le_bytes();
+                [low, middle, high]
             }),
-        };
-        written.map_err(|error| problem(&self.path, error))
-    }
-
-    fn quantise(&mut self, sample: f32) -> i32 {
-        let full_scale = f64::from(1 << (self.format.bits() - 1));
-        let mut scaled = f64::from(sample) * full_scale;
-        // Triangular dither of ±1 step makes the error independent of the signal. Digital silence is left silent.
-        if self.format == Format::S16 && sample != 0.0 {
-            scaled += f64::from(self.dither.next(0) + self.dither.next(0)) / 2.0;
+            Format::S16 => encode(samples, batch, |sample| dithered_16_bits(sample, dither).to_le_bytes()),
         }
-        self.clipped += u64::from(sample.abs() > 1.0);
-        scaled.round().clamp(-full_scale, full_scale - 1.0) as i32
+        if self.format != Format::F32 {
+            self.clipped += samples.iter().filter(|sample| sample.abs() > 1.0).count() as u64;
+        }
+        if self.batch.len() >= BATCH { self.flush() } else { Ok(()) }
     }
 
-    /// Brings the header up to date, so that the file is whole whatever happens next.
+    /// Writes the sound and then the header, so that the file is whole whatever happens next.
+    /// After a failure too it is whole, and holds what there was room for.
     pub(crate) fn flush(&mut self) -> Result<(), Problem> {
-        self.writer.flush().map_err(|error| problem(&self.path, error))
+        let appended = self.append();
+        let header = header(self.format, self.sample_rate, self.frames);
+        let counted = self.file.rewind().and_then(|()| self.file.write_all(&header));
+        appended.and(counted).map_err(|error| file_problem("write", &self.path, &error))
+    }
+
+    fn append(&mut self) -> io::Result<()> {
+        let frame_bytes = self.format.frame_bytes();
+        let end = header(self.format, self.sample_rate, 0).len() as u64 + self.frames * frame_bytes;
+        self.file.seek(SeekFrom::Start(end))?;
+        let (written, mut bytes) = (self.file.write_all(&self.batch), self.batch.len() as u64);
+        self.batch.clear();
+        if written.is_err() {
+            bytes = self.file.stream_position()?.saturating_sub(end) / frame_bytes * frame_bytes;
+            let _ = self.file.set_len(end + bytes);
+        }
+        self.frames += bytes / frame_bytes;
+        written
     }
 }
 
-fn problem(path: &Path, error: hound::Error) -> Problem {
-    match error {
-        hound::Error::IoError(error) => file_problem("write", path, &error),
-        other => file_problem("write", path, &io::Error::other(other)),
+fn encode<const WIDTH: usize>(samples: &[f32], batch: &mut Vec<u8>, mut convert: impl FnMut(f32) -> [u8; WIDTH]) {
+    let start = batch.len();
+    batch.resize(start + WIDTH * samples.len(), 0);
+    batch[start..].as_chunks_mut().0.iter_mut().zip(samples).for_each(|(bytes, &sample)| *bytes = convert(sample));
+}
+
+fn nearest_24_bits(sample: f32) -> i32 {
+    const FULL_SCALE: f32 = 8_388_608.0;
+    let scaled = (sample * FULL_SCALE).clamp(-FULL_SCALE, FULL_SCALE - 1.0);
+    // What `round` gives, without a call to the maths library.
+    (scaled + 0.5f32.next_down().copysign(scaled)) as i32
+}
+
+/// Triangular dither of ±1 step makes the error independent of the signal. Digital silence is left silent.
+fn dithered_16_bits(sample: f32, dither: &mut White<f32>) -> i16 {
+    if sample == 0.0 {
+        return 0;
+    }
+    let scaled = f64::from(sample) * 32_768.0 + f64::from(dither.next(0) + dither.next(0)) / 2.0;
+    (scaled + 0.5f64.copysign(scaled)) as i16
+}
+
+impl super::Library {
+    /// A recording's path within the folder, and its real one.
+    pub(crate) fn path_of_recording(&self, name: &str) -> Result<(PathBuf, PathBuf), Problem> {
+        let relative = PathBuf::from(format!("{}.wav", name.trim().trim_end_matches(".wav")));
+        self.confine(&self.folder.join(&relative), name).map(|path| (relative, path))
     }
 }

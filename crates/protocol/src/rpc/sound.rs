@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 pub struct StartRecording {
     /// A name within the server's folder. If absent, an unused one is made.
     pub name: Option<String>,
-    /// `s16`, `s24` or `f32`.
+    /// `s16`, `s24` or `f32` (the default).
     pub format: Option<String>,
 }
 
@@ -20,7 +20,14 @@ pub struct Recording {
     pub name: String,
     /// The path on the server.
     pub file: String,
+    /// `s16`, `s24` or `f32`.
+    pub format: String,
+    /// The file's first frame, counted as `frames` in the status is.
+    pub start_frame: u64,
+    /// The length of the file.
     pub seconds: f64,
+    /// Seconds that were left out because the disk stalled.
+    pub missing: f64,
 }
 
 /// The sound card's part of `server.status`.
@@ -32,4 +39,24 @@ pub struct SoundStatus {
     pub latency: f64,
     /// The longest that a callback has taken, in seconds.
     pub worst_block: f64,
+    /// The 99.9th percentile of a callback's time over the time that it rendered.
+    pub load_p999: f64,
+    /// The audio thread has real-time priority.
+    pub realtime: bool,
+    /// The device that was lost and is being looked for.
+    pub lost_device: Option<String>,
+    /// The device that the `input` module hears.
+    pub input_device: Option<String>,
+    /// Seconds for which the input is held, to bridge two clocks.
+    pub input_latency: f64,
+    /// Times that the input ran dry or skipped.
+    pub input_dropouts: u64,
+    /// The name of the JACK MIDI port, if there is one.
+    pub jack_midi: Option<String>,
+    /// The ports that are connected to it.
+    pub jack_midi_sources: Vec<String>,
+    /// The length so far of the file that `recording` names.
+    pub recording_seconds: f64,
+    /// Why the latest recording ended by itself.
+    pub recording_error: Option<String>,
 }
