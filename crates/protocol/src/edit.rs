@@ -45,6 +45,10 @@ pub enum Edit {
     },
     /// Changes a module's id. Cables, mappings and chains follow.
     Rename { id: String, to: String },
+    /// Adds a mapping, written as in a patch, in place of any with the same source and target.
+    Map { mapping: Value },
+    /// Removes every mapping that has the source, `channel`, `to` and `action` that are given.
+    Unmap { mapping: Value },
 }
 
 /// A module that is the same one under another id, and so keeps its state.
@@ -81,7 +85,7 @@ impl Patch {
         Ok(before)
     }
 
-    fn apply(&mut self, edit: &Edit, catalog: &Catalog) -> Result<(), Problem> {
+    fn apply(&mut self, edit: &mut Edit, catalog: &Catalog) -> Result<(), Problem> {
         match edit {
             Edit::Add { id, module } => self.add(id, module, catalog),
             Edit::Remove { id } => self.remove(id),
@@ -106,6 +110,8 @@ impl Patch {
                 self.splice(id, from, to, catalog)
             }
             Edit::Rename { id, to } => self.rename(id, to),
+            Edit::Map { mapping } => restate_mapping(self.map(mapping, catalog), mapping),
+            Edit::Unmap { mapping } => restate_mapping(self.unmap(mapping, catalog), mapping),
         }
     }
 
@@ -258,6 +264,10 @@ impl Edit {
 
 fn read_module(module: &Value, catalog: &Catalog) -> Result<ModuleSpec, Problem> {
     ModuleSpec::from_json(module, catalog).map_err(|problem| problem.within("module"))
+}
+
+fn restate_mapping(stored: Result<Value, Problem>, mapping: &mut Value) -> Result<(), Problem> {
+    stored.map(|stored| *mapping = stored).map_err(|problem| problem.within("mapping"))
 }
 
 fn joining<'a>(from: &'a Endpoint, to: &'a Endpoint) -> impl Fn(&Cable<'_>) -> bool + 'a {

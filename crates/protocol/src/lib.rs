@@ -17,7 +17,9 @@ mod units;
 pub use describe::{Catalog, ModuleInfo, ParamInfo, ParamKind, PortInfo, SignalRole, Voicing};
 pub use edit::{Edit, Rename};
 pub use knob::{Curve, Knob};
-pub use patch::{Cable, Endpoint, Mapping, MappingSource, ModuleSpec, ParamPath, Patch};
+pub use patch::{
+    Action, ActionMapping, Cable, Endpoint, Mapping, MappingMode, MappingSource, ModuleSpec, ParamPath, Patch,
+};
 pub use problem::{Code, Place, Problem, printable, quote, suggest};
 pub use schema::patch_schema;
 pub use units::{Unit, json_number, parse_key};

@@ -13,7 +13,8 @@ use serde_json::{Map, Value};
 pub(crate) use cable::CableRun;
 pub use cable::{Cable, Endpoint};
 pub(crate) use check::check_id;
-pub use mapping::{Mapping, MappingSource};
+pub use mapping::{Action, ActionMapping, Mapping, MappingMode, MappingSource};
+pub(crate) use mapping::{CURVES, POWERS};
 pub use module_spec::{ModuleSpec, ParamPath};
 
 use crate::{Catalog, ModuleInfo, ParamInfo, Problem, quote};
@@ -29,6 +30,7 @@ pub struct Patch {
     pub(crate) modules: IndexMap<String, ModuleSpec>,
     pub(crate) runs: Vec<CableRun>,
     pub(crate) mappings: Vec<Mapping>,
+    pub(crate) actions: Vec<ActionMapping>,
 }
 
 impl Patch {
@@ -72,44 +74,7 @@ impl Patch {
 
     /// How many modules, cable entries and mappings there are.
     pub fn size(&self) -> usize {
-        self.modules.len() + self.runs.len() + self.mappings.len()
-    }
-
-    pub fn mappings(&self) -> &[Mapping] {
-        &self.mappings
-    }
-
-    /// What each mapping whose source is `heard` makes of a control at `position` (0 to 1).
-    pub fn mapped_values(
-        &self,
-        heard: impl Fn(&MappingSource) -> bool,
-        position: f64,
-        catalog: &Catalog,
-    ) -> Vec<(ParamPath, Value)> {
-        let mappings = self.mappings.iter().filter(|mapping| heard(&mapping.source));
-        let value = |mapping: &Mapping| Some(mapping.value_at(self.param(&mapping.to, catalog).ok()?.0, position));
-        mappings.filter_map(|mapping| Some((mapping.to.clone(), value(mapping)?))).collect()
-    }
-
-    /// Where each mapped control (0 to 1) would have to be for its parameter's present value.
-    pub fn mapped_positions(&self, catalog: &Catalog) -> Vec<(&MappingSource, f64)> {
-        let position = |mapping: &Mapping| {
-            let (param, value) = self.param(&mapping.to, catalog).ok()?;
-            mapping.position_of(param, &value)
-        };
-        self.mappings.iter().filter_map(|mapping| Some((&mapping.source, position(mapping)?))).collect()
-    }
-
-    /// For each MIDI channel, a bit for each controller that is mapped.
-    pub fn mapped_controllers(&self) -> [u128; 16] {
-        let mut mapped = [0; 16];
-        for mapping in &self.mappings {
-            if let MappingSource::Controller { number, channel } = mapping.source {
-                let heard = (1..).zip(&mut mapped).filter(|(own, _)| channel.is_none_or(|channel| channel == *own));
-                heard.for_each(|(_, bits)| *bits |= 1 << number);
-            }
-        }
-        mapped
+        self.modules.len() + self.runs.len() + self.mappings.len() + self.actions.len()
     }
 
     /// A parameter's description and present value.
@@ -121,5 +86,13 @@ impl Patch {
     /// Whether saving the two would give the same text. Unlike `==`, this minds the order of modules.
     pub fn is_identical(&self, other: &Patch) -> bool {
         self == other && self.modules.keys().eq(other.modules.keys())
+    }
+
+    /// Whether the two differ only in what the engine does not look at: `comment`, `ui`, and what mappings do.
+    pub fn plays_like(&self, other: &Patch) -> bool {
+        self.modules.keys().eq(other.modules.keys())
+            && self.modules.values().zip(other.modules.values()).all(|(own, other)| own.plays_like(other))
+            && self.runs == other.runs
+            && self.mapped_controllers() == other.mapped_controllers()
     }
 }

@@ -2,7 +2,8 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::{Catalog, ModuleInfo, ParamInfo, ParamKind, json_number, limits};
+use crate::patch::{CURVES, POWERS};
+use crate::{Action, Catalog, MappingMode, ModuleInfo, ParamInfo, ParamKind, json_number, limits};
 
 /// Describes patches in the spelling that Tonewire saves. The reader also forgives letter case.
 pub fn patch_schema(catalog: &Catalog) -> Value {
@@ -48,20 +49,38 @@ pub fn patch_schema(catalog: &Catalog) -> Value {
                     },
                 },
             ] } },
-            "mappings": { "type": "array", "items": {
-                "type": "object",
-                "required": ["to"],
-                "additionalProperties": false,
-                "properties": {
-                    "cc": { "type": "integer", "minimum": 0, "maximum": 127, "description": "A MIDI controller" },
-                    "channel": { "type": "integer", "minimum": 0, "maximum": 16, "description": "0 for all" },
-                    "osc": { "type": "string", "pattern": "^/", "description": "An address that sends 0 to 1" },
-                    "to": { "type": "string", "description": "A parameter: filter.cutoff" },
-                    "min": { "type": ["number", "string"], "description": "The value with the control at rest" },
-                    "max": { "type": ["number", "string"], "description": "The value with the control at full" },
-                    "comment": {},
-                },
-            } },
+            "mappings": { "type": "array", "maxItems": limits::MAPPINGS, "items": mapping_rule() },
+        },
+    })
+}
+
+fn mapping_rule() -> Value {
+    let whole = |max: u16, help: &str| json!({ "type": "integer", "minimum": 0, "maximum": max, "description": help });
+    let one_of =
+        |keys: &[&str]| json!({ "oneOf": keys.iter().map(|key| json!({ "required": [key] })).collect::<Value>() });
+    json!({
+        "type": "object",
+        "allOf": [one_of(&["cc", "cc14", "nrpn", "note", "bend", "pressure", "osc"]), one_of(&["to", "action"])],
+        "additionalProperties": false,
+        "properties": {
+            "cc": whole(127, "A MIDI controller"),
+            "cc14": whole(31, "A 14-bit pair: this controller, and the one 32 above it"),
+            "nrpn": whole(16_383, "A non-registered parameter number"),
+            "note": { "type": ["integer", "string"], "minimum": 0, "maximum": 127, "description": "A key or a pad" },
+            "bend": { "const": true, "description": "The pitch bend wheel" },
+            "pressure": { "const": true, "description": "Channel pressure" },
+            "channel": whole(16, "0 for all"),
+            "osc": { "type": "string", "pattern": "^/", "description": "An address that sends 0 to 1" },
+            "to": { "type": "string", "description": "A parameter: filter.cutoff" },
+            "action": { "enum": Action::NAMES, "description": "What a press does, in place of `to`" },
+            "min": { "type": ["number", "string"], "description": "The value with the control at rest" },
+            "max": { "type": ["number", "string"], "description": "The value with the control at full" },
+            "curve": {
+                "anyOf": [{ "enum": CURVES }, { "type": "number", "minimum": POWERS.start(), "maximum": POWERS.end() }],
+                "description": "A curve in place of the knob's, or a power to raise the control's position to",
+            },
+            "mode": { "enum": MappingMode::NAMES, "default": "absolute" },
+            "comment": {},
         },
     })
 }

@@ -34,7 +34,7 @@ impl Patch {
         let counts = [
             ("modules", self.modules.len(), limits::MODULES),
             ("cables", self.runs.iter().map(|run| run.stops.len() - 1).sum(), limits::CABLES),
-            ("mappings", self.mappings.len(), limits::MAPPINGS),
+            ("mappings", self.mappings.len() + self.actions.len(), limits::MAPPINGS),
         ];
         counts.into_iter().find(|(_, count, limit)| count > limit).map_or(Ok(()), |(what, count, limit)| {
             let message = format!("the patch has {count} {what}, and the limit is {limit}");

@@ -1,18 +1,90 @@
 //! Ties from a controller to a parameter.
 
-use serde_json::{Map, Value};
+mod action;
+mod list;
+mod source;
+
+pub use action::{Action, ActionMapping};
+pub(super) use list::Entry;
+use serde_json::Value;
+pub use source::MappingSource;
 
 use super::read::Members;
+use crate::describe::same_name;
 use crate::param_value::{read_number, shown};
-use crate::{Catalog, Code, ParamInfo, ParamPath, Patch, Problem, Unit, json_number};
+use crate::{Catalog, Code, Curve, Knob, ParamInfo, ParamKind, ParamPath, Patch, Problem, Unit, json_number, quote};
 
-#[derive(Clone, Debug, PartialEq)]
+const KEYS: &[&str] = &[
+    "cc", "cc14", "nrpn", "note", "bend", "pressure", "channel", "osc", "to", "action", "min", "max", "curve", "mode",
+    "comment",
+];
+pub(crate) const CURVES: &[&str] = &["linear", "log", "cubic"];
+pub(crate) const POWERS: std::ops::RangeInclusive<f64> = 0.1..=10.0;
+
+/// How a control's messages move its parameter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum MappingSource {
-    /// A MIDI controller, on one channel (1 to 16) or on any.
-    Controller { number: u8, channel: Option<u8> },
-    /// An OSC address that sends 0 to 1.
-    Osc(String),
+pub enum MappingMode {
+    Absolute,
+    /// Soft takeover: the control does nothing until it reaches the parameter's value.
+    Pickup,
+    /// Each press goes to the other end.
+    Toggle,
+    /// An encoder that sends 1 for a step up, and 127 for a step down.
+    Relative,
+    /// 65 up, and 63 down.
+    RelativeOffset,
+    /// 1 up, and 65 down.
+    RelativeSign,
+}
+
+impl MappingMode {
+    /// In the order of the variants.
+    pub const NAMES: &[&str] = &["absolute", "pickup", "toggle", "relative", "relative_offset", "relative_sign"];
+
+    fn read(value: &Value, source: &MappingSource) -> Result<Self, Problem> {
+        use MappingMode::*;
+        let name = value.as_str().map_or_else(|| value.to_string(), |name| name.replace('-', "_"));
+        let modes = [Absolute, Pickup, Toggle, Relative, RelativeOffset, RelativeSign];
+        match (modes[named("mode", Self::NAMES, &name)?], source) {
+            (mode @ (Absolute | Pickup | Toggle), _) | (mode, MappingSource::Controller { .. }) => Ok(mode),
+            _ => Err(Problem::new(Code::BadValue, format!("{source} cannot be a relative encoder"))
+                .hint("give the encoder's controller number as `cc`")),
+        }
+    }
+}
+
+/// How a control's travel is spread between `min` and `max`, if not as the knob's is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Taper {
+    /// Takes the place of the knob's curve.
+    Curve(Curve),
+    /// The control's position is raised to this power first.
+    Power(f64),
+}
+
+impl Taper {
+    fn read(value: &Value) -> Result<Self, Problem> {
+        match (read_number(value, Unit::None), value.as_str()) {
+            (Ok(power), _) if POWERS.contains(&power) => Ok(Self::Power(power)),
+            (Err(_), Some(name)) => {
+                Ok(Self::Curve([Curve::Linear, Curve::Log, Curve::Cubic][named("curve", CURVES, name)?]))
+            }
+            _ => Err(Problem::new(Code::BadValue, format!("{} is not a curve", shown(value))).hint(format!(
+                "give {}, or a power from {} to {}",
+                CURVES.join(", "),
+                POWERS.start(),
+                POWERS.end()
+            ))),
+        }
+    }
+
+    fn to_json(self) -> Value {
+        match self {
+            Self::Curve(curve) => serde_json::json!(curve),
+            Self::Power(power) => json_number(power),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -22,39 +94,69 @@ pub struct Mapping {
     /// The value with the control at rest. It may be above `max`, which turns the control round.
     min: Option<f64>,
     max: Option<f64>,
+    taper: Option<Taper>,
+    mode: Option<MappingMode>,
     comment: Option<Value>,
 }
 
 impl Mapping {
+    pub fn mode(&self) -> MappingMode {
+        self.mode.unwrap_or(MappingMode::Absolute)
+    }
+
     /// The value of `param` with the control at `position` (0 to 1).
-    pub(crate) fn value_at(&self, param: &ParamInfo, position: f64) -> Value {
-        let travel = |end: Option<f64>| param.position(&json_number(end?));
-        let (from, to) = (travel(self.min).unwrap_or(0.0), travel(self.max).unwrap_or(1.0));
-        param.along(from + (to - from) * position.clamp(0.0, 1.0))
+    pub fn value_at(&self, param: &ParamInfo, position: f64) -> Value {
+        let position = position.clamp(0.0, 1.0).powf(self.power());
+        if let Some(knob) = self.own_knob(param) {
+            return ParamInfo { name: String::new(), help: String::new(), kind: ParamKind::Number(knob) }.at(position);
+        }
+        let [from, to] = self.ends(param);
+        param.along(from + (to - from) * position)
     }
 
-    pub(crate) fn position_of(&self, param: &ParamInfo, value: &Value) -> Option<f64> {
-        let travel = |end: Option<f64>| param.position(&json_number(end?));
-        let (from, to) = (travel(self.min).unwrap_or(0.0), travel(self.max).unwrap_or(1.0));
-        Some(((param.position(value)? - from) / (to - from)).clamp(0.0, 1.0)).filter(|position| position.is_finite())
+    /// The inverse of [`Self::value_at`], held to the control's travel.
+    pub fn position_of(&self, param: &ParamInfo, value: &Value) -> Option<f64> {
+        let [from, to] = self.ends(param);
+        let position = match self.own_knob(param) {
+            Some(knob @ Knob { travel: [a, b], .. }) => knob.position(value.as_f64()?.clamp(a.min(b), a.max(b))),
+            None => (param.position(value)? - from) / (to - from),
+        };
+        Some(position.clamp(0.0, 1.0).powf(self.power().recip())).filter(|position| position.is_finite())
     }
 
-    pub(crate) fn from_json(json: &Value, patch: &Patch, catalog: &Catalog) -> Result<Self, Problem> {
-        let members = Members::new(json, "a mapping", &["cc", "channel", "osc", "to", "min", "max", "comment"])?;
+    /// Where `min` and `max` lie in the parameter's own travel.
+    fn ends(&self, param: &ParamInfo) -> [f64; 2] {
+        let travel = |end: Option<f64>| param.position(&json_number(end?));
+        [travel(self.min).unwrap_or(0.0), travel(self.max).unwrap_or(1.0)]
+    }
+
+    fn power(&self) -> f64 {
+        if let Some(Taper::Power(power)) = self.taper { power } else { 1.0 }
+    }
+
+    /// The parameter's knob with this mapping's ends and curve, if it names a curve.
+    fn own_knob(&self, param: &ParamInfo) -> Option<Knob> {
+        let (Some(Taper::Curve(curve)), Some(knob)) = (self.taper, param.knob()) else { return None };
+        Some(Knob { curve, travel: [self.min.unwrap_or(knob.travel[0]), self.max.unwrap_or(knob.travel[1])], ..*knob })
+    }
+
+    fn read(members: &Members<'_>, source: MappingSource, patch: &Patch, catalog: &Catalog) -> Result<Self, Problem> {
         let to: ParamPath = members.parsed("to")?;
         let (param, _) = patch.param(&to, catalog).map_err(|problem| problem.within("to"))?;
-        let number = members.read("cc", |cc| small_number(cc, "a controller number", 127))?;
-        let channel = members.read("channel", |channel| small_number(channel, "a channel (0 for all)", 16))?;
-        let source = match (number, members.read("osc", osc_address)?) {
-            (Some(number), None) => MappingSource::Controller { number, channel: channel.filter(|&n| n != 0) },
-            (None, Some(address)) if channel.is_none() => MappingSource::Osc(address),
-            _ => {
-                return Err(Problem::new(Code::Syntax, "a mapping needs either `cc` (and perhaps `channel`) or `osc`")
-                    .hint(r#"write {"cc": 14, "to": "env.attack"} or {"osc": "/1/fader1", "to": "env.attack"}"#));
-            }
-        };
         let end = |name| members.read(name, |value| read_number(&param.accept(value)?, Unit::None));
-        let mapping = Self { source, min: end("min")?, max: end("max")?, comment: members.get("comment").cloned(), to };
+        let mapping = Self {
+            min: end("min")?,
+            max: end("max")?,
+            taper: members.read("curve", Taper::read)?,
+            mode: members.read("mode", |mode| MappingMode::read(mode, &source))?,
+            comment: members.get("comment").cloned(),
+            source,
+            to,
+        };
+        if !mapping.has_sound_curve(param) {
+            let problem = Problem::new(Code::BadValue, "a `log` curve cannot reach or cross zero");
+            return Err(problem.hint("give a `min` and a `max` above zero, or choose `cubic`").within("curve"));
+        }
         if !mapping.fits(param) {
             let message = format!("a control cannot move `{}`, which takes {}", mapping.to, param.allowed());
             return Err(Problem::new(Code::BadValue, message).hint("map a number, a choice or a switch").within("to"));
@@ -65,38 +167,38 @@ impl Mapping {
     /// Whether `param` has travel for a control to cover, and room for `min` and `max`.
     pub(crate) fn fits(&self, param: &ParamInfo) -> bool {
         let holds = |end: f64| param.accept(&json_number(end)).is_ok_and(|value| value.is_number());
-        !param.at(0.0).is_null() && self.min.is_none_or(holds) && self.max.is_none_or(holds)
+        !param.at(0.0).is_null()
+            && self.min.is_none_or(holds)
+            && self.max.is_none_or(holds)
+            && self.has_sound_curve(param)
+    }
+
+    fn has_sound_curve(&self, param: &ParamInfo) -> bool {
+        let has_ratio = |[from, to]: [f64; 2]| (to / from).is_normal() && to / from > 0.0;
+        self.own_knob(param).is_none_or(|knob| knob.curve != Curve::Log || has_ratio(knob.travel))
     }
 
     pub fn to_json(&self) -> Value {
-        let (source, channel) = match &self.source {
-            MappingSource::Controller { number, channel } => (("cc", Some((*number).into())), channel.map(Value::from)),
-            MappingSource::Osc(address) => (("osc", Some(address.as_str().into())), None),
-        };
         let members = [
-            source,
-            ("channel", channel),
             ("to", Some(self.to.to_string().into())),
             ("min", self.min.map(json_number)),
             ("max", self.max.map(json_number)),
+            ("curve", self.taper.map(Taper::to_json)),
+            ("mode", self.mode.map(|mode| MappingMode::NAMES[mode as usize].into())),
             ("comment", self.comment.clone()),
         ];
-        members.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))).collect::<Map<_, _>>().into()
+        written(&self.source, members)
     }
 }
 
-fn small_number(value: &Value, what: &str, max: u8) -> Result<u8, Problem> {
-    match read_number(value, Unit::None)? {
-        number if number.fract() == 0.0 && (0.0..=max.into()).contains(&number) => Ok(number as u8),
-        _ => Err(Problem::new(Code::BadValue, format!("{} is not {what}", shown(value)))
-            .hint(format!("give a whole number from 0 to {max}"))),
-    }
+fn written(source: &MappingSource, members: impl IntoIterator<Item = (&'static str, Option<Value>)>) -> Value {
+    let mut json = source.to_json();
+    json.extend(members.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))));
+    json.into()
 }
 
-fn osc_address(value: &Value) -> Result<String, Problem> {
-    let address = value.as_str().map(str::trim).filter(|address| address.starts_with('/'));
-    address.map(str::to_owned).ok_or_else(|| {
-        Problem::new(Code::BadValue, format!("{} is not an OSC address", shown(value)))
-            .hint("start it with a slash, as in `/1/fader1`")
-    })
+/// The place of `typed` among `names`.
+fn named(what: &str, names: &[&str], typed: &str) -> Result<usize, Problem> {
+    let unknown = || Problem::unknown(format!("there is no {what} {}", quote(typed)), typed, names.iter().copied());
+    names.iter().position(|name| same_name(name, typed)).ok_or_else(unknown)
 }

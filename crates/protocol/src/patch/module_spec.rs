@@ -74,6 +74,11 @@ impl ModuleSpec {
         Value::Object(Map::clone(&self.0))
     }
 
+    pub(crate) fn plays_like(&self, other: &Self) -> bool {
+        let agree = |name: &String| name == "comment" || name == "ui" || self.get(name) == other.get(name);
+        Arc::ptr_eq(&self.0, &other.0) || self.0.keys().chain(other.0.keys()).all(agree)
+    }
+
     /// Stores a checked value. Null takes the field away, which restores its default.
     pub(crate) fn put(&mut self, name: &str, value: Value) {
         let fields = Arc::make_mut(&mut self.0);

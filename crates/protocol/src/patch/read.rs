@@ -4,7 +4,8 @@ use std::str::FromStr;
 
 use serde_json::{Map, Value};
 
-use super::{CableRun, Mapping, ModuleSpec, Patch, VERSION, check_id};
+use super::mapping::Entry;
+use super::{CableRun, ModuleSpec, Patch, VERSION, check_id};
 use crate::describe::same_name;
 use crate::param_value::{check_depth, read_number, shown};
 use crate::{Catalog, Code, Problem, Unit, limits, quote};
@@ -35,7 +36,12 @@ impl Patch {
             Ok(())
         })?;
         patch.runs = members.list("cables", CableRun::from_json)?;
-        patch.mappings = members.list("mappings", |mapping| Mapping::from_json(mapping, &patch, catalog))?;
+        for entry in members.list("mappings", |mapping| Entry::from_json(mapping, &patch, catalog))? {
+            match entry {
+                Entry::Param(mapping) => patch.mappings.push(mapping),
+                Entry::Action(mapping) => patch.actions.push(mapping),
+            }
+        }
         patch.check(catalog)?;
         Ok(patch)
     }

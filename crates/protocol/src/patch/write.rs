@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::{CableRun, Mapping, Patch, VERSION};
+use super::{ActionMapping, CableRun, Mapping, Patch, VERSION};
 
 impl Patch {
     pub fn to_json(&self) -> Value {
@@ -12,8 +12,9 @@ impl Patch {
         json.extend(self.header.clone());
         json.insert("modules".into(), self.modules().map(|(id, spec)| (id, spec.to_json())).collect());
         json.insert("cables".into(), self.runs.iter().map(CableRun::to_json).collect());
-        if !self.mappings.is_empty() {
-            json.insert("mappings".into(), self.mappings.iter().map(Mapping::to_json).collect());
+        if self.mapped_sources().next().is_some() {
+            let actions = self.actions.iter().map(ActionMapping::to_json);
+            json.insert("mappings".into(), self.mappings.iter().map(Mapping::to_json).chain(actions).collect());
         }
         json.into()
     }

@@ -10,10 +10,16 @@ use serde_json::Value;
 pub struct Learn {
     /// A module's id and a parameter: `filter.cutoff`. Give this or `action`.
     pub param: Option<String>,
+    /// `panic`, `next`, `previous` or `record`.
     pub action: Option<String>,
-    /// As in a mapping.
+    /// The value with the control at rest.
     pub min: Option<Value>,
+    /// The value with the control at full.
     pub max: Option<Value>,
+    /// `linear`, `log`, `cubic` or a power, as in a mapping.
+    pub curve: Option<Value>,
+    /// `absolute`, `pickup`, `toggle`, `relative`, `relative_offset` or `relative_sign`.
+    pub mode: Option<String>,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -29,7 +35,7 @@ pub struct GoInSetList {
 #[non_exhaustive]
 pub struct SetList {
     pub patches: Vec<String>,
-    /// From 1.
+    /// The place of the patch that was last loaded from the list, from 1.
     pub current: Option<usize>,
 }
 
@@ -43,6 +49,9 @@ pub struct MidiHeard {
     pub bytes: Vec<u8>,
     /// The message in words.
     pub text: String,
+    /// How many messages before this one the subscriber was too slow for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub missed: Option<u64>,
 }
 
 /// The MIDI part of `server.status`.
@@ -53,4 +62,6 @@ pub struct ControllerStatus {
     pub midi_outputs: Vec<String>,
     /// The parameter or action that the next control to move will be mapped to.
     pub learning: Option<String>,
+    /// The mapping that the latest `mapping.learn` made, as a patch holds it.
+    pub learnt: Option<Value>,
 }
