@@ -173,7 +173,7 @@ impl Session {
         if self.as_json { output::json(&result) } else { output::line(describe(result)?) }
     }
 
-    fn edit(&mut self, mut edits: Vec<Edit>) -> Result<(), Failure> {
+    pub(crate) fn edit(&mut self, mut edits: Vec<Edit>) -> Result<(), Failure> {
         if self.transaction.is_some() && self.interactive && self.depth == 0 {
             let (patch, _, catalog) = self.patch()?;
             patch.edited(&mut edits, &catalog).map_err(Failure::Refused)?;

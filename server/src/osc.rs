@@ -46,6 +46,8 @@ pub(crate) struct Targets {
     pub(crate) streams: crate::streams::Streams,
     pub(crate) guard: crate::guard::Guard,
     pub(crate) deck: crate::audio::Deck,
+    pub(crate) playback: crate::playback::Playback,
+    pub(crate) library: crate::files::Library,
 }
 
 #[derive(Clone)]

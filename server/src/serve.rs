@@ -86,6 +86,7 @@ async fn run(options: &Options) -> Result<(), Problem> {
     let midi = Midi::start(&options.midi, desk.clone(), &mut audio, &library)?;
     let timetable = Timetable::start(desk.clone(), midi.clone(), audio.clock());
     let streams = Streams::new(desk.clone(), config.sample_rate)?;
+    let playback = Playback::new(desk.clone(), midi.clone(), audio.clock(), library.clone());
     let targets = osc::Targets {
         desk: desk.clone(),
         midi: midi.clone(),
@@ -93,6 +94,8 @@ async fn run(options: &Options) -> Result<(), Problem> {
         streams: streams.clone(),
         guard: guard.clone(),
         deck: audio.deck(),
+        playback: playback.clone(),
+        library: library.clone(),
     };
     let osc = Osc::start(osc_sockets, &options.osc, targets)?;
     let mut fixed = Status::default();
@@ -100,7 +103,6 @@ async fn run(options: &Options) -> Result<(), Problem> {
         (env!("CARGO_PKG_VERSION").into(), config.isa.name().into(), config.sample_rate);
     fixed.osc_port = osc.port();
     fixed.rpc_port = rpc_socket.local_addr().map_or(options.rpc_port, |address| address.port());
-    let playback = Playback::new(desk.clone(), midi.clone(), audio.clock(), library.clone());
     let services = Arc::new(Services {
         desk: desk.clone(),
         library,

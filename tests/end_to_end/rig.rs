@@ -218,7 +218,7 @@ impl<'a> Server<'a> {
             said.split(&format!("{scheme}://127.0.0.1:"))
                 .nth(1)
                 .unwrap()
-                .split(['/', '\n'])
+                .split(['/', ' ', '\n'])
                 .next()
                 .unwrap()
                 .parse()

@@ -162,6 +162,18 @@ impl Player {
         self.push(at, message, 0)
     }
 
+    /// The renderer sees all of `messages` at once, or none.
+    pub(crate) fn send_together(&self, at: u64, messages: Vec<Message>) -> Result<(), Problem> {
+        let (mut queue, count) = (self.queue.lock().unwrap_or_else(PoisonError::into_inner), messages.len());
+        if self.backlog() + count + RESERVE > QUEUE_LENGTH {
+            return Err(busy());
+        }
+        let room = queue.write_chunk_uninit(count).map_err(|_| busy())?;
+        self.telemetry.backlog.fetch_add(count, Relaxed);
+        room.fill_from_iter(messages.into_iter().map(|message| Timed { at, message }));
+        Ok(())
+    }
+
     /// Messages that the renderer has not reached.
     pub(crate) fn backlog(&self) -> usize {
         self.telemetry.backlog.load(Acquire)

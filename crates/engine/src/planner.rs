@@ -198,21 +198,33 @@ impl Planner {
 
     /// Moves a continuous parameter, without compiling anything. `value` must be within its range.
     pub fn set_knob(&mut self, path: &ParamPath, value: f64, glide: Option<f64>) -> Result<(), Problem> {
-        let missing = || Problem::new(Code::UnknownName, format!("`{path}` is not a continuous parameter"));
-        let instance = self.instances.get_mut(&path.module).ok_or_else(missing)?;
-        let (index, (_, knob)) =
-            instance.info.knobs().enumerate().find(|(_, (name, _))| *name == path.param).ok_or_else(missing)?;
-        // A bypassed module's knobs are in no plan.
-        if let Some((control, target)) = self.sent.controls.get_mut(&ControlKey::Knob(instance.uid, index)) {
-            if !self.player.has_room() {
-                return Err(busy());
+        self.set_knobs(&[(path, value, glide)])
+    }
+
+    /// As [`Self::set_knob`] for each, on one sample. A refusal changes nothing. A few thousand fit at most.
+    pub fn set_knobs(&mut self, moves: &[(&ParamPath, f64, Option<f64>)]) -> Result<(), Problem> {
+        let (mut knobs, mut aims, mut controls) = (Vec::new(), Vec::new(), Vec::new());
+        for &(path, value, glide) in moves {
+            let missing = || Problem::new(Code::UnknownName, format!("`{path}` is not a continuous parameter"));
+            let (module, _, instance) = self.instances.get_full(&path.module).ok_or_else(missing)?;
+            let (index, (_, knob)) =
+                instance.info.knobs().enumerate().find(|(_, (name, _))| *name == path.param).ok_or_else(missing)?;
+            knobs.push((module, index, value as f32));
+            // A bypassed module's knobs are in no plan.
+            if let Some(&(control, _)) = self.sent.controls.get(&ControlKey::Knob(instance.uid, index)) {
+                let motion = Motion::of_knob(knob, glide, self.config.sample_rate);
+                aims.push(Message::Aim { control, target: value as f32, motion });
+                controls.push(control);
             }
-            let motion = Motion::of_knob(knob, glide, self.config.sample_rate);
-            let aim = Message::Aim { control: *control, target: value as f32, motion };
-            self.player.send(self.timing.of_aim(*control), aim)?;
-            *target = value as f32;
         }
-        instance.knobs[index] = value as f32;
+        self.player.send_together(self.timing.of_aims(&controls), aims)?;
+        for (module, index, value) in knobs {
+            let instance = &mut self.instances[module];
+            instance.knobs[index] = value;
+            if let Some((_, target)) = self.sent.controls.get_mut(&ControlKey::Knob(instance.uid, index)) {
+                *target = value;
+            }
+        }
         Ok(())
     }
 

@@ -24,10 +24,11 @@ impl Timing {
         self.aims.clear();
     }
 
-    pub(super) fn of_aim(&mut self, control: usize) -> u64 {
-        let frame = self.wanted.max(self.plan).max(self.aims.get(&control).copied().unwrap_or(0));
+    pub(super) fn of_aims(&mut self, controls: &[usize]) -> u64 {
+        let earlier = controls.iter().filter_map(|control| self.aims.get(control).copied());
+        let frame = earlier.fold(self.wanted.max(self.plan), u64::max);
         if frame > self.plan {
-            self.aims.insert(control, frame);
+            self.aims.extend(controls.iter().map(|&control| (control, frame)));
         }
         self.latest = self.latest.max(frame);
         frame
