@@ -2,7 +2,7 @@
 
 use clap::CommandFactory;
 use tonewire_protocol::rpc::{Call, PatchEntry};
-use tonewire_protocol::{Catalog, ModuleInfo, ParamInfo, ParamKind, Patch};
+use tonewire_protocol::{Action, Catalog, MappingMode, ModuleInfo, ParamInfo, ParamKind, Patch};
 
 use crate::command::Line;
 use crate::session::Session;
@@ -17,6 +17,7 @@ pub(crate) fn complete(line: &str, session: &mut Session) -> (usize, Vec<String>
         }
         ["call"] => finished(Call::METHODS),
         ["note"] => finished(["on", "off"]),
+        ["setlist"] => finished(["next", "previous"]),
         ["show"] => finished(["--dot"]),
         ["load" | "save"] => finished(
             session.connection.fetch::<Vec<PatchEntry>>("patch.list").into_iter().flatten().map(|entry| entry.name),
@@ -57,6 +58,34 @@ impl Names {
             ["set", param] => {
                 let param = param.parse().ok().and_then(|path| self.patch.param(&path, &self.catalog).ok());
                 param.map(|(param, _)| finished(values(param))).unwrap_or_default()
+            }
+            ["learn" | "map"] => {
+                let params = self.dotted(word, "", |info| info.fields().map(|param| param.name.as_str()).collect());
+                [params, finished(Action::NAMES)].concat()
+            }
+            ["learn" | "map", ..] if word.contains('=') => {
+                finished(MappingMode::NAMES.iter().map(|mode| format!("mode={mode}")))
+            }
+            ["learn", ..] => ["min=", "max=", "curve=", "mode="].map(String::from).into(),
+            ["map", ..] => [
+                "cc=",
+                "cc14=",
+                "nrpn=",
+                "note=",
+                "bend ",
+                "pressure ",
+                "osc=",
+                "channel=",
+                "min=",
+                "max=",
+                "curve=",
+                "mode=",
+            ]
+            .map(String::from)
+            .into(),
+            ["unmap"] => {
+                let actions = finished(self.patch.action_mappings().iter().map(|mapping| mapping.action));
+                [finished(self.patch.mappings().iter().map(|mapping| &mapping.to)), actions].concat()
             }
             ["connect"] => {
                 self.dotted(word, "out", |info| info.outputs.iter().map(|port| port.name.as_str()).collect())

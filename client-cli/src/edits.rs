@@ -69,6 +69,8 @@ pub(crate) fn as_command(edit: &Edit) -> String {
             format!("insert {} {id} {from} {to}{}", type_of(module), settings(module))
         }
         Edit::Rename { id, to } => format!("rename {id} {to}"),
+        Edit::Map { mapping } => format!("map{}", settings(mapping)),
+        Edit::Unmap { mapping } => format!("unmap{}", settings(mapping)),
         other => serde_json::json!(other).to_string(),
     })
 }

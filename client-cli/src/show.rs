@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use serde_json::Value;
 use tonewire_protocol::rpc::{PatchEntry, Saved, Status};
-use tonewire_protocol::{Cable, Catalog, MappingSource, ModuleSpec, ParamInfo, Patch, Unit, printable, quote};
+use tonewire_protocol::{Cable, Catalog, ModuleSpec, ParamInfo, Patch, Unit, printable, quote};
 
 use crate::output::{NAME, QUIET, TYPE};
 
@@ -26,6 +26,8 @@ pub(crate) fn status(status: &Status) -> String {
         ),
         ("voices", Some(status.active_voices.to_string())),
         ("MIDI", Some(if status.midi_inputs.is_empty() { "no ports".into() } else { status.midi_inputs.join(", ") })),
+        ("MIDI out", Some(status.controllers.midi_outputs.join(", ")).filter(|names| !names.is_empty())),
+        ("learning", status.controllers.learning.clone()),
         ("ports", Some(format!("JSON-RPC {}, OSC {}", status.rpc_port, status.osc_port))),
         ("recording", status.recording.clone()),
         (
@@ -136,12 +138,7 @@ pub(crate) fn patch(patch: &Patch, revision: u64, catalog: &Catalog) -> String {
         }
     }
     for mapping in patch.mappings() {
-        let source = match &mapping.source {
-            MappingSource::Controller { number, .. } => format!("CC {number}"),
-            MappingSource::Osc(address) => format!("OSC {}", printable(address)),
-            _ => "a controller".into(),
-        };
-        incoming.entry(&mapping.to.module).or_default().push((&mapping.to.param, source));
+        incoming.entry(&mapping.to.module).or_default().push((&mapping.to.param, mapping.source.to_string()));
     }
 
     let id_width = patch.modules().map(|(id, _)| id.len()).max().unwrap_or(0);
@@ -159,6 +156,9 @@ pub(crate) fn patch(patch: &Patch, revision: u64, catalog: &Catalog) -> String {
             let sources: Vec<&str> = port.iter().map(|(_, source)| source.as_str()).collect();
             let _ = write!(text, "\n{:id_width$}    {QUIET}{} ←{QUIET:#} {}", "", port[0].0, sources.join(" + "));
         }
+    }
+    for mapping in patch.action_mappings() {
+        let _ = write!(text, "\n{QUIET}{} ←{QUIET:#} {}", mapping.action, mapping.source);
     }
     text
 }

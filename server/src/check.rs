@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use tonewire_engine::Config;
 use tonewire_protocol::Problem;
 
-use crate::files::{Access, Library};
+use crate::files::{Access, Library, Loaded};
 use crate::terminal;
 
 #[derive(clap::Args)]
@@ -21,12 +21,17 @@ pub(crate) fn check(options: &Options) -> ExitCode {
     failures.fold(ExitCode::SUCCESS, |_, problem| terminal::fail(&problem))
 }
 
+/// Returns the patch's warnings.
+pub(crate) fn playable(loaded: &Loaded, library: &Library) -> Result<Vec<Problem>, Problem> {
+    let config = Config { sample_rate: 48_000, isa: crate::chosen_isa()? };
+    tonewire_engine::check(&loaded.patch, config, &library.files(&loaded.home))
+        .map_err(|problem| loaded.locate(problem))
+}
+
 fn check_one(name: &str) -> Result<(), Problem> {
     let library = Library::new(None, Access::Anywhere);
     let loaded = library.open_argument(name)?;
-    let config = Config { sample_rate: 48_000, isa: crate::chosen_isa()? };
-    let checked = tonewire_engine::check(&loaded.patch, config, &library.files(&loaded.home));
-    let warnings = checked.map_err(|problem| loaded.locate(problem))?;
+    let warnings = playable(&loaded, &library)?;
     loaded.warn_of(&warnings);
     let (modules, cables) = (loaded.patch.modules().len(), loaded.patch.cables().count());
     terminal::say(format_args!("{name}: ok (modules: {modules}, cables: {cables}, warnings: {})", warnings.len()));

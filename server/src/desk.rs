@@ -12,7 +12,6 @@ use tonewire_protocol::{Code, Problem};
 use crate::audio;
 use crate::editor::Editor;
 use crate::files::recovery::Recovery;
-use crate::midi::{Message, mapped_values};
 
 /// Jobs that may wait. After that, their senders do.
 const QUEUE_LENGTH: usize = 4096;
@@ -26,7 +25,7 @@ type Job = Box<dyn FnOnce(&mut Editor) + Send>;
 #[derive(Clone)]
 pub(crate) struct Desk {
     /// None ends the thread.
-    jobs: mpsc::Sender<Option<(Job, OwnedSemaphorePermit)>>,
+    jobs: mpsc::Sender<Option<(Job, Option<OwnedSemaphorePermit>)>>,
     room: Arc<Semaphore>,
     player: Player,
     runtime: tokio::runtime::Handle,
@@ -66,23 +65,19 @@ impl Desk {
     /// `work` is repeated while the audio thread is too busy for it, so a failure must leave nothing changed.
     pub(crate) async fn post<T: Send + 'static>(
         &self,
-        mut work: impl FnMut(&mut Editor) -> Result<T, Problem> + Send + 'static,
+        work: impl FnMut(&mut Editor) -> Result<T, Problem> + Send + 'static,
     ) -> oneshot::Receiver<Result<T, Problem>> {
         let (reply, result) = oneshot::channel();
-        let job = move |editor: &mut Editor| {
-            let start = Instant::now();
-            let mut outcome = work(editor);
-            while outcome.as_ref().is_err_and(|problem| problem.code == Code::Busy) && start.elapsed() < PATIENCE {
-                std::thread::sleep(SETTLE_INTERVAL);
-                editor.settle();
-                outcome = work(editor);
-            }
-            let _ = reply.send(outcome);
-        };
+        let job = move |editor: &mut Editor| _ = reply.send(persist(editor, work));
         if let Ok(place) = self.room.clone().acquire_owned().await {
-            let _ = self.jobs.send(Some((Box::new(job), place)));
+            let _ = self.jobs.send(Some((Box::new(job), Some(place))));
         }
         result
+    }
+
+    /// Queues `work` as [`Self::post`] does, but never waits for room: the caller must keep such jobs few.
+    pub(crate) fn tell(&self, work: impl FnMut(&mut Editor) -> Result<(), Problem> + Send + 'static) {
+        let _ = self.jobs.send(Some((Box::new(move |editor| _ = persist(editor, work)), None)));
     }
 
     pub(crate) async fn ask<T: Send + 'static>(
@@ -97,21 +92,24 @@ impl Desk {
         self.runtime.block_on(future)
     }
 
-    /// Plays `message` at once. A controller also goes to the editor, for the mappings; the result is of that.
-    pub(crate) async fn play(
-        &self,
-        message: Message,
-    ) -> Result<Option<oneshot::Receiver<Result<(), Problem>>>, Problem> {
-        self.player.midi(message)?;
-        if message[0] & 0xf0 != 0xb0 {
-            return Ok(None);
-        }
-        let follow = move |editor: &mut Editor| editor.set_all(mapped_values(editor.patch(), message));
-        Ok(Some(self.post(follow).await))
+    /// Starts a task on the network's thread, from any other.
+    pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.runtime.spawn(task);
     }
 
     /// Ends the thread after the jobs that are waiting.
     pub(crate) fn close(&self) {
         let _ = self.jobs.send(None);
     }
+}
+
+fn persist<T>(editor: &mut Editor, mut work: impl FnMut(&mut Editor) -> Result<T, Problem>) -> Result<T, Problem> {
+    let start = Instant::now();
+    let mut outcome = work(editor);
+    while outcome.as_ref().is_err_and(|problem| problem.code == Code::Busy) && start.elapsed() < PATIENCE {
+        std::thread::sleep(SETTLE_INTERVAL);
+        editor.settle();
+        outcome = work(editor);
+    }
+    outcome
 }

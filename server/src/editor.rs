@@ -2,8 +2,13 @@
 
 mod disk;
 mod engine;
+mod feedback;
+mod hand;
 mod history;
+mod knobs;
+mod learning;
 mod mappings;
+mod set_list;
 #[cfg(test)]
 mod tests;
 
@@ -14,14 +19,19 @@ use tokio::sync::broadcast;
 use tonewire_engine::{Change, Config, Planner, Player, Renderer};
 use tonewire_modules::catalog;
 use tonewire_protocol::rpc::{Call, ParamValue, PatchChange, Revision, Snapshot};
-use tonewire_protocol::{Code, Edit, ParamPath, Patch, Problem, Rename};
+use tonewire_protocol::{Code, Edit, ParamPath, Patch, Problem, Rename, limits};
 
 use crate::files::{Home, Library, Loaded};
 use disk::Disk;
 use history::{Direction, History, Step, Version};
+use mappings::Controls;
+pub(crate) use mappings::Outlets;
+pub(crate) use set_list::SetList;
 
 /// Changes that a subscriber may fall behind by before it is sent the whole patch instead.
 const CHANGES_KEPT: usize = 1024;
+/// The most that giving one knob a value adds to a patch's text.
+const KNOB_BYTES: usize = 48;
 
 pub(crate) struct Editor {
     current: Version,
@@ -32,6 +42,8 @@ pub(crate) struct Editor {
     library: Library,
     changes: broadcast::Sender<Arc<PatchChange>>,
     sample_rate: u32,
+    has_input: bool,
+    controls: Controls,
 }
 
 impl Editor {
@@ -48,6 +60,8 @@ impl Editor {
             library,
             changes: broadcast::channel(CHANGES_KEPT).0,
             sample_rate: config.sample_rate,
+            has_input: has_input(&loaded.patch),
+            controls: Controls::default(),
         };
         Ok((editor, renderer))
     }
@@ -65,7 +79,7 @@ impl Editor {
     }
 
     pub(crate) fn has_input(&self) -> bool {
-        self.patch().modules().any(|(_, spec)| spec.type_name() == "input")
+        self.has_input
     }
 
     pub(crate) fn warnings(&self) -> &[Problem] {
@@ -78,8 +92,10 @@ impl Editor {
 
     /// Clears up after fades. Returns false while it should be called again within a few milliseconds.
     pub(crate) fn settle(&mut self) -> bool {
+        let has_learnt = self.settle_learning();
+        self.follow_pan();
         self.planner.settle();
-        self.planner.is_settled()
+        self.planner.is_settled() && has_learnt
     }
 
     /// Applies a call that concerns the patch. A refused call changes nothing.
@@ -120,58 +136,21 @@ impl Editor {
         Ok(json!(ParamValue { value, revision: self.revision }))
     }
 
-    pub(crate) fn set(&mut self, path: &ParamPath, value: &Value, glide: Option<f64>) -> Result<(), Problem> {
-        Edit::check_glide(glide)?;
-        let (param, present) = self.patch().param(path, catalog()).map_err(|problem| problem.within("param"))?;
-        let value = if value.is_null() {
-            Value::Null
-        } else {
-            param.accept(value).map_err(|problem| problem.within("value"))?
-        };
-        if param.knob().is_none() {
-            // A fader on a choice repeats its value many times.
-            let is_repeat = value == present && param.name != "poly";
-            return if is_repeat {
-                Ok(())
-            } else {
-                self.edit(vec![Edit::Set { param: path.to_string(), value, glide }])
-            };
-        }
-        if let Some(before) = self.turn_knob(path, value, glide, "set")? {
-            let seconds = self.player().telemetry().frames() as f64 / f64::from(self.sample_rate);
-            self.history.record_turn(path, before, seconds);
-        }
-        Ok(())
+    /// The engine's time.
+    fn seconds(&self) -> f64 {
+        self.player().telemetry().frames() as f64 / f64::from(self.sample_rate)
     }
 
-    pub(crate) fn set_all(&mut self, values: Vec<(ParamPath, Value)>) -> Result<(), Problem> {
-        values.iter().try_for_each(|(path, value)| self.set(path, value, None))
-    }
-
-    /// Needs no compile. Returns what the patch held before, if that differs.
-    fn turn_knob(
-        &mut self,
-        path: &ParamPath,
-        value: Value,
-        glide: Option<f64>,
-        cause: &str,
-    ) -> Result<Option<Value>, Problem> {
-        let (param, _) = self.patch().param(path, catalog())?;
-        let number = value.as_f64().or(param.default_value().as_f64()).unwrap_or_default();
-        self.planner.set_knob(path, number, glide)?;
-        let before = self.current.patch.set(path, &value, catalog())?;
-        if before == value && cause == "set" {
-            return Ok(None);
-        }
-        self.publish(cause, Some(vec![Edit::Set { param: path.to_string(), value, glide }]));
-        Ok(Some(before))
-    }
-
+    /// Edits that only move knobs are one gesture, and need no compile.
     pub(crate) fn edit(&mut self, mut edits: Vec<Edit>) -> Result<(), Problem> {
+        if let Some(turns) = self.turns_of(&edits) {
+            return self.make_gesture(turns, "edit");
+        }
         let patch = self.patch().edited(&mut edits, catalog())?;
         if patch.is_identical(self.patch()) {
             return Ok(());
         }
+        check_growth(self.patch(), &patch)?;
         let (mut renames, mut glides) = (Vec::new(), Vec::<(ParamPath, f64)>::new());
         for edit in &edits {
             match edit {
@@ -186,12 +165,14 @@ impl Editor {
                 _ => {}
             }
         }
-        let files = self.library.files(&self.current.home);
-        self.planner.apply(&patch, &Change { renames: &renames, glides: &glides, ..Change::new(&files) })?;
+        if !(renames.is_empty() && patch.plays_like(self.patch())) {
+            let files = self.library.files(&self.current.home);
+            self.planner.apply(&patch, &Change { renames: &renames, glides: &glides, ..Change::new(&files) })?;
+        }
         let version = Version { patch, home: self.home().clone() };
         let step = self.swap(version, renames);
         self.history.record(step);
-        self.publish("edit", Some(edits));
+        self.publish("edit", || Some(edits));
         Ok(())
     }
 
@@ -199,8 +180,10 @@ impl Editor {
     fn swap(&mut self, version: Version, renames: Vec<Rename>) -> Step {
         let renames = renames.into_iter().rev().map(|Rename { from, to }| Rename { from: to, to: from }).collect();
         let Version { patch, home } = std::mem::replace(&mut self.current, version);
+        self.has_input = has_input(self.patch());
+        self.follow_mappings();
         // Undoing an edit must not take the patch back to the file that it had before a later save.
-        Step::Patch { patch, home: Some(home).filter(|home| home != self.home()), renames }
+        Step::Patch { patch: Box::new(patch), home: Some(home).filter(|home| home != self.home()), renames }
     }
 
     fn travel(&mut self, direction: Direction) -> Result<(), Problem> {
@@ -211,16 +194,15 @@ impl Editor {
             .cloned()
             .ok_or_else(|| Problem::new(Code::NoHistory, format!("there is nothing to {cause}")))?;
         let way_back = match step {
-            Step::Knob { path, value } => {
-                let value = self.turn_knob(&path, value, None, cause)?.unwrap_or_default();
-                Step::Knob { path, value }
-            }
+            Step::Knobs(values) => Step::Knobs(self.restore_knobs(&values, cause)?),
             Step::Patch { patch, home, renames } => {
                 let (reread_files, home) = (home.is_some(), home.unwrap_or_else(|| self.home().clone()));
-                let files = self.library.files(&home);
-                self.planner.apply(&patch, &Change { renames: &renames, reread_files, ..Change::new(&files) })?;
-                let way_back = self.swap(Version { patch, home }, renames);
-                self.publish(cause, None);
+                if reread_files || !(renames.is_empty() && patch.plays_like(self.patch())) {
+                    let files = self.library.files(&home);
+                    self.planner.apply(&patch, &Change { renames: &renames, reread_files, ..Change::new(&files) })?;
+                }
+                let way_back = self.swap(Version { patch: *patch, home }, renames);
+                self.publish(cause, || None);
                 way_back
             }
         };
@@ -239,10 +221,12 @@ impl Editor {
         }
     }
 
-    fn publish(&mut self, cause: &str, edits: Option<Vec<Edit>>) {
+    /// `edits` gives None if subscribers are to be sent the whole patch.
+    fn publish(&mut self, cause: &str, edits: impl FnOnce() -> Option<Vec<Edit>>) {
         self.revision += 1;
+        self.controls.outlets.iter().for_each(|outlets| (outlets.change)());
         if self.changes.receiver_count() > 0 {
-            let _ = self.changes.send(Arc::new(self.change(cause, edits)));
+            let _ = self.changes.send(Arc::new(self.change(cause, edits())));
         }
     }
 
@@ -250,4 +234,19 @@ impl Editor {
         let patch = edits.is_none().then(|| self.patch().to_json());
         PatchChange { revision: self.revision, cause: cause.into(), edits, patch, missed: None }
     }
+}
+
+fn has_input(patch: &Patch) -> bool {
+    patch.modules().any(|(_, spec)| spec.type_name() == "input")
+}
+
+/// Refuses a patch that could not be saved once all its knobs had been turned, unless it is no larger than `former`.
+fn check_growth(former: &Patch, patch: &Patch) -> Result<(), Problem> {
+    let infos = patch.modules().filter_map(|(_, spec)| catalog().module(spec.type_name()).ok());
+    let (bytes, knobs) = (patch.to_text().len(), infos.map(|info| info.knobs().count()).sum::<usize>());
+    if bytes + knobs * KNOB_BYTES > limits::PATCH_BYTES && bytes > former.to_text().len() {
+        let message = format!("this would take the patch past the limit of {} MiB of text", limits::PATCH_BYTES >> 20);
+        return Err(Problem::new(Code::Limit, message).hint("shorten its `comment` and `ui` fields"));
+    }
+    Ok(())
 }

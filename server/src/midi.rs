@@ -1,9 +1,24 @@
 //! MIDI from ports, files and calls, all turned into the same three-byte messages.
 
+mod backlog;
+mod decoder;
+mod held;
 mod hub;
+mod interest;
 mod message;
+mod monitor;
+mod options;
+mod outputs;
+mod plugs;
 mod ports;
+mod raw;
+mod service;
+mod source;
 
-pub(crate) use hub::{Midi, Options};
-pub(crate) use message::{Message, mapped_values, messages_of, note_on, parse};
+pub(crate) use backlog::Heard;
+pub(crate) use decoder::{Decoder, Move, messages_for};
+pub(crate) use interest::Interest;
+pub(crate) use message::{Message, kind, messages_of, note_on, parse};
+pub(crate) use options::Options;
 pub(crate) use ports::port_names;
+pub(crate) use service::Midi;

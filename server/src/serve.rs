@@ -87,6 +87,7 @@ async fn run(options: &Options) -> Result<(), Problem> {
     let timetable = Timetable::start(desk.clone(), midi.clone(), audio.clock());
     let streams = Streams::new(desk.clone(), config.sample_rate)?;
     let playback = Playback::new(desk.clone(), midi.clone(), audio.clock(), library.clone());
+    tokio::spawn(follow_panic_button(midi.clone(), playback.clone(), timetable.clone()));
     let targets = osc::Targets {
         desk: desk.clone(),
         midi: midi.clone(),
@@ -126,6 +127,15 @@ async fn run(options: &Options) -> Result<(), Problem> {
     desk.close();
     let _ = desk_thread.join();
     recorded
+}
+
+/// Makes a control that is mapped to `panic` do all that `note.panic` does.
+async fn follow_panic_button(midi: Midi, playback: Playback, timetable: Timetable) {
+    loop {
+        midi.panic_pressed().await;
+        timetable.forget_notes();
+        playback.stop().await;
+    }
 }
 
 /// Catches the signals from now on, so that one during start-up is not lost.

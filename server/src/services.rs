@@ -42,9 +42,7 @@ impl Services {
             return self.timetable.schedule_call(seconds, call).await;
         }
         if let Some(messages) = messages_of(&call) {
-            for message in messages? {
-                self.midi.hear("JSON-RPC", 0, message).await?;
-            }
+            self.midi.hear_all("JSON-RPC", 0, &messages?).await?;
             return Ok(json!({}));
         }
         let done = |()| json!({});

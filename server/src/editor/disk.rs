@@ -3,9 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use serde_json::Value;
 use tonewire_engine::Change;
 use tonewire_modules::catalog;
 use tonewire_protocol::rpc::{LoadPatch, Saved};
+use tonewire_protocol::text::Document;
 use tonewire_protocol::{Code, Patch, Problem};
 
 use super::Editor;
@@ -50,16 +52,23 @@ impl Editor {
         self.check_revision(load.if_revision)?;
         match (&load.patch, &load.name) {
             (None, Some(name)) => self.load_file(&self.library.open_name(name)?),
-            (Some(json), None) => {
-                let patch = Patch::from_json(json, catalog()).map_err(|problem| problem.within("patch"))?;
-                // Another patch must not be saved over this one's file unasked, but may use the same samples.
-                let mut home = self.home().clone();
-                home.name.take_if(|_| !patch.is_identical(self.patch()));
-                self.load(Version { patch, home }).map_err(|problem| problem.within("patch"))
+            (Some(Value::String(text)), None) => {
+                let loaded = Document::from_bytes(text.as_bytes())
+                    .and_then(|document| self.load_json(&document.value).map_err(|problem| document.locate(problem)));
+                loaded.map_err(|problem| problem.within("patch"))
             }
+            (Some(json), None) => self.load_json(json).map_err(|problem| problem.within("patch")),
             _ => Err(Problem::new(Code::BadParams, "`patch.load` takes either `patch` or `name`")
                 .hint("`patch.list` gives the names")),
         }
+    }
+
+    fn load_json(&mut self, json: &Value) -> Result<(), Problem> {
+        let patch = Patch::from_json(json, catalog())?;
+        // Another patch must not be saved over this one's file unasked, but may use the same samples.
+        let mut home = self.home().clone();
+        home.name.take_if(|_| !patch.is_identical(self.patch()));
+        self.load(Version { patch, home })
     }
 
     pub(crate) fn load_file(&mut self, loaded: &Loaded) -> Result<(), Problem> {
@@ -79,7 +88,7 @@ impl Editor {
         }
         let step = self.swap(version, Vec::new());
         self.history.record(step);
-        self.publish("load", None);
+        self.publish("load", || None);
         Ok(())
     }
 

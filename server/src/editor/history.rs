@@ -1,6 +1,6 @@
 //! What undo and redo step through.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 
 use serde_json::Value;
 use tonewire_protocol::{ParamPath, Patch, Rename};
@@ -8,7 +8,7 @@ use tonewire_protocol::{ParamPath, Patch, Rename};
 use crate::files::Home;
 
 const MOST_STEPS: usize = 1000;
-/// Modules and cables in all the remembered patches together. Each costs about 100 bytes.
+/// Modules, cables and knobs in all the remembered steps together. Each costs about 100 bytes.
 const MOST_PARTS: usize = 250_000;
 /// A knob that rests for this many seconds has ended its gesture.
 const GESTURE_PAUSE: f64 = 0.5;
@@ -22,13 +22,10 @@ pub(super) struct Version {
 /// What to restore.
 #[derive(Clone)]
 pub(super) enum Step {
-    /// Null if the patch did not give the knob a value.
-    Knob {
-        path: ParamPath,
-        value: Value,
-    },
+    /// Each knob once. Null if the patch did not give it a value.
+    Knobs(Vec<(ParamPath, Value)>),
     Patch {
-        patch: Patch,
+        patch: Box<Patch>,
         home: Option<Home>,
         renames: Vec<Rename>,
     },
@@ -51,9 +48,15 @@ impl Direction {
 
 struct Entry {
     step: Step,
-    parts: usize,
-    /// When the knob last moved, in seconds, while its gesture may still go on.
-    touched: Option<f64>,
+    /// While more moves may join it.
+    gesture: Option<Gesture>,
+}
+
+#[derive(Clone, Copy)]
+struct Gesture {
+    id: u64,
+    /// When one of its knobs last moved, in seconds.
+    touched: f64,
 }
 
 #[derive(Default)]
@@ -61,37 +64,89 @@ pub(super) struct History {
     /// Both have their nearest step last.
     past: VecDeque<Entry>,
     future: VecDeque<Entry>,
+    /// The id of the latest gesture that each knob was in. No knob is in two that are under way.
+    gestures: HashMap<ParamPath, u64>,
+    last_id: u64,
+    /// A knob whose moves belong to the nearest step, and when it last moved.
+    absorbed: Option<(ParamPath, f64)>,
 }
 
 impl Entry {
-    fn new(step: Step) -> Self {
-        let parts = if let Step::Patch { patch, .. } = &step { patch.size() } else { 0 };
-        Self { step, parts, touched: None }
+    fn parts(&self) -> usize {
+        match &self.step {
+            Step::Knobs(values) => values.len(),
+            Step::Patch { patch, .. } => patch.size(),
+        }
     }
 }
 
 impl History {
     pub(super) fn record(&mut self, step: Step) {
-        self.push(Entry::new(step));
-    }
-
-    /// Records that a knob has left the value `before`, unless that belongs to a gesture under way.
-    /// Gestures may interleave, as those of an XY pad do.
-    pub(super) fn record_turn(&mut self, path: &ParamPath, before: Value, seconds: f64) {
-        let mut under_way =
-            self.past.iter().rev().take_while(|entry| entry.touched.is_some_and(|at| seconds - at < GESTURE_PAUSE));
-        let same = under_way.position(|entry| matches!(&entry.step, Step::Knob { path: other, .. } if other == path));
-        let entry = same.and_then(|age| self.past.remove(self.past.len() - 1 - age));
-        let entry = entry.unwrap_or_else(|| Entry::new(Step::Knob { path: path.clone(), value: before }));
-        self.push(Entry { touched: Some(seconds), ..entry });
-    }
-
-    fn push(&mut self, entry: Entry) {
+        self.end_gestures();
         self.future.clear();
-        self.past.push_back(entry);
-        let mut parts: usize = self.past.iter().map(|entry| entry.parts).sum();
+        self.past.push_back(Entry { step, gesture: None });
+        self.trim();
+    }
+
+    /// Makes the turn that teaches a knob its control a part of the step that maps it.
+    pub(super) fn absorb_gesture(&mut self, path: ParamPath, seconds: f64) {
+        self.absorbed = Some((path, seconds));
+    }
+
+    /// Records that knobs have left the values `before` together, which joins them and their gestures into one.
+    /// Separate gestures may interleave, as those of two hands do.
+    pub(super) fn record_turns(&mut self, before: Vec<(ParamPath, Value)>, seconds: f64) {
+        if let Some((absorbed, touched)) = self.absorbed.take()
+            && seconds - touched < GESTURE_PAUSE
+            && before.iter().all(|(path, _)| *path == absorbed)
+        {
+            return self.absorb_gesture(absorbed, seconds);
+        }
+        let (mut joined, mut values, mut has_grown) = (None, Vec::new(), false);
+        for (path, value) in before {
+            let former = self.gestures.get(&path).copied();
+            if former.is_some() && former == joined {
+                continue;
+            }
+            let under_way = former.and_then(|id| self.take_gesture(id, seconds));
+            if let (None, Some(_)) = (joined, &under_way) {
+                (joined, values) = (former, under_way.unwrap_or_default());
+                continue;
+            }
+            self.last_id += u64::from(joined.is_none());
+            let id = *joined.get_or_insert(self.last_id);
+            let joiners = under_way.unwrap_or_else(|| vec![(path, value)]);
+            self.gestures.extend(joiners.iter().map(|(path, _)| (path.clone(), id)));
+            values.extend(joiners);
+            has_grown = true;
+        }
+        self.future.clear();
+        self.past
+            .push_back(Entry { step: Step::Knobs(values), gesture: joined.map(|id| Gesture { id, touched: seconds }) });
+        if has_grown {
+            self.trim();
+        }
+    }
+
+    /// Takes a gesture out of the past, if it is still under way.
+    fn take_gesture(&mut self, id: u64, seconds: f64) -> Option<Vec<(ParamPath, Value)>> {
+        let gestures = self.past.iter().rev().map_while(|entry| entry.gesture);
+        let age = gestures.take_while(|it| seconds - it.touched < GESTURE_PAUSE).position(|it| it.id == id)?;
+        match self.past.remove(self.past.len() - 1 - age)?.step {
+            Step::Knobs(values) => Some(values),
+            Step::Patch { .. } => None,
+        }
+    }
+
+    fn end_gestures(&mut self) {
+        self.gestures.clear();
+        self.absorbed = None;
+    }
+
+    fn trim(&mut self) {
+        let mut parts: usize = self.past.iter().map(Entry::parts).sum();
         while self.past.len() > MOST_STEPS || (parts > MOST_PARTS && self.past.len() > 1) {
-            parts -= self.past.pop_front().map_or(0, |oldest| oldest.parts);
+            parts -= self.past.pop_front().map_or(0, |oldest| oldest.parts());
         }
     }
 
@@ -107,9 +162,7 @@ impl History {
             Direction::Forward => (&mut self.future, &mut self.past),
         };
         from.pop_back();
-        to.push_back(Entry::new(way_back));
-        if let Some(entry) = self.past.back_mut() {
-            entry.touched = None;
-        }
+        to.push_back(Entry { step: way_back, gesture: None });
+        self.end_gestures();
     }
 }

@@ -190,3 +190,44 @@ fn history_is_bounded_and_loading_the_running_patch_adds_nothing_to_it() {
     assert_eq!(std::iter::from_fn(|| bench.call("patch.undo", json!({})).ok()).count(), 1000);
     assert_eq!(bench.get("filter.cutoff"), 299);
 }
+
+#[test]
+fn transactions_of_knob_moves_join_the_gestures_of_their_knobs() {
+    let mut bench = Bench::new("init");
+    let first = bench.editor.patch().clone();
+    let set = |param: &str, value: f64| json!({ "op": "set", "param": param, "value": value });
+    bench.set("filter.q", 3.0);
+    bench.set("amp.gain", 0.01);
+    for step in (1..100).map(f64::from) {
+        let edits =
+            [set("filter.cutoff", 100.0 + step), set("filter.q", step / 10.0), set("filter.cutoff", 200.0 + step)];
+        bench.call("patch.edit", json!({ "edits": edits })).unwrap();
+        bench.play(RATE / 1000);
+    }
+    bench.call("patch.undo", json!({})).unwrap();
+    assert_eq!(
+        json!([bench.get("filter.cutoff"), bench.get("filter.q"), bench.get("amp.gain")]),
+        json!([900, 1.1, 0.01])
+    );
+    bench.call("patch.undo", json!({})).unwrap();
+    assert!(bench.editor.patch().is_identical(&first));
+    (0..2).for_each(|_| _ = bench.call("patch.redo", json!({})).unwrap());
+    assert_eq!(json!([bench.get("filter.cutoff"), bench.get("filter.q")]), json!([299, 9.9]));
+}
+
+#[test]
+fn knobs_comments_and_layout_send_no_plan() {
+    let mut bench = Bench::new("init");
+    let set = |param: &str, value: Value| json!({ "op": "set", "param": param, "value": value });
+    for (edits, needs_plan) in [
+        (json!([set("filter.ui", json!({ "x": 1 })), set("amp.comment", json!("quiet"))]), false),
+        (json!([set("filter.cutoff", json!(300)), set("filter.q", json!(2))]), false),
+        (json!([set("filter.ui", json!({ "x": 2 })), set("filter.mode", json!("notch"))]), true),
+    ] {
+        for (method, params) in [("patch.edit", json!({ "edits": edits })), ("patch.undo", json!({}))] {
+            bench.assert_settles_to_a_fresh_compile();
+            bench.call(method, params).unwrap();
+            assert_eq!(!bench.editor.planner.is_settled(), needs_plan, "{method} of {edits}");
+        }
+    }
+}

@@ -1,15 +1,35 @@
-//! Channel messages: reading them from bytes and calls, and following a patch's mappings.
+//! MIDI messages, and reading them from bytes and calls.
 
-use serde_json::Value;
-use tonewire_modules::catalog;
 use tonewire_protocol::rpc::{Call, Note};
-use tonewire_protocol::{Code, MappingSource, ParamPath, Patch, Problem};
+use tonewire_protocol::{Code, Problem};
 
-/// A status byte and two data bytes. A shorter message ends in zero.
+/// A status byte and two data bytes. A shorter message ends in zeros.
 pub(crate) type Message = [u8; 3];
+
+/// The upper half of a channel message's status byte.
+pub(crate) mod kind {
+    pub(crate) const NOTE_OFF: u8 = 0x80;
+    pub(crate) const NOTE_ON: u8 = 0x90;
+    pub(crate) const KEY_PRESSURE: u8 = 0xa0;
+    pub(crate) const CONTROL: u8 = 0xb0;
+    pub(crate) const PROGRAM: u8 = 0xc0;
+    pub(crate) const PRESSURE: u8 = 0xd0;
+    pub(crate) const BEND: u8 = 0xe0;
+}
+
+const SONG_POSITION: u8 = 0xf2;
 
 pub(crate) fn note_on(key: u8, velocity: u8, channel: u8) -> Message {
     [0x90 | (channel - 1), key, velocity]
+}
+
+/// `message` as it is sent, without the zeros that fill it up.
+pub(super) fn bytes_of(message: &Message) -> &[u8] {
+    match message[0] {
+        kind::PROGRAM..kind::BEND => &message[..2],
+        0xf4.. => &message[..1],
+        _ => message,
+    }
 }
 
 /// The messages of a call that plays notes. None for any other call.
@@ -22,44 +42,66 @@ pub(crate) fn messages_of(call: &Call) -> Option<Result<Vec<Message>, Problem>> 
     })
 }
 
-/// The channel messages in `bytes`, with running status. System messages are passed over.
+/// Reads a stream of bytes that may be cut anywhere. It gives channel messages, clock, start, continue, stop, song
+/// position and reset, and passes over the rest.
+#[derive(Default)]
+pub(super) struct Parser {
+    /// Its status byte is the running status, or 0 before there is one.
+    message: Message,
+    /// The bytes of `message` that have come. 0 between messages.
+    filled: usize,
+}
+
+impl Parser {
+    pub(super) fn push(&mut self, byte: u8) -> Option<Message> {
+        let length = match (byte, self.message[0]) {
+            // Real-time bytes may come in the middle of a message.
+            (0xf8 | 0xfa..=0xfc | 0xff, _) => return Some([byte, 0, 0]),
+            (0xf8.., _) => return None,
+            (0x80.., _) => {
+                *self = Self { message: [byte, 0, 0], filled: usize::from(byte < 0xf0 || byte == SONG_POSITION) };
+                return None;
+            }
+            (_, kind::PROGRAM..kind::BEND) => 2,
+            (_, 0x80..0xf0) => 3,
+            (_, SONG_POSITION) if self.filled > 0 => 3,
+            _ => return None,
+        };
+        let place = self.filled.max(1);
+        self.message[place] = byte;
+        self.filled = (place + 1) % length;
+        (self.filled == 0).then_some(self.message)
+    }
+
+    fn is_within_channel_message(&self) -> bool {
+        self.filled > 0 && self.message[0] < 0xf0
+    }
+}
+
+/// The messages in `bytes`, which must all be whole.
 pub(crate) fn parse(bytes: &[u8]) -> Result<Vec<Message>, Problem> {
     let refuse = |index: usize, why: &str| {
         Problem::new(Code::BadValue, format!("MIDI byte {index} {why}"))
             .hint("send whole messages: [144, 60, 100] is a note on, and [128, 60, 0] its note off")
             .within(index)
     };
-    let (mut messages, mut message, mut filled, mut start) = (Vec::new(), [0; 3], 0, 0);
+    let (mut parser, mut messages, mut start) = (Parser::default(), Vec::new(), 0);
     for (index, &byte) in bytes.iter().enumerate() {
-        match (byte, message[0]) {
-            // Real-time bytes may come in the middle of a message.
-            (0xf8.., _) | (..0x80, 0xf0..) => {}
-            (0x80.., _) if filled > 0 => break,
-            (0x80.., _) => (message, filled, start) = ([byte, 0, 0], usize::from(byte < 0xf0), index),
-            (_, 0) => return Err(refuse(index, "is data, with no status byte before it")),
-            (_, status) => {
-                if filled == 0 {
-                    (filled, start) = (1, index);
-                }
-                message[filled] = byte;
-                filled += 1;
-                if filled == if (0xc0..0xe0).contains(&status) { 2 } else { 3 } {
-                    messages.push(message);
-                    filled = 0;
-                }
+        match (byte, parser.is_within_channel_message()) {
+            (..0x80, _) if parser.message[0] == 0 => {
+                return Err(refuse(index, "is data, with no status byte before it"));
             }
+            (0x80..0xf8, true) => break,
+            (_, true) => {}
+            (_, false) => start = index,
         }
+        messages.extend(parser.push(byte));
     }
-    if filled > 0 { Err(refuse(start, "starts a message that is cut short")) } else { Ok(messages) }
-}
-
-/// The parameter values that the patch's mappings make of `message`.
-pub(crate) fn mapped_values(patch: &Patch, [status, number, value]: Message) -> Vec<(ParamPath, Value)> {
-    let heard = |source: &MappingSource| {
-        matches!(*source, MappingSource::Controller { number: mapped, channel }
-            if status & 0xf0 == 0xb0 && mapped == number && channel.is_none_or(|channel| channel - 1 == status & 0x0f))
-    };
-    patch.mapped_values(heard, f64::from(value) / 127.0, catalog())
+    if parser.is_within_channel_message() {
+        Err(refuse(start, "starts a message that is cut short"))
+    } else {
+        Ok(messages)
+    }
 }
 
 #[cfg(test)]
@@ -67,9 +109,11 @@ mod tests {
     use super::parse;
 
     #[test]
-    fn follows_running_status_past_real_time_bytes_and_skips_system_messages() {
-        let bytes = [0xf0, 1, 2, 0xf7, 0x90, 60, 0xf8, 100, 62, 90, 0xd1, 5, 6];
-        assert_eq!(parse(&bytes).unwrap(), [[0x90, 60, 100], [0x90, 62, 90], [0xd1, 5, 0], [0xd1, 6, 0]]);
+    fn follows_running_status_past_real_time_bytes_and_skips_system_exclusive() {
+        let bytes = [0xf0, 1, 2, 0xf7, 0x90, 60, 0xf8, 100, 62, 0xfe, 90, 0xd1, 5, 6, 0xf2, 1, 2, 3, 4, 0xf1, 9, 0xfa];
+        let expected =
+            [[0xf8, 0, 0], [0x90, 60, 100], [0x90, 62, 90], [0xd1, 5, 0], [0xd1, 6, 0], [0xf2, 1, 2], [0xfa, 0, 0]];
+        assert_eq!(parse(&bytes).unwrap(), expected);
     }
 
     #[test]

@@ -1,120 +1,149 @@
-//! MIDI input ports. No system says when one is plugged in or out, so they are looked for every second.
+//! MIDI input ports: those of other devices and programs, and our own virtual one.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
 
-use midir::{Ignore, MidiInput, MidiInputConnection};
+use midir::{Ignore, MidiIO, MidiInput, MidiInputConnection};
 use tonewire_protocol::{Problem, quote};
 
-use super::message::parse;
+use super::plugs::{Plugs, Unplugged};
+use super::source::{Sockets, Source};
 use crate::audio::silence_alsa;
-use crate::desk::Desk;
 use crate::terminal;
 
-const CLIENT: &str = "Tonewire";
-const POLL_INTERVAL: Duration = Duration::from_secs(1);
+pub(super) const CLIENT: &str = "Tonewire";
 
-/// The names of the ports that are connected.
-pub(crate) type PortNames = Arc<Mutex<Vec<String>>>;
+#[derive(Clone, Copy)]
+pub(super) enum Offer {
+    NoSystem,
+    NoVirtualPort,
+    VirtualPort,
+}
 
-pub(crate) struct Ports {
-    names: PortNames,
-    has_system: bool,
+/// Picks ports by a part of their names. With no parts, it picks all.
+pub(super) struct Choice(Vec<String>);
+
+impl Choice {
+    pub(super) fn new<'a>(parts: impl IntoIterator<Item = &'a String>) -> Self {
+        Self(parts.into_iter().map(|part| part.trim().to_lowercase()).collect())
+    }
+
+    /// With their names. A Tonewire's ports are never among them, since its outputs only repeat its knobs.
+    pub(super) fn ports<T: MidiIO>(&self, client: &T) -> Vec<(T::Port, String)> {
+        let is_wanted = |name: String| {
+            let is_own = name.split([':', '-']).next() == Some(&CLIENT.to_lowercase());
+            !is_own && (self.0.is_empty() || self.0.iter().any(|part| name.contains(part)))
+        };
+        let named = client.ports().into_iter().filter_map(|port| client.port_name(&port).ok().map(|name| (port, name)));
+        named.filter(|(_, name)| is_wanted(name.to_lowercase())).collect()
+    }
 }
 
 /// None if this machine has no MIDI system.
 pub(crate) fn port_names() -> Option<Vec<String>> {
-    let client = MidiInput::new(CLIENT).ok()?;
-    Some(client.ports().iter().filter_map(|port| client.port_name(port).ok()).collect())
+    Some(Choice::new([]).ports(&MidiInput::new(CLIENT).ok()?).into_iter().map(|(_, name)| name).collect())
 }
 
-impl Ports {
-    /// With no `filters`, every port is heard.
-    pub(crate) fn start(filters: &[String], desk: Desk) -> Result<Self, Problem> {
+/// Hears the ports whose names contain one of `parts`, now and whenever they are plugged in.
+pub(super) fn listen(parts: &[String], sockets: Sockets) -> Result<Offer, Problem> {
+    silence_alsa();
+    let Ok(client) = MidiInput::new(CLIENT) else { return Ok(Offer::NoSystem) };
+    if parts == ["none"] {
+        return Ok(Offer::NoVirtualPort);
+    }
+    let (plugs, own) = (Plugs::watch()?, VirtualPort::open(&sockets));
+    let offer = if own.is_some() { Offer::VirtualPort } else { Offer::NoVirtualPort };
+    let mut listener = Listener { client, choice: Choice::new(parts), sockets, connections: HashMap::new() };
+    listener.scan();
+    crate::system::spawn("midi ports", move || {
         silence_alsa();
-        let names = PortNames::default();
-        let Ok(client) = MidiInput::new(CLIENT) else { return Ok(Self { names, has_system: false }) };
-        if filters != ["none"] {
-            let filters = filters.iter().map(|filter| filter.to_lowercase()).collect();
-            let mut listener = Listener { client, filters, desk, connections: HashMap::new(), names: names.clone() };
-            listener.scan(false);
-            crate::system::spawn("midi ports", move || {
-                loop {
-                    std::thread::sleep(POLL_INTERVAL);
-                    silence_alsa();
-                    listener.scan(true);
-                }
-            })?;
+        loop {
+            match plugs.wait() {
+                Some(Unplugged::Port(id)) => listener.disconnect(|other| other == id),
+                Some(Unplugged::CableTo(id)) => own.iter().for_each(|own| own.lose_cable(&id)),
+                None => {}
+            }
+            listener
+                .scan()
+                .iter()
+                .for_each(|name| terminal::note(format_args!("hearing the MIDI port {}", quote(name))));
         }
-        Ok(Self { names, has_system: true })
-    }
+    })?;
+    Ok(offer)
+}
 
-    pub(crate) fn names(&self) -> PortNames {
-        self.names.clone()
-    }
-
-    pub(crate) fn description(&self) -> String {
-        match &self.names.lock().unwrap_or_else(PoisonError::into_inner)[..] {
-            _ if !self.has_system => "no MIDI system on this machine".into(),
-            [] => "no ports yet".into(),
-            names => names.join(", "),
-        }
-    }
+fn new_input() -> Option<MidiInput> {
+    let mut client = MidiInput::new(CLIENT).ok()?;
+    // On ALSA, a SysEx with no end would otherwise swallow every later message.
+    client.ignore(Ignore::SysexAndActiveSense);
+    Some(client)
 }
 
 struct Listener {
     client: MidiInput,
-    filters: Vec<String>,
-    desk: Desk,
-    /// By port id: the name, and a connection whose data has a bit for each channel that the port has used.
-    connections: HashMap<String, (String, MidiInputConnection<u16>)>,
-    names: PortNames,
+    choice: Choice,
+    sockets: Sockets,
+    /// By port id, each with its name.
+    connections: HashMap<String, (String, MidiInputConnection<Source>)>,
 }
 
 impl Listener {
-    fn scan(&mut self, announce: bool) {
-        let ports = self.client.ports();
-        for (_, (name, connection)) in self.connections.extract_if(|id, _| ports.iter().all(|port| port.id() != *id)) {
-            terminal::note(format_args!("the MIDI port {} has gone", quote(name)));
-            let (_, channels) = connection.close();
-            // Pedal up, then all notes off.
-            let endings = (0..16)
-                .filter(|channel| channels >> channel & 1 == 1)
-                .flat_map(|channel| [64, 123].map(|cc| [0xb0 | channel, cc, 0]));
-            endings.for_each(|message| _ = self.desk.player().midi(message));
-        }
-        for port in ports {
-            let Ok(name) = self.client.port_name(&port) else { continue };
-            let is_wanted =
-                self.filters.is_empty() || self.filters.iter().any(|filter| name.to_lowercase().contains(filter));
-            if is_wanted
-                && !self.connections.contains_key(&port.id())
-                && let Some(connection) = self.connect(&port)
+    /// Returns the names of the ports that are newly connected.
+    fn scan(&mut self) -> Vec<String> {
+        let (ports, mut new) = (self.choice.ports(&self.client), Vec::new());
+        self.disconnect(|id| ports.iter().all(|(port, _)| port.id() != id));
+        for (port, name) in ports {
+            let hear = |_, bytes: &[u8], source: &mut Source| source.hear(bytes);
+            if !self.connections.contains_key(&port.id())
+                && let Some(Ok(connection)) =
+                    new_input().map(|input| input.connect(&port, "in", hear, self.sockets.plug(&name)))
             {
-                if announce {
-                    terminal::note(format_args!("hearing the MIDI port {}", quote(&name)));
-                }
+                new.push(name.clone());
                 self.connections.insert(port.id(), (name, connection));
             }
         }
-        let mut names: Vec<String> = self.connections.values().map(|(name, _)| name.clone()).collect();
-        names.sort();
-        *self.names.lock().unwrap_or_else(PoisonError::into_inner) = names;
+        new
     }
 
-    fn connect(&self, port: &midir::MidiInputPort) -> Option<MidiInputConnection<u16>> {
-        let mut client = MidiInput::new(CLIENT).ok()?;
-        // On ALSA, a SysEx with no end would otherwise swallow every later message.
-        client.ignore(Ignore::All);
-        let desk = self.desk.clone();
-        let hear = move |_, bytes: &[u8], channels: &mut u16| {
-            for message in parse(bytes).unwrap_or_default() {
-                *channels |= 1 << (message[0] & 0x0f);
-                // A message that finds the queue full is counted in the status.
-                let _ = desk.block_on(desk.play(message));
-            }
-        };
-        client.connect(port, "in", hear, 0).ok()
+    fn disconnect(&mut self, has_gone: impl Fn(&str) -> bool) {
+        for (_, (name, connection)) in self.connections.extract_if(|id, _| has_gone(id)) {
+            terminal::note(format_args!("the MIDI port {} has gone", quote(name)));
+            connection.close();
+        }
+    }
+}
+
+/// The port that a DAW can play.
+struct VirtualPort {
+    id: Option<String>,
+    source: Arc<Mutex<Source>>,
+    _connection: MidiInputConnection<()>,
+}
+
+impl VirtualPort {
+    #[cfg(unix)]
+    fn open(sockets: &Sockets) -> Option<Self> {
+        use midir::os::unix::VirtualInput;
+        // midir does not say which port it made, so it is found as the one that is new.
+        let finder = midir::MidiOutput::new(CLIENT).ok()?;
+        let (before, source) = (finder.ports(), Arc::new(Mutex::new(sockets.plug_unlisted(CLIENT))));
+        let shared = source.clone();
+        let hear =
+            move |_, bytes: &[u8], (): &mut ()| shared.lock().unwrap_or_else(PoisonError::into_inner).hear(bytes);
+        let connection = new_input()?.create_virtual(CLIENT, hear, ()).ok()?;
+        let id = finder.ports().iter().find(|port| !before.contains(port)).map(midir::MidiOutputPort::id);
+        Some(Self { id, source, _connection: connection })
+    }
+
+    /// Windows has no virtual ports.
+    #[cfg(not(unix))]
+    fn open(_sockets: &Sockets) -> Option<Self> {
+        None
+    }
+
+    fn lose_cable(&self, port: &str) {
+        if self.id.as_deref() == Some(port) {
+            self.source.lock().unwrap_or_else(PoisonError::into_inner).let_go();
+        }
     }
 }

@@ -9,18 +9,25 @@ use tonewire_protocol::{Code, Problem};
 
 use super::score::{Action, Score};
 use crate::editor::Editor;
-use crate::midi::mapped_values;
+use crate::midi::{Heard, Interest};
 
 pub(super) struct Session {
     editor: Editor,
     renderer: Renderer,
     actions: Peekable<std::vec::IntoIter<(u64, Action)>>,
     now: u64,
+    interest: Interest,
 }
 
 impl Session {
-    pub(super) fn new(editor: Editor, renderer: Renderer, score: Score) -> Self {
-        Self { editor, renderer, actions: score.actions.into_iter().peekable(), now: 0 }
+    pub(super) fn new(mut editor: Editor, renderer: Renderer, score: Score) -> Self {
+        for (_, action) in &score.actions {
+            if let Action::Midi(message) = action {
+                editor.player().foresee(*message);
+            }
+        }
+        editor.settle();
+        Self { interest: editor.interest(), editor, renderer, actions: score.actions.into_iter().peekable(), now: 0 }
     }
 
     pub(super) fn is_ringing(&self) -> bool {
@@ -53,9 +60,7 @@ impl Session {
         while let Some(&(frame, ref action)) = self.actions.peek().filter(|(frame, _)| *frame < end) {
             let player = self.editor.player();
             match *action {
-                Action::Midi(message)
-                    if player.has_room() && mapped_values(self.editor.patch(), message).is_empty() =>
-                {
+                Action::Midi(message) if player.has_room() && !self.interest.is_mapped(message) => {
                     player.midi_at(frame, message)?;
                     self.actions.next();
                 }
@@ -69,9 +74,9 @@ impl Session {
         // Takes in what was already sent for this frame, so that any number of actions find room.
         self.renderer.render(&[], &mut []);
         match action {
-            Action::Midi(message) => {
-                self.editor.set_all(mapped_values(self.editor.patch(), *message))?;
-                self.editor.player().midi(*message)
+            &Action::Midi(message) => {
+                self.editor.hear(Heard { frame: 0, message, is_live: true })?;
+                if self.interest.silences(message) { Ok(()) } else { self.editor.player().midi(message) }
             }
             Action::Call(scripted) => match &scripted.call {
                 Call::Panic(_) => {
@@ -82,7 +87,11 @@ impl Session {
                     Problem::new(Code::UnknownMethod, "a script cannot save")
                         .hint("save from a running server, with `twctl save`"),
                 )),
-                call => self.editor.call(call).map(drop).map_err(|problem| scripted.locate(problem)),
+                call => {
+                    self.editor.call(call).map_err(|problem| scripted.locate(problem))?;
+                    self.interest = self.editor.interest();
+                    Ok(())
+                }
             },
         }
     }

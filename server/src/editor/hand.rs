@@ -1,0 +1,88 @@
+//! From a control's position to its parameter's value, given where the control was before.
+
+use serde_json::Value;
+use tonewire_protocol::{Mapping, MappingMode, ParamInfo, ParamPath};
+
+use crate::midi::Move;
+
+/// One step of a 7-bit control, or one tick of an encoder, as a part of its travel.
+const STEP: f64 = 1.0 / 127.0;
+/// A larger move is not a slow turn, and takes the usual time.
+const SLOW_MOVE: f64 = 2.5 * STEP;
+/// A slow step is spread over this many times the pause before it, so that an uneven hand does not let it stop.
+const OVERLAP: f64 = 1.25;
+/// In seconds. Below the first, the usual smoothing joins the steps; above the second, a lag would be felt.
+const GLIDES: std::ops::RangeInclusive<f64> = 0.02..=0.4;
+
+pub(super) struct Setting {
+    pub(super) path: ParamPath,
+    pub(super) value: Value,
+    pub(super) glide: Option<f64>,
+}
+
+/// What a mapped control last sent.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Hand {
+    pub(super) position: Option<f64>,
+    seconds: f64,
+    /// 1 to 16.
+    pub(super) channel: Option<u8>,
+    /// Counts the moves, and wraps.
+    pub(super) moves: u32,
+}
+
+impl Hand {
+    pub(super) fn remember(&mut self, moved: &Move, seconds: f64) {
+        let moves = self.moves.wrapping_add(1);
+        *self = Self { position: Some(moved.position), seconds, channel: moved.source.channel(), moves };
+    }
+
+    /// Some buttons send the same value at each press, and nothing between. A knob presses once, on its way up.
+    pub(super) fn is_press(&self, position: f64) -> bool {
+        position >= 0.5 && self.position.is_none_or(|before| before < 0.5 || before == position)
+    }
+
+    /// What a move to `position` does to `param`, whose value is `present`.
+    pub(super) fn setting(
+        &self,
+        mapping: &Mapping,
+        param: &ParamInfo,
+        present: &Value,
+        position: f64,
+        seconds: f64,
+    ) -> Option<Setting> {
+        let (value_at, place) = (|position| mapping.value_at(param, position), mapping.position_of(param, present));
+        let byte = (position * 127.0).round();
+        let turned = |ticks: f64| {
+            // A choice or a whole number goes on to its next value at each tick.
+            let tick = |from: f64| {
+                let mut places = (1..=127).map(|steps| from + ticks.signum() * f64::from(steps) * STEP);
+                let value = places.find(|&place| value_at(place) != value_at(from)).map(value_at)?;
+                mapping.position_of(param, &value)
+            };
+            let discrete = |from| (0..ticks.abs() as u8).fold(from, |from, _| tick(from).unwrap_or(from));
+            place
+                .filter(|_| ticks != 0.0)
+                .map(|from| if param.knob().is_some() { from + ticks * STEP } else { discrete(from) })
+        };
+        let target = match mapping.mode() {
+            MappingMode::Pickup => {
+                let holds = self.position.is_some_and(|before| value_at(before) == *present);
+                let crosses =
+                    |place: f64| self.position.is_some_and(|before| (before - place) * (position - place) <= 0.0);
+                let reaches = place.is_none_or(|place| (position - place).abs() <= STEP || crosses(place));
+                (holds || reaches).then_some(position)
+            }
+            MappingMode::Toggle => self.is_press(position).then(|| if place >= Some(0.5) { 0.0 } else { 1.0 }),
+            MappingMode::Relative => turned(if byte < 64.0 { byte } else { byte - 128.0 }),
+            MappingMode::RelativeOffset => turned(byte - 64.0),
+            MappingMode::RelativeSign => turned(if byte < 64.0 { byte } else { 64.0 - byte }),
+            _ => Some(position),
+        }?;
+
+        let is_slow = self.position.is_some() && place.is_some_and(|place| (target - place).abs() < SLOW_MOVE);
+        let glide = (OVERLAP * (seconds - self.seconds)).min(*GLIDES.end());
+        let glides = is_slow && GLIDES.contains(&glide) && param.knob().is_some_and(|knob| knob.smoothed);
+        Some(Setting { path: mapping.to.clone(), value: value_at(target), glide: glides.then_some(glide) })
+    }
+}

@@ -1,0 +1,144 @@
+//! `--midi-out`: mapped values go back to lights and motor faders.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::time::{Duration, Instant};
+
+use midir::{MidiOutput, MidiOutputConnection};
+use tonewire_protocol::{Code, Problem, quote};
+
+use super::message::bytes_of;
+use super::plugs::{Plugs, SCAN_INTERVAL};
+use super::ports::{CLIENT, Choice};
+use super::{Message, raw};
+use crate::audio::silence_alsa;
+use crate::desk::Desk;
+use crate::terminal;
+
+/// A moving value is sent no more often than this.
+const SEND_INTERVAL: Duration = Duration::from_millis(20);
+/// A MIDI cable takes this long over a message.
+const MESSAGE_TIME: Duration = Duration::from_millis(1);
+
+#[derive(Clone, Default)]
+pub(super) struct Outputs {
+    waker: Option<mpsc::SyncSender<()>>,
+    names: Arc<Mutex<Vec<String>>>,
+}
+
+impl Outputs {
+    pub(super) fn start(wanted: &[String], desk: Desk) -> Result<Self, Problem> {
+        if wanted.is_empty() {
+            return Ok(Self::default());
+        }
+        let is_path = |name: &String| ["/", "./", "../"].iter().any(|start| name.starts_with(start));
+        let (paths, parts): (Vec<String>, Vec<String>) = wanted.iter().cloned().partition(is_path);
+        paths.iter().try_for_each(|path| raw::check(Path::new(path), "--midi-out"))?;
+        silence_alsa();
+        let client = if parts.is_empty() { None } else { MidiOutput::new(CLIENT).ok() };
+        let ports =
+            client.map(|client| Plugs::watch().map(|plugs| (client, Choice::new(&parts), plugs))).transpose()?;
+        let (waker, wakes) = mpsc::sync_channel(1);
+        let outputs = Self { waker: Some(waker), names: Arc::default() };
+        let mut sender = Sender { paths, ports, open: BTreeMap::new(), names: outputs.names.clone(), is_behind: false };
+        sender.scan();
+        let is_found =
+            |part: &&String| sender.open.values().any(|(name, _)| name.to_lowercase().contains(&part.to_lowercase()));
+        for part in parts.iter().filter(|part| !is_found(part)) {
+            let problem =
+                Problem::new(Code::UnknownName, format!("no MIDI output's name contains {} yet", quote(part)));
+            terminal::warn(&problem.hint("it is used once it is plugged in; start a path with / or ./"));
+        }
+        crate::system::spawn("midi out", move || sender.run(&desk, &wakes))?;
+        Ok(outputs)
+    }
+
+    /// Says that the patch has changed.
+    pub(super) fn wake(&self) {
+        self.waker.iter().for_each(|waker| _ = waker.try_send(()));
+    }
+
+    pub(super) fn names(&self) -> Vec<String> {
+        self.names.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+enum Output {
+    Port(MidiOutputConnection),
+    Stream(File),
+}
+
+struct Sender {
+    paths: Vec<String>,
+    ports: Option<(MidiOutput, Choice, Plugs)>,
+    /// By port id or path, each with its name.
+    open: BTreeMap<String, (String, Output)>,
+    names: Arc<Mutex<Vec<String>>>,
+    /// An output is new or has missed something, so every value is to be sent.
+    is_behind: bool,
+}
+
+impl Sender {
+    /// Ends when the editor does.
+    fn run(mut self, desk: &Desk, wakes: &mpsc::Receiver<()>) -> Result<(), Problem> {
+        silence_alsa();
+        let mut scanned = Instant::now();
+        loop {
+            let is_woken = wakes.recv_timeout(SCAN_INTERVAL.saturating_sub(scanned.elapsed())).is_ok();
+            if scanned.elapsed() >= SCAN_INTERVAL {
+                self.scan();
+                scanned = Instant::now();
+            }
+            if (is_woken || self.is_behind) && !self.open.is_empty() {
+                let all = std::mem::take(&mut self.is_behind);
+                let messages = desk.block_on(desk.ask(move |editor| Ok(editor.feedback(all))))?;
+                for message in &messages {
+                    self.send(message);
+                    std::thread::sleep(MESSAGE_TIME);
+                }
+                std::thread::sleep(SEND_INTERVAL);
+            }
+        }
+    }
+
+    fn send(&mut self, message: &Message) {
+        let bytes = bytes_of(message);
+        self.open.retain(|_, (_, output)| match output {
+            Output::Port(port) => port.send(bytes).is_ok(),
+            Output::Stream(file) => file.write_all(bytes).map_or_else(
+                |error| {
+                    self.is_behind = true;
+                    error.kind() == ErrorKind::WouldBlock
+                },
+                |()| true,
+            ),
+        });
+    }
+
+    fn scan(&mut self) {
+        let mut new = Vec::new();
+        if let Some((client, choice, plugs)) = &self.ports {
+            let (gone, ports) = (plugs.gone(), choice.ports(client));
+            let is_there = |id: &String| !gone.contains(id) && ports.iter().any(|(port, _)| port.id() == *id);
+            self.open.retain(|id, (_, output)| matches!(output, Output::Stream(_)) || is_there(id));
+            for (port, name) in ports.into_iter().filter(|(port, _)| !self.open.contains_key(&port.id())) {
+                let connection = MidiOutput::new(CLIENT).ok().and_then(|client| client.connect(&port, "out").ok());
+                new.extend(connection.map(|connection| (port.id(), (name, Output::Port(connection)))));
+            }
+        }
+        // A write of nothing fails on a device that has been unplugged.
+        self.open
+            .retain(|_, (_, output)| if let Output::Stream(file) = output { file.write(&[]).is_ok() } else { true });
+        for path in self.paths.iter().filter(|path| !self.open.contains_key(*path)) {
+            let file = raw::open(Path::new(path), true).ok();
+            new.extend(file.map(|file| (path.clone(), (path.clone(), Output::Stream(file)))));
+        }
+        self.is_behind |= !new.is_empty();
+        self.open.extend(new);
+        *self.names.lock().unwrap_or_else(PoisonError::into_inner) =
+            self.open.values().map(|(name, _)| name.clone()).collect();
+    }
+}
