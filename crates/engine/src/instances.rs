@@ -1,5 +1,8 @@
 //! Module identity: which module of a new patch is which of the old one.
 
+mod scala;
+mod tuning;
+
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -7,6 +10,9 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use tonewire_modules::{Files, Kernel, Setup, build, catalog};
 use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, ParamKind, Patch, Problem, Voicing, limits};
 
+pub(crate) use tuning::Tuning;
+
+use crate::render::KeyboardSettings;
 use crate::{Change, Config};
 
 /// Names a module for as long as it keeps its type, through renames too.
@@ -31,6 +37,7 @@ pub(crate) struct Instance {
     /// The continuous parameters' values.
     pub(crate) knobs: Vec<f32>,
     pub(crate) build: Build,
+    pub(crate) keyboard: Option<KeyboardSettings>,
 }
 
 /// A kernel, and what it was made from besides the module's settings.
@@ -67,17 +74,21 @@ pub(crate) fn identify(
     for (((id, spec), info), plugged) in patch.modules().zip(infos).zip(plugged) {
         let before = former.get(id).filter(|before| std::ptr::eq(before.info, info));
         let setup = Setup { sample_rate: config.sample_rate as f32, info, spec, plugged, files: change.files };
+        let locate = |problem: Problem| problem.within(id).within("modules");
+        // A keyboard's settings and files steer its voices, and never reach its kernel.
+        let is_keyboard = info.voicing == Voicing::Keyboard;
         let unchanged = before.filter(|before| {
-            before.build.plugged == plugged
-                && same_settings(info, &before.spec, spec)
-                && (!change.reread_files || before.build.files == fingerprint(info, spec, change.files))
+            is_keyboard
+                || (before.build.plugged == plugged
+                    && same_settings(info, &before.spec, spec)
+                    && (!change.reread_files || before.build.files == fingerprint(info, spec, change.files)))
         });
         let build = match unchanged {
             Some(before) => before.build.clone(),
             None => Build {
                 serial: serials.next(),
                 files: fingerprint(info, spec, change.files),
-                kernel: build(&setup, config.isa).map_err(|problem| problem.within(id).within("modules"))?,
+                kernel: build(&setup, config.isa).map_err(locate)?,
                 plugged,
             },
         };
@@ -87,9 +98,26 @@ pub(crate) fn identify(
         let value = |name: &str| spec.get(name).and_then(serde_json::Value::as_f64);
         let knobs = info.knobs().map(|(name, knob)| value(name).unwrap_or(knob.default) as f32).collect();
         let uid = before.map_or_else(|| Uid(serials.next()), |before| before.uid);
-        instances.insert(id.into(), Instance { uid, info, spec: spec.clone(), knobs, build });
+        let keyboard = is_keyboard.then(|| keyboard_settings(&setup, before.copied(), change));
+        let keyboard = keyboard.transpose().map_err(locate)?;
+        instances.insert(id.into(), Instance { uid, info, spec: spec.clone(), knobs, build, keyboard });
     }
     Ok(instances)
+}
+
+fn keyboard_settings(
+    setup: &Setup<'_>,
+    before: Option<&Instance>,
+    change: &Change<'_>,
+) -> Result<KeyboardSettings, Problem> {
+    let has_same_files = |before: &&Instance| {
+        !change.reread_files && Tuning::FILES.iter().all(|name| before.spec.get(name) == setup.spec.get(name))
+    };
+    let tuning = match before.filter(has_same_files).and_then(|before| before.keyboard.as_ref()) {
+        Some(former) => former.tuning.clone(),
+        None => Tuning::read(setup)?.map(Arc::new),
+    };
+    Ok(KeyboardSettings::new(setup, tuning))
 }
 
 pub(crate) fn check_memory(bytes: usize) -> Result<(), Problem> {
@@ -122,10 +150,7 @@ fn sensed_cables(patch: &Patch, infos: &[&ModuleInfo]) -> Result<Vec<u32>, Probl
 }
 
 fn same_settings(info: &ModuleInfo, a: &ModuleSpec, b: &ModuleSpec) -> bool {
-    // A keyboard's settings steer the choice of voices, and never reach its kernel.
-    info.voicing == Voicing::Keyboard
-        || a == b
-        || info.params.iter().filter(|param| param.knob().is_none()).all(|param| a.value(param) == b.value(param))
+    a == b || info.params.iter().filter(|param| param.knob().is_none()).all(|param| a.value(param) == b.value(param))
 }
 
 fn fingerprint(info: &ModuleInfo, spec: &ModuleSpec, files: &dyn Files) -> u64 {

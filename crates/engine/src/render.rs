@@ -148,6 +148,7 @@ impl Renderer {
             Message::Plan(mut plan) => {
                 self.performance.mapped = plan.mapped_controllers;
                 plan.take_over(&mut self.plan, &self.performance, moment);
+                self.performance.adopt_patch(&mut plan.keyboards, moment);
                 let spent = Spent { _plan: std::mem::replace(&mut self.plan, plan), at: self.now };
                 // The planner never has more plans out than this ring holds. Were it to, a leak beats a free.
                 if let Err(full) = self.spent.push(spent) {

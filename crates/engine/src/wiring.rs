@@ -133,7 +133,8 @@ impl Wiring {
     pub(crate) fn keyboards(&self) -> impl Iterator<Item = (Uid, KeyboardSettings)> {
         // While a keyboard's kernel is being replaced it is two nodes, of which the wanted one comes first.
         let mut seen = FxHashSet::default();
-        let keyboards = self.nodes.iter().filter_map(|(key, node)| Some((key.module, node.module.as_ref()?.keyboard?)));
+        let keyboards =
+            self.nodes.iter().filter_map(|(key, node)| Some((key.module, node.module.as_ref()?.keyboard.clone()?)));
         keyboards.filter(move |(uid, _)| seen.insert(*uid))
     }
 

@@ -1,9 +1,11 @@
 //! What the player tells the modules.
 
+use tonewire_dsp::Row;
+
 /// What each voice has been told by the player. It changes only between calls.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Notes<T> {
-    /// A MIDI key number.
+    /// A MIDI key number, with a fraction under a tuning.
     pub key: T,
     /// The key that a new voice glides from.
     pub former_key: T,
@@ -17,8 +19,45 @@ pub struct Notes<T> {
     pub pressure: T,
     pub timbre: T,
     pub wheel: T,
+    /// Semitones on top of `bend`: MIDI tuning, and bends whose range the player has set.
+    pub shift: T,
+    /// The seconds that MIDI portamento asks this note's glide to take, or 0.
+    pub portamento: T,
+    /// The gain of MIDI volume and expression: 1 until they are sent.
+    pub level: T,
+    /// From −1, the left, to 1.
+    pub pan: T,
+}
+
+impl Notes<Row> {
+    /// Makes one lane `note`.
+    #[inline]
+    pub fn set_lane(&mut self, lane: usize, note: &Notes<f32>) {
+        macro_rules! copy {
+            ($($field:ident),*) => {
+                let Notes { $($field),* } = *note;
+                $(self.$field.0[lane] = $field;)*
+            };
+        }
+        copy!(key, former_key, gate, strike, bend, velocity, pressure, timbre, wheel, shift, portamento, level, pan);
+    }
 }
 
 /// What MIDI clock, start and stop have said. It changes only between calls.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Transport {}
+#[non_exhaustive]
+pub struct Transport {
+    /// From the first tick after a start or a continue, until a stop.
+    pub running: bool,
+    /// Changes each time that it sets off, which may be from anywhere in the song.
+    pub departure: u16,
+    /// The latest tick: its number in the song, and its frame on the engine's clock.
+    pub tick: u32,
+    pub tick_frame: u64,
+    /// In beats a minute. It is measured while the song is stopped too.
+    pub tempo: Option<f32>,
+}
+
+impl Transport {
+    pub const TICKS_PER_BEAT: f32 = 24.0;
+}

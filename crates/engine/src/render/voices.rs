@@ -1,21 +1,20 @@
 //! Decides which of a keyboard's voices plays each note.
 
 mod group;
+mod playing;
 mod settings;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use tonewire_modules::{BLOCK, Notes};
+use tonewire_modules::BLOCK;
 
 pub(super) use group::{GROUP_BYTES, Group, View};
 pub(crate) use settings::KeyboardSettings;
 
 use super::capacities::Capacity;
-use super::performance::{Controllers, Performance, Press};
-use group::{Change, Stage};
-use settings::Mode;
+use group::Stage;
 
 /// A voice younger than this, in seconds, is stolen last: its attack may not have made it loud yet.
 const YOUNG: f32 = 0.03;
@@ -43,7 +42,8 @@ pub(super) struct Voices {
 #[derive(Clone, Copy, Default)]
 struct Recent {
     groups_in_use: usize,
-    key: Option<u8>,
+    /// The last note's key, as tuned.
+    key: Option<f32>,
     /// The voice that mono and legato notes take over.
     place: Option<Place>,
     strike: u32,
@@ -100,76 +100,16 @@ impl Voices {
         }
     }
 
-    pub(super) fn note_on(&mut self, press: Press, performance: &Performance, moment: Moment) {
-        if !self.settings.hears(press) {
-            return;
-        }
-        let controllers = &performance.controllers[usize::from(press.channel)];
-        if let Some(place) = self.solo_voice() {
-            return self.tie(place, press, controllers, moment);
-        }
-        // A key that is struck again lets its former note go, so one release always ends it.
-        self.each(&[Stage::Held, Stage::Pedalled], |group, lane| {
-            if group.plays(lane, press.channel, Some(press.key)) {
-                group.release(lane, moment);
-            }
-        });
+    /// Finds a lane for a new note, if need be by stealing a voice.
+    fn take_lane(&mut self, moment: Moment) -> Option<Place> {
         if self.sounding() as usize >= self.settings.voices {
             self.steal(moment);
         }
-        let Some((group, lane)) = self.free_place() else { return };
-        let note = self.strike(press, controllers);
-        self.groups[group].start(lane, press, note, moment);
+        let (group, lane) = self.free_place()?;
         self.recent.place = Some((group, lane));
         self.recent.groups_in_use = self.recent.groups_in_use.max(group + 1);
         self.published_in_use.store(self.recent.groups_in_use, Relaxed);
-    }
-
-    /// Lifts one key of `channel`, or all of them.
-    pub(super) fn note_off(&mut self, channel: u8, key: Option<u8>, performance: &Performance, moment: Moment) {
-        if let Some((group, lane)) = self.solo_voice()
-            && self.groups[group].stage(lane) == Some(Stage::Held)
-            && self.groups[group].plays(lane, channel, key)
-            && let Some(&earlier) = performance.held.iter().rfind(|&&press| self.settings.hears(press))
-        {
-            self.tie((group, lane), earlier, &performance.controllers[usize::from(earlier.channel)], moment);
-        }
-        let pedal = performance.controllers[usize::from(channel)].pedal;
-        self.each(&[Stage::Held], |group, lane| match group.plays(lane, channel, key) {
-            true if pedal => group.set_stage(lane, Some(Stage::Pedalled)),
-            true => group.release(lane, moment),
-            false => {}
-        });
-    }
-
-    /// Passes a channel's bend, timbre, wheel and pedal on to its voices.
-    pub(super) fn follow(&mut self, channel: u8, controllers: &Controllers, moment: Moment) {
-        self.each(&Stage::PLAYING, |group, lane| {
-            if group.plays(lane, channel, None) {
-                let Controllers { bend, timbre, wheel, pedal, .. } = *controllers;
-                group.tell(lane, Change::Update(Notes { bend, timbre, wheel, ..group.voices[lane].note }), moment);
-                if !pedal && group.stage(lane) == Some(Stage::Pedalled) {
-                    group.release(lane, moment);
-                }
-            }
-        });
-    }
-
-    pub(super) fn set_pressure(&mut self, channel: u8, key: Option<u8>, pressure: f32, moment: Moment) {
-        self.each(&Stage::PLAYING, |group, lane| {
-            if group.plays(lane, channel, key) {
-                group.tell(lane, Change::Update(Notes { pressure, ..group.voices[lane].note }), moment);
-            }
-        });
-    }
-
-    /// Fades out the voices of one channel, or of all.
-    pub(super) fn stop(&mut self, channel: Option<u8>, moment: Moment) {
-        self.each(&Stage::PLAYING, |group, lane| {
-            if channel.is_none_or(|channel| group.plays(lane, channel, None)) {
-                group.fade_out(lane, moment);
-            }
-        });
+        Some((group, lane))
     }
 
     /// `moment` is the frame after the span.
@@ -180,40 +120,6 @@ impl Voices {
             groups.iter_mut().for_each(|group| group.end_block(moment));
             self.recent.groups_in_use = groups.iter().rposition(Group::is_sounding).map_or(0, |last| last + 1);
             self.published_in_use.store(self.recent.groups_in_use, Relaxed);
-        }
-    }
-
-    /// In mono and legato mode, the voice that is still playing.
-    fn solo_voice(&self) -> Option<Place> {
-        let is_playing =
-            |&(group, lane): &Place| self.groups[group].stage(lane).is_some_and(|stage| stage != Stage::Fading);
-        self.recent.place.filter(|_| self.settings.mode != Mode::Poly).filter(is_playing)
-    }
-
-    /// Moves a playing voice to another key. In legato mode, one whose gate is open has no new attack.
-    fn tie(&mut self, (group, lane): Place, press: Press, controllers: &Controllers, moment: Moment) {
-        let former = self.groups[group].voices[lane].note;
-        let mut note = self.strike(press, controllers);
-        if self.settings.mode == Mode::Legato && self.groups[group].stage(lane) == Some(Stage::Held) {
-            (note.strike, note.velocity) = (former.strike, former.velocity);
-        }
-        self.groups[group].retune(lane, press, note, moment);
-    }
-
-    fn strike(&mut self, press: Press, controllers: &Controllers) -> Notes<f32> {
-        // Stays among the whole numbers that an `f32` holds, and never returns to 0.
-        self.recent.strike = self.recent.strike % (1 << 24) + 1;
-        let Controllers { bend, pressure, timbre, wheel, .. } = *controllers;
-        Notes {
-            key: press.key.into(),
-            former_key: self.recent.key.replace(press.key).unwrap_or(press.key).into(),
-            gate: 1.0,
-            strike: self.recent.strike as f32,
-            velocity: f32::from(press.velocity) / 127.0,
-            bend,
-            pressure,
-            timbre,
-            wheel,
         }
     }
 

@@ -8,7 +8,6 @@ use tonewire_protocol::{ModuleInfo, PortInfo, Problem, SignalRole};
 
 use super::{Node, NodeKey, NodeModule, Outlet, Port, Wire, Wiring};
 use crate::graph::{Edge, Graph, Origin, Vertex, port_named};
-use crate::render::KeyboardSettings;
 use crate::tap::Probe;
 
 /// What a vertex becomes.
@@ -154,7 +153,7 @@ impl Lowering<'_> {
                     info,
                     kernel: kernel.clone(),
                     outputs: info.outputs.iter().map(width).sum::<usize>() + hidden_outputs(vertex),
-                    keyboard: vertex.is_keyboard().then(|| KeyboardSettings::new(info, &vertex.instance.spec)),
+                    keyboard: vertex.instance.keyboard.clone(),
                     breaks_loops: vertex.breaks_loops(),
                     holds_voice: vertex.holds_voice,
                 };

@@ -5,11 +5,11 @@ use tonewire_measure::{Spectrum, cents_off, click_level, hertz, peak, pitch, wor
 
 use crate::studio::*;
 
-const PEDAL_DOWN: [u8; 3] = [0xb0, 64, 127];
-const PEDAL_UP: [u8; 3] = [0xb0, 64, 0];
+pub(crate) const PEDAL_DOWN: [u8; 3] = [0xb0, 64, 127];
+pub(crate) const PEDAL_UP: [u8; 3] = [0xb0, 64, 0];
 
 /// Sines at a quarter of their velocity, with soft edges.
-fn sines(mut keys: Value, release: f64) -> Value {
+pub(crate) fn sines(mut keys: Value, release: f64) -> Value {
     keys["type"] = "keyboard".into();
     let env = json!({ "type": "adsr", "attack": 0.05, "sustain": 1, "release": release });
     let modules = json!({ "keys": keys, "osc": { "type": "osc" }, "env": env, "amp": { "type": "vca", "gain": 0.25 } });
@@ -26,12 +26,12 @@ fn sines(mut keys: Value, release: f64) -> Value {
 }
 
 /// The sum of one of the keyboard's outputs over its voices.
-fn probe(mut keys: Value, output: &str) -> Studio {
+pub(crate) fn probe(mut keys: Value, output: &str) -> Studio {
     keys["type"] = "keyboard".into();
     Studio::new(&wired(json!({ "keys": keys }), json!([format!("keys.{output} -> out")])))
 }
 
-fn heard(sound: &[f32]) -> Vec<u8> {
+pub(crate) fn heard(sound: &[f32]) -> Vec<u8> {
     let spectrum = Spectrum::new(&sound[sound.len() - SECOND / 2..], RATE);
     (48..=96).filter(|&key| spectrum.amplitude(hertz(key)) > 0.02).collect()
 }

@@ -4,7 +4,7 @@ use tonewire_dsp::{LANES, Row};
 use tonewire_modules::{BLOCK, Notes, SILENCE};
 
 use super::Moment;
-use crate::render::performance::Press;
+use crate::render::performance::{ChannelSet, Press, Touch};
 
 /// Seconds in which a stolen voice fades out.
 const FADE: f32 = 0.005;
@@ -22,7 +22,7 @@ pub(in crate::render) const GROUP_BYTES: usize = size_of::<Group>() + EVENTS * s
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stage {
     Held,
-    /// The key is up and the pedal down.
+    /// The key is up and a pedal holds the note.
     Pedalled,
     Released,
     /// Stolen, stopped or silent.
@@ -37,7 +37,10 @@ impl Stage {
 /// A voice as it will be after all its events.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Voice {
-    press: Press,
+    pub(super) press: Press,
+    pub(super) touch: Touch,
+    /// Its channel has been reset since it was played, and no longer steers it.
+    pub(super) is_adrift: bool,
     pub(super) note: Notes<f32>,
     /// Frames on the engine's clock.
     pub(super) began: u64,
@@ -85,14 +88,7 @@ impl View {
             }
             Change::Update(note) => note,
         };
-        let Notes { key, former_key, gate, strike, bend, velocity, pressure, timbre, wheel } = &mut self.notes;
-        let rows = [key, former_key, gate, strike, bend, velocity, pressure, timbre, wheel];
-        let Notes { key, former_key, gate, strike, bend, velocity, pressure, timbre, wheel } = note;
-        for (row, value) in
-            rows.into_iter().zip([key, former_key, gate, strike, bend, velocity, pressure, timbre, wheel])
-        {
-            row.0[lane] = value;
-        }
+        self.notes.set_lane(lane, &note);
     }
 }
 
@@ -161,10 +157,9 @@ impl Group {
         }
     }
 
-    /// Whether `lane` has a note of `channel`: on `key`, if one is given.
-    pub(super) fn plays(&self, lane: usize, channel: u8, key: Option<u8>) -> bool {
-        let press = self.voices[lane].press;
-        press.channel == channel && key.is_none_or(|key| key == press.key)
+    /// Whether `lane` has a note of one of `channels`: on `key`, if one is given.
+    pub(super) fn plays(&self, lane: usize, channels: ChannelSet, key: Option<u8>) -> bool {
+        self.voices[lane].press.is_among(channels, key)
     }
 
     pub(super) fn tell(&mut self, lane: usize, change: Change, moment: Moment) {
@@ -176,17 +171,22 @@ impl Group {
         if moment.offset == 0 { self.view.apply(&event) } else { self.events.push(event) }
     }
 
-    pub(super) fn start(&mut self, lane: usize, press: Press, note: Notes<f32>, moment: Moment) {
-        (self.voices[lane].press, self.voices[lane].began, self.levels.0[lane]) = (press, moment.frame, 0.0);
-        self.set_stage(lane, Some(Stage::Held));
+    pub(super) fn start(&mut self, lane: usize, press: Press, touch: Touch, note: Notes<f32>, moment: Moment) {
+        (self.voices[lane].began, self.levels.0[lane]) = (moment.frame, 0.0);
+        self.hold(lane, press, touch);
         self.tell(lane, Change::Start(note), moment);
     }
 
     /// Gives a playing voice another note, and leaves its state alone.
-    pub(super) fn retune(&mut self, lane: usize, press: Press, note: Notes<f32>, moment: Moment) {
-        self.voices[lane].press = press;
-        self.set_stage(lane, Some(Stage::Held));
+    pub(super) fn retune(&mut self, lane: usize, press: Press, touch: Touch, note: Notes<f32>, moment: Moment) {
+        self.hold(lane, press, touch);
         self.tell(lane, Change::Update(note), moment);
+    }
+
+    fn hold(&mut self, lane: usize, press: Press, touch: Touch) {
+        let voice = &mut self.voices[lane];
+        (voice.press, voice.touch, voice.is_adrift) = (press, touch, false);
+        self.set_stage(lane, Some(Stage::Held));
     }
 
     pub(super) fn release(&mut self, lane: usize, moment: Moment) {

@@ -1,0 +1,64 @@
+//! The pitch of each key, from a keyboard's Scala files.
+
+use tonewire_modules::Setup;
+use tonewire_protocol::text::decode;
+use tonewire_protocol::{Code, Problem};
+
+use super::scala::{KeyMap, Scale};
+
+/// A pitch is held within this many semitones of key 0, which is far out of hearing.
+const FARTHEST: f64 = 1200.0;
+
+/// For each key that plays, the key number of equal temperament that has its pitch.
+pub(crate) struct Tuning([Option<f32>; 128]);
+
+impl Tuning {
+    /// The parameters that name the files.
+    pub(super) const FILES: [&str; 2] = ["scale", "key_map"];
+
+    /// None if the keyboard names neither file.
+    pub(super) fn read(setup: &Setup<'_>) -> Result<Option<Self>, Problem> {
+        let [scale, key_map] = Self::FILES;
+        match (read_file(setup, scale, Scale::parse)?, read_file(setup, key_map, KeyMap::parse)?) {
+            (None, None) => Ok(None),
+            (scale, map) => Self::new(&scale.unwrap_or_default(), &map.unwrap_or_default())
+                .map(Some)
+                .map_err(|it| it.within(key_map)),
+        }
+    }
+
+    fn new(scale: &Scale, map: &KeyMap) -> Result<Self, Problem> {
+        let octave = scale.pitch(if map.octave == 0 { scale.len() } else { map.octave });
+        let above_middle = |key: i64| {
+            let (steps, size) = (key - map.middle, map.degrees.len() as i64);
+            if size == 0 {
+                return Some(scale.pitch(steps));
+            }
+            Some(steps.div_euclid(size) as f64 * octave + scale.pitch(map.degrees[steps.rem_euclid(size) as usize]?))
+        };
+        let reference = above_middle(map.reference_key).ok_or_else(|| {
+            Problem::new(Code::BadValue, format!("the key map leaves its reference key, {}, silent", map.reference_key))
+                .hint("give that key a degree, or choose another reference key")
+        })?;
+        Ok(Self(std::array::from_fn(|key| {
+            let pitch = map.reference_pitch + (above_middle(key as i64)? - reference);
+            (map.keys.contains(&(key as i64)) && !pitch.is_nan()).then(|| pitch.clamp(-FARTHEST, FARTHEST) as f32)
+        })))
+    }
+
+    pub(crate) fn pitch(&self, key: u8) -> Option<f32> {
+        self.0[usize::from(key & 0x7f)]
+    }
+}
+
+fn read_file<T>(setup: &Setup<'_>, param: &str, parse: fn(&str) -> Result<T, Problem>) -> Result<Option<T>, Problem> {
+    let name = setup.value(param);
+    let Some(name) = name.as_str().filter(|name| !name.trim().is_empty()) else { return Ok(None) };
+    let bytes = setup.files.read(name).map_err(|problem| problem.within(param))?;
+    decode(&bytes).and_then(|text| parse(&text)).map(Some).map_err(|mut problem| {
+        // The problem's own place is the parameter, in the patch.
+        let line = problem.place.line.take().map(|line| format!(", line {line}")).unwrap_or_default();
+        problem.message = format!("{}{line}: {}", tonewire_protocol::quote(name), problem.message);
+        problem.within(param)
+    })
+}

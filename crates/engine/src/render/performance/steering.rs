@@ -1,0 +1,93 @@
+//! What a channel's controllers, and its MPE master's, mean for one note.
+
+use tonewire_modules::Notes;
+
+use super::Performance;
+use super::channel::Channel;
+use super::zones::ChannelSet;
+
+/// A key that is down.
+#[derive(Clone, Copy, Default)]
+pub(in crate::render) struct Press {
+    /// 0 to 15, or 16 to 31 in a song.
+    pub(in crate::render) channel: u8,
+    pub(in crate::render) key: u8,
+    pub(in crate::render) velocity: u8,
+    pub(in crate::render) portamento: Option<Portamento>,
+}
+
+#[derive(Clone, Copy)]
+pub(in crate::render) struct Portamento {
+    pub(in crate::render) seconds: f32,
+    /// The key to glide from.
+    pub(in crate::render) from: Option<u8>,
+    /// Portamento control has named that key.
+    pub(in crate::render) is_named: bool,
+}
+
+/// What one finger does to its note. Outside MPE, that is pressure alone.
+#[derive(Clone, Copy, Default)]
+pub(in crate::render) struct Touch {
+    pub(in crate::render) pressure: f32,
+    timbre: f32,
+    /// In semitones.
+    shift: f32,
+}
+
+impl Press {
+    /// Whether this is on one of `channels`, and on `key` if that is given.
+    pub(in crate::render) fn is_among(self, channels: ChannelSet, key: Option<u8>) -> bool {
+        channels.has(self.channel) && key.is_none_or(|key| key == self.key)
+    }
+}
+
+impl Performance {
+    /// The master of the MPE zone that `channel` is a member of, or else `channel`.
+    pub(in crate::render) fn master_of(&self, channel: u8) -> u8 {
+        self.zones.master_of(channel)
+    }
+
+    fn master(&self, channel: u8) -> &Channel {
+        &self.channels[usize::from(self.master_of(channel))]
+    }
+
+    pub(in crate::render) fn touch(&self, channel: u8) -> Touch {
+        let own = &self.channels[usize::from(channel)];
+        let is_member = self.master_of(channel) != channel;
+        let (timbre, shift) = if is_member { (own.timbre, own.bend_and_shift().1) } else { (0.0, 0.0) };
+        Touch { pressure: own.pressure, timbre, shift }
+    }
+
+    /// `note` with its controllers brought up to date.
+    pub(in crate::render) fn steer(&self, note: Notes<f32>, channel: u8, touch: Touch) -> Notes<f32> {
+        let master = self.master(channel);
+        let shared_pressure = if self.master_of(channel) == channel { 0.0 } else { master.pressure };
+        let (bend, shift) = master.bend_and_shift();
+        Notes {
+            bend,
+            shift: shift + touch.shift,
+            pressure: (shared_pressure + touch.pressure).min(1.0),
+            timbre: (master.timbre + touch.timbre).min(1.0),
+            wheel: master.wheel(),
+            level: master.level(),
+            pan: master.pan(),
+            ..note
+        }
+    }
+
+    /// Whether a pedal holds this note when its key is up.
+    pub(in crate::render) fn is_pedalled(&self, press: Press) -> bool {
+        let master = self.master(press.channel);
+        master.sustain || (master.sostenuto && self.channels[usize::from(press.channel)].caught >> press.key & 1 == 1)
+    }
+
+    /// The glide that MIDI asks of a note on `channel` now, if any.
+    pub(in crate::render) fn portamento(&self, channel: u8, named_key: Option<u8>) -> Option<Portamento> {
+        let master = self.master(channel);
+        (master.portamento || named_key.is_some()).then(|| Portamento {
+            seconds: master.portamento_seconds(),
+            from: named_key.or(master.last_key),
+            is_named: named_key.is_some(),
+        })
+    }
+}

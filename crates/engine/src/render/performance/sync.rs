@@ -1,0 +1,100 @@
+//! Follows another device's MIDI clock: where its song is, and how fast it goes.
+
+use std::collections::VecDeque;
+
+use tonewire_modules::Transport;
+
+use crate::render::voices::Moment;
+
+const SONG_POSITION: u8 = 0xf2;
+const TICK: u8 = 0xf8;
+const START: u8 = 0xfa;
+const CONTINUE: u8 = 0xfb;
+pub(super) const STOP: u8 = 0xfc;
+
+/// A song position counts sixteenth notes.
+const TICKS_PER_SIXTEENTH: u32 = 6;
+/// The tempo is fitted to at most this many ticks. Over four beats, a jitter of 1 ms moves it by about 0.01%.
+const WINDOW: usize = 96;
+/// Fewer ticks than this do not replace a tempo that is known.
+const CONVINCING: usize = 6;
+/// In seconds. A longer wait for a tick is a pause, not a tempo.
+const LONGEST_TICK: f32 = 0.5;
+/// The tempo is given in tenths, and stays put until it is off by this many beats a minute, so that it is steady.
+const SLACK: f64 = 0.08;
+
+pub(super) struct Sync {
+    /// The frames of the latest ticks.
+    ticks: VecDeque<u64>,
+    /// The frame at which the next tick is due, and the frames between ticks.
+    forecast: Option<(f64, f64)>,
+    next_tick: u32,
+    is_started: bool,
+}
+
+impl Default for Sync {
+    fn default() -> Self {
+        Self { ticks: VecDeque::with_capacity(WINDOW), forecast: None, next_tick: 0, is_started: false }
+    }
+}
+
+impl Sync {
+    pub(super) fn hear(&mut self, [status, low, high]: [u8; 3], transport: &mut Transport, moment: Moment) {
+        match status {
+            TICK => return self.tick(transport, moment),
+            START => (self.next_tick, self.is_started) = (0, true),
+            CONTINUE => self.is_started = true,
+            STOP => self.is_started = false,
+            SONG_POSITION => self.next_tick = (u32::from(high) << 7 | u32::from(low)) * TICKS_PER_SIXTEENTH,
+            _ => return,
+        }
+        transport.running = false;
+        // A sender may restart its ticks out of step with the former ones.
+        self.forget_ticks();
+    }
+
+    fn forget_ticks(&mut self) {
+        self.ticks.clear();
+        self.forecast = None;
+    }
+
+    fn tick(&mut self, transport: &mut Transport, moment: Moment) {
+        self.measure(&mut transport.tempo, moment);
+        if self.is_started {
+            transport.departure = transport.departure.wrapping_add((!transport.running).into());
+            (transport.running, transport.tick, transport.tick_frame) = (true, self.next_tick, moment.frame);
+            self.next_tick = self.next_tick.wrapping_add(1);
+        }
+    }
+
+    fn measure(&mut self, tempo: &mut Option<f32>, Moment { frame, sample_rate, .. }: Moment) {
+        if self.ticks.back().is_some_and(|last| frame.saturating_sub(*last) as f32 > LONGEST_TICK * sample_rate) {
+            self.forget_ticks();
+        }
+        // A tick that is far from where it was due means a new tempo, of which the older ticks say nothing.
+        let surprises = self.forecast.is_some_and(|(due, period)| (frame as f64 - due).abs() > period / 2.0);
+        let kept = if surprises { self.ticks.len().div_ceil(4) } else { self.ticks.len().min(WINDOW - 1) };
+        self.ticks.drain(..self.ticks.len() - kept);
+        self.ticks.push_back(frame);
+
+        self.forecast = self.fit();
+        let Some((_, period)) = self.forecast else { return };
+        let measured = (60.0 * f64::from(sample_rate) / (f64::from(Transport::TICKS_PER_BEAT) * period)).min(999.0);
+        if tempo.is_none_or(|known| self.ticks.len() >= CONVINCING && (measured - f64::from(known)).abs() > SLACK) {
+            *tempo = Some(((measured * 10.0).round() / 10.0) as f32);
+        }
+    }
+
+    /// The least-squares line through the ticks, as a forecast.
+    fn fit(&self) -> Option<(f64, f64)> {
+        let (first, count) = (*self.ticks.front()? as f64, self.ticks.len() as f64);
+        let middle = (count - 1.0) / 2.0;
+        let (mut sum, mut tilt) = (0.0, 0.0);
+        for (index, &frame) in self.ticks.iter().enumerate() {
+            sum += frame as f64 - first;
+            tilt += (frame as f64 - first) * (index as f64 - middle);
+        }
+        let period = 12.0 * tilt / (count * (count * count - 1.0));
+        (period > 0.0).then_some((first + sum / count + period * (count - middle), period))
+    }
+}

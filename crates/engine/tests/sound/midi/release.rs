@@ -1,0 +1,89 @@
+//! After any messages at all, no voice sounds once every key and pedal is up.
+
+use std::collections::BTreeSet;
+
+use serde_json::{Value, json};
+use tonewire_engine::Player;
+use tonewire_measure::peak;
+
+use super::*;
+use crate::voices::sines;
+
+struct Dice(u64);
+
+impl Dice {
+    fn below(&mut self, limit: usize) -> usize {
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (self.0 >> 33) as usize % limit
+    }
+
+    fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
+        choices[self.below(choices.len())].clone()
+    }
+
+    /// On few channels and keys, so that they meet.
+    fn messages(&mut self) -> Vec<[u8; 3]> {
+        let (channel, key) = (self.pick(&[0, 0, 1, 2, 14, 15]), self.pick(&[60, 61, 62, 63, 127]));
+        let [first, second] = [(); 2].map(|()| self.below(128) as u8);
+        let messages = match self.below(40) {
+            0..14 => vec![[0x90 | channel, key, second]],
+            14..22 => vec![[self.pick(&[0x80, 0x90]) | channel, key, 0]],
+            22..30 => vec![[0xb0 | channel, self.pick(&[64, 64, 65, 66, 66]), second]],
+            30 => vec![[0xb0 | channel, 84, key]],
+            31 => vec![[0xb0 | channel, self.pick(&[120, 121, 123, 126, 126, 127]), 0]],
+            32 => rpn(channel, self.pick(&[0, 1, 2, 6, 6]), self.pick(&[0, 1, 2, 15, 127])).into(),
+            33..36 => vec![[0xb0 | channel, first, second]],
+            _ => vec![[0x80 + self.below(128) as u8, first, second]],
+        };
+        if self.below(5) == 0 { messages.into_iter().map(Player::in_song).collect() } else { messages }
+    }
+
+    fn setting(&mut self) -> (&'static str, Value) {
+        match self.below(6) {
+            0 | 1 => ("keys.mode", self.pick(&["poly", "mono", "legato"]).into()),
+            2 => ("keys.priority", self.pick(&["last", "low", "high"]).into()),
+            3 => ("keys.voices", self.pick(&[1, 2, 5, 40]).into()),
+            4 => ("keys.channel", self.pick(&[0, 0, 1, 2]).into()),
+            _ => ("keys.high", self.pick(&[61, 127]).into()),
+        }
+    }
+}
+
+#[test]
+fn no_voice_sounds_once_every_key_and_pedal_is_up() {
+    const CASES: u64 = 1500;
+    let mut sounded = 0;
+    for seed in 0..CASES {
+        let mut dice = Dice(seed);
+        let mut studio = Studio::with(&sines(json!({}), 0.01), config(8000), Shelf::default());
+        // Only what is down is lifted, each key once, so that a spare release cannot hide a hanging note.
+        let (mut lifts, mut now) = (BTreeSet::new(), 0);
+        for _ in 0..=dice.below(4) {
+            for (param, value) in [dice.setting(), dice.setting()] {
+                studio.set(param, value);
+            }
+            let start = now;
+            for [status, first, second] in (0..dice.below(80)).flat_map(|_| dice.messages()).collect::<Vec<_>>() {
+                now += dice.pick(&[0, 0, 1, 9, 60]);
+                studio.midi(now, [status, first, second]);
+                let (lift, is_down) = match (status & 0xf0, first & 0x7f) {
+                    (0x80 | 0x90, _) => ([0x80 | status & 0x0f, first, 0], status >= 0x90 && second > 0),
+                    (0xb0, 64 | 66) => ([status, first, 0], second >= 64),
+                    _ => continue,
+                };
+                let _ = if is_down { lifts.insert(lift) } else { lifts.remove(&lift) };
+            }
+            studio.render(now - start);
+        }
+        studio.render(1);
+        sounded += u64::from(studio.active_voices() > 0);
+        let mut lifts: Vec<_> = lifts.into_iter().collect();
+        while !lifts.is_empty() {
+            studio.midi(0, lifts.swap_remove(dice.below(lifts.len())));
+        }
+        studio.render(1000);
+        let keys = studio.planner.player().telemetry().keys_down();
+        assert_eq!((studio.active_voices(), keys, peak(&studio.render(50))), (0, 0, 0.0), "seed {seed}");
+    }
+    assert!(sounded > CASES / 2, "only {sounded} cases had a voice to end");
+}
