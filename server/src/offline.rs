@@ -36,6 +36,8 @@ pub(crate) struct Options {
     /// A Standard MIDI File to play
     #[arg(long, value_name = "FILE")]
     midi: Option<PathBuf>,
+    #[command(flatten)]
+    selection: crate::playback::Selection,
     /// A note to play, such as C4 or 60:0.5:2; it starts at 0 s and lasts 1 s unless told otherwise
     #[arg(long = "note", value_name = "KEY[:START[:LENGTH]]", value_parser = |text: &str| clap_value(text.parse::<NoteOption>()))]
     notes: Vec<NoteOption>,

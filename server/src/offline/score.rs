@@ -88,7 +88,7 @@ impl Score {
             }
         }
         if let Some(path) = &options.midi {
-            let song = Song::open(path)?;
+            let song = Song::open(path, &options.selection)?;
             song.warnings.iter().for_each(terminal::warn);
             actions.extend(song.messages.into_iter().map(|(seconds, message)| (frame(seconds), Action::Midi(message))));
             end = frame(song.seconds);
@@ -138,6 +138,9 @@ fn read_line(text: &str) -> Result<Option<(f64, Call)>, Problem> {
         let key = if problem.code == Code::UnknownMethod { "method" } else { "params" };
         problem.within(key)
     })?;
+    if call.time().is_some() {
+        return Err(refuse("a script's time goes beside `method`, not in `params`").within("at").within("params"));
+    }
     Ok(Some((at, call)))
 }
 

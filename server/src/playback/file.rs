@@ -5,12 +5,14 @@ use std::path::Path;
 use midly::{EventIter, Format, Fps, MetaMessage, Timing, TrackEventKind, live::LiveEvent};
 use tonewire_protocol::{Code, Problem};
 
+use super::selection::Selection;
 use crate::files::read_limited;
 use crate::midi::Message;
 
 const FILE_BYTES: usize = 64 << 20;
 /// Microseconds in a beat, until a file says otherwise.
 const DEFAULT_TEMPO: u32 = 500_000;
+const MOST_WARNINGS: usize = 20;
 
 #[derive(Default)]
 pub(crate) struct Song {
@@ -29,20 +31,24 @@ enum Event {
 }
 
 impl Song {
-    pub(crate) fn open(path: &Path) -> Result<Self, Problem> {
-        let mut song =
-            Self::parse(&read_limited(path, FILE_BYTES)?).map_err(|problem| problem.in_file(path.display()))?;
-        song.warnings = song.warnings.into_iter().map(|warning| warning.in_file(path.display())).collect();
+    pub(crate) fn open(path: &Path, selection: &Selection) -> Result<Self, Problem> {
+        Self::read(&read_limited(path, FILE_BYTES)?, &path.display().to_string(), selection)
+    }
+
+    /// Problems and warnings call the file `name`.
+    pub(super) fn read(bytes: &[u8], name: &str, selection: &Selection) -> Result<Self, Problem> {
+        let mut song = Self::parse(bytes, selection).map_err(|problem| problem.in_file(name))?;
+        song.warnings = song.warnings.into_iter().map(|warning| warning.in_file(name)).collect();
         Ok(song)
     }
 
-    fn parse(bytes: &[u8]) -> Result<Self, Problem> {
+    fn parse(bytes: &[u8], selection: &Selection) -> Result<Self, Problem> {
         let refuse = |why: &str| {
             Problem::new(Code::Syntax, format!("this is not a MIDI file that can be played: {why}"))
                 .hint("export it again as a Standard MIDI File")
         };
         // midly negates this byte, which overflows for 0x80.
-        if bytes.windows(14).take(64).any(|header| header.starts_with(b"MThd") && header[12] == 0x80) {
+        if bytes.windows(14).find(|header| header.starts_with(b"MThd")).is_some_and(|header| header[12] == 0x80) {
             return Err(refuse("its frame rate is not one of SMPTE's"));
         }
         let (header, tracks) = midly::parse(bytes).map_err(|error| refuse(error.kind().message()))?;
@@ -52,21 +58,37 @@ impl Song {
 
         let mut song = Song::default();
         let (promised, mut found) = (tracks.size_hint().0, 0);
-        let mut events = Vec::new();
+        let (mut events, mut broken) = (Vec::new(), 0);
         for track in tracks.flatten() {
             found += 1;
-            if let Some(offset) = read_track(track, bytes, &mut events) {
-                song.damaged(format!("track {found} breaks off at byte {offset}"));
-            }
             // The tracks of a type 2 file are separate pieces, each with its own tempo.
-            if header.format == Format::Sequential {
+            let is_piece = header.format == Format::Sequential;
+            let is_chosen = selection.has_track(found);
+            if is_piece && !is_chosen {
+                continue;
+            }
+            let keeps = |message: &Message| is_chosen && selection.has_channel_of(message);
+            if let Some(offset) = read_track(track, bytes, keeps, &mut events) {
+                broken += 1;
+                if broken <= MOST_WARNINGS {
+                    song.damaged(format!("track {found} breaks off at byte {offset}"));
+                }
+            }
+            if is_piece {
                 song.append(std::mem::take(&mut events), header.timing);
             }
         }
         song.append(events, header.timing);
-        if found < promised {
-            song.damaged(format!("the header promises {promised} tracks, and there are {found}"));
+        if broken > MOST_WARNINGS {
+            song.damaged(format!("{} more tracks break off", broken - MOST_WARNINGS));
         }
+        if found < promised {
+            let (missing, end) = (found + 1, bytes.len());
+            song.damaged(format!(
+                "the header promises {promised} tracks, and there are {found}: track {missing} has not begun by byte {end}"
+            ));
+        }
+        song.warnings.extend(selection.check(found, &song.messages)?);
         Ok(song)
     }
 
@@ -97,7 +119,12 @@ impl Song {
 }
 
 /// Returns where in `file` the track broke off, if it did.
-fn read_track(mut track: EventIter<'_>, file: &[u8], events: &mut Vec<(u64, Event)>) -> Option<usize> {
+fn read_track(
+    mut track: EventIter<'_>,
+    file: &[u8],
+    keeps: impl Fn(&Message) -> bool,
+    events: &mut Vec<(u64, Event)>,
+) -> Option<usize> {
     let (mut tick, mut status) = (0, None);
     loop {
         let offset = track.unread().as_ptr().addr().saturating_sub(file.as_ptr().addr()).min(file.len());
@@ -109,7 +136,7 @@ fn read_track(mut track: EventIter<'_>, file: &[u8], events: &mut Vec<(u64, Even
         match event.kind {
             TrackEventKind::Midi { channel, message } => {
                 let mut bytes = [0; 3];
-                if (LiveEvent::Midi { channel, message }).write_std(&mut bytes[..]).is_ok() {
+                if (LiveEvent::Midi { channel, message }).write_std(&mut bytes[..]).is_ok() && keeps(&bytes) {
                     events.push((tick, Event::Message(bytes)));
                 }
             }
