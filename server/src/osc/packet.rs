@@ -1,36 +1,68 @@
-//! Takes a datagram apart. rosc decodes each message; it would follow nested bundles and arrays without limit.
+//! Takes packets apart, and makes them. rosc does each message; it would follow nested bundles and arrays without limit.
 
-use rosc::{OscMessage, OscPacket};
+use std::collections::BTreeMap;
+
+use rosc::{OscMessage, OscPacket, OscType};
 use tonewire_protocol::{Code, Problem};
 
-const BUNDLE: &[u8] = b"#bundle\0";
-const TIME_TAG_BYTES: usize = 8;
-const DEEPEST_BUNDLE: usize = 8;
+use crate::timetable::{HORIZON, wall_time};
 
-/// The messages in `datagram`, in order. If any part is broken, there are none.
-pub(super) fn messages(datagram: &[u8]) -> Result<Vec<OscMessage>, Problem> {
-    let mut messages = Vec::new();
-    collect(datagram, 0, &mut messages).map_err(|why| {
+/// The largest packet that is read, which is also the largest UDP datagram.
+pub(super) const MOST_BYTES: usize = 64 << 10;
+/// The largest datagram that is sent, so that no network has to fragment it.
+pub(super) const DATAGRAM_BYTES: usize = 1400;
+const BUNDLE: &[u8] = b"#bundle\0";
+const DEEPEST_BUNDLE: usize = 8;
+/// The time tag that means "immediately".
+const AT_ONCE: u64 = 1;
+/// Time tags count from 1900, and start again every 2³² seconds.
+const SECONDS_TO_1970: f64 = 2_208_988_800.0;
+const ERA: f64 = 4_294_967_296.0;
+
+/// The messages of a packet that share a time, in order.
+pub(super) struct Bundle {
+    /// Seconds since 1970, or None for at once.
+    pub(super) time: Option<f64>,
+    pub(super) messages: Vec<OscMessage>,
+}
+
+/// In order of time. If any part of `packet` is broken, there are none.
+pub(super) fn bundles(packet: &[u8]) -> Result<Vec<Bundle>, Problem> {
+    let mut by_tag = BTreeMap::new();
+    collect(packet, AT_ONCE, 0, &mut by_tag).map_err(|why| {
         Problem::new(Code::Syntax, format!("this is not an OSC packet that can be used: {why}"))
             .hint("send OSC 1.0 messages, such as /note/on 60 100")
     })?;
-    Ok(messages)
+    let time = |tag| (tag != AT_ONCE).then(|| seconds_of(tag, wall_time()));
+    Ok(by_tag.into_iter().map(|(tag, messages)| Bundle { time: time(tag), messages }).collect())
 }
 
-fn collect(packet: &[u8], depth: usize, messages: &mut Vec<OscMessage>) -> Result<(), &'static str> {
+fn seconds_of(tag: u64, now: f64) -> f64 {
+    let seconds = ((tag >> 32) as f64 - SECONDS_TO_1970) + f64::from(tag as u32) / ERA;
+    if seconds + ERA < now + HORIZON { seconds + ERA } else { seconds }
+}
+
+fn collect(
+    packet: &[u8],
+    tag: u64,
+    depth: usize,
+    by_tag: &mut BTreeMap<u64, Vec<OscMessage>>,
+) -> Result<(), &'static str> {
     const CUT_SHORT: &str = "a bundle is cut short";
     let Some(bundle) = packet.strip_prefix(BUNDLE) else {
-        return message(packet).map(|message| messages.push(message));
+        return message(packet).map(|message| by_tag.entry(tag).or_default().push(message));
     };
     if depth == DEEPEST_BUNDLE {
         return Err("its bundles nest more than 8 deep");
     }
-    let mut rest = bundle.get(TIME_TAG_BYTES..).ok_or(CUT_SHORT)?;
+    let (own_tag, mut rest) = bundle.split_first_chunk().ok_or(CUT_SHORT)?;
+    // A bundle is never earlier than the one that holds it.
+    let tag = tag.max(u64::from_be_bytes(*own_tag));
     while !rest.is_empty() {
         let (length, elements) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
         let element;
         (element, rest) = elements.split_at_checked(u32::from_be_bytes(*length) as usize).ok_or(CUT_SHORT)?;
-        collect(element, depth + 1, messages)?;
+        collect(element, tag, depth + 1, by_tag)?;
     }
     Ok(())
 }
@@ -57,6 +89,34 @@ fn message(packet: &[u8]) -> Result<OscMessage, &'static str> {
     }
 }
 
+pub(super) fn encode(address: &str, arguments: Vec<OscType>) -> Vec<u8> {
+    let message = OscMessage { addr: address.into(), args: arguments };
+    rosc::encoder::encode(&OscPacket::Message(message)).unwrap_or_default()
+}
+
+/// A zero would end an OSC string early.
+pub(super) fn text(text: &str) -> OscType {
+    OscType::String(text.replace('\0', " "))
+}
+
+/// A message in datagrams. Text that is too long for one goes in pieces, each followed by its number and their count.
+pub(super) fn datagrams(address: &str, arguments: &[OscType]) -> Vec<Vec<u8>> {
+    let whole = encode(address, arguments.to_vec());
+    let ([OscType::String(long)], true) = (arguments, whole.len() > DATAGRAM_BYTES) else { return vec![whole] };
+    let room = DATAGRAM_BYTES - encode(address, vec!["".into(), 0.into(), 0.into()]).len();
+    let (mut pieces, mut rest) = (Vec::new(), long.as_str());
+    while !rest.is_empty() {
+        let piece;
+        (piece, rest) = rest.split_at(rest.floor_char_boundary(room));
+        pieces.push(piece);
+    }
+    let count = pieces.len() as i32;
+    (1..)
+        .zip(pieces)
+        .map(|(number, piece)| encode(address, vec![piece.into(), OscType::Int(number), count.into()]))
+        .collect()
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -65,6 +125,18 @@ mod tests {
 
     fn bundled(element: &[u8]) -> Vec<u8> {
         [BUNDLE, &[0; 8], &(element.len() as u32).to_be_bytes(), element].concat()
+    }
+
+    fn messages(packet: &[u8]) -> Result<Vec<OscMessage>, Problem> {
+        Ok(bundles(packet)?.into_iter().flat_map(|bundle| bundle.messages).collect())
+    }
+
+    #[test]
+    fn time_tags_outlive_2036() {
+        // RFC 5905, figure 4: the second era starts 2,085,978,496 s after 1970.
+        assert_eq!(seconds_of(10 << 32 | 1 << 31, 2_085_978_490.0), 2_085_978_506.5);
+        assert_eq!(seconds_of(u64::from(u32::MAX) << 32, 2_085_978_490.0), 2_085_978_495.0);
+        assert!(seconds_of(10 << 32, 1.8e9) < 0.0);
     }
 
     #[test]

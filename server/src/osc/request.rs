@@ -1,195 +1,209 @@
 //! What each OSC address means.
 
-use rosc::{OscMessage, OscType};
-use serde_json::Value;
-use tonewire_modules::catalog;
-use tonewire_protocol::{Code, MappingSource, ParamInfo, ParamKind, ParamPath, Problem, json_number, parse_key, quote};
+use serde_json::{Map, Value, json};
+use tonewire_protocol::{Edit, ParamPath, Problem, Unit, parse_key};
 
-use crate::editor::Editor;
+use super::arguments::{Arguments, bad, within};
+use super::leases::{Kind, Subscription};
+use super::pattern::{self, Pattern};
+use super::peers::LOWEST_PORT;
+use super::values::Family;
 use crate::midi::{Message, note_on};
 
-const ADDRESSES: &str =
-    "use /param/MODULE/PARAM, /norm/MODULE/PARAM, /note/on, /note/off, /key/N, /panic, or map the address in the patch";
+/// The addresses that a pattern is tried on, besides those of keys, parameters and mappings.
+const FIXED: &str = "/note/on /note/off /midi /panic /hello /bye /record/start /record/stop /setlist/next \
+    /setlist/previous /setlist/go /patch/add /patch/remove /patch/connect /patch/disconnect /patch/replace \
+    /patch/insert /patch/rename /patch/load /patch/save /patch/undo /patch/redo /scope/subscribe /scope/unsubscribe \
+    /spectrum/subscribe /spectrum/unsubscribe /meter/subscribe /meter/unsubscribe";
 
 pub(super) enum Request {
-    Nothing,
-    Note(Message),
+    Midi(Vec<Message>),
     Panic,
-    Control(Control),
-}
-
-/// A request that needs the patch.
-pub(super) enum Control {
     /// With no argument, it asks for the value.
     Param {
-        path: ParamPath,
+        target: Target,
         normalised: bool,
         argument: Option<Value>,
     },
-    Mapped {
-        address: String,
-        position: Option<f64>,
-    },
+    /// The message goes to the patch's mappings. If one takes it, its commands are left out.
+    Mapped,
+    Edit(Edit),
+    Load(String),
+    Undo,
+    Redo,
+    Command(Command),
 }
 
-fn bad(message: impl Into<String>) -> Problem {
-    Problem::new(Code::BadValue, message)
+pub(super) enum Target {
+    One(ParamPath),
+    Matching { module: Pattern, param: Pattern },
 }
 
-/// Any numeric type is a number.
-fn to_json(argument: &OscType) -> Result<Value, Problem> {
-    let number = match argument {
-        OscType::String(text) => return Ok(text.as_str().into()),
-        OscType::Int(number) => f64::from(*number),
-        OscType::Long(number) => *number as f64,
-        // By way of its decimal form, so that 0.3 is not stored as 0.30000001192.
-        OscType::Float(number) => number.to_string().parse().unwrap_or(f64::NAN),
-        OscType::Double(number) => *number,
-        OscType::Bool(flag) => u8::from(*flag).into(),
-        OscType::Inf => 1.0,
-        _ => return Err(bad("an argument is neither a number nor text")),
+/// What is carried out once the rest of its transaction has been.
+#[derive(Clone)]
+pub(super) enum Command {
+    Hello { port: Option<u16>, families: Vec<Family> },
+    Bye,
+    Subscribe(Subscription),
+    Unsubscribe(Kind, String),
+    Save(Option<String>),
+    StartRecording(Option<String>),
+    StopRecording,
+    GoInSetList(Value),
+}
+
+/// What a message asks for, and whether it is no mistake if the patch has nothing for it.
+pub(super) fn read(address: &str, arguments: &[Value]) -> Result<(Vec<Request>, bool), Problem> {
+    if let Some(parts) = pattern::is_pattern(address).then(|| pattern::parts(address)).flatten() {
+        return read_pattern(&parts, arguments);
+    }
+    let Some(request) = read_fixed(address, arguments)? else {
+        return Ok((vec![Request::Mapped], is_unasked(address)));
     };
-    if number.is_finite() { Ok(json_number(number)) } else { Err(bad("an argument is NaN or infinite")) }
-}
-
-fn number(argument: &Value) -> Result<f64, Problem> {
-    argument.as_f64().ok_or_else(|| bad(format!("{} is not a number", quote(argument))))
-}
-
-fn whole(argument: Option<&Value>, what: &str, default: u8, [min, max]: [u8; 2]) -> Result<u8, Problem> {
-    match argument.map_or(Ok(default.into()), number)? {
-        // Above zero never rounds to zero, which would turn a soft note into a release.
-        value if (min.into()..=max.into()).contains(&value) => Ok(value.round().max(value.ceil().min(1.0)) as u8),
-        value => Err(bad(format!("the {what} {value} is not within {min} to {max}"))),
-    }
-}
-
-impl Request {
-    pub(super) fn read(message: &OscMessage) -> Result<Self, Problem> {
-        let parts: Vec<&str> = message.addr.split('/').skip(1).collect();
-        // Answering an error with an error could set two programs off for ever.
-        if parts == ["error"] {
-            return Ok(Request::Nothing);
-        }
-        let arguments = message.args.iter().map(to_json).collect::<Result<Vec<_>, _>>()?;
-        let (request, most_arguments) = match parts[..] {
-            [root @ ("param" | "norm"), module, param] => {
-                let path = format!("{module}.{param}").parse()?;
-                (
-                    Request::Control(Control::Param {
-                        path,
-                        normalised: root == "norm",
-                        argument: arguments.first().cloned(),
-                    }),
-                    1,
-                )
-            }
-            ["note", action @ ("on" | "off")] => {
-                let key = arguments
-                    .first()
-                    .ok_or_else(|| bad("the key is missing").hint("send the key, then perhaps velocity and channel"))?;
-                let key = key.as_str().map_or_else(|| whole(Some(key), "key", 0, [0, 127]), parse_key)?;
-                let velocity = whole(arguments.get(1), "velocity", 100, [0, 127])?;
-                (
-                    Request::Note(note_on(
-                        key,
-                        if action == "on" { velocity } else { 0 },
-                        whole(arguments.get(2), "channel", 1, [1, 16])?,
-                    )),
-                    3,
-                )
-            }
-            ["key", key] => {
-                let level = arguments
-                    .first()
-                    .map(|level| number(level).map(|level| Value::from(level.clamp(0.0, 1.0) * 127.0)));
-                (
-                    Request::Note(note_on(
-                        parse_key(key)?,
-                        whole(level.transpose()?.as_ref(), "velocity", 100, [0, 127])?,
-                        1,
-                    )),
-                    1,
-                )
-            }
-            // A button sends 1 when it is pressed, and 0 when it is let go.
-            ["panic"] => {
-                (if arguments.first().is_some_and(|level| *level == 0) { Request::Nothing } else { Request::Panic }, 1)
-            }
-            _ => {
-                let position = arguments.first().and_then(Value::as_f64);
-                (Request::Control(Control::Mapped { address: message.addr.clone(), position }), usize::MAX)
-            }
-        };
-        if arguments.len() > most_arguments {
-            return Err(bad(format!(
-                "there are {} arguments, and this address takes {most_arguments} at most",
-                arguments.len()
-            )));
-        }
-        Ok(request)
-    }
-}
-
-impl Control {
-    /// Returns the value to send back, if one was asked for.
-    pub(super) fn apply(&self, editor: &mut Editor) -> Result<Option<OscType>, Problem> {
-        match self {
-            Control::Param { path, normalised, argument } => {
-                let (param, present) = editor.patch().param(path, catalog())?;
-                let no_travel = || bad(format!("`{path}` has no travel from 0 to 1")).hint("use /param for it");
-                let value = match (argument, normalised) {
-                    (None, false) => return Ok(Some(to_osc(param, &present))),
-                    (None, true) => {
-                        return Ok(Some(OscType::Float(param.position(&present).ok_or_else(no_travel)? as f32)));
-                    }
-                    (Some(position), true) => {
-                        Some(param.at(number(position)?)).filter(|value| !value.is_null()).ok_or_else(no_travel)?
-                    }
-                    (Some(value), false) => fitted(param, value),
-                };
-                editor.set(path, &value, None).map(|()| None)
-            }
-            Control::Mapped { address, position } => {
-                let heard = |source: &MappingSource| matches!(source, MappingSource::Osc(mapped) if mapped == address);
-                match (editor.patch().mapped_values(heard, position.unwrap_or_default(), catalog()), position) {
-                    (values, _) if values.is_empty() && is_unasked(address) => Ok(None),
-                    (values, _) if values.is_empty() => {
-                        Err(Problem::new(Code::UnknownName, "nothing has this address").hint(ADDRESSES))
-                    }
-                    (values, Some(_)) => editor.set_all(values).map(|()| None),
-                    (_, None) => Err(bad("a mapped address takes a number from 0 to 1")),
-                }
-            }
-        }
-    }
+    // Layouts are apt to have controls of their own with these names.
+    let yields = ["/record/", "/setlist/", "/bye"].iter().any(|start| address.starts_with(start));
+    let is_optional = request.is_none();
+    Ok((yields.then_some(Request::Mapped).into_iter().chain(request).collect(), is_optional))
 }
 
 /// What TouchOSC sends by itself: signs of life, tilt, touches, and the number of a page that is turned to.
-fn is_unasked(address: &str) -> bool {
+pub(super) fn is_unasked(address: &str) -> bool {
     matches!(address, "/ping" | "/accxyz") || address.ends_with("/z") || address[1..].parse::<u8>().is_ok()
 }
 
-/// A controller's number as `param` takes it. A fader that overshoots is held to the range rather than refused.
-fn fitted(param: &ParamInfo, value: &Value) -> Value {
-    let Some(number) = value.as_f64() else { return value.clone() };
-    match &param.kind {
-        ParamKind::Number(knob) => json_number(number.clamp(knob.min, knob.max)),
-        ParamKind::Integer { min, max, .. } => (number.round() as i64).clamp(*min, *max).into(),
-        ParamKind::Toggle { .. } => (number >= 0.5).into(),
-        // Where the choices are themselves numbers, a number is a choice and not an index.
-        ParamKind::Choice { choices, .. } if number >= 0.0 && choices[0].is_string() => {
-            choices.get(number.round() as usize).unwrap_or(value).clone()
-        }
-        _ => value.clone(),
+fn read_pattern(parts: &[Pattern], arguments: &[Value]) -> Result<(Vec<Request>, bool), Problem> {
+    let keys = (0..128).map(|key| format!("/key/{key}")).take_while(|_| parts.len() == 2 && parts[0].matches("key"));
+    let (mut requests, mut is_optional) = (Vec::new(), false);
+    for address in FIXED.split(' ').map(str::to_owned).chain(keys).filter(|address| pattern::matches(parts, address)) {
+        requests.extend(read_fixed(&address, arguments)?.flatten());
+        is_optional = true;
     }
+    if let [root, module, param] = parts {
+        for name in ["param", "norm"].into_iter().filter(|name| root.matches(name)) {
+            let (target, mut arguments) =
+                (Target::Matching { module: module.clone(), param: param.clone() }, Arguments::new(arguments));
+            requests.push(Request::Param { target, normalised: name == "norm", argument: arguments.value()?.cloned() });
+            arguments.finish()?;
+        }
+    }
+    // Notes do not wait to hear whether a mapping matches too.
+    if !requests.iter().any(|request| matches!(request, Request::Midi(_) | Request::Panic)) {
+        requests.insert(0, Request::Mapped);
+    }
+    Ok((requests, is_optional))
 }
 
-fn to_osc(param: &ParamInfo, value: &Value) -> OscType {
-    match (value, value.as_f64()) {
-        (_, Some(number)) if param.knob().is_some() => OscType::Float(number as f32),
-        (_, Some(number)) => OscType::Int(number as i32),
-        (Value::Bool(flag), _) => OscType::Int((*flag).into()),
-        _ => OscType::String(param.show(value)),
+/// None if `address` is not one of the server's own, and then None for a trigger that is let go.
+fn read_fixed(address: &str, arguments: &[Value]) -> Result<Option<Option<Request>>, Problem> {
+    let parts: Vec<&str> = address.split('/').skip(1).collect();
+    let mut arguments = Arguments::new(arguments);
+    let given = &mut arguments;
+    let request = match parts[..] {
+        [root @ ("param" | "norm"), module, param] => {
+            let target = Target::One(format!("{module}.{param}").parse()?);
+            Some(Request::Param { target, normalised: root == "norm", argument: given.value()?.cloned() })
+        }
+        ["note", action @ ("on" | "off")] => Some(Request::Midi(vec![note(action == "on", given)?])),
+        ["key", key] => {
+            let velocity = given.number()?.map_or(100.0, |level| level.clamp(0.0, 1.0) * 127.0);
+            Some(Request::Midi(vec![note_on(parse_key(key)?, within(velocity, "velocity", [0, 127])?, 1)]))
+        }
+        ["midi"] => Some(Request::Midi(given.midi()?)),
+        ["panic"] => given.value()?.is_none_or(|level| *level != 0).then_some(Request::Panic),
+        ["patch", "load"] => Some(Request::Load(given.text("patch's name")?)),
+        ["patch", "undo"] => given.fires().then_some(Request::Undo),
+        ["patch", "redo"] => given.fires().then_some(Request::Redo),
+        ["patch", action] if is_edit(action) => Some(Request::Edit(edit(action, given)?)),
+        _ => match command(&parts, given)? {
+            Some(command) => command.map(Request::Command),
+            None => return Ok(None),
+        },
+    };
+    arguments.finish().map(|()| Some(request))
+}
+
+fn note(is_on: bool, given: &mut Arguments<'_>) -> Result<Message, Problem> {
+    let missing = || bad("the key is missing").hint("send the key, then perhaps velocity and channel");
+    let key = match given.any_text() {
+        Some(name) => parse_key(&name)?,
+        None => within(given.number()?.ok_or_else(missing)?, "key", [0, 127])?,
+    };
+    let velocity = given.whole("velocity", 100, [0, 127])?;
+    Ok(note_on(key, if is_on { velocity } else { 0 }, given.whole("channel", 1, [1, 16])?))
+}
+
+fn is_edit(action: &str) -> bool {
+    matches!(action, "add" | "remove" | "connect" | "disconnect" | "replace" | "insert" | "rename")
+}
+
+fn edit(action: &str, given: &mut Arguments<'_>) -> Result<Edit, Problem> {
+    let module = |type_name: String, given: &mut Arguments<'_>| {
+        given.settings(Map::from_iter([("type".into(), type_name.into())])).map(Value::Object)
+    };
+    let ends = |given: &mut Arguments<'_>| Ok::<_, Problem>((given.text("cable's start")?, given.text("cable's end")?));
+    if let "connect" | "disconnect" = action {
+        let (from, to) = ends(given)?;
+        if action == "disconnect" {
+            return Ok(Edit::Disconnect { from, to });
+        }
+        let amount = given.any_text().map(|text| Unit::Gain.parse(&text)).transpose()?.or_else(|| given.any_number());
+        return Ok(Edit::Connect { from, to, amount });
     }
+    let id = given.text("module's id")?;
+    Ok(match action {
+        "remove" => Edit::Remove { id },
+        "rename" => Edit::Rename { id, to: given.text("new id")? },
+        "add" => Edit::Add { id, module: module(given.text("module's type")?, given)? },
+        "replace" => Edit::Replace { id, module: module(given.text("module's type")?, given)? },
+        _ => {
+            let (type_name, (from, to)) = (given.text("module's type")?, ends(given)?);
+            Edit::Insert { id, module: Some(module(type_name, given)?), from, to }
+        }
+    })
+}
+
+/// As [`read_fixed`].
+fn command(parts: &[&str], given: &mut Arguments<'_>) -> Result<Option<Option<Command>>, Problem> {
+    // A name, or else a trigger.
+    let named = |given: &mut Arguments<'_>| given.any_text().map(Some).or_else(|| given.fires().then_some(None));
+    Ok(Some(match *parts {
+        ["hello"] => hello(given)?,
+        ["bye"] => given.fires().then_some(Command::Bye),
+        ["patch", "save"] => named(given).map(Command::Save),
+        ["record", "start"] => named(given).map(Command::StartRecording),
+        ["record", "stop"] => given.fires().then_some(Command::StopRecording),
+        ["setlist", step @ ("next" | "previous")] => given.fires().then(|| Command::GoInSetList(json!(step))),
+        ["setlist", "go"] => {
+            let place =
+                given.value()?.ok_or_else(|| bad("the place in the set list is missing").hint("the first is 1"))?;
+            Some(Command::GoInSetList(place.clone()))
+        }
+        [name, action @ ("subscribe" | "unsubscribe")] => {
+            let Some(kind) = Kind::named(name) else { return Ok(None) };
+            match named(given).map(Option::unwrap_or_default) {
+                Some(port) if action == "subscribe" => Some(Command::Subscribe(Subscription::read(kind, port, given)?)),
+                port => port.map(|port| Command::Unsubscribe(kind, port)),
+            }
+        }
+        _ => return Ok(None),
+    }))
+}
+
+fn hello(given: &mut Arguments<'_>) -> Result<Option<Command>, Problem> {
+    let number = given.any_number();
+    let port = match number {
+        None | Some(0.0 | 1.0) => None,
+        Some(port) if port.fract() == 0.0 && (LOWEST_PORT.into()..=u16::MAX.into()).contains(&port) => {
+            Some(port as u16)
+        }
+        Some(port) => {
+            return Err(bad(format!("{port} cannot be a reply port")).hint(format!("give {LOWEST_PORT} to 65535")));
+        }
+    };
+    let mut families =
+        std::iter::from_fn(|| given.any_text()).map(|name| name.parse()).collect::<Result<Vec<_>, _>>()?;
+    if families.is_empty() {
+        families = Family::ALL.into();
+    }
+    Ok((number != Some(0.0)).then_some(Command::Hello { port, families }))
 }

@@ -1,0 +1,90 @@
+//! Tells people what arrives: all of it to `twctl osc`, and mistakes to the log.
+
+use std::net::SocketAddr;
+use std::sync::Mutex;
+
+use tokio::sync::mpsc;
+use tonewire_protocol::rpc::OscHeard;
+use tonewire_protocol::{Problem, quote};
+
+use super::allowance::Allowance;
+use super::transaction::Line;
+use crate::feed::{Feed, Notification, notification};
+use crate::terminal;
+use crate::timetable::lock;
+
+/// Also how many may wait for a watcher.
+const SHOWN_PER_SECOND: u32 = 200;
+
+pub(super) struct Monitor {
+    watchers: Mutex<Vec<Watcher>>,
+    log: Mutex<Log>,
+}
+
+struct Watcher {
+    sender: mpsc::Sender<Notification>,
+    pace: Allowance,
+    missed: u64,
+}
+
+struct Log {
+    pace: Allowance,
+    unlogged: u64,
+}
+
+/// As people write it, which for IPv4 is not as an IPv6 socket reports it.
+pub(super) fn shown(address: SocketAddr) -> String {
+    SocketAddr::new(address.ip().to_canonical(), address.port()).to_string()
+}
+
+impl Monitor {
+    pub(super) fn new() -> Self {
+        Self { watchers: Mutex::default(), log: Mutex::new(Log { pace: Allowance::new(1, 1), unlogged: 0 }) }
+    }
+
+    pub(super) fn watch(&self) -> Feed {
+        let (sender, feed) = mpsc::channel(SHOWN_PER_SECOND as usize);
+        let mut watchers = lock(&self.watchers);
+        watchers.retain(|watcher| !watcher.sender.is_closed());
+        watchers.push(Watcher { sender, pace: Allowance::new(SHOWN_PER_SECOND, SHOWN_PER_SECOND), missed: 0 });
+        feed
+    }
+
+    pub(super) fn is_watched(&self) -> bool {
+        !lock(&self.watchers).is_empty()
+    }
+
+    /// `outcome` is only put into words for somebody who will see it.
+    pub(super) fn show(&self, from: SocketAddr, line: &Line, failed: bool, outcome: impl Fn() -> String) {
+        lock(&self.watchers).retain_mut(|watcher| {
+            watcher.missed += 1;
+            if let Some(place) = watcher.sender.try_reserve().ok().filter(|_| watcher.pace.take()) {
+                let mut heard = OscHeard::default();
+                (heard.from, heard.address, heard.arguments) =
+                    (shown(from), line.address.clone(), line.arguments.clone());
+                (heard.outcome, heard.failed, heard.missed) =
+                    (outcome(), failed, std::mem::take(&mut watcher.missed) - 1);
+                place.send(notification(&heard));
+            }
+            !watcher.sender.is_closed()
+        });
+    }
+
+    pub(super) fn log(&self, from: SocketAddr, address: &str, problem: &Problem) {
+        let mut log = lock(&self.log);
+        if !log.pace.take() {
+            log.unlogged += 1;
+            return;
+        }
+        let others = match std::mem::take(&mut log.unlogged) {
+            0 => String::new(),
+            count => format!(" ({count} more before it; `twctl osc` shows them as they come)"),
+        };
+        terminal::note(format_args!(
+            "OSC {} from {}: {}{others}",
+            quote(address),
+            from.ip().to_canonical(),
+            problem.sentence()
+        ));
+    }
+}
