@@ -1,4 +1,5 @@
 fn main() {
     // `include_dir!` does not notice new or changed files by itself.
     println!("cargo::rerun-if-changed=../patches");
+    println!("cargo::rerun-if-changed=panel");
 }

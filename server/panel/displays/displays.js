@@ -1,0 +1,87 @@
+// Feeds the scope, spectrum and spectrogram, for as long as they can be seen and are not frozen.
+
+import { showValue } from "../controls/units.js";
+import { byId, html } from "../dom.js";
+import { nameOf } from "../link/mirror.js";
+import { attempt } from "../overlay/notice.js";
+import { Scope } from "./scope.js";
+import { Spectrogram } from "./spectrogram.js";
+import { Spectrum } from "./spectrum.js";
+
+/** @import { Session } from "../link/session.js" */
+/** @import { Cable } from "../types.js" */
+
+/** In seconds. */
+const WINDOWS = [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2];
+/** The server's limit on a window. */
+const MOST_SAMPLES = 96_000;
+
+/**
+ * Returns the function that chooses what is shown: a cable, or else the output.
+ * @param {Session} session
+ */
+export function startDisplays(session) {
+  const [scope, spectrum, spectrogram] = [new Scope(), new Spectrum(), new Spectrogram()];
+  const [freeze, fold, plots] = [byId("freeze"), byId("fold-displays"), byId("plots")];
+  const time = /** @type {HTMLSelectElement} */ (byId("scope-window"));
+  time.append(...WINDOWS.map((seconds) => html("option", { value: seconds }, showValue(seconds, "s"))));
+  /** The window last used for each kind of signal. @type {Record<string, number>} */
+  const windows = { audio: 0.02, control: 2, gate: 2 };
+  /** @type {string | undefined} */
+  let port;
+  let role = "audio";
+  let isFrozen = false;
+  /** @type {(() => void)[]} */
+  let stops = [];
+
+  const subscribe = () => {
+    for (const stop of stops.splice(0)) stop();
+    freeze.setAttribute("aria-pressed", String(isFrozen));
+    if (isFrozen || plots.hidden || document.hidden) return;
+    // The sum of many voices' envelopes or pitches would mean nothing.
+    const source = { port, voices: role === "audio" ? "sum" : "newest" };
+    /** @param {Error} why */
+    const ended = (why) => session.mirror.modules.has(port?.split(".")[0] ?? "") && attempt(Promise.reject(why), plots);
+    const longest = MOST_SAMPLES / (session.status?.sample_rate ?? MOST_SAMPLES);
+    const view = { window: Math.min(windows[role], longest), points: 768, trigger: windows[role] < 0.5 };
+    stops = [
+      session.watching.subscribe("scope", { ...source, ...view }, (frame) => scope.show(frame), ended),
+      session.watching.subscribe("spectrum", { ...source, bands: 256 }, (frame) => {
+        spectrum.show(frame);
+        if (session.status) spectrogram.show(frame, session.status.sample_rate);
+      }),
+    ];
+  };
+  const restart = () => {
+    [isFrozen, time.value] = [false, String(windows[role])];
+    scope.clear(windows[role], role);
+    subscribe();
+  };
+
+  freeze.addEventListener("click", () => {
+    isFrozen = !isFrozen;
+    subscribe();
+  });
+  fold.addEventListener("click", () => {
+    plots.hidden = !plots.hidden;
+    fold.setAttribute("aria-expanded", String(!plots.hidden));
+    subscribe();
+  });
+  time.addEventListener("change", () => {
+    windows[role] = Number(time.value);
+    restart();
+  });
+  document.addEventListener("visibilitychange", subscribe);
+  restart();
+
+  /** @param {Cable} [cable] */
+  return (cable) => {
+    const signal = cable ? session.mirror.signalAt(cable.from).role : "audio";
+    [port, role] = [cable && nameOf(cable.from), signal === "level" ? "control" : signal];
+    byId("probe-name").textContent = cable?.key ?? "Output";
+    byId("displays").classList.toggle("probing", cable !== undefined);
+    spectrum.clear(role);
+    spectrogram.clear();
+    restart();
+  };
+}

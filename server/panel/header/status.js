@@ -1,0 +1,50 @@
+// The patch's name, the server's health, and the banners for being offline and for learning.
+
+import { byId, html } from "../dom.js";
+import { commentText } from "../link/mirror.js";
+import { attempt } from "../overlay/notice.js";
+
+/** @import { Session } from "../link/session.js" */
+
+/**
+ * Leaves an element alone if it would not change, so that a screen reader does not repeat it.
+ * @param {HTMLElement} element
+ * @param {string} text
+ */
+function write(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+/** @param {Session} session */
+export function startStatus(session) {
+  const [offline, stopLearning, comment] = [byId("offline"), byId("stop-learning"), byId("patch-comment")];
+  const [voices, load] = [html("span"), html("span")];
+  byId("health").append(voices, load);
+  let wasOnline = false;
+
+  session.online.listen((isOnline) => {
+    if (wasOnline) write(offline, "Offline. Looking for the server…");
+    wasOnline ||= isOnline;
+    offline.hidden = isOnline;
+    document.body.classList.toggle("offline", !isOnline);
+    if (!isOnline) byId("learning").hidden = true;
+  });
+  session.mirror.replaced.listen(() => {
+    const { patch } = session.mirror;
+    write(byId("patch-name"), patch.name || "Untitled");
+    write(comment, (comment.title = commentText(patch.comment)));
+    document.title = `${patch.name || "Untitled"} · Tonewire`;
+  });
+  session.reported.listen((status) => {
+    write(voices, `${status.active_voices} ${status.active_voices === 1 ? "voice" : "voices"}`);
+    write(load, `${Math.round(100 * status.load)}% load`);
+    load.classList.toggle("strained", status.load > 0.8);
+    byId("health").title = `${status.backend}, ${status.sample_rate} Hz, ${status.xruns} dropouts`;
+    byId("unsaved").hidden = !status.unsaved;
+    // With no sound card, the button is the only way to hear anything.
+    byId("listen").classList.toggle("urged", status.backend === "null");
+    byId("learning").hidden = !status.learning;
+    write(byId("learning-text"), `Move a MIDI or OSC control for ${status.learning ?? ""}`);
+  });
+  stopLearning.addEventListener("click", () => attempt(session.command("mapping.cancel"), stopLearning));
+}

@@ -1,0 +1,110 @@
+// Draws the cables. They lie under the cards, but for those of the module or cable that is being looked at.
+
+import { byId, dress, svg } from "../dom.js";
+import { membersOf } from "../link/mirror.js";
+
+/** @import { Mirror } from "../link/mirror.js" */
+/** @import { End, Point } from "../types.js" */
+/** @import { Card } from "./card.js" */
+/** @typedef {{from: End, to: End, element: SVGGElement, raised?: SVGGElement}} Drawn */
+
+/**
+ * @param {Point} from
+ * @param {Point} to
+ */
+export function pathBetween(from, to) {
+  const [across, up] = [to.x - from.x, Math.abs(to.y - from.y)];
+  const lead = across > 0 ? Math.max(across / 2, Math.min(up / 4, 44)) : Math.min(70 - across / 3, 220);
+  return `M${from.x} ${from.y}C${from.x + lead} ${from.y} ${to.x - lead} ${to.y} ${to.x} ${to.y}`;
+}
+
+/**
+ * Each chain, joined to its first member, and each member to the next.
+ * @param {Mirror} mirror
+ * @returns {[string, string][]}
+ */
+export function chainLinks(mirror) {
+  return [...mirror.modules.values()].flatMap((chain) =>
+    membersOf(chain).map((id, index, all) => /** @type {[string, string]} */ ([all[index - 1] ?? chain.id, id])),
+  );
+}
+
+export class Cables {
+  raisedLayer = byId("raised-cables");
+  #layer = byId("cables");
+  /** @type {Map<string, Drawn>} */
+  #drawn = new Map();
+  /** @type {{module?: string, cable?: string}} */
+  #attention = {};
+  #mirror;
+  #cards;
+
+  /**
+   * @param {Mirror} mirror
+   * @param {Map<string, Card>} cards
+   */
+  constructor(mirror, cards) {
+    this.#mirror = mirror;
+    this.#cards = cards;
+  }
+
+  update() {
+    /** @type {Map<string, {from: End, to: End}>} */
+    const wanted = new Map(this.#mirror.cables);
+    for (const [from, to] of chainLinks(this.#mirror)) {
+      wanted.set(`${from} then ${to}`, { from: { module: from, port: "out" }, to: { module: to, port: "in" } });
+    }
+    for (const [key, { element, raised }] of this.#drawn) {
+      if (wanted.has(key)) continue;
+      this.#drawn.delete(key);
+      element.remove();
+      raised?.remove();
+    }
+    for (const [key, { from, to }] of wanted) {
+      if (this.#drawn.has(key)) continue;
+      const element = svg("g", { "data-cable": key }, ...["grip", "wire", "core"].map((part) => svg("path", { class: part })));
+      this.#drawn.set(key, { from, to, element: this.#layer.appendChild(element) });
+    }
+    this.restyle();
+    this.redraw();
+    this.attend({});
+  }
+
+  /** Shows what each cable carries. */
+  restyle() {
+    for (const [key, { from, element, raised }] of this.#drawn) {
+      const { role, isPerVoice, isStereo } = this.#mirror.signalAt(from);
+      const kind = this.#mirror.cables.has(key) ? "cable" : "chain-link";
+      const look = [kind, role, isPerVoice && "voices", isStereo && "stereo"].filter(Boolean).join(" ");
+      for (const group of [element, raised]) if (group && group.getAttribute("class") !== look) dress(group, { class: look });
+    }
+  }
+
+  /** @param {string} [module] Only this module's cables need it. */
+  redraw(module) {
+    for (const { from, to, element, raised } of this.#drawn.values()) {
+      if (module && from.module !== module && to.module !== module) continue;
+      const [start, end] = [this.#cards.get(from.module)?.jack("outputs", from.port), this.#cards.get(to.module)?.jack("inputs", to.port)];
+      const d = start && end && pathBetween(start, end);
+      if (element.firstElementChild?.getAttribute("d") === d) continue;
+      for (const path of [...element.children, ...(raised?.children ?? [])]) dress(path, { d });
+    }
+  }
+
+  /**
+   * Brings a module's cables, or the chosen cable, to the front.
+   * @param {{module?: string, cable?: string}} change
+   */
+  attend(change) {
+    const { module, cable } = Object.assign(this.#attention, change);
+    for (const [key, drawn] of this.#drawn) {
+      if (key === cable || drawn.from.module === module || drawn.to.module === module) {
+        drawn.raised ??= this.raisedLayer.appendChild(/** @type {SVGGElement} */ (drawn.element.cloneNode(true)));
+        dress(drawn.raised, { "data-cable": false, "data-chosen": key === cable });
+      } else {
+        drawn.raised?.remove();
+        drawn.raised = undefined;
+      }
+    }
+  }
+}

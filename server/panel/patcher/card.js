@@ -1,0 +1,170 @@
+// One module in the patcher. Its controls are built only once it has been in view.
+
+import { controlFor } from "../controls/control.js";
+import { dress, html, icon, iconButton, place } from "../dom.js";
+import { commentText } from "../link/mirror.js";
+import { attempt, inform } from "../overlay/notice.js";
+import { Curve } from "./curve.js";
+import { HEADER, ROW } from "./face.js";
+
+/** @import { Control } from "../controls/control.js" */
+/** @import { Session } from "../link/session.js" */
+/** @import { Box, Module, Point, PortInfo } from "../types.js" */
+/** @import { Face } from "./face.js" */
+
+export class Card {
+  /** @type {Box} */
+  box = { x: 0, y: 0, width: 0, height: 0 };
+  #session;
+  #actions;
+  #body = html("div", { class: "body" });
+  #isInView = false;
+  /** The face that the body was built for, as text. */
+  #built = "";
+  /** They outlive a change of face, and with them what is being typed or turned. @type {Map<string, Control>} */
+  #controls = new Map();
+  /** @type {Curve | undefined} */
+  #curve;
+  #curveWidth = 0;
+  /** @type {{bypass: HTMLElement, warning: HTMLElement} | undefined} */
+  #buttons;
+
+  /**
+   * @param {Session} session
+   * @param {Module} module
+   * @param {Face} face
+   * @param {{openMenu: (card: Card) => void, toggleFold: (card: Card) => void}} actions
+   */
+  constructor(session, module, face, actions) {
+    const { id, info } = module;
+    this.#session = session;
+    this.#actions = actions;
+    this.id = id;
+    this.module = module;
+    this.face = face;
+    this.header = html("div", { class: "title" }, html("b", {}, id), id !== info.type && html("span", {}, info.type));
+    const names = { role: "group", "aria-label": `${id} (${info.type})`, "data-id": id, "data-family": info.family };
+    this.element = html("div", { class: "card", tabindex: 0, ...names }, this.header, this.#body);
+    this.element.style.setProperty("--letters", String(id.length));
+    this.header.style.height = `${HEADER}px`;
+  }
+
+  /**
+   * @param {Module} module
+   * @param {Face} face
+   * @param {Point} corner
+   */
+  update(module, face, corner) {
+    [this.module, this.face] = [module, face];
+    Object.assign(this.element.style, { width: `${face.width}px`, height: `${face.height}px` });
+    this.element.classList.toggle("bypassed", module.spec.bypass === true);
+    this.header.title = commentText(module.spec.comment) || module.info.help.replaceAll("`", "");
+    this.moveTo(corner);
+    this.#refresh();
+  }
+
+  /** @param {Point} corner */
+  moveTo({ x, y }) {
+    this.box = { x, y, width: this.face.width, height: this.face.height };
+    this.element.style.translate = `${x}px ${y}px`;
+  }
+
+  /** @param {boolean} isInView */
+  setInView(isInView) {
+    if (isInView === this.#isInView) return;
+    this.#isInView = isInView;
+    this.#refresh();
+  }
+
+  /**
+   * Where a port's cables end, in the patch's coordinates.
+   * @param {"inputs" | "outputs"} side
+   * @param {string} name
+   */
+  jack(side, name) {
+    const y = this.face[side].find((port) => port.name === name)?.y ?? HEADER / 2;
+    return { x: this.box.x + (side === "outputs" ? this.box.width : 0), y: this.box.y + y };
+  }
+
+  /** @param {string} param */
+  showTurn(param) {
+    if (!this.#isInView) return;
+    this.#controls.get(param)?.refresh();
+    this.#followCurve();
+  }
+
+  showWarnings() {
+    const text = this.#warnings();
+    if (this.#buttons) dress(this.#buttons.warning, { hidden: text === "", title: text.replaceAll("`", "") });
+  }
+
+  #warnings() {
+    const own = this.#session.mirror.inspection.warnings.filter(({ module }) => module === this.id);
+    return own.map(({ message }) => message).join(". ");
+  }
+
+  #refresh() {
+    if (!this.#isInView) return;
+    const face = JSON.stringify(this.face);
+    if (face !== this.#built) this.#build();
+    this.#built = face;
+    this.#buttons ??= this.#addButtons();
+    this.#buttons.bypass.setAttribute("aria-pressed", String(this.module.spec.bypass === true));
+    this.showWarnings();
+    for (const control of this.#controls.values()) control.refresh();
+    this.#followCurve();
+  }
+
+  #followCurve() {
+    this.#curve?.follow(JSON.stringify({ ...this.module.spec, ui: 0, bypass: 0 }));
+  }
+
+  #addButtons() {
+    const flip = () => this.#session.set({ module: this.id, port: "bypass" }, !this.module.spec.bypass || null);
+    const bypass = iconButton("power", `Bypass ${this.id}`, () => attempt(flip(), bypass));
+    const warning = iconButton("warning", `Warning about ${this.id}`, () => inform(this.#warnings(), warning));
+    warning.classList.add("warning");
+    this.header.append(warning, bypass, iconButton("menu", `Menu of ${this.id}`, () => this.#actions.openMenu(this)));
+    return { bypass, warning };
+  }
+
+  #build() {
+    const { inputs, outputs, controls, curve, fold } = this.face;
+    const focused = /** @type {HTMLElement} */ (document.activeElement);
+    const hadFocus = this.#body.contains(focused);
+    const parts = [...inputs.map((port) => this.#jack("input", port)), ...outputs.map((port) => this.#jack("output", port))];
+    if (curve) {
+      if (!this.#curve || this.#curveWidth !== curve.box.width) this.#curve = new Curve(this.#session.watching, this.id, curve);
+      this.#curveWidth = curve.box.width;
+      parts.push(place(this.#curve.element, curve.box));
+    }
+    for (const { param, box } of controls) {
+      const control = this.#controls.get(param.name) ?? controlFor(this.#session, this.id, param);
+      this.#controls.set(param.name, control);
+      parts.push(place(control.element, box));
+    }
+    if (fold) {
+      const names = { class: "fold quiet", "aria-label": `All controls of ${this.id}`, "aria-expanded": String(!fold.hidden) };
+      const content = fold.hidden ? [`${fold.hidden} more`, icon("down")] : [icon("up")];
+      parts.push(place(html("button", { ...names, click: () => this.#actions.toggleFold(this) }, ...content), fold.box));
+    }
+    this.#body.replaceChildren(...parts);
+    if (!hadFocus) return;
+    const name = focused.getAttribute("aria-label");
+    const same = focused.isConnected ? focused : parts.find((part) => part.getAttribute("aria-label") === name);
+    (same ?? this.element).focus({ preventScroll: true });
+  }
+
+  /**
+   * @param {"input" | "output"} side
+   * @param {PortInfo & {y: number, isKnob?: boolean}} port
+   * @returns {HTMLElement}
+   */
+  #jack(side, { name, help, role, y, isKnob }) {
+    const port = `${this.id}.${name}`;
+    const names = { "aria-label": `${port} ${side}`, title: help.replaceAll("`", ""), [`data-${side}`]: port };
+    const jack = html("button", { class: `jack ${side} ${role}${isKnob ? " of-knob" : ""}`, ...names }, html("i"), name);
+    Object.assign(jack.style, { top: `${y - ROW / 2}px`, height: `${ROW}px` });
+    return jack;
+  }
+}
