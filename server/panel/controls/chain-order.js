@@ -73,9 +73,14 @@ export function chainOrder(mirror, chain, { label, read, write }) {
     const taken = new Set([chain, ...modules.flatMap(membersOf)]);
     const fitting = modules.filter(
       ({ id, info }) =>
-        !taken.has(id) && info.inputs.some(({ name }) => name === "in") && info.outputs.some(({ name }) => name === "out"),
+        !taken.has(id) &&
+        info.inputs.some(({ name }) => name === "in") &&
+        info.outputs.some(({ name }) => name === "out"),
     );
-    adder.replaceChildren(html("option", { hidden: true }, "add a member"), ...fitting.map(({ id }) => html("option", {}, id)));
+    adder.replaceChildren(
+      html("option", { hidden: true }, "add a member"),
+      ...fitting.map(({ id }) => html("option", {}, id)),
+    );
   };
   return { element, refresh };
 }

@@ -80,9 +80,16 @@ function setting({ param }, input) {
 /** @param {Field} field */
 function choice(field) {
   const choices = field.param.choices ?? [];
-  const select = html("select", { "aria-label": field.label }, ...choices.map((name) => html("option", {}, String(name))));
+  const select = html(
+    "select",
+    { "aria-label": field.label },
+    ...choices.map((name) => html("option", {}, String(name))),
+  );
   const refresh = () => void (select.selectedIndex = choices.indexOf(field.read()));
-  select.addEventListener("change", async () => (await attempt(field.write(choices[select.selectedIndex]), select)) || refresh());
+  select.addEventListener(
+    "change",
+    async () => (await attempt(field.write(choices[select.selectedIndex]), select)) || refresh(),
+  );
   return { element: setting(field, select), refresh };
 }
 

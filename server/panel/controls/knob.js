@@ -71,7 +71,7 @@ export class Knob {
     this.element = html(
       "div",
       { class: "knob", role: "slider", tabindex: 0, "aria-label": label, title: param.help.replaceAll("`", "") },
-      html("span", { class: "name" }, param.name.replaceAll("_", " ")),
+      html("span", { class: param.name.length > 8 ? "name long" : "name" }, param.name.replaceAll("_", " ")),
       svg("svg", { viewBox: "-19 -19 38 34", "aria-hidden": "true" }, ...parts),
       this.#readout,
     );
@@ -88,7 +88,9 @@ export class Knob {
       },
     });
     /** @type {Latest<number | null>} */
-    this.sender = new Latest(async (value) => (await attempt(binding.write(value), this.element)) || this.#show(binding.read()));
+    this.sender = new Latest(
+      async (value) => (await attempt(binding.write(value), this.element)) || this.#show(binding.read()),
+    );
     this.refresh();
   }
 

@@ -23,7 +23,12 @@ function placeNamed(text, message) {
  */
 export function textBox({ label, param, read, write }) {
   const isJson = param.kind === "data";
-  const box = html("textarea", { ...VERBATIM, "aria-label": label, placeholder: param.name, title: param.help.replaceAll("`", "") });
+  const box = html("textarea", {
+    ...VERBATIM,
+    "aria-label": label,
+    placeholder: param.name,
+    title: param.help.replaceAll("`", ""),
+  });
   const problem = html("div", { class: "problem", role: "alert" });
   const stored = () => (isJson && read() !== undefined ? JSON.stringify(read()) : (read() ?? ""));
   /** The text that the patch held when the box last showed it. */

@@ -23,7 +23,8 @@ export class Travel {
   value(position) {
     const { from, to, curve } = this;
     const span = to - from;
-    const value = curve === "log" ? from * (to / from) ** position : from + span * position ** (curve === "cubic" ? 3 : 1);
+    const value =
+      curve === "log" ? from * (to / from) ** position : from + span * position ** (curve === "cubic" ? 3 : 1);
     if (this.isWhole) return Math.round(value);
     // Without this, zero in the middle of a travel would come out as 1e-16.
     const grain = curve === "linear" ? 10 ** (Math.floor(Math.log10(span)) - 4) : 1e-9;

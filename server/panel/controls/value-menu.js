@@ -10,7 +10,15 @@ import { showValue } from "./units.js";
 /** @import { End, Mapping } from "../types.js" */
 /** @import { Binding } from "./knob.js" */
 
-const SOURCES = { cc: "CC", cc14: "14-bit CC", nrpn: "NRPN", note: "Note", bend: "Pitch bend", pressure: "Pressure", osc: "OSC" };
+const SOURCES = {
+  cc: "CC",
+  cc14: "14-bit CC",
+  nrpn: "NRPN",
+  note: "Note",
+  bend: "Pitch bend",
+  pressure: "Pressure",
+  osc: "OSC",
+};
 
 /** @param {Mapping} mapping */
 function sourceName(mapping) {
@@ -29,8 +37,13 @@ export function openValueMenu({ label, param, read, write }, anchor, learnable) 
   const value = read();
   const isNumber = param.kind === "number" && param.unit !== "octaves";
   const box = textInput("Value", { value: isNumber ? showValue(Number(value), param.unit, 6) : String(value) });
-  const range = param.unit && learnable ? ` (${showValue(param.min, param.unit)} to ${showValue(param.max, param.unit)})` : "";
-  const actions = html("div", { class: "row" }, menu.button("Reset", () => write(null)));
+  const range =
+    param.unit && learnable ? ` (${showValue(param.min, param.unit)} to ${showValue(param.max, param.unit)})` : "";
+  const actions = html(
+    "div",
+    { class: "row" },
+    menu.button("Reset", () => write(null)),
+  );
   const mappings = html("div");
   if (learnable) {
     const { session, end } = learnable;

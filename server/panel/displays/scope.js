@@ -56,6 +56,9 @@ export class Scope {
     const times = [0, 0.25, 0.5, 0.75, 1].map((at) => ({ at, label: at === 0 ? "0" : showValue(at * window, "s") }));
     const levels = [0, 0.25, 0.5, 0.75, 1].map((at) => ({ at, label: showValue((2 * at - 1) * this.#range, "none") }));
     this.#plot.axes("Scope", this.#peak > SILENCE ? `peak ${this.#peak.toPrecision(2)}` : "", times, levels);
-    this.#plot.trace(samples.map((sample) => (sample / this.#range + 1) / 2), colour(this.#role));
+    this.#plot.trace(
+      samples.map((sample) => (sample / this.#range + 1) / 2),
+      colour(this.#role),
+    );
   }
 }

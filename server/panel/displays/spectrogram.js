@@ -54,7 +54,10 @@ export class Spectrogram {
     this.#silentColumns = Math.max(...levels) > FLOOR_DB ? 0 : this.#silentColumns + columns;
     if (this.#silentColumns > 2 * COLUMNS) return;
 
-    const column = new ImageData(Uint8ClampedArray.from(levels.flatMap((_, row) => shade(levels[levels.length - 1 - row]))), 1);
+    const column = new ImageData(
+      Uint8ClampedArray.from(levels.flatMap((_, row) => shade(levels[levels.length - 1 - row]))),
+      1,
+    );
     // Of a long gap, such as a freeze, nothing is known.
     const gap = new ImageData(1, levels.length);
     for (let left = columns; left > 0; left--) {

@@ -22,7 +22,10 @@ export const heightOf = (level) => clamp(1 - level / FLOOR_DB, 0, 1);
  */
 export function frequencyTicks({ low, high }, frequencies) {
   const shown = frequencies.filter((hertz) => hertz >= low && hertz <= high);
-  return shown.map((hertz) => ({ at: logPosition(hertz, low, high), label: hertz < 1000 ? `${hertz}` : `${hertz / 1000}k` }));
+  return shown.map((hertz) => ({
+    at: logPosition(hertz, low, high),
+    label: hertz < 1000 ? `${hertz}` : `${hertz / 1000}k`,
+  }));
 }
 
 export class Spectrum {
@@ -47,7 +50,8 @@ export class Spectrum {
   #paint() {
     const [plot, { low, high, levels }] = [this.#plot, this.#frame];
     const hertz = low * (high / low) ** ((levels.indexOf(this.#loudest) + 0.5) / levels.length);
-    const reading = this.#loudest > FLOOR_DB ? `${showValue(Math.round(this.#loudest), "dB")} near ${showValue(hertz, "Hz", 2)}` : "";
+    const reading =
+      this.#loudest > FLOOR_DB ? `${showValue(Math.round(this.#loudest), "dB")} near ${showValue(hertz, "Hz", 2)}` : "";
     const across = frequencyTicks(this.#frame, [50, 100, 200, 500, 1000, 2000, 5000, 10_000]);
     const up = [0, -24, -48, -72, FLOOR_DB].map((level) => ({ at: heightOf(level), label: showValue(level, "none") }));
     plot.axes("Spectrum, dB by Hz", reading, across, up);

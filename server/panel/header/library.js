@@ -43,7 +43,13 @@ export function startLibrary(session) {
   /** The file that this page last loaded or saved, and the `name` inside it, by which a later load is noticed. */
   let home = { file: "", title: /** @type {string | undefined} */ (undefined) };
   const homeFile = () => (home.title === session.mirror.patch.name ? home.file : "");
-  const fileName = () => homeFile() || (session.mirror.patch.name ?? "").toLowerCase().match(/[\p{L}\p{N}]+/gu)?.join("-") || "untitled";
+  const fileName = () =>
+    homeFile() ||
+    (session.mirror.patch.name ?? "")
+      .toLowerCase()
+      .match(/[\p{L}\p{N}]+/gu)
+      ?.join("-") ||
+    "untitled";
   /** @param {string} file */
   const remember = async (file) => void (home = { file, title: (await session.editing.call("patch.get")).patch.name });
   /** @param {{name?: string, patch?: unknown}} params */
@@ -57,7 +63,8 @@ export function startLibrary(session) {
     const [name, submit] = [textInput("Save as", { value: fileName() }), html("button", { class: "primary" })];
     const warn = () => {
       const typed = name.value.trim().replace(/\.json$/i, "");
-      submit.textContent = typed !== homeFile() && patches.some((entry) => !entry.builtin && entry.name === typed) ? "Replace" : "Save";
+      submit.textContent =
+        typed !== homeFile() && patches.some((entry) => !entry.builtin && entry.name === typed) ? "Replace" : "Save";
     };
     name.addEventListener("input", warn);
     warn();
@@ -82,7 +89,12 @@ export function startLibrary(session) {
     const chooser = html("input", { type: "file", accept: ".json,.jsonc,application/json", hidden: true });
     chooser.addEventListener("change", () => {
       const file = chooser.files?.[0];
-      if (file) menu.finish(textOf(file).then((patch) => load({ patch })).finally(() => (chooser.value = "")));
+      if (file)
+        menu.finish(
+          textOf(file)
+            .then((patch) => load({ patch }))
+            .finally(() => (chooser.value = "")),
+        );
     });
     menu.open(
       ...searchList("Search patches", entries),

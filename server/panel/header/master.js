@@ -34,9 +34,12 @@ export function startMaster(session) {
         if (!first) throw new Error("the patch has no `output` module");
         const offsets = others.map((output) => valueOf(output, param) - valueOf(first, param));
         const level = (await session.set(volumeOf(first.id), value)).value;
-        await Promise.all(others.map(({ id }, index) => session.set(volumeOf(id), clamp(level + offsets[index], param.min, param.max))));
+        await Promise.all(
+          others.map(({ id }, index) => session.set(volumeOf(id), clamp(level + offsets[index], param.min, param.max))),
+        );
       },
-      openMenu: ({ element }) => openValueMenu(binding, element, outputs().map(({ id }) => ({ session, end: volumeOf(id) }))[0]),
+      openMenu: ({ element }) =>
+        openValueMenu(binding, element, outputs().map(({ id }) => ({ session, end: volumeOf(id) }))[0]),
     };
     const made = new Knob(binding);
     byId("master").append(made.element);

@@ -26,5 +26,7 @@ export function startRecorder(session) {
     const { file, seconds } = await session.command("record.stop");
     inform(`Recorded ${clock(seconds)} to \`${file}\``, button);
   };
-  button.addEventListener("click", () => attempt(session.status?.recording ? stop() : session.command("record.start"), button));
+  button.addEventListener("click", () =>
+    attempt(session.status?.recording ? stop() : session.command("record.start"), button),
+  );
 }

@@ -42,7 +42,10 @@ export function membersOf({ info, spec }) {
 
 /** @param {unknown} comment A patch may hold any JSON there. */
 export function commentText(comment) {
-  return [comment ?? []].flat().map((part) => (typeof part === "string" ? part : JSON.stringify(part))).join(" ");
+  return [comment ?? []]
+    .flat()
+    .map((part) => (typeof part === "string" ? part : JSON.stringify(part)))
+    .join(" ");
 }
 
 export class Mirror {

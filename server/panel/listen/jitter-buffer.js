@@ -61,7 +61,8 @@ export class JitterBuffer {
       const isDry = this.#written - this.#read < fadeFrames;
       const isOpen = this.#isPlaying && !isDry && this.#skip === 0;
       this.#gain = clamp(this.#gain + (isOpen ? fadeStep : -fadeStep), 0, 1);
-      for (let channel = 0; channel < 2; channel++) outputs[channel][frame] = this.#gain * this.#sample(this.#channels[channel]);
+      for (let channel = 0; channel < 2; channel++)
+        outputs[channel][frame] = this.#gain * this.#sample(this.#channels[channel]);
       if (this.#gain > 0) this.#read += step;
       else if (this.#isPlaying) this.#mend(isDry);
     }

@@ -29,7 +29,8 @@ async function playByWorklet(context) {
 function playByScript(context) {
   const buffer = new JitterBuffer(context.sampleRate);
   const node = context.createScriptProcessor(FALLBACK_BLOCK, 0, 2);
-  node.onaudioprocess = ({ outputBuffer }) => buffer.pull([outputBuffer.getChannelData(0), outputBuffer.getChannelData(1)]);
+  node.onaudioprocess = ({ outputBuffer }) =>
+    buffer.pull([outputBuffer.getChannelData(0), outputBuffer.getChannelData(1)]);
   node.connect(context.destination);
   // Safari collects a node that nothing refers to, even while it plays.
   context.addEventListener("statechange", () => context.state === "closed" && node.disconnect());
@@ -82,7 +83,12 @@ export function startListening(session) {
     const play = push ?? playByScript(context);
     /** @param {Error} why */
     const ended = (why) => attempt(Promise.reject(why), button).then(stop);
-    unsubscribe = session.watching.subscribe("audio", {}, (frame) => play(decode(frame.data), frame.sample_rate), ended);
+    unsubscribe = session.watching.subscribe(
+      "audio",
+      {},
+      (frame) => play(decode(frame.data), frame.sample_rate),
+      ended,
+    );
   };
   button.addEventListener("click", async () => (playing ? stop() : (await attempt(start(), button)) || stop()));
   // A tablet suspends sound for a call or a locked screen, and resumes it only at a touch.

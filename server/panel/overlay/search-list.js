@@ -23,7 +23,12 @@ function score(entry, search) {
  */
 export function searchList(label, entries) {
   const list = html("div", { id: "search-results", class: "results", role: "listbox", "aria-label": "Results" });
-  const box = textInput(label, { placeholder: label, role: "combobox", "aria-controls": list.id, "aria-expanded": "true" });
+  const box = textInput(label, {
+    placeholder: label,
+    role: "combobox",
+    "aria-controls": list.id,
+    "aria-expanded": "true",
+  });
   /** @type {HTMLElement[]} */
   let options = [];
   let active = 0;
@@ -41,7 +46,14 @@ export function searchList(label, entries) {
     options = found.map(({ name, group, about, choose }, index) =>
       html(
         "div",
-        { id: `result-${index}`, role: "option", "aria-label": name, "data-family": group, title: about, click: choose },
+        {
+          id: `result-${index}`,
+          role: "option",
+          "aria-label": name,
+          "data-family": group,
+          title: about,
+          click: choose,
+        },
         html("b", {}, name),
         html("span", {}, about.replaceAll("`", "")),
         html("small", {}, group),
@@ -54,7 +66,8 @@ export function searchList(label, entries) {
   box.addEventListener("input", narrow);
   box.addEventListener("keydown", (event) => {
     if (event.key === "Enter") options[active]?.click();
-    else if (event.key === "ArrowDown" || event.key === "ArrowUp") activate(active + (event.key === "ArrowUp" ? -1 : 1));
+    else if (event.key === "ArrowDown" || event.key === "ArrowUp")
+      activate(active + (event.key === "ArrowUp" ? -1 : 1));
     else return;
     event.preventDefault();
     options[active]?.scrollIntoView({ block: "nearest" });

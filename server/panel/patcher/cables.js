@@ -2,21 +2,17 @@
 
 import { byId, dress, svg } from "../dom.js";
 import { membersOf } from "../link/mirror.js";
+import { route } from "./route.js";
 
 /** @import { Mirror } from "../link/mirror.js" */
-/** @import { End, Point } from "../types.js" */
+/** @import { End } from "../types.js" */
 /** @import { Card } from "./card.js" */
 /** @typedef {{from: End, to: End, element: SVGGElement, raised?: SVGGElement}} Drawn */
 
-/**
- * @param {Point} from
- * @param {Point} to
- */
-export function pathBetween(from, to) {
-  const [across, up] = [to.x - from.x, Math.abs(to.y - from.y)];
-  const lead = across > 0 ? Math.max(across / 2, Math.min(up / 4, 44)) : Math.min(70 - across / 3, 220);
-  return `M${from.x} ${from.y}C${from.x + lead} ${from.y} ${to.x - lead} ${to.y} ${to.x} ${to.y}`;
-}
+/** In pixels from the middle of a gap between cards. A module's upper outputs take the upper one. */
+const LANES = [-5.5, 0, 5.5];
+/** In a larger patch, cables go straight: looking for a way round would take too long. */
+const MOST_OBSTACLES = 400;
 
 /**
  * Each chain, joined to its first member, and each member to the next.
@@ -62,7 +58,11 @@ export class Cables {
     }
     for (const [key, { from, to }] of wanted) {
       if (this.#drawn.has(key)) continue;
-      const element = svg("g", { "data-cable": key }, ...["grip", "wire", "core"].map((part) => svg("path", { class: part })));
+      const element = svg(
+        "g",
+        { "data-cable": key },
+        ...["grip", "wire", "core"].map((part) => svg("path", { class: part })),
+      );
       this.#drawn.set(key, { from, to, element: this.#layer.appendChild(element) });
     }
     this.restyle();
@@ -76,16 +76,24 @@ export class Cables {
       const { role, isPerVoice, isStereo } = this.#mirror.signalAt(from);
       const kind = this.#mirror.cables.has(key) ? "cable" : "chain-link";
       const look = [kind, role, isPerVoice && "voices", isStereo && "stereo"].filter(Boolean).join(" ");
-      for (const group of [element, raised]) if (group && group.getAttribute("class") !== look) dress(group, { class: look });
+      for (const group of [element, raised])
+        if (group && group.getAttribute("class") !== look) dress(group, { class: look });
     }
   }
 
   /** @param {string} [module] Only this module's cables need it. */
   redraw(module) {
+    const obstacles = this.#cards.size > MOST_OBSTACLES ? [] : [...this.#cards.values()].map((card) => card.box);
     for (const { from, to, element, raised } of this.#drawn.values()) {
       if (module && from.module !== module && to.module !== module) continue;
-      const [start, end] = [this.#cards.get(from.module)?.jack("outputs", from.port), this.#cards.get(to.module)?.jack("inputs", to.port)];
-      const d = start && end && pathBetween(start, end);
+      const [source, target] = [this.#cards.get(from.module), this.#cards.get(to.module)];
+      if (!source || !target) continue;
+      const { outputs } = source.face;
+      const lane =
+        LANES[
+          Math.floor((LANES.length * (outputs.findIndex(({ name }) => name === from.port) + 0.5)) / outputs.length)
+        ];
+      const d = route(source.jack("outputs", from.port), target.jack("inputs", to.port), obstacles, lane);
       if (element.firstElementChild?.getAttribute("d") === d) continue;
       for (const path of [...element.children, ...(raised?.children ?? [])]) dress(path, { d });
     }

@@ -124,7 +124,11 @@ export class Card {
     const bypass = iconButton("power", `Bypass ${this.id}`, () => attempt(flip(), bypass));
     const warning = iconButton("warning", `Warning about ${this.id}`, () => inform(this.#warnings(), warning));
     warning.classList.add("warning");
-    this.header.append(warning, bypass, iconButton("menu", `Menu of ${this.id}`, () => this.#actions.openMenu(this)));
+    this.header.append(
+      warning,
+      bypass,
+      iconButton("menu", `Menu of ${this.id}`, () => this.#actions.openMenu(this)),
+    );
     return { bypass, warning };
   }
 
@@ -132,9 +136,13 @@ export class Card {
     const { inputs, outputs, controls, curve, fold } = this.face;
     const focused = /** @type {HTMLElement} */ (document.activeElement);
     const hadFocus = this.#body.contains(focused);
-    const parts = [...inputs.map((port) => this.#jack("input", port)), ...outputs.map((port) => this.#jack("output", port))];
+    const parts = [
+      ...inputs.map((port) => this.#jack("input", port)),
+      ...outputs.map((port) => this.#jack("output", port)),
+    ];
     if (curve) {
-      if (!this.#curve || this.#curveWidth !== curve.box.width) this.#curve = new Curve(this.#session.watching, this.id, curve);
+      if (!this.#curve || this.#curveWidth !== curve.box.width)
+        this.#curve = new Curve(this.#session.watching, this.id, curve);
       this.#curveWidth = curve.box.width;
       parts.push(place(this.#curve.element, curve.box));
     }
@@ -144,9 +152,15 @@ export class Card {
       parts.push(place(control.element, box));
     }
     if (fold) {
-      const names = { class: "fold quiet", "aria-label": `All controls of ${this.id}`, "aria-expanded": String(!fold.hidden) };
+      const names = {
+        class: "fold quiet",
+        "aria-label": `All controls of ${this.id}`,
+        "aria-expanded": String(!fold.hidden),
+      };
       const content = fold.hidden ? [`${fold.hidden} more`, icon("down")] : [icon("up")];
-      parts.push(place(html("button", { ...names, click: () => this.#actions.toggleFold(this) }, ...content), fold.box));
+      parts.push(
+        place(html("button", { ...names, click: () => this.#actions.toggleFold(this) }, ...content), fold.box),
+      );
     }
     this.#body.replaceChildren(...parts);
     if (!hadFocus) return;
@@ -163,7 +177,12 @@ export class Card {
   #jack(side, { name, help, role, y, isKnob }) {
     const port = `${this.id}.${name}`;
     const names = { "aria-label": `${port} ${side}`, title: help.replaceAll("`", ""), [`data-${side}`]: port };
-    const jack = html("button", { class: `jack ${side} ${role}${isKnob ? " of-knob" : ""}`, ...names }, html("i"), name);
+    const jack = html(
+      "button",
+      { class: `jack ${side} ${role}${isKnob ? " of-knob" : ""}`, ...names },
+      html("i"),
+      name,
+    );
     Object.assign(jack.style, { top: `${y - ROW / 2}px`, height: `${ROW}px` });
     return jack;
   }

@@ -27,7 +27,13 @@ const SCALES = {
     const top = Math.max(12, ...y);
     /** @type {(x: number, y: number) => number[]} */
     const at = (x, y) => [logPosition(x, 20, 20_000), (y + 42) / (top + 42)];
-    return { at, across: [100, 1000, 10_000].map((hertz) => at(hertz, 0)[0]), up: [at(20, 0)[1]], base: -1, caption: "" };
+    return {
+      at,
+      across: [100, 1000, 10_000].map((hertz) => at(hertz, 0)[0]),
+      up: [at(20, 0)[1]],
+      base: -1,
+      caption: "",
+    };
   },
   transfer: ({ y }) => {
     const top = Math.max(1, ...y.map(Math.abs));
@@ -52,7 +58,12 @@ export class Curve {
    */
   constructor(connection, id, { kind, box }) {
     const graph = svg("svg", { viewBox: `0 0 ${box.width} ${box.height}` }, this.#guides, this.#area, this.#line);
-    this.element = html("div", { class: "curve", role: "img", "aria-label": `${id}: ${NAMES[kind]}` }, graph, this.#caption);
+    this.element = html(
+      "div",
+      { class: "curve", role: "img", "aria-label": `${id}: ${NAMES[kind]}` },
+      graph,
+      this.#caption,
+    );
     this.#measure = new Latest(async () => {
       const response = await connection.call("module.response", { id, kind }).catch(() => undefined);
       if (response) this.#draw(response, kind, box);

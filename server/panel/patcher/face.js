@@ -9,11 +9,12 @@ import { membersOf } from "../link/mirror.js";
 export const HEADER = 28;
 export const ROW = 20;
 const MARGIN = 5;
-const DIAL = { width: 53, height: 60 };
+const DIAL = { width: 53, height: 62 };
 const SETTING_WIDTH = 118;
 const CURVE_HEIGHT = 44;
 const FOLD_HEIGHT = 14;
-const LEAST_WIDTH = { plain: 136, withSettings: 184, withText: 222 };
+const LEAST_WIDTH = { plain: 124, withSettings: 178, withText: 222 };
+const TITLE = { fixed: 66, idLetter: 8, typeLetter: 6 };
 /** A module with more dials or inputs than `most` shows `kept` of them, and any others that are in use. */
 const FOLDING = { dials: { most: 6, kept: 4 }, inputs: { most: 5, kept: 3 } };
 
@@ -70,12 +71,16 @@ function blockHeight(module, param) {
  * @returns {Face}
  */
 export function faceOf(module, cabled, mapped, isUnfolded) {
-  const { info, spec } = module;
+  const { id, info, spec } = module;
   /** @param {{name: string}} part */
   const isUsed = ({ name }) => cabled.has(name) || mapped.has(name) || spec[name] !== undefined;
   /** @param {ParamInfo["kind"][]} kinds */
   const ofKind = (...kinds) => info.params.filter((param) => kinds.includes(param.kind));
-  const all = { dials: ofKind("number", "integer"), ports: info.inputs, blocks: ofKind("text", "file", "data", "modules") };
+  const all = {
+    dials: ofKind("number", "integer"),
+    ports: info.inputs,
+    blocks: ofKind("text", "file", "data", "modules"),
+  };
   const few = {
     dials: folded(all.dials, FOLDING.dials, isUsed),
     ports: folded(all.ports, FOLDING.inputs, isUsed),
@@ -86,13 +91,16 @@ export function faceOf(module, cabled, mapped, isUnfolded) {
 
   const columns = dials.length <= 5 ? dials.length : Math.ceil(dials.length / Math.ceil(dials.length / 5));
   const least = LEAST_WIDTH[blocks.length > 0 ? "withText" : settings.length > 0 ? "withSettings" : "plain"];
-  const width = Math.max(columns * DIAL.width + 2 * MARGIN, least);
+  const title = TITLE.fixed + TITLE.idLetter * id.length + (id === info.type ? 0 : TITLE.typeLetter * info.type.length);
+  const width = Math.max(columns * DIAL.width + 2 * MARGIN, least, Math.min(title, LEAST_WIDTH.withText));
   const inner = width - 2 * MARGIN;
 
   /** @param {number} row */
   const middleOf = (row) => HEADER + MARGIN + (row + 0.5) * ROW;
   /** @type {(PortInfo & {isKnob: boolean})[]} */
-  const knobPorts = dials.filter(({ name }) => cabled.has(name)).map(({ name, help }) => ({ name, help, role: "control", isKnob: true }));
+  const knobPorts = dials
+    .filter(({ name }) => cabled.has(name))
+    .map(({ name, help }) => ({ name, help, role: "control", isKnob: true }));
   const inputs = [...ports, ...knobPorts].map((port, row) => ({ ...port, y: middleOf(row) }));
   const outputs = info.outputs.map((port, row) => ({ ...port, y: middleOf(row) }));
 
@@ -113,7 +121,10 @@ export function faceOf(module, cabled, mapped, isUnfolded) {
   controls.push(...blocks.map((param) => ({ param, box: band(blockHeight(module, param)) })));
   dials.forEach((param, index) => {
     const cell = inner / columns;
-    const corner = { x: MARGIN + (index % columns) * cell + (cell - DIAL.width) / 2, y: y + 3 + Math.floor(index / columns) * DIAL.height };
+    const corner = {
+      x: MARGIN + (index % columns) * cell + (cell - DIAL.width) / 2,
+      y: y + 3 + Math.floor(index / columns) * DIAL.height,
+    };
     controls.push({ param, box: { ...corner, ...DIAL } });
   });
   if (dials.length > 0) y += 2 + Math.ceil(dials.length / columns) * DIAL.height;

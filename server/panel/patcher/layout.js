@@ -3,7 +3,7 @@
 /** @import { Box } from "../types.js" */
 /** @typedef {Box & {sources: Node[], targets: Node[], rank: number}} Node */
 
-export const GAP = { x: 52, y: 22 };
+export const GAP = { x: 48, y: 24 };
 /** The patcher's usual width over its height. A column that would make the patch much taller is split. */
 const ASPECT = 2.3;
 const SWEEPS = 4;
@@ -61,7 +61,10 @@ function columnsOf(nodes) {
 function settle(column, neighbours) {
   const wishes = column.map((node) => {
     const others = neighbours(node);
-    return { node, y: others.length > 0 ? others.reduce((sum, other) => sum + middle(other), 0) / others.length : middle(node) };
+    return {
+      node,
+      y: others.length > 0 ? others.reduce((sum, other) => sum + middle(other), 0) / others.length : middle(node),
+    };
   });
   wishes.sort((a, b) => a.y - b.y);
   // Nodes that would overlap form a stack, which sits where its members want it on average.
@@ -109,7 +112,8 @@ function align(columns) {
 export function layOut(sizes, links) {
   /** @type {Map<string, Node>} */
   const nodes = new Map();
-  for (const [id, { width, height }] of sizes) nodes.set(id, { x: 0, y: 0, width, height, sources: [], targets: [], rank: -1 });
+  for (const [id, { width, height }] of sizes)
+    nodes.set(id, { x: 0, y: 0, width, height, sources: [], targets: [], rank: -1 });
   for (const [from, to] of links.map((link) => link.map((id) => nodes.get(id)))) {
     if (!from || !to || from === to || from.targets.includes(to)) continue;
     from.targets.push(to);

@@ -27,15 +27,22 @@ export function openModuleMenu(patcher, card) {
   const comment = textInput("Comment", { value: commentText(spec.comment), placeholder: "A comment" });
   const voicings = VOICINGS.map(([text, poly]) => html("option", { selected: poly === (spec.poly ?? null) }, text));
   const voicing = html("select", { "aria-label": "Voicing" }, ...voicings);
-  voicing.addEventListener("change", () => menu.finish(session.set({ module: id, port: "poly" }, VOICINGS[voicing.selectedIndex][1])));
+  voicing.addEventListener("change", () =>
+    menu.finish(session.set({ module: id, port: "poly" }, VOICINGS[voicing.selectedIndex][1])),
+  );
   const copy = async () => void patcher.add({ ...card.module.spec, ui: null }, card.header, { near: card.box });
 
   menu.open(
     html("h2", {}, info.type),
     html("p", { class: "hint" }, ...prose(info.help)),
     menu.form(() => session.edit([{ op: "rename", id, to: name.value.trim() }]), name, html("button", {}, "Rename")),
-    menu.form(() => session.set({ module: id, port: "comment" }, comment.value || null), comment, html("button", {}, "Keep")),
-    ["inferred", "shared"].includes(info.voicing) && html("label", { class: "row" }, html("span", {}, "Voicing"), voicing),
+    menu.form(
+      () => session.set({ module: id, port: "comment" }, comment.value || null),
+      comment,
+      html("button", {}, "Keep"),
+    ),
+    ["inferred", "shared"].includes(info.voicing) &&
+      html("label", { class: "row" }, html("span", {}, "Voicing"), voicing),
     html(
       "div",
       { class: "row" },

@@ -60,7 +60,8 @@ export class Patcher {
     mirror.replaced.listen((cause) => {
       const kept = [...mirror.modules.keys()].filter((id) => this.cards.has(id)).length;
       // A patch that is mostly new is shown whole. Saving a watched file is a load too, and keeps the view.
-      if (kept < mirror.modules.size / 2 || (cause === "load" && kept < mirror.modules.size)) this.viewport.isFitted = true;
+      if (kept < mirror.modules.size / 2 || (cause === "load" && kept < mirror.modules.size))
+        this.viewport.isFitted = true;
       this.#update();
     });
     mirror.turned.listen(({ module, port }) => this.cards.get(module)?.showTurn(port));
@@ -153,7 +154,8 @@ export class Patcher {
     const mapped = portsByModule((mirror.patch.mappings ?? []).map(({ to }) => endNamed(to ?? "")));
     /** @type {Map<string, Face>} */
     const faces = new Map();
-    for (const [id, module] of mirror.modules) faces.set(id, faceOf(module, cabled(id), mapped(id), this.#unfolded.has(id)));
+    for (const [id, module] of mirror.modules)
+      faces.set(id, faceOf(module, cabled(id), mapped(id), this.#unfolded.has(id)));
     const links = cables.map(({ from, to }) => /** @type {[string, string]} */ ([from.module, to.module]));
     const boxes = placeAll(mirror.modules, faces, [...links, ...chainLinks(mirror)]);
 

@@ -17,7 +17,8 @@ export function openPicker(patcher, anchor, { needs = [], ...arrival } = {}) {
   const types = [...patcher.session.mirror.catalog.values()];
   const families = types.map(({ family }) => family);
   /** @param {ModuleInfo} info */
-  const fits = ({ inputs, outputs }) => needs.every((need) => [...inputs, ...outputs].some(({ name }) => name === need));
+  const fits = ({ inputs, outputs }) =>
+    needs.every((need) => [...inputs, ...outputs].some(({ name }) => name === need));
   const entries = types
     .filter(fits)
     .sort((a, b) => families.indexOf(a.family) - families.indexOf(b.family))

@@ -56,7 +56,7 @@ export function freeSpot(wish, others) {
   /** @param {(obstacle: Box) => number} past */
   const slide = (past) => {
     const box = { ...wish };
-    for (let hit; (hit = others.find((other) => overlap(box, other, GAP.y - 1))); ) box.y = past(hit);
+    for (let hit; (hit = others.find((other) => overlap(box, other, GAP.y - 1)));) box.y = past(hit);
     return box;
   };
   const [down, up] = [slide((hit) => hit.y + hit.height + GAP.y), slide((hit) => hit.y - wish.height - GAP.y)];

@@ -10,6 +10,8 @@ import { openPicker } from "./picker.js";
 /** @import { Card } from "./card.js" */
 /** @import { Patcher } from "./patcher.js" */
 
+/** The parts of a card by which it is not taken hold of. */
+const CONTROLS = "button, select, textarea, label, li, .knob";
 const ZOOM_STEP = 1.3;
 /** In pixels, for an arrow key. */
 const STEP = { card: 12, view: 60 };
@@ -78,7 +80,7 @@ function followPointer(patcher) {
     const cable = session.mirror.cables.get(closest(press.target, ".cable")?.dataset.cable ?? "");
     if (press.button !== 0) return;
     if (cable) followDrag(press, { move() {}, end: (_, outcome) => outcome === "tapped" && cableBar.choose(cable) });
-    if (!card || closest(press.target, "button, select, textarea, label, li, .knob")) return;
+    if (!card || closest(press.target, CONTROLS)) return;
     const [grip, corner] = [viewport.toWorld(pointOf(press)), card.box];
     followDrag(press, {
       move: (event) => {
@@ -91,8 +93,9 @@ function followPointer(patcher) {
   });
   element.addEventListener("dblclick", (event) => {
     const card = cardAt(patcher, event.target);
-    if (card && viewport.isFar) zoomTo(patcher, card);
-    if (!closest(event.target, ".card, .cable")) openPicker(patcher, pointOf(event), { at: viewport.toWorld(pointOf(event)) });
+    if (card && !closest(event.target, CONTROLS)) zoomTo(patcher, card);
+    if (!closest(event.target, ".card, .cable"))
+      openPicker(patcher, pointOf(event), { at: viewport.toWorld(pointOf(event)) });
   });
   element.addEventListener("contextmenu", (event) => {
     const card = cardAt(patcher, event.target);
@@ -100,7 +103,9 @@ function followPointer(patcher) {
     event.preventDefault();
     openModuleMenu(patcher, card);
   });
-  element.addEventListener("pointerover", (event) => cables.attend({ module: closest(event.target, ".title") ? cardAt(patcher, event.target)?.id : undefined }));
+  element.addEventListener("pointerover", (event) =>
+    cables.attend({ module: closest(event.target, ".title") ? cardAt(patcher, event.target)?.id : undefined }),
+  );
   element.addEventListener("pointerleave", () => cables.attend({ module: undefined }));
 }
 

@@ -118,7 +118,8 @@ export class Viewport {
     event.preventDefault();
     const pixels = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30;
     // A pinch on a trackpad arrives as the wheel with Ctrl held.
-    if (event.ctrlKey || event.metaKey) this.zoomBy(2 ** clamp((-event.deltaY * pixels) / 80, -0.3, 0.3), pointOf(event));
+    if (event.ctrlKey || event.metaKey)
+      this.zoomBy(2 ** clamp((-event.deltaY * pixels) / 80, -0.3, 0.3), pointOf(event));
     else this.panBy(-event.deltaX * pixels, -event.deltaY * pixels);
   }
 

@@ -6,8 +6,8 @@ import { cableKey, endNamed } from "../link/mirror.js";
 import { attempt } from "../overlay/notice.js";
 import { usualAmount } from "./amount.js";
 import { endsOf } from "./cable-bar.js";
-import { pathBetween } from "./cables.js";
 import { openPicker } from "./picker.js";
+import { route } from "./route.js";
 
 /** @import { Anchor } from "../overlay/float.js" */
 /** @import { Cable, Edit, End, Point } from "../types.js" */
@@ -61,7 +61,7 @@ export class Wiring {
     const jack = this.#patcher.cards.get(end.module)?.jack(seeks === "input" ? "outputs" : "inputs", end.port);
     if (!jack) return void this.cancel();
     const tip = point ?? { x: jack.x + (seeks === "input" ? 30 : -30), y: jack.y };
-    dress(this.#wire, { d: seeks === "input" ? pathBetween(jack, tip) : pathBetween(tip, jack) });
+    dress(this.#wire, { d: seeks === "input" ? route(jack, tip) : route(tip, jack) });
   }
 
   /** @param {Point} point In the window. */

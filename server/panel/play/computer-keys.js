@@ -21,7 +21,9 @@ export function startComputerKeys(notes, piano) {
   // Only some browsers say what is printed on the keys.
   /** @type {Promise<Map<string, string>> | undefined} */
   const layout = Reflect.get(navigator, "keyboard")?.getLayoutMap();
-  layout?.then((map) => piano.label(CODES.map((code, step) => map.get(code)?.toUpperCase() ?? LETTERS[step]))).catch(() => {});
+  layout
+    ?.then((map) => piano.label(CODES.map((code, step) => map.get(code)?.toUpperCase() ?? LETTERS[step])))
+    .catch(() => {});
 
   /** @param {KeyboardEvent} event */
   const press = (event) => {

@@ -21,12 +21,22 @@ const KEY_STEPS = { ArrowUp: 1, ArrowRight: 1, ArrowDown: -1, ArrowLeft: -1 };
  * @param {(value: number) => number[]} wheel.message
  */
 function wheel(notes, { label, name, most, rest, message }) {
-  const element = html("div", { class: "wheel", role: "slider", tabindex: 0, "aria-label": label }, html("i"), html("span", {}, name));
+  const element = html(
+    "div",
+    { class: "wheel", role: "slider", tabindex: 0, "aria-label": label },
+    html("i"),
+    html("span", {}, name),
+  );
   let value = rest ?? 0;
   /** What the server has, so that a bend whose release was lost with the connection is put right afterwards. */
   let sent = value;
   /** @type {Latest<number>} */
-  const sender = new Latest((next) => notes.send(message(next)).then(() => (sent = next), () => {}));
+  const sender = new Latest((next) =>
+    notes.send(message(next)).then(
+      () => (sent = next),
+      () => {},
+    ),
+  );
   /** @param {number} next */
   const set = (next) => {
     value = Math.round(clamp(next, 0, most));
@@ -58,7 +68,13 @@ function wheel(notes, { label, name, most, rest, message }) {
 /** @param {Notes} notes */
 export function startWheels(notes) {
   byId("wheels").append(
-    wheel(notes, { label: "Pitch bend", name: "bend", most: BEND.most, rest: BEND.centre, message: (value) => [0xe0, value & 0x7f, value >> 7] }),
+    wheel(notes, {
+      label: "Pitch bend",
+      name: "bend",
+      most: BEND.most,
+      rest: BEND.centre,
+      message: (value) => [0xe0, value & 0x7f, value >> 7],
+    }),
     wheel(notes, { label: "Mod wheel", name: "mod", most: 127, message: (value) => [0xb0, 1, value] }),
   );
 }
