@@ -137,8 +137,9 @@ export class Panel {
       const along = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8].map((part) =>
         path.getPointAtLength(part * path.getTotalLength()),
       );
-      const points = along.map((point) => point.matrixTransform(path.getScreenCTM()).toJSON());
-      return points.find(({ x, y }) => cable.contains(document.elementFromPoint(x, y)));
+      const points = along.map((point) => point.matrixTransform(path.getScreenCTM()));
+      const { x, y } = points.find(({ x, y }) => cable.contains(document.elementFromPoint(x, y)));
+      return { x, y };
     });
     await this.page.mouse.click(x, y);
   }

@@ -17,6 +17,8 @@ const FINE = 0.1;
 const FINE_DISTANCE = 90;
 /** A value that costs a compile and an undo step is sent once the hand has rested this long. */
 const REST_MS = 150;
+/** Once the hand has gone, the patch is given this long to show its last move, and then has the last word. */
+const SETTLE_MS = 500;
 const SWEEP = 1.5 * Math.PI;
 
 /** @type {Record<string, number | undefined>} */
@@ -60,6 +62,7 @@ export class Knob {
   #value = 0;
   #isHeld = false;
   #resting = 0;
+  #settling = 0;
 
   /** @param {Binding} binding */
   constructor(binding) {
@@ -90,6 +93,7 @@ export class Knob {
     /** @type {Latest<number | null>} */
     this.sender = new Latest(
       async (value) => (await attempt(binding.write(value), this.element)) || this.#show(binding.read()),
+      () => this.#settle(),
     );
     this.refresh();
   }
@@ -129,6 +133,11 @@ export class Knob {
     this.sender.offer(value);
   }
 
+  #settle() {
+    clearTimeout(this.#settling);
+    this.#settling = setTimeout(() => this.refresh(), SETTLE_MS);
+  }
+
   #reset() {
     this.#show(this.binding.param.default);
     this.#send(null);
@@ -149,8 +158,8 @@ export class Knob {
       end: (_, outcome) => {
         if (this.#resting) this.#send(this.#value);
         this.#hold(false);
+        this.#settle();
         if (outcome !== "tapped") return;
-        this.refresh();
         if (press.pointerType !== "mouse" || closest(press.target, ".readout")) this.binding.openMenu(this);
       },
     });

@@ -35,7 +35,7 @@ function sourceName(mapping) {
 export function openValueMenu({ label, param, read, write }, anchor, learnable) {
   const menu = new Popover(label, anchor);
   const value = read();
-  const isNumber = param.kind === "number" && param.unit !== "octaves";
+  const isNumber = param.kind === "number";
   const box = textInput("Value", { value: isNumber ? showValue(Number(value), param.unit, 6) : String(value) });
   const range =
     param.unit && learnable ? ` (${showValue(param.min, param.unit)} to ${showValue(param.max, param.unit)})` : "";

@@ -8,7 +8,7 @@ import { searchList } from "../overlay/search-list.js";
 /** @import { Session } from "../link/session.js" */
 /** @typedef {{name: string, builtin: boolean, comment?: string}} PatchEntry */
 
-/** The server's limit, past which it would close the connection rather than answer. */
+/** The server's limit. A far larger file, chosen by mistake, would hang the page before it was refused. */
 const MOST_BYTES = 4 << 20;
 
 /**

@@ -140,8 +140,10 @@ export class Connection {
     const stream = this.#running.get(params?.subscription);
     if (stream && params.result?.ended) this.#end(stream, new Refusal({ message: params.result.ended }));
     else if (stream && params.result) stream.receive(params.result);
-    const call = this.#calls.get(id);
-    this.#calls.delete(id);
+    // A request that was too big to be read is answered with no id. It is the oldest, since calls go in order.
+    const answered = error && id === null ? this.#calls.keys().next().value : id;
+    const call = this.#calls.get(answered);
+    this.#calls.delete(answered);
     if (error) call?.reject(new Refusal(error));
     else call?.resolve(result);
   }

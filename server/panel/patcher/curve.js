@@ -57,7 +57,13 @@ export class Curve {
    * @param {{kind: CurveKind, box: Box}} place
    */
   constructor(connection, id, { kind, box }) {
-    const graph = svg("svg", { viewBox: `0 0 ${box.width} ${box.height}` }, this.#guides, this.#area, this.#line);
+    const graph = svg(
+      "svg",
+      { viewBox: `0 0 ${box.width} ${box.height}`, "aria-hidden": "true" },
+      this.#guides,
+      this.#area,
+      this.#line,
+    );
     this.element = html(
       "div",
       { class: "curve", role: "img", "aria-label": `${id}: ${NAMES[kind]}` },
