@@ -1,14 +1,15 @@
 //! JSON-RPC over a WebSocket that is opened when it is first needed, and again after it was lost.
 
 use std::io::{self, ErrorKind};
-use std::net::{TcpStream, ToSocketAddrs};
+use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tonewire_protocol::rpc::DEFAULT_PORT;
 use tonewire_protocol::{Code, Problem, quote};
-use tungstenite::{Message, WebSocket};
+use tungstenite::http::StatusCode;
+use tungstenite::{ClientRequestBuilder, HandshakeError, Message, WebSocket};
 
 use crate::failure::Failure;
 use crate::interrupt;
@@ -19,15 +20,18 @@ const REPLY_TIMEOUT: Duration = Duration::from_secs(30);
 pub(crate) struct Connection {
     /// A host and a port.
     server: String,
+    token: Option<String>,
     socket: Option<WebSocket<TcpStream>>,
     last_id: u64,
 }
 
 impl Connection {
-    /// Takes `host:port`, either of the two alone, or the URL that the server prints.
+    /// Takes `host:port`, either of the two alone, or a URL that the server prints, which may have the token in it.
     pub(crate) fn new(server: &str) -> Self {
-        let server =
-            server.split_once("://").map_or(server, |(_, rest)| rest).trim_end_matches("/rpc").trim_end_matches('/');
+        let (server, query) = server.trim().split_once('?').unwrap_or((server.trim(), ""));
+        let token = query.split(['&', '#']).find_map(|pair| pair.strip_prefix("token=")).map(str::to_owned);
+        let server = server.split_once("://").map_or(server, |(_, rest)| rest);
+        let server = server.split_once('/').map_or(server, |(host, _)| host);
         let server = match server.rsplit_once(':') {
             _ if server.trim_start_matches(':').parse::<u16>().is_ok() && !server.starts_with("::") => {
                 format!("127.0.0.1:{}", server.trim_start_matches(':'))
@@ -36,11 +40,17 @@ impl Connection {
             Some(_) if !server.starts_with('[') => format!("[{server}]:{DEFAULT_PORT}"),
             _ => format!("{server}:{DEFAULT_PORT}"),
         };
-        Self { server, socket: None, last_id: 0 }
+        Self { server, token, socket: None, last_id: 0 }
     }
 
-    pub(crate) fn with_token(self, _token: Option<String>) -> Self {
-        self
+    /// A token in the server's link comes first, since it is surely that server's.
+    pub(crate) fn with_token(self, token: Option<String>) -> Self {
+        Self { token: self.token.or(token).filter(|token| !token.trim().is_empty()), ..self }
+    }
+
+    /// Another connection to the same server, not yet opened.
+    pub(crate) fn twin(&self) -> Self {
+        Self { server: self.server.clone(), token: self.token.clone(), socket: None, last_id: 0 }
     }
 
     pub(crate) fn server(&self) -> &str {
@@ -72,18 +82,23 @@ impl Connection {
     /// The next message from the server.
     pub(crate) fn receive(&mut self, deadline: Option<Instant>) -> Result<Value, Failure> {
         loop {
-            let Some(socket) = &mut self.socket else { return Err(self.lost("it is closed")) };
-            match socket.read() {
-                Ok(Message::Text(text)) => return serde_json::from_str(&text).map_err(|error| self.lost(error)),
-                Ok(_) => {}
-                Err(tungstenite::Error::Io(error)) if is_pause(&error) => {
-                    interrupt::check()?;
-                    if deadline.is_some_and(|deadline| Instant::now() > deadline) {
-                        return Err(self.lost("it does not answer"));
-                    }
-                }
-                Err(_) => return Err(self.lost("it has stopped, or hung up")),
+            if let Some(message) = self.poll()? {
+                return Ok(message);
             }
+            if deadline.is_some_and(|deadline| Instant::now() > deadline) {
+                return Err(self.lost("it does not answer"));
+            }
+        }
+    }
+
+    /// The next message, if one comes within [`interrupt::POLL`].
+    pub(crate) fn poll(&mut self) -> Result<Option<Value>, Failure> {
+        let Some(socket) = &mut self.socket else { return Err(self.lost("it is closed")) };
+        match socket.read() {
+            Ok(Message::Text(text)) => serde_json::from_str(&text).map(Some).map_err(|error| self.lost(error)),
+            Ok(_) => Ok(None),
+            Err(tungstenite::Error::Io(error)) if is_pause(&error) => interrupt::check().map(|()| None),
+            Err(_) => Err(self.lost("it has stopped, or hung up")),
         }
     }
 
@@ -101,15 +116,40 @@ impl Connection {
             ),
         })?;
         // The address rather than the name, since the server refuses names that a web page could have forged.
-        let url = stream.peer_addr().map_or(self.server.clone(), |address| address.to_string());
-        let (socket, _) = tungstenite::client(format!("ws://{url}/rpc"), stream).map_err(|error| {
-            fail(
-                format!("what answers at {server} is not a Tonewire server: {error}"),
-                "give `--server` the JSON-RPC port",
-            )
+        let peer = stream.peer_addr().map(|peer| SocketAddr::new(peer.ip(), peer.port()).to_string());
+        let url = format!("ws://{}/rpc", peer.as_ref().unwrap_or(&self.server));
+        let url = url.parse().map_err(|error| fail(format!("cannot reach {server}: {error}"), "check `--server`"))?;
+        let mut request = ClientRequestBuilder::new(url);
+        if let Some(token) = &self.token {
+            let token: String = token.trim().escape_default().collect();
+            request = request.with_header("Authorization", format!("Bearer {token}"));
+        }
+        let (socket, _) = tungstenite::client(request, stream).map_err(|error| {
+            let status = match &error {
+                HandshakeError::Failure(tungstenite::Error::Http(response)) => Some(response.status()),
+                _ => None,
+            };
+            match status {
+                Some(StatusCode::UNAUTHORIZED) => self.refusal(),
+                Some(StatusCode::TOO_MANY_REQUESTS) => {
+                    fail(format!("the server at {server} has too many connections"), "close some of its other clients")
+                }
+                _ => fail(
+                    format!("what answers at {server} is not a Tonewire server: {error}"),
+                    "give `--server` the JSON-RPC port",
+                ),
+            }
         })?;
         let _ = socket.get_ref().set_read_timeout(Some(interrupt::POLL));
         Ok(socket)
+    }
+
+    fn refusal(&self) -> Failure {
+        let fault = if self.token.is_some() { "has another token" } else { "needs its token" };
+        Failure::Refused(Problem::new(Code::System, format!("the server at {} {fault}", quote(&self.server))).hint(
+            "give `--server` the link that it printed, or put the link's token in `--token` or TONEWIRE_TOKEN; \
+             `tonewire serve --no-token` asks for none",
+        ))
     }
 
     fn lost(&mut self, cause: impl std::fmt::Display) -> Failure {
@@ -157,6 +197,7 @@ fn a_server_can_be_named_in_any_usual_way() {
         (":9000", "127.0.0.1:9000"),
         ("studio", "studio:7770"),
         ("http://studio:1/rpc", "studio:1"),
+        ("http://studio:1/ui?token=secret", "studio:1"),
         ("::1", "[::1]:7770"),
         ("[::1]", "[::1]:7770"),
         ("[::1]:2", "[::1]:2"),

@@ -1,10 +1,100 @@
 //! Announces the server by mDNS.
 
 use std::net::IpAddr;
+use std::time::Duration;
+
+use mdns_sd::{IfKind, ServiceDaemon, ServiceInfo};
+use tonewire_protocol::rpc::DEFAULT_PORT;
+
+use crate::guard::is_loopback;
+use crate::system::system_problem;
+use crate::terminal;
+
+/// Leaves room for the rest of a name in a DNS label of 63 bytes.
+const MACHINE_NAME_LENGTH: usize = 36;
+/// How long the server's exit waits for each step of the withdrawal.
+const FAREWELL_TIME: Duration = Duration::from_millis(500);
+
+/// What one server is called on the network. Another on the same machine has another port, and so other names.
+pub(crate) struct Names {
+    /// For people, in an app's list.
+    pub(crate) service: String,
+    /// Without `.local`. The machine's own name is left to the system's responder.
+    host: String,
+    machine: String,
+}
+
+impl Names {
+    pub(crate) fn new(rpc_port: u16) -> Self {
+        let machine = gethostname::gethostname().to_string_lossy().to_ascii_lowercase();
+        let label = machine.chars().take_while(|c| *c != '.').filter(|c| c.is_ascii_alphanumeric() || *c == '-');
+        let label: String = label.take(MACHINE_NAME_LENGTH).collect();
+        let (mut service, mut host) = (format!("Tonewire on {label}"), format!("tonewire-{label}"));
+        if rpc_port != DEFAULT_PORT {
+            (service, host) = (format!("{service} {rpc_port}"), format!("{host}-{rpc_port}"));
+        }
+        Self { service, host, machine }
+    }
+
+    /// Whether `name`, in lower case, is the machine's or the announced one, which gains a number after a clash.
+    pub(crate) fn include(&self, name: &str) -> bool {
+        let name = name.trim_end_matches('.');
+        let is_own = |label: &str| label.starts_with(&self.host) || self.machine.split('.').next() == Some(label);
+        name == self.machine || name.strip_suffix(".local").is_some_and(is_own)
+    }
+}
 
 /// The announcements are withdrawn when this is dropped.
-pub(crate) struct Announcement {}
+#[derive(Default)]
+pub(crate) struct Announcement {
+    daemon: Option<ServiceDaemon>,
+    services: Vec<String>,
+}
 
-pub(crate) fn announce(_listen: IpAddr, _rpc_port: u16, _osc_port: u16) -> Announcement {
-    Announcement {}
+/// A failure is a warning, since the server can still be reached by its address.
+pub(crate) fn announce(listen: IpAddr, rpc_port: u16, osc_port: u16) -> Announcement {
+    let mut announcement = Announcement::default();
+    if !is_loopback(listen)
+        && let Err(error) = announcement.start(listen.to_canonical(), rpc_port, osc_port)
+    {
+        terminal::warn(&system_problem("announce the server by mDNS", error).hint("give apps its address by hand"));
+    }
+    announcement
+}
+
+impl Announcement {
+    fn start(&mut self, listen: IpAddr, rpc_port: u16, osc_port: u16) -> mdns_sd::Result<()> {
+        let daemon = self.daemon.insert(ServiceDaemon::new()?);
+        daemon.disable_interface(IfKind::All)?;
+        daemon.enable_interface(match listen {
+            listen if !listen.is_unspecified() => IfKind::Addr(listen),
+            IpAddr::V4(_) => IfKind::IPv4,
+            IpAddr::V6(_) => IfKind::All,
+        })?;
+        daemon.disable_interface(vec![IfKind::LoopbackV4, IfKind::LoopbackV6])?;
+        let (names, osc_port_text) = (Names::new(rpc_port), osc_port.to_string());
+        let host = format!("{}.local.", names.host);
+        let facts = [("app", "tonewire"), ("version", env!("CARGO_PKG_VERSION")), ("osc_port", &osc_port_text)];
+        for (kind, port) in [("_osc._udp.local.", osc_port), ("_oscjson._tcp.local.", rpc_port)] {
+            let service = if listen.is_unspecified() {
+                // Follows the machine from one network to the next.
+                ServiceInfo::new(kind, &names.service, &host, (), port, &facts[..])?.enable_addr_auto()
+            } else {
+                ServiceInfo::new(kind, &names.service, &host, listen, port, &facts[..])?
+            };
+            self.services.push(service.get_fullname().into());
+            daemon.register(service)?;
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Announcement {
+    fn drop(&mut self) {
+        let Some(daemon) = &self.daemon else { return };
+        for service in &self.services {
+            let _ = daemon.unregister(service).map(|done| done.recv_timeout(FAREWELL_TIME));
+        }
+        let _ = daemon.shutdown().map(|done| done.recv_timeout(FAREWELL_TIME));
+    }
 }

@@ -1,5 +1,6 @@
 //! Everything that touches the disk.
 
+mod confinement;
 mod library;
 mod patch_files;
 pub(crate) mod recovery;

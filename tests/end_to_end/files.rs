@@ -87,6 +87,34 @@ fn clients_cannot_reach_files_outside_the_folder() {
 }
 
 #[test]
+fn a_file_in_a_patch_stays_within_the_folder_and_the_refusal_tells_nothing_of_the_outside() {
+    let folder = with_sines();
+    folder.run("tonewire render sines.json --note C4:0:0.1 -o secret.wav").ok();
+    folder.write("lib/own.wav", std::fs::read(folder.path("secret.wav")).unwrap());
+    folder.write("private/notes.txt", "");
+    for (link, target) in [("link", "secret.wav"), ("dangling", "absent.wav"), ("up", ""), ("alias", "lib/own.wav")] {
+        std::os::unix::fs::symlink(folder.path(target), folder.path("lib").join(link)).unwrap();
+    }
+    let server = Server::start(&folder, "");
+    let mut client = server.connect();
+    let mut load = |file: &str| {
+        let patch = json!({ "modules": { "s": { "type": "sampler", "file": file } } });
+        let outcome = client.attempt("patch.load", json!({ "patch": patch }));
+        outcome.map(|_| ()).map_err(|error| error["message"].as_str().unwrap().replace(file, "FILE"))
+    };
+    assert_eq!((load("own.wav"), load("alias")), (Ok(()), Ok(())));
+    let refusal = load("../absent.wav");
+    assert!(refusal.as_ref().is_err_and(|message| message.contains("outside the server's folder")), "{refusal:?}");
+    let absolute = folder.path("secret.wav").display().to_string();
+    for file in
+        ["../secret.wav", "..\\secret.wav", &absolute, "link", "dangling", "dangling/x", "up/secret.wav", "up/no"]
+    {
+        assert_eq!(load(file), refusal, "{file}");
+    }
+    assert_eq!(load("../private/../lib/own.wav"), load("../absent/../lib/own.wav"));
+}
+
+#[test]
 fn a_watched_file_is_applied_however_it_is_saved_and_a_broken_one_is_not() {
     let folder = with_sines();
     let mut server = Server::start(&folder, "sines.json --watch");

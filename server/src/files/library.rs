@@ -1,7 +1,7 @@
 //! Where patches come from and go to: the server's folder, the built-in set, and paths on the command line.
 
 use std::fs;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use include_dir::{Dir, include_dir};
@@ -10,6 +10,7 @@ use tonewire_protocol::rpc::PatchEntry;
 use tonewire_protocol::text::Document;
 use tonewire_protocol::{Code, Patch, Problem, limits, quote};
 
+use super::confinement::resolved;
 use super::patch_files::{PatchFiles, named_files};
 use super::{file_problem, read_limited, unused_name, write_atomically};
 use crate::terminal;
@@ -185,38 +186,8 @@ impl Library {
     /// A patch's path within the folder, and its real one.
     fn path_of(&self, name: &str) -> Result<(PathBuf, PathBuf), Problem> {
         let name = name.trim();
-        let relative = PathBuf::from(if is_patch(Path::new(name)) { name.into() } else { format!("{name}.json") });
-        let is_plain =
-            |part: Component<'_>| matches!(part, Component::Normal(part) if !part.as_encoded_bytes().starts_with(b"."));
-        if !relative.components().all(is_plain) || name.ends_with('/') || name.contains(char::is_control) {
-            return Err(Problem::new(Code::File, format!("{} is not a patch's name", quote(name)))
-                .hint("a name lies within the server's folder (`--dir`), and no part of it starts with a dot"));
-        }
-        let path = self.confine(&self.folder.join(&relative), name)?;
-        Ok((relative, path))
+        self.place(name, (!is_patch(Path::new(name))).then_some("json"), "a patch's name")
     }
-
-    /// The real path of `path`, unless it leaves the folder and may not.
-    pub(super) fn confine(&self, path: &Path, name: &str) -> Result<PathBuf, Problem> {
-        let path = resolved(path);
-        let climbs = path.components().any(|part| part == Component::ParentDir);
-        if self.access == Access::Anywhere || (path.starts_with(resolved(&self.folder)) && !climbs) {
-            return Ok(path);
-        }
-        Err(Problem::new(Code::File, format!("{} lies outside the server's folder", quote(name)))
-            .hint("put the file in the folder that the server was given with `--dir`"))
-    }
-}
-
-/// `path` with the symbolic links in the part of it that exists followed.
-fn resolved(path: &Path) -> PathBuf {
-    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-    let real = path.ancestors().find_map(|existing| {
-        let mut real = existing.canonicalize().ok()?;
-        real.extend(path.strip_prefix(existing).ok()?);
-        Some(real)
-    });
-    real.unwrap_or(path)
 }
 
 fn is_patch(path: &Path) -> bool {

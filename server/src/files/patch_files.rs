@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use tonewire_modules::{Files, catalog};
 use tonewire_protocol::{Code, ParamKind, Patch, Problem, quote};
 
+use super::confinement::resolved;
 use super::library::{BUILT_IN, Home, Library};
 use super::{folder_of, read_limited, write_atomically};
 
@@ -48,11 +49,10 @@ impl PatchFiles<'_> {
 
     fn path(&self, name: &str) -> Result<PathBuf, Problem> {
         let folder = self.home.file.as_deref().map_or(self.library.folder(), folder_of);
-        let path = folder.join(portable(name));
         if self.home.trusted.iter().any(|trusted| trusted == name) {
-            Ok(path)
+            Ok(folder.join(portable(name)))
         } else {
-            self.library.confine(&path, name)
+            self.library.confine(&resolved(folder).join(portable(name)), name)
         }
     }
 }

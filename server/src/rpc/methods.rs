@@ -4,19 +4,20 @@ use std::sync::Arc;
 
 use jsonrpsee::core::RegisterMethodError;
 use jsonrpsee::types::Params;
-use jsonrpsee::{PendingSubscriptionSink, RpcModule};
+use jsonrpsee::{Extensions, PendingSubscriptionSink, RpcModule};
 use tonewire_protocol::rpc::{Call, SUBSCRIPTIONS};
 use tonewire_protocol::{Code, Problem};
 
 use super::error_object;
+use super::line::Line;
 use crate::feed::Feed;
 use crate::services::Services;
 
 pub(super) fn register(services: Arc<Services>) -> Result<RpcModule<Services>, RegisterMethodError> {
     let mut module = RpcModule::from_arc(services);
     for &method in Call::METHODS.iter().filter(|method| !SUBSCRIPTIONS.as_flattened().contains(method)) {
-        module.register_async_method(method, move |params, services, _| async move {
-            let answer = async { services.answer(parse(method, &params)?).await };
+        module.register_async_method(method, move |params, services, extensions| async move {
+            let answer = async { line_of(&extensions)?.answer(parse(method, &params)?, &services).await };
             answer.await.map_err(|problem| error_object(&problem))
         })?;
     }
@@ -25,9 +26,11 @@ pub(super) fn register(services: Arc<Services>) -> Result<RpcModule<Services>, R
             subscribe,
             notification,
             unsubscribe,
-            move |params, pending, services, _| async move {
-                match async { services.subscribe(parse(subscribe, &params)?).await }.await {
-                    Ok(feed) => _ = pass_on(feed, pending).await,
+            move |params, pending, services, extensions| async move {
+                let start =
+                    async { Ok((services.subscribe(parse(subscribe, &params)?).await?, line_of(&extensions)?)) };
+                match start.await {
+                    Ok((feed, line)) => _ = pass_on(feed, pending, line).await,
                     Err(problem) => pending.reject(error_object(&problem)).await,
                 }
             },
@@ -41,12 +44,17 @@ fn parse(method: &str, params: &Params<'_>) -> Result<Call, Problem> {
     Call::parse(method, params.map_err(|error| Problem::new(Code::BadParams, format!("`{method}`: {error}")))?)
 }
 
-async fn pass_on(mut feed: Feed, pending: PendingSubscriptionSink) -> Option<()> {
+fn line_of(extensions: &Extensions) -> Result<&Arc<Line>, Problem> {
+    extensions.get().ok_or_else(|| Problem::new(Code::System, "the call came by no connection"))
+}
+
+/// Takes from the feed only what can be sent at once, so that a slow link drops frames at their source.
+async fn pass_on(mut feed: Feed, pending: PendingSubscriptionSink, line: &Line) -> Option<()> {
     let sink = pending.accept().await.ok()?;
     loop {
         let notification = tokio::select! {
             () = sink.closed() => return None,
-            notification = feed.recv() => notification?,
+            notification = async { line.drained().await; feed.recv().await } => notification?,
         };
         sink.send(notification).await.ok()?;
     }

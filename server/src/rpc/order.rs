@@ -11,14 +11,14 @@ use jsonrpsee::server::{BatchResponseBuilder, MethodResponse};
 use jsonrpsee::types::{ErrorObjectOwned, Id};
 use serde_json::Value;
 use serde_json::value::{RawValue, to_raw_value};
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::oneshot;
 use tonewire_protocol::rpc::Call;
 use tonewire_protocol::{Code, Problem};
 
+use super::line::Line;
 use super::{RESPONSE_BYTES, error_object};
 
-/// What one connection may have waiting, with each call counted as its parameters and `CALL_BYTES` more.
-const WAITING_BYTES: usize = 64 << 20;
+/// A call that waits is counted as its text and this much more.
 const CALL_BYTES: usize = 1024;
 
 #[derive(Clone)]
@@ -26,7 +26,7 @@ pub(super) struct InOrder<S> {
     inner: S,
     /// Closes when the newest message has been dealt with.
     last: Arc<Mutex<Option<oneshot::Receiver<()>>>>,
-    room: Arc<Semaphore>,
+    line: Arc<Line>,
 }
 
 enum Entry {
@@ -49,16 +49,20 @@ impl Entry {
 
     fn bytes(&self) -> usize {
         let (Entry::Call(request) | Entry::Notification(request)) = self else { return CALL_BYTES };
-        CALL_BYTES + request.params.as_ref().map_or(0, |params| params.get().len())
+        CALL_BYTES
+            + request.method.len()
+            + request.id.as_str().map_or(0, str::len)
+            + request.params.as_ref().map_or(0, |params| params.get().len())
     }
 
-    async fn run<S: Inner>(self, inner: &S) -> MethodResponse {
+    async fn run<S: Inner>(self, inner: &S, line: &Arc<Line>) -> MethodResponse {
+        line.pace().await;
         match self {
-            Entry::Call(request) => call(inner, request).await,
+            Entry::Call(request) => call(inner, line, request).await,
             // A subscription with no id would have no way to be answered.
             Entry::Notification(request) if request.method.ends_with(".subscribe") => MethodResponse::notification(),
             Entry::Notification(request) => {
-                call(inner, request).await;
+                call(inner, line, request).await;
                 MethodResponse::notification()
             }
             Entry::Invalid(id, error) => MethodResponse::error(id, error),
@@ -69,7 +73,8 @@ impl Entry {
 pub(super) trait Inner: RpcServiceT<MethodResponse = MethodResponse> + Clone + Send + Sync + 'static {}
 impl<S: RpcServiceT<MethodResponse = MethodResponse> + Clone + Send + Sync + 'static> Inner for S {}
 
-async fn call<S: Inner>(inner: &S, mut request: Request<'static>) -> MethodResponse {
+async fn call<S: Inner>(inner: &S, line: &Arc<Line>, mut request: Request<'static>) -> MethodResponse {
+    request.extensions.insert(line.clone());
     let is_unsubscribe = request.method.ends_with(".unsubscribe");
     if is_unsubscribe || !Call::METHODS.contains(&&*request.method) {
         let params = request.params().parse::<Value>().unwrap_or_default();
@@ -86,8 +91,8 @@ async fn call<S: Inner>(inner: &S, mut request: Request<'static>) -> MethodRespo
 }
 
 impl<S: Inner> InOrder<S> {
-    pub(super) fn new(inner: S) -> Self {
-        Self { inner, last: Arc::default(), room: Arc::new(Semaphore::new(WAITING_BYTES)) }
+    pub(super) fn new(inner: S, line: Arc<Line>) -> Self {
+        Self { inner, last: Arc::default(), line }
     }
 
     /// Starts `work` once all earlier work is done. It goes on even if the returned future is dropped.
@@ -100,33 +105,28 @@ impl<S: Inner> InOrder<S> {
     where
         W: Future<Output = MethodResponse> + Send + 'static,
     {
-        let task = self.room.clone().try_acquire_many_owned(bytes as u32).map(|room| {
-            let (done, turn_over) = oneshot::channel();
-            let before = self.last.lock().unwrap_or_else(PoisonError::into_inner).replace(turn_over);
-            tokio::spawn(async move {
-                let _held_until_done = (room, done);
-                if let Some(before) = before {
-                    let _ = before.await;
-                }
-                work.await
-            })
+        let (waiting, (done, turn_over)) = (self.line.count_waiting(bytes), oneshot::channel());
+        let before = self.last.lock().unwrap_or_else(PoisonError::into_inner).replace(turn_over);
+        let task = tokio::spawn(async move {
+            let _held_until_done = (waiting, done);
+            if let Some(before) = before {
+                let _ = before.await;
+            }
+            work.await
         });
         async move {
-            let problem = match task {
-                Ok(task) => match task.await {
-                    Ok(response) => return response,
-                    Err(_) => Problem::new(Code::System, "the call failed inside the server"),
-                },
-                Err(_) => Problem::new(Code::Busy, "this connection has too many calls waiting")
-                    .hint("wait for some replies first"),
-            };
-            MethodResponse::error(id, error_object(&problem))
+            task.await.unwrap_or_else(|_| {
+                MethodResponse::error(
+                    id,
+                    error_object(&Problem::new(Code::System, "the call failed inside the server")),
+                )
+            })
         }
     }
 
     fn single(&self, id: Id<'static>, entry: Entry) -> impl Future<Output = MethodResponse> + Send + use<S> {
-        let inner = self.inner.clone();
-        self.in_turn(id, entry.bytes(), async move { entry.run(&inner).await })
+        let (inner, line) = (self.inner.clone(), self.line.clone());
+        self.in_turn(id, entry.bytes(), async move { entry.run(&inner, &line).await })
     }
 }
 
@@ -149,7 +149,7 @@ impl<S: Inner> RpcServiceT for InOrder<S> {
         };
         let entries: Vec<Entry> =
             batch.into_iter().map(|entry| entry.map_or_else(|bad| invalid(bad.into_parts()), Entry::new)).collect();
-        let inner = self.inner.clone();
+        let (inner, line) = (self.inner.clone(), self.line.clone());
         self.in_turn(Id::Null, entries.iter().map(Entry::bytes).sum(), async move {
             let (mut replies, is_empty) =
                 (BatchResponseBuilder::new_with_limit(RESPONSE_BYTES as usize), entries.is_empty());
@@ -160,7 +160,7 @@ impl<S: Inner> RpcServiceT for InOrder<S> {
                             Problem::new(Code::BadParams, "a batch cannot subscribe").hint("send that call by itself");
                         MethodResponse::error(request.id, error_object(&problem))
                     }
-                    entry => entry.run(&inner).await,
+                    entry => entry.run(&inner, &line).await,
                 };
                 if !reply.is_notification()
                     && let Err(too_large) = replies.append(reply)

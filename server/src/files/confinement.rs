@@ -1,0 +1,66 @@
+//! Keeps the files that network clients name within the server's folder.
+
+use std::path::{Component, Path, PathBuf};
+
+use tonewire_protocol::{Code, Problem, quote};
+
+use super::library::{Access, Library};
+
+impl Library {
+    /// The real path within the folder of the file that a client calls `name`, whether or not there is one yet.
+    /// A name that has none of `extensions` is given the first.
+    pub(crate) fn confined_path(&self, name: &str, extensions: &[&str]) -> Result<PathBuf, Problem> {
+        let name = name.trim();
+        let own = Path::new(name).extension().unwrap_or_default();
+        let is_complete = extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension));
+        Ok(self.place(name, extensions.first().copied().filter(|_| !is_complete), "a file's name")?.1)
+    }
+
+    /// The path of `name` and `extension` within the folder, and the real one. `what` is for the refusal.
+    pub(super) fn place(&self, name: &str, extension: Option<&str>, what: &str) -> Result<(PathBuf, PathBuf), Problem> {
+        let relative = PathBuf::from(extension.map_or(name.into(), |extension| format!("{name}.{extension}")));
+        let is_plain =
+            |part: Component<'_>| matches!(part, Component::Normal(part) if !part.as_encoded_bytes().starts_with(b"."));
+        if !relative.components().all(is_plain) || name.ends_with('/') || name.contains(char::is_control) {
+            return Err(Problem::new(Code::File, format!("{} is not {what}", quote(name)))
+                .hint("a name lies within the server's folder (`--dir`), and no part of it starts with a dot"));
+        }
+        let path = self.confine(&resolved(&self.folder).join(&relative), name)?;
+        Ok((relative, path))
+    }
+
+    /// The real path of `path`, unless it leaves the folder and may not.
+    /// The refusal is the same whatever lies outside, and whether anything does.
+    pub(super) fn confine(&self, path: &Path, name: &str) -> Result<PathBuf, Problem> {
+        if self.access == Access::Anywhere {
+            return Ok(resolved(path));
+        }
+        // `..` is taken without a look at the disk, or `../guess/../folder/file` would tell whether `guess` exists.
+        let path = resolved(&path.components().fold(PathBuf::new(), |mut path, part| {
+            match part {
+                Component::ParentDir => _ = path.pop(),
+                part => path.push(part),
+            }
+            path
+        }));
+        // A link that is still there leads to nothing yet, and a write would follow it.
+        let is_real = !path.ancestors().any(Path::is_symlink);
+        let is_token = crate::guard::token_file().is_some_and(|token| resolved(&token) == path);
+        if path.starts_with(resolved(&self.folder)) && is_real && !is_token {
+            return Ok(path);
+        }
+        Err(Problem::new(Code::File, format!("{} lies outside the server's folder", quote(name)))
+            .hint("put the file in the folder that the server was given with `--dir`"))
+    }
+}
+
+/// `path` with the symbolic links in the part of it that exists followed.
+pub(super) fn resolved(path: &Path) -> PathBuf {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let real = path.ancestors().find_map(|existing| {
+        let mut real = existing.canonicalize().ok()?;
+        real.extend(path.strip_prefix(existing).ok()?);
+        Some(real)
+    });
+    real.unwrap_or(path)
+}

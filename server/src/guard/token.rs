@@ -1,0 +1,74 @@
+//! The secret that clients on other machines show.
+
+use std::fs;
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use subtle::ConstantTimeEq;
+use tonewire_protocol::{Code, Problem, quote};
+
+use crate::files::{file_problem, folder_of, read_limited};
+use crate::system::system_problem;
+
+const LENGTHS: std::ops::RangeInclusive<usize> = 16..=128;
+
+/// It has neither `Debug` nor `Display`, so that it cannot slip into a log.
+pub(super) struct Token(String);
+
+pub(crate) fn token_file() -> Option<PathBuf> {
+    Some(dirs::config_dir()?.join("tonewire").join("token"))
+}
+
+impl Token {
+    pub(super) fn load_or_make() -> Result<Self, Problem> {
+        let path = token_file().ok_or_else(|| {
+            Problem::new(Code::File, "there is no home folder to keep the token in").hint("set XDG_CONFIG_HOME")
+        })?;
+        if !path.exists() {
+            let mut secret = [0; 16];
+            getrandom::fill(&mut secret).map_err(|error| system_problem("make a token", error))?;
+            let text = format!("{:032x}\n", u128::from_ne_bytes(secret));
+            create_private(&path, &text).map_err(|error| file_problem("write", &path, &error))?;
+        }
+        let refuse = |why: &str| {
+            Problem::new(Code::File, format!("the token in {} {why}", quote(path.display())))
+                .hint("delete that file, and a new token is made")
+        };
+        #[cfg(unix)]
+        if fs::metadata(&path).is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o077 != 0) {
+            return Err(refuse("is open to other users"));
+        }
+        let bytes = read_limited(&path, 1 << 20)?;
+        let text = tonewire_protocol::text::decode(&bytes).map_err(|problem| problem.in_file(path.display()))?;
+        let text = text.trim();
+        if !LENGTHS.contains(&text.len()) || !text.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)) {
+            return Err(refuse(&format!(
+                "is not {} to {} letters, digits, `-` or `_`",
+                LENGTHS.start(),
+                LENGTHS.end()
+            )));
+        }
+        Ok(Self(text.into()))
+    }
+
+    /// Takes the same time however much of `shown` is right.
+    pub(super) fn matches(&self, shown: &str) -> bool {
+        self.0.as_bytes().ct_eq(shown.as_bytes()).into()
+    }
+
+    pub(super) fn reveal(&self) -> &str {
+        &self.0
+    }
+}
+
+/// A temporary file is its owner's alone from the start. Of two servers that start together, the first one's is kept.
+fn create_private(path: &Path, text: &str) -> io::Result<()> {
+    fs::create_dir_all(folder_of(path))?;
+    let mut file = tempfile::NamedTempFile::new_in(folder_of(path))?;
+    file.write_all(text.as_bytes())?;
+    file.as_file().sync_all()?;
+    match file.persist_noclobber(path) {
+        Err(failure) if failure.error.kind() != ErrorKind::AlreadyExists => Err(failure.error),
+        _ => Ok(()),
+    }
+}

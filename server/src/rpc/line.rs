@@ -1,0 +1,143 @@
+//! What one connection has waiting and unsent, and how long it may stay. Its limits slow a client and lose nothing.
+
+use std::net::SocketAddr;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use tokio::sync::{mpsc, watch};
+use tokio::time::Instant;
+
+use super::held_keys::HeldKeys;
+
+/// With this much in calls that wait, the connection is not read.
+const WAITING_BYTES: usize = 64 << 20;
+/// With this much unsent, it is not read and its calls wait.
+const UNSENT_BYTES: usize = 8 << 20;
+/// With this much unsent, subscriptions wait. A reply has little more than this ahead of it.
+const BACKLOG_BYTES: usize = 4 << 10;
+/// 20,000 calls or requests a second.
+const CALL_INTERVAL: Duration = Duration::from_micros(50);
+/// How far ahead of that rate a burst may run.
+const BURST: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+struct Load {
+    waiting: usize,
+    unsent: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stay {
+    Open,
+    Until(Instant),
+    Over,
+}
+
+/// Whole messages for the socket. None ends them.
+pub(super) type Outgoing = Option<Vec<u8>>;
+
+pub(super) struct Line {
+    pub(super) peer: SocketAddr,
+    pub(super) keys: HeldKeys,
+    pub(super) stay: watch::Sender<Stay>,
+    /// When the client last sent anything. None once it has hung up.
+    pub(super) heard: watch::Sender<Option<Instant>>,
+    load: watch::Sender<Load>,
+    outgoing: mpsc::UnboundedSender<Outgoing>,
+    /// When the calls so far would have been over, had they kept to the rate.
+    paced_until: Mutex<Instant>,
+    is_websocket: AtomicBool,
+}
+
+/// Counts as waiting until it is dropped.
+pub(super) struct Waiting(Arc<Line>, usize);
+
+impl Drop for Waiting {
+    fn drop(&mut self) {
+        self.0.load.send_modify(|load| load.waiting -= self.1);
+    }
+}
+
+impl Line {
+    pub(super) fn new(peer: SocketAddr, outgoing: mpsc::UnboundedSender<Outgoing>) -> Self {
+        Self {
+            peer,
+            keys: HeldKeys::default(),
+            stay: watch::Sender::new(Stay::Open),
+            heard: watch::Sender::new(Some(Instant::now())),
+            load: watch::Sender::default(),
+            outgoing,
+            paced_until: Mutex::new(Instant::now()),
+            is_websocket: AtomicBool::new(false),
+        }
+    }
+
+    /// Waits until the next call or request may start.
+    pub(super) async fn pace(&self) {
+        self.wait_for(|load| load.unsent < UNSENT_BYTES).await;
+        let now = Instant::now();
+        let ahead = {
+            let mut until = self.paced_until.lock().unwrap_or_else(PoisonError::into_inner);
+            *until = now.max(*until) + CALL_INTERVAL;
+            *until - now
+        };
+        if ahead > BURST {
+            tokio::time::sleep(ahead - BURST).await;
+        }
+    }
+
+    /// Waits until what is sent next would not queue for long.
+    pub(super) async fn drained(&self) {
+        self.wait_for(|load| load.unsent < BACKLOG_BYTES).await;
+    }
+
+    pub(super) async fn room_to_read(&self) {
+        self.wait_for(|load| load.waiting < WAITING_BYTES && load.unsent < UNSENT_BYTES).await;
+    }
+
+    pub(super) async fn calls_done(&self) {
+        self.wait_for(|load| load.waiting == 0).await;
+    }
+
+    async fn wait_for(&self, holds: impl FnMut(&Load) -> bool) {
+        let _ = self.load.subscribe().wait_for(holds).await;
+    }
+
+    pub(super) fn count_waiting(self: &Arc<Self>, bytes: usize) -> Waiting {
+        self.load.send_modify(|load| load.waiting += bytes);
+        Waiting(self.clone(), bytes)
+    }
+
+    pub(super) fn send(&self, message: Outgoing) {
+        let bytes = message.as_ref().map_or(0, Vec::len);
+        if self.outgoing.send(message).is_ok() {
+            self.load.send_modify(|load| load.unsent += bytes);
+        }
+    }
+
+    pub(super) fn count_sent(&self, bytes: usize) {
+        self.load.send_modify(|load| load.unsent = load.unsent.saturating_sub(bytes));
+    }
+
+    pub(super) fn set_stay(&self, next: Stay) {
+        self.stay.send_if_modified(|stay| *stay != Stay::Over && std::mem::replace(stay, next) != next);
+    }
+
+    pub(super) fn close_after(&self, time: Duration) {
+        self.set_stay(Stay::Until(Instant::now() + time));
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        *self.stay.borrow() == Stay::Over
+    }
+
+    pub(super) fn become_websocket(&self) {
+        self.is_websocket.store(true, Ordering::Relaxed);
+        self.set_stay(Stay::Open);
+    }
+
+    pub(super) fn is_websocket(&self) -> bool {
+        self.is_websocket.load(Ordering::Relaxed)
+    }
+}

@@ -1,0 +1,95 @@
+//! The OSC addresses that a patch answers to.
+
+use std::collections::{BTreeSet, HashMap};
+
+use rosc::OscType;
+use tonewire_modules::catalog;
+use tonewire_protocol::{MappingSource, ModuleSpec, ParamInfo, Patch};
+
+use super::DEPTH;
+use super::method::{Argument, Method};
+
+/// Each module is a container under both of these.
+pub(super) const ROOTS: [&str; 2] = ["param", "norm"];
+
+pub(super) fn all(patch: &Patch) -> impl Iterator<Item = (String, Method)> {
+    let params = ROOTS.into_iter().flat_map(move |root| {
+        patch.modules().flat_map(move |(id, spec)| {
+            fields(spec)
+                .filter_map(move |param| Some((format!("/{root}/{id}/{}", param.name), control(root, spec, param)?)))
+        })
+    });
+    let keys = (0..128).map(|key| {
+        (
+            format!("/key/{key}"),
+            Method::action("0 releases the key; up to 1 is the velocity", [Argument::position(0.0)]),
+        )
+    });
+    let mapped = mapped(patch).map(|(address, method)| (address.into(), method));
+    params.chain(actions()).chain(keys).chain(mapped)
+}
+
+/// The present values of those of `addresses` that have one.
+pub(super) fn values(patch: &Patch, addresses: &BTreeSet<String>) -> Vec<(String, Vec<OscType>)> {
+    let modules: HashMap<_, _> = patch.modules().collect();
+    let mapped: HashMap<_, _> = mapped(patch).rev().collect();
+    let parameter = |address: &str| {
+        let ["", root, id, name] = address.splitn(5, '/').collect::<Vec<_>>()[..] else { return None };
+        let spec = modules.get(id).filter(|_| ROOTS.contains(&root))?;
+        control(root, spec, fields(spec).find(|param| param.name == name)?)?.values()
+    };
+    let value = |address: &str| parameter(address).or_else(|| mapped.get(address)?.values());
+    addresses.iter().filter_map(|address| Some((address.clone(), value(address)?))).collect()
+}
+
+/// The addresses of the patch's mappings. One that is mapped twice comes twice, and the first counts.
+pub(super) fn mapped(patch: &Patch) -> impl DoubleEndedIterator<Item = (&str, Method)> {
+    patch.mapped_positions(catalog()).into_iter().filter_map(|(source, position)| {
+        let MappingSource::Osc(address) = source else { return None };
+        let is_listed = address.matches('/').count() <= DEPTH && !address.split('/').skip(1).any(str::is_empty);
+        is_listed.then(|| (address.as_str(), Method::control("Mapped by the patch", Argument::position(position))))
+    })
+}
+
+/// `poly` is left out: it is mostly inferred, so it has no value to show.
+fn fields(spec: &ModuleSpec) -> impl Iterator<Item = &'static ParamInfo> + use<> {
+    catalog().module(spec.type_name()).into_iter().flat_map(|info| info.fields()).filter(|param| param.name != "poly")
+}
+
+fn control(root: &str, spec: &ModuleSpec, param: &ParamInfo) -> Option<Method> {
+    let value = spec.value(param);
+    let argument =
+        if root == "norm" { Argument::position(param.position(&value)?) } else { Argument::of(param, &value)? };
+    Some(Method::control(&param.help, argument))
+}
+
+fn actions() -> impl Iterator<Item = (String, Method)> {
+    let (text, button) = (Argument::text, || [Argument::nothing()]);
+    let note = |velocity| [Argument::whole(60, 0, 127), Argument::whole(velocity, 0, 127), Argument::whole(1, 1, 16)];
+    let byte = Argument::whole;
+    let fixed = [
+        ("/note/on", Method::action("Presses a key: key, velocity, channel", note(100))),
+        ("/note/off", Method::action("Releases a key: key, velocity, channel", note(0))),
+        (
+            "/midi",
+            Method::action("The bytes of a MIDI message", [byte(176, 128, 255), byte(1, 0, 127), byte(0, 0, 127)]),
+        ),
+        ("/panic", Method::action("Fades out every voice", button())),
+        ("/hello", Method::action("Asks for every value now, and for changes from then on", button())),
+        ("/patch/add", Method::action("Adds a module: id, type", [text(), text()])),
+        ("/patch/remove", Method::action("Removes the module with this id", [text()])),
+        ("/patch/connect", Method::action("Adds a cable: from, to, amount", [text(), text(), Argument::float(1.0)])),
+        ("/patch/disconnect", Method::action("Removes a cable: from, to", [text(), text()])),
+        ("/patch/load", Method::action("Fades to the patch with this name", [text()])),
+        ("/patch/save", Method::action("Saves the patch under this name", [text()])),
+        ("/patch/undo", Method::action("Takes back the last change", button())),
+        ("/patch/redo", Method::action("Applies again what was taken back", button())),
+    ];
+    let streams = ["scope", "spectrum", "meter"].into_iter().flat_map(move |stream| {
+        [("subscribe", "Starts"), ("unsubscribe", "Ends")].map(|(verb, effect)| {
+            let description = format!("{effect} `/{stream}/data` for a port such as `filter.out`");
+            (format!("/{stream}/{verb}"), Method::action(description, [text()]))
+        })
+    });
+    fixed.into_iter().map(|(address, method)| (address.into(), method)).chain(streams)
+}
