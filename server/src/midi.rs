@@ -19,6 +19,7 @@ pub(crate) use backlog::Heard;
 pub(crate) use decoder::{Decoder, Move, messages_for};
 pub(crate) use interest::Interest;
 pub(crate) use message::{Message, kind, messages_of, note_on, parse};
+pub(crate) use monitor::in_words;
 pub(crate) use options::Options;
 pub(crate) use ports::port_names;
 pub(crate) use service::Midi;

@@ -1,18 +1,21 @@
 //! From a control's position to its parameter's value, given where the control was before.
 
+use std::ops::Range;
+
 use serde_json::Value;
-use tonewire_protocol::{Mapping, MappingMode, ParamInfo, ParamPath};
+use tonewire_protocol::{Mapping, MappingMode, MappingSource, ParamInfo, ParamPath};
 
 use crate::midi::Move;
 
 /// One step of a 7-bit control, or one tick of an encoder, as a part of its travel.
 const STEP: f64 = 1.0 / 127.0;
-/// A larger move is not a slow turn, and takes the usual time.
-const SLOW_MOVE: f64 = 2.5 * STEP;
+/// The moves that are a slow turn. Any other takes the usual time.
+const SLOW_MOVES: Range<f64> = 0.5 * STEP..2.5 * STEP;
 /// A slow step is spread over this many times the pause before it, so that an uneven hand does not let it stop.
 const OVERLAP: f64 = 1.25;
-/// In seconds. Below the first, the usual smoothing joins the steps; above the second, a lag would be felt.
-const GLIDES: std::ops::RangeInclusive<f64> = 0.02..=0.4;
+/// In seconds. The engine would ease a shorter glide in and out, and a longer one would be felt as lag.
+const SHORTEST_GLIDE: f64 = 0.05;
+const LONGEST_GLIDE: f64 = 0.4;
 
 pub(super) struct Setting {
     pub(super) path: ParamPath,
@@ -80,9 +83,11 @@ impl Hand {
             _ => Some(position),
         }?;
 
-        let is_slow = self.position.is_some() && place.is_some_and(|place| (target - place).abs() < SLOW_MOVE);
-        let glide = (OVERLAP * (seconds - self.seconds)).min(*GLIDES.end());
-        let glides = is_slow && GLIDES.contains(&glide) && param.knob().is_some_and(|knob| knob.smoothed);
+        let is_stepped = !matches!(mapping.source, MappingSource::ControllerPair { .. } | MappingSource::Bend { .. });
+        let is_slow =
+            self.position.is_some() && place.is_some_and(|place| SLOW_MOVES.contains(&(target - place).abs()));
+        let glide = (OVERLAP * (seconds - self.seconds)).clamp(SHORTEST_GLIDE, LONGEST_GLIDE);
+        let glides = is_stepped && is_slow && param.knob().is_some_and(|knob| knob.smoothed);
         Some(Setting { path: mapping.to.clone(), value: value_at(target), glide: glides.then_some(glide) })
     }
 }

@@ -36,11 +36,6 @@ impl Editor {
         values.iter().try_for_each(|(path, value)| self.set(path, value, None))
     }
 
-    /// Moves continuous parameters on one sample, as one gesture.
-    pub(crate) fn set_together(&mut self, values: &[(ParamPath, Value)]) -> Result<(), Problem> {
-        self.make_gesture(self.turns_to(values)?, "set")
-    }
-
     /// None unless `edits` are sound, and all move knobs.
     pub(super) fn turns_of(&self, edits: &[Edit]) -> Option<Vec<Turn>> {
         let turn = |edit: &Edit| match edit {
@@ -67,14 +62,11 @@ impl Editor {
         values: &[(ParamPath, Value)],
         cause: &str,
     ) -> Result<Vec<(ParamPath, Value)>, Problem> {
-        let turns = self.turns_to(values)?;
+        let turns = values.iter().filter_map(|(path, value)| self.turn_of(path, value, None).transpose());
+        let turns = turns.collect::<Result<Vec<_>, _>>()?;
         let before = self.turn(&turns)?;
         self.publish_turns(turns, cause);
         Ok(before)
-    }
-
-    fn turns_to(&self, values: &[(ParamPath, Value)]) -> Result<Vec<Turn>, Problem> {
-        values.iter().filter_map(|(path, value)| self.turn_of(path, value, None).transpose()).collect()
     }
 
     /// None if the value is sound but the parameter is not continuous.

@@ -87,7 +87,7 @@ impl Hub {
             let hub = self.clone();
             self.desk.tell(move |editor| {
                 hub.state().is_posted = false;
-                hub.follow(editor).inspect_err(|problem| hub.warn(problem))
+                hub.follow(editor).map(|problems| problems.iter().for_each(|problem| hub.warn(problem)))
             });
         }
     }
@@ -98,7 +98,8 @@ impl Hub {
             tokio::time::sleep(RELEASE_INTERVAL).await;
         }
         let hub = self.clone();
-        self.desk.ask(move |editor| hub.follow(editor)).await
+        let problems = self.desk.ask(move |editor| hub.follow(editor)).await?;
+        problems.into_iter().next().map_or(Ok(()), Err)
     }
 
     fn pass_on(&self, state: &mut State, heard: Heard) -> Result<(), Problem> {
@@ -130,8 +131,9 @@ impl Hub {
     }
 
     /// On the editor's thread. What arrives meanwhile is left for the next job, so that a flood lets others in.
-    fn follow(&self, editor: &mut Editor) -> Result<(), Problem> {
-        let (count, mut outcome) = (self.state().for_editor.waiting.len(), Ok(()));
+    /// It fails only if the engine is busy, and otherwise returns the problems of single messages.
+    fn follow(&self, editor: &mut Editor) -> Result<Vec<Problem>, Problem> {
+        let (count, mut problems) = (self.state().for_editor.waiting.len(), Vec::new());
         for _ in 0..count {
             let Some(heard) = self.state().for_editor.waiting.pop_front() else { break };
             match editor.hear(heard) {
@@ -139,14 +141,14 @@ impl Hub {
                     self.state().for_editor.waiting.push_front(heard);
                     return Err(problem);
                 }
-                result => outcome = outcome.and(result),
+                result => problems.extend(result.err()),
             }
         }
-        outcome
+        Ok(problems)
     }
 
     fn warn(&self, problem: &Problem) {
-        if problem.code != Code::Busy && self.state().last_warning.replace(problem.clone()).as_ref() != Some(problem) {
+        if self.state().last_warning.replace(problem.clone()).as_ref() != Some(problem) {
             terminal::warn(problem);
         }
     }

@@ -53,7 +53,7 @@ impl Monitor {
     }
 }
 
-fn in_words([status, first, second]: Message) -> String {
+pub(crate) fn in_words([status, first, second]: Message) -> String {
     const NAMES: [&str; 12] = ["C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B"];
     let key = || format!("{}{} ({first})", NAMES[usize::from(first % 12)], i16::from(first / 12) - 1);
     let wide = i32::from(second) << 7 | i32::from(first);

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use midir::{Ignore, MidiIO, MidiInput, MidiInputConnection};
-use tonewire_protocol::{Problem, quote};
+use tonewire_protocol::{Code, Problem, quote};
 
 use super::plugs::{Plugs, Unplugged};
 use super::source::{Sockets, Source};
@@ -12,6 +12,8 @@ use crate::audio::silence_alsa;
 use crate::terminal;
 
 pub(super) const CLIENT: &str = "Tonewire";
+/// midir takes one of the ALSA sequencer's 32 queues for each port, and panics if there is none left.
+const MOST_PORTS: usize = 24;
 
 #[derive(Clone, Copy)]
 pub(super) enum Offer {
@@ -53,7 +55,8 @@ pub(super) fn listen(parts: &[String], sockets: Sockets) -> Result<Offer, Proble
     }
     let (plugs, own) = (Plugs::watch()?, VirtualPort::open(&sockets));
     let offer = if own.is_some() { Offer::VirtualPort } else { Offer::NoVirtualPort };
-    let mut listener = Listener { client, choice: Choice::new(parts), sockets, connections: HashMap::new() };
+    let mut listener =
+        Listener { client, choice: Choice::new(parts), sockets, connections: HashMap::new(), has_warned: false };
     listener.scan();
     crate::system::spawn("midi ports", move || {
         silence_alsa();
@@ -85,6 +88,7 @@ struct Listener {
     sockets: Sockets,
     /// By port id, each with its name.
     connections: HashMap<String, (String, MidiInputConnection<Source>)>,
+    has_warned: bool,
 }
 
 impl Listener {
@@ -92,9 +96,14 @@ impl Listener {
     fn scan(&mut self) -> Vec<String> {
         let (ports, mut new) = (self.choice.ports(&self.client), Vec::new());
         self.disconnect(|id| ports.iter().all(|(port, _)| port.id() != id));
+        if ports.len() > MOST_PORTS && !std::mem::replace(&mut self.has_warned, true) {
+            let message = format!("only {MOST_PORTS} of the {} MIDI ports are heard", ports.len());
+            terminal::warn(&Problem::new(Code::Limit, message).hint("choose among them with `--midi-in`"));
+        }
         for (port, name) in ports {
             let hear = |_, bytes: &[u8], source: &mut Source| source.hear(bytes);
-            if !self.connections.contains_key(&port.id())
+            if self.connections.len() < MOST_PORTS
+                && !self.connections.contains_key(&port.id())
                 && let Some(Ok(connection)) =
                     new_input().map(|input| input.connect(&port, "in", hear, self.sockets.plug(&name)))
             {

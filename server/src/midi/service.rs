@@ -77,8 +77,14 @@ impl Midi {
         Ok(Self { hub, sockets, ports, outputs, panics })
     }
 
-    /// Plays `message` on `frame`, or at once if that is 0, and follows its mappings. `from` names its source, such
-    /// as `JSON-RPC`. A note never waits for the editor; a mapped controller has taken effect when this returns.
+    /// Plays `message` on `frame`, or at once if that is 0, and has its mappings followed. `from` names its source,
+    /// such as `OSC`. It never waits.
+    pub(crate) fn play(&self, from: &str, frame: u64, message: Message) -> Result<(), Problem> {
+        self.hub.monitor.show(from, message);
+        self.hub.play(CALLS, frame, message).map(|_| self.hub.post())
+    }
+
+    /// As [`Self::play`], but a mapped control has taken effect when this returns.
     pub(crate) async fn hear(&self, from: &str, frame: u64, message: Message) -> Result<(), Problem> {
         self.hear_all(from, frame, &[message]).await
     }

@@ -146,7 +146,7 @@ fn a_stepped_knob_is_a_ramp_at_any_speed() {
         "mappings": [{ "cc": 20, "to": "amp.gain", "min": 0, "max": 1, "curve": "linear" }],
     });
     for steps_a_second in [4.0, 10.0, 30.0, 100.0] {
-        // The hand is uneven by a tenth either way.
+        // The hand is uneven by 5% either way.
         let time = |step: u8| (f64::from(step) + 0.05 * f64::from(step % 2)) / steps_a_second;
         let steps = (0..40).map(|step| (time(step), vec![0xb0, 20, step]));
         let sound = render(&patch, [(0.0, vec![0x90, 60, 127])].into_iter().chain(steps), time(39));
@@ -154,7 +154,7 @@ fn a_stepped_knob_is_a_ramp_at_any_speed() {
         let speeds: Vec<f64> = slopes.map(|slope| slope * 127.0 / steps_a_second).collect();
         let (slowest, fastest) = speeds.iter().fold((f64::MAX, 0.0f64), |(low, high), &it| (low.min(it), high.max(it)));
         println!("{steps_a_second} steps a second: {slowest:.2} to {fastest:.2} of the hand's speed");
-        assert!(slowest > 0.5 && fastest < 1.5, "at {steps_a_second} steps a second: {slowest} to {fastest}");
+        assert!(slowest > 0.75 && fastest < 1.25, "at {steps_a_second} steps a second: {slowest} to {fastest}");
     }
 }
 
