@@ -11,7 +11,6 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
-use tonewire_modules::Files;
 use tonewire_protocol::rpc::{KeysDown, PlayMidi, Playing, Status};
 use tonewire_protocol::{Code, Problem, quote};
 
@@ -21,12 +20,13 @@ pub(crate) use selection::Selection;
 use crate::audio::Clock;
 use crate::desk::Desk;
 use crate::feed::{Feed, notification};
-use crate::files::{Home, Library};
+use crate::files::{Library, read_limited};
 use crate::midi::Midi;
 use sender::Sender;
 
 /// The largest file that a client may have played.
 const FILE_BYTES: usize = 16 << 20;
+const EXTENSIONS: [&str; 5] = ["mid", "midi", "kar", "rmi", "smf"];
 /// In characters.
 const LONGEST_NAME: usize = 200;
 /// In seconds.
@@ -138,13 +138,11 @@ fn bytes_of(call: &PlayMidi, library: &Library) -> Result<Vec<u8>, Problem> {
 }
 
 fn read_from_folder(name: &str, library: &Library) -> Result<Vec<u8>, Problem> {
-    let home = Home::default();
-    let files = library.files(&home);
-    let bytes = files.read(name).or_else(|problem| files.read(&format!("{name}.mid")).map_err(|_| problem));
-    let bytes = bytes.map_err(|problem| problem.hint("name a MIDI file in the server's folder (`--dir`)"))?;
-    if bytes.len() > FILE_BYTES {
-        let message = format!("{} is over the limit of {} MiB", quote(name), FILE_BYTES >> 20);
-        return Err(Problem::new(Code::Limit, message).hint("`tonewire render` takes larger files"));
+    let path = library.confined_path(name, &EXTENSIONS)?;
+    // Only plain files: opening a pipe would wait for ever.
+    if !path.is_file() {
+        return Err(Problem::new(Code::File, format!("there is no MIDI file {}", quote(name)))
+            .hint("name one in the server's folder (`--dir`)"));
     }
-    Ok(bytes)
+    read_limited(&path, FILE_BYTES)
 }

@@ -127,10 +127,15 @@ fn read_track(
 ) -> Option<usize> {
     let (mut tick, mut status) = (0, None);
     loop {
-        let offset = track.unread().as_ptr().addr().saturating_sub(file.as_ptr().addr()).min(file.len());
+        let unread = track.unread();
+        let offset = unread.as_ptr().addr().saturating_sub(file.as_ptr().addr()).min(file.len());
         // By the standard a meta or SysEx event ends running status, but real files go on using it.
         *track.running_status_mut() = status;
-        let Some(Ok(event)) = track.next() else { return Some(offset) };
+        let Some(Ok(event)) = track.next() else {
+            let Some((delta, rest)) = skip_odd_meta_event(unread) else { return Some(offset) };
+            (tick, track) = (tick + delta, EventIter::new(rest));
+            continue;
+        };
         status = track.running_status().or(status);
         tick += u64::from(event.delta.as_int());
         match event.kind {
@@ -148,4 +153,13 @@ fn read_track(
             _ => {}
         }
     }
+}
+
+/// midly gives up at an SMPTE offset or a key signature with odd content, though neither bears on the sound.
+/// If `events` starts with one, returns its delta time and what follows it.
+fn skip_odd_meta_event(events: &[u8]) -> Option<(u64, &[u8])> {
+    let (delta, event) = events.split_at(events.iter().take(4).position(|&byte| byte < 0x80)? + 1);
+    let [0xff, 0x54 | 0x59, length @ ..0x80, content @ ..] = event else { return None };
+    let delta = delta.iter().fold(0, |delta, &byte| delta << 7 | u64::from(byte & 0x7f));
+    Some((delta, content.get(usize::from(*length)..)?))
 }
