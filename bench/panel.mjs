@@ -86,11 +86,16 @@ try {
     `200 modules, from navigation to drawn: median ${quantile(openings, 0.5).toFixed(0)} ms, worst ${quantile(openings, 1).toFixed(0)} ms`,
   );
 
+  const probe = await panel.page.context().newCDPSession(panel.page);
+  await probe.send("Performance.enable", { timeDomain: "threadTicks" });
+  const worked = async () =>
+    (await probe.send("Performance.getMetrics")).metrics.find(({ name }) => name === "TaskDuration").value;
   const report = async (what, target) => {
+    const before = await worked();
     const times = await dragFrom(target, DRAG_FRAMES);
-    console.log(
-      `  ${what}: frames of ${quantile(times, 0.5).toFixed(1)} ms at the median, ${quantile(times, 0.95).toFixed(1)} ms at 95%`,
-    );
+    const work = (1000 * ((await worked()) - before)) / DRAG_FRAMES;
+    const [median, slow] = [0.5, 0.95].map((part) => quantile(times, part).toFixed(1));
+    console.log(`  ${what}: frames of ${median} ms (${slow} at 95%), ${work.toFixed(1)} ms of the page's thread each`);
   };
   const [card, canvas] = [panel.card("biquad16").locator("b"), panel.page.locator("#patcher")];
   await report("dragging a module, all in view", card);

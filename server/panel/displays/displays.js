@@ -26,7 +26,7 @@ export function startDisplays(session) {
   const time = /** @type {HTMLSelectElement} */ (byId("scope-window"));
   time.append(...WINDOWS.map((seconds) => html("option", { value: seconds }, showValue(seconds, "s"))));
   /** The window last used for each kind of signal. @type {Record<string, number>} */
-  const windows = { audio: 0.02, control: 2, gate: 2 };
+  const windows = { audio: 0.02, control: 1, gate: 1 };
   /** @type {string | undefined} */
   let port;
   let role = "audio";

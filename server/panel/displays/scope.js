@@ -11,12 +11,12 @@ const PATIENCE = 45;
 const SILENCE = 1e-4;
 
 /**
- * The least of 1, 2, 5, 10 and so on that holds `peak`.
+ * The least round number that holds `peak`.
  * @param {number} peak
  */
 function rangeFor(peak) {
   const decade = 10 ** Math.floor(Math.log10(peak));
-  return decade * ([1, 2, 5].find((step) => step * decade >= peak * 0.999) ?? 10);
+  return decade * ([1, 2, 3, 4, 6, 8].find((step) => step * decade >= peak * 0.999) ?? 10);
 }
 
 export class Scope {

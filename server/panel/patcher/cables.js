@@ -9,8 +9,8 @@ import { route } from "./route.js";
 /** @import { Card } from "./card.js" */
 /** @typedef {{from: End, to: End, element: SVGGElement, raised?: SVGGElement}} Drawn */
 
-/** In pixels from the middle of a gap between cards. A module's upper outputs take the upper one. */
-const LANES = [-5.5, 0, 5.5];
+/** In pixels from the middle of a gap between cards. A module's outputs take them in turn. */
+const LANES = [-7.5, -2.5, 2.5, 7.5];
 /** In a larger patch, cables go straight: looking for a way round would take too long. */
 const MOST_OBSTACLES = 400;
 
@@ -89,10 +89,8 @@ export class Cables {
       const [source, target] = [this.#cards.get(from.module), this.#cards.get(to.module)];
       if (!source || !target) continue;
       const { outputs } = source.face;
-      const lane =
-        LANES[
-          Math.floor((LANES.length * (outputs.findIndex(({ name }) => name === from.port) + 0.5)) / outputs.length)
-        ];
+      const row = outputs.length > 1 ? outputs.findIndex(({ name }) => name === from.port) : 2;
+      const lane = LANES[row % LANES.length];
       const d = route(source.jack("outputs", from.port), target.jack("inputs", to.port), obstacles, lane);
       if (element.firstElementChild?.getAttribute("d") === d) continue;
       for (const path of [...element.children, ...(raised?.children ?? [])]) dress(path, { d });

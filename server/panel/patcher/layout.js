@@ -4,8 +4,8 @@
 /** @typedef {Box & {sources: Node[], targets: Node[], rank: number}} Node */
 
 export const GAP = { x: 48, y: 24 };
-/** The patcher's usual width over its height. A column that would make the patch much taller is split. */
-const ASPECT = 2.3;
+/** In pixels. No shorter column is split. */
+const COMFORTABLE_HEIGHT = 900;
 const SWEEPS = 4;
 
 /** @param {Node} node */
@@ -107,9 +107,8 @@ function align(columns) {
 /**
  * @param {Map<string, {width: number, height: number}>} sizes By id.
  * @param {[string, string][]} links From one id to another.
- * @returns {Map<string, Box>}
  */
-export function layOut(sizes, links) {
+export function graphOf(sizes, links) {
   /** @type {Map<string, Node>} */
   const nodes = new Map();
   for (const [id, { width, height }] of sizes)
@@ -119,11 +118,20 @@ export function layOut(sizes, links) {
     from.targets.push(to);
     to.sources.push(from);
   }
-  const ranks = columnsOf([...nodes.values()]);
+  return nodes;
+}
+
+/**
+ * Gives each node its place, from 0 to the right and down.
+ * @param {Node[]} nodes
+ * @param {number} aspect The width over the height to aim for. A column that is much too tall for it is split.
+ */
+export function arrange(nodes, aspect) {
+  const ranks = columnsOf(nodes);
   align(ranks);
 
-  const area = [...nodes.values()].reduce((sum, node) => sum + (node.width + GAP.x) * (node.height + GAP.y), 0);
-  const tallest = Math.max(1.5 * Math.sqrt(area / ASPECT), 640);
+  const area = nodes.reduce((sum, node) => sum + (node.width + GAP.x) * (node.height + GAP.y), 0);
+  const tallest = Math.max(1.5 * Math.sqrt(area / aspect), COMFORTABLE_HEIGHT);
   const columns = ranks.flatMap((rank) => {
     const parts = Math.min(Math.ceil(heightOf(rank) / tallest), rank.length);
     return Array.from({ length: parts }, (_, part) => rank.filter((_, index) => index % parts === part));
@@ -136,5 +144,4 @@ export function layOut(sizes, links) {
     for (const node of column) [node.x, node.y] = [Math.round(x + (width - node.width) / 2), Math.round(node.y)];
     x += width + GAP.x;
   }
-  return nodes;
 }

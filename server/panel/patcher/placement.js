@@ -1,6 +1,7 @@
 // Where modules are: where `ui` says, or else in signal order.
 
-import { GAP, layOut } from "./layout.js";
+import { GAP } from "./layout.js";
+import { layOut } from "./strands.js";
 
 /** @import { Box, Edit, Module, Point } from "../types.js" */
 
@@ -76,7 +77,8 @@ export function placeAll(modules, sizes, links) {
     const pin = pinOf(/** @type {Module} */ (modules.get(id)));
     if (pin) boxes.set(id, { ...pin, width, height });
   }
-  if (boxes.size === 0) return layOut(sizes, links);
+  const keyboards = [...modules.values()].filter(({ info }) => info.voicing === "keyboard").map(({ id }) => id);
+  if (boxes.size === 0) return layOut(sizes, links, keyboards);
 
   // A newcomer among placed modules goes before one that it feeds, or after one that feeds it, or at the left.
   const whole = enclosing([...boxes.values()]);

@@ -66,7 +66,7 @@ function thread(from, to, columns, lane) {
   const gaps = boxes.flatMap((box) => [box.y - GAP.y / 2 + lane, box.y + box.height + GAP.y / 2 + lane]);
   const direct = heightAt(from, to, (left + right) / 2);
   /** @param {number} y */
-  const detour = (y) => (y === from.y || y === to.y ? 0 : Math.abs(y - direct));
+  const detour = (y) => Math.abs(y - from.y) + Math.abs(y - to.y) + Math.abs(y - direct) / 100;
   const y = [from.y, to.y, ...gaps]
     .filter((y) => !boxes.some((box) => crosses(box, y)))
     .sort((a, b) => detour(a) - detour(b))[0];

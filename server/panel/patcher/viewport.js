@@ -12,6 +12,8 @@ const ZOOM = { least: 0.03, most: 2.5, mostToFit: 1.25 };
 const FAR_ZOOM = 0.36;
 const MARGIN = 16;
 const GRID = 24;
+/** While the view moves, the browser slides one picture of the patch. After this long at rest, it draws it sharp. */
+const REST_MS = 200;
 
 export class Viewport {
   element = byId("patcher");
@@ -26,6 +28,7 @@ export class Viewport {
   #bounds = this.element.getBoundingClientRect();
   /** @type {Map<number, Point>} */
   #fingers = new Map();
+  #resting = 0;
 
   /** @param {() => void} resized */
   constructor(resized) {
@@ -89,6 +92,9 @@ export class Viewport {
   panBy(x, y) {
     this.#offset = { x: this.#offset.x + x, y: this.#offset.y + y };
     this.isFitted = false;
+    this.#world.style.willChange = "transform";
+    clearTimeout(this.#resting);
+    this.#resting = setTimeout(() => (this.#world.style.willChange = ""), REST_MS);
     this.#apply();
   }
 
