@@ -92,7 +92,7 @@ export function patching(scene) {
       );
       await reads("#spectrum", /near (1 kHz|990 Hz)/);
       await panel.button("Freeze").click();
-      await reads("#spectrum", /near 4 kHz/);
+      await reads("#spectrum", /near (3\.9|4) kHz/);
 
       await panel.drag(panel.named("lfo.out output"), panel.slider("osc.detune"));
       await page.getByRole("heading", { name: "lfo.out → osc.detune" }).waitFor();

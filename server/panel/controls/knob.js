@@ -20,6 +20,8 @@ const REST_MS = 150;
 /** Once the hand has gone, the patch is given this long to show its last move, and then has the last word. */
 const SETTLE_MS = 500;
 const SWEEP = 1.5 * Math.PI;
+/** Of the dial, in pixels from its left and top. */
+const CENTRE = 19;
 
 /** @type {Record<string, number | undefined>} */
 const KEY_TURNS = { ArrowUp: 0.01, ArrowRight: 0.01, ArrowDown: -0.01, ArrowLeft: -0.01, PageUp: 0.1, PageDown: -0.1 };
@@ -30,7 +32,7 @@ const KEY_TURNS = { ArrowUp: 0.01, ArrowRight: 0.01, ArrowDown: -0.01, ArrowLeft
  */
 function onDial(position, radius) {
   const angle = (position - 0.5) * SWEEP;
-  return `${(radius * Math.sin(angle)).toFixed(2)} ${(-radius * Math.cos(angle)).toFixed(2)}`;
+  return `${(CENTRE + radius * Math.sin(angle)).toFixed(2)} ${(CENTRE - radius * Math.cos(angle)).toFixed(2)}`;
 }
 
 /**
@@ -70,12 +72,12 @@ export class Knob {
     this.binding = binding;
     this.travel = new Travel(param);
     const track = svg("path", { class: "track", d: arc(0, 1, 14) });
-    const parts = [track, this.#lit, this.#reach, svg("circle", { r: 10.5 }), this.#pointer];
+    const parts = [track, this.#lit, this.#reach, svg("circle", { cx: CENTRE, cy: CENTRE, r: 10.5 }), this.#pointer];
     this.element = html(
       "div",
       { class: "knob", role: "slider", tabindex: 0, "aria-label": label, title: param.help.replaceAll("`", "") },
       html("span", { class: param.name.length > 8 ? "name long" : "name" }, param.name.replaceAll("_", " ")),
-      svg("svg", { viewBox: "-19 -19 38 34", "aria-hidden": "true" }, ...parts),
+      svg("svg", { "aria-hidden": "true" }, ...parts),
       this.#readout,
     );
     dress(this.element, {

@@ -1,6 +1,6 @@
 // The spectrum, on a scale of octaves.
 
-import { showValue } from "../controls/units.js";
+import { rounded, showValue } from "../controls/units.js";
 import { clamp, logPosition } from "../range.js";
 import { Plot, colour } from "./plot.js";
 
@@ -51,7 +51,9 @@ export class Spectrum {
     const [plot, { low, high, levels }] = [this.#plot, this.#frame];
     const hertz = low * (high / low) ** ((levels.indexOf(this.#loudest) + 0.5) / levels.length);
     const reading =
-      this.#loudest > FLOOR_DB ? `${showValue(Math.round(this.#loudest), "dB")} near ${showValue(hertz, "Hz", 2)}` : "";
+      this.#loudest > FLOOR_DB
+        ? `${showValue(Math.round(this.#loudest), "dB")} near ${showValue(rounded(hertz, 2), "Hz")}`
+        : "";
     const across = frequencyTicks(this.#frame, [50, 100, 200, 500, 1000, 2000, 5000, 10_000]);
     const up = [0, -24, -48, -72, FLOOR_DB].map((level) => ({ at: heightOf(level), label: showValue(level, "none") }));
     plot.axes("Spectrum, dB by Hz", reading, across, up);

@@ -12,6 +12,9 @@ import { HEADER, ROW } from "./face.js";
 /** @import { Box, Module, Point, PortInfo } from "../types.js" */
 /** @import { Face } from "./face.js" */
 
+/** From afar a name fills its card: the font's size over the room for each letter, and the largest size. */
+const FAR_NAME = { fill: 1.4, most: 48 };
+
 export class Card {
   /** @type {Box} */
   box = { x: 0, y: 0, width: 0, height: 0 };
@@ -45,7 +48,6 @@ export class Card {
     this.header = html("div", { class: "title" }, html("b", {}, id), id !== info.type && html("span", {}, info.type));
     const names = { role: "group", "aria-label": `${id} (${info.type})`, "data-id": id, "data-family": info.family };
     this.element = html("div", { class: "card", tabindex: 0, ...names }, this.header, this.#body);
-    this.element.style.setProperty("--letters", String(id.length));
     this.header.style.height = `${HEADER}px`;
   }
 
@@ -56,7 +58,8 @@ export class Card {
    */
   update(module, face, corner) {
     [this.module, this.face] = [module, face];
-    Object.assign(this.element.style, { width: `${face.width}px`, height: `${face.height}px` });
+    const nameSize = Math.min((FAR_NAME.fill * face.width) / this.id.length, FAR_NAME.most);
+    this.element.style.setProperty("--far-name", `${nameSize}px`);
     this.element.classList.toggle("bypassed", module.spec.bypass === true);
     this.header.title = commentText(module.spec.comment) || module.info.help.replaceAll("`", "");
     this.moveTo(corner);
@@ -66,13 +69,15 @@ export class Card {
   /** @param {Point} corner */
   moveTo({ x, y }) {
     this.box = { x, y, width: this.face.width, height: this.face.height };
-    this.element.style.translate = `${x}px ${y}px`;
+    // Not by a transform: hundreds of those make the browser's sorting of layers take longer than a frame.
+    place(this.element, this.box);
   }
 
   /** @param {boolean} isInView */
   setInView(isInView) {
     if (isInView === this.#isInView) return;
     this.#isInView = isInView;
+    this.element.classList.toggle("in-view", isInView);
     this.#refresh();
   }
 

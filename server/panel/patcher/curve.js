@@ -59,7 +59,7 @@ export class Curve {
   constructor(connection, id, { kind, box }) {
     const graph = svg(
       "svg",
-      { viewBox: `0 0 ${box.width} ${box.height}`, "aria-hidden": "true" },
+      { width: box.width, height: box.height, "aria-hidden": "true" },
       this.#guides,
       this.#area,
       this.#line,
@@ -95,7 +95,7 @@ export class Curve {
     /** @param {number} x */
     const left = (x) => (inset + x * (width - 2 * inset)).toFixed(1);
     /** @param {number} y */
-    const top = (y) => (INSET + (1 - clamp(y, -1, 2)) * (height - 2 * INSET)).toFixed(1);
+    const top = (y) => clamp(INSET + (1 - y) * (height - 2 * INSET), 0, height).toFixed(1);
     const points = response.x.map((x, index) => at(x, response.y[index])).map(([x, y]) => `${left(x)} ${top(y)}`);
     const guides = [...across.map((x) => `M${left(x)} 0V${height}`), ...up.map((y) => `M0 ${top(y)}H${width}`)];
     dress(this.#guides, { d: guides.join("") });

@@ -1,6 +1,6 @@
 // The part of the patch that is in view: pan and zoom by wheel, drag and pinch.
 
-import { byId, closest } from "../dom.js";
+import { byId, closest, html } from "../dom.js";
 import { followDrag, pointOf } from "../drag.js";
 import { clamp } from "../range.js";
 import { Signal } from "../signal.js";
@@ -23,6 +23,7 @@ export class Viewport {
   moved = new Signal();
   tapped = new Signal();
   #world = byId("world");
+  #dots = this.element.insertBefore(html("div", { class: "dots" }), this.#world);
   /** Where the patch's origin is in the element. */
   #offset = { x: 0, y: 0 };
   #bounds = this.element.getBoundingClientRect();
@@ -110,10 +111,11 @@ export class Viewport {
 
   #apply() {
     const [x, y] = [Math.round(this.#offset.x), Math.round(this.#offset.y)];
-    const grid = GRID * this.zoom * 2 ** Math.max(Math.ceil(Math.log2(0.7 / this.zoom)), 0);
+    const grid = Math.round(GRID * this.zoom * 2 ** Math.max(Math.ceil(Math.log2(0.7 / this.zoom)), 0));
     this.#world.style.transform = `translate(${x}px, ${y}px) scale(${this.zoom})`;
     this.#world.classList.toggle("far", this.isFar);
-    Object.assign(this.element.style, { backgroundPosition: `${x}px ${y}px`, backgroundSize: `${grid}px ${grid}px` });
+    this.#dots.style.transform = `translate(${x % grid}px, ${y % grid}px)`;
+    this.#dots.style.backgroundSize = `${grid}px ${grid}px`;
     this.moved.emit();
   }
 
