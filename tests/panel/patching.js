@@ -162,4 +162,63 @@ export function patching(scene) {
       await panel.card("reverb").waitFor({ state: "detached" });
     },
   );
+
+  scene(
+    "fingers connect, turn two knobs at once, and pinch",
+    { patch: PEDALS, hasTouch: true },
+    async ({ server, panel, page }) => {
+      const touch = await panel.touchScreen();
+      const slide = async (fingers, ...moves) => {
+        await touch("touchStart", ...fingers.map((point, id) => ({ id, ...point })));
+        await touch("touchMove", ...fingers.map(({ x, y }, id) => ({ id, x: x + moves[id].x, y: y + moves[id].y })));
+        await touch("touchEnd");
+      };
+      await panel.named("lfo.out output").tap();
+      await panel.slider("tone.cutoff").tap();
+      await panel.cable("lfo.out → tone.cutoff").waitFor({ state: "attached" });
+      assert.equal(await page.getByRole("dialog").count(), 0);
+
+      const knobs = [await panel.middleOf(panel.slider("osc.width")), await panel.middleOf(panel.slider("fuzz.mix"))];
+      await slide(knobs, { x: 0, y: -60 }, { x: 0, y: 60 });
+      const near = (param) => async () => Math.abs((await server.get(param)) - 0.75) < 0.01;
+      await Promise.all([until(near("osc.width")), until(near("fuzz.mix"))]);
+
+      const width = async () => (await panel.card("osc").boundingBox()).width;
+      const [before, { x, y }] = [await width(), await page.locator("#patcher").boundingBox()];
+      await slide(
+        [
+          { x: x + 200, y: y + 5 },
+          { x: x + 400, y: y + 5 },
+        ],
+        { x: -50, y: 0 },
+        { x: 50, y: 0 },
+      );
+      await until(width, (after) => Math.abs(after / before - 1.5) < 0.01);
+    },
+  );
+
+  scene(
+    "a module is added at the end of a cable, renamed and copied",
+    { patch: PEDALS },
+    async ({ server, panel, page }) => {
+      const canvas = await page.locator("#patcher").boundingBox();
+      const jack = await panel.middleOf(panel.named("lfo.out output"));
+      await panel.drag(panel.named("lfo.out output"), { x: 0, y: canvas.y + 5 - jack.y });
+      await page.keyboard.type("follow\n");
+      await panel.cable("lfo.out → follower.in").waitFor({ state: "attached" });
+      await panel.button("Warning about follower").click();
+      await page.getByRole("status").filter({ hasText: "no output" }).waitFor();
+
+      await panel.button("Menu of follower").click();
+      await page.keyboard.type("osc\n");
+      await panel.alert("already a module osc").waitFor();
+      await panel.named("Name").fill("level");
+      await panel.button("Rename").click();
+      await panel.button("Menu of level").click();
+      await panel.button("Duplicate").click();
+      await panel.card("follower").waitFor();
+      const [original, copy] = [await server.get("level.ui"), await server.get("follower.ui")];
+      assert(copy.x === original.x && Math.abs(copy.y - original.y) > 100, "the copy is clear of the original");
+    },
+  );
 }

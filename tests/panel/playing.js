@@ -67,8 +67,7 @@ export function playing(scene) {
 
   const tablet = { patch: SINES, prepare: [tapLoudspeakers, hideAudioWorklet], hasTouch: true };
   scene("a tablet without AudioWorklet listens, plays chords and bends", tablet, async ({ server, panel, page }) => {
-    const device = await page.context().newCDPSession(page);
-    const touch = (type, ...touchPoints) => device.send("Input.dispatchTouchEvent", { type, touchPoints });
+    const touch = await panel.touchScreen();
     const finger = async (name, id) => ({ id, ...(await panel.middleOf(panel.named(name))) });
     const [a, c, wheel] = [await finger("A♯4", 1), await finger("C♯5", 2), await finger("Pitch bend", 3)];
     await panel.button("Listen here").tap();

@@ -120,6 +120,12 @@ export class Panel {
     return { x: x + width / 2, y: y + height / 2 };
   }
 
+  /** Returns a function that takes the kind of a touch event, and the fingers as `{id, x, y}`. */
+  async touchScreen() {
+    const device = await this.page.context().newCDPSession(this.page);
+    return (type, ...touchPoints) => device.send("Input.dispatchTouchEvent", { type, touchPoints });
+  }
+
   /** To another element, or by `{x, y}` pixels. */
   async drag(from, to) {
     const start = await this.middleOf(from);

@@ -4,7 +4,7 @@ import { Signal } from "../signal.js";
 
 const RETRY_MS = { first: 200, most: 2000 };
 /** A network that has gone does not close sockets, so a quiet one is asked for a sign of life. */
-const WATCH_MS = 2000;
+const WATCH_MS = 1500;
 const MOST_QUIET_WATCHES = 5;
 
 /** A call that was refused, or could not be made. */
@@ -152,7 +152,8 @@ export class Connection {
     if (!this.#socket) return;
     this.#quietWatches += 1;
     if (this.#quietWatches > MOST_QUIET_WATCHES) this.#drop();
-    else if (this.#quietWatches === 2) this.tell("server.status");
+    // This changes nothing, and unlike `server.status` it never waits for the editor with notes behind it.
+    else if (this.#quietWatches === 2) this.tell("patch.unsubscribe", { subscription: "none" });
   }
 
   #drop() {

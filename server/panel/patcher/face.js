@@ -77,7 +77,7 @@ export function faceOf(module, cabled, mapped, isUnfolded) {
   /** @param {ParamInfo["kind"][]} kinds */
   const ofKind = (...kinds) => info.params.filter((param) => kinds.includes(param.kind));
   const all = {
-    dials: ofKind("number", "integer"),
+    dials: [...ofKind("number"), ...ofKind("integer")],
     ports: info.inputs,
     blocks: ofKind("text", "file", "data", "modules"),
   };

@@ -32,6 +32,7 @@ export class Wiring {
     element.addEventListener("pointerdown", (press) => this.#press(press), { capture: true });
     element.addEventListener("keydown", (event) => this.#key(event), { capture: true });
     element.addEventListener("pointermove", (event) => this.#aim(pointOf(event)));
+    patcher.session.mirror.replaced.listen((cause) => cause === "edit" || this.cancel());
   }
 
   /** Returns whether there was anything to cancel. */
