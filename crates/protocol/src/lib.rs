@@ -22,7 +22,7 @@ pub use patch::{
 };
 pub use problem::{Code, Place, Problem, printable, quote, suggest};
 pub use schema::patch_schema;
-pub use units::{Unit, json_number, parse_key};
+pub use units::{Unit, json_number, parse_key, round_number};
 
 /// What a patch may not exceed. Each is refused by name.
 pub mod limits {

@@ -105,6 +105,12 @@ pub fn json_number(value: f64) -> Value {
     if value.fract() == 0.0 && value.abs() < 1e15 { Value::from(value as i64) } else { Value::from(value) }
 }
 
+/// The least of 1, 2, 5, 10, 20 and so on, up or down, that is at least `value`: a step for an axis.
+pub fn round_number(value: f64) -> f64 {
+    let decade = 10f64.powf(value.log10().floor());
+    [1.0, 2.0, 5.0].map(|first| first * decade).into_iter().find(|round| *round >= value).unwrap_or(10.0 * decade)
+}
+
 /// Reads a MIDI key from a number or a name. `C4` is 60.
 pub fn parse_key(text: &str) -> Result<u8, Problem> {
     let key = Unit::Key.parse(text).ok().filter(|key| key.fract() == 0.0 && (0.0..=127.0).contains(key));
