@@ -1,6 +1,7 @@
 //! `tonewire render`: the live server's editor and renderer, run as fast as they go.
 
 mod input;
+mod plot;
 mod score;
 mod session;
 
@@ -13,9 +14,10 @@ use tonewire_protocol::{Code, Problem, Unit, quote};
 
 use crate::editor::Editor;
 use crate::files::wav::{Format, WavFile};
-use crate::files::{Access, Library, file_problem};
+use crate::files::{Access, Library, file_problem, folder_of, write_atomically};
 use crate::terminal;
 use input::Input;
+use plot::Plot;
 use score::{NoteOption, Score};
 use session::Session;
 
@@ -55,6 +57,9 @@ pub(crate) struct Options {
     rate: u32,
     #[arg(long, default_value = "s24")]
     format: Format,
+    /// Also draw the waveform and the spectrogram
+    #[arg(long, value_name = "OUT.png")]
+    plot: Option<PathBuf>,
     /// The most threads to render on; the engine uses one at present
     #[arg(long, value_name = "N")]
     threads: Option<std::num::NonZeroUsize>,
@@ -77,7 +82,7 @@ pub(crate) fn sample_rate(text: &str) -> Result<u32, String> {
 pub(crate) fn render(options: &Options) -> Result<(), Problem> {
     let library = Library::new(None, Access::Anywhere);
     let loaded = library.open_argument(&options.patch)?;
-    options.check_output_is_no_input()?;
+    options.check_outputs()?;
     let score = Score::read(options)?;
     let input = options.input.as_deref().map(|path| Input::open(path, options.rate)).transpose()?;
     let last_event = score.end.max(input.as_ref().map_or(0, Input::frames));
@@ -86,11 +91,16 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
     let (editor, renderer) =
         Editor::start(&loaded, library, Config { sample_rate: options.rate, isa: crate::chosen_isa()? })?;
 
-    // A render that fails leaves the former file as it was. A device such as /dev/null cannot be replaced.
-    let in_place = std::fs::symlink_metadata(&options.output).is_ok_and(|file| !file.is_file());
+    // A render that fails leaves the former file as it was.
+    let in_place = is_written_in_place(&options.output);
     let draft = if in_place { options.output.clone() } else { with_suffix(&options.output, ".part") };
     let mut file = WavFile::create(&draft, options.format, options.rate)?;
-    let played = play(Session::new(editor, renderer, score), input, &mut file, options.rate, length, last_event);
+    let mut plot = options.plot.as_ref().map(|path| (path, Plot::new(options.rate)));
+    let write = |frames: &[Frame]| {
+        plot.iter_mut().for_each(|(_, plot)| plot.add(frames));
+        file.write(frames)
+    };
+    let played = play(Session::new(editor, renderer, score), input, write, options.rate, length, last_event);
     let summary = played.and_then(|summary| {
         file.flush()?;
         let renamed = if in_place { Ok(()) } else { std::fs::rename(&draft, &options.output) };
@@ -100,7 +110,7 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
         let _ = std::fs::remove_file(&draft);
     }
     summary?.report(options, file.clipped);
-    Ok(())
+    plot.map_or(Ok(()), |(path, plot)| write_output(path, &plot.finish(loaded.patch.name().unwrap_or(&options.patch))?))
 }
 
 fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
@@ -109,14 +119,45 @@ fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     path.into()
 }
 
+/// A link, or a device such as /dev/null, cannot be replaced.
+fn is_written_in_place(output: &Path) -> bool {
+    std::fs::symlink_metadata(output).is_ok_and(|file| !file.is_file())
+}
+
+/// Writes a file that was named on the command line.
+pub(crate) fn write_output(output: &Path, bytes: &[u8]) -> Result<(), Problem> {
+    if is_written_in_place(output) {
+        return std::fs::write(output, bytes).map_err(|error| file_problem("write", output, &error));
+    }
+    write_atomically(output, bytes)
+}
+
+pub(crate) fn check_is_no_input<'a>(
+    output: &Path,
+    flag: &str,
+    inputs: impl IntoIterator<Item = &'a Path>,
+) -> Result<(), Problem> {
+    let Ok(real) = output.canonicalize() else { return Ok(()) };
+    if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
+        let message = format!("{} is both read and written", quote(output.display()));
+        return Err(Problem::new(Code::File, message).hint(format!("give `{flag}` another name")));
+    }
+    Ok(())
+}
+
 impl Options {
-    fn check_output_is_no_input(&self) -> Result<(), Problem> {
-        let Ok(output) = self.output.canonicalize() else { return Ok(()) };
+    fn check_outputs(&self) -> Result<(), Problem> {
         let inputs =
             [Some(Path::new(&self.patch)), self.midi.as_deref(), self.script.as_deref(), self.input.as_deref()];
-        if inputs.into_iter().flatten().any(|input| input.canonicalize().is_ok_and(|input| input == output)) {
-            let message = format!("{} is both read and written", quote(self.output.display()));
-            return Err(Problem::new(Code::File, message).hint("give `-o` another name"));
+        check_is_no_input(&self.output, "-o", inputs.into_iter().flatten())?;
+        let Some(plot) = &self.plot else { return Ok(()) };
+        check_is_no_input(plot, "--plot", inputs.into_iter().flatten())?;
+        let place = |path: &Path| {
+            path.canonicalize().ok().or_else(|| Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?)))
+        };
+        if place(plot).is_some_and(|plot| Some(plot) == place(&self.output)) {
+            let message = format!("{} is named for both the sound and the plot", quote(plot.display()));
+            return Err(Problem::new(Code::File, message).hint("give `--plot` another name"));
         }
         Ok(())
     }
@@ -134,7 +175,7 @@ struct Summary {
 fn play(
     mut session: Session,
     mut input: Option<Input>,
-    file: &mut WavFile,
+    mut write: impl FnMut(&[Frame]) -> Result<(), Problem>,
     rate: u32,
     length: Option<u64>,
     last_event: u64,
@@ -149,7 +190,7 @@ fn play(
             input.read(chunk.len(), &mut incoming)?;
         }
         session.render(&incoming, chunk)?;
-        file.write(chunk)?;
+        write(chunk)?;
         summary.frames += chunk.len() as u64;
         progress.set_position(summary.frames);
 
