@@ -140,10 +140,10 @@ fn a_patchs_text_cannot_steer_the_terminal() {
     assert!(said.contains("2J") && !said.contains(|c: char| c.is_control() && c != '\n'), "{said:?}");
 }
 
-struct Terminal<'a>(&'a Folder);
+pub(crate) struct Terminal<'a>(pub(crate) &'a Folder);
 
 impl Terminal<'_> {
-    fn tmux(&self, arguments: &[&str]) -> Outcome {
+    pub(crate) fn tmux(&self, arguments: &[&str]) -> Outcome {
         Process::start(self.0.command("tmux", &[&["-u", "-S", "tmux.socket"], arguments].concat())).finish()
     }
 

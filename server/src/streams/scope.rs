@@ -12,6 +12,8 @@ use super::{Frame, rounded};
 
 /// In seconds: how far back the trigger looks, unless the window is longer. Two periods of the lowest note fit.
 const SEARCH: f64 = 0.11;
+/// In seconds: how long a new tap may take to fill the window. A longer one rolls in from silence.
+const PATIENCE: f64 = 0.25;
 /// The most samples that are read, which leaves the audio thread room to write meanwhile.
 const LONGEST_READ: usize = Tap::HISTORY - 8192;
 /// Samples that the smooth curve needs on either side of a place.
@@ -21,8 +23,9 @@ pub(super) struct Scope {
     settings: ScopeSettings,
     /// The window, in samples.
     length: f64,
-    /// In samples.
+    /// [`SEARCH`] and [`PATIENCE`], in samples.
     search: usize,
+    patience: usize,
     recent: Recent,
     trigger: Trigger,
 }
@@ -30,8 +33,8 @@ pub(super) struct Scope {
 impl Scope {
     pub(super) fn new(settings: ScopeSettings, sample_rate: u32) -> Self {
         let length = settings.window * f64::from(sample_rate);
-        let search = if settings.trigger { (SEARCH * f64::from(sample_rate)) as usize } else { 0 };
-        Self { settings, length, search, recent: Recent::default(), trigger: Trigger::new(length) }
+        let [search, patience] = [SEARCH, PATIENCE].map(|seconds| (seconds * f64::from(sample_rate)) as usize);
+        Self { settings, length, search, patience, recent: Recent::default(), trigger: Trigger::new(length) }
     }
 
     /// Samples from one point to the next.
@@ -57,9 +60,7 @@ impl Scope {
             return places.map(|place| smooth(samples, place)).collect();
         }
         let mut points: Vec<f32> = places.map(|place| between(samples, place)).collect();
-        for (pair, points) in points.chunks_mut(2).enumerate() {
-            restore_peaks(points, samples, start + (2 * pair) as f64 * step, step);
-        }
+        restore_peaks(&mut points, samples, start, step);
         points
     }
 }
@@ -68,10 +69,13 @@ impl Analysis for Scope {
     fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<Frame> {
         let shown = self.length.ceil() as usize + 2 * REACH + 2;
         let most = if self.settings.trigger { LONGEST_READ.min(shown + self.search.max(2 * shown)) } else { shown };
-        self.recent.read(tap, self.settings.channel, most.min(shown + self.search), most)?;
-        let samples = &self.recent.samples;
+        let enough = most.min(shown + self.search);
+        self.recent.read(tap, self.settings.channel, enough.min(self.patience), most)?;
+        let samples = &mut self.recent.samples;
+        let can_trigger = self.settings.trigger && samples.len() >= enough;
+        samples.splice(..0, std::iter::repeat_n(0.0, shown.saturating_sub(samples.len())));
         let latest = samples.len() - shown + REACH;
-        let crossing = if self.settings.trigger { self.trigger.find(samples, REACH..latest) } else { None };
+        let crossing = if can_trigger { self.trigger.find(samples, REACH..latest) } else { None };
         let points = self.picture(crossing.map_or(latest as f64, |crossing| self.start_at(crossing)));
 
         // Four figures of the swing, so that a ripple on a large offset is kept.
@@ -85,25 +89,34 @@ impl Analysis for Scope {
     }
 }
 
-/// Puts the highest crest and the lowest trough among the samples that one or two points stand for in their place.
+/// Puts the highest crest and the lowest trough of the samples that each two points stand for in place of points.
 fn restore_peaks(points: &mut [f32], samples: &[f32], start: f64, step: f64) {
-    let span = start.ceil() as usize..(start + points.len() as f64 * step).ceil() as usize;
-    let peak = |sign: f32| {
-        let height = |index: usize| sign * samples[index];
-        let turns = span.clone().filter(|&at| height(at) > height(at - 1) && height(at) >= height(at + 1));
-        turns.max_by(|&a, &b| height(a).total_cmp(&height(b)))
-    };
-    match (peak(1.0), peak(-1.0), points) {
-        (Some(crest), Some(trough), [first, second]) => {
-            (*first, *second) = (samples[crest.min(trough)], samples[crest.max(trough)]);
+    let (mut is_peak, mut lone_peaks) = (vec![false; points.len()], Vec::new());
+    for first in (0..points.len()).step_by(2) {
+        let [from, to] =
+            [first, points.len().min(first + 2)].map(|point| (start + point as f64 * step).ceil() as usize);
+        let peak = |sign: f32| {
+            let height = |index: usize| sign * samples[index];
+            let turns = (from..to).filter(|&at| height(at) > height(at - 1) && height(at) >= height(at + 1));
+            turns.max_by(|&a, &b| height(a).total_cmp(&height(b)))
+        };
+        match (peak(1.0), peak(-1.0)) {
+            (Some(crest), Some(trough)) if first + 1 < points.len() => {
+                (points[first], points[first + 1]) = (samples[crest.min(trough)], samples[crest.max(trough)]);
+                is_peak[first..first + 2].fill(true);
+            }
+            (crest, trough) => lone_peaks
+                .extend(crest.into_iter().chain(trough).max_by(|&a, &b| samples[a].abs().total_cmp(&samples[b].abs()))),
         }
-        (Some(crest), Some(trough), [only]) => {
-            *only = if samples[crest] >= -samples[trough] { samples[crest] } else { samples[trough] };
+    }
+    // Of the points on either side, a lone peak takes the one that it changes least, so that no edge trembles.
+    for peak in lone_peaks {
+        let before = ((peak as f64 - start) / step) as usize;
+        let change = |point: &usize| (points[*point] - samples[peak]).abs();
+        let free = (before..points.len().min(before + 2)).filter(|&point| !is_peak[point]);
+        if let Some(point) = free.min_by(|a, b| change(a).total_cmp(&change(b))) {
+            (points[point], is_peak[point]) = (samples[peak], true);
         }
-        (Some(peak), None, points) | (None, Some(peak), points) => {
-            points[(((peak as f64 - start) / step).round() as usize).min(points.len() - 1)] = samples[peak];
-        }
-        _ => {}
     }
 }
 
