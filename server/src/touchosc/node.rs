@@ -1,0 +1,255 @@
+//! TouchOSC's controls, with every property that its editor writes.
+
+mod xml;
+
+use std::collections::BTreeMap;
+
+use super::theme::{INK, PANEL, PLAIN, QUIET};
+
+/// In points, from the top left of the parent.
+#[derive(Clone, Copy)]
+pub(super) struct Rect {
+    pub(super) x: i32,
+    pub(super) y: i32,
+    pub(super) width: i32,
+    pub(super) height: i32,
+}
+
+/// Each `cut` returns a strip from one side, and leaves what is beyond it and a gap.
+impl Rect {
+    /// The same area, as its children see it.
+    pub(super) fn inside(self) -> Self {
+        Self { x: 0, y: 0, ..self }
+    }
+
+    pub(super) fn inset(self, by: i32) -> Self {
+        Self { x: self.x + by, y: self.y + by, width: self.width - 2 * by, height: self.height - 2 * by }
+    }
+
+    pub(super) fn cut_left(&mut self, width: i32, gap: i32) -> Self {
+        let strip = Self { width, ..*self };
+        (self.x, self.width) = (self.x + width + gap, self.width - width - gap);
+        strip
+    }
+
+    pub(super) fn cut_right(&mut self, width: i32, gap: i32) -> Self {
+        self.width -= width + gap;
+        Self { x: self.x + self.width + gap, width, ..*self }
+    }
+
+    pub(super) fn cut_top(&mut self, height: i32, gap: i32) -> Self {
+        let strip = Self { height, ..*self };
+        (self.y, self.height) = (self.y + height + gap, self.height - height - gap);
+        strip
+    }
+
+    pub(super) fn cut_bottom(&mut self, height: i32, gap: i32) -> Self {
+        self.height -= height + gap;
+        Self { y: self.y + self.height + gap, height, ..*self }
+    }
+
+    /// One of `count` columns that fill it.
+    pub(super) fn column(self, index: i32, count: i32) -> Self {
+        let [from, to] = [index, index + 1].map(|edge| self.width * edge / count);
+        Self { x: self.x + from, width: to - from, ..self }
+    }
+}
+
+/// Red, green and blue, a byte each.
+#[derive(Clone, Copy)]
+pub(super) struct Color(pub(super) u32);
+
+impl Color {
+    /// Half as bright, so that text can be read on it.
+    pub(super) fn darkened(self) -> Self {
+        Self(self.0 >> 1 & 0x7f7f7f)
+    }
+}
+
+pub(super) enum Property {
+    Flag(bool),
+    Integer(i32),
+    Number(f64),
+    Text(String),
+    Frame(Rect),
+    Color(Color),
+}
+
+macro_rules! properties_from {
+    ($($variant:ident($type:ty)),*) => {
+        $(impl From<$type> for Property {
+            fn from(value: $type) -> Self {
+                Self::$variant(value)
+            }
+        })*
+    };
+}
+
+properties_from!(Flag(bool), Integer(i32), Number(f64), Text(String), Frame(Rect), Color(Color));
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    Group,
+    Pager,
+    Box,
+    Label,
+    Button,
+    Fader,
+}
+
+/// Ties a control's value to one float at an address.
+pub(super) struct Osc {
+    pub(super) address: String,
+    /// What stands for 0 and for 1.
+    pub(super) scale: [f64; 2],
+    pub(super) sends: bool,
+    pub(super) receives: bool,
+    pub(super) on_press_only: bool,
+}
+
+impl Osc {
+    pub(super) fn both_ways(address: String) -> Self {
+        Self { address, scale: [0.0, 1.0], sends: true, receives: true, on_press_only: false }
+    }
+
+    /// Sends `value` as a button goes down.
+    pub(super) fn press(address: String, value: f64) -> Self {
+        Self { address, scale: [0.0, value], sends: true, receives: false, on_press_only: true }
+    }
+}
+
+pub(super) struct Node {
+    kind: Kind,
+    properties: BTreeMap<&'static str, Property>,
+    /// A control's position, a label's text, or a pager's page.
+    value: String,
+    /// The value goes back by itself when the finger is lifted.
+    is_sprung: bool,
+    osc: Option<Osc>,
+    children: Vec<Node>,
+}
+
+impl Node {
+    pub(super) fn new(kind: Kind, name: &str, frame: Rect) -> Self {
+        let is_played = matches!(kind, Kind::Button | Kind::Fader);
+        let node = Self {
+            kind,
+            properties: BTreeMap::new(),
+            value: "0".into(),
+            is_sprung: false,
+            osc: None,
+            children: vec![],
+        };
+        let node = node
+            .named(name)
+            .with("frame", frame)
+            .with("color", PLAIN)
+            .with("cornerRadius", 1.0)
+            .with_all(["background", "locked"], false)
+            .with_all(["outline", "grabFocus"], is_played)
+            // A label or a box that is interactive takes the touches meant for what is under it.
+            .with("interactive", is_played || kind == Kind::Pager)
+            .with_all(["orientation", "outlineStyle", "pointerPriority"], 0)
+            .with("shape", 1)
+            .with("visible", true);
+        match kind {
+            Kind::Group | Kind::Box => node,
+            Kind::Pager => node
+                .with_all(["tabbar", "tabLabels"], true)
+                .with("tabbarDoubleTap", false)
+                .with_all(["textSizeOff", "textSizeOn"], 13),
+            Kind::Label => node
+                .with_all(["font", "textLength"], 0)
+                .with_all(["textAlignH", "textAlignV"], 2)
+                .with("textClip", true)
+                .with("textColor", INK),
+            Kind::Button => {
+                node.with("buttonType", 0).with_all(["press", "release"], true).with("valuePosition", false)
+            }
+            Kind::Fader => node
+                .with("bar", true)
+                .with("cursor", false)
+                .with_all(["barDisplay", "cursorDisplay", "response"], 0)
+                .with("responseFactor", 100)
+                .with("grid", false)
+                .with("gridSteps", 10)
+                .with("gridColor", PANEL),
+        }
+    }
+
+    /// `size` is in points.
+    pub(super) fn label(text: &str, frame: Rect, size: i32) -> Self {
+        Self::new(Kind::Label, "label", frame).with("textSize", size).at(text)
+    }
+
+    /// Each page is a tab's text, and what lies in [`Self::page_area`].
+    pub(super) fn pager(name: &str, frame: Rect, tab_height: i32, pages: Vec<(String, Vec<Node>)>) -> Self {
+        let page = |(tab, children): (String, Vec<Node>)| {
+            Self::new(Kind::Group, &tab, Self::page_area(frame, tab_height))
+                .with("tabLabel", tab)
+                .with("tabColorOff", PANEL)
+                .with("tabColorOn", PLAIN)
+                .with("textColorOff", QUIET)
+                .with("textColorOn", INK)
+                .holding(children)
+        };
+        Self::new(Kind::Pager, name, frame).with("tabbarSize", tab_height).holding(pages.into_iter().map(page))
+    }
+
+    pub(super) fn page_area(pager: Rect, tab_height: i32) -> Rect {
+        Rect { x: 0, y: tab_height, width: pager.width, height: pager.height - tab_height }
+    }
+
+    pub(super) fn with(mut self, key: &'static str, value: impl Into<Property>) -> Self {
+        self.properties.insert(key, value.into());
+        self
+    }
+
+    fn with_all<const N: usize>(self, keys: [&'static str; N], value: impl Into<Property> + Copy) -> Self {
+        keys.into_iter().fold(self, |node, key| node.with(key, value))
+    }
+
+    pub(super) fn named(self, name: &str) -> Self {
+        self.with("name", name.to_owned())
+    }
+
+    pub(super) fn script(self, lua: String) -> Self {
+        self.with("script", lua)
+    }
+
+    pub(super) fn filled(self, color: Color) -> Self {
+        self.with("background", true).with("color", color)
+    }
+
+    pub(super) fn aligned_left(self) -> Self {
+        self.with("textAlignH", 1)
+    }
+
+    /// A button that stays down until it is pressed again.
+    pub(super) fn latching(self) -> Self {
+        self.with("buttonType", 2)
+    }
+
+    /// A fader that moves by half the finger's way, and does not jump to where it is touched.
+    pub(super) fn relative(self) -> Self {
+        self.with("response", 1).with("responseFactor", 50)
+    }
+
+    pub(super) fn at(self, value: impl ToString) -> Self {
+        Self { value: value.to_string(), ..self }
+    }
+
+    pub(super) fn sprung(self) -> Self {
+        Self { is_sprung: true, ..self }
+    }
+
+    pub(super) fn osc(self, osc: Osc) -> Self {
+        Self { osc: Some(osc), ..self }
+    }
+
+    /// Later children lie over earlier ones.
+    pub(super) fn holding(mut self, children: impl IntoIterator<Item = Node>) -> Self {
+        self.children.extend(children);
+        self
+    }
+}

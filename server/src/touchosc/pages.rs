@@ -1,0 +1,123 @@
+//! A panel for each module, set in rows and pages in the patch's order.
+
+use tonewire_modules::catalog;
+use tonewire_protocol::{ModuleInfo, ModuleSpec, Patch};
+
+use super::controls::{self, Control};
+use super::node::{Kind, Node, Osc, Rect};
+use super::theme::{ALARM, GAP, PANEL, QUIET, accent, shortened};
+
+/// Any more, and a finger could not hit a tab.
+pub(super) const PAGES: usize = 24;
+/// In points, as are those below.
+const TAB_HEIGHT: i32 = 34;
+const ROW_HEIGHT: i32 = 200;
+const HEADING_HEIGHT: i32 = 28;
+const NARROWEST: i32 = 104;
+/// About what a letter of a heading or a tab takes.
+const LETTER_WIDTH: i32 = 8;
+
+struct Panel<'a> {
+    id: &'a str,
+    spec: &'a ModuleSpec,
+    info: &'a ModuleInfo,
+    controls: Vec<Control<'a>>,
+}
+
+/// Also returns how many modules found no room.
+pub(super) fn pager(patch: &Patch, frame: Rect) -> (Node, usize) {
+    let area = Node::page_area(frame, TAB_HEIGHT).inside();
+    let mut rows: Vec<Vec<Panel<'_>>> = Vec::new();
+    for panel in patch.modules().flat_map(|(id, spec)| panels(id, spec, area.width)) {
+        match rows.last_mut().filter(|row| width_of(row) + GAP + panel.width() <= area.width) {
+            Some(row) => row.push(panel),
+            None => rows.push(vec![panel]),
+        }
+    }
+    let rows_in_page = (area.height / ROW_HEIGHT) as usize;
+    let beyond = rows.split_off(rows.len().min(PAGES * rows_in_page));
+    let mut left_out: Vec<&str> = beyond.iter().flatten().map(|panel| panel.id).collect();
+    left_out.dedup();
+
+    let letters = (area.width / rows.len().div_ceil(rows_in_page).max(1) as i32 / LETTER_WIDTH) as usize;
+    let page = |(index, rows): (usize, &[Vec<Panel<'_>>])| {
+        let ids: Vec<&str> = rows.iter().flatten().map(|panel| panel.id).collect();
+        let (mut free, mut nodes) = (area, Vec::new());
+        for row in rows {
+            free.cut_top(GAP, 0);
+            let mut line = free.cut_top(area.height / rows_in_page as i32 - GAP, 0);
+            // A row that is nearly full is stretched to the edge.
+            let spare = Some(area.width - width_of(row)).filter(|spare| *spare < area.width / 3).unwrap_or(0);
+            for (place, panel) in (0..).zip(row) {
+                let extra = Rect { width: spare, ..area }.column(place, row.len() as i32).width;
+                nodes.push(panel.node(line.cut_left(panel.width() + extra, GAP)));
+            }
+        }
+        (tab(&ids, index + 1, letters), nodes)
+    };
+    let mut pages: Vec<_> = rows.chunks(rows_in_page).enumerate().map(page).collect();
+    if pages.is_empty() {
+        pages.push(("This patch has no controls".into(), Vec::new()));
+    }
+    (Node::pager("modules", frame, TAB_HEIGHT, pages), left_out.len())
+}
+
+/// The most that fits of what is on a page.
+fn tab(ids: &[&str], number: usize, letters: usize) -> String {
+    let (first, last) = (ids[0], ids[ids.len() - 1]);
+    let wordings = [ids.join(", "), format!("{first} to {last}"), first.into(), shortened(first, letters)];
+    wordings.into_iter().find(|wording| wording.len() <= letters && letters >= 6).unwrap_or(number.to_string())
+}
+
+fn width_of(row: &[Panel<'_>]) -> i32 {
+    row.iter().map(|panel| panel.width() + GAP).sum::<i32>() - GAP
+}
+
+/// One for most modules, none for one with nothing to set, and more for one that is wider than a row.
+fn panels<'a>(id: &'a str, spec: &'a ModuleSpec, widest: i32) -> Vec<Panel<'a>> {
+    let Ok(info) = catalog().module(spec.type_name()) else { return Vec::new() };
+    let empty = || Panel { id, spec, info, controls: Vec::new() };
+    // A chain has only its bypass.
+    let mut panels = Vec::from_iter(spec.members().next().map(|_| empty()));
+    for control in info.params.iter().filter_map(|param| controls::control(id, param, spec.value(param))) {
+        match panels.last_mut().filter(|panel| panel.width() + control.width() <= widest) {
+            Some(panel) => panel.controls.push(control),
+            None => panels.push(Panel { controls: vec![control], ..empty() }),
+        }
+    }
+    panels
+}
+
+impl Panel<'_> {
+    fn controls_width(&self) -> i32 {
+        self.controls.iter().map(Control::width).sum()
+    }
+
+    fn width(&self) -> i32 {
+        let heading = self.id.len().min(16) as i32 * LETTER_WIDTH + 64;
+        (self.controls_width() + GAP).max(heading).max(NARROWEST)
+    }
+
+    fn node(&self, frame: Rect) -> Node {
+        let (color, mut free) = (accent(&self.info.family), frame.inside().inset(GAP / 2));
+        let mut heading = free.cut_top(HEADING_HEIGHT, 0).inset(GAP / 2);
+        let switch = heading.cut_right(46, 0);
+        let bypass = Node::new(Kind::Button, "bypass", switch).latching().filled(ALARM).with("outline", false);
+        let bypass =
+            bypass.at(u8::from(self.spec.bypass())).osc(Osc::both_ways(controls::address("norm", self.id, "bypass")));
+        let (letters, type_name) = ((heading.width / LETTER_WIDTH) as usize, &self.info.type_name);
+        let both = Some(format!("{} ({type_name})", self.id))
+            .filter(|both| both.len() <= letters && !self.id.starts_with(type_name));
+        let title = Node::label(&both.unwrap_or_else(|| shortened(self.id, letters)), heading, 14);
+
+        free.cut_left((free.width - self.controls_width()) / 2, 0);
+        Node::new(Kind::Group, self.id, frame)
+            .filled(PANEL)
+            .holding([
+                title.aligned_left().with("textColor", color),
+                bypass,
+                Node::label("bypass", switch, 10).with("textColor", QUIET),
+            ])
+            .holding(self.controls.iter().map(|control| control.node(free.cut_left(control.width(), 0), color)))
+    }
+}
