@@ -87,6 +87,8 @@ fn every_address_in_the_tree_is_one_that_osc_answers_to() {
     let server = Server::start(&folder, "sines.json");
     let (tree, mut listener) = (ask(&server, "/").unwrap(), Listener::new(&server));
     assert!(methods(&tree).len() > 128 + 50);
+    listener.send("/absent", vec![]);
+    let unknown = listener.value().args.pop().unwrap();
     for method in methods(&tree) {
         let (path, tags) = (method["FULL_PATH"].as_str().unwrap(), method["TYPE"].as_str().unwrap());
         let arguments = tags.chars().zip(method["VALUE"].as_array().unwrap()).map(|(tag, value)| match tag {
@@ -94,17 +96,18 @@ fn every_address_in_the_tree_is_one_that_osc_answers_to() {
             'i' => OscType::Int(value.as_i64().unwrap() as i32),
             's' => value.as_str().unwrap().into(),
             'T' => value.as_bool().unwrap().into(),
-            'N' => OscType::Nil,
+            'I' => OscType::Inf,
             _ => panic!("{method}"),
         });
         listener.send(path, arguments.collect());
         listener.send("/param/env/sustain", vec![]);
         let replies =
             std::iter::repeat_with(|| listener.value()).take_while(|reply| reply.addr != "/param/env/sustain");
-        for error in replies.filter(|reply| reply.addr == "/error").map(|error| format!("{:?}", error.args)) {
-            // An empty name is refused, but for what it is.
-            let may_fail = tags.starts_with('s') && method["ACCESS"] == 2 || path.ends_with("do") || path == "/hello";
-            assert!(may_fail && !error.contains("nothing has this address"), "{error}");
+        for error in replies.filter(|reply| reply.addr == "/error") {
+            // These may lack a name, a set list, a history or a datagram's sender, and are refused for that.
+            let may_fail = ["/patch/", "/setlist/", "/hello"].iter().any(|start| path.starts_with(start))
+                || path.ends_with("subscribe");
+            assert!(may_fail && error.args[1] != unknown, "{error:?}");
         }
     }
 }

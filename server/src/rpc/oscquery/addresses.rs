@@ -44,11 +44,19 @@ pub(super) fn values(patch: &Patch, addresses: &BTreeSet<String>) -> Vec<(String
 
 /// The addresses of the patch's mappings. One that is mapped twice comes twice, and the first counts.
 pub(super) fn mapped(patch: &Patch) -> impl DoubleEndedIterator<Item = (&str, Method)> {
-    patch.mapped_positions(catalog()).into_iter().filter_map(|(source, position)| {
-        let MappingSource::Osc(address) = source else { return None };
-        let is_listed = address.matches('/').count() <= DEPTH && !address.split('/').skip(1).any(str::is_empty);
-        is_listed.then(|| (address.as_str(), Method::control("Mapped by the patch", Argument::position(position))))
-    })
+    let controls = patch.mapped_positions(catalog()).into_iter().filter_map(|(source, position)| {
+        Some((listed(source)?, Method::control("Mapped by the patch", Argument::position(position))))
+    });
+    let buttons = patch.action_mappings().iter().filter_map(|mapping| {
+        let description = format!("Mapped by the patch to `{}`", mapping.action);
+        Some((listed(&mapping.source)?, Method::action(description, [Argument::position(0.0)])))
+    });
+    controls.chain(buttons)
+}
+
+fn listed(source: &MappingSource) -> Option<&str> {
+    let MappingSource::Osc(address) = source else { return None };
+    (address.matches('/').count() <= DEPTH && !address.split('/').skip(1).any(str::is_empty)).then_some(address)
 }
 
 /// `poly` is left out: it is mostly inferred, so it has no value to show.
@@ -64,7 +72,7 @@ fn control(root: &str, spec: &ModuleSpec, param: &ParamInfo) -> Option<Method> {
 }
 
 fn actions() -> impl Iterator<Item = (String, Method)> {
-    let (text, button) = (Argument::text, || [Argument::nothing()]);
+    let (text, button) = (Argument::text, || [Argument::impulse()]);
     let note = |velocity| [Argument::whole(60, 0, 127), Argument::whole(velocity, 0, 127), Argument::whole(1, 1, 16)];
     let byte = Argument::whole;
     let fixed = [
@@ -76,10 +84,19 @@ fn actions() -> impl Iterator<Item = (String, Method)> {
         ),
         ("/panic", Method::action("Fades out every voice", button())),
         ("/hello", Method::action("Asks for every value now, and for changes from then on", button())),
+        ("/bye", Method::action("Ends what `/hello` began", button())),
+        ("/record/start", Method::action("Starts a recording", button())),
+        ("/record/stop", Method::action("Ends the recording", button())),
+        ("/setlist/next", Method::action("Fades to the next patch of the set list", button())),
+        ("/setlist/previous", Method::action("Fades to the previous patch of the set list", button())),
+        ("/setlist/go", Method::action("Fades to this place in the set list", [Argument::whole(1, 1, 128)])),
         ("/patch/add", Method::action("Adds a module: id, type", [text(), text()])),
         ("/patch/remove", Method::action("Removes the module with this id", [text()])),
         ("/patch/connect", Method::action("Adds a cable: from, to, amount", [text(), text(), Argument::float(1.0)])),
         ("/patch/disconnect", Method::action("Removes a cable: from, to", [text(), text()])),
+        ("/patch/replace", Method::action("Puts another module in one's place: id, type", [text(), text()])),
+        ("/patch/insert", Method::action("Splices in a module: id, type, from, to", [text(), text(), text(), text()])),
+        ("/patch/rename", Method::action("Changes a module's id: old, new", [text(), text()])),
         ("/patch/load", Method::action("Fades to the patch with this name", [text()])),
         ("/patch/save", Method::action("Saves the patch under this name", [text()])),
         ("/patch/undo", Method::action("Takes back the last change", button())),

@@ -30,8 +30,8 @@ impl Argument {
     }
 
     /// A button.
-    pub(super) fn nothing() -> Self {
-        Self::new('N', Value::Null)
+    pub(super) fn impulse() -> Self {
+        Self::new('I', Value::Null)
     }
 
     pub(super) fn text() -> Self {
