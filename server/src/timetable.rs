@@ -46,13 +46,23 @@ struct State {
     queue: Queue,
     wall_clock: WallClock,
     late: u64,
-    /// The last place that was given a frame, so that events for one time share one.
-    last_frame: Option<(i64, u64)>,
+    /// The latest place that was given a frame, and that frame.
+    latest: (i64, u64),
+}
+
+impl State {
+    /// Events for one time share a frame, and later ones keep their order though an xrun has moved the clock's map.
+    fn frame_of(&mut self, place: i64, mapped: u64) -> u64 {
+        if place > self.latest.0 {
+            self.latest = (place, mapped.max(self.latest.1));
+        }
+        if place == self.latest.0 { self.latest.1 } else { mapped.min(self.latest.1) }
+    }
 }
 
 impl Timetable {
     pub(crate) fn start(desk: Desk, midi: Midi, clock: Clock) -> Self {
-        let state = State { queue: Queue::default(), wall_clock: WallClock::new(), late: 0, last_frame: None };
+        let state = State { queue: Queue::default(), wall_clock: WallClock::new(), late: 0, latest: (i64::MIN, 0) };
         let timetable = Self {
             state: Arc::new(Mutex::new(state)),
             bell: Arc::default(),
@@ -145,9 +155,7 @@ impl Timetable {
             }
             let Event { from, midi, work } = state.queue.pop()?;
             let frame = if due > now {
-                let shared = state.last_frame.filter(|(last, _)| *last == place);
-                let given = shared.unwrap_or_else(|| (place, self.clock.frame_at(due).round() as u64));
-                Some(state.last_frame.insert(given).1)
+                Some(state.frame_of(place, self.clock.frame_at(due).round() as u64))
             } else {
                 state.late += 1;
                 None

@@ -1,43 +1,19 @@
-//! OSC, from liblo and from a plain socket.
+//! OSC, from other people's clients and from a plain socket. Here: single messages.
 
-use std::net::UdpSocket;
+mod clients;
+mod controller;
+mod feedback;
+mod floods;
+mod streams;
+mod tcp;
+mod timing;
+mod transactions;
 
-use rosc::{OscMessage, OscPacket, OscType};
+use rosc::OscType;
+use serde_json::json;
 
 use crate::rig::*;
-
-struct Controller(UdpSocket);
-
-impl Controller {
-    fn new(server: &Server<'_>) -> Self {
-        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-        socket.connect(("127.0.0.1", server.osc_port)).unwrap();
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
-        Self(socket)
-    }
-
-    fn send(&self, address: &str, args: Vec<OscType>) -> &Self {
-        self.0
-            .send(&rosc::encoder::encode(&OscPacket::Message(OscMessage { addr: address.into(), args })).unwrap())
-            .unwrap();
-        self
-    }
-
-    fn receive(&self) -> OscMessage {
-        let mut datagram = [0; 1400];
-        let length = self.0.recv(&mut datagram).unwrap();
-        let OscPacket::Message(message) = rosc::decoder::decode_udp(&datagram[..length]).unwrap().1 else {
-            panic!("a bundle")
-        };
-        message
-    }
-
-    fn ask(&self, address: &str) -> OscType {
-        let reply = self.send(address, Vec::new()).receive();
-        assert_eq!(reply.addr, address, "{reply:?}");
-        reply.args[0].clone()
-    }
-}
+use controller::{Controller, message, osc};
 
 #[test]
 fn liblo_sets_values_with_any_numeric_type() {
@@ -75,7 +51,7 @@ fn a_formulas_knob_has_a_faders_travel_but_takes_any_value() {
     );
     let server = Server::start(&folder, "formula.json");
     let controller = Controller::new(&server);
-    controller.send("/norm/f/p2", vec![0.25f32.into()]).send("/wide", vec![0.25f32.into()]);
+    controller.send(osc!("/norm/f/p2", 0.25f32)).send(osc!("/wide", 0.25f32));
     assert_eq!(
         ["p1", "p2", "p3"].map(|knob| controller.ask(&format!("/param/f/{knob}"))),
         [440f32, 0.25, 200.0].map(OscType::from)
@@ -97,6 +73,12 @@ fn liblo_plays_notes() {
         ("/panic", 0),
         ("/note/on s C4", 1),
         ("/panic f 1", 0),
+        ("/midi m 00903c64", 1),
+        ("/midi fff 144 62 100", 2),
+        ("/midi m 00c00500", 2),
+        ("/key/7[0-2] T", 5),
+        ("/note/of? h 60", 4),
+        ("/midi iii 176 123 0", 0),
     ];
     for (message, voices) in steps {
         server.oscsend(message);
@@ -107,22 +89,104 @@ fn liblo_plays_notes() {
 #[test]
 fn a_mistake_gets_an_error_and_changes_nothing() {
     let folder = with_sines();
-    let server = Server::start(&folder, "sines.json");
+    let mut server = Server::start(&folder, "sines.json");
     let controller = Controller::new(&server);
-    let cases: [(&str, Vec<OscType>, &str); 7] = [
-        ("/param/osc/frq", vec![1.into()], "did you mean `freq`"),
-        ("/param/osc/freq", vec![f32::NAN.into()], "NaN"),
-        ("/param/osc/freq", vec![1.into(), 2.into()], "at most"),
-        ("/param/osc/wave", vec![9.into()], "no choice"),
-        ("/note/on", vec![], "key is missing"),
-        ("/nowhere", vec![], "nothing has this address"),
-        ("", vec![], "no address"),
+    let nested = (0..50).fold(OscType::Int(1), |inner, _| OscType::Array(rosc::OscArray { content: vec![inner] }));
+    let cases = [
+        (osc!("/param/osc/frq", 1), "/param/osc/frq", "did you mean `freq`"),
+        (osc!("/param/osc/freq", f32::NAN), "/param/osc/freq", "NaN"),
+        (osc!("/norm/osc/freq", f64::INFINITY), "/norm/osc/freq", "infinite"),
+        (osc!("/param/osc/freq", 1, 2), "/param/osc/freq", "at most"),
+        (osc!("/param/osc/wave", 9), "/param/osc/wave", "no choice"),
+        (osc!("/param/x*/freq", 9), "/param/x*/freq", "nothing has this address"),
+        (osc!("/note/on"), "/note/on", "key is missing"),
+        (osc!("/midi", 144, 60), "/midi", "cut short"),
+        (osc!("/patch/add", "lp"), "/patch/add", "type is missing"),
+        (osc!("/patch/remove", 1), "/patch/remove", "must be text"),
+        (osc!("/patch/load", "../sines"), "/patch/load", "name"),
+        (osc!("/hello", 80), "/hello", "reply port"),
+        (osc!("/hello", i32::from(server.osc_port)), "/hello", "own port"),
+        (osc!("/1/fader1"), "/1/fader1", "takes a number"),
+        (osc!("/nowhere"), "/nowhere", "nothing has this address"),
+        (osc!(""), "", "no address"),
+        (message("/param/osc/freq", vec![nested]), "", "array"),
     ];
-    for (address, args, why) in cases {
-        let reply =
-            controller.send("/ping", Vec::new()).send("/1/fader1/z", vec![1.into()]).send(address, args).receive();
-        assert!(reply.addr == "/error" && reply.args[0] == address.into(), "{reply:?}");
-        assert!(reply.args[1].clone().string().unwrap().contains(why), "{reply:?}");
+    let (count, start) = (cases.len(), std::time::Instant::now());
+    for (packet, address, why) in cases {
+        for unasked in [osc!("/ping"), osc!("/1/fader1/z", 1), osc!("/2"), osc!("/accxyz", 0, 0, 1), osc!("/error")] {
+            controller.send(unasked);
+        }
+        controller.send(packet).expect_error(address, why);
     }
+    let seconds = start.elapsed().as_secs() as usize;
     assert_eq!(server.connect().status("revision"), 0);
+    let log = server.process.stop("TERM").stderr;
+    assert!(log.contains("OSC `/param/osc/frq` from 127.0.0.1"), "{log}");
+    assert!(log.matches("OSC `").count() <= count.min(seconds + 2), "{log}");
+}
+
+#[test]
+fn a_trigger_fires_bare_or_with_one_and_not_with_zero() {
+    let folder = Folder::new();
+    let buttons = r#"{ "osc": "/next", "action": "next" }, { "osc": "/record/stop", "to": "amp.gain" }, { "cc""#;
+    (1..=6).for_each(|n| folder.write(&format!("lib/{n}.json"), SINES.replace(r#"{ "cc""#, buttons)));
+    folder.write("set.txt", "1\n2\n3\n4\n5\n6\n");
+    let server = Server::start(&folder, "--setlist set.txt");
+    let (controller, mut client) = (Controller::new(&server), server.connect());
+    let steps = [
+        (osc!("/setlist/next"), 2),
+        (osc!("/setlist/next", 1f32), 3),
+        (osc!("/setlist/next", 0f32), 3),
+        (osc!("/next"), 4),
+        (osc!("/next", 1f32), 5),
+        (osc!("/next", 0f32), 5),
+        (osc!("/setlist/previous", true), 4),
+        (osc!("/setlist/go", 2f32), 2),
+    ];
+    for (packet, place) in steps {
+        controller.send(packet).ask("/param/osc/freq");
+        assert_eq!(client.call("setlist.get", json!({}))["current"], place);
+    }
+    assert_eq!(controller.send(osc!("/record/stop", 0f32)).ask("/param/amp/gain"), 0f32.into());
+}
+
+#[test]
+fn it_records_saves_and_learns() {
+    let folder = with_sines();
+    let server = Server::start(&folder, "sines.json");
+    let (controller, mut client) = (Controller::new(&server), server.connect());
+    controller.send(osc!("/record/start", "take")).send(osc!("/key/69", 1)).ask("/param/osc/freq");
+    client.let_play(SECOND / 5);
+    controller.send(osc!("/record/stop")).ask("/param/osc/freq");
+    assert!((tonewire_measure::peak(&read_wav(&folder.path("lib/take.wav")).0) - 0.5).abs() < 0.01);
+
+    for param in ["osc.width", "env.curve"] {
+        client.call("mapping.learn", json!({ "param": param }));
+        controller.send(osc!("/accxyz", 1, 1, 1)).send(osc!("/3", 1)).send(osc!("/3/xy", 0.5f32, 0.5f32));
+        controller.ask("/param/osc/freq");
+    }
+    controller.send(osc!("/patch/save", "mine")).ask("/param/osc/freq");
+    let saved: serde_json::Value = serde_json::from_str(&folder.read("lib/mine.json")).unwrap();
+    let learnt = [json!({ "osc": "/3/xy/x", "to": "osc.width" }), json!({ "osc": "/3/xy/y", "to": "env.curve" })];
+    assert_eq!(saved["mappings"].as_array().unwrap()[2..], learnt);
+}
+
+#[test]
+fn twctl_shows_what_arrives_and_what_it_did() {
+    let folder = with_sines();
+    let server = Server::start(&folder, "sines.json");
+    let mut watcher = server.start_twctl("osc");
+    watcher.wait_to_say("listening");
+    let controller = Controller::new(&server);
+    let cases = [
+        (osc!("/1/fader1", 0.5f32), "/1/fader1 0.5  → osc.freq = 400 Hz"),
+        (osc!("/ping"), "/ping  → ignored"),
+        (osc!("/note/on", 60), "note on C4"),
+        (osc!("/\x1b[2J"), "/\\u{1b}[2J  → nothing has this address"),
+    ];
+    for (packet, words) in cases {
+        controller.send(packet);
+        watcher.wait_to_say(words);
+    }
+    assert!(!watcher.stop("INT").stdout.contains('\x1b'));
 }

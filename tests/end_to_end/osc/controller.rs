@@ -1,0 +1,146 @@
+//! A controller made of a plain socket.
+
+use std::io::{Read, Write};
+use std::net::{TcpStream, UdpSocket};
+use std::time::SystemTime;
+
+use rosc::{OscMessage, OscPacket, OscType};
+
+use crate::rig::*;
+
+/// An address and its arguments, as a packet.
+macro_rules! osc {
+    ($address:expr $(, $argument:expr)*) => {
+        $crate::osc::controller::message(&$address, vec![$(rosc::OscType::from($argument)),*])
+    };
+}
+pub(super) use osc;
+
+pub(super) fn message(address: &str, args: Vec<OscType>) -> Vec<u8> {
+    rosc::encoder::encode(&OscPacket::Message(OscMessage { addr: address.into(), args })).unwrap()
+}
+
+pub(super) fn counted(packet: &[u8]) -> Vec<u8> {
+    [&(packet.len() as u32).to_be_bytes(), packet].concat()
+}
+
+fn tagged(tag: u64, packets: &[Vec<u8>]) -> Vec<u8> {
+    let elements = packets.iter().flat_map(|packet| counted(packet));
+    b"#bundle\0".iter().copied().chain(tag.to_be_bytes()).chain(elements).collect()
+}
+
+pub(super) fn bundle(packets: &[Vec<u8>]) -> Vec<u8> {
+    tagged(1, packets)
+}
+
+/// `seconds` count from 1970, and time tags from 1900.
+pub(super) fn bundle_at(seconds: f64, packets: &[Vec<u8>]) -> Vec<u8> {
+    tagged((seconds as u64 + 2_208_988_800) << 32 | (seconds.fract() * 2f64.powi(32)) as u64, packets)
+}
+
+pub(super) fn now() -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64()
+}
+
+pub(super) fn decode(packet: &[u8]) -> OscMessage {
+    let OscPacket::Message(message) = rosc::decoder::decode_udp(packet).unwrap().1 else { panic!("a bundle") };
+    message
+}
+
+pub(super) enum Controller {
+    Udp(UdpSocket),
+    /// With a length before each packet.
+    Tcp(TcpStream),
+}
+
+pub(super) fn connect_tcp(host: &str, server: &Server<'_>) -> TcpStream {
+    let stream = TcpStream::connect((host, server.osc_port)).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.set_nodelay(true).unwrap();
+    stream
+}
+
+impl Controller {
+    pub(super) fn new(server: &Server<'_>) -> Self {
+        Self::listening("127.0.0.1").aimed_at(server)
+    }
+
+    pub(super) fn tcp(server: &Server<'_>) -> Self {
+        Self::Tcp(connect_tcp("127.0.0.1", server))
+    }
+
+    pub(super) fn listening(host: &str) -> Self {
+        let socket = UdpSocket::bind((host, 0)).unwrap();
+        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        Self::Udp(socket)
+    }
+
+    /// It then hears only what comes from the very port that it sends to.
+    pub(super) fn aimed_at(self, server: &Server<'_>) -> Self {
+        self.socket().connect((self.socket().local_addr().unwrap().ip(), server.osc_port)).unwrap();
+        self
+    }
+
+    pub(super) fn socket(&self) -> &UdpSocket {
+        let Self::Udp(socket) = self else { panic!("not UDP") };
+        socket
+    }
+
+    pub(super) fn port(&self) -> u16 {
+        self.socket().local_addr().unwrap().port()
+    }
+
+    pub(super) fn send(&self, packet: Vec<u8>) -> &Self {
+        match self {
+            Self::Udp(socket) => _ = socket.send(&packet).unwrap(),
+            Self::Tcp(stream) => { stream }.write_all(&counted(&packet)).unwrap(),
+        }
+        self
+    }
+
+    #[track_caller]
+    pub(super) fn receive(&self) -> OscMessage {
+        let mut packet = vec![0; 1 << 16];
+        let length = match self {
+            Self::Udp(socket) => Some(socket.recv(&mut packet).unwrap()).filter(|length| *length <= 1400).unwrap(),
+            Self::Tcp(stream) => {
+                let mut length = [0; 4];
+                { stream }.read_exact(&mut length).unwrap();
+                { stream }.read_exact(&mut packet[..u32::from_be_bytes(length) as usize]).unwrap();
+                u32::from_be_bytes(length) as usize
+            }
+        };
+        decode(&packet[..length])
+    }
+
+    /// All that comes up to and with the first message that `is_last`.
+    #[track_caller]
+    pub(super) fn receive_until(&self, mut is_last: impl FnMut(&OscMessage) -> bool) -> Vec<OscMessage> {
+        let mut messages = vec![self.receive()];
+        while !is_last(messages.last().unwrap()) {
+            messages.push(self.receive());
+        }
+        messages
+    }
+
+    /// The arguments of the next message to `address`.
+    #[track_caller]
+    pub(super) fn next_of(&self, address: &str) -> Vec<OscType> {
+        self.receive_until(|message| message.addr == address).pop().unwrap().args
+    }
+
+    /// Fails if anything else comes first.
+    #[track_caller]
+    pub(super) fn ask(&self, address: &str) -> OscType {
+        let reply = self.send(osc!(address)).receive();
+        assert_eq!(reply.addr, address, "{reply:?}");
+        reply.args[0].clone()
+    }
+
+    #[track_caller]
+    pub(super) fn expect_error(&self, address: &str, why: &str) {
+        let reply = self.receive();
+        assert!(reply.addr == "/error" && reply.args[0] == address.into(), "{address}: {reply:?}");
+        assert!(reply.args[1].clone().string().unwrap().contains(why), "{why}: {reply:?}");
+    }
+}
