@@ -4,6 +4,7 @@ It prints its figures as JSON, and fails unless the sound is unbroken, memory is
 """
 
 import argparse
+import contextlib
 import json
 import math
 import multiprocessing
@@ -87,7 +88,17 @@ def subscribe(address: tuple[str, int], parent: Connection) -> None:
     parent.send((sum(reader.has_last_value for reader in readers), min(reader.frames for reader in readers)))
 
 
-def flood(server: Server, sender: socket.socket, rate: int, seconds: float) -> tuple[int, list[int]]:
+def drain(sender: socket.socket) -> None:
+    """Waits until the server has read all that the system holds for it, so that the next datagram finds room."""
+    sender.settimeout(0.5)
+    for _ in range(2 * PATIENCE):
+        sender.send(message(KNOB))
+        with contextlib.suppress(TimeoutError):
+            sender.recv(64)
+            return
+
+
+def flood(server: Server, sender: socket.socket, rate: int, seconds: float, is_busy: bool) -> tuple[int, list[int]]:
     """Returns how many were sent, and the server's memory at each fifth of the way."""
     values = [message(KNOB, 0.45 + 0.05 * math.sin(step)) for step in range(997)]
     start, sent, memory = time.monotonic(), 0, []
@@ -101,6 +112,8 @@ def flood(server: Server, sender: socket.socket, rate: int, seconds: float) -> t
                 time.sleep(0.0005)
             sent = max(sent, due)
         if fifth == 5:
+            if is_busy:
+                drain(sender)
             sender.send(message(KNOB, LAST_VALUE))
         memory.append(server.memory())
     return sent + 1, memory
@@ -112,7 +125,7 @@ def largest_kink(samples: Sequence[float]) -> float:
     return max(abs(a - turn * b + c) for a, b, c in zip(samples, samples[1:], samples[2:]))
 
 
-def storm(server: Server, rate: int, seconds: float) -> dict[str, float]:
+def storm(server: Server, rate: int, seconds: float, is_busy: bool) -> dict[str, float]:
     here, there = multiprocessing.Pipe()
     multiprocessing.Process(target=subscribe, args=(server.osc_address, there), daemon=True).start()
     while here.poll(PATIENCE) and here.recv() is not None:
@@ -121,7 +134,7 @@ def storm(server: Server, rate: int, seconds: float) -> dict[str, float]:
     before, start = server.call("server.status"), time.monotonic()
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         sender.connect(server.osc_address)
-        sent, memory = flood(server, sender, rate, seconds)
+        sent, memory = flood(server, sender, rate, seconds, is_busy)
     elapsed = time.monotonic() - start
     here.send(None)
     renewals = 0
@@ -151,18 +164,19 @@ def main() -> None:
     parser.add_argument("--rate", type=int, default=50_000, help="messages a second")
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--buffer", type=int, default=256, help="frames")
-    parser.add_argument("--busy-machine", action="store_true", help="let xruns and a slow sender pass")
+    parser.add_argument("--busy-machine", action="store_true", help="allow for xruns, a slow sender and lost datagrams")
     options = parser.parse_args()
     with serving(options.tonewire, PATCH, options.buffer) as server:
-        figures = storm(server, options.rate, options.seconds)
+        figures = storm(server, options.rate, options.seconds, options.busy_machine)
     print(json.dumps(figures, indent=2))
+    has_all_read = figures["readers_with_last_value"] == SUBSCRIBERS - 1
     faults = {
         "the sender fell behind": figures["messages_per_second"] < 0.98 * options.rate and not options.busy_machine,
         "there were xruns": figures["xruns"] > 0 and not options.busy_machine,
         "the audio thread allocated": figures["audio_allocations"] > 0,
         "the sound broke": figures["largest_kink"] > LARGEST_KINK or figures["peak"] < LAST_VALUE,
         "memory grew": figures["memory_growth_kib"] > MOST_GROWTH_KIB,
-        "the last value was lost": not figures["last_value_won"] or figures["readers_with_last_value"] < SUBSCRIBERS - 1,
+        "the last value was lost": not (figures["last_value_won"] and has_all_read),
     }
     raise SystemExit("; ".join(fault for fault, is_found in faults.items() if is_found) or 0)
 

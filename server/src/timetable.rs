@@ -95,6 +95,7 @@ impl Timetable {
             }
             queue.enter(wall_clock.place_of(seconds), seconds, event, ahead <= LEAD.as_secs_f64())
         };
+        // At once, so that an event which is due comes before whatever arrives next.
         self.hand_over();
         match entered {
             Ok(ticket) => {

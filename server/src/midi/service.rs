@@ -84,12 +84,7 @@ impl Midi {
         self.hub.play(CALLS, frame, message).map(|_| self.hub.post())
     }
 
-    /// As [`Self::play`], but a mapped control has taken effect when this returns.
-    pub(crate) async fn hear(&self, from: &str, frame: u64, message: Message) -> Result<(), Problem> {
-        self.hear_all(from, frame, &[message]).await
-    }
-
-    /// As [`Self::hear`] for each, but all are played before the editor is waited for.
+    /// As [`Self::play`] for each, but the mapped controls have taken effect when this returns.
     pub(crate) async fn hear_all(&self, from: &str, frame: u64, messages: &[Message]) -> Result<(), Problem> {
         let is_mapped = messages.iter().try_fold(false, |any, &message| {
             self.hub.monitor.show(from, message);

@@ -127,10 +127,8 @@ impl<'a> Arguments<'a> {
     }
 
     pub(super) fn finish(self) -> Result<(), Problem> {
-        if self.read == self.all.len() {
-            return Ok(());
-        }
-        let (count, most) = (self.all.len(), self.read);
-        Err(bad(format!("there are {count} arguments, and this address takes {most} at most of their kind")))
+        let Some(extra) = self.all.get(self.read) else { return Ok(()) };
+        Err(bad(format!("argument {}, {}, is not expected", self.read + 1, quote(extra)))
+            .hint(format!("send {} at most, or one of another type there", self.read)))
     }
 }

@@ -1,4 +1,4 @@
-//! Takes packets apart, and makes them. rosc does each message; it would follow nested bundles and arrays without limit.
+//! Takes packets apart, and makes them. rosc is given only messages: it would follow nesting without limit.
 
 use std::collections::BTreeMap;
 

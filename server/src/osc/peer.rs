@@ -124,7 +124,7 @@ impl Peer {
         !self.has_lapsed() && !lock(&self.state).families.is_empty()
     }
 
-    /// None ends the feedback.
+    /// An empty list ends the feedback.
     pub(super) fn set_families(&self, families: Vec<Family>) {
         let mut state = lock(&self.state);
         state.outbox.forget_values();

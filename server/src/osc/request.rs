@@ -93,7 +93,7 @@ fn read_pattern(parts: &[Pattern], arguments: &[Value]) -> Result<(Vec<Request>,
     Ok((requests, is_optional))
 }
 
-/// None if `address` is not one of the server's own, and then None for a trigger that is let go.
+/// None if `address` is not one of the server's own, and `Some(None)` for a trigger that is let go.
 fn read_fixed(address: &str, arguments: &[Value]) -> Result<Option<Option<Request>>, Problem> {
     let parts: Vec<&str> = address.split('/').skip(1).collect();
     let mut arguments = Arguments::new(arguments);

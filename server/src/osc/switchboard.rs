@@ -19,7 +19,7 @@ use super::request::{Command, Request};
 use super::transaction::{Line, Refusal, Transaction};
 use super::values::Family;
 use super::{FROM, Targets, leases};
-use crate::midi::Message;
+use crate::midi::{Message, in_words};
 use crate::timetable::{Event, Work, lock, wall_time};
 
 const ALL_SOUND_OFF: u8 = 120;
@@ -122,7 +122,7 @@ impl Switchboard {
         self.monitor.show(origin.from, line, true, || problem.sentence());
     }
 
-    /// Shows watchers the same outcome for every line.
+    /// Shows watchers what each line did.
     pub(super) fn show(&self, transaction: &Transaction, outcome: impl Fn(&Line) -> String) {
         transaction
             .lines
@@ -218,7 +218,7 @@ impl Switchboard {
 /// What a line that needs no editor does, in words.
 pub(super) fn playing(line: &Line) -> String {
     let words = line.requests.iter().flat_map(|request| match request {
-        Request::Midi(messages) => messages.iter().map(|message| format!("MIDI {message:?}")).collect(),
+        Request::Midi(messages) => messages.iter().map(|message| in_words(*message)).collect(),
         Request::Panic => vec!["panic".into()],
         _ => Vec::new(),
     });

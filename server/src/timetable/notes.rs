@@ -7,8 +7,6 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use futures_util::FutureExt;
-use tokio::sync::Semaphore;
 use tonewire_protocol::{Code, Problem};
 
 use super::lock;
@@ -19,8 +17,6 @@ use crate::midi::{Message, Midi};
 const GATHERING: Duration = Duration::from_millis(1);
 /// Messages that may wait behind a held one for the same key.
 const LONGEST_LINE: usize = 256;
-/// Mapped controllers that may wait for the editor.
-const MOST_FOLLOWED: usize = 4096;
 const PEDALS: [u8; 2] = [64, 66];
 const FIRST_MODE_MESSAGE: u8 = 120;
 
@@ -53,8 +49,6 @@ pub(crate) struct Notes {
     midi: Midi,
     clock: Clock,
     order: Arc<Mutex<Order>>,
-    room: Arc<Semaphore>,
-    runtime: tokio::runtime::Handle,
 }
 
 #[derive(Default)]
@@ -121,8 +115,7 @@ fn busy() -> Problem {
 
 impl Notes {
     pub(super) fn new(midi: Midi, clock: Clock) -> Self {
-        let (room, runtime) = (Arc::new(Semaphore::new(MOST_FOLLOWED)), tokio::runtime::Handle::current());
-        Self { midi, clock, order: Arc::default(), room, runtime }
+        Self { midi, clock, order: Arc::default() }
     }
 
     /// The first frame that what is sent within `time` from now is sure to reach.
@@ -175,20 +168,8 @@ impl Notes {
         lock(&self.order).lines.clear();
     }
 
-    /// The message is in the ring after one poll. What is left is the wait for its mappings, which goes on aside.
-    fn sound(&self, Entry { from, message, frame, .. }: Entry) -> Result<(), Problem> {
-        let place = self.room.clone().try_acquire_owned().ok();
-        if place.is_none() && release_of(message).is_none() && !is_release(message) {
-            return Err(busy());
-        }
-        let midi = self.midi.clone();
-        let mut hearing = Box::pin(tokio::task::unconstrained(async move { midi.hear(from, frame, message).await }));
-        (&mut hearing).now_or_never().unwrap_or_else(|| {
-            if let Some(place) = place {
-                self.runtime.spawn(hearing.map(|_| drop(place)));
-            }
-            Ok(())
-        })
+    fn sound(&self, entry: Entry) -> Result<(), Problem> {
+        self.midi.play(entry.from, entry.frame, entry.message)
     }
 }
 
