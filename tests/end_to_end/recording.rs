@@ -91,11 +91,7 @@ fn after_a_kill_the_file_opens_and_lacks_less_than_a_second() {
 fn a_full_disk_ends_the_recording_with_an_error_and_the_sound_goes_on() {
     let folder = with_drone();
     // A limit on the size of files stands in for the disk. The server inherits that its signal is ignored.
-    let line = format!(
-        "trap '' XFSZ; ulimit -f 200; exec {} serve drone.json --audio null --rpc-port 0 --osc-port 0 --midi-in none --dir lib",
-        env!("CARGO_BIN_EXE_tonewire")
-    );
-    let mut server = Server::through_shell(&folder, &line);
+    let mut server = Server::through_shell(&folder, "trap '' XFSZ; ulimit -f 200; exec", "drone.json --audio null");
     let mut client = server.connect();
     let start = client.call("record.start", json!({ "name": "long", "format": "s24" }))["start_frame"].take();
     wait_until("the error", || client.status("recording_error").is_string());
@@ -112,9 +108,12 @@ fn a_full_disk_ends_the_recording_with_an_error_and_the_sound_goes_on() {
 }
 
 impl<'a> Server<'a> {
-    /// `line` ends by running `tonewire serve` with `exec`.
-    pub(crate) fn through_shell(folder: &'a Folder, line: &str) -> Self {
-        let mut process = Process::start(folder.command("sh", &["-c", line]));
+    /// `prelude` is for `sh`, and ends in `exec`.
+    pub(crate) fn through_shell(folder: &'a Folder, prelude: &str, arguments: &str) -> Self {
+        let program = env!("CARGO_BIN_EXE_tonewire");
+        let line =
+            format!("{prelude} '{program}' serve --rpc-port 0 --osc-port 0 --midi-in none --dir lib {arguments}");
+        let mut process = Process::start(folder.command("sh", &["-c", &line]));
         process.wait_to_say("note C4");
         let said = process.said();
         let rpc_port = said.split("http://127.0.0.1:").nth(1).unwrap().split('/').next().unwrap().parse().unwrap();

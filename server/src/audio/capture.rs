@@ -1,106 +1,132 @@
-//! The sound card's input. It is opened only while the patch has an `input` module.
+//! The sound card's input, where the host is not JACK. It is open only while the patch has an `input` module.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
 use cpal::traits::{DeviceTrait, StreamTrait};
-use cpal::{Device, FromSample, SizedSample, Stream, StreamConfig};
-use rtrb::{Consumer, Producer, RingBuffer};
-use tonewire_engine::Frame;
-use tonewire_protocol::Problem;
+use cpal::{Device, FromSample, HostId, SizedSample, Stream, StreamConfig};
+use tonewire_protocol::{Problem, quote};
 
-use super::Output;
-use super::devices::{self, Direction, with_sample_type};
-use super::loan::{Borrower, Lender, loan};
+use super::devices::{self, Direction, Host};
+use super::formats::{gather, with_sample_type};
+use super::hatch::{Hatch, Supplier, hatch};
+use super::inlet::{Inlet, Intake, inlet};
+use super::output::Health;
+use super::supervisor::Pulse;
+use super::{Options, Output, REOPEN_INTERVAL, STALL, State, card};
 use crate::system::system_problem;
 use crate::terminal;
 
+const WHAT: &str = "open the audio input";
+
 pub(super) struct Capture {
-    /// Here while no stream has it.
-    ring: Option<Producer<Frame>>,
-    stream: Option<(Stream, Lender<Producer<Frame>>)>,
-    tried: bool,
+    /// Where to look, in order.
+    hosts: Vec<HostId>,
+    name: Option<String>,
+    /// The output's, as is the next.
+    sample_rate: u32,
+    buffer: u32,
+    inlets: Supplier<Inlet>,
+    state: Arc<State>,
+    open: Option<Open>,
+    /// When the input last failed, if it has not been open since.
+    failed_at: Option<Instant>,
 }
 
-/// The audio thread's end. The two devices' clocks are not matched: when they have drifted by a few buffers, it skips.
-pub(super) struct Inlet {
-    ring: Consumer<Frame>,
-    flowing: bool,
+struct Open {
+    _stream: Stream,
+    health: Arc<Health>,
+    pulse: Pulse,
 }
 
 impl Capture {
-    pub(super) fn new(sample_rate: u32) -> (Self, Inlet) {
-        let (producer, consumer) = RingBuffer::new(sample_rate as usize);
-        (Self { ring: Some(producer), stream: None, tried: false }, Inlet { ring: consumer, flowing: false })
+    pub(super) fn new(options: &Options, output: &Output, state: Arc<State>) -> (Self, Hatch<Inlet>) {
+        let own = output.host().and_then(Host::of_cpal);
+        let mut hosts = Vec::from_iter(own);
+        if options.input_device.is_some() && (own.is_some() || output.host().is_none()) {
+            hosts.extend(Host::all().into_iter().filter_map(Host::of_cpal).filter(|&host| Some(host) != own));
+        }
+        let ((inlets, hatch), name) = (hatch(), options.input_device.clone());
+        let (sample_rate, buffer) = (output.sample_rate(), output.buffer());
+        (Self { hosts, name, sample_rate, buffer, inlets, state, open: None, failed_at: None }, hatch)
     }
 
-    pub(super) fn follow(&mut self, wanted: bool, output: &Output) {
-        if !wanted {
+    /// Opens, closes or reopens the input.
+    pub(super) fn tend(&mut self, is_wanted: bool) {
+        self.inlets.is_taken();
+        if !is_wanted || self.hosts.is_empty() {
             self.close();
-        } else if !std::mem::replace(&mut self.tried, true) {
-            self.open(output).unwrap_or_else(|problem| terminal::warn(&problem.hint("the `input` module is silent")));
+            self.failed_at = None;
+        } else if let Some(Open { health, pulse, .. }) = &mut self.open {
+            if health.failed.load(Relaxed) || pulse.silence(health.callbacks.load(Relaxed)) > STALL {
+                terminal::note("the audio input was lost; the `input` module is silent until it is back");
+                self.close();
+                self.failed_at = Some(Instant::now());
+            }
+        } else if self.failed_at.is_none_or(|time| time.elapsed() > REOPEN_INTERVAL) {
+            let opened = self.open();
+            match (&opened, self.failed_at) {
+                (Ok(name), Some(_)) => terminal::note(format_args!("hearing the audio input {}", quote(name))),
+                (Err(problem), None) => {
+                    terminal::note(format_args!("the `input` module is silent: {}", problem.sentence()))
+                }
+                _ => {}
+            }
+            self.failed_at = opened.is_err().then(Instant::now);
+            self.state.sound().input_device = opened.ok();
         }
     }
 
-    pub(super) fn close(&mut self) {
-        self.tried = false;
-        if let Some((stream, lender)) = self.stream.take() {
-            drop(stream);
-            self.ring = lender.take_back();
+    fn close(&mut self) {
+        if self.open.take().is_some() {
+            self.inlets.put(None);
+            self.state.sound().input_device = None;
+            self.state.input_latency.set(0.0);
         }
     }
 
-    fn open(&mut self, output: &Output) -> Result<(), Problem> {
-        const WHAT: &str = "open the audio input";
-        let Some(host) = output.host_id() else { return Ok(()) };
-        let device = devices::find(host, Direction::Input, None)?;
-        let nearest = devices::nearest_config(&device, Direction::Input, output.sample_rate(), output.buffer());
-        let (config, format) = nearest.map_err(|error| system_problem(WHAT, error))?;
-        if config.sample_rate != output.sample_rate() {
-            return Err(system_problem(WHAT, format!("it runs at {} Hz, and the output does not", config.sample_rate)));
+    /// Returns the device's name.
+    fn open(&mut self) -> Result<String, Problem> {
+        let mut found = self.hosts.iter().map(|&host| devices::find(host, Direction::Input, self.name.as_deref()));
+        let device = match &self.name {
+            Some(name) => found.find_map(Result::ok).ok_or_else(|| devices::no_such_device(name))?,
+            None => found.next().unwrap_or_else(|| Err(devices::no_such_device("default")))?,
+        };
+        let (config, format) = devices::nearest_config(&device, Direction::Input, self.sample_rate, self.buffer)
+            .map_err(|error| system_problem(WHAT, error))?;
+        let (open, inlet) = card::with_any_buffer(config, |config| {
+            let (intake, inlet) = inlet(config.sample_rate, self.sample_rate, self.state.clone())?;
+            let health = Arc::<Health>::default();
+            with_sample_type!(format, build_stream(&device, config, intake, health.clone()))
+                .and_then(|stream| {
+                    stream.play().map(|()| (Open { _stream: stream, health, pulse: Pulse::new() }, inlet))
+                })
+                .map_err(|error| system_problem(WHAT, error))
+        })?;
+        // A device that opens and at once fails is not worth a word in the log each second.
+        if !super::supervisor::proves_itself(&open.health) || !self.inlets.put(Some(inlet)) {
+            return Err(system_problem(WHAT, "it gives no sound"));
         }
-        let (mut lender, borrower) = loan();
-        let stream = with_sample_type!(format, build_stream(&device, config, borrower));
-        let stream =
-            stream.and_then(|stream| stream.play().map(|()| stream)).map_err(|error| system_problem(WHAT, error))?;
-        self.ring.take().into_iter().for_each(|ring| lender.lend(ring));
-        self.stream = Some((stream, lender));
-        Ok(())
+        self.open = Some(open);
+        Ok(device.to_string())
     }
 }
 
 fn build_stream<T: SizedSample>(
     device: &Device,
     config: StreamConfig,
-    mut ring: Borrower<Producer<Frame>>,
+    mut intake: Intake,
+    health: Arc<Health>,
 ) -> Result<Stream, cpal::Error>
 where
     f32: FromSample<T>,
 {
+    let on_error = card::error_handler(health.clone());
     let take = move |samples: &[T], _: &_| {
-        let Some(ring) = ring.get() else { return };
-        for frame in samples.chunks_exact(config.channels.into()) {
-            let _ = ring.push([frame[0], frame[1 % frame.len()]].map(T::to_sample));
-        }
+        super::take_audio_priority();
+        health.callbacks.fetch_add(1, Relaxed);
+        intake.write(Instant::now(), gather(samples, config.channels.into()));
     };
-    device.build_input_stream(config, take, |_| {}, Some(devices::OPEN_TIMEOUT))
-}
-
-impl Inlet {
-    /// Keeps about one callback of `frames` in hand beyond the coming one.
-    pub(super) fn pace(&mut self, frames: usize) {
-        let waiting = self.ring.slots();
-        self.flowing = waiting >= if self.flowing { frames } else { 2 * frames };
-        if waiting > 8 * frames.max(256)
-            && let Ok(stale) = self.ring.read_chunk(waiting - 2 * frames)
-        {
-            stale.commit_all();
-        }
-    }
-
-    /// Returns `frames` filled, or nothing.
-    pub(super) fn read<'a>(&mut self, frames: &'a mut [Frame]) -> &'a [Frame] {
-        if !self.flowing {
-            return &[];
-        }
-        frames.iter_mut().for_each(|frame| *frame = self.ring.pop().unwrap_or_default());
-        frames
-    }
+    device.build_input_stream(config, take, on_error, Some(devices::OPEN_TIMEOUT))
 }

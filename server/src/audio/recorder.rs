@@ -133,7 +133,8 @@ impl Writer {
         }
         let format = format.map_or(Ok(self.format), format_named)?;
         let name = name.map_or_else(|| self.next_name(), |name| Ok(name.into()))?;
-        let (name, path) = self.library.path_of_recording(&name).map_err(|problem| problem.within("name"))?;
+        let path = self.library.confined_path(&name, &["wav"]).map_err(|problem| problem.within("name"))?;
+        let name = Path::new(name.trim()).with_file_name(path.file_name().unwrap_or_default());
         fs::create_dir_all(folder_of(&path)).map_err(|error| file_problem("write", &path, &error))?;
         let file = File::create_new(&path).map_err(|error| match error.kind() {
             ErrorKind::AlreadyExists => Problem::new(Code::Conflict, format!("{} exists", quote(name.display())))

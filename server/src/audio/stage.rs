@@ -8,23 +8,24 @@ use assert_no_alloc::{assert_no_alloc, violation_count};
 use cpal::{FromSample, Sample};
 use tonewire_engine::{Frame, Renderer};
 
-use super::capture::Inlet;
-use super::{State, clock::Tracker, hatch::Hatch, take::Tape};
+use super::clock::Tracker;
+use super::hatch::Hatch;
+use super::inlet::Inlet;
+use super::midi_port::MidiPort;
+use super::take::Tape;
+use super::{State, formats, take_audio_priority};
 
 /// A longer callback is rendered in pieces.
-const PIECE: usize = 512;
-/// The time constant of the reported load, in seconds.
-const LOAD_SMOOTHING: f32 = 0.5;
+pub(super) const PIECE: usize = 512;
 
 pub(super) struct Stage {
     renderer: Renderer,
-    sample_rate: f32,
-    inlet: Inlet,
+    sample_rate: f64,
+    inlet: Hatch<Inlet>,
     tape: Hatch<Tape>,
     tracker: Tracker,
-    state: Arc<State>,
-    load: f32,
-    input: [Frame; PIECE],
+    midi: MidiPort,
+    pub(super) state: Arc<State>,
     output: [Frame; PIECE],
 }
 
@@ -32,25 +33,16 @@ impl Stage {
     pub(super) fn new(
         renderer: Renderer,
         sample_rate: u32,
-        inlet: Inlet,
+        inlet: Hatch<Inlet>,
         tape: Hatch<Tape>,
         tracker: Tracker,
+        midi: MidiPort,
         state: Arc<State>,
     ) -> Self {
-        let silence = [[0.0; 2]; PIECE];
-        Self {
-            renderer,
-            sample_rate: sample_rate as f32,
-            inlet,
-            tape,
-            tracker,
-            state,
-            load: 0.0,
-            input: silence,
-            output: silence,
-        }
+        Self { renderer, sample_rate: sample_rate.into(), inlet, tape, tracker, midi, state, output: [[0.0; 2]; PIECE] }
     }
 
+    /// The next callback does not follow on from the last.
     pub(super) fn restart_clock(&mut self) {
         self.tracker.restart();
     }
@@ -59,39 +51,52 @@ impl Stage {
         self.state.xruns.fetch_add(xruns, Relaxed);
     }
 
-    /// Fills interleaved `samples`. One channel gets the mean of the two; any after the second are silent.
-    pub(super) fn fill<T: Sample + FromSample<f32>>(&mut self, due: Instant, samples: &mut [T], channels: usize) {
-        let (start, violations, frames) = (Instant::now(), violation_count(), samples.len() / channels);
+    /// A message of the JACK MIDI port, `delay` frames into the callback.
+    #[cfg(target_os = "linux")]
+    pub(super) fn hear(&mut self, delay: u32, bytes: &[u8]) {
+        self.midi.hear(&mut self.renderer, delay, bytes);
+    }
+
+    /// Ends the notes that came through the JACK MIDI port.
+    pub(super) fn unplug_midi(&mut self) {
+        self.midi.let_go(&mut self.renderer);
+    }
+
+    /// One callback, for interleaved `samples` that were due at `time`.
+    pub(super) fn fill<T: Sample + FromSample<f32>>(&mut self, time: Instant, samples: &mut [T], channels: usize) {
+        let frames = samples.len() / channels;
+        self.state.realtime.store(take_audio_priority(), Relaxed);
+        self.callback(time, frames, |stage| {
+            stage.inlet.get().into_iter().for_each(|inlet| inlet.pace(time, frames));
+            let mut input = [[0.0; 2]; PIECE];
+            for piece in samples.chunks_mut(PIECE * channels) {
+                let frames = piece.len() / channels;
+                let input = stage.inlet.get().map(|inlet| inlet.read(&mut input[..frames])).unwrap_or_default();
+                formats::spread(stage.render(input, frames), piece, channels);
+            }
+        });
+    }
+
+    /// Times and guards `work`, which is to [render](Self::render) `frames` in all.
+    pub(super) fn callback(&mut self, time: Instant, frames: usize, work: impl FnOnce(&mut Self)) {
         if frames == 0 {
             return;
         }
-        assert_no_alloc(|| {
-            self.tracker.tick(due, self.renderer.now(), frames);
-            self.inlet.pace(frames);
-            samples.chunks_mut(PIECE * channels).for_each(|piece| self.fill_piece(piece, channels));
-        });
-        let seconds = frames as f32 / self.sample_rate;
-        self.load += (start.elapsed().as_secs_f32() / seconds - self.load) * (seconds / LOAD_SMOOTHING).min(1.0);
-        self.state.load.store(self.load.to_bits(), Relaxed);
+        let (start, violations) = (Instant::now(), violation_count());
         self.state.buffer.store(frames as u32, Relaxed);
-        self.state.callbacks.fetch_add(1, Relaxed);
+        assert_no_alloc(|| {
+            self.tracker.tick(time, self.renderer.now(), frames);
+            work(self);
+        });
+        self.state.timing.count(start.elapsed().as_secs_f64(), frames as f64 / self.sample_rate);
         self.state.allocations.fetch_add((violation_count() - violations).into(), Relaxed);
     }
 
-    fn fill_piece<T: Sample + FromSample<f32>>(&mut self, samples: &mut [T], channels: usize) {
-        let output = &mut self.output[..samples.len() / channels];
-        self.renderer.render(self.inlet.read(&mut self.input[..output.len()]), output);
-        if let Some(tape) = self.tape.get() {
-            tape.write(self.renderer.now() - output.len() as u64, output);
-        }
-        samples.fill(T::EQUILIBRIUM);
-        for (device_frame, &mut [left, right]) in samples.chunks_exact_mut(channels).zip(output) {
-            let sides = if channels == 1 { [(left + right) / 2.0; 2] } else { [left, right] };
-            // Just under 1, since some integer formats wrap round at 1 itself.
-            device_frame
-                .iter_mut()
-                .zip(sides)
-                .for_each(|(sample, side)| *sample = T::from_sample(side.clamp(-1.0, 0.999_999_9)));
-        }
+    /// At most [`PIECE`] frames.
+    pub(super) fn render(&mut self, input: &[Frame], frames: usize) -> &[Frame] {
+        let (first, output) = (self.renderer.now(), &mut self.output[..frames]);
+        self.renderer.render(input, output);
+        self.tape.get().into_iter().for_each(|tape| tape.write(first, output));
+        output
     }
 }

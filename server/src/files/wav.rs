@@ -149,11 +149,3 @@ fn dithered_16_bits(sample: f32, dither: &mut White<f32>) -> i16 {
     let scaled = f64::from(sample) * 32_768.0 + f64::from(dither.next(0) + dither.next(0)) / 2.0;
     (scaled + 0.5f64.copysign(scaled)) as i16
 }
-
-impl super::Library {
-    /// A recording's path within the folder, and its real one.
-    pub(crate) fn path_of_recording(&self, name: &str) -> Result<(PathBuf, PathBuf), Problem> {
-        let relative = PathBuf::from(format!("{}.wav", name.trim().trim_end_matches(".wav")));
-        self.confine(&self.folder.join(&relative), name).map(|path| (relative, path))
-    }
-}

@@ -20,6 +20,8 @@ const LONGEST_LEAD: f64 = 0.3;
 const APPROACH: f64 = 10.0;
 /// The change of speed in a second, once the drift is known. It moves a frame 2 s ahead by 0.4 at 48 kHz.
 const SLEW: f64 = 4e-6;
+/// The same in the first seconds. It moves a frame 0.5 s ahead by 0.9 at the end of a window.
+const FASTEST_SLEW: f64 = 75e-6;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Lock {
@@ -88,7 +90,7 @@ impl Tracker {
         }
         self.estimate.observe(time, self.map.line(time) + error);
         let wanted = self.estimate.drift + (self.estimate.at(now) - position) / APPROACH;
-        let most = (SLEW + self.estimate.doubt()) * window.seconds;
+        let most = (SLEW + 2.0 * self.estimate.doubt()).min(FASTEST_SLEW) * window.seconds;
         let drift = self.map.drift + (wanted - self.map.drift).clamp(-most, most);
         self.map = Map { time: now, position, drift, ..self.map };
     }

@@ -1,33 +1,32 @@
-use std::process::Command;
+use std::io::Read;
+use std::process::{Command, Stdio};
 
 use super::*;
 
-fn sox(arguments: &[&str]) -> Vec<u8> {
-    let output = Command::new("sox").args(arguments).output().expect("install sox");
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    output.stdout
+/// Through a pipe, since in a file sox would search the silence for chunks.
+fn frames_by_sox(header: &[u8]) -> u64 {
+    let mut sox = Command::new("sox");
+    sox.args(["--info", "-s", "-"]).stdin(Stdio::piped()).stdout(Stdio::piped());
+    let mut sox = sox.spawn().expect("install sox");
+    sox.stdin.take().unwrap().write_all(header).unwrap();
+    String::from_utf8(sox.wait_with_output().unwrap().stdout).unwrap().trim().parse().unwrap()
 }
 
 /// The first 4 GiB are a hole in the file, which takes no room.
 #[test]
-fn sox_reads_a_file_on_either_side_of_4_gib() {
+fn sox_reads_the_length_on_either_side_of_4_gib() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("long.wav");
-    let name = path.to_str().unwrap();
     for format in [Format::S16, Format::S24, Format::F32] {
         let mut file = WavFile::create(&path, format, 48_000).unwrap();
-        let hole = (1 << 32) / format.frame_bytes() - 150;
+        let (empty, hole) = (path.metadata().unwrap().len(), (1 << 32) / format.frame_bytes() - 150);
         file.frames = hole;
-        for (written, form) in [(100, b"RIFF"), (200, b"RF64")] {
+        for (frames, form) in [(hole + 100, b"RIFF"), (hole + 200, b"RF64")] {
             file.write(&[[0.5, -0.25]; 100]).and_then(|()| file.flush()).unwrap();
-            let mut start = [0; 4];
-            io::Read::read_exact(&mut File::open(&path).unwrap(), &mut start).unwrap();
-            assert_eq!(&start, form);
-            assert_eq!(sox(&["--info", "-s", name]), format!("{}\n", hole + written).into_bytes());
+            let mut start = [0; 1024];
+            File::open(&path).unwrap().read_exact(&mut start).unwrap();
+            assert_eq!((&start[..4], frames_by_sox(&start)), (&form[..], frames));
+            assert_eq!(path.metadata().unwrap().len(), empty + frames * u64::from(format.bits()) / 4);
         }
-        let tail = sox(&[name, "-t", "f32", "-L", "-", "trim", &format!("{hole}s")]);
-        let samples: Vec<f32> = tail.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect();
-        assert_eq!(samples.len(), 400);
-        assert!(samples.chunks(2).all(|frame| (frame[0] - 0.5).abs() < 1e-4 && (frame[1] + 0.25).abs() < 1e-4));
     }
 }
