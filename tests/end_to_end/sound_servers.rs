@@ -33,9 +33,10 @@ fn jack_at(folder: &Folder, rate: u32) -> SoundServer {
     // JACK 2 names a client's socket after the client and not its server, so servers take turns.
     let turn = File::create(concat!(env!("CARGO_TARGET_TMPDIR"), "/jack.lock")).unwrap();
     turn.lock().unwrap();
-    // In synchronous mode a slow machine delays the clock rather than dropping sound.
+    // In synchronous mode a slow machine delays the clock rather than dropping sound. jackd now and then waits in vain
+    // for a client that comes or goes, for ten times `-t`, which must be less than the server's patience of 3 s.
     let server = SoundServer {
-        process: folder.start(&format!("jackd -r -S -t 5000 -d dummy -r {rate} -p 256 -P 4")),
+        process: folder.start(&format!("jackd -r -S -t 200 -d dummy -r {rate} -p 256 -P 4")),
         _turn: Some(turn),
     };
     wait_until("jackd", || folder.run("jack_lsp").stdout.contains("system:playback_1"));

@@ -50,10 +50,10 @@ fn the_input_module_hears_jack_within_the_same_cycle() {
     folder.write("through.json", THROUGH);
     let _jack = jack(&folder);
     let mut server = Server::with_audio(&folder, "auto", "through.json");
-    let mut metronome = folder.start("jack_metro -b 60 -f 1000 -A 0.5 -D 900");
-    wait_until("the ports to connect", || folder.run("jack_connect metro:60_bpm tonewire_in:in_0").status == Some(0));
     let mut client = server.connect();
     wait_until("the input", || client.status("input_device") == "tonewire_in");
+    let mut metronome = folder.start("jack_metro -b 60 -f 1000 -A 0.5 -D 900");
+    wait_until("the ports to connect", || folder.run("jack_connect metro:60_bpm tonewire_in:in_0").status == Some(0));
     assert_eq!(connections(&folder, "tonewire_in:in_1"), ["system:capture_2"]);
     client.let_play(SECOND / 4);
     folder.run("jack_rec -f both.wav -d 1 -b 32 -B 65536 metro:60_bpm tonewire_out:out_0").ok();
