@@ -86,6 +86,17 @@ try {
     `200 modules, from navigation to drawn: median ${quantile(openings, 0.5).toFixed(0)} ms, worst ${quantile(openings, 1).toFixed(0)} ms`,
   );
 
+  const loads = [];
+  for (let load = 0; load < OPENINGS; load++) {
+    await server.call("patch.load", { name: "init" });
+    await panel.card("echo").waitFor();
+    await panel.page.evaluate(timeOpening);
+    const start = await panel.page.evaluate(() => performance.now());
+    await server.call("patch.load", { patch: bigPatch() });
+    loads.push((await panel.page.evaluate(() => window.opened)) - start);
+  }
+  console.log(`  loaded into an open page: median ${quantile(loads, 0.5).toFixed(0)} ms`);
+
   const probe = await panel.page.context().newCDPSession(panel.page);
   await probe.send("Performance.enable", { timeDomain: "threadTicks" });
   const worked = async () =>

@@ -19,7 +19,7 @@ export function patches(scene) {
         .setInputFiles({ name: "a.json", mimeType: "", buffer: Buffer.from(text, encoding) });
 
     await menu();
-    await page.keyboard.type("formula\n");
+    await panel.named("Search patches").pressSequentially("formula\n");
     await panel.slider("synth.p1").press("Home");
     await page.getByText("edited").waitFor();
     await menu();
@@ -31,7 +31,7 @@ export function patches(scene) {
 
     await menu();
     const [layoutName, layout] = await fetched(page.getByRole("link", { name: "TouchOSC layout" }));
-    assert.deepEqual([layoutName, layout[0]], ["mine.tosc", 0x78], "a layout is a zlib stream");
+    assert.deepEqual([layoutName, layout[0]], ["Formula.tosc", 0x78], "a layout is a zlib stream");
     const [name, text] = await fetched(panel.button("Download"));
     assert.deepEqual([name, JSON.parse(text)], ["mine.json", saved]);
 

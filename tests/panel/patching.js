@@ -155,6 +155,7 @@ export function patching(scene) {
 
       await page.keyboard.press("/");
       await page.keyboard.type("reverb\n");
+      await panel.card("reverb").waitFor();
       await panel.named("amp.out output").press("Enter");
       await panel.named("reverb.in input").press("Enter");
       await panel.cable("amp.out → reverb.in").waitFor({ state: "attached" });

@@ -26,7 +26,7 @@ export function textBox({ label, param, read, write }) {
   const box = html("textarea", {
     ...VERBATIM,
     "aria-label": label,
-    placeholder: param.name,
+    placeholder: param.name.replaceAll("_", " "),
     title: param.help.replaceAll("`", ""),
   });
   const problem = html("div", { class: "problem", role: "alert" });

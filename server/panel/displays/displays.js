@@ -43,7 +43,7 @@ export function startDisplays(session) {
     /** @param {Error} why */
     const ended = (why) => session.mirror.modules.has(port?.split(".")[0] ?? "") && attempt(Promise.reject(why), plots);
     const longest = MOST_SAMPLES / (session.status?.sample_rate ?? MOST_SAMPLES);
-    const view = { window: Math.min(windows[role], longest), points: 768, trigger: windows[role] < 0.5 };
+    const view = { window: Math.min(windows[role], longest), points: 512, trigger: windows[role] < 0.5 };
     stops = [
       session.watching.subscribe("scope", { ...source, ...view }, (frame) => scope.show(frame), ended),
       session.watching.subscribe("spectrum", { ...source, bands: 256 }, (frame) => {

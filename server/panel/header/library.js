@@ -105,7 +105,7 @@ export function startLibrary(session) {
         menu.button("New", () => load({ patch: { modules: {} } })),
         html("button", { click: () => chooser.click() }, "Upload"),
         menu.button("Download", async () => download(fileName(), (await session.editing.call("patch.get")).patch)),
-        html("a", { class: "button", href: "/touchosc.tosc", download: `${fileName()}.tosc` }, "TouchOSC layout"),
+        html("a", { class: "button", href: "/touchosc.tosc", download: true }, "TouchOSC layout"),
         chooser,
       ),
     );

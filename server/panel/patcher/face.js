@@ -76,6 +76,9 @@ export function faceOf(module, cabled, mapped, isUnfolded) {
   const isUsed = ({ name }) => cabled.has(name) || mapped.has(name) || spec[name] !== undefined;
   /** @param {ParamInfo["kind"][]} kinds */
   const ofKind = (...kinds) => info.params.filter((param) => kinds.includes(param.kind));
+  // A module that makes no sound does not need a file.
+  /** @param {ParamInfo} param */
+  const isExtra = ({ kind }) => kind === "data" || (kind === "file" && info.family === "control");
   const all = {
     dials: [...ofKind("number"), ...ofKind("integer")],
     ports: info.inputs,
@@ -84,7 +87,7 @@ export function faceOf(module, cabled, mapped, isUnfolded) {
   const few = {
     dials: folded(all.dials, FOLDING.dials, isUsed),
     ports: folded(all.ports, FOLDING.inputs, isUsed),
-    blocks: all.blocks.filter((param) => param.kind !== "data" || isUsed(param)),
+    blocks: all.blocks.filter((param) => isUsed(param) || !isExtra(param)),
   };
   const { dials, ports, blocks } = isUnfolded ? all : few;
   const settings = ofKind("choice", "toggle");
