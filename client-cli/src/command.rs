@@ -10,6 +10,11 @@ use crate::failure::Failure;
 pub(crate) enum Command {
     /// Show the audio device, the load and the voices
     Status,
+    /// Measure what each module costs as it plays
+    Profile {
+        /// How long to measure for [default: 1s]
+        time: Option<String>,
+    },
     /// Draw the patch in signal order
     Show {
         /// Print it for Graphviz

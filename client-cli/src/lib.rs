@@ -18,6 +18,7 @@ mod script;
 mod session;
 mod shell;
 mod show;
+mod status;
 mod words;
 
 use std::io::IsTerminal;

@@ -14,7 +14,7 @@ use crate::connection::{Connection, read_as};
 use crate::failure::Failure;
 use crate::notes::Hands;
 use crate::output::{self, QUIET};
-use crate::{edits, interrupt, script, show, words};
+use crate::{edits, interrupt, script, show, status, words};
 
 /// A `sleep` counts from the end of the one before, if that was this recently, so that a song keeps its tempo.
 const SLEEP_SLACK: Duration = Duration::from_millis(50);
@@ -81,7 +81,11 @@ impl Session {
             return Err(Failure::usage("a transaction is open", "end it first, with `commit` or `abort`"));
         }
         match command {
-            Command::Status => self.show("server.status", json!({}), |status| Ok(show::status(&read_as(status)?))),
+            Command::Status => self.show("server.status", json!({}), |status| Ok(status::status(&read_as(status)?))),
+            Command::Profile { time } => {
+                let params = json!({ "seconds": time.as_deref().map(words::seconds).transpose()? });
+                self.show("server.profile", params, |profile| Ok(status::profile(&read_as(profile)?)))
+            }
             Command::Show { dot: false } if self.as_json => self.quietly("patch.get", json!({})),
             Command::Show { dot } => {
                 let (patch, revision, catalog) = self.patch()?;

@@ -4,47 +4,13 @@ use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 
 use serde_json::Value;
-use tonewire_protocol::rpc::{PatchEntry, Saved, Status};
+use tonewire_protocol::rpc::{PatchEntry, Saved};
 use tonewire_protocol::{Cable, Catalog, ModuleSpec, ParamInfo, Patch, Unit, printable, quote};
 
 use crate::output::{NAME, QUIET, TYPE};
 
 /// A longer value is cut short in the drawing of a patch.
 const VALUE_WIDTH: usize = 60;
-
-pub(crate) fn status(status: &Status) -> String {
-    let Status { backend, device, sample_rate, buffer, revision, xruns, dropped_events, simd, .. } = status;
-    let name = status.patch.as_deref().unwrap_or("no name");
-    let latency = f64::from(*buffer) * 1000.0 / f64::from(*sample_rate);
-    let seconds = status.frames / u64::from(*sample_rate).max(1);
-    let rows = [
-        ("patch", Some(format!("{name} (revision {revision}{})", if status.unsaved { ", unsaved" } else { "" }))),
-        ("audio", Some(format!("{backend} ({device}), {sample_rate} Hz, {buffer} frames ({latency:.1} ms)"))),
-        (
-            "load",
-            Some(format!("{:.1}% with {simd}; xruns: {xruns}, dropped events: {dropped_events}", status.load * 100.0)),
-        ),
-        ("voices", Some(status.active_voices.to_string())),
-        ("MIDI", Some(if status.midi_inputs.is_empty() { "no ports".into() } else { status.midi_inputs.join(", ") })),
-        ("MIDI out", Some(status.controllers.midi_outputs.join(", ")).filter(|names| !names.is_empty())),
-        ("learning", status.controllers.learning.clone()),
-        ("ports", Some(format!("JSON-RPC {}, OSC {}", status.rpc_port, status.osc_port))),
-        ("recording", status.recording.clone()),
-        (
-            "running",
-            Some(format!(
-                "{}:{:02}:{:02}, version {}",
-                seconds / 3600,
-                seconds / 60 % 60,
-                seconds % 60,
-                status.version
-            )),
-        ),
-    ];
-    let lines =
-        rows.into_iter().filter_map(|(label, text)| Some(format!("{QUIET}{label:<10}{QUIET:#}{}", printable(&text?))));
-    lines.collect::<Vec<_>>().join("\n")
-}
 
 pub(crate) fn saved(saved: &Saved) -> String {
     let backup =

@@ -23,6 +23,7 @@ mod services;
 mod streams;
 mod system;
 mod terminal;
+mod threads;
 mod timetable;
 mod touchosc;
 

@@ -1,12 +1,13 @@
 //! Sends each JSON-RPC method to the part of the server that answers it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::{Value, json};
 use tokio::sync::broadcast::error::RecvError;
-use tokio::sync::mpsc;
+use tokio::sync::{Mutex, mpsc};
 use tonewire_modules::catalog;
-use tonewire_protocol::rpc::{Call, PatchChange, Status, openrpc_document};
+use tonewire_protocol::rpc::{Call, PatchChange, Profile, Status, openrpc_document};
 use tonewire_protocol::{Code, Problem};
 
 use crate::audio::{self, Deck};
@@ -54,6 +55,7 @@ impl Services {
                 Ok(json!({}))
             }
             Call::Status(_) => Ok(json!(self.status().await?)),
+            Call::Profile(profile) => Ok(json!(self.profile(profile.seconds.unwrap_or(1.0)).await?)),
             Call::ListModules(_) => Ok(json!(catalog())),
             Call::Discover(_) => Ok(openrpc_document(catalog())),
             Call::PlayMidi(play) => Ok(json!(self.playback.play(play).await?)),
@@ -101,6 +103,20 @@ impl Services {
         Ok(feed)
     }
 
+    async fn profile(&self, seconds: f64) -> Result<Profile, Problem> {
+        static ONE_AT_A_TIME: Mutex<()> = Mutex::const_new(());
+        if !(0.05..=20.0).contains(&seconds) {
+            let problem = Problem::new(Code::BadValue, format!("{seconds} s is out of range for a profile"));
+            return Err(problem.hint("give from 0.05 to 20").within("seconds"));
+        }
+        let _turn = ONE_AT_A_TIME.try_lock().map_err(|_| {
+            Problem::new(Code::Busy, "another client is taking a profile").hint("try again when it has finished")
+        })?;
+        self.desk.ask(|editor| editor.start_profile()).await?;
+        tokio::time::sleep(Duration::from_secs_f64(seconds)).await;
+        self.desk.ask(|editor| Ok(editor.finish_profile())).await
+    }
+
     async fn status(&self) -> Result<Status, Problem> {
         let mut status = self.fixed.clone();
         let patch = self
@@ -110,6 +126,7 @@ impl Services {
         self.midi.report(&mut status).await;
         let telemetry = self.desk.player().telemetry();
         (status.frames, status.active_voices) = (telemetry.frames(), telemetry.active_voices());
+        (status.engine.overloaded, status.engine.shed_voices) = (telemetry.is_overloaded(), telemetry.shed_voices());
         status.dropped_events = telemetry.dropped_events();
         self.audio.report(&mut status);
         self.playback.report(&mut status);

@@ -3,8 +3,10 @@
 //! Wiping seconds of memory for each new note would stall the audio thread. Each lane counts what it has
 //! written instead, and reads anything older as silence.
 
+use std::hint::black_box;
+
 use crate::math::quarter_sine;
-use crate::{Lanes, Mask, Stored, state};
+use crate::{Bits, Lanes, Mask, Stored, state};
 
 state! {
     pub struct DelayLine<V> {
@@ -147,10 +149,28 @@ impl<V: Lanes> OpenLine<'_, V> {
     /// of 2 kHz steps 29 dB less.
     #[inline(always)]
     pub fn read_drifting(&self, delay: DriftingDelay<V>) -> V {
-        let [first, second] = delay.coefficients;
-        let (mut inputs, mut outputs) = ([V::zero(); 2], [V::zero(); 2]);
-        for input in self.taps::<9>(delay.whole).into_iter().rev() {
-            let output = (inputs[0] - outputs[0]).mul_add(first, (input - outputs[1]).mul_add(second, inputs[1]));
+        Self::read_all_drifting(std::array::from_ref(self), &[delay])[0]
+    }
+
+    /// [`Self::read_drifting`] for many lines. Their all-passes run side by side, which a single lane needs
+    /// if it is to be vectorised.
+    #[inline(always)]
+    pub fn read_all_drifting<const N: usize>(lines: &[Self; N], delays: &[DriftingDelay<V>; N]) -> [V; N] {
+        let (mut taps, mut coefficients) = ([[V::zero(); N]; 9], [[V::zero(); N]; 2]);
+        for n in 0..N {
+            for (age, tap) in lines[n].taps::<9>(delays[n].whole).into_iter().enumerate() {
+                taps[age][n] = tap;
+            }
+            [coefficients[0][n], coefficients[1][n]] = delays[n].coefficients;
+        }
+        let [first, second] = coefficients;
+        let (mut inputs, mut outputs) = ([[V::zero(); N]; 2], [[V::zero(); N]; 2]);
+        for input in taps.into_iter().rev() {
+            let mut output = [V::zero(); N];
+            for n in 0..N {
+                let older = (input[n] - outputs[1][n]).mul_add(second[n], inputs[1][n]);
+                output[n] = (inputs[0][n] - outputs[0][n]).mul_add(first[n], older);
+            }
             (inputs, outputs) = ([input, inputs[0]], [output, outputs[0]]);
         }
         outputs[0]
@@ -159,29 +179,43 @@ impl<V: Lanes> OpenLine<'_, V> {
     /// `N` successive frames, the newest of them written a whole number of `frames` ago (1 at least).
     #[inline(always)]
     pub fn taps<const N: usize>(&self, frames: V) -> [V; N] {
-        let ages = frames.store();
+        let first = frames.store().lanes()[0];
         let mut rows = [V::Stored::default(); N];
-        if frames.eq(ages.lanes()[0]).all() {
-            for (tap, row) in rows.iter_mut().enumerate() {
-                *row = *self.row(ages.lanes()[0] as usize + tap);
+        if frames.eq(first).all() {
+            let newest = self.index(first as u32 as usize);
+            // Unless they wrap round, the rows lie together.
+            match self.rows[..=newest].last_chunk::<N>() {
+                Some(oldest_first) => (0..N).for_each(|tap| rows[tap] = oldest_first[N - 1 - tap]),
+                None => (0..N).for_each(|tap| rows[tap] = self.rows[self.index(first as u32 as usize + tap)]),
             }
         } else {
-            for (lane, &age) in ages.lanes().iter().enumerate() {
-                for (tap, row) in rows.iter_mut().enumerate() {
-                    row.lanes_mut()[lane] = self.row(age as u32 as usize + tap).lanes()[lane];
+            let length = self.rows.len() as u32 as f32;
+            for (tap, row) in rows.iter_mut().enumerate() {
+                let place =
+                    V::splat(self.cursor as u32 as f32) - (frames + tap as f32).finite_or_zero().clamp(1.0, length);
+                let places = place.lt(0.0).select(place + length, place).to_int().as_float().store();
+                // Reading the indices back from memory is faster than picking them out of a register.
+                let places = black_box(&places);
+                for (lane, value) in row.lanes_mut().iter_mut().enumerate() {
+                    *value = self.rows[places.lanes()[lane].to_bits() as usize].lanes()[lane];
                 }
             }
         }
         let mut taps = [V::zero(); N];
         for (tap, row) in rows.into_iter().enumerate() {
-            taps[tap] = (frames + tap as f32).le(self.line.filled).select(V::load(row), 0.0);
+            taps[tap] = V::load(row);
+        }
+        if !(frames + (N - 1) as f32).le(self.line.filled).all() {
+            for (tap, value) in taps.iter_mut().enumerate() {
+                *value = (frames + tap as f32).le(self.line.filled).select(*value, 0.0);
+            }
         }
         taps
     }
 
     #[inline(always)]
-    fn row(&self, age: usize) -> &V::Stored {
+    fn index(&self, age: usize) -> usize {
         let age = age.min(self.rows.len());
-        &self.rows[if age > self.cursor { self.cursor + self.rows.len() - age } else { self.cursor - age }]
+        if age > self.cursor { self.cursor + self.rows.len() - age } else { self.cursor - age }
     }
 }

@@ -134,6 +134,20 @@ pub trait Lanes:
     fn clamp(self, low: impl Into<Self>, high: impl Into<Self>) -> Self {
         self.max(low).min(high)
     }
+    /// The way from the nearest whole number to here: −0.5 to 0.5.
+    #[inline(always)]
+    fn past_whole(self) -> Self {
+        self - self.round()
+    }
+    /// Four neighbouring values for each lane, such as the points of a table that an interpolator needs.
+    #[inline(always)]
+    fn gather4<'a>(points: impl Fn(usize) -> &'a [f32; 4]) -> [Self; 4] {
+        let mut rows = [Self::Stored::default(); 4];
+        for (tap, row) in rows.iter_mut().enumerate() {
+            row.lanes_mut().iter_mut().enumerate().for_each(|(lane, value)| *value = points(lane)[tap]);
+        }
+        [Self::load(rows[0]), Self::load(rows[1]), Self::load(rows[2]), Self::load(rows[3])]
+    }
     /// `self` at 0, `other` at 1.
     #[inline(always)]
     fn lerp(self, other: Self, position: impl Into<Self>) -> Self {

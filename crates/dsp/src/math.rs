@@ -56,10 +56,21 @@ pub fn quarter_sine<V: Lanes>(x: V) -> V {
 
 /// The same for `x` times a constant power of two, which goes into the coefficients and so costs nothing.
 #[inline(always)]
-pub(crate) fn scaled_quarter_sine<V: Lanes>(x: V, scale: f32) -> V {
+fn scaled_quarter_sine<V: Lanes>(x: V, scale: f32) -> V {
     let (square, step) = (x * x, scale * scale);
     let series = square.mul_add(-0.004_322_588 * scale * step * step * step, 0.079_418_35 * scale * step * step);
     series.mul_add(square, -0.645_886_1 * scale * step).mul_add(square, 1.570_790_3 * scale) * x
+}
+
+/// sin(2π·(|place| − ¼)), for a `place` within half a cycle of zero. `cycle` is a constant power of two.
+///
+/// This is [`quarter_sine`] with its argument scaled so that the highest coefficient is 1, which spares a multiplication.
+#[inline(always)]
+pub(crate) fn folded_sine<V: Lanes>(place: V, cycle: f32) -> V {
+    const SCALE: f32 = 0.459_461_48;
+    let x = place.abs().mul_add(-4.0 * SCALE / cycle, SCALE);
+    let square = x * x;
+    (square - 3.878_602).mul_add(square, 6.658_992_3).mul_add(square, -3.418_763) * x
 }
 
 /// sin(2π·cycles).
@@ -71,7 +82,7 @@ pub fn sine<V: Lanes>(cycles: V) -> V {
 /// cos(2π·cycles).
 #[inline(always)]
 pub fn cosine<V: Lanes>(cycles: V) -> V {
-    scaled_quarter_sine(V::splat(0.25) - (cycles - cycles.round()).abs(), 4.0)
+    scaled_quarter_sine(V::splat(0.25) - cycles.past_whole().abs(), 4.0)
 }
 
 /// tan(x) for x from 0 to nearly π/2, as a numerator and a denominator (the 5/4 Padé approximant).
@@ -121,6 +132,10 @@ mod tests {
         assert!(worst(1e-3, 4.0, |x, exact| f64::from(log2(x)) - exact.log2()) < 1e-6);
         assert!(worst(-20.0, 20.0, |x, exact| f64::from(tanh(x)) - exact.tanh()) < 3e-7);
         assert!(worst(-1.0, 1.0, |x, exact| f64::from(sine(x)) - (std::f64::consts::TAU * exact).sin()) < 1.5e-6);
+        assert!(
+            worst(-0.5, 0.5, |x, exact| f64::from(folded_sine(x, 1.0)) + (std::f64::consts::TAU * exact).cos())
+                < 1.5e-6
+        );
         for x in [-3.0, -0.01, 0.5] {
             assert!(worst(-8.0, 8.0, |y, exact| f64::from(atan2(y, x)) - exact.atan2(x.into())) < 5e-7);
         }

@@ -5,7 +5,6 @@
 
 use std::f32::consts::PI;
 
-use crate::math::tan_ratio;
 use crate::{Lanes, state};
 
 state! {
@@ -15,12 +14,12 @@ state! {
     }
 }
 
-/// A cutoff and a damping, in the form that [`Svf::tick`] uses.
+/// A cutoff and a damping, in the form that [`Svf::tick`] uses: what each integrator gains in a frame.
 #[derive(Clone, Copy)]
 pub struct Tuning<V> {
-    a1: V,
-    a2: V,
-    a3: V,
+    leak: V,
+    coupling: V,
+    drive: V,
 }
 
 impl<V: Lanes> Tuning<V> {
@@ -33,12 +32,21 @@ impl<V: Lanes> Tuning<V> {
     /// As [`Self::new`], with the warped cutoff times `skew`, which is how shelves keep their midpoint.
     #[inline(always)]
     pub fn skewed(cutoff: V, damping: V, skew: V) -> Self {
+        Self::in_hertz(cutoff, 1.0, damping, skew)
+    }
+
+    /// As [`Self::skewed`], for frames of `period` seconds.
+    #[inline(always)]
+    pub fn in_hertz(cutoff: V, period: f32, damping: V, skew: V) -> Self {
+        // The tangent's 5/4 Padé approximant, of an angle over 15, at which both highest coefficients are 1.
         // With the tangent as a ratio, one division serves for all three coefficients.
-        let (rise, run) = tan_ratio(cutoff.min(0.499) * PI);
-        let rise = rise * skew;
-        let (rise_square, cross, run_square) = (rise * rise, rise * run, run * run);
-        let scale = V::one() / cross.mul_add(damping, rise_square + run_square);
-        Self { a1: run_square * scale, a2: cross * scale, a3: rise_square * scale }
+        let x = (cutoff * (period * (PI / 15.0))).min(0.499 * PI / 15.0);
+        let square = x * x;
+        let rise = (square - 105.0 / 225.0).mul_add(square, 945.0 / 50_625.0) * x * skew;
+        let run = (square - 28.0 / 225.0).mul_add(square, 63.0 / 50_625.0);
+        let slope = run.mul_add(damping, rise);
+        let scale = (rise + rise) / rise.mul_add(slope, run * run);
+        Self { leak: scale * slope, coupling: scale * run, drive: scale * rise }
     }
 }
 
@@ -46,11 +54,10 @@ impl<V: Lanes> Svf<V> {
     /// Returns the band-pass (which peaks at Q) and the low-pass.
     #[inline(always)]
     pub fn tick(&mut self, input: V, tuning: &Tuning<V>) -> (V, V) {
-        let drive = input - self.low;
-        let band = drive.mul_add(tuning.a2, tuning.a1 * self.band);
-        let low = drive.mul_add(tuning.a3, tuning.a2.mul_add(self.band, self.low));
-        self.band = band + band - self.band;
-        self.low = low + low - self.low;
-        (band, low)
+        // The outputs are worked out from the new state, and so stay off the path from one frame to the next.
+        let (Self { band, low }, difference) = (*self, input - self.low);
+        self.band = difference.mul_add(tuning.coupling, band.mul_add(-tuning.leak, band));
+        self.low = difference.mul_add(tuning.drive, band.mul_add(tuning.coupling, low));
+        ((band + self.band) * 0.5, (low + self.low) * 0.5)
     }
 }

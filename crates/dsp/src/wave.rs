@@ -5,7 +5,7 @@
 
 use std::f32::consts::TAU;
 
-use crate::math::{quarter_sine, scaled_quarter_sine};
+use crate::math::{folded_sine, quarter_sine};
 use crate::{Bits, Lanes, Mask, state};
 
 /// Phase steps in a cycle.
@@ -45,6 +45,12 @@ impl<V: Lanes> Pace<V> {
         }
     }
 
+    /// The same pace if no lane is near Nyquist, in a form that lets the compiler leave out all that sees to that.
+    #[inline(always)]
+    pub fn roomy(self) -> Option<Self> {
+        (!self.crowded).then_some(Self { crowded: false, ..self })
+    }
+
     /// Fades a wave out as it nears Nyquist, where it would alias.
     #[inline(always)]
     pub fn audible(&self, wave: V) -> V {
@@ -55,7 +61,7 @@ impl<V: Lanes> Pace<V> {
 impl<V: Lanes> Phase<V> {
     #[inline(always)]
     pub fn from_cycles(cycles: V) -> Self {
-        Self { steps: ((cycles - cycles.round()) * CYCLE).to_int() }
+        Self { steps: (cycles.past_whole() * CYCLE).to_int() }
     }
 
     /// From −0.5 to 0.5.
@@ -116,14 +122,14 @@ impl<V: Lanes> Phase<V> {
     /// Starts at zero and rises.
     #[inline(always)]
     pub fn sine(self, pace: &Pace<V>) -> V {
-        pace.audible(quarter_sine(self.folded()))
+        pace.audible(folded_sine(self.turned(QUARTER).steps.to_float(), CYCLE))
     }
 
     /// The sine at this phase plus `radians`, in fewer steps than [`Self::shifted`] takes.
     #[inline(always)]
     pub fn sine_shifted(self, pace: &Pace<V>, radians: V) -> V {
         let cycles = radians.mul_add(1.0 / TAU, self.turned(QUARTER).cycles());
-        pace.audible(scaled_quarter_sine((cycles - cycles.round()).abs() - 0.25, 4.0))
+        pace.audible(folded_sine(cycles.past_whole(), 1.0))
     }
 
     /// Starts at zero and rises.
@@ -164,8 +170,8 @@ impl<V: Lanes> Phase<V> {
 #[inline(always)]
 fn edge_residue<V: Lanes>(closeness: V) -> V {
     let (outer, inner) = (closeness.max(0.0), (closeness - 1.0).max(0.0));
-    let (outer, inner) = (outer * outer, inner * inner);
-    (inner * inner).mul_add(-4.0, outer * outer)
+    let (outer, inner) = (outer * outer, inner * (inner + inner));
+    inner.mul_add(-inner, outer * outer)
 }
 
 /// What smoothing changes `distance` frames from a corner where the slope changes by 1 per frame.

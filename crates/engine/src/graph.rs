@@ -18,6 +18,8 @@ pub(crate) struct Graph<'a> {
     pub(crate) modules: DiGraph<Vertex<'a>, Edge>,
     /// Every vertex after all that feed it, but for what feeds a `feedback`.
     order: Vec<NodeIndex>,
+    /// A MIDI pan has been sent, so the sums of voices are stereo.
+    pub(crate) is_panned: bool,
 }
 
 pub(crate) struct Vertex<'a> {
@@ -96,12 +98,12 @@ pub(crate) fn port_named(ports: &[PortInfo], name: &str) -> Option<usize> {
 }
 
 impl<'a> Graph<'a> {
-    pub(crate) fn new(patch: &Patch, instances: &'a Instances) -> Result<Self, Problem> {
-        let mut graph = Self { modules: connect(patch, instances)?, order: Vec::new() };
+    pub(crate) fn new(patch: &Patch, instances: &'a Instances, is_panned: bool) -> Result<Self, Problem> {
+        let mut graph = Self { modules: connect(patch, instances)?, order: Vec::new(), is_panned };
         graph.order = graph.sort()?;
         graph.infer_voices()?;
-        graph.infer_stereo();
         graph.find_what_is_heard();
+        graph.infer_stereo();
         graph.find_what_dies_away();
         Ok(graph)
     }
@@ -174,6 +176,12 @@ impl<'a> Graph<'a> {
         for vertex in self.modules.node_weights_mut() {
             vertex.doubled = can_double(vertex) && vertex.instance.build.kernel.as_ref().is_some_and(|k| k.is_stereo());
         }
+        if self.is_panned {
+            let panned = self.modules.edge_references().filter(|&edge| self.sums_sound(edge));
+            for to in panned.map(|edge| edge.target()).collect::<Vec<_>>() {
+                self.modules[to].doubled |= can_double(&self.modules[to]);
+            }
+        }
         let mut pending: Vec<NodeIndex> = self.modules.node_indices().collect();
         while let Some(from) = pending.pop() {
             let mut edges = self.modules.neighbors(from).detach();
@@ -196,13 +204,21 @@ impl<'a> Graph<'a> {
 
     /// The edges at which voices are summed on their way to being heard.
     fn audible_sums(&self) -> impl Iterator<Item = EdgeReference<'_, Edge>> {
-        self.modules.edge_references().filter(|edge| {
-            let (from, to) = (&self.modules[edge.source()], &self.modules[edge.target()]);
-            from.keyboard.is_some()
-                && to.keyboard.is_none()
-                && to.reaches_output
-                && to.role(edge.weight().input) == SignalRole::Audio
-        })
+        self.modules.edge_references().filter(|&edge| self.is_audible_sum(edge))
+    }
+
+    fn is_audible_sum(&self, edge: EdgeReference<'_, Edge>) -> bool {
+        let (from, to) = (&self.modules[edge.source()], &self.modules[edge.target()]);
+        from.keyboard.is_some()
+            && to.keyboard.is_none()
+            && to.reaches_output
+            && to.role(edge.weight().input) == SignalRole::Audio
+    }
+
+    /// Whether MIDI volume and pan act on `edge`. They leave a sum of pitches or envelopes alone.
+    pub(crate) fn sums_sound(&self, edge: EdgeReference<'_, Edge>) -> bool {
+        let from = &self.modules[edge.source()].info().outputs[edge.weight().output];
+        self.is_audible_sum(edge) && from.role == SignalRole::Audio
     }
 }
 

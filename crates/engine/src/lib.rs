@@ -7,17 +7,21 @@
 //! ```
 
 mod compile;
+mod crew;
 mod graph;
 mod instances;
 mod link;
 mod planner;
+mod profile;
 mod render;
 mod schedule;
 mod tap;
 mod wiring;
 
+pub use crew::Worker;
 pub use link::{Player, Telemetry};
 pub use planner::{Change, Config, Planner, check};
+pub use profile::Costs;
 pub use render::Renderer;
 pub use tap::{Tap, TapPoint};
 pub use tonewire_dsp::Isa;

@@ -50,6 +50,8 @@ pub struct Telemetry {
     /// A bit for each key.
     pub(crate) keys_down: [AtomicU64; 2],
     pub(crate) wants_pan: AtomicBool,
+    pub(crate) shed_voices: AtomicU64,
+    pub(crate) is_overloaded: AtomicBool,
     /// Messages that were sent and have not taken effect.
     backlog: AtomicUsize,
     /// A release found no room, so the renderer is to release every key.
@@ -68,6 +70,16 @@ impl Telemetry {
 
     pub fn dropped_events(&self) -> u64 {
         self.dropped_events.load(Relaxed)
+    }
+
+    /// Voices that were faded out for lack of time.
+    pub fn shed_voices(&self) -> u64 {
+        self.shed_voices.load(Relaxed)
+    }
+
+    /// Whether some keyboard is allowed fewer voices than its patch gives it.
+    pub fn is_overloaded(&self) -> bool {
+        self.is_overloaded.load(Relaxed)
     }
 
     /// A bit for each key that is down, on any channel.

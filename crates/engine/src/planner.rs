@@ -1,21 +1,21 @@
 //! The engine's other half: it checks and compiles patches off the audio thread, and sends plans to the renderer.
 
+mod extras;
 mod timing;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 
 use rtrb::Consumer;
 use tonewire_dsp::Isa;
 use tonewire_modules::Files;
-use tonewire_protocol::rpc::Inferred;
 use tonewire_protocol::{Code, ParamPath, Patch, Problem, Rename, limits};
 
 use crate::compile::{ControlBook, ControlKey, ControlTable, compile};
 use crate::graph::Graph;
-use crate::instances::{Instances, Serials, Uid, check_memory, identify, memory_problem};
+use crate::instances::{Instances, Serials, check_memory, identify, memory_problem};
 use crate::link::{Message, PLANS_IN_FLIGHT, Player, Spent, busy, link};
-use crate::render::{Capacities, Motion, Plan, Renderer};
-use crate::tap::{Probe, Tap, TapPoint};
+use crate::render::{Capacities, Company, Motion, Plan, Renderer};
+use crate::tap::Probe;
 use crate::wiring::{NodeKey, Transition, Wiring, lower};
 use crate::{FADE_SECONDS, SAMPLE_RATES};
 use timing::Timing;
@@ -47,7 +47,7 @@ impl<'a> Change<'a> {
 /// Checks that `patch` can be played, and returns its warnings.
 pub fn check(patch: &Patch, config: Config, files: &dyn Files) -> Result<Vec<Problem>, Problem> {
     let instances = identify(patch, &Instances::default(), &Change::new(files), config, &mut Serials::default())?;
-    design(patch, &instances, &[]).map(|design| design.warnings)
+    design(patch, &instances, &[], false).map(|design| design.warnings)
 }
 
 /// What a patch calls for, once its fades are over.
@@ -58,8 +58,8 @@ struct Design {
     endings: Vec<Option<Problem>>,
 }
 
-fn design(patch: &Patch, instances: &Instances, probes: &[Probe]) -> Result<Design, Problem> {
-    let graph = Graph::new(patch, instances)?;
+fn design(patch: &Patch, instances: &Instances, probes: &[Probe], is_panned: bool) -> Result<Design, Problem> {
+    let graph = Graph::new(patch, instances, is_panned)?;
     let (wiring, endings) = lower(&graph, probes);
     let tables =
         instances.values().filter_map(|instance| instance.build.kernel.as_ref()).map(|kernel| kernel.table_bytes());
@@ -86,7 +86,8 @@ pub struct Planner {
     beginnings: VecDeque<u64>,
     probes: Vec<Probe>,
     timing: Timing,
-    mapped_controllers: [u128; 16],
+    company: Company,
+    is_panned: bool,
 }
 
 #[derive(Default)]
@@ -109,7 +110,7 @@ impl Planner {
         }
         let mut serials = Serials::default();
         let instances = identify(patch, &Instances::default(), &Change::new(files), config, &mut serials)?;
-        let Design { wiring: wanted, warnings, .. } = design(patch, &instances, &[])?;
+        let Design { wiring: wanted, warnings, .. } = design(patch, &instances, &[], false)?;
         let (player, spent, inbox) = link();
         let (sent, beginnings, probes, timing) = Default::default();
         let mut planner = Self {
@@ -127,9 +128,10 @@ impl Planner {
             beginnings,
             probes,
             timing,
-            mapped_controllers: patch.mapped_controllers(),
+            company: Company { mapped_controllers: patch.mapped_controllers(), ..Company::default() },
+            is_panned: false,
         };
-        let (plan, sent) = planner.plan(planner.wanted.clone(), &planner.instances, &[])?;
+        let (plan, sent) = planner.plan(planner.wanted.clone(), &planner.instances, &[], planner.company.clone())?;
         planner.sent = sent;
         Ok((planner, Renderer::new(plan, inbox, config)))
     }
@@ -149,17 +151,15 @@ impl Planner {
         let instances = identify(patch, &self.instances, change, self.config, &mut self.serials)?;
         let read = self.probes.iter().filter(|probe| probe.tap().is_some());
         let probes: Vec<Probe> = read.map(|probe| probe.renamed(change.renames)).collect();
-        let Design { wiring: wanted, warnings, endings } = design(patch, &instances, &probes)?;
+        let Design { wiring: wanted, warnings, endings } = design(patch, &instances, &probes, self.is_panned)?;
         self.collect();
         let mut transition =
             Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
         let wiring = transition.step(&self.sent.wiring, &wanted);
-        let (mut plan, sent) = self.plan(wiring, &instances, change.glides)?;
-        let mapped_controllers = patch.mapped_controllers();
-        plan.mapped_controllers = mapped_controllers;
+        let company = Company { mapped_controllers: patch.mapped_controllers(), ..self.company.clone() };
+        let (plan, sent) = self.plan(wiring, &instances, change.glides, company.clone())?;
         self.send(plan, sent)?;
-        (self.instances, self.wanted, self.warnings) = (instances, wanted, warnings);
-        self.mapped_controllers = mapped_controllers;
+        (self.instances, self.wanted, self.warnings, self.company) = (instances, wanted, warnings, company);
         self.probes.clear();
         for (probe, ending) in probes.into_iter().zip(endings) {
             self.probes.extend(ending.is_none().then(|| probe.clone()));
@@ -173,27 +173,6 @@ impl Planner {
     /// Changes that depend on each other keep their order, so one that comes after a timed one may wait for it.
     pub fn set_time(&mut self, frame: u64) {
         self.timing.wanted = frame;
-    }
-
-    /// Starts keeping a signal's recent past, which changes no sample. `patch` is the one that was last applied.
-    /// Those who listen at one point share a tap.
-    pub fn tap(&mut self, patch: &Patch, point: &TapPoint) -> Result<Tap, Problem> {
-        if let Some(tap) = self.probes.iter().filter(|probe| probe.point == *point).find_map(Probe::tap) {
-            return Ok(tap);
-        }
-        self.check_room()?;
-        let (probe, tap) = Probe::new(Uid(self.serials.next()), point.clone());
-        let Design { mut wiring, mut endings, .. } = design(patch, &self.instances, std::slice::from_ref(&probe))?;
-        endings.pop().flatten().map_or(Ok(()), Err)?;
-        self.wanted.nodes.extend(wiring.nodes.swap_remove_entry(&NodeKey::of_probe(&probe)));
-        self.probes.push(probe);
-        // If this fails, `tap` is dropped, and `settle` takes the probe out again.
-        self.advance().map(|()| tap)
-    }
-
-    /// For each module of `patch`, which is the one that was last applied: whose voices it runs for, and where it is stereo.
-    pub fn inferences(&self, patch: &Patch) -> Result<BTreeMap<String, Inferred>, Problem> {
-        Ok(Graph::new(patch, &self.instances)?.inferences())
     }
 
     /// Moves a continuous parameter, without compiling anything. `value` must be within its range.
@@ -258,7 +237,8 @@ impl Planner {
         let mut transition =
             Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
         let wiring = transition.step(&self.sent.wiring, &self.wanted);
-        self.plan(wiring, &self.instances, &[]).and_then(|(plan, sent)| self.send(plan, sent))
+        self.check_room()?;
+        self.plan(wiring, &self.instances, &[], self.company.clone()).and_then(|(plan, sent)| self.send(plan, sent))
     }
 
     /// The newest plan's steps, for people who work on the engine.
@@ -306,18 +286,18 @@ impl Planner {
         wiring: Wiring,
         instances: &Instances,
         glides: &[(ParamPath, f64)],
+        company: Company,
     ) -> Result<(Box<Plan>, Sent), Problem> {
         let capacities = self.sent.capacities.following(&wiring, self.player.backlog());
         let mut book = self.control_book(instances, glides);
         let schedule = compile(&wiring, &mut book);
         // During a fade the old modules and the new are both there, each set within the limit.
-        let bytes = capacities.bytes(&wiring).saturating_add(Plan::stash_bytes(&schedule, &capacities));
+        let bytes = capacities.bytes(&wiring).saturating_add(Plan::carrying_bytes(&schedule, &capacities));
         if bytes > 2 * limits::MODULE_MEMORY_BYTES {
             return Err(if self.is_settled() { memory_problem(bytes) } else { busy() });
         }
-        let mut plan =
-            Plan::new(schedule, book.starts, (&wiring, &capacities), (&self.sent.wiring, &self.sent.capacities));
-        plan.mapped_controllers = self.mapped_controllers;
+        let former = (&self.sent.wiring, &self.sent.capacities);
+        let plan = Plan::new(schedule, book.starts, (&wiring, &capacities), former, company);
         Ok((Box::new(plan), Sent { oldest_fade: wiring.oldest_fade(), wiring, controls: book.table, capacities }))
     }
 

@@ -1,9 +1,11 @@
 //! The audio thread's half of the engine. Apart from constructors, nothing here allocates, frees, locks or waits.
 
 mod agenda;
+mod arithmetic;
 mod capacities;
 mod controls;
 mod glide;
+mod overload;
 mod performance;
 mod plan;
 mod run;
@@ -21,7 +23,7 @@ pub(crate) use capacities::Capacities;
 pub(crate) use controls::ControlStart;
 pub(crate) use glide::Motion;
 pub(crate) use performance::is_release;
-pub(crate) use plan::Plan;
+pub(crate) use plan::{Company, Plan};
 pub(crate) use voices::KeyboardSettings;
 
 use crate::link::{Inbox, Message, Spent, Telemetry};
@@ -29,6 +31,7 @@ use crate::schedule::DEVICE_OUTPUT;
 use crate::{Config, Frame};
 use agenda::Agenda;
 use glide::Glide;
+use overload::{Governor, Verdict};
 use performance::Performance;
 use voices::Moment;
 
@@ -46,6 +49,7 @@ pub struct Renderer {
     config: Config,
     performance: Box<Performance>,
     master: Glide,
+    governor: Governor,
     holds_sound: bool,
     keys_changed: bool,
     /// The next frame.
@@ -56,7 +60,7 @@ impl Renderer {
     pub(crate) fn new(plan: Box<Plan>, inbox: Inbox, config: Config) -> Self {
         let Inbox { queue, spent, telemetry } = inbox;
         let mut performance = Box::<Performance>::default();
-        performance.mapped = plan.mapped_controllers;
+        performance.mapped = plan.company.mapped_controllers;
         let (agenda, master) = (Agenda::new(queue, telemetry.clone()), Glide::at(1.0));
         Self {
             plan,
@@ -66,6 +70,7 @@ impl Renderer {
             config,
             performance,
             master,
+            governor: Governor::default(),
             holds_sound: false,
             keys_changed: false,
             now: 0,
@@ -81,6 +86,23 @@ impl Renderer {
     pub fn play(&mut self, delay: u32, message: [u8; 3]) {
         self.telemetry.notice_pan(message);
         self.agenda.add_midi(self.now + u64::from(delay), message);
+    }
+
+    /// Tells the renderer that a callback of `frames` took `load` times as long as it lasts. Near 1, it fades out
+    /// the quietest voices rather than break up. A renderer that is never told never drops a voice.
+    pub fn tell_load(&mut self, load: f32, frames: usize) {
+        let moment = Moment { frame: self.now, offset: 0, sample_rate: self.config.sample_rate as f32 };
+        let keyboards = self.plan.keyboards.iter_mut().zip(&self.plan.sections);
+        match self.governor.judge(load, frames as f32 / moment.sample_rate) {
+            Some(Verdict::Shed(share)) => {
+                let shed: usize =
+                    keyboards.map(|(voices, section)| voices.shed(share, section.can_pack(), moment)).sum();
+                self.telemetry.shed_voices.fetch_add(shed as u64, Relaxed);
+            }
+            Some(Verdict::AllowMore) => keyboards.for_each(|(voices, _)| voices.raise_ceiling()),
+            None => return,
+        }
+        self.telemetry.is_overloaded.store(self.plan.keyboards.iter().any(voices::Voices::has_ceiling), Relaxed);
     }
 
     /// Whether a voice is playing or an echo is on its way, though the output may be silent for now.
@@ -146,7 +168,7 @@ impl Renderer {
             Message::FadeOut => self.master.aim(0.0, Motion::smooth(FADE_OUT_SECONDS, self.config.sample_rate)),
             Message::Aim { control, target, motion } => self.plan.controls.aim(control, target, motion),
             Message::Plan(mut plan) => {
-                self.performance.mapped = plan.mapped_controllers;
+                self.performance.mapped = plan.company.mapped_controllers;
                 plan.take_over(&mut self.plan, &self.performance, moment);
                 self.performance.adopt_patch(&mut plan.keyboards, moment);
                 let spent = Spent { _plan: std::mem::replace(&mut self.plan, plan), at: self.now };
@@ -168,7 +190,7 @@ impl Renderer {
                 (0..frames).for_each(|i| samples.set(i, input.get(i).map_or(0.0, |frame| finite(frame[channel]))));
             }
         }
-        self.holds_sound = self.plan.run(self.config.isa, &self.performance.transport, self.now, frames);
+        self.holds_sound = self.plan.run(self.config, &self.performance.transport, self.now, frames);
 
         let [left, right] = DEVICE_OUTPUT.map(|buffer| self.plan.shared[buffer as usize].read::<f32>());
         for (i, frame) in output.iter_mut().enumerate() {
@@ -177,7 +199,12 @@ impl Renderer {
         }
         self.now += frames as u64;
         let moment = Moment { frame: self.now, offset: 0, sample_rate: self.config.sample_rate as f32 };
-        self.plan.keyboards.iter_mut().for_each(|voices| voices.end_span(frames, moment));
+        for (voices, section) in self.plan.keyboards.iter_mut().zip(&mut self.plan.sections) {
+            voices.end_span(frames, moment);
+            if self.now.is_multiple_of(BLOCK as u64) {
+                section.pack(voices, self.governor.is_settling());
+            }
+        }
     }
 }
 

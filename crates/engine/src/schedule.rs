@@ -31,6 +31,22 @@ pub(crate) struct Pass {
     pub(crate) buses: Vec<u32>,
 }
 
+/// (`signal` × `cv`) × `amount`: a cable, together with the amplifiers that it comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Term {
+    pub(crate) signal: Source,
+    /// Usually an envelope, and so a ramp.
+    pub(crate) cv: Option<Source>,
+    /// Usually steady.
+    pub(crate) amount: Source,
+}
+
+impl Term {
+    fn sources(&mut self) -> impl Iterator<Item = &mut Source> {
+        [&mut self.signal, &mut self.amount].into_iter().chain(&mut self.cv)
+    }
+}
+
 /// Each `out` is one of the pass's own buffers.
 #[derive(Debug)]
 pub(crate) enum Step {
@@ -39,9 +55,9 @@ pub(crate) enum Step {
         sources: Vec<Source>,
         outputs: Vec<u32>,
     },
-    /// The sum of up to [`MIX_TERMS`] signals, each times its amount.
+    /// The sum of up to [`MIX_TERMS`] terms.
     Mix {
-        terms: Vec<[Source; 2]>,
+        terms: Vec<Term>,
         out: u32,
     },
     /// A knob, moved by a signal times its amount, and held to its range.
@@ -52,9 +68,10 @@ pub(crate) enum Step {
         range: [f32; 2],
         out: u32,
     },
-    /// Adds the group's voices to a bus.
+    /// Adds the group's voices to a bus, each times its `fader`.
     Sum {
-        source: Source,
+        term: Term,
+        fader: Source,
         bus: usize,
         keeps_voice: bool,
         newest_only: bool,
@@ -99,9 +116,10 @@ impl Step {
         use std::slice::from_mut;
         match self {
             Step::Run { sources, outputs, .. } => (sources.iter_mut().collect(), outputs),
-            Step::Mix { terms, out } => (terms.iter_mut().flatten().collect(), from_mut(out)),
+            Step::Mix { terms, out } => (terms.iter_mut().flat_map(Term::sources).collect(), from_mut(out)),
             Step::Modulate { knob, term: [signal, amount], out, .. } => (vec![knob, signal, amount], from_mut(out)),
-            Step::Sum { source, .. } | Step::Watch { source } | Step::Stash { source, .. } => (vec![source], &mut []),
+            Step::Sum { term, fader, .. } => (term.sources().chain([fader]).collect(), &mut []),
+            Step::Watch { source } | Step::Stash { source, .. } => (vec![source], &mut []),
             Step::Pick { source, out } | Step::Put { source, out } => (vec![source], from_mut(out)),
             Step::Fetch { out, .. } | Step::Recall { out, .. } => (Vec::new(), from_mut(out)),
             Step::Loop { .. } => (Vec::new(), &mut []),

@@ -12,7 +12,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use tonewire_dsp::LANES;
 use tonewire_modules::Kernel;
-use tonewire_protocol::{ModuleInfo, SignalRole};
+use tonewire_protocol::{Knob, ModuleInfo, SignalRole};
 
 pub(crate) use lower::lower;
 pub(crate) use transition::Transition;
@@ -44,8 +44,10 @@ impl NodeKey {
 
 #[derive(Clone)]
 pub(crate) struct Node {
-    /// None for a junction, whose output is the sum at its port.
+    /// None for a junction, whose output is the sum at its port, and for an amplifier.
     pub(crate) module: Option<NodeModule>,
+    /// A `vca`'s gain. The output is the product of the two inputs and that.
+    pub(crate) amplifier: Option<&'static Knob>,
     /// One for each channel of each input, then one for each continuous parameter.
     pub(crate) ports: Vec<Port>,
     /// False for a node that runs only until its wires have faded out.
@@ -84,11 +86,22 @@ pub(crate) struct Wire {
     pub(crate) amount: f32,
     /// Where voices are summed: a voice is not silent while it sends anything down this wire.
     pub(crate) keeps_voice: bool,
-    /// Where voices are summed: only the newest counts.
-    pub(crate) newest_only: bool,
+    pub(crate) summing: Summing,
     /// False for a wire that goes once it has faded out.
     pub(crate) wanted: bool,
     pub(crate) fade: Option<Fade>,
+}
+
+/// How voices are added up, on a wire that leads from them to something shared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Summing {
+    Plain,
+    NewestOnly,
+    /// Each at its MIDI volume.
+    Middle,
+    /// Each at its MIDI volume and pan.
+    Left,
+    Right,
 }
 
 /// A wire on its way to its amount.
@@ -121,7 +134,12 @@ impl Node {
 }
 
 impl Wire {
-    fn source(&self) -> Option<NodeKey> {
+    /// Wires into one port that are equal in this carry the same signal.
+    fn identity(&self) -> (Outlet, Summing) {
+        (self.from, self.summing)
+    }
+
+    pub(crate) fn source(&self) -> Option<NodeKey> {
         match self.from {
             Outlet::One => None,
             Outlet::Output(node, _) => Some(node),

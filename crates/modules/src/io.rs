@@ -6,13 +6,13 @@ use tonewire_dsp::{Lanes, Mask};
 
 use crate::kernel::Call;
 use crate::notes::{Notes, Transport};
-use crate::signal::{BLOCK, Buffer, Output, Signal};
+use crate::signal::{BLOCK, Buffer, Output, Ramp, Signal};
 
 /// −100 dB. A released voice that stays under this is freed.
 pub const SILENCE: f32 = 1e-5;
 
 /// Where a step reads a signal.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Source {
     /// One of the scope's own buffers.
     Own(u32),
@@ -48,16 +48,35 @@ impl<'a, T: tonewire_dsp::Stored> Scope<'a, T> {
     #[inline(always)]
     pub fn signal<V: Lanes<Stored = T>>(&self, source: Source, adapter: usize) -> Signal<'a, V> {
         match source {
-            Source::Own(index) => self.own[index as usize].read(),
+            Source::Own(index) => self.own[index as usize].read_expanded(),
             Source::Shared(index) => {
-                let (shared, adapter) = (self.shared[index as usize].read::<f32>(), &self.adapters[adapter]);
-                if shared.moves() && self.frames > 1 {
-                    spread(shared, self.offset, self.frames, adapter.write::<V>());
-                } else {
-                    adapter.write().hold(V::splat(shared.at(self.offset)));
+                let (shared, adapter) = (&self.shared[index as usize], &self.adapters[adapter]);
+                match shared.steady_value::<f32>() {
+                    Some(value) => adapter.holding(V::splat(value)),
+                    None => {
+                        spread::<V>(shared.read(), self.offset, self.frames, adapter);
+                        adapter.read()
+                    }
                 }
-                adapter.read()
             }
+        }
+    }
+
+    /// The signal's one value, if it is steady.
+    #[inline(always)]
+    pub fn steady<V: Lanes<Stored = T>>(&self, source: Source) -> Option<V> {
+        match source {
+            Source::Own(index) => self.own[index as usize].steady_value(),
+            Source::Shared(index) => Some(V::splat(self.shared[index as usize].steady_value()?)),
+        }
+    }
+
+    /// The signal as a straight line, if it is that or steady.
+    #[inline(always)]
+    pub fn ramp<V: Lanes<Stored = T>>(&self, source: Source) -> Option<Ramp<V>> {
+        match source {
+            Source::Own(index) => self.own[index as usize].ramp(),
+            Source::Shared(index) => Some(Ramp::level(V::splat(self.shared[index as usize].steady_value()?))),
         }
     }
 
@@ -70,10 +89,17 @@ impl<'a, T: tonewire_dsp::Stored> Scope<'a, T> {
 
 /// One copy for all modules, since every input of each would otherwise carry this loop.
 #[inline(never)]
-fn spread<V: Lanes>(shared: Signal<'_, f32>, offset: usize, frames: usize, lanes: Output<'_, V>) {
+#[cold]
+fn spread<V: Lanes>(shared: Signal<'_, f32>, offset: usize, frames: usize, adapter: &Buffer<V::Stored>) {
     V::vectorize(
         #[inline(always)]
-        || (0..frames).for_each(|frame| lanes.set(frame, V::splat(shared.at(offset + frame)))),
+        || match frames {
+            1 => adapter.write().hold(V::splat(shared.at(offset))),
+            _ => {
+                let lanes = adapter.write();
+                (0..frames).for_each(|frame| lanes.set(frame, V::splat(shared.at(offset + frame))));
+            }
+        },
     );
 }
 
@@ -122,10 +148,17 @@ impl<'a, V: Lanes> Io<'a, V> {
 
     #[inline(always)]
     fn signals<const N: usize>(&self, first: usize) -> [Signal<'a, V>; N] {
-        let mut signals = [self.scope.adapters[0].read(); N];
-        for (index, signal) in signals.iter_mut().enumerate() {
-            *signal = self.scope.signal(self.sources[first + index], first + index);
+        let (mut signals, sources) = ([self.scope.adapters[0].read(); N], &self.sources[first..][..N]);
+        // Spelled out, since the compiler would keep a loop, and with it the signals in memory.
+        macro_rules! fetch {
+            ($($index:literal)*) => {$(
+                if let Some(signal) = signals.get_mut($index) {
+                    *signal = self.scope.signal(sources[$index], first + $index);
+                }
+            )*};
         }
+        const { assert!(N <= 16) };
+        fetch!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
         signals
     }
 

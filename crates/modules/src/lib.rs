@@ -25,7 +25,7 @@ pub use kernel::{Call, Kernel};
 pub use notes::*;
 pub use registry::{build, catalog};
 pub use setup::{Files, NoFiles, Setup};
-pub use signal::{BLOCK, Buffer, Signal};
+pub use signal::{BLOCK, Buffer, Ramp, Signal};
 
 /// All that a module's file needs.
 mod prelude {

@@ -6,4 +6,4 @@ mod vca;
 
 use crate::registry::Entry;
 
-pub(crate) const ENTRIES: &[Entry] = &[Entry::of::<vca::Vca>(), Entry::of::<ring::Ring>(), Entry::of::<am::Am>()];
+pub(crate) const ENTRIES: &[Entry] = &[Entry::wiring(vca::describe), Entry::of::<ring::Ring>(), Entry::of::<am::Am>()];

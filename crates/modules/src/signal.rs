@@ -1,4 +1,4 @@
-//! A block of samples that knows whether it is steady.
+//! A block of samples that knows whether it is steady, a straight line, or neither.
 
 use std::cell::Cell;
 use std::ops::Range;
@@ -10,6 +10,8 @@ pub const BLOCK: usize = 128;
 
 const MOVING: usize = BLOCK - 1;
 const STEADY: usize = 0;
+/// In place of a mask: this times the frames of a ramp, whose count, slope and origin are in the first three.
+const RAMP: usize = BLOCK;
 
 /// A steady signal is stored in the first frame alone, and its index mask sends every read there.
 #[repr(C)]
@@ -28,11 +30,88 @@ impl<T: Stored> Buffer<T> {
         Signal { frames: &self.frames, mask: self.mask.get() & MOVING }
     }
 
+    /// As [`Self::read`], for a buffer that may hold a ramp: its frames are filled in first.
+    #[inline(always)]
+    pub fn read_expanded<V: Lanes<Stored = T>>(&self) -> Signal<'_, V> {
+        if self.mask.get() >= RAMP {
+            expand::<V>(self);
+        }
+        self.read()
+    }
+
+    /// Lends its first frame to a steady signal.
+    #[inline(always)]
+    pub(crate) fn holding<V: Lanes<Stored = T>>(&self, value: V) -> Signal<'_, V> {
+        self.frames[0].set(value.store());
+        Signal { frames: &self.frames, mask: STEADY }
+    }
+
+    #[inline(always)]
+    pub(crate) fn steady_value<V: Lanes<Stored = T>>(&self) -> Option<V> {
+        if self.mask.get() == STEADY { Some(V::load(self.frames[0].get())) } else { None }
+    }
+
+    /// The signal as a straight line, if it is that or steady.
+    #[inline(always)]
+    pub fn ramp<V: Lanes<Stored = T>>(&self) -> Option<Ramp<V>> {
+        let [first, slope, origin, ..] = &self.frames;
+        match self.mask.get() {
+            STEADY => Some(Ramp::level(V::load(first.get()))),
+            MOVING => None,
+            _ => Some(Ramp { count: V::load(first.get()), slope: V::load(slope.get()), origin: V::load(origin.get()) }),
+        }
+    }
+
     /// Every frame must then be set, unless the signal is held.
     #[inline(always)]
     pub fn write<V: Lanes<Stored = T>>(&self) -> Output<'_, V> {
         self.mask.set(MOVING);
         Output { buffer: self }
+    }
+}
+
+#[inline(never)]
+#[cold]
+fn expand<V: Lanes>(buffer: &Buffer<V::Stored>) {
+    V::vectorize(
+        #[inline(always)]
+        || {
+            let frames = buffer.mask.get() / RAMP;
+            if let Some(ramp) = buffer.ramp::<V>() {
+                buffer.write().trace(ramp, 0..frames);
+            }
+        },
+    );
+}
+
+/// A straight line, which costs the steps that understand it one multiplication a frame and no memory.
+///
+/// Frame n is `(count + n) × slope + origin`. The count is a whole number, so the line has the same bits wherever
+/// a block begins, and whether or not it is written out.
+#[derive(Clone, Copy)]
+pub struct Ramp<V> {
+    pub(crate) count: V,
+    pub(crate) slope: V,
+    pub(crate) origin: V,
+}
+
+impl<V: Lanes> Ramp<V> {
+    #[inline(always)]
+    pub fn level(value: V) -> Self {
+        Self { count: V::zero(), slope: V::zero(), origin: value }
+    }
+
+    /// This frame's value. The ramp moves on to the next.
+    #[inline(always)]
+    pub fn step(&mut self) -> V {
+        let value = self.at(0);
+        self.count += V::one();
+        value
+    }
+
+    #[inline(always)]
+    pub fn at(&self, frame: usize) -> V {
+        if frame == 0 { self.count } else { self.count + frame as f32 }.mul_add(self.slope, self.origin)
     }
 }
 
@@ -61,6 +140,12 @@ impl<V: Lanes> Signal<'_, V> {
         self.moves().then_some(Self { mask: MOVING, ..self })
     }
 
+    /// Any frame of a signal that [`Self::moves`], in fewer steps than [`Self::at`] takes.
+    #[inline(always)]
+    pub fn moving_at(self, frame: usize) -> V {
+        V::load(self.frames[frame & MOVING].get())
+    }
+
     /// Whether what was derived from the frame before must be derived again. Always true for frame 0.
     #[inline(always)]
     pub fn changes_at(self, frame: usize) -> bool {
@@ -85,11 +170,38 @@ impl<V: Lanes> Output<'_, V> {
         self.buffer.frames[frame & MOVING].set(value.store());
     }
 
+    /// What has been set.
+    #[inline(always)]
+    pub(crate) fn at(self, frame: usize) -> V {
+        V::load(self.buffer.frames[frame & MOVING].get())
+    }
+
     /// Makes the whole block `value`, which spares the modules downstream their per-sample work.
     #[inline(always)]
     pub fn hold(self, value: V) {
         self.set(0, value);
         self.buffer.mask.set(STEADY);
+    }
+
+    /// Makes the whole block a straight line.
+    #[inline(always)]
+    pub(crate) fn ramp(self, ramp: Ramp<V>, frames: usize) {
+        // A shared signal is read by several threads at once, none of which may fill it in.
+        if size_of::<V>() == size_of::<f32>() || frames < 3 {
+            return self.trace(ramp, 0..frames);
+        }
+        self.set(0, ramp.count);
+        self.set(1, ramp.slope);
+        self.set(2, ramp.origin);
+        self.buffer.mask.set(RAMP * frames);
+    }
+
+    /// Writes out a line that begins with the first of `frames`.
+    #[inline(always)]
+    pub(crate) fn trace(self, mut ramp: Ramp<V>, frames: Range<usize>) {
+        for frame in frames.start..frames.end.min(BLOCK) {
+            self.set(frame, ramp.step());
+        }
     }
 
     /// The frames to set for an output that depends on `inputs` alone: just the first, if they are all steady.
@@ -110,15 +222,8 @@ impl<V: Lanes> Output<'_, V> {
     /// Sets every frame to `input` times `factor`.
     #[inline(always)]
     pub fn product(self, input: Signal<'_, V>, factor: Signal<'_, V>, frames: usize) {
-        let steady = factor.at(0);
-        if let Some(factor) = factor.moving() {
-            for frame in 0..frames {
-                self.set(frame, input.at(frame) * factor.at(frame));
-            }
-        } else {
-            for frame in 0..frames {
-                self.set(frame, input.at(frame) * steady);
-            }
+        for frame in self.following(&[input, factor], frames) {
+            self.set(frame, input.at(frame) * factor.at(frame));
         }
     }
 

@@ -78,6 +78,7 @@ macro_rules! methods {
 
 methods! {
     Status "server.status" (Empty) -> Status: "The audio device, the load and the voices that sound",
+    Profile "server.profile" (StartProfile) -> Profile: "Measures what each module costs as it plays",
     Discover "rpc.discover" (Empty) -> Value: "This API as an OpenRPC document",
     ListModules "modules.list" (Empty) -> Catalog: "Every module type, with its ports and parameters",
     GetPatch "patch.get" (Empty) -> Snapshot: "The running patch",

@@ -1,8 +1,8 @@
 //! What the editor passes on to the engine without changing the patch.
 
-use tonewire_engine::{Tap, TapPoint};
+use tonewire_engine::{Tap, TapPoint, Worker};
 use tonewire_protocol::Problem;
-use tonewire_protocol::rpc::{Inspection, Warning};
+use tonewire_protocol::rpc::{Inspection, ModuleCost, Profile, Warning};
 
 use super::Editor;
 
@@ -22,7 +22,31 @@ impl Editor {
     }
 
     /// Makes the sums of voices stereo, once a MIDI pan has been sent.
-    pub(super) fn follow_pan(&mut self) {}
+    pub(super) fn follow_pan(&mut self) {
+        self.planner.follow_pan(&self.current.patch);
+    }
+
+    pub(crate) fn hire(&mut self, workers: usize, threshold: f32) -> Result<Vec<Worker>, Problem> {
+        if workers == 0 { Ok(Vec::new()) } else { self.planner.hire(workers, threshold) }
+    }
+
+    pub(crate) fn start_profile(&mut self) -> Result<(), Problem> {
+        self.planner.start_profile()
+    }
+
+    pub(crate) fn finish_profile(&mut self) -> Profile {
+        let (costs, mut profile) = (self.planner.finish_profile().unwrap_or_default(), Profile::default());
+        for (id, cost) in costs.modules.into_iter().filter(|(_, cost)| *cost > 0.0) {
+            let mut module = ModuleCost::default();
+            module.type_name = self.patch().module(&id).map(|spec| spec.type_name().into()).unwrap_or_default();
+            (module.id, module.cost) = (id, cost);
+            profile.modules.push(module);
+        }
+        profile.modules.sort_by(|a, b| b.cost.total_cmp(&a.cost));
+        (profile.cables, profile.loops) = (costs.cables, costs.loops);
+        profile.active_voices = self.player().telemetry().active_voices();
+        profile
+    }
 
     pub(crate) fn inspect(&self) -> Result<Inspection, Problem> {
         let warning = |problem: &Problem| {

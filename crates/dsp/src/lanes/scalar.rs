@@ -2,8 +2,8 @@
 
 use super::{Bits, Lanes, Mask};
 
-/// Adding and then subtracting this rounds a float under 2^22, with no call into the maths library.
-const ROUNDER: f32 = 12_582_912.0;
+/// From here up every float is whole. So adding and then subtracting it rounds, with no call into the maths library.
+const ROUNDER: f32 = 8_388_608.0;
 
 impl Lanes for f32 {
     type Stored = f32;
@@ -50,7 +50,7 @@ impl Lanes for f32 {
     }
     #[inline(always)]
     fn round(self) -> Self {
-        if self.abs() < ROUNDER / 3.0 { (self + ROUNDER) - ROUNDER } else { self.round_ties_even() }
+        if self.abs() < ROUNDER { ((self.abs() + ROUNDER) - ROUNDER).copysign(self) } else { self }
     }
     #[inline(always)]
     fn floor(self) -> Self {

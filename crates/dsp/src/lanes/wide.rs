@@ -3,7 +3,7 @@
 use std::ops::{Add, AddAssign, BitAnd, BitOr, BitXor, Div, Mul, MulAssign, Neg, Not, Sub, SubAssign};
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, i32x16, mask32x16, u32x16};
+use fearless_simd::{f32x4, f32x16, i32x16, mask32x16, u32x16};
 
 use super::{Bits, Lanes, LanesTask, Mask, Row};
 
@@ -30,6 +30,16 @@ fn token<S: Simd>() -> S {
     // `run`, which demands a real `S`; so wherever their methods run, the processor has been seen to have `S`.
     unsafe { std::mem::zeroed() }
 }
+
+// On Zen 4, rounding waits for whatever last wrote its destination, which chains a loop's frames together and makes
+// a modulated sine twice as slow. This works in place.
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline(always)]
+    fn reduce(avx512: Avx512, value: std::arch::x86_64::__m512) -> std::arch::x86_64::__m512 {
+        std::arch::x86_64::_mm512_reduce_ps::<{ std::arch::x86_64::_MM_FROUND_NO_EXC }>(value)
+    }
+);
 
 impl<S: Simd> From<f32> for Wide<S> {
     #[inline(always)]
@@ -134,6 +144,29 @@ impl<S: Simd> Lanes for Wide<S> {
     #[inline(always)]
     fn round(self) -> Self {
         Self(self.0.round_ties_even())
+    }
+    #[inline(always)]
+    fn past_whole(self) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx512) = token::<S>().level().as_avx512() {
+            let wide = f32x16::load_array(avx512, self.0.to_array());
+            return Self::load(Row(f32x16::simd_from(avx512, reduce(avx512, wide.into())).to_array()));
+        }
+        self - self.round()
+    }
+    #[inline(always)]
+    fn gather4<'a>(points: impl Fn(usize) -> &'a [f32; 4]) -> [Self; 4] {
+        let mut quarters = [Self::zero().0; 4];
+        for (index, quarter) in quarters.iter_mut().enumerate() {
+            let mut four = [f32x4::splat(token::<S>(), 0.0); 4];
+            for (lane, own) in four.iter_mut().enumerate() {
+                *own = f32x4::load_array(token(), *points(4 * index + lane));
+            }
+            *quarter = four[0].combine(four[1]).combine(four[2].combine(four[3]));
+        }
+        let (low, high) = (quarters[0].deinterleave(quarters[1]), quarters[2].deinterleave(quarters[3]));
+        let ((a, c), (b, d)) = (low.0.deinterleave(high.0), low.1.deinterleave(high.1));
+        [Self(a), Self(b), Self(c), Self(d)]
     }
     #[inline(always)]
     fn floor(self) -> Self {

@@ -48,7 +48,7 @@ pub(super) fn assign(schedule: &mut Schedule, values: usize, controls: usize) {
     [schedule.shared_buffers, schedule.voice_buffers] = pools.map(|(size, _)| size as usize);
     let steps = schedule.passes.iter().flat_map(|pass| &pass.steps);
     let widths = steps.map(|step| if let Step::Run { sources, .. } = step { sources.len() + 2 } else { 0 });
-    schedule.adapters = widths.fold(2 * MIX_TERMS, usize::max);
+    schedule.adapters = widths.fold(3 * MIX_TERMS, usize::max);
 }
 
 /// Calls `touch` with each buffer that the schedule names, the steps over which that use needs it, and whether

@@ -1,30 +1,37 @@
 //! The operations that a wiring calls for, in no particular order.
+//!
+//! Junctions and amplifiers get none of their own. Each becomes a [`Term`] in the sums that read it, whatever
+//! else reads it too, so one reader's samples do not depend on the others.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use tonewire_modules::Source;
 use tonewire_protocol::{Knob, Unit};
 
-use super::{ControlBook, Operation, Program};
+use super::{ControlBook, Operation, Program, value_index};
 use crate::instances::Uid;
-use crate::schedule::{DEVICE_OUTPUT, MIX_TERMS, Step};
-use crate::wiring::{Node, NodeKey, NodeModule, Outlet, Port, Wire, Wiring};
+use crate::schedule::{DEVICE_OUTPUT, MIX_TERMS, Step, Term};
+use crate::wiring::{Node, NodeKey, NodeModule, Outlet, Port, Summing, Wire, Wiring};
 
-/// The operations that feed the sound card come first.
+/// The keyboard for whose voices something runs, if it is not shared.
+type Place = Option<Uid>;
+
 pub(super) fn make(wiring: &Wiring, controls: &mut ControlBook<'_>) -> Program {
-    let mut program = Program::default();
-    let mut first_outputs = Vec::with_capacity(wiring.nodes.len());
-    for node in wiring.nodes.values() {
-        first_outputs.push(program.new_value());
-        program.values += node.module.as_ref().map_or(0, |module| module.outputs.saturating_sub(1) as u32);
-    }
-    let keyboards = wiring.keyboards().enumerate().map(|(index, (uid, _))| (uid, index)).collect();
     let one = controls.constant(1.0);
-    let mut maker = Maker { wiring, controls, program, first_outputs, keyboards, sums: FxHashMap::default(), one };
+    let keyboards = wiring.keyboards().enumerate().map(|(index, (uid, _))| (uid, index)).collect();
+    let (program, first_outputs, faders, slow, mixes, sums) = Default::default();
+    let terms = vec![None; wiring.nodes.len()];
+    let mut maker =
+        Maker { wiring, controls, program, first_outputs, terms, keyboards, faders, slow, mixes, sums, one };
+    wiring.nodes.iter().for_each(|(key, node)| maker.name_outputs(key, node));
+    maker.fold_terms();
     for (index, (key, node)) in wiring.nodes.iter().enumerate() {
-        match &node.module {
-            Some(module) => maker.module(index, key, node, module),
-            None if *key == NodeKey::DEVICE => maker.junction(key, node, &DEVICE_OUTPUT),
-            None => maker.junction(key, node, &[maker.first_outputs[index]]),
+        if let Some(module) = &node.module {
+            maker.module(index, key, node, module);
+        } else if *key == NodeKey::DEVICE {
+            for (port, out) in node.ports.iter().zip(DEVICE_OUTPUT) {
+                let terms = vec![maker.sum_of(None, port)];
+                maker.push(None, Step::Mix { terms, out });
+            }
         }
     }
     maker.program
@@ -34,47 +41,96 @@ struct Maker<'a, 'b> {
     wiring: &'a Wiring,
     controls: &'a mut ControlBook<'b>,
     program: Program,
-    /// Each node's outputs are consecutive values.
+    /// Each module's outputs are consecutive values.
     first_outputs: Vec<u32>,
+    /// The output of each junction and amplifier.
+    terms: Vec<Option<Term>>,
     keyboards: FxHashMap<Uid, usize>,
-    /// The operation that sums a per-voice value, which all shared readers of it have in common.
-    sums: FxHashMap<(u32, bool), usize>,
+    /// The first of each keyboard's three gains.
+    faders: FxHashMap<Uid, u32>,
+    /// The keyboards' outputs, which are mostly steady.
+    slow: FxHashSet<Source>,
+    /// The single terms that have been worked out.
+    mixes: FxHashMap<(Place, Term), Source>,
+    /// The operation that sums a term over the voices, which all shared readers of it have in common.
+    sums: FxHashMap<(Place, Term, Summing), usize>,
     one: Source,
 }
 
 impl Maker<'_, '_> {
-    fn push(&mut self, place: &NodeKey, step: Step) -> &mut Operation {
-        let keyboard = place.keyboard.map(|uid| self.keyboards[&uid]);
+    fn push(&mut self, place: Place, step: Step) -> &mut Operation {
+        let keyboard = place.map(|uid| self.keyboards[&uid]);
         let index = self.program.operations.len();
         self.program.operations.push(Operation { keyboard, step, total: None, breaks_loops: false });
         &mut self.program.operations[index]
     }
 
-    fn junction(&mut self, key: &NodeKey, node: &Node, outputs: &[u32]) {
-        for (port, &out) in node.ports.iter().zip(outputs) {
-            let term = self.sum_of(key, port);
-            self.push(key, Step::Mix { terms: vec![term], out });
+    fn name_outputs(&mut self, key: &NodeKey, node: &Node) {
+        let first = self.program.new_value();
+        self.first_outputs.push(first);
+        let Some(module) = &node.module else { return };
+        self.program.values += module.outputs.saturating_sub(1) as u32;
+        if module.keyboard.is_some() {
+            let end = first + module.outputs as u32;
+            self.faders.entry(key.module).or_insert(end - 3);
+            self.slow.extend((first..end).map(Source::Own));
         }
+    }
+
+    fn index_of(&self, key: &NodeKey) -> usize {
+        self.wiring.nodes.get_index_of(key).expect("a wiring has the nodes that its wires lead from")
+    }
+
+    /// Each after those that it reads. They form no loop, since every loop has a `feedback`'s kernel in it.
+    fn fold_terms(&mut self) {
+        let nodes = &self.wiring.nodes;
+        let is_folded = |index: &usize| nodes[*index].module.is_none();
+        let mut pending: Vec<usize> = (0..nodes.len()).filter(is_folded).collect();
+        while let Some(&index) = pending.last() {
+            let ((key, node), waiting) = (nodes.get_index(index).expect("it is in range"), pending.len());
+            if self.terms[index].is_none() && *key != NodeKey::DEVICE {
+                let read = node.wires().filter_map(Wire::source).map(|source| self.index_of(&source));
+                pending.extend(read.filter(is_folded).filter(|&read| self.terms[read].is_none()));
+                if pending.len() > waiting {
+                    continue;
+                }
+                let input = self.sum_of(key.keyboard, &node.ports[0]);
+                self.terms[index] = Some(node.amplifier.map_or(input, |gain| self.amplify(input, key, node, gain)));
+            }
+            pending.pop();
+        }
+    }
+
+    fn amplify(&mut self, input: Term, key: &NodeKey, node: &Node, gain: &Knob) -> Term {
+        let place = key.keyboard;
+        let (level, gain) = (self.sum_of(place, &node.ports[1]), self.knob(key, &node.ports[2], 0, gain));
+        let [cv, depth] = self.without_cv(place, level);
+        let mut term = input;
+        if cv == self.one || self.slow.contains(&cv) {
+            term = self.scaled(place, term, cv);
+        } else {
+            let [signal, amount] = self.without_cv(place, term);
+            term = Term { signal, cv: Some(cv), amount };
+        }
+        let gain = self.product(place, gain, depth);
+        self.scaled(place, term, gain)
     }
 
     fn module(&mut self, index: usize, key: &NodeKey, node: &Node, module: &NodeModule) {
         let (inputs, knob_ports) = node.ports.split_at(node.ports.len() - module.info.knobs().count());
-        let mut sources: Vec<Source> = inputs.iter().map(|port| self.input(key, port)).collect();
+        let mut sources = Vec::with_capacity(node.ports.len());
+        for port in inputs {
+            let term = self.sum_of(key.keyboard, port);
+            sources.push(self.work_out(key.keyboard, term));
+        }
         for (number, (port, (_, knob))) in knob_ports.iter().zip(module.info.knobs()).enumerate() {
             sources.push(self.knob(key, port, number, knob));
         }
         let first = self.first_outputs[index];
         let outputs = (first..first + module.outputs as u32).collect();
-        self.push(key, Step::Run { node: index, sources, outputs }).breaks_loops = module.breaks_loops;
+        self.push(key.keyboard, Step::Run { node: index, sources, outputs }).breaks_loops = module.breaks_loops;
         if module.holds_voice {
-            self.push(key, Step::Watch { source: Source::Own(first) });
-        }
-    }
-
-    fn input(&mut self, key: &NodeKey, port: &Port) -> Source {
-        match self.sum_of(key, port) {
-            [signal, amount] if amount == self.one => signal,
-            term => self.mix(key, vec![term]),
+            self.push(key.keyboard, Step::Watch { source: Source::Own(first) });
         }
     }
 
@@ -83,58 +139,113 @@ impl Maker<'_, '_> {
         if port.wires.is_empty() {
             return position;
         }
-        let (term, out) = (self.sum_of(key, port), self.program.new_value());
+        let term = self.sum_of(key.keyboard, port);
+        let (term, out) = (self.without_cv(key.keyboard, term), self.program.new_value());
         let (in_octaves, range) = (knob.unit == Unit::Hertz, [knob.min as f32, knob.max as f32]);
-        self.push(key, Step::Modulate { knob: position, term, in_octaves, range, out });
+        self.push(key.keyboard, Step::Modulate { knob: position, term, in_octaves, range, out });
         Source::Own(out)
     }
 
-    /// All that comes into `port`, as one signal and an amount that is still to be applied.
-    fn sum_of(&mut self, key: &NodeKey, port: &Port) -> [Source; 2] {
+    /// All that comes into `port`, as one term.
+    fn sum_of(&mut self, place: Place, port: &Port) -> Term {
         let mut terms = Vec::new();
         for wire in &port.wires {
             if terms.len() == MIX_TERMS {
-                terms = vec![[self.mix(key, terms), self.one]];
+                terms = vec![self.mix(place, terms)];
             }
-            terms.push([self.signal(key, wire), self.controls.amount(wire)]);
+            let (term, amount) = (self.term_on(place, wire), self.controls.amount(wire));
+            terms.push(self.scaled(place, term, amount));
         }
         match terms[..] {
-            [] => [self.controls.constant(0.0), self.one],
+            [] => {
+                let zero = self.controls.constant(0.0);
+                self.plain(zero)
+            }
             [only] => only,
-            _ => [self.mix(key, terms), self.one],
+            _ => self.mix(place, terms),
         }
     }
 
-    fn mix(&mut self, key: &NodeKey, terms: Vec<[Source; 2]>) -> Source {
+    fn plain(&self, signal: Source) -> Term {
+        Term { signal, cv: None, amount: self.one }
+    }
+
+    fn mix(&mut self, place: Place, terms: Vec<Term>) -> Term {
         let out = self.program.new_value();
-        self.push(key, Step::Mix { terms, out });
-        Source::Own(out)
+        self.push(place, Step::Mix { terms, out });
+        self.plain(Source::Own(out))
     }
 
-    /// How the node `reader` gets the signal on `wire`.
-    fn signal(&mut self, reader: &NodeKey, wire: &Wire) -> Source {
-        let Outlet::Output(writer, output) = wire.from else { return self.one };
-        let index = self.wiring.nodes.get_index_of(&writer).expect("a wiring has the nodes that its wires lead from");
-        let value = self.first_outputs[index] + output as u32;
-        if writer.keyboard == reader.keyboard {
-            return Source::Own(value);
+    fn work_out(&mut self, place: Place, term: Term) -> Source {
+        if term == self.plain(term.signal) {
+            return term.signal;
         }
-        let shared = if writer.keyboard.is_some() { self.voices_summed(&writer, value, wire) } else { value };
-        if reader.keyboard.is_some() { Source::Shared(shared) } else { Source::Own(shared) }
+        let known = self.mixes.get(&(place, term)).copied();
+        let signal = known.unwrap_or_else(|| self.mix(place, vec![term]).signal);
+        self.mixes.insert((place, term), signal);
+        signal
     }
 
-    fn voices_summed(&mut self, writer: &NodeKey, value: u32, wire: &Wire) -> u32 {
-        let Wire { keeps_voice: keeps, newest_only, .. } = *wire;
-        let index = *self.sums.entry((value, newest_only)).or_insert(self.program.operations.len());
+    /// A signal and its amount.
+    fn without_cv(&mut self, place: Place, term: Term) -> [Source; 2] {
+        [self.work_out(place, Term { amount: self.one, ..term }), term.amount]
+    }
+
+    fn scaled(&mut self, place: Place, term: Term, factor: Source) -> Term {
+        Term { amount: self.product(place, term.amount, factor), ..term }
+    }
+
+    /// What is the same for all voices is multiplied once.
+    fn product(&mut self, place: Place, a: Source, b: Source) -> Source {
+        match (a, b) {
+            (one, other) | (other, one) if one == self.one => other,
+            (Source::Shared(_), Source::Shared(_)) if place.is_some() => {
+                let [signal, amount] = [a, b].map(as_own);
+                as_shared(self.work_out(None, Term { signal, cv: None, amount }))
+            }
+            _ => self.work_out(place, Term { signal: a, cv: None, amount: b }),
+        }
+    }
+
+    /// How something at `place` gets what is on `wire`, before the wire's amount.
+    fn term_on(&mut self, place: Place, wire: &Wire) -> Term {
+        let Outlet::Output(writer, output) = wire.from else { return self.plain(self.one) };
+        let index = self.index_of(&writer);
+        let term = self.terms[index].unwrap_or(self.plain(Source::Own(self.first_outputs[index] + output as u32)));
+        let shared = match writer.keyboard {
+            origin if origin == place => return term,
+            Some(keyboard) => Source::Own(self.voices_summed(keyboard, term, wire)),
+            None => self.work_out(None, term),
+        };
+        self.plain(if place.is_some() { as_shared(shared) } else { shared })
+    }
+
+    fn voices_summed(&mut self, keyboard: Uid, term: Term, wire: &Wire) -> u32 {
+        let index = *self.sums.entry((Some(keyboard), term, wire.summing)).or_insert(self.program.operations.len());
         if index == self.program.operations.len() {
-            let total = self.program.new_value();
-            self.push(writer, Step::Sum { source: Source::Own(value), bus: 0, keeps_voice: false, newest_only })
-                .total = Some(total);
+            let side = [Summing::Middle, Summing::Left, Summing::Right].iter().position(|side| *side == wire.summing);
+            let fader = side.map_or(self.one, |side| Source::Own(self.faders[&keyboard] + side as u32));
+            let (total, newest_only) = (self.program.new_value(), wire.summing == Summing::NewestOnly);
+            let step = Step::Sum { term, fader, bus: 0, keeps_voice: false, newest_only };
+            self.push(Some(keyboard), step).total = Some(total);
         }
         let sum = &mut self.program.operations[index];
         if let Step::Sum { keeps_voice, .. } = &mut sum.step {
-            *keeps_voice |= keeps;
+            *keeps_voice |= wire.keeps_voice;
         }
-        sum.total.unwrap_or(value)
+        sum.total.unwrap_or_default()
+    }
+}
+
+/// A shared signal as the voices name it.
+fn as_shared((Source::Own(buffer) | Source::Shared(buffer)): Source) -> Source {
+    Source::Shared(buffer)
+}
+
+/// A shared signal as the shared pass names it. Controls have one name everywhere.
+fn as_own(source: Source) -> Source {
+    match source {
+        Source::Shared(buffer) if value_index(buffer).is_some() => Source::Own(buffer),
+        other => other,
     }
 }

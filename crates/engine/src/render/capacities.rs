@@ -40,10 +40,6 @@ impl Capacities {
         self.0.get(&keyboard).map_or(0, |capacity| capacity.groups)
     }
 
-    pub(super) fn most_groups(&self) -> usize {
-        self.0.values().map(|capacity| capacity.groups).max().unwrap_or(0)
-    }
-
     /// The memory that `wiring` takes with these capacities.
     pub(crate) fn bytes(&self, wiring: &Wiring) -> usize {
         let groups: usize = self.0.values().map(|capacity| capacity.groups).sum();

@@ -11,53 +11,111 @@ use super::capacities::Capacities;
 use super::controls::{ControlStart, Controls};
 use super::performance::Performance;
 use super::voices::{Moment, Voices};
+use crate::crew::Crew;
+use crate::profile::{CABLES, Ledger};
 use crate::schedule::{FIRST_CONTROL, Schedule};
-use crate::wiring::{Node, NodeKey, Wiring};
+use crate::wiring::Wiring;
+
+/// The most rows that are moved between lanes after one block, which takes some tens of microseconds.
+const PACKED_ROWS: usize = 8192;
 
 pub(crate) struct Plan {
     pub(super) schedule: Schedule,
-    /// In the wiring's order. A junction has no state.
-    pub(super) nodes: Vec<Option<NodeState>>,
+    /// In the wiring's order. Only modules with a kernel have any.
+    pub(super) nodes: Vec<Option<NodeInfo>>,
+    /// For each shared node, its state and then its memory.
+    pub(super) shared_memory: Vec<Box<[f32]>>,
     pub(super) keyboards: Vec<Voices>,
-    /// For each keyboard, its index in the plan before.
-    former_keyboards: Vec<Option<usize>>,
+    /// For each keyboard.
+    pub(super) sections: Vec<Section>,
     pub(super) controls: Controls,
     pub(super) shared: Vec<Buffer<f32>>,
     pub(super) shared_adapters: Vec<Buffer<f32>>,
-    pub(super) voice: VoiceScratch,
-    /// As [`Patch::mapped_controllers`](tonewire_protocol::Patch::mapped_controllers).
-    pub(crate) mapped_controllers: [u128; 16],
+    /// For each thread that can be of use.
+    pub(super) desks: Vec<Desk>,
+    pub(super) company: Company,
 }
 
-/// What each group of voices uses in turn.
-pub(super) struct VoiceScratch {
+/// What every plan carries to the audio thread, besides the patch.
+#[derive(Clone, Default)]
+pub(crate) struct Company {
+    /// As [`Patch::mapped_controllers`](tonewire_protocol::Patch::mapped_controllers).
+    pub(crate) mapped_controllers: [u128; 16],
+    pub(crate) crew: Option<Arc<Crew>>,
+    pub(crate) ledger: Option<Arc<Ledger>>,
+}
+
+/// The memory of one keyboard's voices.
+pub(super) struct Section {
+    pub(super) groups: Vec<GroupMemory>,
+    /// How many groups are summed together, which is also how many a thread takes at a time.
+    pub(super) piece: usize,
+    /// What a frame of one group has lately taken, in seconds.
+    pub(super) pace: f32,
+    /// The state and memory of one voice.
+    pub(super) rows: usize,
+    /// The keyboard's index in the plan before.
+    former: Option<usize>,
+}
+
+impl Section {
+    /// False for voices with long delay lines, which would take too long to copy.
+    pub(super) fn can_pack(&self) -> bool {
+        self.rows <= PACKED_ROWS
+    }
+
+    /// Moves one voice to a lower group if that helps, or in a hurry as many as there is time for.
+    pub(super) fn pack(&mut self, voices: &mut Voices, in_a_hurry: bool) {
+        let most = if in_a_hurry { PACKED_ROWS / self.rows.max(1) } else { usize::from(self.can_pack()) };
+        for [(from_group, from), (to_group, to)] in std::iter::from_fn(|| voices.pack_one()).take(most) {
+            let (lower, upper) = self.groups.split_at_mut(from_group);
+            for (own, theirs) in lower[to_group].nodes.iter_mut().zip(&upper[0].nodes) {
+                own.iter_mut().zip(theirs).for_each(|(own, theirs)| own.0[to] = theirs.0[from]);
+            }
+        }
+    }
+}
+
+pub(super) struct GroupMemory {
+    /// For each of the keyboard's nodes, its state and then its memory.
+    pub(super) nodes: Vec<Box<[Row]>>,
+    pub(super) stashes: Vec<Buffer<Row>>,
+    /// In the first group of a piece: for each bus, the sum of the piece's voices.
+    pub(super) totals: Vec<[f32; BLOCK]>,
+}
+
+/// What one thread uses for each group of voices in turn.
+pub(super) struct Desk {
     pub(super) buffers: Vec<Buffer<Row>>,
     pub(super) adapters: Vec<Buffer<Row>>,
     /// Each voice's level in the sum: 1, 0, or fading.
     pub(super) gain: Buffer<Row>,
+    /// All zeros between pieces.
     pub(super) buses: Vec<[Row; BLOCK]>,
-    /// All the stashes of group 0, then of group 1, and so on.
-    pub(super) stashes: Vec<Buffer<Row>>,
+    /// The groups that it has run in this pass.
+    pub(super) groups_run: usize,
 }
 
-pub(super) struct NodeState {
+pub(super) struct NodeInfo {
     pub(super) kernel: Arc<dyn Kernel>,
     pub(super) state_rows: usize,
     pub(super) channel: usize,
-    /// The state and then the memory of a shared node.
-    pub(super) shared: Box<[f32]>,
-    /// The same for each group of a per-voice node.
-    pub(super) groups: Vec<Box<[Row]>>,
+    /// Its place among the shared nodes, or among its keyboard's.
+    pub(super) slot: usize,
+    pub(super) keyboard: Option<usize>,
+    /// In the ledger.
+    pub(super) account: usize,
     past: Past,
 }
 
+/// A node in the plan before.
 #[derive(Clone, Copy)]
 enum Past {
     None,
-    /// The same node in the plan before, whose memory this one takes.
+    /// The same node, whose memory this one takes.
     Same(usize),
-    /// The node in the plan before that this one starts as a copy of, and that node's keyboard there.
-    Parent(usize, Option<usize>),
+    /// The node that this one starts as a copy of.
+    Parent(usize),
 }
 
 /// Every page is written now, so that the audio thread meets no page fault.
@@ -73,96 +131,131 @@ fn buffers<T: Stored>(count: usize) -> Vec<Buffer<T>> {
 
 type Layout<'a> = (&'a Wiring, &'a Capacities);
 
-impl NodeState {
-    /// Memory that the plan before will hand over is left empty.
-    fn new(
-        key: &NodeKey,
-        node: &Node,
-        capacities: &Capacities,
-        (former, former_capacities): Layout<'_>,
-    ) -> Option<Self> {
-        let kernel = node.module.as_ref()?.kernel.clone();
-        let parent = node.forked_from.and_then(|parent| former.nodes.get_index_of(&parent));
-        let past = match (former.nodes.get_index_of(key), parent) {
-            (Some(same), _) => Past::Same(same),
-            (None, Some(parent)) => {
-                Past::Parent(parent, key.keyboard.and_then(|uid| former_capacities.0.get_index_of(&uid)))
-            }
-            (None, None) => Past::None,
-        };
-        let inherits = matches!(past, Past::Same(_));
-        let groups = key.keyboard.map_or_else(Vec::new, |keyboard| {
-            let inherited = if inherits { former_capacities.groups(keyboard) } else { 0 };
-            (0..capacities.groups(keyboard))
-                .map(|group| zeros(if group < inherited { 0 } else { node.rows() }))
-                .collect()
-        });
-        let shared = zeros(if inherits || key.keyboard.is_some() { 0 } else { node.rows() });
-        Some(Self { state_rows: kernel.state_rows(), kernel, channel: key.channel.into(), shared, groups, past })
-    }
-}
-
 impl Plan {
     pub(crate) fn new(
         schedule: Schedule,
         controls: Vec<ControlStart>,
         (wiring, capacities): Layout<'_>,
         former: Layout<'_>,
+        company: Company,
     ) -> Self {
         let shared = buffers(schedule.shared_buffers);
         for (buffer, start) in shared[FIRST_CONTROL as usize..].iter().zip(&controls) {
             buffer.write::<f32>().hold(start.value);
         }
-        let keyboards = wiring.keyboards().zip(capacities.0.values());
         let buses = schedule.passes.iter().map(|pass| pass.buses.len()).max().unwrap_or(0);
-        Self {
-            nodes: wiring.nodes.iter().map(|(key, node)| NodeState::new(key, node, capacities, former)).collect(),
-            keyboards: keyboards
-                .map(|((uid, settings), capacity)| Voices::new(settings, capacity, former.1.groups(uid)))
-                .collect(),
-            former_keyboards: capacities.0.keys().map(|uid| former.1.0.get_index_of(uid)).collect(),
+        let (mut keyboards, mut sections) = (Vec::new(), Vec::new());
+        for ((uid, settings), capacity) in wiring.keyboards().zip(capacities.0.values()) {
+            // Larger pieces spare sums across the lanes, and smaller ones give more threads a share.
+            let piece = (settings.groups() / 8).clamp(1, 4);
+            let groups = (0..capacity.groups).map(|group| GroupMemory {
+                nodes: Vec::new(),
+                stashes: buffers(schedule.stashes),
+                totals: vec![[0.0; BLOCK]; if group % piece == 0 { buses } else { 0 }],
+            });
+            sections.push(Section {
+                groups: groups.collect(),
+                piece,
+                pace: 0.0,
+                rows: 0,
+                former: former.1.0.get_index_of(&uid),
+            });
+            keyboards.push(Voices::new(settings, capacity, former.1.groups(uid)));
+        }
+        let pieces = sections.iter().map(|section| section.groups.len().div_ceil(section.piece)).max().unwrap_or(0);
+        let desk = |_| Desk {
+            buffers: buffers(schedule.voice_buffers),
+            adapters: buffers(schedule.adapters),
+            gain: Buffer::steady(0.0),
+            buses: vec![[Row::default(); BLOCK]; buses],
+            groups_run: 0,
+        };
+        let mut plan = Self {
+            nodes: Vec::with_capacity(wiring.nodes.len()),
+            shared_memory: Vec::new(),
+            keyboards,
+            sections,
             controls: Controls::new(controls),
             shared,
             shared_adapters: buffers(schedule.adapters),
-            voice: VoiceScratch {
-                buffers: buffers(schedule.voice_buffers),
-                adapters: buffers(schedule.adapters),
-                gain: Buffer::steady(0.0),
-                buses: vec![[Row::default(); BLOCK]; buses],
-                stashes: buffers(schedule.stashes * capacities.most_groups()),
-            },
+            desks: (0..company.crew.as_ref().map_or(1, |crew| crew.size()).min(pieces)).map(desk).collect(),
             schedule,
-            mapped_controllers: [0; 16],
+            company,
+        };
+        plan.add_nodes((wiring, capacities), former);
+        plan
+    }
+
+    /// Memory that the plan before will hand over is left empty.
+    fn add_nodes(&mut self, (wiring, capacities): Layout<'_>, (former, former_capacities): Layout<'_>) {
+        for (key, node) in &wiring.nodes {
+            let Some(module) = &node.module else {
+                self.nodes.push(None);
+                continue;
+            };
+            let parent = node.forked_from.and_then(|parent| former.nodes.get_index_of(&parent));
+            let past =
+                former.nodes.get_index_of(key).map(Past::Same).or(parent.map(Past::Parent)).unwrap_or(Past::None);
+            let inherits = matches!(past, Past::Same(_));
+            let keyboard = key.keyboard.and_then(|uid| capacities.0.get_index_of(&uid));
+            let slot = if let (Some(uid), Some(keyboard)) = (key.keyboard, keyboard) {
+                let inherited = if inherits { former_capacities.groups(uid) } else { 0 };
+                self.sections[keyboard].rows += node.rows();
+                let groups = &mut self.sections[keyboard].groups;
+                for (index, group) in groups.iter_mut().enumerate() {
+                    group.nodes.push(zeros(if index < inherited { 0 } else { node.rows() }));
+                }
+                groups[0].nodes.len() - 1
+            } else {
+                self.shared_memory.push(zeros(if inherits { 0 } else { node.rows() }));
+                self.shared_memory.len() - 1
+            };
+            let (kernel, channel) = (module.kernel.clone(), key.channel.into());
+            let account = self.company.ledger.as_ref().map_or(CABLES, |ledger| ledger.account(key.module));
+            let state_rows = kernel.state_rows();
+            self.nodes.push(Some(NodeInfo { kernel, state_rows, channel, slot, keyboard, account, past }));
         }
     }
 
-    pub(crate) fn stash_bytes(schedule: &Schedule, capacities: &Capacities) -> usize {
-        schedule.stashes * capacities.most_groups() * size_of::<Buffer<Row>>()
+    /// The bytes that a plan needs for each group, besides its nodes' memory.
+    pub(crate) fn carrying_bytes(schedule: &Schedule, capacities: &Capacities) -> usize {
+        let buses = schedule.passes.iter().map(|pass| pass.buses.len()).max().unwrap_or(0);
+        let groups: usize = capacities.0.values().map(|capacity| capacity.groups).sum();
+        groups * (schedule.stashes * size_of::<Buffer<Row>>() + buses * size_of::<[f32; BLOCK]>())
     }
 
     /// Takes from `former` all that lasts. It is left with this plan's placeholders, and can only be dropped.
     pub(super) fn take_over(&mut self, former: &mut Plan, performance: &Performance, moment: Moment) {
         // Copies first, while the parents still have their memory.
-        for node in self.nodes.iter_mut().flatten() {
-            let Past::Parent(parent, keyboard) = node.past else { continue };
+        for node in self.nodes.iter().flatten() {
+            let Past::Parent(parent) = node.past else { continue };
             let Some(parent) = &former.nodes[parent] else { continue };
-            node.shared.copy_from_slice(&parent.shared);
-            let sounding = keyboard.map_or(0, |keyboard| former.keyboards[keyboard].groups_in_use());
-            node.groups
-                .iter_mut()
-                .zip(&parent.groups)
-                .take(sounding)
-                .for_each(|(own, parent)| own.copy_from_slice(parent));
+            let (Some(keyboard), Some(before)) = (node.keyboard, parent.keyboard) else {
+                self.shared_memory[node.slot].copy_from_slice(&former.shared_memory[parent.slot]);
+                continue;
+            };
+            let groups = self.sections[keyboard].groups.iter_mut().zip(&former.sections[before].groups);
+            for (own, parents) in groups.take(former.keyboards[before].groups_in_use()) {
+                own.nodes[node.slot].copy_from_slice(&parents.nodes[parent.slot]);
+            }
         }
-        for node in self.nodes.iter_mut().flatten() {
+        for node in self.nodes.iter().flatten() {
             let Past::Same(same) = node.past else { continue };
-            let Some(same) = &mut former.nodes[same] else { continue };
-            swap(&mut node.shared, &mut same.shared);
-            node.groups.iter_mut().zip(&mut same.groups).for_each(|(own, same)| swap(own, same));
+            let Some(same) = &former.nodes[same] else { continue };
+            let (Some(keyboard), Some(before)) = (node.keyboard, same.keyboard) else {
+                swap(&mut self.shared_memory[node.slot], &mut former.shared_memory[same.slot]);
+                continue;
+            };
+            for (own, theirs) in self.sections[keyboard].groups.iter_mut().zip(&mut former.sections[before].groups) {
+                swap(&mut own.nodes[node.slot], &mut theirs.nodes[same.slot]);
+            }
         }
-        for (voices, index) in self.keyboards.iter_mut().zip(&self.former_keyboards) {
-            match index {
-                Some(index) => voices.take_over(&mut former.keyboards[*index], moment),
+        for (voices, section) in self.keyboards.iter_mut().zip(&mut self.sections) {
+            match section.former {
+                Some(before) => {
+                    voices.take_over(&mut former.keyboards[before], moment);
+                    section.pace = former.sections[before].pace;
+                }
                 None => performance.replay_held_keys(voices, moment),
             }
         }

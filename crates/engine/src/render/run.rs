@@ -1,61 +1,130 @@
 //! Runs a plan's passes. A group of voices goes through its whole pass before the next, so its buffers stay in cache.
 
 use std::cell::Cell;
+use std::time::Instant;
 
 use tonewire_dsp::{Isa, LANES, Lanes, LanesTask, Mask, Row, math};
-use tonewire_modules::{Buffer, Notes, Scope, Transport};
+use tonewire_modules::{BLOCK, Buffer, Notes, Scope, Transport};
 
-use super::plan::{NodeState, Plan, VoiceScratch};
+use super::plan::{Desk, GroupMemory, NodeInfo, Plan, Section};
 use super::steps::{Machine, run_steps};
 use super::voices::{Group, View, Voices};
+use crate::Config;
+use crate::crew::{Crew, SharedBuffers};
+use crate::profile::{Ledger, Stopwatch};
 use crate::schedule::{FIRST_CONTROL, Pass, Step};
+
+/// In seconds: with less work than this in a span, handing it out takes longer than doing it.
+const LEAST_SHARED: f32 = 8e-6;
+/// How far a section's pace moves towards each new measurement.
+const PACE_SMOOTHING: f32 = 0.05;
 
 impl Plan {
     /// Returns whether a shared module holds sound that is still to come.
-    pub(super) fn run(&mut self, isa: Isa, transport: &Transport, now: u64, frames: usize) -> bool {
+    pub(super) fn run(&mut self, config: Config, transport: &Transport, now: u64, frames: usize) -> bool {
         let (notes, activity) = (&Notes::default(), &Cell::new(0.0));
         self.controls.write(&self.shared[FIRST_CONTROL as usize..], frames);
-        let (shared, nodes) = (&self.shared[..], &mut self.nodes[..]);
+        let (shared, nodes) = (&self.shared[..], &self.nodes[..]);
+        let ledger = self.company.ledger.as_deref().and_then(|ledger| ledger.sampling(now, frames));
         for pass in &self.schedule.passes {
             if let Some(keyboard) = pass.keyboard {
-                let (voices, scratch, stashes) =
-                    (&mut self.keyboards[keyboard], &mut self.voice, self.schedule.stashes);
-                isa.run(VoicePass { pass, voices, nodes, scratch, shared, transport, stashes, now, frames });
+                let (voices, shared) = (&mut self.keyboards[keyboard], SharedBuffers::new(shared));
+                let newest = voices.newest();
+                let pass = VoicePass { pass, nodes, shared, transport, ledger, newest, now, frames, config };
+                pass.run(voices, &mut self.sections[keyboard], &mut self.desks, self.company.crew.as_deref());
                 continue;
             }
-            let scope = Scope {
-                own: shared,
-                shared,
-                adapters: &self.shared_adapters,
-                offset: 0,
-                frames,
-                now,
-                notes,
-                transport,
-                activity,
+            let adapters = &self.shared_adapters;
+            let scope = Scope { own: shared, shared, adapters, offset: 0, frames, now, notes, transport, activity };
+            let mut machine = Machine {
+                nodes,
+                memory: &mut self.shared_memory,
+                newest: None,
+                gain: &shared[0],
+                buses: &mut [],
+                stashes: &[],
+                span: frames,
+                stopwatch: ledger.map(Stopwatch::start),
             };
-            let mut machine =
-                Machine { nodes, group: 0, newest: None, gain: &shared[0], buses: &mut [], stashes: &[], span: frames };
             run_steps::<f32>(&pass.steps, &scope, &mut machine);
         }
         activity.get() > 0.0
     }
 }
 
+/// What all the threads that run a pass of voices have in common.
 struct VoicePass<'a> {
     pass: &'a Pass,
-    voices: &'a mut Voices,
-    nodes: &'a mut [Option<NodeState>],
-    scratch: &'a mut VoiceScratch,
-    shared: &'a [Buffer<f32>],
+    nodes: &'a [Option<NodeInfo>],
+    shared: SharedBuffers<'a>,
     transport: &'a Transport,
-    /// For each group.
-    stashes: usize,
+    ledger: Option<&'a Ledger>,
+    /// A group and a lane.
+    newest: Option<(usize, usize)>,
     now: u64,
     frames: usize,
+    config: Config,
 }
 
-impl LanesTask for VoicePass<'_> {
+impl VoicePass<'_> {
+    /// The voices are added up piece by piece, in the same order whichever thread took each.
+    fn run(&self, voices: &mut Voices, section: &mut Section, desks: &mut [Desk], crew: Option<&Crew>) {
+        let (in_use, piece, isa) = (voices.groups_in_use(), section.piece, self.config.isa);
+        let (groups, memory) = (&mut voices.groups[..in_use], &mut section.groups[..in_use]);
+        let work = |desk: &mut Desk, first: usize, groups: &mut [Group], memory: &mut [GroupMemory]| {
+            run_piece(isa, Piece { pass: self, desk, first, groups, memory });
+        };
+        let crew = crew.filter(|_| in_use > piece);
+        let start = crew.map(|_| Instant::now());
+        let (frame_seconds, threads) = (section.pace * in_use as f32, desks.len().min(in_use.div_ceil(piece)));
+        let load = frame_seconds * self.config.sample_rate as f32;
+        desks[0].groups_run = 0;
+        match crew.filter(|crew| load > crew.threshold && frame_seconds * self.frames as f32 > LEAST_SHARED) {
+            Some(crew) => crew.share(&mut desks[..threads], (groups, memory), piece, work),
+            None => {
+                for (index, (groups, memory)) in groups.chunks_mut(piece).zip(memory.chunks_mut(piece)).enumerate() {
+                    work(&mut desks[0], index * piece, groups, memory);
+                }
+            }
+        }
+        if let Some(start) = start.filter(|_| desks[0].groups_run > 0) {
+            let pace = start.elapsed().as_secs_f32() / (desks[0].groups_run * self.frames) as f32;
+            // A thread that lost its core for a moment is no sign of more work.
+            section.pace += (pace.min(section.pace.mul_add(4.0, 1e-8)) - section.pace) * PACE_SMOOTHING;
+        }
+
+        for (bus, &total) in self.pass.buses.iter().enumerate() {
+            let out = self.shared.get()[total as usize].write::<f32>();
+            if in_use == 0 {
+                out.hold(0.0);
+                continue;
+            }
+            let mut sum = [0.0; BLOCK];
+            for first in section.groups[..in_use].iter().step_by(piece) {
+                sum.iter_mut().zip(&first.totals[bus][..self.frames]).for_each(|(sum, part)| *sum += part);
+            }
+            sum[..self.frames].iter().enumerate().for_each(|(i, sample)| out.set(i, *sample));
+        }
+    }
+}
+
+/// Some neighbouring groups, on one thread.
+struct Piece<'a> {
+    pass: &'a VoicePass<'a>,
+    desk: &'a mut Desk,
+    /// The index of the first group.
+    first: usize,
+    groups: &'a mut [Group],
+    memory: &'a mut [GroupMemory],
+}
+
+/// One copy of the steps' code for each instruction set.
+#[inline(never)]
+fn run_piece(isa: Isa, piece: Piece<'_>) {
+    isa.run(piece);
+}
+
+impl LanesTask for Piece<'_> {
     type Output = ();
 
     fn run<V: Lanes<Stored = Row>>(self) {
@@ -66,23 +135,19 @@ impl LanesTask for VoicePass<'_> {
     }
 }
 
-impl VoicePass<'_> {
+impl Piece<'_> {
     #[inline(always)]
     fn run_groups<V: Lanes<Stored = Row>>(mut self) {
-        let in_use = self.voices.groups_in_use();
-        if in_use == 0 {
-            return self.pass.buses.iter().for_each(|&total| self.shared[total as usize].write::<f32>().hold(0.0));
-        }
-        self.scratch.buses[..self.pass.buses.len()].iter_mut().for_each(|bus| bus[..self.frames].fill(Row::default()));
-        for index in 0..in_use {
-            if self.voices.groups[index].is_sounding() {
+        for index in 0..self.groups.len() {
+            if self.groups[index].is_sounding() {
                 self.run_group::<V>(index);
+                self.desk.groups_run += 1;
             }
         }
-        for (bus, &total) in self.scratch.buses.iter().zip(&self.pass.buses) {
-            let total = self.shared[total as usize].write::<f32>();
-            for (i, lanes) in bus[..self.frames].iter().enumerate() {
-                total.set(i, V::load(*lanes).lane_sum());
+        let buses = &mut self.desk.buses[..self.pass.pass.buses.len()];
+        for (bus, totals) in buses.iter_mut().zip(&mut self.memory[0].totals) {
+            for (lanes, total) in bus[..self.pass.frames].iter_mut().zip(totals) {
+                *total = V::load(std::mem::take(lanes)).lane_sum();
             }
         }
     }
@@ -90,46 +155,37 @@ impl VoicePass<'_> {
     /// Runs the stretches between the group's events.
     #[inline(always)]
     fn run_group<V: Lanes<Stored = Row>>(&mut self, index: usize) {
-        let newest = self.voices.newest().filter(|(group, _)| *group == index).map(|(_, lane)| lane);
-        let Group { view, events, peaks, .. } = &mut self.voices.groups[index];
-        let activity = Cell::from_mut(peaks);
+        let VoicePass { pass, nodes, shared, transport, ledger, frames: span, .. } = *self.pass;
+        let newest = self.pass.newest.filter(|(group, _)| *group == self.first + index).map(|(_, lane)| lane);
+        let Group { view, events, peaks, .. } = &mut self.groups[index];
+        let GroupMemory { nodes: memory, stashes, .. } = &mut self.memory[index];
+        let Desk { buffers: own, adapters, gain, buses, .. } = &mut *self.desk;
+        let (shared, activity) = (shared.get(), Cell::from_mut(peaks));
         // Another pass may replay the same events, so they are applied to a copy.
         let mut copy: Option<View> = None;
-        let (mut start, mut events) = (0, &events[..]);
-        while start < self.frames {
+        let (mut offset, mut events) = (0, &events[..]);
+        while offset < span {
             while let [event, rest @ ..] = events
-                && event.offset <= start
+                && event.offset <= offset
             {
                 copy.get_or_insert(*view).apply(event);
                 events = rest;
             }
             let current = copy.as_ref().unwrap_or(view);
-            let frames = events.first().map_or(self.frames, |event| event.offset) - start;
+            let frames = events.first().map_or(span, |event| event.offset) - offset;
             if current.new_voices != 0 {
-                clear_voices(&self.pass.steps, self.nodes, index, current.new_voices);
+                clear_voices(&pass.steps, nodes, memory, current.new_voices);
             }
-            write_gain::<V>(&self.scratch.gain, current, start, frames);
+            write_gain::<V>(gain, current, offset, frames);
 
-            let VoiceScratch { buffers: own, adapters, gain, buses, stashes } = &mut *self.scratch;
-            let (shared, now) = (self.shared, self.now + start as u64);
-            let scope = Scope {
-                own,
-                shared,
-                adapters,
-                offset: start,
-                frames,
-                now,
-                notes: &current.notes,
-                transport: self.transport,
-                activity,
-            };
-            let stashes = &stashes[index * self.stashes..];
-            let mut machine =
-                Machine { nodes: self.nodes, group: index, newest, gain, buses, stashes, span: self.frames };
-            run_steps::<V>(&self.pass.steps, &scope, &mut machine);
+            let (now, notes) = (self.pass.now + offset as u64, &current.notes);
+            let scope = Scope { own, shared, adapters, offset, frames, now, notes, transport, activity };
+            let stopwatch = ledger.map(Stopwatch::start);
+            let mut machine = Machine { nodes, memory, newest, gain, buses, stashes, span, stopwatch };
+            run_steps::<V>(&pass.steps, &scope, &mut machine);
 
-            start += frames;
-            if start < self.frames {
+            offset += frames;
+            if offset < span {
                 copy.get_or_insert(*view).new_voices = 0;
             }
         }
@@ -148,14 +204,14 @@ fn write_gain<V: Lanes<Stored = Row>>(gain: &Buffer<Row>, view: &View, start: us
 }
 
 /// Gives the voices in the bit set `lanes` a new voice's state.
-fn clear_voices(steps: &[Step], nodes: &mut [Option<NodeState>], group: usize, lanes: u16) {
+fn clear_voices(steps: &[Step], nodes: &[Option<NodeInfo>], memory: &mut [Box<[Row]>], lanes: u16) {
     for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
         for step in steps {
             // A `feedback` that is recalled in an earlier pass than it runs in is cleared in both.
             if let Step::Run { node, .. } | Step::Recall { node, .. } = step
-                && let Some(node) = &mut nodes[*node]
+                && let Some(node) = &nodes[*node]
             {
-                node.groups[group][..node.state_rows].iter_mut().for_each(|row| row.0[lane] = 0.0);
+                memory[node.slot][..node.state_rows].iter_mut().for_each(|row| row.0[lane] = 0.0);
             }
         }
     }

@@ -1,15 +1,18 @@
 //! What each kind of step does, for one lane or for sixteen.
 
-use tonewire_dsp::{Lanes, Row, Stored, math};
-use tonewire_modules::{BLOCK, Buffer, Call, SILENCE, Scope, Source};
+use tonewire_dsp::{Lanes, Row, Stored};
+use tonewire_modules::{BLOCK, Buffer, Call, Kernel, SILENCE, Scope};
 
-use super::plan::NodeState;
+use super::arithmetic::{mix, modulate, sum};
+use super::plan::NodeInfo;
+use crate::profile::{CABLES, LOOPS, Stopwatch};
 use crate::schedule::{MIX_TERMS, Step};
 
-/// What steps use besides their scope. The shared pass has only nodes.
+/// What steps use besides their scope. The shared pass has only nodes and their memory.
 pub(super) struct Machine<'a, T> {
-    pub(super) nodes: &'a mut [Option<NodeState>],
-    pub(super) group: usize,
+    pub(super) nodes: &'a [Option<NodeInfo>],
+    /// By the nodes' slots.
+    pub(super) memory: &'a mut [Box<[T]>],
     /// The lane of the keyboard's newest voice, if it is in this group.
     pub(super) newest: Option<usize>,
     pub(super) gain: &'a Buffer<T>,
@@ -17,35 +20,25 @@ pub(super) struct Machine<'a, T> {
     pub(super) stashes: &'a [Buffer<T>],
     /// The frames in the whole span, of which a scope may be a part.
     pub(super) span: usize,
+    pub(super) stopwatch: Option<Stopwatch<'a>>,
 }
 
 /// Tells shared nodes from per-voice ones by what they store.
 pub(super) trait Rows: Stored {
-    fn of(node: &mut NodeState, group: usize) -> &mut [Self];
-    fn run(node: &mut NodeState, group: usize, scope: &Scope<'_, Self>, sources: &[Source], outputs: &[u32]);
+    fn run(kernel: &dyn Kernel, call: &mut Call<'_, Self>);
 }
 
 impl Rows for f32 {
-    fn of(node: &mut NodeState, _: usize) -> &mut [f32] {
-        &mut node.shared
-    }
-
     #[inline(always)]
-    fn run(node: &mut NodeState, _: usize, scope: &Scope<'_, f32>, sources: &[Source], outputs: &[u32]) {
-        let (state, memory) = node.shared.split_at_mut(node.state_rows);
-        node.kernel.run_shared(&mut Call { scope, sources, outputs, state, memory, channel: node.channel });
+    fn run(kernel: &dyn Kernel, call: &mut Call<'_, f32>) {
+        kernel.run_shared(call);
     }
 }
 
 impl Rows for Row {
-    fn of(node: &mut NodeState, group: usize) -> &mut [Row] {
-        &mut node.groups[group]
-    }
-
     #[inline(always)]
-    fn run(node: &mut NodeState, group: usize, scope: &Scope<'_, Row>, sources: &[Source], outputs: &[u32]) {
-        let (state, memory) = node.groups[group].split_at_mut(node.state_rows);
-        node.kernel.run_voices(&mut Call { scope, sources, outputs, state, memory, channel: node.channel });
+    fn run(kernel: &dyn Kernel, call: &mut Call<'_, Row>) {
+        kernel.run_voices(call);
     }
 }
 
@@ -63,6 +56,13 @@ pub(super) fn run_steps<V: Lanes<Stored: Rows>>(
             run_loop::<V>(body, scope, machine);
         } else {
             run_step::<V>(step, scope, machine, 0);
+        }
+        if let Some(stopwatch) = &mut machine.stopwatch {
+            stopwatch.lap(match step {
+                Step::Run { node, .. } => machine.nodes[*node].as_ref().map_or(CABLES, |node| node.account),
+                Step::Loop { .. } => LOOPS,
+                _ => CABLES,
+            });
         }
     }
 }
@@ -93,8 +93,12 @@ fn run_step<V: Lanes<Stored: Rows>>(
     let write = |out: &u32| scope.own[*out as usize].write::<V>();
     match step {
         Step::Run { node, sources, outputs } => {
-            if let Some(node) = &mut machine.nodes[*node] {
-                V::Stored::run(node, machine.group, scope, sources, outputs);
+            if let Some(node) = &machine.nodes[*node] {
+                let (state, memory) = machine.memory[node.slot].split_at_mut(node.state_rows);
+                V::Stored::run(
+                    &*node.kernel,
+                    &mut Call { scope, sources, outputs, state, memory, channel: node.channel },
+                );
             }
         }
         Step::Mix { terms, out } => match terms.len() {
@@ -103,40 +107,30 @@ fn run_step<V: Lanes<Stored: Rows>>(
             3 => mix::<V, 3>(terms, *out, scope),
             _ => mix::<V, MIX_TERMS>(terms, *out, scope),
         },
-        Step::Modulate { knob, term, in_octaves, range: [min, max], out } => {
-            let (knob, signal, amount) =
-                (scope.signal::<V>(*knob, 0), scope.signal(term[0], 1), scope.signal(term[1], 2));
-            let out = write(out);
-            for i in out.following(&[knob, signal, amount], scope.frames) {
-                let shift = signal.at(i) * amount.at(i);
-                out.set(
-                    i,
-                    if *in_octaves { knob.at(i) * math::exp2(shift) } else { knob.at(i) + shift }.clamp(*min, *max),
-                );
+        &Step::Modulate { knob, term: [signal, amount], in_octaves, range, out } => match in_octaves {
+            true => modulate::<V, true>([knob, signal, amount], range, out, scope),
+            false => modulate::<V, false>([knob, signal, amount], range, out, scope),
+        },
+        Step::Sum { term, fader, bus, keeps_voice, newest_only } => {
+            if *newest_only && machine.newest.is_none() {
+                return;
             }
-        }
-        Step::Sum { source, bus, newest_only: true, .. } => {
-            let Some(lane) = machine.newest else { return };
-            let (signal, gain) = (scope.signal::<V>(*source, 0), machine.gain.read::<V>());
-            for (i, total) in machine.buses[*bus][scope.offset..][..scope.frames].iter_mut().enumerate() {
-                total.lanes_mut()[lane] = (signal.at(i) * gain.at(i)).store().lanes()[lane];
-            }
-        }
-        Step::Sum { source, bus, keeps_voice, .. } => {
-            let (signal, gain) = (scope.signal::<V>(*source, 0), machine.gain.read::<V>());
-            let mut peak = V::load(scope.activity.get());
-            for (i, total) in machine.buses[*bus][scope.offset..][..scope.frames].iter_mut().enumerate() {
-                let sample = signal.at(i) * gain.at(i);
-                *total = (V::load(*total) + sample).store();
-                peak = sample.abs().max(peak);
-            }
+            let bus = &mut machine.buses[*bus][scope.offset..][..scope.frames];
+            let peak = sum::<V>(term, (machine.gain, *fader), bus, scope);
             if *keeps_voice {
-                scope.activity.set(peak.store());
+                scope.activity.set(peak.max(V::load(scope.activity.get())).store());
+            }
+            if let Some(lane) = machine.newest.filter(|_| *newest_only) {
+                keep_lane(bus, lane);
             }
         }
         // One look a block is enough for an envelope, and the last frame on the grid is the same at any split.
         Step::Watch { source } if (scope.now + scope.frames as u64).is_multiple_of(BLOCK as u64) => {
-            scope.keep_alive::<V>(scope.signal::<V>(*source, 0).at(scope.frames - 1).abs().gt(SILENCE));
+            let last = match scope.ramp::<V>(*source) {
+                Some(ramp) => ramp.at(scope.frames - 1),
+                None => scope.signal::<V>(*source, 0).at(scope.frames - 1),
+            };
+            scope.keep_alive::<V>(last.abs().gt(SILENCE));
         }
         Step::Stash { source, stash } => {
             let (signal, stash) = (scope.signal::<V>(*source, 0), machine.stashes[*stash].write::<V>());
@@ -154,8 +148,8 @@ fn run_step<V: Lanes<Stored: Rows>>(
             }
         }
         Step::Recall { node, out } => {
-            if let Some(node) = &mut machine.nodes[*node] {
-                write(out).hold(V::load(V::Stored::of(node, machine.group)[0]));
+            if let Some(node) = &machine.nodes[*node] {
+                write(out).hold(V::load(machine.memory[node.slot][0]));
             }
         }
         Step::Pick { source, out } => write(out).hold(scope.signal::<V>(*source, 0).at(frame)),
@@ -164,33 +158,9 @@ fn run_step<V: Lanes<Stored: Rows>>(
     }
 }
 
-#[inline(always)]
-fn mix<V: Lanes, const N: usize>(terms: &[[Source; 2]], out: u32, scope: &Scope<'_, V::Stored>) {
-    let mut inputs = [[scope.adapters[0].read::<V>(); N]; 2];
-    let (mut amounts, mut fading) = ([V::zero(); N], false);
-    for n in 0..N {
-        (inputs[0][n], inputs[1][n]) = (scope.signal(terms[n][0], 2 * n), scope.signal(terms[n][1], 2 * n + 1));
-        amounts[n] = inputs[1][n].at(0);
-        fading |= inputs[1][n].moves();
-    }
-    let out = scope.own[out as usize].write::<V>();
-    // Moving signals at steady amounts are the usual case, and get a loop with nothing else in it.
-    if !fading && inputs[0].iter().all(|signal| signal.moves()) {
-        let signals = inputs[0].map(|signal| signal.moving().unwrap_or(signal));
-        for i in 0..scope.frames.min(BLOCK) {
-            let mut sum = V::zero();
-            for n in 0..N {
-                sum = signals[n].at(i).mul_add(amounts[n], sum);
-            }
-            out.set(i, sum);
-        }
-        return;
-    }
-    for i in out.following(inputs.as_flattened(), scope.frames) {
-        let mut sum = V::zero();
-        for (signal, amount) in inputs[0].iter().zip(&inputs[1]) {
-            sum = signal.at(i).mul_add(amount.at(i), sum);
-        }
-        out.set(i, sum);
+fn keep_lane<T: Stored>(bus: &mut [T], lane: usize) {
+    for row in bus {
+        let kept = std::mem::take(row).lanes()[lane];
+        row.lanes_mut()[lane] = kept;
     }
 }

@@ -1,6 +1,7 @@
 //! Decides which of a keyboard's voices plays each note.
 
 mod group;
+mod packing;
 mod playing;
 mod settings;
 
@@ -16,9 +17,6 @@ pub(crate) use settings::KeyboardSettings;
 use super::capacities::Capacity;
 use group::Stage;
 
-/// A voice younger than this, in seconds, is stolen last: its attack may not have made it loud yet.
-const YOUNG: f32 = 0.03;
-
 /// When something happens.
 #[derive(Clone, Copy)]
 pub(super) struct Moment {
@@ -30,7 +28,7 @@ pub(super) struct Moment {
 }
 
 /// A group and a lane in it.
-type Place = (usize, usize);
+pub(super) type Place = (usize, usize);
 
 pub(super) struct Voices {
     settings: KeyboardSettings,
@@ -47,6 +45,8 @@ struct Recent {
     /// The voice that mono and legato notes take over.
     place: Option<Place>,
     strike: u32,
+    /// The most voices that the processor has time for, while that is fewer than the patch asks.
+    ceiling: Option<usize>,
 }
 
 impl Voices {
@@ -102,7 +102,7 @@ impl Voices {
 
     /// Finds a lane for a new note, if need be by stealing a voice.
     fn take_lane(&mut self, moment: Moment) -> Option<Place> {
-        if self.sounding() as usize >= self.settings.voices {
+        if self.sounding() as usize >= self.settings.voices.min(self.recent.ceiling.unwrap_or(usize::MAX)) {
             self.steal(moment);
         }
         let (group, lane) = self.free_place()?;
@@ -125,10 +125,9 @@ impl Voices {
 
     /// Fades out a released voice if there is one, and the quietest of those that are eligible.
     fn steal(&mut self, moment: Moment) {
-        let young = (YOUNG * moment.sample_rate) as u64;
         let quietest = self.least(&Stage::PLAYING, |group, lane| {
             let (stage, began) = (group.stage(lane), group.voices[lane].began);
-            let is_young = stage != Some(Stage::Released) && moment.frame - began < young;
+            let is_young = group.is_young(lane, moment);
             // The bits of floats above zero sort as the floats do.
             (
                 stage != Some(Stage::Released),

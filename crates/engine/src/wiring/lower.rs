@@ -6,7 +6,7 @@ use petgraph::graph::{EdgeReference, NodeIndex};
 use petgraph::visit::EdgeRef;
 use tonewire_protocol::{ModuleInfo, PortInfo, Problem, SignalRole};
 
-use super::{Node, NodeKey, NodeModule, Outlet, Port, Wire, Wiring};
+use super::{Node, NodeKey, NodeModule, Outlet, Port, Summing, Wire, Wiring};
 use crate::graph::{Edge, Graph, Origin, Vertex, port_named};
 use crate::tap::Probe;
 
@@ -14,6 +14,7 @@ use crate::tap::Probe;
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
     Kernel,
+    Amplifier,
     /// A junction for each channel, fed from this input: a chain's end or a bypassed effect.
     Junction(usize),
     /// Bypassed, with nothing to pass on.
@@ -48,6 +49,9 @@ fn form(vertex: &Vertex<'_>) -> Form {
     if vertex.instance.build.kernel.is_some() && (!vertex.instance.spec.bypass() || vertex.is_keyboard()) {
         return Form::Kernel;
     }
+    if vertex.is("vca") && !vertex.instance.spec.bypass() {
+        return Form::Amplifier;
+    }
     port_named(&info.outputs, "out").and(port_named(&info.inputs, "in")).map_or(Form::Absent, Form::Junction)
 }
 
@@ -61,11 +65,11 @@ fn width(port: &PortInfo) -> usize {
 }
 
 fn new_node(module: Option<NodeModule>, ports: Vec<Port>) -> Node {
-    Node { module, ports, wanted: true, forked_from: None }
+    Node { module, amplifier: None, ports, wanted: true, forked_from: None }
 }
 
 fn new_wire(from: Outlet, amount: f32, keeps_voice: bool) -> Wire {
-    Wire { from, amount, keeps_voice, newest_only: false, wanted: true, fade: None }
+    Wire { from, amount, keeps_voice, summing: Summing::Plain, wanted: true, fade: None }
 }
 
 struct Lowering<'a> {
@@ -78,7 +82,11 @@ impl Lowering<'_> {
         let vertex = &self.graph.modules[index];
         NodeKey {
             module: vertex.instance.uid,
-            build: if self.forms[index.index()] == Form::Kernel { vertex.instance.build.serial } else { 0 },
+            build: if matches!(self.forms[index.index()], Form::Kernel | Form::Amplifier) {
+                vertex.instance.build.serial
+            } else {
+                0
+            },
             keyboard: vertex.keyboard.map(|keyboard| self.graph.modules[keyboard].instance.uid),
             channel,
             is_chain_exit: vertex.is_chain_exit,
@@ -94,7 +102,9 @@ impl Lowering<'_> {
         match self.forms[index.index()] {
             Form::Kernel if vertex.doubled => Some(Outlet::Output(self.key(index, channel), first)),
             Form::Kernel => Some(Outlet::Output(self.key(index, 0), first + usize::from(channel))),
-            Form::Junction(_) if outputs[output].name == "out" => Some(Outlet::Output(self.key(index, channel), 0)),
+            Form::Amplifier | Form::Junction(_) if outputs[output].name == "out" => {
+                Some(Outlet::Output(self.key(index, channel), 0))
+            }
             _ => None,
         }
     }
@@ -121,7 +131,8 @@ impl Lowering<'_> {
                     None => (self.forms[index.index()] == Form::Kernel)
                         .then(|| Outlet::Output(self.key(index, 0), side.into())),
                 };
-                let wire = |from| Wire { newest_only: probe.point.newest_voice, ..new_wire(from, 1.0, false) };
+                let summing = if probe.point.newest_voice { Summing::NewestOnly } else { Summing::Plain };
+                let wire = |from| Wire { summing, ..new_wire(from, 1.0, false) };
                 let port = |side| Port { role: SignalRole::Audio, wires: outlet(side).map(wire).into_iter().collect() };
                 vec![port(0), port(1)]
             }
@@ -146,6 +157,13 @@ impl Lowering<'_> {
                     let port =
                         self.port(vertex, &edges, input, if stereo { Side::Channel(channel) } else { Side::Mean });
                     wiring.nodes.insert(self.key(index, channel), new_node(None, vec![port]));
+                }
+            }
+            (Form::Amplifier, _) => {
+                for channel in 0..=u8::from(vertex.doubled) {
+                    let amplifier = info.knobs().next().map(|(_, gain)| gain);
+                    let node = Node { amplifier, ..new_node(None, self.ports(vertex, &edges, channel)) };
+                    wiring.nodes.insert(self.key(index, channel), node);
                 }
             }
             (Form::Kernel, Some(kernel)) => {
@@ -186,6 +204,12 @@ impl Lowering<'_> {
             plugged = true;
             let Edge { output, amount, origin, .. } = *edge.weight();
             let keeps_voice = vertex.reaches_output && (role == SignalRole::Audio || self.graph.edge_dies_away(edge));
+            let summing = match side {
+                _ if !self.graph.sums_sound(edge) => Summing::Plain,
+                Side::Channel(0) if self.graph.is_panned => Summing::Left,
+                Side::Channel(_) if self.graph.is_panned => Summing::Right,
+                _ => Summing::Middle,
+            };
             let shares: &[(u8, f32)] = match side {
                 Side::Channel(channel) => &[(channel, 1.0)],
                 Side::Mean if self.graph.modules[edge.source()].is_stereo_at(output) => &[(0, 0.5), (1, 0.5)],
@@ -198,7 +222,7 @@ impl Lowering<'_> {
                     wires.iter_mut().take_while(|_| !matches!(origin, Origin::Cable(_))).find(|wire| wire.from == from);
                 match twin {
                     Some(twin) => twin.amount += amount * share,
-                    None => wires.push(new_wire(from, amount * share, keeps_voice)),
+                    None => wires.push(Wire { summing, ..new_wire(from, amount * share, keeps_voice) }),
                 }
             }
         }

@@ -12,7 +12,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::{FxHashMap, FxHashSet};
 use tonewire_protocol::SignalRole;
 
-use super::{Fade, Node, NodeKey, Outlet, Port, Wire, Wiring};
+use super::{Fade, Node, NodeKey, Port, Wire, Wiring};
 use crate::FADE_SECONDS;
 use crate::instances::Serials;
 
@@ -47,7 +47,7 @@ impl Transition<'_> {
                 let forked_from = before.and_then(|before| before.forked_from);
                 next.nodes.insert(
                     *key,
-                    Node { module: node.module.clone(), ports: ports.collect(), wanted: true, forked_from },
+                    Node { module: node.module.clone(), ports: ports.collect(), wanted: true, forked_from, ..*node },
                 );
             }
             add_leaving_nodes(&mut next, &live);
@@ -105,14 +105,14 @@ impl Transition<'_> {
         if wanted.role == SignalRole::Gate {
             return wanted.clone();
         }
-        let mut unmatched: FxHashMap<Outlet, &Wire> = before.wires.iter().map(|wire| (wire.from, wire)).collect();
+        let mut unmatched: FxHashMap<_, &Wire> = before.wires.iter().map(|wire| (wire.identity(), wire)).collect();
         let mut wires = Vec::with_capacity(wanted.wires.len());
         for wire in &wanted.wires {
             let (amount, fade) =
-                unmatched.remove(&wire.from).map_or((0.0, None), |before| (before.amount, before.fade));
+                unmatched.remove(&wire.identity()).map_or((0.0, None), |before| (before.amount, before.fade));
             wires.push(self.aim(Wire { amount, fade, ..*wire }, wire.amount, FADE_SECONDS));
         }
-        for wire in before.wires.iter().filter(|wire| unmatched.contains_key(&wire.from)) {
+        for wire in before.wires.iter().filter(|wire| unmatched.contains_key(&wire.identity())) {
             wires.push(self.aim(Wire { wanted: false, ..*wire }, 0.0, FADE_SECONDS));
         }
         wires.retain(|wire| wire.wanted || wire.fade.is_some());

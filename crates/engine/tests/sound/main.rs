@@ -1,6 +1,7 @@
 //! Renders patches and measures what comes out. Every render runs under an allocation guard.
 
 mod conformance;
+mod crowds;
 mod edits;
 mod effects;
 mod formula;
@@ -11,7 +12,9 @@ mod models;
 mod modules;
 mod sampled;
 mod studio;
+mod summing;
 mod taps;
+mod timing;
 mod voices;
 
 #[global_allocator]

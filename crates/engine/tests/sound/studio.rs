@@ -41,7 +41,7 @@ pub(crate) struct Studio {
     pub(crate) shelf: Shelf,
     /// The most frames that are asked for at once.
     callback: usize,
-    renderer: Renderer,
+    pub(crate) renderer: Renderer,
 }
 
 impl Studio {
@@ -59,7 +59,7 @@ impl Studio {
         Self { callback, ..self }
     }
 
-    /// Messages must be sent in order of time. Frame 0 means now.
+    /// Frame 0 means now.
     pub(crate) fn midi(&mut self, frame: usize, message: [u8; 3]) -> &mut Self {
         self.planner.player().midi_at(frame as u64, message).unwrap();
         self
@@ -105,6 +105,7 @@ impl Studio {
     pub(crate) fn process_stereo(&mut self, input: &[Frame]) -> Vec<Frame> {
         let mut output = vec![[0.0; 2]; input.len()];
         for (input, output) in input.chunks(self.callback).zip(output.chunks_mut(self.callback)) {
+            self.planner.follow_pan(&self.patch);
             self.planner.settle();
             assert_no_alloc(|| self.renderer.render(input, output));
         }

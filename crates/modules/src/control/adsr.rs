@@ -3,6 +3,7 @@
 use std::f32::consts::E;
 
 use crate::prelude::*;
+use crate::signal::Ramp;
 
 const IDLE: f32 = 0.0;
 const ATTACK: f32 = 1.0;
@@ -74,7 +75,7 @@ impl Module for Adsr {
             let segment = envelope.enter(open, times, self.sample_rate, sustain.at(start), curve.at(start));
             let mut end = start + 1;
             if !reshaped {
-                let last = io.frames.min(start + envelope.frames_left(&segment));
+                let last = start + envelope.frames_left(&segment, io.frames - start);
                 while gate.moves() && end < last && gate.at(end).gt(0.0).select(1.0, 0.0).eq(open).all() {
                     end += 1;
                 }
@@ -85,16 +86,18 @@ impl Module for Adsr {
                 return out.hold(segment.from * level.at(0));
             }
             if curve.stays_at(0.0) && !level.moves() {
-                let (slope, origin) = envelope.line(&segment, level.at(0));
-                for i in start..end.min(io.frames) {
-                    out.set(i, envelope.count.mul_add(slope, origin));
-                    envelope.count += V::one();
+                let line = envelope.line(&segment, level.at(0));
+                if end - start == io.frames {
+                    out.ramp(line, io.frames)
+                } else {
+                    out.trace(line, start..end)
                 }
+                envelope.count += V::splat((end - start) as u32 as f32);
             } else {
                 for i in start..end {
-                    let (slope, origin) = envelope.line(&segment, level.at(i));
+                    let straight = envelope.line(&segment, level.at(i)).at(0);
                     let bulge = envelope.bulge() * curve.at(i);
-                    out.set(i, bulge.mul_add(segment.span * level.at(i), envelope.count.mul_add(slope, origin)));
+                    out.set(i, bulge.mul_add(segment.span * level.at(i), straight));
                     envelope.count += V::one();
                 }
             }
@@ -109,10 +112,11 @@ impl<V: Lanes> Envelope<V> {
         self.count.mul_add(self.rate, self.base)
     }
 
-    /// The straight stage times `level`, as a slope and an origin over `count`.
+    /// The straight stage times `level`, from this frame on.
     #[inline(always)]
-    fn line(&self, segment: &Segment<V>, level: V) -> (V, V) {
-        (self.rate * segment.span * level, self.base.mul_add(segment.span, segment.from) * level)
+    fn line(&self, segment: &Segment<V>, level: V) -> Ramp<V> {
+        let origin = self.base.mul_add(segment.span, segment.from) * level;
+        Ramp { count: self.count, slope: self.rate * segment.span * level, origin }
     }
 
     /// How far an exponential stage is ahead of a straight one, as a share of the span.
@@ -163,11 +167,11 @@ impl<V: Lanes> Envelope<V> {
         }
     }
 
-    /// No lane finishes its stage in fewer frames than this, which is at least 1.
+    /// No lane finishes its stage in fewer frames than this, which is from 1 to `most`.
     #[inline(always)]
-    fn frames_left(&self, segment: &Segment<V>) -> usize {
+    fn frames_left(&self, segment: &Segment<V>, most: usize) -> usize {
         // A little under 1, to err on the early side of rounding.
-        let left = (V::splat(0.999_999) - self.position()) * segment.length;
-        (segment.length.gt(0.0).select(left, 1e6).lane_min() as u32 as usize).max(1)
+        let left = segment.length.gt(0.0).select((V::splat(0.999_999) - self.position()) * segment.length, 1e6);
+        if left.ge(most as u32 as f32).all() { most } else { (left.lane_min() as u32 as usize).clamp(1, most) }
     }
 }

@@ -41,18 +41,29 @@ impl Module for Shaper {
 
     #[inline(always)]
     fn process<V: Lanes>(&self, oversampler: &mut Oversampler<V>, io: &mut Io<'_, V>) {
+        // Choosing here gives the usual factor a loop of its own, whose state stays in registers.
+        match self.factor {
+            2 => self.distort(2, oversampler, io),
+            factor => self.distort(factor, oversampler, io),
+        }
+    }
+}
+
+impl Shaper {
+    #[inline(always)]
+    fn distort<V: Lanes>(&self, factor: usize, oversampler: &mut Oversampler<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
         let [drive, min, max, mix] = io.knobs();
         let [out] = io.outputs();
         let mut frames = [V::zero(); 8];
         for i in 0..io.frames {
-            oversampler.up(input.at(i), self.factor, &mut frames);
+            oversampler.up(input.at(i), factor, &mut frames);
             // The clean signal is mixed in here, so that it is delayed as much as the distorted one.
-            for clean in &mut frames[..self.factor] {
+            for clean in &mut frames[..factor] {
                 let bent = self.shape.bend(*clean * drive.at(i), min.at(i), max.at(i));
                 *clean = bent.mul_add(mix.at(i), *clean * (V::one() - mix.at(i)));
             }
-            out.set(i, oversampler.down(&mut frames, self.factor));
+            out.set(i, oversampler.down(&mut frames, factor));
         }
     }
 }
@@ -71,7 +82,7 @@ impl Shape {
             Shape::Fold => {
                 let period = ((max - min) * 2.0).max(1e-6);
                 let cycles = (x - min) / period;
-                (cycles - cycles.round()).abs().mul_add(period, min)
+                cycles.past_whole().abs().mul_add(period, min)
             }
         }
     }

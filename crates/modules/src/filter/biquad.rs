@@ -46,34 +46,54 @@ impl Module for Biquad {
 
     #[inline(always)]
     fn process<V: Lanes>(&self, svf: &mut Svf<V>, io: &mut Io<'_, V>) {
-        let [input] = io.inputs();
-        let [cutoff, q, gain] = io.knobs();
-        let [out] = io.outputs();
-        let (mut damping, mut skew, mut blend) = self.design(q.at(0), gain.at(0));
-        let mut tuning = Tuning::skewed(cutoff.at(0) * self.period, damping, skew);
-        let reshaped = q.moves() || gain.moves();
-        for i in 0..io.frames {
-            if reshaped {
-                (damping, skew, blend) = self.design(q.at(i), gain.at(i));
-            }
-            if reshaped || cutoff.moves() {
-                tuning = Tuning::skewed(cutoff.at(i) * self.period, damping, skew);
-            }
-            let (band, low) = svf.tick(input.at(i), &tuning);
-            out.set(i, low.mul_add(blend[2], band.mul_add(blend[1], input.at(i) * blend[0])));
+        // Choosing here gives the commonest mode loops of its own, without the blend or the skew.
+        match self.mode {
+            Lowpass => self.filter(Lowpass, svf, io),
+            mode => self.filter(mode, svf, io),
         }
     }
 }
 
 impl Biquad {
-    /// The damping, the skew of the cutoff, and how much of input, band and low to take.
     #[inline(always)]
-    fn design<V: Lanes>(&self, q: V, decibels: V) -> (V, V, [V; 3]) {
+    fn filter<V: Lanes>(&self, mode: Mode, svf: &mut Svf<V>, io: &mut Io<'_, V>) {
+        let [input] = io.inputs();
+        let [cutoff, q, gain] = io.knobs();
+        let [out] = io.outputs();
+        let design = Design::new(mode, q.at(0), gain.at(0));
+        if q.moves() || gain.moves() {
+            for i in 0..io.frames {
+                let design = Design::new(mode, q.at(i), gain.at(i));
+                out.set(i, design.tick(svf, input.at(i), &design.tuning(cutoff.at(i), self.period)));
+            }
+        } else if let Some(cutoff) = cutoff.moving() {
+            for i in 0..io.frames {
+                out.set(i, design.tick(svf, input.at(i), &design.tuning(cutoff.at(i), self.period)));
+            }
+        } else {
+            let tuning = design.tuning(cutoff.at(0), self.period);
+            for i in 0..io.frames {
+                out.set(i, design.tick(svf, input.at(i), &tuning));
+            }
+        }
+    }
+}
+
+struct Design<V> {
+    damping: V,
+    skew: V,
+    /// How much of input, band and low to take. None is the low-pass alone.
+    blend: Option<[V; 3]>,
+}
+
+impl<V: Lanes> Design<V> {
+    #[inline(always)]
+    fn new(mode: Mode, q: V, decibels: V) -> Self {
         let (zero, one, k) = (V::zero(), V::one(), V::one() / q);
         let root = math::decibels_to_gain(decibels * 0.25);
         let a = root * root;
-        match self.mode {
-            Lowpass => (k, one, [zero, zero, one]),
+        let (damping, skew, blend) = match mode {
+            Lowpass => return Self { damping: k, skew: one, blend: None },
             Highpass => (k, one, [one, -k, -one]),
             Bandpass => (k, one, [zero, k, zero]),
             Notch => (k, one, [one, -k, zero]),
@@ -81,6 +101,19 @@ impl Biquad {
             Peak => (k / a, one, [one, k / a * (a * a - 1.0), zero]),
             Lowshelf => (k, one / root, [one, k * (a - 1.0), a * a - 1.0]),
             Highshelf => (k, root, [a * a, k * a * (one - a), one - a * a]),
-        }
+        };
+        Self { damping, skew, blend: Some(blend) }
+    }
+
+    #[inline(always)]
+    fn tuning(&self, cutoff: V, period: f32) -> Tuning<V> {
+        Tuning::in_hertz(cutoff, period, self.damping, self.skew)
+    }
+
+    #[inline(always)]
+    fn tick(&self, svf: &mut Svf<V>, input: V, tuning: &Tuning<V>) -> V {
+        let (band, low) = svf.tick(input, tuning);
+        let Some(blend) = self.blend else { return low };
+        low.mul_add(blend[2], band.mul_add(blend[1], input * blend[0]))
     }
 }

@@ -50,6 +50,17 @@ impl Module for Ladder {
 
     #[inline(always)]
     fn process<V: Lanes>(&self, poles: &mut Poles<V>, io: &mut Io<'_, V>) {
+        // Choosing here gives the usual factor a loop of its own, whose state stays in registers.
+        match self.factor {
+            2 => self.filter(2, poles, io),
+            factor => self.filter(factor, poles, io),
+        }
+    }
+}
+
+impl Ladder {
+    #[inline(always)]
+    fn filter<V: Lanes>(&self, factor: usize, poles: &mut Poles<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
         let [cutoff, resonance, drive] = io.knobs();
         let [out] = io.outputs();
@@ -67,8 +78,8 @@ impl Module for Ladder {
                 poles.resonance = resonance.at(i);
             }
 
-            poles.oversampler.up(input.at(i) * drive.at(i), self.factor, &mut frames);
-            for frame in &mut frames[..self.factor] {
+            poles.oversampler.up(input.at(i) * drive.at(i), factor, &mut frames);
+            for frame in &mut frames[..factor] {
                 // What the last stage would give if nothing came in.
                 let mut ringing = V::zero();
                 for stage in poles.stages {
@@ -83,7 +94,7 @@ impl Module for Ladder {
                 }
             }
             // The feedback divides the bass by 1 + feedback. Making all of that up would leave the peak too loud.
-            out.set(i, poles.oversampler.down(&mut frames, self.factor) * feedback.mul_add(0.5, 1.0));
+            out.set(i, poles.oversampler.down(&mut frames, factor) * feedback.mul_add(0.5, 1.0));
         }
     }
 }

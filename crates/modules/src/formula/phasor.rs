@@ -29,7 +29,7 @@ impl<V: Lanes> Phasor<V> {
 
     #[inline(always)]
     fn from_cycles(cycles: V) -> Self {
-        let steps = (cycles - cycles.round()).finite_or_zero() * COARSE;
+        let steps = cycles.past_whole().finite_or_zero() * COARSE;
         let whole = steps.floor();
         Self { coarse: whole.to_int(), fine: ((steps - whole) * FINE).to_int() }
     }

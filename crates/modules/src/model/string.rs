@@ -85,6 +85,7 @@ impl Module for Waveguide {
         let mut line = string.line.open(io.memory(), io.now);
         let retuned = freq.moves() || decay.moves() || brightness.moves();
         let mut trip = self.design(freq.at(0), decay.at(0), brightness.at(0));
+        let mut taps = [V::zero(); 4];
         for i in 0..io.frames {
             if retuned && i > 0 {
                 trip = self.design(freq.at(i), decay.at(i), brightness.at(i));
@@ -97,7 +98,13 @@ impl Module for Waveguide {
                 }
             }
 
-            let [x0, x1, x2, x3] = line.taps(trip.tap);
+            // While the tap stands still, all but its newest point have been read before.
+            taps = if retuned || i == 0 {
+                line.taps(trip.tap)
+            } else {
+                [line.taps::<1>(trip.tap)[0], taps[0], taps[1], taps[2]]
+            };
+            let [x0, x1, x2, x3] = taps;
             let ([a1, a2, a3], [y1, y2, y3]) = (trip.allpass, string.tuned);
             let tuned = (x2 - y1).mul_add(a1, (x1 - y2).mul_add(a2, (x0 - y3).mul_add(a3, x3)));
             string.tuned = [tuned, y1, y2];

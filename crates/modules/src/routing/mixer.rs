@@ -31,12 +31,21 @@ impl Module for Mixer {
         let [direct, channels @ ..] = io.inputs::<9>();
         let [gain, levels @ ..] = io.knobs::<9>();
         let [out] = io.outputs();
+        // A pass for each channel, since most are unplugged.
         for i in 0..io.frames {
-            let mut sum = direct.at(i);
-            for (channel, level) in channels.iter().zip(&levels) {
-                sum = channel.at(i).mul_add(level.at(i), sum);
+            out.set(i, direct.at(i));
+        }
+        for (channel, level) in channels.into_iter().zip(levels) {
+            if !channel.stays_at(0.0) {
+                for i in 0..io.frames {
+                    out.set(i, channel.at(i).mul_add(level.at(i), out.at(i)));
+                }
             }
-            out.set(i, sum * gain.at(i));
+        }
+        if !gain.stays_at(1.0) {
+            for i in 0..io.frames {
+                out.set(i, out.at(i) * gain.at(i));
+            }
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The classic oscillator.
 
+mod layers;
 mod residue;
 mod stack;
 mod tracer;
@@ -10,6 +11,7 @@ use tonewire_dsp::wave::{Pace, Phase, Shape};
 
 use self::stack::{Block, MOST_COPIES, Stack};
 use crate::prelude::*;
+use crate::signal::{Output, Signal};
 
 pub(crate) struct Osc {
     shape: Shape,
@@ -97,33 +99,22 @@ impl Osc {
         let [out] = io.outputs();
         let retuned = freq.moves() || ratio.moves() || fm.moves() || detune.moves();
         let shifted = !pm.stays_at(0.0);
-        let mut scale = self.scale(detune.at(0));
-        let mut speed = freq.at(0) * ratio.at(0) * scale * (fm.at(0) + 1.0);
-        let mut pace = Pace::new(speed);
+        let mut scale = if detune.stays_at(0.0) { V::splat(self.period) } else { self.scale(detune.at(0)) };
+        let mut pace = Pace::new(freq.at(0) * ratio.at(0) * scale * (fm.at(0) + 1.0));
 
         // A steady pitch is the usual case, and gets loops with nothing else in them.
         if !retuned && (pm.moves() || !shifted) {
-            match pm.moving() {
-                Some(pm) => {
-                    for i in 0..io.frames {
-                        out.set(i, cycle.next(shape, &pace, Some(pm.at(i)), width.at(i)));
-                    }
-                }
-                None => {
-                    for i in 0..io.frames {
-                        out.set(i, cycle.next(shape, &pace, None, width.at(i)));
-                    }
-                }
-            }
-            return;
+            return match pace.roomy() {
+                Some(pace) => cycle.run(shape, &pace, [pm, width], out, io.frames),
+                None => cycle.run(shape, &pace, [pm, width], out, io.frames),
+            };
         }
         for i in 0..io.frames {
             if detune.moves() {
                 scale = self.scale(detune.at(i));
             }
             if retuned {
-                speed = freq.at(i) * ratio.at(i) * scale * (fm.at(i) + 1.0);
-                pace = Pace::new(speed);
+                pace = Pace::new(freq.at(i) * ratio.at(i) * scale * (fm.at(i) + 1.0));
             }
             out.set(i, cycle.next(shape, &pace, shifted.then_some(pm.at(i)), width.at(i)));
         }
@@ -137,6 +128,27 @@ impl Osc {
 }
 
 impl<V: Lanes> Cycle<V> {
+    /// A `pm` that does not move is taken to be 0.
+    #[inline(always)]
+    fn run(
+        &mut self,
+        shape: Shape,
+        pace: &Pace<V>,
+        [pm, width]: [Signal<'_, V>; 2],
+        out: Output<'_, V>,
+        frames: usize,
+    ) {
+        if pm.moves() {
+            for i in 0..frames {
+                out.set(i, self.next(shape, pace, Some(pm.moving_at(i)), width.at(i)));
+            }
+        } else {
+            for i in 0..frames {
+                out.set(i, self.next(shape, pace, None, width.at(i)));
+            }
+        }
+    }
+
     #[inline(always)]
     fn next(&mut self, shape: Shape, pace: &Pace<V>, radians: Option<V>, width: V) -> V {
         let sample = match radians {

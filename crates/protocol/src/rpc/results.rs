@@ -41,6 +41,8 @@ pub struct Status {
     /// The file that the sound is being written to.
     pub recording: Option<String>,
     #[serde(flatten)]
+    pub engine: super::EngineStatus,
+    #[serde(flatten)]
     pub sound: super::SoundStatus,
     #[serde(flatten)]
     pub controllers: super::ControllerStatus,

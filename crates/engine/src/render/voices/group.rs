@@ -12,6 +12,8 @@ const FADE: f32 = 0.005;
 const SILENT_FOR: f32 = 0.02;
 /// The time constant, in seconds, of the level by which the quietest voice is chosen.
 const LEVEL_DECAY: f32 = 0.03;
+/// A voice younger than this, in seconds, is stolen last: its attack may not have made it loud yet.
+const YOUNG: f32 = 0.03;
 /// One MIDI message makes at most this many events in a group.
 const EVENTS_PER_MESSAGE: usize = 3 * LANES;
 const EVENTS: usize = 2 * EVENTS_PER_MESSAGE;
@@ -31,7 +33,7 @@ pub(super) enum Stage {
 
 impl Stage {
     pub(super) const PLAYING: [Stage; 3] = [Stage::Held, Stage::Pedalled, Stage::Released];
-    const ALL: [Stage; 4] = [Stage::Held, Stage::Pedalled, Stage::Released, Stage::Fading];
+    pub(super) const ALL: [Stage; 4] = [Stage::Held, Stage::Pedalled, Stage::Released, Stage::Fading];
 }
 
 /// A voice as it will be after all its events.
@@ -160,6 +162,20 @@ impl Group {
     /// Whether `lane` has a note of one of `channels`: on `key`, if one is given.
     pub(super) fn plays(&self, lane: usize, channels: ChannelSet, key: Option<u8>) -> bool {
         self.voices[lane].press.is_among(channels, key)
+    }
+
+    pub(super) fn is_young(&self, lane: usize, moment: Moment) -> bool {
+        self.stage(lane) != Some(Stage::Released)
+            && moment.frame - self.voices[lane].began < (YOUNG * moment.sample_rate) as u64
+    }
+
+    /// Takes over a playing voice of `other`, between blocks.
+    pub(super) fn adopt(&mut self, lane: usize, other: &mut Group, its_lane: usize) {
+        (self.voices[lane], self.levels.0[lane]) = (other.voices[its_lane], other.levels.0[its_lane]);
+        self.view.notes.set_lane(lane, &self.voices[lane].note);
+        self.view.frames_left.0[lane] = std::mem::take(&mut other.view.frames_left.0[its_lane]);
+        self.set_stage(lane, other.stage(its_lane));
+        other.set_stage(its_lane, None);
     }
 
     pub(super) fn tell(&mut self, lane: usize, change: Change, moment: Moment) {

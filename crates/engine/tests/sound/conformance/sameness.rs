@@ -118,6 +118,25 @@ fn a_voice_leaves_nothing_to_the_next_in_its_lane() {
     });
 }
 
+#[test]
+fn a_voice_that_is_moved_to_another_group_goes_on_as_it_was() {
+    let input = noise_and_tone(FRAMES);
+    for_every_subject(|subject| {
+        for rig in subject.rigs(&[Drive::Wheel]).into_iter().filter(|rig| rig.running == Running::PerVoice) {
+            let seventeenth = |makes_room: bool| {
+                let mut studio = rig.studio(config(LOW_RATE));
+                (0..16).for_each(|number| play_unheard(&mut studio, 0, number));
+                if makes_room {
+                    studio.midi(3001, [0xb6, ALL_SOUND_OFF, 0]);
+                }
+                play(&mut studio, 37).midi(4000, [0xb0, WHEEL, 50]).lift(7000, 60).process_stereo(&input)
+            };
+            identical(&rig, &seventeenth(false), &seventeenth(true))?;
+        }
+        Ok(())
+    });
+}
+
 /// Only some instruction sets fuse a multiplication with an addition, so the last bits may differ.
 #[test]
 fn every_instruction_set_and_the_shared_form_agree() {

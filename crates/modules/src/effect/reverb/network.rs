@@ -117,10 +117,7 @@ impl<V: Lanes> Network<V> {
         for n in 0..LINES {
             delays[n] = DriftingDelay::new(design.frames[n] * drifts[n].mul_add(DRIFT, 1.0));
         }
-        let mut sounds = [V::zero(); LINES];
-        for n in 0..LINES {
-            sounds[n] = lines[n].read_drifting(delays[n]);
-        }
+        let mut sounds = OpenLine::read_all_drifting(lines, &delays);
         let mut tails = [V::zero(); 2];
         for n in 0..LINES {
             let step = (sounds[n] - self.crossovers[n]) * room.crossover;

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex32;
-use tonewire_dsp::{Bits, LANES, Lanes, Stored};
+use tonewire_dsp::{Bits, Lanes, Stored};
 
 /// Enough to reach 20 kHz from 20 Hz.
 const MOST_HARMONICS: usize = 1024;
@@ -54,13 +54,13 @@ struct Level {
 }
 
 /// A level for each lane.
-pub(super) struct Choice<V> {
-    starts: [u32; LANES],
+pub(super) struct Choice<V: Lanes> {
+    starts: V::Bits,
     size: V,
 }
 
 /// What to read at some pitch.
-pub(super) struct Band<V> {
+pub(super) struct Band<V: Lanes> {
     pub(super) full: Choice<V>,
     pub(super) duller: Choice<V>,
     /// The weight of `duller`.
@@ -120,18 +120,20 @@ impl Table {
     #[inline(always)]
     pub(super) fn band<V: Lanes>(&self, speed: V) -> Band<V> {
         let room = V::splat(0.5) / speed.max(1e-9);
-        let mut starts = [[0; LANES]; 2];
+        // These hold integers.
+        let mut starts = [V::Stored::default(); 2];
         let [mut full_size, mut duller_size, mut harmonics] = [V::Stored::default(); 3];
         for (lane, &room) in room.store().lanes().iter().enumerate() {
             let index = usize::from(self.level_within[(room as usize).min(self.level_within.len() - 1)]);
             let (full, duller) = (self.levels[index], self.levels[(index + 1).min(self.levels.len() - 1)]);
-            (starts[0][lane], starts[1][lane]) = (full.start as u32, duller.start as u32);
+            starts[0].lanes_mut()[lane] = f32::from_bits(full.start as u32);
+            starts[1].lanes_mut()[lane] = f32::from_bits(duller.start as u32);
             (full_size.lanes_mut()[lane], duller_size.lanes_mut()[lane]) = (full.size as f32, duller.size as f32);
             harmonics.lanes_mut()[lane] = full.harmonics as f32;
         }
         Band {
-            full: Choice { starts: starts[0], size: V::load(full_size) },
-            duller: Choice { starts: starts[1], size: V::load(duller_size) },
+            full: Choice { starts: V::load(starts[0]).to_bits(), size: V::load(full_size) },
+            duller: Choice { starts: V::load(starts[1]).to_bits(), size: V::load(duller_size) },
             fade: (V::load(harmonics) / room).mul_add(1.0 / FADE, 1.0 - 1.0 / FADE).clamp(0.0, 1.0),
         }
     }
@@ -150,7 +152,7 @@ impl Table {
         let mut taps = [V::zero(); TAPS];
         let (near, far) = (self.gather(level, near), self.gather(level, far));
         for tap in 0..TAPS {
-            taps[tap] = V::load(near[tap]).lerp(V::load(far[tap]), morph - wave);
+            taps[tap] = near[tap].lerp(far[tap], morph - wave);
         }
         let ([a, b, c, d], x) = (taps, place - point);
         let cubic = (d - a).mul_add(1.0 / 6.0, (b - c) * 0.5).mul_add(x, (a + c).mul_add(0.5, -b));
@@ -158,14 +160,16 @@ impl Table {
     }
 
     #[inline(always)]
-    fn gather<V: Lanes>(&self, level: &Choice<V>, offsets: V) -> [V::Stored; TAPS] {
-        let mut taps = [V::Stored::default(); TAPS];
-        for (lane, offset) in offsets.to_int().as_float().store().lanes().iter().enumerate() {
-            let first = level.starts[lane] as usize + offset.to_bits() as usize;
-            for (tap, &point) in taps.iter_mut().zip(&self.points[first..first + TAPS]) {
-                tap.lanes_mut()[lane] = point;
-            }
-        }
-        taps
+    fn gather<V: Lanes>(&self, level: &Choice<V>, offsets: V) -> [V; TAPS] {
+        let firsts = offsets.to_int().wrapping_add(level.starts).as_float().store();
+        // Reading the indices back from memory is faster than picking them out of a register.
+        let firsts = std::hint::black_box(&firsts);
+        V::gather4(
+            #[inline(always)]
+            |lane| {
+                let first = firsts.lanes()[lane].to_bits() as usize;
+                self.points[first..first + TAPS].first_chunk().unwrap_or(&[0.0; TAPS])
+            },
+        )
     }
 }

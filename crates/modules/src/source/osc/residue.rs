@@ -61,15 +61,21 @@ impl Residues {
     #[inline(never)]
     pub(super) fn add<T: Stored>(&self, ring: &mut [T; RING], cursor: usize, order: usize, size: &T, ago: &T) {
         let Some(table) = self.tables.get(order) else { return };
-        for (lane, (&size, &ago)) in size.lanes().iter().zip(ago.lanes()).enumerate() {
-            if size == 0.0 {
-                continue;
-            }
+        let mut lanes = size.lanes().iter().rev().fold(0u32, |lanes, &size| lanes << 1 | u32::from(size != 0.0));
+        while lanes != 0 {
+            let lane = lanes.trailing_zeros() as usize;
+            let (size, ago) = (size.lanes()[lane], ago.lanes()[lane]);
+            lanes &= lanes - 1;
             let step = ((ago * STEPS as f32) as usize).min(STEPS - 1);
             let between = ago * STEPS as f32 - step as f32;
             let (early, late) = table[step * 2 * self.reach..].split_at(2 * self.reach);
-            for (frame, (early, late)) in early.iter().zip(late).enumerate() {
-                ring[(cursor + frame) % RING].lanes_mut()[lane] += size * (early + (late - early) * between);
+            // Two loops, of which the first can be vectorised.
+            let mut residue = [0.0; RING];
+            for ((residue, early), late) in residue.iter_mut().zip(early).zip(late) {
+                *residue = size * (early + (late - early) * between);
+            }
+            for (frame, residue) in residue.iter().enumerate().take(2 * self.reach) {
+                ring[(cursor + frame) % RING].lanes_mut()[lane] += residue;
             }
         }
     }

@@ -6,8 +6,9 @@ use tonewire_dsp::State;
 use tonewire_dsp::random::White;
 use tonewire_dsp::wave::{Pace, Phase, Shape};
 
+use super::layers::{Layer, Runner, run_steady, trace};
 use super::residue::{HIGH, RING, Residues, STANDARD};
-use super::tracer::{Point, Restart, Tracer};
+use super::tracer::{Restart, Tracer};
 use crate::prelude::*;
 use crate::signal::{Output, Signal};
 
@@ -59,25 +60,6 @@ state! {
         sync: [V; 2],
         width: V,
     }
-}
-
-state! {
-    struct Runner<V> {
-        /// At the coming frame.
-        phase: Phase<V>,
-        /// At the frame before, with phase modulation.
-        heard: Phase<V>,
-    }
-}
-
-/// One copy, for the length of a block.
-#[derive(Clone, Copy)]
-struct Layer<V: Lanes> {
-    runner: Runner<V>,
-    pace: Pace<V>,
-    /// Turns Hz into cycles per frame.
-    scale: V,
-    gain: V,
 }
 
 impl Stack {
@@ -136,7 +118,19 @@ impl Stack {
         }
         let mut tracer = self.tracer(ring, block.now);
 
-        for i in 0..block.frames {
+        let is_steady = !self.synced && !block.inputs[..2].iter().chain(&block.knobs).any(|signal| signal.moves());
+        if is_steady {
+            let (shift, width) = (Phase::from_cycles(pm.at(0) * (1.0 / TAU)), width.at(0));
+            // Choosing here gives the saw loops of its own.
+            match self.shape {
+                Shape::Saw => {
+                    run_steady(Shape::Saw, layers, tracer.take(), shift, [past.width, width], block.out, block.frames)
+                }
+                shape => run_steady(shape, layers, tracer.take(), shift, [past.width, width], block.out, block.frames),
+            }
+            past.width = width;
+        }
+        for i in 0..if is_steady { 0 } else { block.frames } {
             if i > 0 {
                 self.tune(layers, &block, i);
             }
@@ -225,32 +219,6 @@ impl Stack {
             *old = block.new.select(V::load(*new), V::load(*old)).store();
         }
     }
-}
-
-/// Takes every copy on by a frame. `widths` are those of the frame before and of this one.
-#[inline(always)]
-fn trace<V: Lanes>(
-    layers: &mut [Layer<V>],
-    tracer: &mut Tracer<'_, V>,
-    shift: Phase<V>,
-    widths: [V; 2],
-    restart: Option<Restart<V>>,
-) -> V {
-    let mut sum = V::zero();
-    for Layer { runner, pace, gain, .. } in layers {
-        let gain = pace.audible(*gain);
-        let from = Point { phase: runner.heard, width: widths[0] };
-        let to = Point { phase: runner.phase.plus(shift), width: widths[1] };
-        runner.heard = to.phase;
-        match restart {
-            Some(restart) => runner.heard = tracer.follow_restart([from, to], shift, restart, gain),
-            None => tracer.follow(from, to, gain),
-        }
-        sum = tracer.shape.sharp(runner.heard, to.width).mul_add(gain, sum);
-        runner.phase = runner.heard.minus(shift);
-        runner.phase.advance(pace);
-    }
-    tracer.finish_frame(sum)
 }
 
 impl<V: Lanes> Past<V> {

@@ -1,0 +1,198 @@
+//! Threads that help the audio thread with a block's voices.
+//!
+//! Work is claimed piece by piece, and the audio thread claims too. So it waits only for a piece that a worker has
+//! begun, never for a worker that is slow to wake, and no thread takes a lock.
+#![expect(unsafe_code, reason = "a block's work is borrowed from the audio thread's stack")]
+
+use std::hint::spin_loop;
+use std::ptr::null_mut;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, fence};
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, Thread};
+use std::time::{Duration, Instant};
+
+use tonewire_dsp::FlushToZero;
+use tonewire_modules::Buffer;
+
+/// How long a worker looks for the next job before it sleeps. Waking it again takes about as long.
+const PATIENCE: Duration = Duration::from_micros(60);
+
+/// The gate holds the number of workers that are in the job, two flags, and the job's number.
+const INSIDE: u64 = (1 << 16) - 1;
+const OPEN: u64 = 1 << 16;
+const TAKEN: u64 = 1 << 17;
+const JOB: u64 = 1 << 18;
+
+/// Called with 0 by the audio thread, and with 1 and up by the workers.
+type Job<'a> = &'a (dyn Fn(usize) + Sync);
+
+struct Board {
+    gate: AtomicU64,
+    /// A `Job`, valid while the gate is open or anyone is inside.
+    job: AtomicPtr<()>,
+    threads: Box<[OnceLock<Thread>]>,
+    dismissed: AtomicBool,
+}
+
+/// The workers end when this is dropped.
+pub(crate) struct Crew {
+    board: Arc<Board>,
+    /// The share of real time from which a pass is worth sharing.
+    pub(crate) threshold: f32,
+}
+
+/// Helps a renderer, on a thread that the caller provides.
+pub struct Worker {
+    board: Arc<Board>,
+    number: usize,
+}
+
+impl Crew {
+    pub(crate) fn new(workers: usize, threshold: f32) -> (Self, Vec<Worker>) {
+        let workers = workers.min(INSIDE as usize);
+        let threads = (0..workers).map(|_| OnceLock::new()).collect();
+        let (gate, job, dismissed) = (AtomicU64::new(0), AtomicPtr::new(null_mut()), AtomicBool::new(false));
+        let board = Arc::new(Board { gate, job, threads, dismissed });
+        let workers = (1..=workers).map(|number| Worker { board: board.clone(), number }).collect();
+        (Self { board, threshold }, workers)
+    }
+
+    /// With the audio thread.
+    pub(crate) fn size(&self) -> usize {
+        self.board.threads.len() + 1
+    }
+
+    /// Calls `work` once for each `piece` items of the two lists, on as many threads as there are `desks`.
+    /// It is given its thread's desk, and the index of the piece's first item.
+    pub(crate) fn share<D: Send, A: Send, B: Send>(
+        &self,
+        desks: &mut [D],
+        (first, second): (&mut [A], &mut [B]),
+        piece: usize,
+        work: impl Fn(&mut D, usize, &mut [A], &mut [B]) + Sync,
+    ) {
+        let (length, threads, next) = (first.len().min(second.len()), desks.len(), AtomicUsize::new(0));
+        let (desks, first, second) = (Lent(desks.as_mut_ptr()), Lent(first.as_mut_ptr()), Lent(second.as_mut_ptr()));
+        self.board.run(threads.saturating_sub(1), &|thread| {
+            while thread < threads
+                && let start = next.fetch_add(piece.max(1), Relaxed)
+                && start < length
+            {
+                let count = piece.min(length - start);
+                // SAFETY: All three are in range, and are borrowed until every thread has left the job. No two threads
+                // have the same number, and `next` gives each `start` to one of them.
+                let (desk, first, second) =
+                    unsafe { (&mut desks.part(thread, 1)[0], first.part(start, count), second.part(start, count)) };
+                work(desk, start, first, second);
+            }
+        });
+    }
+}
+
+impl Drop for Crew {
+    fn drop(&mut self) {
+        self.board.dismissed.store(true, Release);
+        fence(SeqCst);
+        self.board.wake(usize::MAX);
+    }
+}
+
+impl Board {
+    fn wake(&self, workers: usize) {
+        self.threads.iter().take(workers).filter_map(OnceLock::get).for_each(Thread::unpark);
+    }
+
+    fn run(&self, workers: usize, job: Job<'_>) {
+        /// Even a panic must not end the borrow while a worker is inside.
+        struct Closer<'a>(&'a AtomicU64);
+
+        impl Drop for Closer<'_> {
+            fn drop(&mut self) {
+                self.0.fetch_and(!OPEN, AcqRel);
+                let mut spins = 0u32;
+                while self.0.load(Acquire) & INSIDE != 0 {
+                    spins = spins.saturating_add(1);
+                    // The worker may have lost its core, perhaps to this thread.
+                    if spins < 4096 { spin_loop() } else { thread::yield_now() }
+                }
+                self.0.fetch_and(!TAKEN, Release);
+            }
+        }
+
+        if self.gate.fetch_or(TAKEN, Acquire) & TAKEN != 0 {
+            return job(0);
+        }
+        let _closer = Closer(&self.gate);
+        self.job.store((&raw const job).cast_mut().cast(), Relaxed);
+        self.gate.fetch_add(JOB | OPEN, Release);
+        self.wake(workers);
+        job(0);
+    }
+}
+
+impl Worker {
+    /// Returns once the renderer and its planner have gone. Between jobs it sleeps.
+    /// `guard` is called with each job, to run it.
+    pub fn run(self, guard: impl Fn(&dyn Fn())) {
+        struct Leaver<'a>(&'a AtomicU64);
+
+        impl Drop for Leaver<'_> {
+            fn drop(&mut self) {
+                self.0.fetch_sub(1, Release);
+            }
+        }
+
+        let (board, _flush) = (&*self.board, FlushToZero::enable());
+        let _ = board.threads[self.number - 1].set(thread::current());
+        // With the fence in `drop`: either this thread sees that it is dismissed, or it is woken.
+        fence(SeqCst);
+        let (mut last_job, mut idle_since) = (0, Instant::now());
+        while !board.dismissed.load(Acquire) {
+            let gate = board.gate.load(Relaxed);
+            if gate & OPEN == 0 || gate / JOB == last_job {
+                if idle_since.elapsed() < PATIENCE { spin_loop() } else { thread::park() }
+            } else if board.gate.compare_exchange_weak(gate, gate + 1, Acquire, Relaxed).is_ok() {
+                let _leaver = Leaver(&board.gate);
+                // SAFETY: This thread entered an open gate, so the job is the one that was stored before it opened,
+                // and `Board::run` does not return until this thread has left.
+                let job = unsafe { *board.job.load(Relaxed).cast::<Job<'_>>() };
+                guard(&|| job(self.number));
+                (last_job, idle_since) = (gate / JOB, Instant::now());
+            }
+        }
+    }
+}
+
+/// A slice whose parts go to several threads.
+struct Lent<T>(*mut T);
+
+// SAFETY: Threads reach its items only through `part`, each item from one thread at a time.
+unsafe impl<T: Send> Sync for Lent<T> {}
+
+impl<T> Lent<T> {
+    /// # Safety
+    /// The range must be within the slice, and no other reference to it may be alive.
+    unsafe fn part<'a>(&self, start: usize, count: usize) -> &'a mut [T] {
+        // SAFETY: As above.
+        unsafe { std::slice::from_raw_parts_mut(self.0.add(start), count) }
+    }
+}
+
+/// The shared buffers, during a pass of voices.
+#[derive(Clone, Copy)]
+pub(crate) struct SharedBuffers<'a>(&'a [Buffer<f32>]);
+
+// SAFETY: The buffers are cells, but a pass of voices writes only its thread's own buffers. Reading a shared one changes
+// nothing, since it never holds a ramp.
+unsafe impl Sync for SharedBuffers<'_> {}
+
+impl<'a> SharedBuffers<'a> {
+    pub(crate) fn new(buffers: &'a [Buffer<f32>]) -> Self {
+        Self(buffers)
+    }
+
+    pub(crate) fn get(self) -> &'a [Buffer<f32>] {
+        self.0
+    }
+}

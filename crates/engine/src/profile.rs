@@ -1,0 +1,81 @@
+//! What each module costs, measured by the renderer while someone is asking.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use rustc_hash::FxHashMap;
+use tonewire_modules::BLOCK;
+
+use crate::instances::{Instances, Uid};
+
+/// The accounts that are no module's. Cables include the amplifiers that are folded into them.
+pub(crate) const CABLES: usize = 0;
+pub(crate) const LOOPS: usize = 1;
+/// One block in this many is timed, since the clock costs as much as a light step.
+const SAMPLING: u64 = 5;
+
+/// Processor time over time rendered, summed over all threads.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Costs {
+    /// By id. A module that was added meanwhile counts among the cables.
+    pub modules: Vec<(String, f64)>,
+    /// Cables, amplifiers and the sums of voices.
+    pub cables: f64,
+    /// All that runs frame by frame within a feedback loop.
+    pub loops: f64,
+}
+
+pub(crate) struct Ledger {
+    accounts: FxHashMap<Uid, usize>,
+    nanoseconds: Box<[AtomicU64]>,
+    frames: AtomicU64,
+}
+
+impl Ledger {
+    pub(crate) fn new(instances: &Instances) -> Self {
+        let accounts: FxHashMap<_, _> = instances.values().map(|instance| instance.uid).zip(LOOPS + 1..).collect();
+        let nanoseconds = (0..=LOOPS + accounts.len()).map(|_| AtomicU64::new(0)).collect();
+        Self { accounts, nanoseconds, frames: AtomicU64::new(0) }
+    }
+
+    pub(crate) fn account(&self, module: Uid) -> usize {
+        self.accounts.get(&module).copied().unwrap_or(CABLES)
+    }
+
+    /// Itself, if the span at frame `now` is to be timed.
+    pub(crate) fn sampling(&self, now: u64, frames: usize) -> Option<&Self> {
+        let is_timed = (now / BLOCK as u64).is_multiple_of(SAMPLING);
+        is_timed.then(|| self.frames.fetch_add(frames as u64, Relaxed)).map(|_| self)
+    }
+
+    pub(crate) fn costs(&self, instances: &Instances, sample_rate: u32) -> Costs {
+        let rendered = self.frames.load(Relaxed).max(1) as f64 / f64::from(sample_rate);
+        let cost = |account: usize| self.nanoseconds[account].load(Relaxed) as f64 * 1e-9 / rendered;
+        let modules =
+            instances.iter().filter_map(|(id, known)| Some((id.clone(), cost(*self.accounts.get(&known.uid)?))));
+        Costs { modules: modules.collect(), cables: cost(CABLES), loops: cost(LOOPS) }
+    }
+}
+
+pub(crate) struct Stopwatch<'a> {
+    ledger: &'a Ledger,
+    last: Instant,
+    /// What reading the clock takes.
+    overhead: Duration,
+}
+
+impl<'a> Stopwatch<'a> {
+    pub(crate) fn start(ledger: &'a Ledger) -> Self {
+        let [first, second, last] = [(); 3].map(|()| Instant::now());
+        Self { ledger, last, overhead: (last - second).min(second - first) }
+    }
+
+    #[inline(never)]
+    pub(crate) fn lap(&mut self, account: usize) {
+        let now = Instant::now();
+        let taken = (now - std::mem::replace(&mut self.last, now)).saturating_sub(self.overhead);
+        self.ledger.nanoseconds[account].fetch_add(taken.as_nanos() as u64, Relaxed);
+    }
+}

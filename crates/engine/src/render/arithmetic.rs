@@ -1,0 +1,145 @@
+//! The steps that cables become. Each has a lean loop for its usual case, and a general one that gives the same bits.
+
+use tonewire_dsp::{Lanes, math};
+use tonewire_modules::{BLOCK, Buffer, Ramp, Scope, Signal, Source};
+
+use crate::schedule::Term;
+
+/// Terms whose signals move, whose amounts are steady, and whose control voltages are straight lines.
+struct Usual<'a, V: Lanes, const N: usize> {
+    signals: [Signal<'a, V>; N],
+    ramps: [Ramp<V>; N],
+    amounts: [V; N],
+    has_cv: bool,
+}
+
+impl<'a, V: Lanes, const N: usize> Usual<'a, V, N> {
+    #[inline(always)]
+    fn of(terms: &[Term], scope: &Scope<'a, V::Stored>) -> Option<Self> {
+        let first = scope.signal(terms[0].signal, 0).moving()?;
+        let mut usual =
+            Self { signals: [first; N], ramps: [Ramp::level(V::one()); N], amounts: [V::zero(); N], has_cv: false };
+        for (n, term) in terms[..N].iter().enumerate() {
+            if n > 0 {
+                usual.signals[n] = scope.signal(term.signal, n).moving()?;
+            }
+            usual.amounts[n] = scope.steady(term.amount)?;
+            if let Some(cv) = term.cv {
+                (usual.ramps[n], usual.has_cv) = (scope.ramp(cv)?, true);
+            }
+        }
+        Some(usual)
+    }
+}
+
+/// A term's signal, control voltage and amount. It takes the three adapters from `3 × n`.
+#[inline(always)]
+fn signals<'a, V: Lanes>(term: &Term, n: usize, scope: &Scope<'a, V::Stored>) -> [Signal<'a, V>; 3] {
+    let cv = match term.cv {
+        Some(cv) => scope.signal(cv, 3 * n + 1),
+        None => {
+            scope.adapters[3 * n + 1].write().hold(V::one());
+            scope.adapters[3 * n + 1].read()
+        }
+    };
+    [scope.signal(term.signal, 3 * n), cv, scope.signal(term.amount, 3 * n + 2)]
+}
+
+#[inline(always)]
+pub(super) fn mix<V: Lanes, const N: usize>(terms: &[Term], out: u32, scope: &Scope<'_, V::Stored>) {
+    let (out, frames) = (scope.own[out as usize].write::<V>(), scope.frames.min(BLOCK));
+    match Usual::<V, N>::of(terms, scope) {
+        Some(Usual { signals, amounts, has_cv: false, .. }) => {
+            for i in 0..frames {
+                let mut sum = V::zero();
+                for n in 0..N {
+                    sum = signals[n].moving_at(i).mul_add(amounts[n], sum);
+                }
+                out.set(i, sum);
+            }
+        }
+        Some(Usual { signals, mut ramps, amounts, .. }) => {
+            for i in 0..frames {
+                let mut sum = V::zero();
+                for n in 0..N {
+                    sum = (signals[n].moving_at(i) * ramps[n].step()).mul_add(amounts[n], sum);
+                }
+                out.set(i, sum);
+            }
+        }
+        None => {
+            let mut inputs = [[scope.adapters[0].read::<V>(); 3]; N];
+            for n in 0..N {
+                inputs[n] = signals(&terms[n], n, scope);
+            }
+            for i in out.following(inputs.as_flattened(), frames) {
+                let mut sum = V::zero();
+                for [signal, cv, amount] in inputs {
+                    sum = (signal.at(i) * cv.at(i)).mul_add(amount.at(i), sum);
+                }
+                out.set(i, sum);
+            }
+        }
+    }
+}
+
+/// Adds the voices to `bus`, each times its `gain` and its `fader`. Returns each one's peak, before the fader.
+#[inline(always)]
+pub(super) fn sum<V: Lanes>(
+    term: &Term,
+    (gain, fader): (&Buffer<V::Stored>, Source),
+    bus: &mut [V::Stored],
+    scope: &Scope<'_, V::Stored>,
+) -> V {
+    let (gain, mut peak) = (gain.read::<V>(), V::zero());
+    if !gain.moves()
+        && let Some(fader) = scope.steady::<V>(fader)
+        && let Some(Usual { signals: [signal], ramps: [mut ramp], amounts: [amount], .. }) =
+            Usual::<V, 1>::of(std::slice::from_ref(term), scope)
+    {
+        let level = amount * gain.at(0);
+        for (i, total) in bus.iter_mut().enumerate().take(BLOCK) {
+            let sample = signal.moving_at(i) * ramp.step();
+            *total = sample.mul_add(level * fader, V::load(*total)).store();
+            peak = sample.abs().max(peak);
+        }
+        return peak * level.abs();
+    }
+    let ([signal, cv, amount], fader) = (signals::<V>(term, 0, scope), scope.signal::<V>(fader, 3));
+    for (i, total) in bus.iter_mut().enumerate() {
+        let (sample, level) = (signal.at(i) * cv.at(i), amount.at(i) * gain.at(i));
+        *total = sample.mul_add(level * fader.at(i), V::load(*total)).store();
+        peak = (sample * level).abs().max(peak);
+    }
+    peak
+}
+
+/// A knob, moved by a signal times its amount, and held to `range`.
+#[inline(always)]
+pub(super) fn modulate<V: Lanes, const IN_OCTAVES: bool>(
+    [knob, signal, amount]: [Source; 3],
+    range: [f32; 2],
+    out: u32,
+    scope: &Scope<'_, V::Stored>,
+) {
+    let (out, frames) = (scope.own[out as usize].write::<V>(), scope.frames.min(BLOCK));
+    if let (Some(knob), Some(amount)) = (scope.steady::<V>(knob), scope.steady::<V>(amount)) {
+        if let Some(signal) = scope.steady::<V>(signal) {
+            return out.hold(moved::<V, IN_OCTAVES>(knob, signal * amount, range));
+        } else if let Some(mut ramp) = scope.ramp::<V>(signal) {
+            for i in 0..frames {
+                out.set(i, moved::<V, IN_OCTAVES>(knob, ramp.step() * amount, range));
+            }
+            return;
+        }
+    }
+    let (knob, signal, amount) = (scope.signal::<V>(knob, 0), scope.signal(signal, 1), scope.signal(amount, 2));
+    for i in out.following(&[knob, signal, amount], frames) {
+        out.set(i, moved::<V, IN_OCTAVES>(knob.at(i), signal.at(i) * amount.at(i), range));
+    }
+}
+
+#[inline(always)]
+fn moved<V: Lanes, const IN_OCTAVES: bool>(knob: V, shift: V, [min, max]: [f32; 2]) -> V {
+    if IN_OCTAVES { knob * math::exp2(shift) } else { knob + shift }.clamp(min, max)
+}

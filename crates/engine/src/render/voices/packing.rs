@@ -1,0 +1,79 @@
+//! A group costs the same however few of its lanes sound. So voices are moved together, and shed a group at a time.
+
+use tonewire_dsp::LANES;
+use tonewire_protocol::limits;
+
+use super::group::Stage;
+use super::{Moment, Place, Voices};
+
+impl Voices {
+    /// Moves a voice out of the last group, if that group can be emptied so. Returns where from and where to,
+    /// for its state to follow. Call this between blocks.
+    pub(in crate::render) fn pack_one(&mut self) -> Option<[Place; 2]> {
+        let last = self.groups[..self.recent.groups_in_use]
+            .iter()
+            .rposition(|group| group.lanes_in(&Stage::PLAYING).len() > 0)?;
+        let (lower, [top, ..]) = self.groups.split_at_mut(last) else { return None };
+        let mut playing = top.lanes_in(&Stage::PLAYING);
+        let room: usize = lower.iter().map(|group| LANES - group.lanes_in(&Stage::ALL).len()).sum();
+        if room < playing.len() || top.view.new_voices != 0 {
+            return None;
+        }
+        let from = playing.next()?;
+        let (index, lane) = lower.iter().enumerate().find_map(|(index, group)| Some((index, group.free_lane()?)))?;
+        lower[index].adopt(lane, top, from);
+        if self.recent.place == Some((last, from)) {
+            self.recent.place = Some((index, lane));
+        } else if self.recent.place == Some((index, lane)) {
+            self.recent.place = None;
+        }
+        Some([(last, from), (index, lane)])
+    }
+
+    /// Fades out the quietest voices until the rest fit in `share` of the groups that sound, and allows no more than
+    /// that from now on. Voices that cannot be packed go from the last groups instead. Returns how many were shed.
+    pub(in crate::render) fn shed(&mut self, share: f32, can_pack: bool, moment: Moment) -> usize {
+        let sounding = self.in_use().iter().filter(|group| group.is_sounding()).count();
+        if sounding < 2 {
+            return 0;
+        }
+        let groups = ((sounding as f32 * share) as usize).clamp(1, sounding - 1);
+        self.recent.ceiling = Some(groups * LANES);
+
+        // Each voice's worth, above its group and lane.
+        let (mut ranks, mut count) = ([0u64; 2 * limits::VOICES], 0);
+        for (index, group) in self.in_use().iter().enumerate() {
+            for (lane, rank) in group.lanes_in(&Stage::PLAYING).zip(&mut ranks[count..]) {
+                let worth = match can_pack {
+                    false => u32::from(index < groups),
+                    true if group.is_young(lane, moment) => u32::MAX,
+                    true => group.levels.0[lane].to_bits(),
+                };
+                *rank = u64::from(worth) << 32 | (index * LANES + lane) as u64;
+                count += 1;
+            }
+        }
+        let ranks = &mut ranks[..count];
+        let excess = match can_pack {
+            true => count.saturating_sub(groups * LANES),
+            false => ranks.iter().filter(|&rank| rank >> 32 == 0).count(),
+        };
+        if excess < count {
+            ranks.select_nth_unstable(excess);
+        }
+        for place in ranks[..excess].iter().map(|&rank| rank as u32 as usize) {
+            self.groups[place / LANES].fade_out(place % LANES, moment);
+        }
+        excess
+    }
+
+    /// Allows some more voices after a shedding.
+    pub(in crate::render) fn raise_ceiling(&mut self) {
+        let raised = self.recent.ceiling.map(|ceiling| ceiling + (ceiling / 8).next_multiple_of(LANES));
+        self.recent.ceiling = raised.filter(|&ceiling| ceiling < self.settings.voices);
+    }
+
+    pub(in crate::render) fn has_ceiling(&self) -> bool {
+        self.recent.ceiling.is_some()
+    }
+}
