@@ -1,7 +1,10 @@
 # `make run ARGS="fm --audio jack"` passes options to the server.
 ARGS ?=
-PYTHON_FILES = $(wildcard patches/data/*.py songs/*.py)
+PYTHON_SOURCE = $(wildcard bench/*.py examples/*.py patches/data/*.py songs/*.py)
+PYTHON_TESTS = $(shell find tests -name '*.py')
 PYTHON_TOOLS = target/python-tools
+PYTHON_READY = $(PYTHON_TOOLS)/requirements.txt
+PYTHON = $(abspath $(PYTHON_TOOLS))/bin/python -B
 
 .PHONY: run build test lint figures bench docs
 
@@ -13,29 +16,45 @@ build:
 	cargo build --release --locked
 
 # The tests run the release binaries, since they are what has to keep up with a sound card.
-test:
+test: $(PYTHON_READY) node_modules
 	@scripts/system-packages test
-	cargo test --release --locked --workspace --no-fail-fast
+	TONEWIRE_TEST_PYTHON=$(firstword $(PYTHON)) cargo test --release --locked --workspace --no-fail-fast
+	npm test
 
-lint: $(PYTHON_TOOLS)
-	$(PYTHON_TOOLS)/bin/ruff check --no-cache --line-length 120 $(PYTHON_FILES)
-	$(PYTHON_TOOLS)/bin/mypy --strict --cache-dir $(PYTHON_TOOLS)/cache $(PYTHON_FILES)
+lint: $(PYTHON_READY) node_modules
+	$(PYTHON) -m ruff check --no-cache --line-length 120 $(PYTHON_SOURCE) $(PYTHON_TESTS)
+	$(PYTHON) -m mypy --strict --cache-dir $(PYTHON_TOOLS)/cache $(PYTHON_SOURCE)
+	npm run --silent lint
 	@scripts/system-packages build
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 
-$(PYTHON_TOOLS):
-	@scripts/system-packages lint
-	python3 -m venv $@ && $@/bin/pip install --quiet 'ruff~=0.14.0' 'mypy~=1.18.0' 'numpy~=2.2.0' || { rm -rf $@; exit 1; }
+$(PYTHON_READY): tests/requirements.txt
+	@scripts/system-packages python
+	python3 -m venv $(PYTHON_TOOLS)
+	$(PYTHON) -m pip install --quiet --requirement $<
+	cp $< $@
+
+node_modules: package-lock.json
+	@scripts/system-packages node
+	npm ci --no-audit --no-fund
+	touch $@
 
 # Prints the measurements behind docs/sound-quality.md.
 figures:
 	@scripts/system-packages test
 	cargo test --release --locked --workspace --test sound -- --show-output | grep '^figure'
 
-bench:
-	@scripts/system-packages build
-	cargo bench --locked --workspace --bench edit_latency
+# Prints the measurements behind docs/performance.md, and those of OSC and the panel.
+bench: build $(PYTHON_READY) node_modules
+	@scripts/system-packages bench
+	$(PYTHON) bench/compare.py
+	$(PYTHON) bench/scaling.py
+	$(PYTHON) bench/live.py
+	$(PYTHON) bench/osc_latency.py target/release/tonewire
+	$(PYTHON) bench/osc_storm.py target/release/tonewire
+	node bench/panel.mjs
+	cargo bench --locked --workspace --bench module_costs --bench edit_latency
 
 docs: build
 	target/release/tonewire modules --markdown > docs/modules.md
