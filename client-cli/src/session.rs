@@ -1,5 +1,6 @@
 //! Carries out commands.
 
+use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -121,7 +122,7 @@ impl Session {
             Command::Osc(command) => crate::osc::run(self, command),
             Command::Network(command) => crate::network::run(self, command),
             Command::Displays(command) => crate::displays::run(self, command),
-            Command::Watch => self.watch(),
+            Command::Watch => self.follow("patch", None, Self::print_change),
             Command::Api => self.show("rpc.discover", json!({}), |document| Ok(show::pretty(&document))),
             Command::Call { method, params } => {
                 let params = Document::parse(params.clone().unwrap_or("{}".into())).map_err(Failure::Usage)?.value;
@@ -243,31 +244,39 @@ impl Session {
         })
     }
 
-    fn watch(&mut self) -> Result<(), Failure> {
-        let subscription = self.connection.call("patch.subscribe", json!({}))?;
-        let Err(ending) = self.follow();
+    /// Passes each notification of a subscription to `topic` to `print`, until Ctrl-C. `greeting` goes to standard
+    /// error once nothing can be missed.
+    pub(crate) fn follow(
+        &mut self,
+        topic: &str,
+        greeting: Option<&str>,
+        print: impl Fn(&Self, Value) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let subscription = self.connection.call(&format!("{topic}.subscribe"), json!({}))?;
+        greeting.iter().for_each(|greeting| _ = writeln!(anstream::stderr(), "{greeting}"));
+        let ending = loop {
+            let next = interrupt::check().and_then(|()| self.connection.receive(None));
+            if let Err(ending) = next.and_then(|mut next| print(self, next["params"]["result"].take())) {
+                break ending;
+            }
+        };
         if matches!(ending, Failure::Interrupted) {
-            self.connection.call("patch.unsubscribe", json!({ "subscription": subscription }))?;
+            self.connection.call(&format!("{topic}.unsubscribe"), json!({ "subscription": subscription }))?;
         }
         Err(ending)
     }
 
-    fn follow(&mut self) -> Result<std::convert::Infallible, Failure> {
-        loop {
-            interrupt::check()?;
-            let change = self.connection.receive(None)?["params"]["result"].take();
-            if self.as_json {
-                output::json(&change)?;
-                continue;
-            }
-            let PatchChange { revision, cause, edits, patch, missed } = read_as(change)?;
-            let what = match (edits, missed) {
-                (Some(edits), _) => edits.iter().map(edits::as_command).collect::<Vec<_>>().join("; "),
-                (None, Some(missed)) => format!("{missed} changes were missed"),
-                (None, None) => printable(patch.unwrap_or_default()["name"].as_str().unwrap_or("a patch with no name")),
-            };
-            output::line(format_args!("{QUIET}{revision:>5} {:<9}{QUIET:#} {what}", printable(&cause)))?;
+    fn print_change(&self, change: Value) -> Result<(), Failure> {
+        if self.as_json {
+            return output::json(&change);
         }
+        let PatchChange { revision, cause, edits, patch, missed } = read_as(change)?;
+        let what = match (edits, missed) {
+            (Some(edits), _) => edits.iter().map(edits::as_command).collect::<Vec<_>>().join("; "),
+            (None, Some(missed)) => format!("{missed} changes were missed"),
+            (None, None) => printable(patch.unwrap_or_default()["name"].as_str().unwrap_or("a patch with no name")),
+        };
+        output::line(format_args!("{QUIET}{revision:>5} {:<9}{QUIET:#} {what}", printable(&cause)))
     }
 }
 

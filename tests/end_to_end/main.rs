@@ -3,6 +3,7 @@
 
 mod bad_input;
 mod controllers;
+mod crowds;
 mod documents;
 mod files;
 mod live_edits;

@@ -1,10 +1,11 @@
 //! `tonewire render`.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde_json::json;
 use tonewire_measure::{Spectrum, cents_off, decibels, hertz, peak, pitch, rms, worst_error};
 
+use crate::midi_files::midi_file;
 use crate::rig::*;
 
 fn render(folder: &Folder, arguments: &str) -> Vec<f32> {
@@ -24,15 +25,6 @@ fn with_probes() -> Folder {
         );
     }
     folder
-}
-
-fn midi_file(format: u8, division: [u8; 2], tracks: &[&[u8]]) -> Vec<u8> {
-    let chunks = tracks.iter().map(|track| [b"MTrk", &(track.len() as u32).to_be_bytes()[..], track].concat());
-    [b"MThd\0\0\0\x06\0".to_vec(), vec![format, 0, tracks.len() as u8], division.to_vec()]
-        .into_iter()
-        .chain(chunks)
-        .flatten()
-        .collect()
 }
 
 #[test]
@@ -80,29 +72,6 @@ fn a_damaged_midi_file_plays_what_it_has_and_says_where_it_breaks() {
 }
 
 /// Each of these files says in its text events that a C major scale must be heard.
-#[test]
-fn odd_but_valid_midi_files_play_every_note() {
-    let Some(data) = std::env::var_os("TONEWIRE_TEST_DATA").map(PathBuf::from) else {
-        return eprintln!("skipped: TONEWIRE_TEST_DATA is not set");
-    };
-    let folder = with_sines();
-    for name in [
-        "c-major-scale",
-        "running-status-metaevent",
-        "running-status-sysex",
-        "non-midi-track",
-        "vlq-4-byte",
-        "smpte-offset",
-    ] {
-        std::fs::copy(data.join(format!("midi/{name}.mid")), folder.path("song.mid")).unwrap();
-        let sound = render(&folder, "sines.json --midi song.mid");
-        for (note, key) in sound.chunks(SECOND / 2).zip([60, 62, 64, 65, 67, 69, 71, 72]) {
-            assert!(cents_off(pitch(&note[2000..], RATE), hertz(key)) < 0.1, "{name}, key {key}");
-        }
-        assert!(sound.len() >= 4 * SECOND);
-    }
-}
-
 #[test]
 fn notes_and_timed_calls_land_on_their_exact_sample() {
     let folder = with_probes();

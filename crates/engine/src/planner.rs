@@ -237,6 +237,10 @@ impl Planner {
         let mut transition =
             Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
         let wiring = transition.step(&self.sent.wiring, &self.wanted);
+        self.send_wiring(wiring)
+    }
+
+    fn send_wiring(&mut self, wiring: Wiring) -> Result<(), Problem> {
         self.check_room()?;
         self.plan(wiring, &self.instances, &[], self.company.clone()).and_then(|(plan, sent)| self.send(plan, sent))
     }

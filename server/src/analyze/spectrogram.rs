@@ -1,13 +1,13 @@
 //! Short-time power spectra, scaled so that the bins of a sine add up to its amplitude squared.
 
-use std::f64::consts::TAU;
 use std::ops::Range;
 
 use realfft::RealFftPlanner;
 
+use crate::streams::Window;
+
 /// A sine spreads this many times the frame rate to either side, and is 92 dB down beyond.
 const LOBE: f64 = 4.0;
-const BLACKMAN_HARRIS: [f64; 4] = [0.35875, -0.48829, 0.14128, -0.01168];
 
 pub(super) struct Spectrogram {
     frames: Vec<Vec<f64>>,
@@ -24,11 +24,7 @@ impl Spectrogram {
     pub(super) fn new(samples: &[f64], rate: f64, seconds: f64) -> Self {
         let length = ((seconds * rate) as usize).min(samples.len() * 3 / 4).max(8);
         let hop = (length / 4).min((samples.len() - length) / 4).max(1);
-        let weight = |n: usize| {
-            let angle = TAU * (n as f64 + 0.5) / length as f64;
-            BLACKMAN_HARRIS.iter().enumerate().map(|(k, a)| a * (k as f64 * angle).cos()).sum()
-        };
-        let window: Vec<f64> = (0..length).map(weight).collect();
+        let window = Window::BLACKMAN_HARRIS.weights(length);
         // Padding to twice the length keeps the autocorrelation from wrapping round.
         let fft = RealFftPlanner::new().plan_fft_forward((2 * length).next_power_of_two());
         let scale = 4.0 / (fft.len() as f64 * window.iter().map(|w| w * w).sum::<f64>());

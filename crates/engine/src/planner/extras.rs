@@ -48,7 +48,9 @@ impl Planner {
             return self.player.telemetry().wants_pan.store(false, Relaxed);
         };
         let mono = std::mem::replace(&mut self.wanted, wiring);
-        self.is_panned = self.advance().is_ok();
+        // Before the first frame there is nothing to fade from.
+        let is_fresh = self.player.telemetry().frames() == 0 && self.sent.oldest_fade.is_none();
+        self.is_panned = if is_fresh { self.send_wiring(self.wanted.clone()) } else { self.advance() }.is_ok();
         if !self.is_panned {
             self.wanted = mono;
         }
