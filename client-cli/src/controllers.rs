@@ -1,6 +1,5 @@
 //! `learn`, `map`, `midi` and the set list.
 
-use std::convert::Infallible;
 use std::io::Write;
 use std::time::Instant;
 
@@ -149,32 +148,19 @@ fn wait_for_control(session: &mut Session) -> Result<Value, Failure> {
 }
 
 fn monitor(session: &mut Session, shows_clock: bool) -> Result<(), Failure> {
-    let subscription = session.connection.call("midi.subscribe", json!({}))?;
-    let _ = writeln!(anstream::stderr(), "listening for MIDI; Ctrl-C ends it");
-    let Err(ending) = print_arrivals(session, shows_clock);
-    if matches!(ending, Failure::Interrupted) {
-        session.connection.call("midi.unsubscribe", json!({ "subscription": subscription }))?;
-    }
-    Err(ending)
-}
-
-fn print_arrivals(session: &mut Session, shows_clock: bool) -> Result<Infallible, Failure> {
     const CLOCK: u8 = 0xf8;
-    loop {
-        interrupt::check()?;
-        let arrival = session.connection.receive(None)?["params"]["result"].take();
+    session.follow("midi", Some("listening for MIDI; Ctrl-C ends it"), |session, arrival| {
         let heard: MidiHeard = read_as(arrival.clone())?;
         if heard.bytes == [CLOCK] && !shows_clock && heard.missed.is_none() {
-            continue;
+            return Ok(());
         } else if session.as_json {
-            output::json(&arrival)?;
-            continue;
+            return output::json(&arrival);
         }
         heard.missed.iter().try_for_each(|count| output::line(format_args!("{count} messages were missed")))?;
         let bytes: Vec<String> = heard.bytes.iter().map(|byte| format!("{byte:02x}")).collect();
         let (text, from) = (printable(&heard.text), printable(&heard.from));
-        output::line(format_args!("{text:<44} {QUIET}{:<8}  {from}{QUIET:#}", bytes.join(" ")))?;
-    }
+        output::line(format_args!("{text:<44} {QUIET}{:<8}  {from}{QUIET:#}", bytes.join(" ")))
+    })
 }
 
 fn set_list(reply: Value) -> Result<String, Failure> {

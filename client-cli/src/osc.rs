@@ -1,14 +1,10 @@
 //! `osc`: what arrives, and what it did.
 
-use std::io::Write;
-
-use serde_json::json;
 use tonewire_protocol::printable;
 use tonewire_protocol::rpc::OscHeard;
 
 use crate::connection::read_as;
 use crate::failure::Failure;
-use crate::interrupt;
 use crate::output::{self, ERROR, NAME, QUIET};
 use crate::session::Session;
 
@@ -19,21 +15,9 @@ pub(crate) enum Command {
 }
 
 pub(crate) fn run(session: &mut Session, Command::Osc: &Command) -> Result<(), Failure> {
-    let subscription = session.connection.call("osc.subscribe", json!({}))?;
-    let _ = writeln!(anstream::stderr(), "listening for OSC; Ctrl-C ends it");
-    loop {
-        match interrupt::check().and_then(|()| print_next(session)) {
-            Ok(()) => {}
-            Err(Failure::Interrupted) => break,
-            Err(other) => return Err(other),
-        }
-    }
-    session.connection.call("osc.unsubscribe", json!({ "subscription": subscription })).and(Err(Failure::Interrupted))
-}
-
-fn print_next(session: &mut Session) -> Result<(), Failure> {
-    let heard = session.connection.receive(None)?["params"]["result"].take();
-    if session.as_json { output::json(&heard) } else { output::line(describe(&read_as(heard)?)) }
+    session.follow("osc", Some("listening for OSC; Ctrl-C ends it"), |session, heard| {
+        if session.as_json { output::json(&heard) } else { output::line(describe(&read_as(heard)?)) }
+    })
 }
 
 fn describe(OscHeard { from, address, arguments, outcome, failed, missed, .. }: &OscHeard) -> String {

@@ -60,7 +60,7 @@ pub(crate) struct Options {
     /// Also draw the waveform and the spectrogram
     #[arg(long, value_name = "OUT.png")]
     plot: Option<PathBuf>,
-    /// The most threads to render on; the engine uses one at present
+    /// The most threads to render on; the result is the same with any [default: all cores]
     #[arg(long, value_name = "N")]
     threads: Option<std::num::NonZeroUsize>,
 }
@@ -88,8 +88,9 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
     let last_event = score.end.max(input.as_ref().map_or(0, Input::frames));
     let length = options.seconds.map(|seconds| score::frame_at(seconds, options.rate));
     options.format.check_length(length.unwrap_or(last_event), options.rate)?;
-    let (editor, renderer) =
+    let (mut editor, renderer) =
         Editor::start(&loaded, library, Config { sample_rate: options.rate, isa: crate::chosen_isa()? })?;
+    crate::threads::start_offline(&mut editor, options.threads)?;
 
     // A render that fails leaves the former file as it was.
     let in_place = is_written_in_place(&options.output);

@@ -22,7 +22,7 @@ use crate::services::Services;
 use crate::streams::Streams;
 use crate::system::{bind, system_problem};
 use crate::timetable::Timetable;
-use crate::{discovery, rpc, terminal};
+use crate::{discovery, rpc, terminal, threads};
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -48,7 +48,7 @@ pub(crate) struct Options {
     /// Start with the newest unsaved work that an earlier server left behind
     #[arg(long)]
     recover: bool,
-    /// The most threads to render on; the engine uses one at present
+    /// The most threads to render on; a light patch stays on one [default: the cores, up to 8]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
 }
@@ -79,6 +79,8 @@ async fn run(options: &Options) -> Result<(), Problem> {
         editor.mark_unsaved();
     }
     let mut audio = Audio::start(output, &options.audio, renderer, editor.player().clone(), &library)?;
+    let state = audio.state();
+    let threads = threads::start_live(&mut editor, options.threads, move |job| state.help(job))?;
     recovery.announce();
     let (desk, desk_thread) = Desk::start(editor, recovery, audio.state())?;
     let _watcher = watched.as_deref().map(|path| watch::start(path, library.clone(), desk.clone())).transpose()?;
@@ -102,6 +104,7 @@ async fn run(options: &Options) -> Result<(), Problem> {
     let mut fixed = Status::default();
     (fixed.version, fixed.simd, fixed.sample_rate) =
         (env!("CARGO_PKG_VERSION").into(), config.isa.name().into(), config.sample_rate);
+    fixed.engine.threads = threads;
     fixed.osc_port = osc.port();
     fixed.rpc_port = rpc_socket.local_addr().map_or(options.rpc_port, |address| address.port());
     let services = Arc::new(Services {

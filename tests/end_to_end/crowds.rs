@@ -27,7 +27,8 @@ fn a_render_has_the_same_bytes_on_any_number_of_threads() {
     let folder = with_crowd(1);
     folder.write("chord.jsonl", json!({ "at": 0.01, "method": "midi.send", "params": chord(500) }).to_string());
     let [one, three, all] = ["--threads 1", "--threads 3", ""].map(|threads| {
-        let line = format!("tonewire render crowd.json --script chord.jsonl --seconds 0.5 --format f32 -o out.wav {threads}");
+        let line =
+            format!("tonewire render crowd.json --script chord.jsonl --seconds 0.5 --format f32 -o out.wav {threads}");
         assert!(folder.run(&line).ok().contains("peak -"));
         std::fs::read(folder.path("out.wav")).unwrap()
     });

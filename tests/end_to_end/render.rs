@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde_json::json;
-use tonewire_measure::{Spectrum, cents_off, decibels, hertz, peak, pitch, rms, worst_error};
+use tonewire_measure::{Spectrum, decibels, peak, rms, worst_error};
 
 use crate::midi_files::midi_file;
 use crate::rig::*;

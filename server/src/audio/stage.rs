@@ -88,7 +88,10 @@ impl Stage {
             self.tracker.tick(time, self.renderer.now(), frames);
             work(self);
         });
-        self.state.timing.count(start.elapsed().as_secs_f64(), frames as f64 / self.sample_rate);
+        let seconds = frames as f64 / self.sample_rate;
+        let load = start.elapsed().as_secs_f64() / seconds;
+        assert_no_alloc(|| self.renderer.tell_load(load as f32, frames));
+        self.state.timing.count(start.elapsed().as_secs_f64(), seconds);
         self.state.allocations.fetch_add((violation_count() - violations).into(), Relaxed);
     }
 

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use assert_no_alloc::{assert_no_alloc, violation_count};
 use tonewire_protocol::rpc::{SoundStatus, Status};
 
 use super::recorder::Progress;
@@ -60,6 +61,14 @@ impl State {
 
     pub(super) fn recording(&self) -> MutexGuard<'_, Progress> {
         self.recording.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Runs `job` on this thread as the audio thread would: at its priority, and counting any allocation.
+    pub(crate) fn help(&self, job: &dyn Fn()) {
+        super::take_audio_priority();
+        let violations = violation_count();
+        assert_no_alloc(job);
+        self.allocations.fetch_add((violation_count() - violations).into(), Relaxed);
     }
 
     pub(crate) fn report(&self, status: &mut Status) {
