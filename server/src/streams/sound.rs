@@ -11,6 +11,8 @@ use super::analyst::Analysis;
 const LONGEST_BACKLOG: f64 = 1.0;
 /// In seconds: what is sent on from there.
 const FRESH_START: f64 = 0.02;
+/// In seconds. Replies on a slow link wait behind a frame, so a backlog goes out in pieces.
+const LONGEST_FRAME: f64 = 0.1;
 
 pub(super) struct Sound {
     sample_rate: u32,
@@ -31,11 +33,11 @@ impl Analysis for Sound {
         if available.end - start > frames_in(LONGEST_BACKLOG).min(Tap::HISTORY as u64 * 3 / 4) {
             start = available.end - frames_in(FRESH_START);
         }
-        let mut sound = vec![[0.0; 2]; (available.end - start) as usize];
+        let mut sound = vec![[0.0; 2]; (available.end - start).min(frames_in(LONGEST_FRAME)) as usize];
         if sound.is_empty() || !tap.read(start, &mut sound) {
             return None;
         }
-        self.next = available.end;
+        self.next = start + sound.len() as u64;
         // The cast clips.
         let bytes = sound.as_flattened().iter().flat_map(|sample| ((sample * 32_768.0).round() as i16).to_le_bytes());
         let mut frame = AudioFrame::default();
