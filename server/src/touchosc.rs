@@ -46,7 +46,7 @@ pub(crate) fn write_layout(options: &Options) -> Result<(), Problem> {
     let (root, left_out) = arrange(&loaded.patch, options.reply_port);
     write_output(&options.output, &compress(&root)?)?;
     if left_out > 0 {
-        let message = format!("the last {left_out} modules were left out: a layout has {} pages at most", pages::PAGES);
+        let message = format!("{left_out} modules were left out: a layout has {} pages at most", pages::PAGES);
         terminal::warn(&Problem::new(Code::Limit, message).hint("put the modules that you play first in the patch"));
     }
     let (file, port) = (options.output.display(), options.reply_port);

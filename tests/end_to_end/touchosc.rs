@@ -103,7 +103,7 @@ fn the_scripts_ask_a_real_server_for_values_and_frames_and_show_them() {
     read_layouts(&folder, &["sines.json"]);
     let server = Server::start(&folder, "sines.json");
     let (mut client, tablet) = (server.connect(), Tablet::new(&server));
-    for (param, value) in [("osc.wave", json!("triangle")), ("osc.freq", json!(1234)), ("env.attack", json!(0.25))] {
+    for (param, value) in [("osc.wave", json!("square")), ("osc.freq", json!(1234)), ("env.attack", json!(0.25))] {
         client.set(param, value);
     }
 
@@ -140,11 +140,11 @@ fn the_scripts_ask_a_real_server_for_values_and_frames_and_show_them() {
         "/scope/subscribe  160 15",
         "/spectrum/subscribe  60 15",
         "/meter/subscribe  15",
-        "Connected: 1.23 kHz, 250 ms, triangle",
+        "Connected: 1.23 kHz, 250 ms, square",
         // 60 · log(1234 / 20) / log(1000) is 35.8; and -6 dB of 60.
         "the highest band is 36, the meter is at 90%, and the scope is full",
-        "/norm/osc/wave 1",
-        "square",
+        "/norm/osc/wave 0",
+        "sine",
         "after 3 s of frames",
         "/scope/subscribe  160 15",
         "/spectrum/subscribe  60 15",

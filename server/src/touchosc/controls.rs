@@ -9,6 +9,8 @@ use super::theme::{PLAIN, QUIET};
 /// In points.
 const WIDTH: i32 = 62;
 const CHOICE_WIDTH: i32 = 76;
+const FADER_WIDTH: i32 = 44;
+const CAPTION_LETTER_WIDTH: i32 = 6;
 const CAPTION_HEIGHT: i32 = 18;
 /// Choices in a column.
 const ROWS: usize = 4;
@@ -49,7 +51,7 @@ impl Control<'_> {
     pub(super) fn width(&self) -> i32 {
         match self.form {
             Form::Choice(choices) => CHOICE_WIDTH * choices.len().div_ceil(ROWS) as i32,
-            _ => WIDTH,
+            _ => WIDTH.max(self.param.name.len() as i32 * CAPTION_LETTER_WIDTH + 6),
         }
     }
 
@@ -148,7 +150,11 @@ fn fader_with_value(
     let value = Node::label(shown, free.cut_bottom(CAPTION_HEIGHT, 2), 11).named("value");
     let script =
         format!("local curve, from, to, unit = '{curve}', {from}, {to}, '{unit}'\n{}", include_str!("fader.lua"));
-    let fader = Node::new(Kind::Fader, "fader", Rect { x: free.x + 9, width: free.width - 18, ..free });
+    let fader = Node::new(
+        Kind::Fader,
+        "fader",
+        Rect { x: free.x + (free.width - FADER_WIDTH) / 2, width: FADER_WIDTH, ..free },
+    );
     vec![fader.filled(color).relative().at(position).script(script).osc(osc), value]
 }
 

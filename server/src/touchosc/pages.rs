@@ -1,4 +1,4 @@
-//! A panel for each module, set in rows and pages in the patch's order.
+//! A panel for each module, set in rows and pages in about the patch's order.
 
 use tonewire_modules::catalog;
 use tonewire_protocol::{ModuleInfo, ModuleSpec, Patch};
@@ -9,6 +9,8 @@ use super::theme::{ALARM, GAP, PANEL, QUIET, accent, shortened};
 
 /// Any more, and a finger could not hit a tab.
 pub(super) const PAGES: usize = 24;
+/// A module may fill a gap in this many of the latest rows, and still be found near its neighbours.
+const OPEN_ROWS: usize = 4;
 /// In points, as are those below.
 const TAB_HEIGHT: i32 = 34;
 const ROW_HEIGHT: i32 = 200;
@@ -29,7 +31,8 @@ pub(super) fn pager(patch: &Patch, frame: Rect) -> (Node, usize) {
     let area = Node::page_area(frame, TAB_HEIGHT).inside();
     let mut rows: Vec<Vec<Panel<'_>>> = Vec::new();
     for panel in patch.modules().flat_map(|(id, spec)| panels(id, spec, area.width)) {
-        match rows.last_mut().filter(|row| width_of(row) + GAP + panel.width() <= area.width) {
+        let recent = rows.len().saturating_sub(OPEN_ROWS);
+        match rows[recent..].iter_mut().find(|row| width_of(row) + GAP + panel.width() <= area.width) {
             Some(row) => row.push(panel),
             None => rows.push(vec![panel]),
         }

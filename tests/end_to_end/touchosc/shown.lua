@@ -33,7 +33,7 @@ print(string.format(
   highest, 100 * meter.children[2].frame.w / meter.frame.w, fill > 0.95 and fill < 1.001 and 'full' or fill
 ))
 
-press(wave.children.choice3)
+press(wave.children.choice0)
 print(marked(wave))
 
 print('after 3 s of frames')
