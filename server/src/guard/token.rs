@@ -36,7 +36,7 @@ impl Token {
         };
         #[cfg(unix)]
         if fs::metadata(&path).is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o077 != 0) {
-            return Err(refuse("is open to other users"));
+            return Err(refuse("is open to other users").hint("`chmod 600` it, or delete that file for a new token"));
         }
         let bytes = read_limited(&path, 1 << 20)?;
         let text = tonewire_protocol::text::decode(&bytes).map_err(|problem| problem.in_file(path.display()))?;

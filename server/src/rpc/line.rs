@@ -14,8 +14,8 @@ use super::held_keys::HeldKeys;
 const WAITING_BYTES: usize = 64 << 20;
 /// With this much unsent, it is not read and its calls wait.
 const UNSENT_BYTES: usize = 8 << 20;
-/// With this much unsent, subscriptions wait. A reply has little more than this ahead of it.
-const BACKLOG_BYTES: usize = 4 << 10;
+/// With this much unsent, subscriptions wait. A reply has this and a frame of each ahead of it.
+pub(super) const BACKLOG_BYTES: usize = 4 << 10;
 /// 20,000 calls or requests a second.
 const CALL_INTERVAL: Duration = Duration::from_micros(50);
 /// How far ahead of that rate a burst may run.

@@ -9,7 +9,7 @@ use tonewire_protocol::rpc::{Call, SUBSCRIPTIONS};
 use tonewire_protocol::{Code, Problem};
 
 use super::error_object;
-use super::line::Line;
+use super::line::{BACKLOG_BYTES, Line};
 use crate::feed::Feed;
 use crate::services::Services;
 
@@ -56,6 +56,11 @@ async fn pass_on(mut feed: Feed, pending: PendingSubscriptionSink, line: &Line) 
             () = sink.closed() => return None,
             notification = async { line.drained().await; feed.recv().await } => notification?,
         };
+        let is_long = notification.get().len() >= BACKLOG_BYTES;
         sink.send(notification).await.ok()?;
+        if is_long {
+            // Lets it reach the line and be counted there, or the next would be taken straight away.
+            tokio::task::yield_now().await;
+        }
     }
 }

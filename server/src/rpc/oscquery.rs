@@ -21,6 +21,8 @@ const ATTRIBUTES: [&str; 9] =
 const COMMANDS: [&str; 6] = ["LISTEN", "IGNORE", "PATH_ADDED", "PATH_REMOVED", "PATH_RENAMED", "PATH_CHANGED"];
 /// Mapped addresses with more parts than this are left out, which bounds the tree's depth.
 const DEPTH: usize = 16;
+/// Longer paths are neither listed nor listened to.
+const PATH_BYTES: usize = 256;
 
 pub(super) fn is_attribute(query: &str) -> bool {
     query == HOST_INFO || ATTRIBUTES.contains(&query)

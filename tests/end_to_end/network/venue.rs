@@ -28,7 +28,10 @@ impl Machine {
     }
 
     fn entry(&self) -> String {
-        format!("nsenter --target {} --user --net --preserve-credentials", self.holder.child.id())
+        format!(
+            "env --unset TONEWIRE_TOKEN nsenter --target {} --user --net --preserve-credentials",
+            self.holder.child.id()
+        )
     }
 
     fn start(&self, line: &str) -> Process {

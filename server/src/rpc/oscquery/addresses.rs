@@ -6,8 +6,8 @@ use rosc::OscType;
 use tonewire_modules::catalog;
 use tonewire_protocol::{MappingSource, ModuleSpec, ParamInfo, Patch};
 
-use super::DEPTH;
 use super::method::{Argument, Method};
+use super::{DEPTH, PATH_BYTES};
 
 /// Each module is a container under both of these.
 pub(super) const ROOTS: [&str; 2] = ["param", "norm"];
@@ -56,7 +56,8 @@ pub(super) fn mapped(patch: &Patch) -> impl DoubleEndedIterator<Item = (&str, Me
 
 fn listed(source: &MappingSource) -> Option<&str> {
     let MappingSource::Osc(address) = source else { return None };
-    (address.matches('/').count() <= DEPTH && !address.split('/').skip(1).any(str::is_empty)).then_some(address)
+    let fits = address.len() <= PATH_BYTES && address.matches('/').count() <= DEPTH;
+    (fits && !address.split('/').skip(1).any(str::is_empty)).then_some(address)
 }
 
 /// `poly` is left out: it is mostly inferred, so it has no value to show.

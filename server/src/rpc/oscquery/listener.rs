@@ -20,8 +20,8 @@ use tokio_tungstenite::tungstenite::handshake::derive_accept_key;
 use tokio_tungstenite::tungstenite::protocol::{Message, Role, WebSocketConfig};
 use tonewire_protocol::{Edit, Rename};
 
-use super::addresses;
 use super::outline::{Outline, renamed_paths};
+use super::{PATH_BYTES, addresses};
 use crate::rpc::line::Line;
 use crate::rpc::reply;
 use crate::services::Services;
@@ -29,7 +29,6 @@ use crate::services::Services;
 /// As much as a datagram holds.
 const MESSAGE_BYTES: usize = 64 << 10;
 const LISTENED_PATHS: usize = 8192;
-const PATH_BYTES: usize = 256;
 /// Renames beyond this many in one update are told as a removal and an addition.
 const RENAMES: usize = 64;
 /// Changes are gathered for this long, so a sweep costs 50 messages a second and its last value arrives.
