@@ -1,6 +1,7 @@
 //! Events that wait for their time. Each is handed to the engine a little early, with its exact frame.
 
 mod calls;
+mod lateness;
 mod notes;
 mod queue;
 mod wall_clock;
@@ -15,6 +16,7 @@ use tonewire_protocol::{Code, Problem};
 use crate::audio::Clock;
 use crate::desk::Desk;
 use crate::midi::Midi;
+use lateness::Lateness;
 pub(crate) use notes::{Held, Notes, is_release, release_of};
 use queue::Queue;
 pub(crate) use queue::{Event, Ticket, Work};
@@ -37,6 +39,7 @@ pub(crate) struct Timetable {
     /// Rung when the next event to be due may have changed.
     bell: Arc<Notify>,
     notes: Notes,
+    lateness: Lateness,
     clock: Clock,
     desk: Desk,
     due_calls: mpsc::UnboundedSender<calls::Due>,
@@ -45,7 +48,6 @@ pub(crate) struct Timetable {
 struct State {
     queue: Queue,
     wall_clock: WallClock,
-    late: u64,
     /// The latest place that was given a frame, and that frame.
     latest: (i64, u64),
 }
@@ -62,13 +64,15 @@ impl State {
 
 impl Timetable {
     pub(crate) fn start(desk: Desk, midi: Midi, clock: Clock) -> Self {
-        let state = State { queue: Queue::default(), wall_clock: WallClock::new(), late: 0, latest: (i64::MIN, 0) };
+        let state = State { queue: Queue::default(), wall_clock: WallClock::new(), latest: (i64::MIN, 0) };
+        let lateness = Lateness::new(clock.clone());
         let timetable = Self {
             state: Arc::new(Mutex::new(state)),
             bell: Arc::default(),
             notes: Notes::new(midi, clock.clone()),
             clock,
-            due_calls: calls::start(desk.clone()),
+            due_calls: calls::start(desk.clone(), lateness.clone()),
+            lateness,
             desk,
         };
         tokio::spawn(timetable.clone().keep_time());
@@ -77,6 +81,10 @@ impl Timetable {
 
     pub(crate) fn notes(&self) -> &Notes {
         &self.notes
+    }
+
+    pub(crate) fn lateness(&self) -> &Lateness {
+        &self.lateness
     }
 
     /// Keeps `event` for `seconds` since 1970. There is no ticket if it was so near that it has been handed over.
@@ -130,7 +138,7 @@ impl Timetable {
 
     pub(crate) fn report(&self, status: &mut Status) {
         let state = lock(&self.state);
-        (status.osc.scheduled_events, status.osc.late_events) = (state.queue.len() as u64, state.late);
+        (status.osc.scheduled_events, status.osc.late_events) = (state.queue.len() as u64, self.lateness.count());
     }
 
     async fn keep_time(self) {
@@ -158,7 +166,7 @@ impl Timetable {
             let frame = if due > now {
                 Some(state.frame_of(place, self.clock.frame_at(due).round() as u64))
             } else {
-                state.late += 1;
+                self.lateness.add_one();
                 None
             };
             drop(state);

@@ -147,8 +147,9 @@ impl Clerk {
             }
         };
         let origin = &transaction.origin;
-        if let Some(Err(problem)) = job.notes.map(|notes| notes.play(done.frame)) {
-            board.complain(origin, &transaction.lines[0], &problem);
+        if let (Some(notes), Purpose::Apply(deadline)) = (job.notes, job.purpose) {
+            notes.play(done.frame).unwrap_or_else(|problem| board.complain(origin, &transaction.lines[0], &problem));
+            board.targets.timetable.lateness().judge(deadline);
         }
         origin.answer(&done.answers);
         for (index, words) in done.words.iter().enumerate() {

@@ -113,8 +113,11 @@ impl Visit {
         }
         let draft = self.pending.insert(draft?);
         let gathering = has_notes.then_some(GATHERING_NOTES).or(draft.has_many_values().then_some(GATHERING_VALUES));
+        // With notes, it is not over until they have been played.
+        let deadline = frame.filter(|_| !has_notes);
         let frame = frame.or(gathering.map(|time| board.targets.timetable.notes().frame_after(time))).unwrap_or(0);
         editor.at(frame, |editor| draft.commit(editor))?;
+        board.targets.timetable.lateness().judge(deadline);
         let lines = (0..transaction.lines.len()).take_while(|_| board.monitor.is_watched());
         let words = lines.map(|line| words(transaction, line, draft, editor.patch())).collect();
         Ok(Done { frame, answers: draft.answers(editor.patch()), commands: std::mem::take(&mut draft.commands), words })

@@ -8,7 +8,7 @@ use tonewire_modules::catalog;
 use tonewire_protocol::rpc::{Call, ParamValue, Revision};
 use tonewire_protocol::{Edit, Problem};
 
-use super::{Event, LEAD, Timetable, Work, is_about_names, wall_time};
+use super::{Event, LEAD, Lateness, Timetable, Work, is_about_names, wall_time};
 use crate::desk::Desk;
 use crate::editor::Editor;
 use crate::midi::messages_of;
@@ -22,20 +22,25 @@ const WARNING_INTERVAL: Duration = Duration::from_secs(1);
 /// A call whose time has come.
 pub(super) struct Due {
     call: Call,
-    frame: u64,
+    /// None if it is late already.
+    frame: Option<u64>,
     /// Closed if the caller was answered in advance.
     reply: oneshot::Sender<Result<Value, Problem>>,
 }
 
 /// Gives calls to the editor in order. No more can wait here than the timetable holds, and one for each caller.
-pub(super) fn start(desk: Desk) -> mpsc::UnboundedSender<Due> {
+pub(super) fn start(desk: Desk, lateness: Lateness) -> mpsc::UnboundedSender<Due> {
     let (sender, mut calls) = mpsc::unbounded_channel();
     tokio::spawn(async move {
         let (mut due, mut warned) = (Vec::new(), None::<Instant>);
         while calls.recv_many(&mut due, usize::MAX).await > 0 {
             let mut posted = Vec::new();
             for Due { call, frame, reply } in due.drain(..) {
-                posted.push((desk.post(move |editor| editor.at(frame, |editor| editor.call(&call))).await, reply));
+                let lateness = lateness.clone();
+                let work = move |editor: &mut Editor| {
+                    editor.at(frame.unwrap_or(0), |editor| editor.call(&call)).inspect(|_| lateness.judge(frame))
+                };
+                posted.push((desk.post(work).await, reply));
             }
             for (outcome, reply) in posted {
                 if let Ok(Err(Err(problem))) = outcome.await.map(|outcome| reply.send(outcome))
@@ -68,8 +73,7 @@ impl Timetable {
             _ => (Value::Null, false),
         };
         let ((reply, result), due_calls) = (oneshot::channel(), self.due_calls.clone());
-        let start =
-            Box::new(move |_, frame: Option<u64>| _ = due_calls.send(Due { call, frame: frame.unwrap_or(0), reply }));
+        let start = Box::new(move |_, frame: Option<u64>| _ = due_calls.send(Due { call, frame, reply }));
         enter(Vec::new(), Some(Work { bytes: CALL_BYTES + text.to_string().len(), reshapes, start }))?;
         match foreseen {
             Some(result) => Ok(result),
