@@ -16,6 +16,9 @@ use crate::terminal;
 const CHECK_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a device must run without failing before it is used again.
 const PROBATION: Duration = Duration::from_millis(100);
+/// The same for one that was lost within [`SHORT_LIFE`] of being opened, and may well go on like that.
+const LONG_PROBATION: Duration = Duration::from_secs(2);
+const SHORT_LIFE: Duration = Duration::from_secs(5);
 /// A device that cannot play may still take this many callbacks, to fill its buffers.
 const FILLING_CALLBACKS: u64 = 12;
 /// The load is judged over this time.
@@ -53,6 +56,7 @@ pub(super) fn proves_itself(health: &Health) -> bool {
 struct Loss {
     host: Host,
     tried: Instant,
+    was_short_lived: bool,
     /// The device is back at a rate that the patch was not compiled for, and the user has been told.
     wrong_rate: Option<u32>,
 }
@@ -64,6 +68,7 @@ pub(super) struct Supervisor {
     player: Player,
     state: Arc<State>,
     pulse: Pulse,
+    playing_since: Instant,
     loss: Option<Loss>,
     /// When the load was last judged, and the frames that had been rendered then.
     judged: (Instant, u64),
@@ -72,7 +77,17 @@ pub(super) struct Supervisor {
 impl Supervisor {
     pub(super) fn new(output: Output, capture: Capture, options: &Options, player: Player, state: Arc<State>) -> Self {
         let options = Options { rate: Some(output.sample_rate()), ..options.clone() };
-        Self { output, capture, options, player, state, pulse: Pulse::new(), loss: None, judged: (Instant::now(), 0) }
+        Self {
+            output,
+            capture,
+            options,
+            player,
+            state,
+            pulse: Pulse::new(),
+            playing_since: Instant::now(),
+            loss: None,
+            judged: (Instant::now(), 0),
+        }
     }
 
     pub(super) fn run(mut self, stopped: &Receiver<()>) {
@@ -114,7 +129,8 @@ impl Supervisor {
         let null = null::open(self.output.sample_rate(), self.options.buffer);
         let Ok(null) = null.inspect_err(terminal::warn) else { return };
         terminal::note("the audio device was lost; the patch goes on without sound until it is back");
-        self.loss = Some(Loss { host, tried: Instant::now(), wrong_rate: None });
+        let was_short_lived = self.playing_since.elapsed() < SHORT_LIFE;
+        self.loss = Some(Loss { host, tried: Instant::now(), was_short_lived, wrong_rate: None });
         *self.state.sound() = Default::default();
         self.state.sound().lost_device = Some(self.output.title());
         self.switch_to(null);
@@ -124,6 +140,7 @@ impl Supervisor {
     fn look_for_device(&mut self) {
         let Some(loss) = self.loss.as_mut().filter(|loss| loss.tried.elapsed() > REOPEN_INTERVAL) else { return };
         let found = Output::on_host(loss.host, &self.options).ok().filter(|output| proves_itself(output.health()));
+        let found = found.filter(|output| !loss.was_short_lived || !wait_until(LONG_PROBATION, || output.has_failed()));
         loss.tried = Instant::now();
         let (Some(output), wanted) = (found, self.output.sample_rate()) else { return };
         let rate = output.sample_rate();
@@ -143,6 +160,7 @@ impl Supervisor {
             Some(mut stage) => {
                 stage.unplug_midi();
                 self.output.play(stage, &self.state);
+                self.playing_since = Instant::now();
             }
             None => terminal::note("the audio driver is stuck; save the patch and start the server again"),
         }
