@@ -97,6 +97,7 @@ impl Renderer {
             Some(Verdict::Shed(share)) => {
                 let shed: usize =
                     keyboards.map(|(voices, section)| voices.shed(share, section.can_pack(), moment)).sum();
+                self.count_voices();
                 self.telemetry.shed_voices.fetch_add(shed as u64, Relaxed);
             }
             Some(Verdict::AllowMore) => keyboards.for_each(|(voices, _)| voices.raise_ceiling()),
@@ -127,14 +128,18 @@ impl Renderer {
                 break;
             }
         }
-        let active = self.plan.keyboards.iter().map(voices::Voices::sounding).sum();
-        self.telemetry.active_voices.store(active, Relaxed);
+        self.count_voices();
         if std::mem::take(&mut self.keys_changed) {
             let keys = self.performance.held.iter().fold(0, |keys, press| keys | 1u128 << press.key);
             self.telemetry.keys_down[0].store(keys as u64, Relaxed);
             self.telemetry.keys_down[1].store((keys >> 64) as u64, Relaxed);
         }
         self.telemetry.frames.store(self.now, Relaxed);
+    }
+
+    fn count_voices(&self) {
+        let active = self.plan.keyboards.iter().map(voices::Voices::sounding).sum();
+        self.telemetry.active_voices.store(active, Relaxed);
     }
 
     /// Takes the messages that fall within `frames`, and returns how many frames can be rendered in one go.

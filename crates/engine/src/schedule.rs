@@ -47,6 +47,15 @@ impl Term {
     }
 }
 
+/// What a signal does to a knob.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Modulation {
+    Adds,
+    /// Multiplies it by 2 to the power of the signal.
+    Octaves,
+    Multiplies,
+}
+
 /// Each `out` is one of the pass's own buffers.
 #[derive(Debug)]
 pub(crate) enum Step {
@@ -64,7 +73,7 @@ pub(crate) enum Step {
     Modulate {
         knob: Source,
         term: [Source; 2],
-        in_octaves: bool,
+        how: Modulation,
         range: [f32; 2],
         out: u32,
     },

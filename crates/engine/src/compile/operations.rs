@@ -9,7 +9,7 @@ use tonewire_protocol::{Knob, Unit};
 
 use super::{ControlBook, Operation, Program, value_index};
 use crate::instances::Uid;
-use crate::schedule::{DEVICE_OUTPUT, MIX_TERMS, Step, Term};
+use crate::schedule::{DEVICE_OUTPUT, MIX_TERMS, Modulation, Step, Term};
 use crate::wiring::{Node, NodeKey, NodeModule, Outlet, Port, Summing, Wire, Wiring};
 
 /// The keyboard for whose voices something runs, if it is not shared.
@@ -18,10 +18,10 @@ type Place = Option<Uid>;
 pub(super) fn make(wiring: &Wiring, controls: &mut ControlBook<'_>) -> Program {
     let one = controls.constant(1.0);
     let keyboards = wiring.keyboards().enumerate().map(|(index, (uid, _))| (uid, index)).collect();
-    let (program, first_outputs, faders, slow, mixes, sums) = Default::default();
+    let (program, first_outputs, faders, slow, mixes, powers, sums) = Default::default();
     let terms = vec![None; wiring.nodes.len()];
     let mut maker =
-        Maker { wiring, controls, program, first_outputs, terms, keyboards, faders, slow, mixes, sums, one };
+        Maker { wiring, controls, program, first_outputs, terms, keyboards, faders, slow, mixes, powers, sums, one };
     wiring.nodes.iter().for_each(|(key, node)| maker.name_outputs(key, node));
     maker.fold_terms();
     for (index, (key, node)) in wiring.nodes.iter().enumerate() {
@@ -52,6 +52,8 @@ struct Maker<'a, 'b> {
     slow: FxHashSet<Source>,
     /// The single terms that have been worked out.
     mixes: FxHashMap<(Place, Term), Source>,
+    /// The terms that move a knob in octaves, each with its power of two once that is shared.
+    powers: FxHashMap<(Place, [Source; 2]), Option<Source>>,
     /// The operation that sums a term over the voices, which all shared readers of it have in common.
     sums: FxHashMap<(Place, Term, Summing), usize>,
     one: Source,
@@ -140,9 +142,27 @@ impl Maker<'_, '_> {
             return position;
         }
         let term = self.sum_of(key.keyboard, port);
-        let (term, out) = (self.without_cv(key.keyboard, term), self.program.new_value());
-        let (in_octaves, range) = (knob.unit == Unit::Hertz, [knob.min as f32, knob.max as f32]);
-        self.push(key.keyboard, Step::Modulate { knob: position, term, in_octaves, range, out });
+        let (place, range) = (key.keyboard, [knob.min as f32, knob.max as f32]);
+        let term = self.without_cv(place, term);
+        if knob.unit != Unit::Hertz {
+            return self.modulate(place, position, term, Modulation::Adds, range);
+        }
+        // One pitch often moves many oscillators, and all after the first share its power of two. The bits are the same.
+        let factor = match self.powers.get(&(place, term)) {
+            None => {
+                self.powers.insert((place, term), None);
+                return self.modulate(place, position, term, Modulation::Octaves, range);
+            }
+            Some(None) => self.modulate(place, self.one, term, Modulation::Octaves, [0.0, f32::INFINITY]),
+            Some(Some(factor)) => *factor,
+        };
+        self.powers.insert((place, term), Some(factor));
+        self.modulate(place, position, [factor, self.one], Modulation::Multiplies, range)
+    }
+
+    fn modulate(&mut self, place: Place, knob: Source, term: [Source; 2], how: Modulation, range: [f32; 2]) -> Source {
+        let out = self.program.new_value();
+        self.push(place, Step::Modulate { knob, term, how, range, out });
         Source::Own(out)
     }
 

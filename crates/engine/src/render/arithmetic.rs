@@ -3,7 +3,7 @@
 use tonewire_dsp::{Lanes, math};
 use tonewire_modules::{BLOCK, Buffer, Ramp, Scope, Signal, Source};
 
-use crate::schedule::Term;
+use crate::schedule::{Modulation, Term};
 
 /// Terms whose signals move, whose amounts are steady, and whose control voltages are straight lines.
 struct Usual<'a, V: Lanes, const N: usize> {
@@ -116,7 +116,8 @@ pub(super) fn sum<V: Lanes>(
 
 /// A knob, moved by a signal times its amount, and held to `range`.
 #[inline(always)]
-pub(super) fn modulate<V: Lanes, const IN_OCTAVES: bool>(
+pub(super) fn modulate<V: Lanes>(
+    how: Modulation,
     [knob, signal, amount]: [Source; 3],
     range: [f32; 2],
     out: u32,
@@ -125,21 +126,26 @@ pub(super) fn modulate<V: Lanes, const IN_OCTAVES: bool>(
     let (out, frames) = (scope.own[out as usize].write::<V>(), scope.frames.min(BLOCK));
     if let (Some(knob), Some(amount)) = (scope.steady::<V>(knob), scope.steady::<V>(amount)) {
         if let Some(signal) = scope.steady::<V>(signal) {
-            return out.hold(moved::<V, IN_OCTAVES>(knob, signal * amount, range));
+            return out.hold(moved(how, knob, signal * amount, range));
         } else if let Some(mut ramp) = scope.ramp::<V>(signal) {
             for i in 0..frames {
-                out.set(i, moved::<V, IN_OCTAVES>(knob, ramp.step() * amount, range));
+                out.set(i, moved(how, knob, ramp.step() * amount, range));
             }
             return;
         }
     }
     let (knob, signal, amount) = (scope.signal::<V>(knob, 0), scope.signal(signal, 1), scope.signal(amount, 2));
     for i in out.following(&[knob, signal, amount], frames) {
-        out.set(i, moved::<V, IN_OCTAVES>(knob.at(i), signal.at(i) * amount.at(i), range));
+        out.set(i, moved(how, knob.at(i), signal.at(i) * amount.at(i), range));
     }
 }
 
 #[inline(always)]
-fn moved<V: Lanes, const IN_OCTAVES: bool>(knob: V, shift: V, [min, max]: [f32; 2]) -> V {
-    if IN_OCTAVES { knob * math::exp2(shift) } else { knob + shift }.clamp(min, max)
+fn moved<V: Lanes>(how: Modulation, knob: V, by: V, [min, max]: [f32; 2]) -> V {
+    let value = match how {
+        Modulation::Adds => knob + by,
+        Modulation::Octaves => knob * math::exp2(by),
+        Modulation::Multiplies => knob * by,
+    };
+    value.clamp(min, max)
 }

@@ -6,6 +6,7 @@ use tonewire_modules::{BLOCK, Buffer, Call, Kernel, SILENCE, Scope};
 use super::arithmetic::{mix, modulate, sum};
 use super::plan::NodeInfo;
 use crate::profile::{CABLES, LOOPS, Stopwatch};
+use crate::schedule::Modulation::{Adds, Multiplies, Octaves};
 use crate::schedule::{MIX_TERMS, Step};
 
 /// What steps use besides their scope. The shared pass has only nodes and their memory.
@@ -107,9 +108,11 @@ fn run_step<V: Lanes<Stored: Rows>>(
             3 => mix::<V, 3>(terms, *out, scope),
             _ => mix::<V, MIX_TERMS>(terms, *out, scope),
         },
-        &Step::Modulate { knob, term: [signal, amount], in_octaves, range, out } => match in_octaves {
-            true => modulate::<V, true>([knob, signal, amount], range, out, scope),
-            false => modulate::<V, false>([knob, signal, amount], range, out, scope),
+        &Step::Modulate { knob, term: [signal, amount], how, range, out } => match how {
+            // Choosing here gives each its own loops.
+            Adds => modulate::<V>(Adds, [knob, signal, amount], range, out, scope),
+            Octaves => modulate::<V>(Octaves, [knob, signal, amount], range, out, scope),
+            Multiplies => modulate::<V>(Multiplies, [knob, signal, amount], range, out, scope),
         },
         Step::Sum { term, fader, bus, keeps_voice, newest_only } => {
             if *newest_only && machine.newest.is_none() {
