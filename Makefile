@@ -1,7 +1,5 @@
 # `make run ARGS="fm --audio jack"` passes options to the server.
 ARGS ?=
-PYTHON_SOURCE = $(wildcard bench/*.py examples/*.py patches/data/*.py songs/*.py)
-PYTHON_TESTS = $(shell find tests -name '*.py')
 PYTHON_TOOLS = target/python-tools
 PYTHON_READY = $(PYTHON_TOOLS)/requirements.txt
 PYTHON = $(abspath $(PYTHON_TOOLS))/bin/python -B
@@ -22,8 +20,9 @@ test: $(PYTHON_READY) node_modules
 	npm test
 
 lint: $(PYTHON_READY) node_modules
-	$(PYTHON) -m ruff check --no-cache --line-length 120 $(PYTHON_SOURCE) $(PYTHON_TESTS)
-	$(PYTHON) -m mypy --strict --cache-dir $(PYTHON_TOOLS)/cache $(PYTHON_SOURCE)
+	$(PYTHON) -m ruff check --no-cache --line-length 120 bench examples patches songs tests
+	$(PYTHON) -m mypy --strict --cache-dir $(PYTHON_TOOLS)/cache bench examples
+	$(PYTHON) -m mypy --strict --cache-dir $(PYTHON_TOOLS)/cache patches/data songs
 	npm run --silent lint
 	@scripts/system-packages build
 	cargo fmt --all --check

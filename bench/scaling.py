@@ -60,10 +60,10 @@ def main() -> None:
 
     one = Render(replace(SUBTRACTIVE, voices=1024), 20)
     (alone, _), (shared, _), (apart, _) = best(binary, one, replace(one, threads=2), replace(one, copies=2))
-    print(f"1,024 voices: two threads are {alone / shared:.2f} times one; two processes do {2 * alone / apart:.2f} times")
+    print(f"1,024 voices: two threads do {alone / shared:.2f} times one, and two processes {2 * alone / apart:.2f}")
 
     for what, small, large in [
-        ("96 to 960 voices", *(Render(replace(SUBTRACTIVE, voices=voices), 20) for voices in (96, 960))),
+        ("96 to 960 voices", Render(replace(SUBTRACTIVE, voices=96), 20), Render(replace(SUBTRACTIVE, voices=960), 20)),
         ("40 to 400 modules", Render(layered(20), 20), Render(layered(200), 20)),
         ("20 to 200 s", Render(SUBTRACTIVE, 20), Render(SUBTRACTIVE, 200)),
     ]:

@@ -160,7 +160,8 @@ WORKLOADS = {
             *({"from": f"sine{n}", "to": "voice", "amount": 1 / n} for n in range(1, 10)),
         ],
         sc_additive,
-        "asum sum " + ", ".join(f"oscili:a({1 / n}, p4 * {n})" for n in range(1, 10)) + "\navoice lowpass2 asum, 880, 1",
+        "asum sum " + ", ".join(f"oscili:a({1 / n}, p4 * {n})" for n in range(1, 10))
+        + "\navoice lowpass2 asum, 880, 1",
         "sum(n, 9, sine(os.lf_sawpos(freq * (n + 1))) / (n + 1)) : fi.svf.lp(880, 1)",
     ),
     # A saw, ring-modulated by a sine, into tanh. No peer oversamples, so Tonewire does not either.

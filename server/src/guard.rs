@@ -82,8 +82,9 @@ impl Guard {
             let usual = SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT));
             let server = self.local.get().filter(|local| **local != usual);
             let server = server.map(|local| format!(" --server {local}")).unwrap_or_default();
+            let twctl = crate::system::twctl_command();
             terminal::note(format_args!(
-                "OSC from {sender} is ignored, since no `--allow` covers it. To admit it:  twctl{server} allow {sender}"
+                "OSC from {sender} is ignored, since no `--allow` covers it. To admit it:  {twctl}{server} allow {sender}"
             ));
         }
         false

@@ -31,7 +31,7 @@ const BATCH_LENGTH: u32 = 10_000;
 const REQUEST_BYTES: u32 = limits::PATCH_BYTES as u32 + (64 << 10);
 const RESPONSE_BYTES: u32 = 32 << 20;
 /// On one connection.
-const SUBSCRIPTIONS: u32 = 256;
+const SUBSCRIPTIONS: u32 = 1024;
 /// Messages on their way from jsonrpsee to a connection's [`Line`], which does the real queueing.
 const MESSAGES_IN_TRANSIT: u32 = 4;
 

@@ -20,7 +20,7 @@ use crate::osc::{self, Osc};
 use crate::playback::Playback;
 use crate::services::Services;
 use crate::streams::Streams;
-use crate::system::{bind, system_problem};
+use crate::system::{bind, system_problem, twctl_command};
 use crate::timetable::Timetable;
 use crate::{discovery, rpc, terminal, threads};
 
@@ -187,16 +187,4 @@ fn greet(patch: &str, listen: IpAddr, audio: &Audio, services: &Services) {
     lines.extend(services.guard.invitation(status.rpc_port));
     lines.push(format!("Try, in another terminal:  {}{server} note C4", twctl_command()));
     terminal::say(lines.join("\n"));
-}
-
-/// `twctl` as the user must type it: by its path, if it lies beside this program and not on the PATH.
-fn twctl_command() -> String {
-    let file = format!("twctl{}", std::env::consts::EXE_SUFFIX);
-    let on_path =
-        std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(&file).is_file());
-    let beside = std::env::current_exe()
-        .ok()
-        .map(|program| program.with_file_name(&file))
-        .filter(|path| !on_path && path.is_file());
-    beside.map_or("twctl".into(), |path| path.display().to_string())
 }

@@ -1,4 +1,4 @@
-//! Threads and sockets, with errors that a person can act on.
+//! What the operating system is asked for: threads, sockets, and where `twctl` is.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -28,4 +28,16 @@ pub(crate) fn bind<T>(
         _ => system_problem(&format!("listen on {address}"), error)
             .hint(format!("give `--listen` an address of this machine, and `{flag}` a port above 1023")),
     })
+}
+
+/// `twctl` as the user must type it: by its path, if it lies beside this program and not on the PATH.
+pub(crate) fn twctl_command() -> String {
+    let file = format!("twctl{}", std::env::consts::EXE_SUFFIX);
+    let on_path =
+        std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(&file).is_file());
+    let beside = std::env::current_exe()
+        .ok()
+        .map(|program| program.with_file_name(&file))
+        .filter(|path| !on_path && path.is_file());
+    beside.map_or("twctl".into(), |path| path.display().to_string())
 }

@@ -278,7 +278,13 @@ impl Client {
     }
 
     pub(crate) fn receive(&mut self) -> Value {
-        serde_json::from_str(self.0.read().unwrap().to_text().unwrap()).unwrap()
+        loop {
+            match self.0.read() {
+                // Another test's child has ended.
+                Err(tungstenite::Error::Io(error)) if error.kind() == std::io::ErrorKind::Interrupted => {}
+                message => return serde_json::from_str(message.unwrap().to_text().unwrap()).unwrap(),
+            }
+        }
     }
 
     pub(crate) fn attempt(&mut self, method: &str, params: Value) -> Result<Value, Value> {

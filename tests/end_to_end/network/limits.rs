@@ -37,9 +37,9 @@ fn a_call_that_is_too_large_too_deep_or_one_subscription_too_many_is_refused_alo
         let error = client.receive()["error"].take();
         assert!(error["message"].as_str().unwrap().contains(saying), "{error}");
     }
-    (0..257).for_each(|n| client.send(&request(n, "patch.subscribe", json!({}))));
+    (0..1025).for_each(|n| client.send(&request(n, "patch.subscribe", json!({}))));
     let refused = std::iter::repeat_with(|| client.receive()).find(|reply| reply["error"].is_object());
-    assert_eq!(refused.unwrap()["id"], 256);
+    assert_eq!(refused.unwrap()["id"], 1024);
 }
 
 #[test]
