@@ -36,7 +36,7 @@ pub(crate) struct Timed {
 /// A plan that the audio thread has finished with.
 pub(crate) struct Spent {
     /// Dropped by the receiver.
-    pub(crate) _plan: Box<Plan>,
+    pub(crate) plan: Box<Plan>,
     /// The frame at which the next plan took over.
     pub(crate) at: u64,
 }

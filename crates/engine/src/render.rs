@@ -4,6 +4,7 @@ mod agenda;
 mod arithmetic;
 mod capacities;
 mod controls;
+mod desk;
 mod glide;
 mod overload;
 mod performance;
@@ -21,6 +22,7 @@ use tonewire_modules::BLOCK;
 
 pub(crate) use capacities::Capacities;
 pub(crate) use controls::ControlStart;
+pub(crate) use desk::Desk;
 pub(crate) use glide::Motion;
 pub(crate) use performance::is_release;
 pub(crate) use plan::{Company, Plan};
@@ -176,7 +178,7 @@ impl Renderer {
                 self.performance.mapped = plan.company.mapped_controllers;
                 plan.take_over(&mut self.plan, &self.performance, moment);
                 self.performance.adopt_patch(&mut plan.keyboards, moment);
-                let spent = Spent { _plan: std::mem::replace(&mut self.plan, plan), at: self.now };
+                let spent = Spent { plan: std::mem::replace(&mut self.plan, plan), at: self.now };
                 // The planner never has more plans out than this ring holds. Were it to, a leak beats a free.
                 if let Err(full) = self.spent.push(spent) {
                     std::mem::forget(full);

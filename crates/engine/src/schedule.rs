@@ -22,6 +22,12 @@ pub(crate) struct Schedule {
     pub(crate) frame_by_frame: bool,
 }
 
+impl Schedule {
+    pub(crate) fn most_buses(&self) -> usize {
+        self.passes.iter().map(|pass| pass.buses.len()).max().unwrap_or(0)
+    }
+}
+
 /// Steps that run once, or once for each sounding group of one keyboard's voices.
 #[derive(Debug)]
 pub(crate) struct Pass {

@@ -9,6 +9,7 @@ use tonewire_modules::{BLOCK, Buffer, Kernel};
 
 use super::capacities::Capacities;
 use super::controls::{ControlStart, Controls};
+use super::desk::Desk;
 use super::performance::Performance;
 use super::voices::{Moment, Voices};
 use crate::crew::Crew;
@@ -32,7 +33,7 @@ pub(crate) struct Plan {
     pub(super) shared: Vec<Buffer<f32>>,
     pub(super) shared_adapters: Vec<Buffer<f32>>,
     /// For each thread that can be of use.
-    pub(super) desks: Vec<Desk>,
+    pub(crate) desks: Vec<Desk>,
     pub(super) company: Company,
 }
 
@@ -84,18 +85,6 @@ pub(super) struct GroupMemory {
     pub(super) totals: Vec<[f32; BLOCK]>,
 }
 
-/// What one thread uses for each group of voices in turn.
-pub(super) struct Desk {
-    pub(super) buffers: Vec<Buffer<Row>>,
-    pub(super) adapters: Vec<Buffer<Row>>,
-    /// Each voice's level in the sum: 1, 0, or fading.
-    pub(super) gain: Buffer<Row>,
-    /// All zeros between pieces.
-    pub(super) buses: Vec<[Row; BLOCK]>,
-    /// The groups that it has run in this pass.
-    pub(super) groups_run: usize,
-}
-
 pub(super) struct NodeInfo {
     pub(super) kernel: Arc<dyn Kernel>,
     pub(super) state_rows: usize,
@@ -138,12 +127,13 @@ impl Plan {
         (wiring, capacities): Layout<'_>,
         former: Layout<'_>,
         company: Company,
+        spare_desks: &mut Vec<Desk>,
     ) -> Self {
         let shared = buffers(schedule.shared_buffers);
         for (buffer, start) in shared[FIRST_CONTROL as usize..].iter().zip(&controls) {
             buffer.write::<f32>().hold(start.value);
         }
-        let buses = schedule.passes.iter().map(|pass| pass.buses.len()).max().unwrap_or(0);
+        let buses = schedule.most_buses();
         let (mut keyboards, mut sections) = (Vec::new(), Vec::new());
         for ((uid, settings), capacity) in wiring.keyboards().zip(capacities.0.values()) {
             // Larger pieces spare sums across the lanes, and smaller ones give more threads a share.
@@ -163,13 +153,7 @@ impl Plan {
             keyboards.push(Voices::new(settings, capacity, former.1.groups(uid)));
         }
         let pieces = sections.iter().map(|section| section.groups.len().div_ceil(section.piece)).max().unwrap_or(0);
-        let desk = |_| Desk {
-            buffers: buffers(schedule.voice_buffers),
-            adapters: buffers(schedule.adapters),
-            gain: Buffer::steady(0.0),
-            buses: vec![[Row::default(); BLOCK]; buses],
-            groups_run: 0,
-        };
+        let desk = |_| Desk::new(&schedule, spare_desks.pop());
         let mut plan = Self {
             nodes: Vec::with_capacity(wiring.nodes.len()),
             shared_memory: Vec::new(),
@@ -219,7 +203,7 @@ impl Plan {
 
     /// The bytes that a plan needs for each group, besides its nodes' memory.
     pub(crate) fn carrying_bytes(schedule: &Schedule, capacities: &Capacities) -> usize {
-        let buses = schedule.passes.iter().map(|pass| pass.buses.len()).max().unwrap_or(0);
+        let buses = schedule.most_buses();
         let groups: usize = capacities.0.values().map(|capacity| capacity.groups).sum();
         groups * (schedule.stashes * size_of::<Buffer<Row>>() + buses * size_of::<[f32; BLOCK]>())
     }

@@ -6,7 +6,8 @@ use std::time::Instant;
 use tonewire_dsp::{Isa, LANES, Lanes, LanesTask, Mask, Row, math};
 use tonewire_modules::{BLOCK, Buffer, Notes, Scope, Transport};
 
-use super::plan::{Desk, GroupMemory, NodeInfo, Plan, Section};
+use super::desk::Desk;
+use super::plan::{GroupMemory, NodeInfo, Plan, Section};
 use super::steps::{Machine, run_steps};
 use super::voices::{Group, View, Voices};
 use crate::Config;
