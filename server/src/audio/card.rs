@@ -17,6 +17,10 @@ use super::output::{DEFAULT_BUFFER, DEFAULT_RATE, Driver, Health, Output, Settin
 const PULSEAUDIO_BUFFER: u32 = 2048;
 /// Errors with no callback between them, after which the device is given up.
 const ERRORS_IN_A_ROW: u32 = 100;
+/// The callbacks after which an error of no known kind is forgotten.
+const GRUDGE: u64 = 8;
+/// Lets the cause of such an error pass. No sound is being played meanwhile.
+const REST_AFTER_ERROR: Duration = Duration::from_millis(2);
 /// Keeps a device that fails in a loop from taking a core until it is closed.
 const REST_AFTER_FAILURE: Duration = Duration::from_millis(10);
 
@@ -74,13 +78,19 @@ fn build_stream<T: SizedSample + FromSample<f32>>(
 
 /// What it returns may run on the audio thread, and in a tight loop.
 pub(super) fn error_handler(health: Arc<Health>) -> impl FnMut(cpal::Error) + Send + 'static {
-    let (mut callbacks, mut in_a_row) = (0, 0u32);
+    let (mut callbacks, mut in_a_row, mut grudge) = (0, 0u32, 0u64);
     move |error| {
-        let has_played = std::mem::replace(&mut callbacks, health.callbacks.load(Relaxed)) != callbacks;
-        in_a_row = if has_played { 1 } else { in_a_row.saturating_add(1) };
+        let before = std::mem::replace(&mut callbacks, health.callbacks.load(Relaxed));
+        in_a_row = if callbacks > before { 1 } else { in_a_row.saturating_add(1) };
+        grudge = grudge.saturating_sub(callbacks.saturating_sub(before));
         match error.kind() {
             ErrorKind::RealtimeDenied | ErrorKind::DeviceChanged => {}
             ErrorKind::Xrun if in_a_row < ERRORS_IN_A_ROW => _ = health.xruns.fetch_add(1, Relaxed),
+            // ALSA's PulseAudio plug-in gives a few of these as it starts, and after an xrun.
+            ErrorKind::BackendError if grudge < GRUDGE * u64::from(ERRORS_IN_A_ROW) => {
+                grudge += GRUDGE;
+                std::thread::sleep(REST_AFTER_ERROR);
+            }
             _ => {
                 health.failed.store(true, Relaxed);
                 std::thread::sleep(REST_AFTER_FAILURE);

@@ -16,8 +16,9 @@ use crate::terminal;
 const CHECK_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a device must run without failing before it is used again.
 const PROBATION: Duration = Duration::from_millis(100);
-/// The same for one that was lost within [`SHORT_LIFE`] of being opened, and may well go on like that.
-const LONG_PROBATION: Duration = Duration::from_secs(2);
+/// The seconds of sound that a device must take if it was lost within [`SHORT_LIFE`] of being opened, and may well
+/// go on like that.
+const LONG_PROBATION: f64 = 1.5;
 const SHORT_LIFE: Duration = Duration::from_secs(5);
 /// A device that cannot play may still take this many callbacks, to fill its buffers.
 const FILLING_CALLBACKS: u64 = 12;
@@ -51,6 +52,13 @@ pub(super) fn proves_itself(health: &Health) -> bool {
     let has_failed = || health.failed.load(Relaxed);
     wait_until(STALL, || health.callbacks.load(Relaxed) > FILLING_CALLBACKS || has_failed());
     health.callbacks.load(Relaxed) > 1 && !wait_until(PROBATION, has_failed)
+}
+
+/// Counted in sound rather than time, since a sound server may take seconds to start asking for any.
+fn keeps_playing(output: &Output) -> bool {
+    let played = || output.health().callbacks.load(Relaxed) as f64 * output.buffer_seconds();
+    wait_until(SHORT_LIFE, || played() > LONG_PROBATION || output.has_failed());
+    !output.has_failed()
 }
 
 struct Loss {
@@ -140,7 +148,7 @@ impl Supervisor {
     fn look_for_device(&mut self) {
         let Some(loss) = self.loss.as_mut().filter(|loss| loss.tried.elapsed() > REOPEN_INTERVAL) else { return };
         let found = Output::on_host(loss.host, &self.options).ok().filter(|output| proves_itself(output.health()));
-        let found = found.filter(|output| !loss.was_short_lived || !wait_until(LONG_PROBATION, || output.has_failed()));
+        let found = found.filter(|output| !loss.was_short_lived || keeps_playing(output));
         loss.tried = Instant::now();
         let (Some(output), wanted) = (found, self.output.sample_rate()) else { return };
         let rate = output.sample_rate();
