@@ -1,7 +1,5 @@
 //! Devices that fail, and systems that refuse.
 
-use std::os::unix::fs::symlink;
-
 use super::pulseaudio;
 use crate::rig::*;
 
@@ -18,24 +16,43 @@ fn realtime_threads(server: &Server<'_>) -> usize {
 #[test]
 fn a_device_that_errors_in_a_loop_is_left_idle_and_then_reopened() {
     let folder = with_sines();
-    // ALSA copies the sound to `copy`, and fails every write for as long as that is full.
-    folder.write(".asoundrc", "pcm.!default { type file; slave.pcm { type pulse }; file copy; format raw }");
-    symlink("/dev/full", folder.path("copy")).unwrap();
-    let _pulse = pulseaudio(&folder);
+    folder.write(".asoundrc", "pcm.!default { type pulse }");
+    let mut pulse = pulseaudio(&folder);
     let mut server = Server::with_audio(&folder, "alsa", "sines.json");
     let mut client = server.connect();
+    client.let_play(SECOND / 10);
+    // From now on, ALSA's plug-in fails every call.
+    pulse.process.stop("KILL");
     wait_until("the fall back to null", || client.status("backend") == "null");
     assert!(client.status("lost_device").as_str().unwrap().starts_with("alsa"));
     let before = processor_time(&server);
     std::thread::sleep(std::time::Duration::from_millis(2500));
     assert!(processor_time(&server) - before < 50, "a failing device keeps the processor busy");
 
-    symlink("/dev/null", folder.path("mended")).unwrap();
-    std::fs::rename(folder.path("mended"), folder.path("copy")).unwrap();
+    let _pulse = pulseaudio(&folder);
     wait_until("the return", || client.status("backend") == "alsa");
     client.let_play(SECOND / 10);
     let said = server.process.stop("TERM").stderr;
     assert_eq!((said.matches("was lost").count(), said.matches("device is back").count()), (1, 1), "{said}");
+}
+
+#[test]
+fn an_xrun_does_not_lose_the_device() {
+    let folder = with_sines();
+    folder.write(".asoundrc", "pcm.!default { type pulse }");
+    let _pulse = pulseaudio(&folder);
+    let mut server = Server::with_audio(&folder, "alsa", "sines.json");
+    let mut client = server.connect();
+    wait_until("some xruns", || {
+        client.let_play(SECOND / 10);
+        server.process.signal("STOP");
+        std::thread::sleep(std::time::Duration::from_millis(50));
+        server.process.signal("CONT");
+        client.status("xruns").as_u64().unwrap() >= 8
+    });
+    client.let_play(SECOND / 4);
+    let said = server.process.stop("TERM").stderr;
+    assert!(!said.contains("was lost"), "{said}");
 }
 
 #[test]
