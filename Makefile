@@ -26,7 +26,7 @@ lint: $(PYTHON_READY) node_modules
 	npm run --silent lint
 	@scripts/system-packages build
 	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
 $(PYTHON_READY): tests/requirements.txt
 	@scripts/system-packages python

@@ -31,6 +31,10 @@ pub(crate) struct Entry {
 
 impl Entry {
     pub(crate) const fn of<M: Module>() -> Self {
+        // This crate's own tests run none of the registered kernels, which take minutes to compile.
+        if cfg!(test) {
+            return Self::wiring(M::describe);
+        }
         Self { describe: M::describe, build: Some(|setup, isa| Ok(compile(M::new(setup)?, isa))) }
     }
 
