@@ -12,8 +12,9 @@ use crate::system::spawn;
 const MOST: usize = 32;
 /// Live, each further thread is one more that the system may keep waiting.
 const MOST_UNASKED: usize = 8;
-/// The share of real time that a patch's voices must take before a live server spreads them.
-const HEAVY: f32 = 0.15;
+/// The share of real time that a patch's voices must take before a live server spreads them. Below that, waiting
+/// for a second core is the greater risk.
+const HEAVY: f32 = 0.35;
 
 fn count(asked: Option<NonZeroUsize>, unasked: usize) -> usize {
     let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);

@@ -7,16 +7,20 @@
 use std::hint::spin_loop;
 use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, fence};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, fence};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
-use tonewire_dsp::FlushToZero;
+use tonewire_dsp::{FlushToZero, LANES};
 use tonewire_modules::Buffer;
+use tonewire_protocol::limits;
 
 /// How long a worker looks for the next job before it sleeps. Waking it again takes about as long.
 const PATIENCE: Duration = Duration::from_micros(60);
+
+/// A keyboard has lanes for twice its voices, and a piece is one group at least.
+const MOST_PIECES: usize = 2 * limits::VOICES / LANES;
 
 /// The gate holds the number of workers that are in the job, two flags, and the job's number.
 const INSIDE: u64 = (1 << 16) - 1;
@@ -72,16 +76,22 @@ impl Crew {
         piece: usize,
         work: impl Fn(&mut D, usize, &mut [A], &mut [B]) + Sync,
     ) {
-        let (length, threads, next) = (first.len().min(second.len()), desks.len(), AtomicUsize::new(0));
+        let (length, threads, piece) = (first.len().min(second.len()), desks.len(), piece.max(1));
+        let (pieces, claimed) = (length.div_ceil(piece), [const { AtomicBool::new(false) }; MOST_PIECES]);
         let (desks, first, second) = (Lent(desks.as_mut_ptr()), Lent(first.as_mut_ptr()), Lent(second.as_mut_ptr()));
         self.board.run(threads.saturating_sub(1), &|thread| {
-            while thread < threads
-                && let start = next.fetch_add(piece.max(1), Relaxed)
-                && start < length
-            {
-                let count = piece.min(length - start);
+            if thread >= threads {
+                return;
+            }
+            // Each thread begins with the same pieces every time, so their state stays in its cache.
+            let own = thread * pieces / threads..(thread + 1) * pieces / threads;
+            for index in own.chain((0..pieces).rev()) {
+                if claimed[index].load(Relaxed) || claimed[index].swap(true, Relaxed) {
+                    continue;
+                }
+                let (start, count) = (index * piece, piece.min(length - index * piece));
                 // SAFETY: All three are in range, and are borrowed until every thread has left the job. No two threads
-                // have the same number, and `next` gives each `start` to one of them.
+                // have the same number, and only one of them can claim each piece.
                 let (desk, first, second) =
                     unsafe { (&mut desks.part(thread, 1)[0], first.part(start, count), second.part(start, count)) };
                 work(desk, start, first, second);
