@@ -32,7 +32,7 @@ impl Folder {
 
     fn run(&self, arguments: &str) -> Output {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tonewire"));
-        command.args(arguments.split(' ')).current_dir(self.0.path()).output().unwrap()
+        command.env("TONEWIRE_SETTINGS", "none").args(arguments.split(' ')).current_dir(self.0.path()).output().unwrap()
     }
 
     fn succeed(&self, arguments: &str) -> Vec<u8> {

@@ -90,7 +90,9 @@ pub(crate) enum Command {
     /// Drop the collected edits
     Abort,
     /// Print a completion script for bash, zsh, fish, elvish or PowerShell
-    Completions { shell: clap_complete::Shell },
+    Completions { shell: tonewire_command_line::Shell },
+    /// Write the man pages into a folder
+    ManPages { folder: PathBuf },
 }
 
 #[derive(Subcommand)]

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use clap::CommandFactory;
 use serde_json::{Value, json};
+use tonewire_command_line::{completions, write_man_pages};
 use tonewire_protocol::rpc::{PatchChange, Snapshot};
 use tonewire_protocol::text::Document;
 use tonewire_protocol::{Catalog, Code, Edit, ParamPath, Patch, Problem, printable};
@@ -144,11 +145,10 @@ impl Session {
             }
             Command::Abort => self.end_transaction().map(drop),
             Command::Completions { shell } => {
-                let mut script = Vec::new();
-                clap_complete::generate(*shell, &mut crate::Arguments::command(), "twctl", &mut script);
-                let script = String::from_utf8_lossy(&script);
+                let script = completions(crate::Arguments::command(), *shell);
                 if self.as_json { output::json(&json!({ "script": script })) } else { output::line(script) }
             }
+            Command::ManPages { folder } => write_man_pages(crate::Arguments::command(), folder).map_err(Failure::File),
         }
     }
 

@@ -5,19 +5,22 @@ use std::process::ExitCode;
 use tonewire_engine::Config;
 use tonewire_protocol::Problem;
 
-use crate::files::{Access, Library, Loaded};
+use crate::files::{FolderOption, Library, Loaded};
 use crate::terminal;
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
-    /// Patch files, or names of built-in patches
+    /// Patch files, or names of saved or built-in patches
     #[arg(value_name = "PATCH", required = true)]
     patches: Vec<String>,
+    #[command(flatten)]
+    folder: FolderOption,
 }
 
 /// Goes through all the patches, and fails if any did.
 pub(crate) fn check(options: &Options) -> ExitCode {
-    let failures = options.patches.iter().filter_map(|name| check_one(name).err());
+    let library = options.folder.library();
+    let failures = options.patches.iter().filter_map(|name| check_one(name, &library).err());
     failures.fold(ExitCode::SUCCESS, |_, problem| terminal::fail(&problem))
 }
 
@@ -28,10 +31,9 @@ pub(crate) fn playable(loaded: &Loaded, library: &Library) -> Result<Vec<Problem
         .map_err(|problem| loaded.locate(problem))
 }
 
-fn check_one(name: &str) -> Result<(), Problem> {
-    let library = Library::new(None, Access::Anywhere);
+fn check_one(name: &str, library: &Library) -> Result<(), Problem> {
     let loaded = library.open_argument(name)?;
-    let warnings = playable(&loaded, &library)?;
+    let warnings = playable(&loaded, library)?;
     loaded.warn_of(&warnings);
     let (modules, cables) = (loaded.patch.modules().len(), loaded.patch.cables().count());
     terminal::say(format_args!("{name}: ok (modules: {modules}, cables: {cables}, warnings: {})", warnings.len()));

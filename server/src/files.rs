@@ -14,6 +14,21 @@ use std::path::Path;
 pub(crate) use library::{Access, Home, Library, Loaded};
 use tonewire_protocol::{Code, Problem, quote};
 
+/// For the commands that look a patch up by name as `serve` would.
+#[derive(clap::Args)]
+#[group(id = "folder-options")]
+pub(crate) struct FolderOption {
+    /// The folder of saved patches [default: that of `serve`]
+    #[arg(long, value_name = "FOLDER")]
+    dir: Option<std::path::PathBuf>,
+}
+
+impl FolderOption {
+    pub(crate) fn library(&self) -> Library {
+        Library::new(self.dir.as_deref(), Access::Anywhere)
+    }
+}
+
 /// `action` is a verb: "read", "write".
 pub(crate) fn file_problem(action: &str, path: &Path, error: &io::Error) -> Problem {
     let hint = match error.kind() {

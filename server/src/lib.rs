@@ -27,11 +27,14 @@ mod threads;
 mod timetable;
 mod touchosc;
 
+use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 /// The system's allocator, which also counts any use of it by the renderer for `server.status`.
 pub use assert_no_alloc::AllocDisabler as Allocator;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use tonewire_command_line::{Settings, SettingsOption, Shell, completions, write_man_pages};
 use tonewire_engine::Isa;
 use tonewire_protocol::Problem;
 
@@ -41,6 +44,8 @@ use tonewire_protocol::Problem;
 struct Arguments {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    settings: SettingsOption,
 }
 
 #[derive(Subcommand)]
@@ -61,11 +66,19 @@ enum Command {
     Devices,
     /// Print a JSON Schema for patch files, which gives editors completion
     Schema,
+    /// Print a completion script for bash, zsh, fish, elvish or PowerShell
+    Completions { shell: Shell },
+    /// Write the man pages into a folder
+    ManPages { folder: PathBuf },
 }
 
 pub fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
-        Command::Serve(options) => serve::serve(&options),
+    let (command, settings_file) = match with_settings(Arguments::parse()) {
+        Ok(settled) => settled,
+        Err(problem) => return terminal::fail(&problem),
+    };
+    let outcome = match command {
+        Command::Serve(options) => serve::serve(&options, settings_file.as_deref()),
         Command::Render(options) => offline::render(&options),
         Command::Check(options) => return check::check(&options),
         Command::Devices => audio::list_devices(),
@@ -73,8 +86,33 @@ pub fn main() -> ExitCode {
         Command::Analyze(options) => analyze::analyze(&options),
         Command::Touchosc(options) => touchosc::write_layout(&options),
         Command::Schema => reference::schema(),
+        Command::Completions { shell } => {
+            // A script's tabs must stay tabs, which `terminal::say` would spell out.
+            let _ = std::io::stdout().write_all(completions(Arguments::command(), shell).as_bytes());
+            Ok(())
+        }
+        Command::ManPages { folder } => write_man_pages(Arguments::command(), &folder),
     };
     outcome.map_or_else(|problem| terminal::fail(&problem), |()| ExitCode::SUCCESS)
+}
+
+/// Reads the command line again, with the settings below it. Also returns the file that they came from.
+fn with_settings(arguments: Arguments) -> Result<(Command, Option<PathBuf>), Problem> {
+    if !matches!(arguments.command, Command::Serve(_) | Command::Render(_) | Command::Check(_) | Command::Touchosc(_)) {
+        return Ok((arguments.command, None));
+    }
+    let (settings, plain) = (Settings::read(&arguments.settings)?, Arguments::command());
+    let serve = plain.find_subcommand("serve").cloned().unwrap_or_default();
+    // As a setting, `recover` would refuse to start whenever all work had been saved.
+    let serve = settings.apply("serve", serve, |key| key != "recover")?;
+    let is_folder = |option: &clap::Arg| option.get_long() == Some("dir");
+    let folder = serve.get_arguments().find(|option| is_folder(option)).map_or(&[][..], clap::Arg::get_default_values);
+    let settled = plain.mut_subcommands(|command| match command.get_name() {
+        "serve" => serve.clone(),
+        _ => command.mut_args(|option| if is_folder(&option) { option.default_values(folder) } else { option }),
+    });
+    let arguments = Arguments::from_arg_matches(&settled.get_matches()).unwrap_or_else(|error| error.exit());
+    Ok((arguments.command, settings.file().map(PathBuf::from)))
 }
 
 /// The fastest vector instructions, unless `TONEWIRE_SIMD` names others.

@@ -14,7 +14,7 @@ use tonewire_protocol::{Code, Problem, Unit, quote};
 
 use crate::editor::Editor;
 use crate::files::wav::{Format, WavFile};
-use crate::files::{Access, Library, file_problem, folder_of, write_atomically};
+use crate::files::{FolderOption, file_problem, folder_of, write_atomically};
 use crate::terminal;
 use input::Input;
 use plot::Plot;
@@ -30,7 +30,7 @@ const LONGEST_TAIL: f64 = 30.0;
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
-    /// A patch file, or the name of a built-in patch
+    /// A patch file, or the name of a saved or built-in patch
     patch: String,
     /// The WAV file to write
     #[arg(short, long, value_name = "OUT.wav")]
@@ -55,6 +55,7 @@ pub(crate) struct Options {
     /// The sample rate
     #[arg(long, value_name = "HZ", default_value = "48000", value_parser = sample_rate)]
     rate: u32,
+    /// The format of the samples
     #[arg(long, default_value = "s24")]
     format: Format,
     /// Also draw the waveform and the spectrogram
@@ -63,6 +64,8 @@ pub(crate) struct Options {
     /// The most threads to render on; the result is the same with any [default: all cores]
     #[arg(long, value_name = "N")]
     threads: Option<std::num::NonZeroUsize>,
+    #[command(flatten)]
+    folder: FolderOption,
 }
 
 fn clap_value<T>(value: Result<T, Problem>) -> Result<T, String> {
@@ -80,7 +83,7 @@ pub(crate) fn sample_rate(text: &str) -> Result<u32, String> {
 }
 
 pub(crate) fn render(options: &Options) -> Result<(), Problem> {
-    let library = Library::new(None, Access::Anywhere);
+    let library = options.folder.library();
     let loaded = library.open_argument(&options.patch)?;
     options.check_outputs()?;
     let score = Score::read(options)?;

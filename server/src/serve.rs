@@ -24,7 +24,12 @@ use crate::system::{bind, system_problem, twctl_command};
 use crate::timetable::Timetable;
 use crate::{discovery, rpc, terminal, threads};
 
+const AFTER_HELP: &str = "\
+Each option but --recover may also be set by a variable (TONEWIRE_RPC_PORT=7780), or below that in the settings file, \
+which on Linux is ~/.config/tonewire/settings.jsonc: {\"serve\": {\"rpc-port\": 7780}}";
+
 #[derive(clap::Args)]
+#[command(after_help = AFTER_HELP)]
 pub(crate) struct Options {
     /// A patch file, or the name of a patch in the folder or a built-in one [default: init]
     patch: Option<String>,
@@ -53,14 +58,15 @@ pub(crate) struct Options {
     threads: Option<NonZeroUsize>,
 }
 
-pub(crate) fn serve(options: &Options) -> Result<(), Problem> {
+/// `settings` is the file that some of the options came from.
+pub(crate) fn serve(options: &Options, settings: Option<&Path>) -> Result<(), Problem> {
     crate::memory::return_large_blocks();
     // One thread is plenty for the network, and `rpc::order` counts on its tasks starting in order.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    runtime.map_err(|error| system_problem("start", error))?.block_on(run(options))
+    runtime.map_err(|error| system_problem("start", error))?.block_on(run(options, settings))
 }
 
-async fn run(options: &Options) -> Result<(), Problem> {
+async fn run(options: &Options, settings: Option<&Path>) -> Result<(), Problem> {
     let stop = stop_signal().map_err(|error| system_problem("listen for Ctrl-C", error))?;
     let library = Library::new(options.dir.as_deref(), Access::FolderOnly);
     let mut recovery = Recovery::new(&library);
@@ -122,7 +128,7 @@ async fn run(options: &Options) -> Result<(), Problem> {
     });
     rpc::start(rpc_socket, services.clone())?;
     let announcement = discovery::announce(listen, services.fixed.rpc_port, services.fixed.osc_port);
-    greet(loaded.patch.name().unwrap_or(&patch), listen, &audio, &services);
+    greet(loaded.patch.name().unwrap_or(&patch), listen, settings, &audio, &services);
 
     stop.await;
     drop(announcement);
@@ -168,7 +174,7 @@ fn watched_file(patch: &str, file: Option<&Path>) -> Result<PathBuf, Problem> {
     })
 }
 
-fn greet(patch: &str, listen: IpAddr, audio: &Audio, services: &Services) {
+fn greet(patch: &str, listen: IpAddr, settings: Option<&Path>, audio: &Audio, services: &Services) {
     let mut status = services.fixed.clone();
     services.audio.report(&mut status);
     let at = |port| SocketAddr::new(listen, port);
@@ -183,6 +189,7 @@ fn greet(patch: &str, listen: IpAddr, audio: &Audio, services: &Services) {
         format!("  OSC       udp://{} (and TCP)", at(status.osc_port)),
         format!("  folder    {}", services.library.folder().display()),
     ];
+    lines.extend(settings.map(|file| format!("  settings  {}", file.display())));
     lines.extend(status.recording.iter().map(|file| format!("  recording {file}")));
     lines.extend(services.guard.invitation(status.rpc_port));
     lines.push(format!("Try, in another terminal:  {}{server} note C4", twctl_command()));

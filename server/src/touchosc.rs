@@ -14,7 +14,7 @@ use flate2::Compression;
 use flate2::write::ZlibEncoder;
 use tonewire_protocol::{Code, Patch, Problem};
 
-use crate::files::{Access, Library};
+use crate::files::FolderOption;
 use crate::offline::{check_is_no_input, write_output};
 use crate::system::system_problem;
 use crate::terminal;
@@ -29,7 +29,7 @@ const TITLE_LENGTH: usize = 36;
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
-    /// A patch file, or the name of a built-in patch
+    /// A patch file, or the name of a saved or built-in patch
     patch: String,
     /// The layout file to write
     #[arg(short, long, value_name = "FILE.tosc")]
@@ -37,11 +37,13 @@ pub(crate) struct Options {
     /// The Receive Port of the connection in TouchOSC
     #[arg(long, value_name = "PORT", default_value_t = REPLY_PORT, value_parser = clap::value_parser!(u16).range(1024..))]
     reply_port: u16,
+    #[command(flatten)]
+    folder: FolderOption,
 }
 
 /// `tonewire touchosc`.
 pub(crate) fn write_layout(options: &Options) -> Result<(), Problem> {
-    let loaded = Library::new(None, Access::Anywhere).open_argument(&options.patch)?;
+    let loaded = options.folder.library().open_argument(&options.patch)?;
     check_is_no_input(&options.output, "-o", [Path::new(&options.patch)])?;
     let (root, left_out) = arrange(&loaded.patch, options.reply_port);
     write_output(&options.output, &compress(&root)?)?;

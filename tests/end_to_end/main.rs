@@ -16,6 +16,7 @@ mod render;
 mod rig;
 mod rpc;
 mod serve;
+mod settings;
 mod sound_servers;
 mod streams;
 mod touchosc;

@@ -73,10 +73,14 @@ impl Folder {
         }
         command.env("JACK_DEFAULT_SERVER", format!("test{}", self.0.path().file_name().unwrap().display()));
         command.env("JACK_NO_START_SERVER", "1").env("JACK_NO_AUDIO_RESERVATION", "1");
-        command
-            .env("PULSE_SERVER", format!("unix:{}", self.path("pulse/native").display()))
-            .env_remove("TONEWIRE_SERVER")
-            .env_remove("XDG_CONFIG_HOME");
+        command.env("PULSE_SERVER", format!("unix:{}", self.path("pulse/native").display()));
+        // None of the user's own settings.
+        command.env_remove("XDG_CONFIG_HOME");
+        for (name, _) in std::env::vars_os() {
+            if name.as_encoded_bytes().starts_with(b"TONEWIRE_") && name != "TONEWIRE_SIMD" {
+                command.env_remove(name);
+            }
+        }
         command
     }
 

@@ -16,7 +16,7 @@ const LENGTHS: std::ops::RangeInclusive<usize> = 16..=128;
 pub(super) struct Token(String);
 
 pub(crate) fn token_file() -> Option<PathBuf> {
-    Some(dirs::config_dir()?.join("tonewire").join("token"))
+    Some(tonewire_command_line::configuration_folder()?.join("token"))
 }
 
 impl Token {
