@@ -1,29 +1,38 @@
 # `make run ARGS="fm --audio jack"` passes options to the server.
 ARGS ?=
+# `make test ONLY=midi` runs the Rust tests whose names contain that.
+ONLY ?=
 PYTHON_TOOLS = target/python-tools
 PYTHON_READY = $(PYTHON_TOOLS)/requirements.txt
 PYTHON = $(abspath $(PYTHON_TOOLS))/bin/python -B
+WITH_TOOLS = PATH="$(abspath $(PYTHON_TOOLS))/bin:$$PATH"
 
-.PHONY: run build test lint figures bench docs
+.PHONY: run build test test-panel lint figures bench docs dist prove-install
 
 run: build
 	@exec target/release/tonewire serve $(ARGS)
 
+# There are no Rust examples. Asking for them gives the dependencies the tests' features, so `make test` reuses them.
 build:
 	@scripts/system-packages build
-	cargo build --release --locked
+	cargo build --release --locked --workspace --bins --examples
 
 # The tests run the release binaries, since they are what has to keep up with a sound card.
 test: $(PYTHON_READY) node_modules
 	@scripts/system-packages test
-	TONEWIRE_TEST_PYTHON=$(firstword $(PYTHON)) cargo test --release --locked --workspace --no-fail-fast
-	npm test
+	TONEWIRE_TEST_PYTHON=$(firstword $(PYTHON)) cargo test --release --locked --workspace --no-fail-fast $(ONLY)
+	$(if $(ONLY),,$(WITH_TOOLS) npm test)
+
+test-panel: build node_modules
+	@scripts/system-packages test
+	$(WITH_TOOLS) npm test
 
 lint: $(PYTHON_READY) node_modules
-	$(PYTHON) -m ruff check --no-cache --line-length 120 bench examples patches songs tests
-	$(PYTHON) -m mypy --strict --cache-dir $(PYTHON_TOOLS)/cache bench examples
+	$(PYTHON) -m ruff check --no-cache --line-length 120 bench examples packaging patches songs tests
+	$(PYTHON) -m mypy --strict --cache-dir $(PYTHON_TOOLS)/cache bench examples packaging
 	$(PYTHON) -m mypy --strict --cache-dir $(PYTHON_TOOLS)/cache patches/data songs
-	npm run --silent lint
+	$(WITH_TOOLS) npm run --silent lint
+	git grep -lE '^#!.*/(env )?(ba)?sh$$' | $(WITH_TOOLS) xargs shellcheck
 	@scripts/system-packages build
 	cargo fmt --all --check
 	cargo clippy --release --locked --workspace --all-targets -- -D warnings
@@ -34,9 +43,8 @@ $(PYTHON_READY): tests/requirements.txt
 	$(PYTHON) -m pip install --quiet --requirement $<
 	cp $< $@
 
-node_modules: package-lock.json
-	@scripts/system-packages node
-	npm ci --no-audit --no-fund
+node_modules: package-lock.json | $(PYTHON_READY)
+	$(WITH_TOOLS) npm ci --no-audit --no-fund
 	touch $@
 
 # Prints the measurements behind docs/sound-quality.md.
@@ -45,6 +53,7 @@ figures:
 	cargo test --release --locked --workspace --test sound -- --show-output | grep '^figure'
 
 # Prints the measurements behind docs/performance.md, and those of OSC and the panel.
+bench: export TONEWIRE_SETTINGS = none
 bench: build $(PYTHON_READY) node_modules
 	@scripts/system-packages bench
 	$(PYTHON) bench/compare.py
@@ -52,8 +61,16 @@ bench: build $(PYTHON_READY) node_modules
 	$(PYTHON) bench/live.py
 	$(PYTHON) bench/osc_latency.py target/release/tonewire
 	$(PYTHON) bench/osc_storm.py target/release/tonewire
-	node bench/panel.mjs
+	$(WITH_TOOLS) node bench/panel.mjs
 	cargo bench --locked --workspace --bench module_costs --bench edit_latency
 
 docs: build
 	target/release/tonewire modules --markdown > docs/modules.md
+
+dist: build
+	@scripts/system-packages dist
+	python3 -B packaging/pack.py target/release target/dist
+
+prove-install:
+	@scripts/system-packages prove-install
+	packaging/prove-install target/prove-install

@@ -10,6 +10,7 @@ mod live_edits;
 mod midi_files;
 mod network;
 mod osc;
+mod packages;
 mod panel;
 mod recording;
 mod render;
