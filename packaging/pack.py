@@ -24,7 +24,7 @@ COMPLETIONS = {
 # Not share/tonewire: under ~/.local, that is the folder of the user's own patches.
 DOCUMENTS = "share/doc/tonewire"
 # What the README and the manual refer to.
-MANUAL = ["README.md", "docs/*", "examples/*", "patches/*.json", "patches/data/*", "songs/*", "LICENSE-*"]
+MANUAL = ["*.md", "docs/*", "examples/*", "patches/*.json", "patches/data/*", "songs/*", "LICENSE-*"]
 DESCRIPTION = """\
 modular synthesis server that is rewired while it plays
  Tonewire loads a JSON patch and plays it from a MIDI keyboard, through ALSA,
@@ -36,7 +36,7 @@ Tonewire may be used under the MIT licence below, or under the Apache License 2.
 which on Debian is in /usr/share/common-licenses/Apache-2.0.
 
 The programs contain other crates: THIRD-PARTY-LICENSES, beside this file, has their licences.
-Symphonia is under the Mozilla Public License 2.0, in /usr/share/common-licenses/MPL-2.0.
+Some are under the Mozilla Public License 2.0, in /usr/share/common-licenses/MPL-2.0.
 """
 
 
