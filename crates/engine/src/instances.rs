@@ -1,5 +1,6 @@
 //! Module identity: which module of a new patch is which of the old one.
 
+mod keyboard;
 mod scala;
 mod tuning;
 
@@ -8,12 +9,29 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use tonewire_modules::{Files, Kernel, Setup, build, catalog};
-use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, ParamKind, Patch, Problem, Voicing, limits};
+use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, ParamKind, ParamPath, Patch, Problem, Rename, Voicing, limits};
 
-pub(crate) use tuning::Tuning;
+pub(crate) use keyboard::{KeyboardSettings, Mode};
+use tuning::Tuning;
 
-use crate::render::KeyboardSettings;
-use crate::{Change, Config};
+use crate::Config;
+
+/// What a new patch does not say about how it follows from the old one.
+pub struct Change<'a> {
+    pub files: &'a dyn Files,
+    /// Reads again the files that have changed on disk, as a load should and an edit should not.
+    pub reread_files: bool,
+    /// In the order in which they happened.
+    pub renames: &'a [Rename],
+    /// Seconds, for the knobs that are not to take the usual time.
+    pub glides: &'a [(ParamPath, f64)],
+}
+
+impl<'a> Change<'a> {
+    pub fn new(files: &'a dyn Files) -> Self {
+        Self { files, reread_files: false, renames: &[], glides: &[] }
+    }
+}
 
 /// Names a module for as long as it keeps its type, through renames too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -19,12 +19,21 @@ mod tap;
 mod wiring;
 
 pub use crew::Worker;
+pub use instances::Change;
 pub use link::{Player, Telemetry};
-pub use planner::{Change, Config, Planner, check};
+pub use planner::{Planner, check};
 pub use profile::Costs;
 pub use render::Renderer;
 pub use tap::{Tap, TapPoint};
 pub use tonewire_dsp::Isa;
+
+/// What the planner and the renderer are made for.
+#[derive(Clone, Copy, Debug)]
+pub struct Config {
+    /// In Hz.
+    pub sample_rate: u32,
+    pub isa: Isa,
+}
 
 /// A left and a right sample.
 pub type Frame = [f32; 2];

@@ -7,43 +7,18 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 
 use rtrb::Consumer;
-use tonewire_dsp::Isa;
 use tonewire_modules::Files;
-use tonewire_protocol::{Code, ParamPath, Patch, Problem, Rename, limits};
+use tonewire_protocol::{Code, ParamPath, Patch, Problem, limits};
 
 use crate::compile::{ControlBook, ControlKey, ControlTable, compile};
 use crate::graph::Graph;
-use crate::instances::{Instances, Serials, check_memory, identify, memory_problem};
+use crate::instances::{Change, Instances, Serials, check_memory, identify, memory_problem};
 use crate::link::{Message, PLANS_IN_FLIGHT, Player, Spent, busy, link};
 use crate::render::{Capacities, Company, Desk, Motion, Plan, Renderer};
 use crate::tap::Probe;
 use crate::wiring::{NodeKey, Transition, Wiring, lower};
-use crate::{FADE_SECONDS, SAMPLE_RATES};
+use crate::{Config, FADE_SECONDS, SAMPLE_RATES};
 use timing::Timing;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Config {
-    /// In Hz.
-    pub sample_rate: u32,
-    pub isa: Isa,
-}
-
-/// What a new patch does not say about how it follows from the old one.
-pub struct Change<'a> {
-    pub files: &'a dyn Files,
-    /// Reads again the files that have changed on disk, as a load should and an edit should not.
-    pub reread_files: bool,
-    /// In the order in which they happened.
-    pub renames: &'a [Rename],
-    /// Seconds, for the knobs that are not to take the usual time.
-    pub glides: &'a [(ParamPath, f64)],
-}
-
-impl<'a> Change<'a> {
-    pub fn new(files: &'a dyn Files) -> Self {
-        Self { files, reread_files: false, renames: &[], glides: &[] }
-    }
-}
 
 /// Checks that `patch` can be played, and returns its warnings.
 pub fn check(patch: &Patch, config: Config, files: &dyn Files) -> Result<Vec<Problem>, Problem> {

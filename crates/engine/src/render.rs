@@ -26,7 +26,6 @@ pub(crate) use desk::Desk;
 pub(crate) use glide::Motion;
 pub(crate) use performance::is_release;
 pub(crate) use plan::{Company, Plan};
-pub(crate) use voices::KeyboardSettings;
 
 use crate::link::{Inbox, Message, Spent, Telemetry};
 use crate::schedule::DEVICE_OUTPUT;

@@ -17,8 +17,7 @@ use tonewire_protocol::{Knob, ModuleInfo, SignalRole};
 pub(crate) use lower::lower;
 pub(crate) use transition::Transition;
 
-use crate::instances::Uid;
-use crate::render::KeyboardSettings;
+use crate::instances::{KeyboardSettings, Uid};
 use crate::tap::Probe;
 
 /// Nodes with equal keys in two wirings are the same node, and hand their state on.

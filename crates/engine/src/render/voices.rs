@@ -3,7 +3,6 @@
 mod group;
 mod packing;
 mod playing;
-mod settings;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -12,9 +11,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use tonewire_modules::BLOCK;
 
 pub(super) use group::{GROUP_BYTES, Group, View};
-pub(crate) use settings::KeyboardSettings;
 
 use super::capacities::Capacity;
+use crate::instances::KeyboardSettings;
 use group::Stage;
 
 /// When something happens.

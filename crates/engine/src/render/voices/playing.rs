@@ -3,15 +3,15 @@
 use tonewire_modules::Notes;
 
 use super::group::{Change, Stage};
-use super::settings::Mode;
 use super::{Moment, Place, Voices};
+use crate::instances::Mode;
 use crate::render::performance::{ChannelSet, Performance, Press};
 
 const GATED: [Stage; 2] = [Stage::Held, Stage::Pedalled];
 
 impl Voices {
     pub(in crate::render) fn note_on(&mut self, press: Press, performance: &Performance, moment: Moment) {
-        if !self.settings.hears(press, performance) {
+        if !self.settings.hears(press.key, press.channel, performance.master_of(press.channel)) {
             return;
         }
         let channel = ChannelSet::only(press.channel);
@@ -20,7 +20,7 @@ impl Voices {
         let lone = self.solo_voice().or_else(|| self.gated_voice(channel & performance.mono_channels, None));
         if let Some((group, lane)) = lone
             && self.groups[group].stage(lane) == Some(Stage::Held)
-            && self.settings.rank(self.groups[group].voices[lane].press) > self.settings.rank(press)
+            && self.settings.rank(self.groups[group].voices[lane].press.key) > self.settings.rank(press.key)
         {
             return;
         }
@@ -52,12 +52,15 @@ impl Voices {
             Some(place) => (Some(place), ChannelSet::ALL),
             None => (self.gated_voice(channels & performance.mono_channels, key), channels),
         };
-        let competes = |press: &Press| rivals.has(press.channel) && self.settings.hears(*press, performance);
+        let competes = |press: &Press| {
+            rivals.has(press.channel)
+                && self.settings.hears(press.key, press.channel, performance.master_of(press.channel))
+        };
         if let Some((group, lane)) = lone
             && self.groups[group].stage(lane) == Some(Stage::Held)
             && self.groups[group].plays(lane, channels, key)
             && let Some(earlier) =
-                performance.held.iter().copied().filter(competes).max_by_key(|&press| self.settings.rank(press))
+                performance.held.iter().copied().filter(competes).max_by_key(|&press| self.settings.rank(press.key))
         {
             let portamento = performance.portamento(earlier.channel, None);
             self.tie((group, lane), Press { portamento, ..earlier }, false, performance, moment);

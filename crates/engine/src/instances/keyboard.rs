@@ -5,11 +5,10 @@ use std::sync::Arc;
 use tonewire_dsp::LANES;
 use tonewire_modules::Setup;
 
-use crate::instances::Tuning;
-use crate::render::performance::{Performance, Press};
+use super::Tuning;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mode {
+pub(crate) enum Mode {
     Poly,
     Mono,
     Legato,
@@ -24,9 +23,9 @@ enum Priority {
 
 #[derive(Clone)]
 pub(crate) struct KeyboardSettings {
-    pub(super) voices: usize,
-    pub(super) mode: Mode,
-    pub(super) bypassed: bool,
+    pub(crate) voices: usize,
+    pub(crate) mode: Mode,
+    pub(crate) bypassed: bool,
     priority: Priority,
     /// 1 to 16, or 0 for all.
     channel: u8,
@@ -57,26 +56,26 @@ impl KeyboardSettings {
         if self.mode == Mode::Poly { (2 * self.voices).div_ceil(LANES) } else { 1 }
     }
 
-    /// A keyboard on the master channel of an MPE zone hears the whole zone.
-    pub(super) fn hears(&self, press: Press, performance: &Performance) -> bool {
+    /// `master` is the master of the channel's MPE zone. A keyboard on that one hears the whole zone.
+    pub(crate) fn hears(&self, key: u8, channel: u8, master: u8) -> bool {
         let is_own = |channel: u8| self.channel == channel % 16 + 1;
         !self.bypassed
-            && (self.channel == 0 || is_own(press.channel) || is_own(performance.master_of(press.channel)))
-            && (self.low..=self.high).contains(&press.key)
-            && self.pitch(press.key).is_some()
+            && (self.channel == 0 || is_own(channel) || is_own(master))
+            && (self.low..=self.high).contains(&key)
+            && self.pitch(key).is_some()
     }
 
     /// As a key number of equal temperament. None for a key that the tuning leaves silent.
-    pub(super) fn pitch(&self, key: u8) -> Option<f32> {
+    pub(crate) fn pitch(&self, key: u8) -> Option<f32> {
         self.tuning.as_ref().map_or(Some(key.into()), |tuning| tuning.pitch(key))
     }
 
     /// A lone voice plays the key of the highest rank, and of those the latest.
-    pub(super) fn rank(&self, press: Press) -> u8 {
+    pub(crate) fn rank(&self, key: u8) -> u8 {
         match self.priority {
             Priority::Last => 0,
-            Priority::Low => 127 - press.key,
-            Priority::High => press.key,
+            Priority::Low => 127 - key,
+            Priority::High => key,
         }
     }
 }
