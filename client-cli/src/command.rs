@@ -3,8 +3,43 @@
 use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
+use tonewire_command_line::{SettingsOption, Shell};
 
+use crate::edits::EditCommand;
 use crate::failure::Failure;
+use crate::notes::NoteCommand;
+
+const AFTER_HELP: &str = "\
+With no command, twctl is a shell; or, with input from a pipe or a file, it runs one command a line.
+
+Examples:
+  twctl note C4 E4 G4
+  twctl add lfo wobble rate=3
+  twctl connect wobble filter.cutoff 0.5
+  twctl set filter.cutoff 1.2kHz 2s
+
+--server and --token may also be in the settings file: {\"twctl\": {\"server\": \"stage.local\"}}
+
+Exit status: 0 done, 1 refused by the server, 2 bad command, 3 no server, 4 unreadable file, 130 interrupted.";
+
+/// Plays and rewires a running Tonewire server.
+#[derive(Parser)]
+#[command(name = "twctl", version, after_help = AFTER_HELP)]
+pub(crate) struct Arguments {
+    /// The server's JSON-RPC address [default: 127.0.0.1, at the port that `tonewire serve` is set to, or 7770]
+    #[arg(long, global = true, value_name = "HOST:PORT", env = "TONEWIRE_SERVER")]
+    pub(crate) server: Option<String>,
+    /// The token that a server asks for when it listens beyond loopback
+    #[arg(long, global = true, env = "TONEWIRE_TOKEN", hide_env_values = true)]
+    pub(crate) token: Option<String>,
+    /// Print results and errors as JSON, one line each
+    #[arg(long, global = true)]
+    pub(crate) json: bool,
+    #[command(flatten)]
+    pub(crate) settings: SettingsOption,
+    #[command(subcommand)]
+    pub(crate) command: Option<Command>,
+}
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -90,86 +125,9 @@ pub(crate) enum Command {
     /// Drop the collected edits
     Abort,
     /// Print a completion script for bash, zsh, fish, elvish or PowerShell
-    Completions { shell: tonewire_command_line::Shell },
+    Completions { shell: Shell },
     /// Write the man pages into a folder
     ManPages { folder: PathBuf },
-}
-
-#[derive(Subcommand)]
-pub(crate) enum EditCommand {
-    /// Add a module: `add lfo wobble rate=3`
-    Add {
-        #[arg(value_name = "TYPE")]
-        type_name: String,
-        /// The new module's id (its type, if left out), then its parameters
-        #[arg(value_name = "[ID] PARAM=VALUE")]
-        words: Vec<String>,
-    },
-    /// Remove modules, with their cables
-    Remove {
-        #[arg(value_name = "ID", required = true)]
-        ids: Vec<String>,
-    },
-    /// Add a cable, or change its amount: `connect wobble filter.cutoff 0.5`
-    Connect {
-        from: String,
-        to: String,
-        /// Multiplies the signal; in octaves on a parameter in Hz [default: 1]
-        #[arg(allow_hyphen_values = true)]
-        amount: Option<String>,
-    },
-    /// Remove a cable
-    Disconnect { from: String, to: String },
-    /// Set a parameter: `set filter.cutoff 1.2kHz`, with a glide if a time follows
-    Set {
-        #[arg(value_name = "MODULE.PARAM")]
-        param: String,
-        /// 1.2kHz, -6dB, 30ms, C#4, 50%, a choice, or `default`
-        #[arg(allow_hyphen_values = true)]
-        value: String,
-        /// The time to get there: 2s
-        #[arg(value_name = "GLIDE")]
-        rest: Vec<String>,
-        /// The same, as an option
-        #[arg(long, value_name = "TIME", conflicts_with = "rest")]
-        glide: Option<String>,
-    },
-    /// Put another module in one's place, keeping the cables that fit: `replace osc fm index=3`
-    Replace {
-        id: String,
-        #[arg(value_name = "TYPE")]
-        type_name: String,
-        #[arg(value_name = "PARAM=VALUE")]
-        words: Vec<String>,
-    },
-    /// Splice a new module into a cable: `insert shaper dirt filter amp drive=4`
-    Insert {
-        #[arg(value_name = "TYPE")]
-        type_name: String,
-        id: String,
-        from: String,
-        to: String,
-        #[arg(value_name = "PARAM=VALUE")]
-        words: Vec<String>,
-    },
-    /// Change a module's id
-    Rename { id: String, new_id: String },
-}
-
-#[derive(clap::Args)]
-pub(crate) struct NoteCommand {
-    /// Numbers or names (C4 is 60), after `on` or `off` if they are not to end by themselves
-    #[arg(value_name = "KEY", required = true)]
-    pub(crate) words: Vec<String>,
-    /// How long the keys are held [default: 1s]
-    #[arg(long, short, value_name = "TIME")]
-    pub(crate) length: Option<String>,
-    /// 1 to 127 [default: 100]
-    #[arg(long, short)]
-    pub(crate) velocity: Option<String>,
-    /// 1 to 16 [default: 1]
-    #[arg(long, short)]
-    pub(crate) channel: Option<String>,
 }
 
 /// One line of the shell or of a file.

@@ -3,9 +3,69 @@
 use serde_json::Value;
 use tonewire_protocol::{Edit, Unit, printable};
 
-use crate::command::EditCommand;
 use crate::failure::Failure;
 use crate::words;
+
+#[derive(clap::Subcommand)]
+pub(crate) enum EditCommand {
+    /// Add a module: `add lfo wobble rate=3`
+    Add {
+        #[arg(value_name = "TYPE")]
+        type_name: String,
+        /// The new module's id (its type, if left out), then its parameters
+        #[arg(value_name = "[ID] PARAM=VALUE")]
+        words: Vec<String>,
+    },
+    /// Remove modules, with their cables
+    Remove {
+        #[arg(value_name = "ID", required = true)]
+        ids: Vec<String>,
+    },
+    /// Add a cable, or change its amount: `connect wobble filter.cutoff 0.5`
+    Connect {
+        from: String,
+        to: String,
+        /// Multiplies the signal; in octaves on a parameter in Hz [default: 1]
+        #[arg(allow_hyphen_values = true)]
+        amount: Option<String>,
+    },
+    /// Remove a cable
+    Disconnect { from: String, to: String },
+    /// Set a parameter: `set filter.cutoff 1.2kHz`, with a glide if a time follows
+    Set {
+        #[arg(value_name = "MODULE.PARAM")]
+        param: String,
+        /// 1.2kHz, -6dB, 30ms, C#4, 50%, a choice, or `default`
+        #[arg(allow_hyphen_values = true)]
+        value: String,
+        /// The time to get there: 2s
+        #[arg(value_name = "GLIDE")]
+        rest: Vec<String>,
+        /// The same, as an option
+        #[arg(long, value_name = "TIME", conflicts_with = "rest")]
+        glide: Option<String>,
+    },
+    /// Put another module in one's place, keeping the cables that fit: `replace osc fm index=3`
+    Replace {
+        id: String,
+        #[arg(value_name = "TYPE")]
+        type_name: String,
+        #[arg(value_name = "PARAM=VALUE")]
+        words: Vec<String>,
+    },
+    /// Splice a new module into a cable: `insert shaper dirt filter amp drive=4`
+    Insert {
+        #[arg(value_name = "TYPE")]
+        type_name: String,
+        id: String,
+        from: String,
+        to: String,
+        #[arg(value_name = "PARAM=VALUE")]
+        words: Vec<String>,
+    },
+    /// Change a module's id
+    Rename { id: String, new_id: String },
+}
 
 pub(crate) fn edits_of(command: &EditCommand) -> Result<Vec<Edit>, Failure> {
     Ok(vec![match command {

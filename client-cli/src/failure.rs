@@ -1,12 +1,6 @@
 //! Why a command failed, which decides the exit status.
 
-use std::io::Write;
-use std::process::ExitCode;
-
-use serde_json::json;
 use tonewire_protocol::{Code, Problem};
-
-use crate::output::{self, ERROR};
 
 pub(crate) enum Failure {
     Refused(Problem),
@@ -51,27 +45,5 @@ impl Failure {
             Failure::File(problem) => Failure::File(change(problem)),
             other => other,
         }
-    }
-
-    /// As JSON it goes to standard output, where the result would have.
-    pub(crate) fn report(&self, as_json: bool) -> ExitCode {
-        let (problem, status) = match self {
-            Failure::Refused(problem) => (problem, 1),
-            Failure::Usage(problem) => (problem, 2),
-            Failure::NoServer(problem) => (problem, 3),
-            Failure::File(problem) => (problem, 4),
-            Failure::Interrupted => return ExitCode::from(130),
-            Failure::OutputClosed => return ExitCode::SUCCESS,
-            Failure::Help(text) => {
-                let _ = output::line(text.trim_end());
-                return ExitCode::SUCCESS;
-            }
-        };
-        if as_json {
-            let _ = output::json(&json!({ "error": problem.to_rpc_error() }));
-        } else {
-            let _ = writeln!(anstream::stderr(), "{ERROR}error:{ERROR:#} {problem}");
-        }
-        ExitCode::from(status)
     }
 }

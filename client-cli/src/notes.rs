@@ -5,10 +5,25 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use tonewire_protocol::{parse_key, quote};
 
-use crate::command::NoteCommand;
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::{interrupt, words};
+
+#[derive(clap::Args)]
+pub(crate) struct NoteCommand {
+    /// Numbers or names (C4 is 60), after `on` or `off` if they are not to end by themselves
+    #[arg(value_name = "KEY", required = true)]
+    words: Vec<String>,
+    /// How long the keys are held [default: 1s]
+    #[arg(long, short, value_name = "TIME")]
+    length: Option<String>,
+    /// 1 to 127 [default: 100]
+    #[arg(long, short)]
+    velocity: Option<String>,
+    /// 1 to 16 [default: 1]
+    #[arg(long, short)]
+    channel: Option<String>,
+}
 
 /// A channel and a key.
 type Key = (Value, u8);

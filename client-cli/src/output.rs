@@ -1,10 +1,11 @@
-//! Standard output. Colours are dropped for a pipe or `NO_COLOR`.
+//! Standard output, and failures on standard error. Colours are dropped for a pipe or `NO_COLOR`.
 
 use std::fmt::Display;
 use std::io::Write;
+use std::process::ExitCode;
 
 use anstyle::{AnsiColor, Style};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::failure::Failure;
 
@@ -23,4 +24,26 @@ pub(crate) fn json(value: &Value) -> Result<(), Failure> {
     let text = value.to_string();
     let escaped = text.chars().map(|c| if c.is_control() { format!("\\u{:04x}", c as u32) } else { c.into() });
     line(escaped.collect::<String>())
+}
+
+/// As JSON it goes to standard output, where the result would have.
+pub(crate) fn report(failure: &Failure, as_json: bool) -> ExitCode {
+    let (problem, status) = match failure {
+        Failure::Refused(problem) => (problem, 1),
+        Failure::Usage(problem) => (problem, 2),
+        Failure::NoServer(problem) => (problem, 3),
+        Failure::File(problem) => (problem, 4),
+        Failure::Interrupted => return ExitCode::from(130),
+        Failure::OutputClosed => return ExitCode::SUCCESS,
+        Failure::Help(text) => {
+            let _ = line(text.trim_end());
+            return ExitCode::SUCCESS;
+        }
+    };
+    if as_json {
+        let _ = json(&json!({ "error": problem.to_rpc_error() }));
+    } else {
+        let _ = writeln!(anstream::stderr(), "{ERROR}error:{ERROR:#} {problem}");
+    }
+    ExitCode::from(status)
 }

@@ -13,7 +13,7 @@ use tonewire_protocol::{Code, Problem, limits, printable, quote};
 use crate::connection::read_as;
 use crate::failure::Failure;
 use crate::session::Session;
-use crate::{interrupt, output, script};
+use crate::{input, interrupt, output};
 
 /// What fits in a request, once it is in base64.
 const SENT_BYTES: usize = limits::PATCH_BYTES / 4 * 3;
@@ -86,7 +86,7 @@ fn read(path: &Path) -> Result<Vec<u8>, Failure> {
             Problem::new(Code::Limit, message).hint("put it in the server's folder, and give its name"),
         ));
     }
-    script::read(path)
+    input::read(path)
 }
 
 /// Returns when the song has ended, or has been stopped or replaced.

@@ -1,22 +1,19 @@
-//! Carries out commands.
+//! What lasts from one command to the next: the connection, an open transaction, and the keys that are down.
 
 use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use clap::CommandFactory;
 use serde_json::{Value, json};
-use tonewire_command_line::{completions, write_man_pages};
 use tonewire_protocol::rpc::{PatchChange, Snapshot};
 use tonewire_protocol::text::Document;
 use tonewire_protocol::{Catalog, Code, Edit, ParamPath, Patch, Problem, printable};
 
-use crate::command::Command;
 use crate::connection::{Connection, read_as};
 use crate::failure::Failure;
 use crate::notes::Hands;
 use crate::output::{self, QUIET};
-use crate::{edits, interrupt, script, show, status, words};
+use crate::{edits, input, interrupt, show};
 
 /// A `sleep` counts from the end of the one before, if that was this recently, so that a song keeps its tempo.
 const SLEEP_SLACK: Duration = Duration::from_millis(50);
@@ -29,7 +26,7 @@ pub(crate) struct Session {
     /// How many command files are running, one within another.
     pub(crate) depth: usize,
     transaction: Option<Transaction>,
-    hands: Hands,
+    pub(crate) hands: Hands,
     last_wake: Option<Instant>,
 }
 
@@ -65,91 +62,23 @@ impl Session {
         Ok((patch.map_err(Failure::Refused)?, snapshot.revision, catalog))
     }
 
-    pub(crate) fn run(&mut self, command: &Command) -> Result<(), Failure> {
-        let outcome = interrupt::catching(|| self.carry_out(command).and_then(|()| interrupt::check()));
-        // A slip in the shell leaves the keys alone; anything else ends the program, or a song.
-        if matches!(outcome, Err(Failure::Interrupted)) || (outcome.is_err() && (!self.interactive || self.depth > 0)) {
-            self.hands.lift_all(&mut self.connection);
-        }
-        outcome
+    pub(crate) fn sleep(&mut self, seconds: f64) -> Result<(), Failure> {
+        let start = self.last_wake.filter(|wake| wake.elapsed() < SLEEP_SLACK).unwrap_or_else(Instant::now);
+        interrupt::sleep_until(*self.last_wake.insert(start + Duration::from_secs_f64(seconds)))
     }
 
-    fn carry_out(&mut self, command: &Command) -> Result<(), Failure> {
-        let changes_patch = matches!(
-            command,
-            Command::Load { .. } | Command::Undo | Command::Redo | Command::Save { .. } | Command::Begin { .. }
-        );
-        if changes_patch && self.transaction.is_some() {
-            return Err(Failure::usage("a transaction is open", "end it first, with `commit` or `abort`"));
-        }
-        match command {
-            Command::Status => self.show("server.status", json!({}), |status| Ok(status::status(&read_as(status)?))),
-            Command::Profile { time } => {
-                let params = json!({ "seconds": time.as_deref().map(words::seconds).transpose()? });
-                self.show("server.profile", params, |profile| Ok(status::profile(&read_as(profile)?)))
-            }
-            Command::Show { dot: false } if self.as_json => self.quietly("patch.get", json!({})),
-            Command::Show { dot } => {
-                let (patch, revision, catalog) = self.patch()?;
-                let text = if *dot { show::dot(&patch, &catalog) } else { show::patch(&patch, revision, &catalog) };
-                if self.as_json { output::json(&json!({ "dot": text })) } else { output::line(text) }
-            }
-            Command::Load { patch } => self.load(patch),
-            Command::Save { name } => {
-                self.show("patch.save", json!({ "name": name }), |saved| Ok(show::saved(&read_as(saved)?)))
-            }
-            Command::List => self.show("patch.list", json!({}), |list| Ok(show::patch_list(&read_as::<Vec<_>>(list)?))),
-            Command::Modules { type_name: None } => {
-                self.show("modules.list", json!({}), |list| Ok(read_as::<Catalog>(list)?.overview()))
-            }
-            Command::Modules { type_name: Some(name) } => {
-                let catalog: Catalog = self.connection.fetch("modules.list")?;
-                let info = catalog.module(name).map_err(Failure::Refused)?;
-                if self.as_json { output::json(&json!(info)) } else { output::line(info.manual()) }
-            }
-            Command::Edit(command) => self.edit(edits::edits_of(command)?),
-            Command::Get { param } => self.get(param),
-            Command::Undo => self.quietly("patch.undo", json!({})),
-            Command::Redo => self.quietly("patch.redo", json!({})),
-            Command::Note(note) => self.hands.play(note, &mut self.connection).and_then(|()| self.done(json!({}))),
-            Command::Panic => self.quietly("note.panic", json!({})),
-            Command::SendMidi { bytes } => {
-                let bytes = bytes.iter().map(|word| words::byte(word)).collect::<Result<Vec<_>, _>>()?;
-                self.quietly("midi.send", json!({ "bytes": bytes }))
-            }
-            Command::Controllers(command) => crate::controllers::run(self, command),
-            Command::Playback(command) => crate::playback::run(self, command),
-            Command::Recording(command) => crate::recording::run(self, command),
-            Command::Osc(command) => crate::osc::run(self, command),
-            Command::Network(command) => crate::network::run(self, command),
-            Command::Displays(command) => crate::displays::run(self, command),
-            Command::Watch => self.follow("patch", None, Self::print_change),
-            Command::Api => self.show("rpc.discover", json!({}), |document| Ok(show::pretty(&document))),
-            Command::Call { method, params } => {
-                let params = Document::parse(params.clone().unwrap_or("{}".into())).map_err(Failure::Usage)?.value;
-                self.show(method, params, |result| Ok(show::pretty(&result)))
-            }
-            Command::Run { file } => script::run_file(self, file),
-            Command::Sleep { time } => {
-                let start = self.last_wake.filter(|wake| wake.elapsed() < SLEEP_SLACK).unwrap_or_else(Instant::now);
-                interrupt::sleep_until(*self.last_wake.insert(start + Duration::from_secs_f64(words::seconds(time)?)))
-            }
-            Command::Begin { if_revision } => {
-                self.transaction = Some(Transaction { edits: Vec::new(), if_revision: *if_revision });
-                Ok(())
-            }
-            Command::Commit => {
-                let Transaction { edits, if_revision } = self.end_transaction()?;
-                self.quietly("patch.edit", json!({ "edits": edits, "if_revision": if_revision }))
-                    .map_err(|failure| failure.map(|problem| blame(problem, &edits)))
-            }
-            Command::Abort => self.end_transaction().map(drop),
-            Command::Completions { shell } => {
-                let script = completions(crate::Arguments::command(), *shell);
-                if self.as_json { output::json(&json!({ "script": script })) } else { output::line(script) }
-            }
-            Command::ManPages { folder } => write_man_pages(crate::Arguments::command(), folder).map_err(Failure::File),
-        }
+    pub(crate) fn begin(&mut self, if_revision: Option<u64>) {
+        self.transaction = Some(Transaction { edits: Vec::new(), if_revision });
+    }
+
+    pub(crate) fn commit(&mut self) -> Result<(), Failure> {
+        let Transaction { edits, if_revision } = self.end_transaction()?;
+        self.quietly("patch.edit", json!({ "edits": edits, "if_revision": if_revision }))
+            .map_err(|failure| failure.map(|problem| blame(problem, &edits)))
+    }
+
+    pub(crate) fn abort(&mut self) -> Result<(), Failure> {
+        self.end_transaction().map(drop)
     }
 
     fn end_transaction(&mut self) -> Result<Transaction, Failure> {
@@ -195,7 +124,7 @@ impl Session {
         }
     }
 
-    fn get(&mut self, name: &str) -> Result<(), Failure> {
+    pub(crate) fn get(&mut self, name: &str) -> Result<(), Failure> {
         if self.as_json && name.contains('.') {
             return self.quietly("param.get", json!({ "param": name }));
         }
@@ -214,17 +143,17 @@ impl Session {
         })
     }
 
-    fn load(&mut self, name: &str) -> Result<(), Failure> {
+    pub(crate) fn load(&mut self, name: &str) -> Result<(), Failure> {
         let path = Path::new(name);
         if !path.exists() || path.is_dir() {
             return self.quietly("patch.load", json!({ "name": name })).or_else(|failure| match failure {
                 // The server would only say that a path is no name of its own.
-                Failure::Refused(_) if path.is_absolute() || name.starts_with('.') => script::read(path).map(drop),
+                Failure::Refused(_) if path.is_absolute() || name.starts_with('.') => input::read(path).map(drop),
                 other => Err(other),
             });
         }
         let document =
-            Document::from_bytes(&script::read(path)?).map_err(|problem| Failure::File(problem.in_file(name)))?;
+            Document::from_bytes(&input::read(path)?).map_err(|problem| Failure::File(problem.in_file(name)))?;
         if document.value.is_null() {
             return Err(Failure::File(
                 Problem::new(Code::Syntax, "this file is empty").hint("name a patch file").in_file(name),
@@ -266,7 +195,7 @@ impl Session {
         Err(ending)
     }
 
-    fn print_change(&self, change: Value) -> Result<(), Failure> {
+    pub(crate) fn print_change(&self, change: Value) -> Result<(), Failure> {
         if self.as_json {
             return output::json(&change);
         }

@@ -11,9 +11,10 @@ use tonewire_protocol::rpc::Status;
 use tonewire_protocol::{Code, Problem, quote};
 
 use crate::command::parse_line;
+use crate::dispatch::script;
 use crate::failure::Failure;
 use crate::session::Session;
-use crate::{complete, output, script};
+use crate::{complete, output};
 
 struct Completion<'a, 'b>(&'a RefCell<&'b mut Session>);
 
@@ -66,7 +67,7 @@ pub(crate) fn run(session: &mut Session) -> Result<(), Failure> {
         match line.lines().try_for_each(&mut run) {
             Ok(()) => {}
             Err(Failure::Interrupted) => output::line("")?,
-            Err(failure) => _ = failure.report(session.as_json),
+            Err(failure) => _ = output::report(&failure, session.as_json),
         }
     }
 }

@@ -4,39 +4,17 @@ use std::io::{BufRead, Read};
 use std::path::Path;
 
 use tonewire_protocol::text::decode;
-use tonewire_protocol::{Code, Problem, limits, quote};
 
 use crate::command::{Command, parse_line};
 use crate::failure::Failure;
+use crate::input::{MOST_BYTES, read, read_all, unreadable};
 use crate::output;
 use crate::session::Session;
 
 /// How many files may run within one another.
 const DEEPEST: usize = 8;
-/// One more than the limit, so that going over it shows.
-const MOST_BYTES: u64 = limits::PATCH_BYTES as u64 + 1;
 
-fn unreadable(name: impl std::fmt::Display, cause: impl std::fmt::Display) -> Failure {
-    Failure::File(
-        Problem::new(Code::File, format!("cannot read {}: {cause}", quote(name))).hint("check the file's name"),
-    )
-}
-
-fn read_all(source: impl Read, name: &str) -> Result<Vec<u8>, Failure> {
-    let mut bytes = Vec::new();
-    match source.take(MOST_BYTES).read_to_end(&mut bytes).map_err(|error| unreadable(name, error))? {
-        length if length > limits::PATCH_BYTES => {
-            Err(unreadable(name, format!("it is over the limit of {} MiB", limits::PATCH_BYTES >> 20)))
-        }
-        _ => Ok(bytes),
-    }
-}
-
-pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
-    read_all(std::fs::File::open(path).map_err(|error| unreadable(path.display(), error))?, &path.display().to_string())
-}
-
-pub(crate) fn run_file(session: &mut Session, path: &Path) -> Result<(), Failure> {
+pub(super) fn run_file(session: &mut Session, path: &Path) -> Result<(), Failure> {
     if session.depth == DEEPEST {
         return Err(Failure::usage(
             format!("files run one another more than {DEEPEST} deep"),

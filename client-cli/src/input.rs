@@ -1,0 +1,31 @@
+//! Files on this machine, and standard input, read up to a limit.
+
+use std::io::Read;
+use std::path::Path;
+
+use tonewire_protocol::{Code, Problem, limits, quote};
+
+use crate::failure::Failure;
+
+/// One more than the limit, so that going over it shows.
+pub(crate) const MOST_BYTES: u64 = limits::PATCH_BYTES as u64 + 1;
+
+pub(crate) fn unreadable(name: impl std::fmt::Display, cause: impl std::fmt::Display) -> Failure {
+    Failure::File(
+        Problem::new(Code::File, format!("cannot read {}: {cause}", quote(name))).hint("check the file's name"),
+    )
+}
+
+pub(crate) fn read_all(source: impl Read, name: &str) -> Result<Vec<u8>, Failure> {
+    let mut bytes = Vec::new();
+    match source.take(MOST_BYTES).read_to_end(&mut bytes).map_err(|error| unreadable(name, error))? {
+        length if length > limits::PATCH_BYTES => {
+            Err(unreadable(name, format!("it is over the limit of {} MiB", limits::PATCH_BYTES >> 20)))
+        }
+        _ => Ok(bytes),
+    }
+}
+
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
+    read_all(std::fs::File::open(path).map_err(|error| unreadable(path.display(), error))?, &path.display().to_string())
+}
