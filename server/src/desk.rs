@@ -10,6 +10,7 @@ use tonewire_engine::Player;
 use tonewire_protocol::{Code, Problem};
 
 use crate::audio;
+use crate::containment::contain;
 use crate::editor::Editor;
 use crate::files::recovery::Recovery;
 
@@ -43,13 +44,13 @@ impl Desk {
         let mut aside = recovery.start()?;
         let thread = crate::system::spawn("editor", move || {
             loop {
-                let is_kept = aside.follow(&editor);
+                let is_kept = contain(|| aside.follow(&mut editor)).unwrap_or(true);
                 audio.want_input(editor.has_input());
-                let is_idle = editor.settle() && is_kept;
+                let is_idle = contain(|| editor.settle()).unwrap_or(true) && is_kept;
                 match inbox.recv_timeout(if is_idle { Duration::MAX } else { SETTLE_INTERVAL }) {
                     Ok(Some((job, _place))) => job(&mut editor),
                     Err(RecvTimeoutError::Timeout) => {}
-                    Ok(None) | Err(RecvTimeoutError::Disconnected) => return aside.finish(&editor),
+                    Ok(None) | Err(RecvTimeoutError::Disconnected) => return aside.finish(&mut editor),
                 }
             }
         })?;
@@ -104,12 +105,14 @@ impl Desk {
 }
 
 fn persist<T>(editor: &mut Editor, mut work: impl FnMut(&mut Editor) -> Result<T, Problem>) -> Result<T, Problem> {
-    let start = Instant::now();
-    let mut outcome = work(editor);
-    while outcome.as_ref().is_err_and(|problem| problem.code == Code::Busy) && start.elapsed() < PATIENCE {
-        std::thread::sleep(SETTLE_INTERVAL);
-        editor.settle();
-        outcome = work(editor);
-    }
-    outcome
+    contain(|| {
+        let start = Instant::now();
+        let mut outcome = work(editor);
+        while outcome.as_ref().is_err_and(|problem| problem.code == Code::Busy) && start.elapsed() < PATIENCE {
+            std::thread::sleep(SETTLE_INTERVAL);
+            editor.settle();
+            outcome = work(editor);
+        }
+        outcome
+    })?
 }

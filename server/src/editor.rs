@@ -1,5 +1,6 @@
 //! The one owner of the patch. Calls from JSON-RPC, OSC, mappings and scripts all end here, in order.
 
+mod bulletin;
 mod disk;
 mod engine;
 mod feedback;
@@ -12,24 +13,21 @@ mod set_list;
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
-
 use serde_json::{Value, json};
-use tokio::sync::broadcast;
 use tonewire_engine::{Change, Config, Planner, Player, Renderer};
 use tonewire_modules::catalog;
 use tonewire_protocol::rpc::{Call, ParamValue, PatchChange, Revision, Snapshot};
 use tonewire_protocol::{Code, Edit, ParamPath, Patch, Problem, Rename, limits};
 
 use crate::files::{Home, Library, Loaded};
+use bulletin::Bulletin;
+pub(crate) use bulletin::Changes;
 use disk::Disk;
 use history::{Direction, History, Step, Version};
 use mappings::Controls;
 pub(crate) use mappings::Outlets;
 pub(crate) use set_list::SetList;
 
-/// Changes that a subscriber may fall behind by before it is sent the whole patch instead.
-const CHANGES_KEPT: usize = 1024;
 /// The most that giving one knob a value adds to a patch's text.
 const KNOB_BYTES: usize = 48;
 
@@ -40,7 +38,7 @@ pub(crate) struct Editor {
     history: History,
     planner: Planner,
     library: Library,
-    changes: broadcast::Sender<Arc<PatchChange>>,
+    bulletin: Bulletin,
     sample_rate: u32,
     has_input: bool,
     controls: Controls,
@@ -58,7 +56,7 @@ impl Editor {
             history: History::default(),
             planner,
             library,
-            changes: broadcast::channel(CHANGES_KEPT).0,
+            bulletin: Bulletin::new(),
             sample_rate: config.sample_rate,
             has_input: has_input(&loaded.patch),
             controls: Controls::default(),
@@ -127,8 +125,8 @@ impl Editor {
     }
 
     /// The patch as it is, and every change from then on.
-    pub(crate) fn subscribe(&self) -> (PatchChange, broadcast::Receiver<Arc<PatchChange>>) {
-        (self.change("subscribe", None), self.changes.subscribe())
+    pub(crate) fn subscribe(&self) -> (PatchChange, Changes) {
+        (self.change("subscribe", None), self.bulletin.subscribe())
     }
 
     fn get(&self, path: &ParamPath) -> Result<Value, Problem> {
@@ -225,8 +223,8 @@ impl Editor {
     fn publish(&mut self, cause: &str, edits: impl FnOnce() -> Option<Vec<Edit>>) {
         self.revision += 1;
         self.controls.outlets.iter().for_each(|outlets| (outlets.change)());
-        if self.changes.receiver_count() > 0 {
-            let _ = self.changes.send(Arc::new(self.change(cause, edits())));
+        if self.bulletin.has_subscribers() {
+            self.bulletin.post(self.change(cause, edits()));
         }
     }
 

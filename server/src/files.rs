@@ -1,6 +1,7 @@
 //! Everything that touches the disk.
 
 mod confinement;
+mod draft;
 mod library;
 mod patch_files;
 pub(crate) mod recovery;
@@ -8,9 +9,10 @@ pub(crate) mod watch;
 pub(crate) mod wav;
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 
+pub(crate) use draft::write_atomically;
 pub(crate) use library::{Access, Home, Library, Loaded};
 use tonewire_protocol::{Code, Problem, quote};
 
@@ -52,31 +54,6 @@ pub(crate) fn read_limited(path: &Path, limit: usize) -> Result<Vec<u8>, Problem
         return Err(Problem::new(Code::Limit, message).hint("check that this is the right file"));
     }
     Ok(bytes)
-}
-
-/// After a crash at any moment, `path` has either its old content or the new.
-pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), Problem> {
-    let write = || -> io::Result<()> {
-        let folder = folder_of(path);
-        fs::create_dir_all(folder)?;
-        let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-        let mut file = builder.prefix(".saving").tempfile_in(folder)?;
-        if let Ok(former) = fs::metadata(path) {
-            if former.permissions().readonly() {
-                return Err(ErrorKind::PermissionDenied.into());
-            }
-            file.as_file().set_permissions(former.permissions())?;
-        }
-        file.write_all(bytes)?;
-        file.as_file().sync_all()?;
-        file.persist(path)?;
-        // Makes the rename last through a power cut, on the systems that can.
-        let _ = File::open(folder).and_then(|folder| folder.sync_all());
-        Ok(())
-    };
-    write().map_err(|error| file_problem("write", path, &error))
 }
 
 pub(crate) fn folder_of(path: &Path) -> &Path {

@@ -5,12 +5,13 @@ mod senders;
 mod token;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use ipnet::IpNet;
 use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::{Admissions, Allow, DEFAULT_PORT};
 
+use crate::system::lock;
 use crate::terminal;
 use senders::Senders;
 use token::Token;
@@ -128,6 +129,6 @@ impl Guard {
     }
 
     fn senders(&self) -> MutexGuard<'_, Senders> {
-        self.senders.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.senders)
     }
 }

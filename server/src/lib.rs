@@ -3,6 +3,7 @@
 mod analyze;
 mod audio;
 mod check;
+mod containment;
 mod desk;
 mod discovery;
 mod editor;
@@ -14,6 +15,7 @@ mod midi;
 mod offline;
 mod osc;
 mod panel;
+mod panic_button;
 mod playback;
 mod reference;
 mod response;

@@ -98,7 +98,12 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
     // A render that fails leaves the former file as it was.
     let in_place = is_written_in_place(&options.output);
     let draft = if in_place { options.output.clone() } else { with_suffix(&options.output, ".part") };
-    let mut file = WavFile::create(&draft, options.format, options.rate)?;
+    let discard = |_: &Problem| {
+        if !in_place {
+            let _ = std::fs::remove_file(&draft);
+        }
+    };
+    let mut file = WavFile::create(&draft, options.format, options.rate).inspect_err(discard)?;
     let mut plot = options.plot.as_ref().map(|path| (path, Plot::new(options.rate)));
     let write = |frames: &[Frame]| {
         plot.iter_mut().for_each(|(_, plot)| plot.add(frames));
@@ -110,10 +115,7 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
         let renamed = if in_place { Ok(()) } else { std::fs::rename(&draft, &options.output) };
         renamed.map(|()| summary).map_err(|error| file_problem("write", &options.output, &error))
     });
-    if summary.is_err() && !in_place {
-        let _ = std::fs::remove_file(&draft);
-    }
-    summary?.report(options, file.clipped);
+    summary.inspect_err(discard)?.report(options, file.clipped);
     plot.map_or(Ok(()), |(path, plot)| write_output(path, &plot.finish(loaded.patch.name().unwrap_or(&options.patch))?))
 }
 

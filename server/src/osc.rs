@@ -9,6 +9,7 @@ mod backlog;
 mod clerk;
 mod commands;
 mod draft;
+pub(crate) mod fixed;
 mod framing;
 mod leases;
 mod mapped;

@@ -4,7 +4,7 @@ mod file;
 mod selection;
 mod sender;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use base64::Engine;
@@ -22,6 +22,7 @@ use crate::desk::Desk;
 use crate::feed::{Feed, notification};
 use crate::files::{Library, read_limited};
 use crate::midi::Midi;
+use crate::system::lock;
 use sender::Sender;
 
 /// The largest file that a client may have played.
@@ -81,13 +82,14 @@ impl Playback {
         let mut playing = Playing::default();
         (playing.id, playing.seconds) = (*count, song.seconds);
         playing.warnings = song.warnings.iter().map(Problem::sentence).collect();
-        self.stop().await;
+        self.stop();
         let task = tokio::spawn(self.sender.clone().play(name.clone(), song, looped));
         *self.latest() = Some(Current { id: playing.id, name, task });
         Ok(playing)
     }
 
-    pub(crate) async fn stop(&self) {
+    /// On the network's thread only.
+    pub(crate) fn stop(&self) {
         // The song's task is on this thread, so it sends nothing after this.
         if let Some(current) = self.latest().take() {
             current.task.abort();
@@ -120,7 +122,7 @@ impl Playback {
     }
 
     fn latest(&self) -> MutexGuard<'_, Option<Current>> {
-        self.latest.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.latest)
     }
 }
 

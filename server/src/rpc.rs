@@ -1,9 +1,11 @@
 //! The RPC port: JSON-RPC over HTTP and WebSocket, and the other routes beside it.
 
 mod door;
+mod frames;
 mod held_keys;
 mod line;
 mod methods;
+mod odd_ids;
 mod order;
 mod oscquery;
 mod places;

@@ -1,9 +1,11 @@
 //! `tonewire serve`: starts the parts, tells the user where they are, and winds them up.
 
+use std::any::Any;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::thread::JoinHandle;
 
 use tonewire_engine::Config;
 use tonewire_protocol::rpc::{DEFAULT_PORT, Status};
@@ -22,7 +24,7 @@ use crate::services::Services;
 use crate::streams::Streams;
 use crate::system::{bind, system_problem, twctl_command};
 use crate::timetable::Timetable;
-use crate::{discovery, rpc, terminal, threads};
+use crate::{discovery, panic_button, rpc, terminal, threads};
 
 const AFTER_HELP: &str = "\
 Each option but --recover may also be set by a variable (TONEWIRE_RPC_PORT=7780), or below that in the settings file, \
@@ -68,6 +70,33 @@ pub(crate) fn serve(options: &Options, settings: Option<&Path>) -> Result<(), Pr
 
 async fn run(options: &Options, settings: Option<&Path>) -> Result<(), Problem> {
     let stop = stop_signal().map_err(|error| system_problem("listen for Ctrl-C", error))?;
+    let show = start(options, settings)?;
+    let _printer = terminal::never_wait()?;
+    stop.await;
+    show.end().await
+}
+
+/// A server that plays and answers.
+pub(crate) struct Show {
+    pub(crate) services: Arc<Services>,
+    audio: Audio,
+    desk_thread: JoinHandle<()>,
+    /// The file's watcher and the announcement on the network, which last until they are dropped.
+    lookouts: Box<dyn Any>,
+}
+
+impl Show {
+    pub(crate) async fn end(self) -> Result<(), Problem> {
+        drop(self.lookouts);
+        let recorded = self.audio.fade_and_stop().await;
+        self.services.desk.close();
+        let _ = self.desk_thread.join();
+        recorded
+    }
+}
+
+/// Within a runtime of one thread, which is the network's from then on.
+pub(crate) fn start(options: &Options, settings: Option<&Path>) -> Result<Show, Problem> {
     let library = Library::new(options.dir.as_deref(), Access::FolderOnly);
     let mut recovery = Recovery::new(&library);
     let patch = options.patch.clone().or(options.midi.first_patch(&library)?).unwrap_or("init".into());
@@ -89,13 +118,13 @@ async fn run(options: &Options, settings: Option<&Path>) -> Result<(), Problem> 
     let threads = threads::start_live(&mut editor, options.threads, move |job| state.help(job))?;
     recovery.announce();
     let (desk, desk_thread) = Desk::start(editor, recovery, audio.state())?;
-    let _watcher = watched.as_deref().map(|path| watch::start(path, library.clone(), desk.clone())).transpose()?;
+    let watcher = watched.as_deref().map(|path| watch::start(path, library.clone(), desk.clone())).transpose()?;
 
     let midi = Midi::start(&options.midi, desk.clone(), &mut audio, &library)?;
     let timetable = Timetable::start(desk.clone(), midi.clone(), audio.clock());
     let streams = Streams::new(desk.clone(), config.sample_rate)?;
     let playback = Playback::new(desk.clone(), midi.clone(), audio.clock(), library.clone());
-    tokio::spawn(follow_panic_button(midi.clone(), playback.clone(), timetable.clone()));
+    tokio::spawn(panic_button::follow_mapped_controls(midi.clone(), playback.clone(), timetable.clone()));
     let targets = osc::Targets {
         desk: desk.clone(),
         midi: midi.clone(),
@@ -114,7 +143,7 @@ async fn run(options: &Options, settings: Option<&Path>) -> Result<(), Problem> 
     fixed.osc_port = osc.port();
     fixed.rpc_port = rpc_socket.local_addr().map_or(options.rpc_port, |address| address.port());
     let services = Arc::new(Services {
-        desk: desk.clone(),
+        desk,
         library,
         audio: audio.state(),
         deck: audio.deck(),
@@ -129,22 +158,7 @@ async fn run(options: &Options, settings: Option<&Path>) -> Result<(), Problem> 
     rpc::start(rpc_socket, services.clone())?;
     let announcement = discovery::announce(listen, services.fixed.rpc_port, services.fixed.osc_port);
     greet(loaded.patch.name().unwrap_or(&patch), listen, settings, &audio, &services);
-
-    stop.await;
-    drop(announcement);
-    let recorded = audio.fade_and_stop().await;
-    desk.close();
-    let _ = desk_thread.join();
-    recorded
-}
-
-/// Makes a control that is mapped to `panic` do all that `note.panic` does.
-async fn follow_panic_button(midi: Midi, playback: Playback, timetable: Timetable) {
-    loop {
-        midi.panic_pressed().await;
-        timetable.forget_notes();
-        playback.stop().await;
-    }
+    Ok(Show { services, audio, desk_thread, lookouts: Box::new((watcher, announcement)) })
 }
 
 /// Catches the signals from now on, so that one during start-up is not lost.

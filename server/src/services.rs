@@ -18,9 +18,9 @@ use crate::guard::Guard;
 use crate::midi::{Midi, messages_of};
 use crate::osc::Osc;
 use crate::playback::Playback;
-use crate::response;
 use crate::streams::{Request, Streams};
 use crate::timetable::Timetable;
+use crate::{panic_button, response};
 
 pub(crate) struct Services {
     pub(crate) desk: Desk,
@@ -49,9 +49,7 @@ impl Services {
         let done = |()| json!({});
         match call {
             Call::Panic(_) => {
-                self.playback.stop().await;
-                self.timetable.forget_notes();
-                self.desk.player().panic();
+                panic_button::press(&self.desk, &self.playback, &self.timetable);
                 Ok(json!({}))
             }
             Call::Status(_) => Ok(json!(self.status().await?)),
@@ -60,7 +58,7 @@ impl Services {
             Call::Discover(_) => Ok(openrpc_document(catalog())),
             Call::PlayMidi(play) => Ok(json!(self.playback.play(play).await?)),
             Call::StopMidi(_) => {
-                self.playback.stop().await;
+                self.playback.stop();
                 Ok(json!({}))
             }
             Call::Learn(learn) => self.midi.learn(learn).await.map(done),

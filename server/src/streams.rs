@@ -9,7 +9,7 @@ mod sound;
 mod spectrum;
 mod trigger;
 
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 use tokio::sync::{Semaphore, mpsc};
 use tonewire_engine::{Tap, TapPoint};
@@ -21,6 +21,7 @@ use tonewire_protocol::{Code, Problem};
 
 use crate::desk::Desk;
 use crate::editor::Editor;
+use crate::system::lock;
 use analyst::{Order, Subscriber};
 pub(crate) use bands::{Bands, Window};
 
@@ -76,7 +77,7 @@ impl Streams {
         let (taps, analyst, mut subscriber) = (self.taps.clone(), self.analyst.clone(), Some(subscriber));
         // The editor hands the tap on itself, so that none is left in the schedule by a caller who stops waiting.
         let start = move |editor: &mut Editor| {
-            let tap = find_tap(&mut taps.lock().unwrap_or_else(PoisonError::into_inner), editor, &point)?;
+            let tap = find_tap(&mut lock(&taps), editor, &point)?;
             if let Some(subscriber) = subscriber.take() {
                 let _ = analyst.send(Order { tap, settings, subscriber });
             }

@@ -1,6 +1,7 @@
-//! What the operating system is asked for: threads, sockets, and where `twctl` is.
+//! What the operating system is asked for: threads, locks, sockets, and where `twctl` is.
 
 use std::net::{IpAddr, SocketAddr};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tonewire_protocol::{Code, Problem};
 
@@ -13,6 +14,11 @@ pub(crate) fn spawn<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<std::thread::JoinHandle<T>, Problem> {
     std::thread::Builder::new().name(name.into()).spawn(work).map_err(|error| system_problem("start a thread", error))
+}
+
+/// Locks even if a holder of the lock has panicked: a show cannot be restarted.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub(crate) fn bind<T>(

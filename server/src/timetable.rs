@@ -6,7 +6,7 @@ mod notes;
 mod queue;
 mod wall_clock;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use tokio::sync::{Notify, mpsc};
@@ -14,8 +14,10 @@ use tonewire_protocol::rpc::Status;
 use tonewire_protocol::{Code, Problem};
 
 use crate::audio::Clock;
+use crate::containment::keep_running;
 use crate::desk::Desk;
 use crate::midi::Midi;
+use crate::system::lock;
 use lateness::Lateness;
 pub(crate) use notes::{Held, Notes, is_release, release_of};
 use queue::Queue;
@@ -27,11 +29,6 @@ pub(crate) use wall_clock::wall_time;
 const LEAD: Duration = Duration::from_millis(40);
 /// The furthest that an event may be ahead, in seconds.
 pub(crate) const HORIZON: f64 = 24.0 * 3600.0;
-
-/// Locks what stays whole even if a holder of the lock has panicked.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 #[derive(Clone)]
 pub(crate) struct Timetable {
@@ -75,7 +72,8 @@ impl Timetable {
             lateness,
             desk,
         };
-        tokio::spawn(timetable.clone().keep_time());
+        let timekeeper = timetable.clone();
+        tokio::spawn(keep_running(move || timekeeper.clone().keep_time()));
         timetable
     }
 

@@ -86,7 +86,11 @@ impl MidiPort {
             0xe0 => held.is_bent = [number, value] != BEND_CENTRE,
             _ => {}
         }
-        self.play(renderer, delay, message);
+        if status & 0xf0 == 0x90 && value > 0 && self.state.is_pad(status & 0x0f, number) {
+            self.pass_on(message);
+        } else {
+            self.play(renderer, delay, message);
+        }
     }
 
     /// Lifts the keys and pedals that came down through this port, and centres its bends.
@@ -103,6 +107,10 @@ impl MidiPort {
 
     fn play(&mut self, renderer: &mut Renderer, delay: u32, message: Message) {
         renderer.play(delay, message);
+        self.pass_on(message);
+    }
+
+    fn pass_on(&mut self, message: Message) {
         if let Some(relay) = self.relay.get() {
             if self.copies.push(message).is_err() {
                 self.state.dropped_copies.fetch_add(1, Relaxed);

@@ -1,7 +1,6 @@
 //! The thread that makes recordings and writes them.
 
-use std::fs::{self, File};
-use std::io::ErrorKind;
+use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
@@ -58,7 +57,9 @@ impl Recorder {
         let mut writer = Writer { library, state, sample_rate, format, tapes, take: None, failure: None };
         if let Some(path) = &options.record {
             set_aside(path)?;
-            writer.begin(WavFile::create(path, format, sample_rate)?, path, path, format)?;
+            // What is still there is empty, a link or a device.
+            let create = if fs::symlink_metadata(path).is_ok() { WavFile::create } else { WavFile::create_new };
+            writer.begin(create(path, format, sample_rate)?, path, path, format)?;
         }
         let thread = crate::system::spawn("recorder", move || writer.run(&inbox))?;
         Ok((Self { deck: Deck { orders }, thread }, hatch))
@@ -136,15 +137,13 @@ impl Writer {
         let path = self.library.confined_path(&name, &["wav"]).map_err(|problem| problem.within("name"))?;
         let name = Path::new(name.trim()).with_file_name(path.file_name().unwrap_or_default());
         fs::create_dir_all(folder_of(&path)).map_err(|error| file_problem("write", &path, &error))?;
-        let file = File::create_new(&path).map_err(|error| match error.kind() {
-            ErrorKind::AlreadyExists => Problem::new(Code::Conflict, format!("{} exists", quote(name.display())))
+        let file = WavFile::create_new(&path, format, self.sample_rate).map_err(|problem| match problem.code {
+            Code::Conflict => Problem::new(Code::Conflict, format!("{} exists", quote(name.display())))
                 .hint("a recording is never overwritten: give another name, or none")
                 .within("name"),
-            _ => file_problem("write", &path, &error),
+            _ => problem,
         })?;
-        WavFile::begin(file, &path, format, self.sample_rate)
-            .and_then(|file| self.begin(file, &name, &path, format))
-            .inspect_err(|_| _ = fs::remove_file(&path))?;
+        self.begin(file, &name, &path, format).inspect_err(|_| _ = fs::remove_file(&path))?;
         terminal::say(format_args!("recording to {}", path.display()));
         // A device that has stalled is replaced within this time.
         wait_until(2 * STALL, || self.take.as_ref().is_some_and(Take::has_begun));

@@ -2,13 +2,14 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use assert_no_alloc::{assert_no_alloc, violation_count};
 use tonewire_protocol::rpc::{SoundStatus, Status};
 
 use super::recorder::Progress;
 use super::timing::Timing;
+use crate::system::lock;
 
 /// A number that threads share without a lock.
 #[derive(Default)]
@@ -43,6 +44,8 @@ pub(crate) struct State {
     pub(super) dropped_copies: AtomicU64,
     pub(super) realtime: AtomicBool,
     pub(super) wants_input: AtomicBool,
+    /// For each channel, a bit for each key that is mapped.
+    pads: [[AtomicU64; 2]; 16],
 }
 
 impl State {
@@ -50,17 +53,30 @@ impl State {
         self.wants_input.store(wanted, Relaxed);
     }
 
+    /// These keys of each channel are buttons, and play no note through the JACK MIDI port.
+    pub(crate) fn set_pads(&self, pads: &[u128; 16]) {
+        for ([low, high], &keys) in self.pads.iter().zip(pads) {
+            low.store(keys as u64, Relaxed);
+            high.store((keys >> 64) as u64, Relaxed);
+        }
+    }
+
+    #[cfg(target_os = "linux")]
+    pub(super) fn is_pad(&self, channel: u8, key: u8) -> bool {
+        self.pads[usize::from(channel)][usize::from(key / 64)].load(Relaxed) >> (key % 64) & 1 == 1
+    }
+
     pub(super) fn names(&self) -> MutexGuard<'_, (String, String)> {
-        self.names.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.names)
     }
 
     /// Its names of devices and ports. The numbers are filled in by [`Self::report`].
     pub(super) fn sound(&self) -> MutexGuard<'_, SoundStatus> {
-        self.sound.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.sound)
     }
 
     pub(super) fn recording(&self) -> MutexGuard<'_, Progress> {
-        self.recording.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.recording)
     }
 
     /// Runs `job` on this thread as the audio thread would: at its priority, and counting any allocation.

@@ -11,6 +11,7 @@ use super::capture::Capture;
 use super::devices::{Host, silence_alsa};
 use super::output::Health;
 use super::{Options, Output, REOPEN_INTERVAL, STALL, State, null, priority, wait_until};
+use crate::containment::contain;
 use crate::terminal;
 
 const CHECK_INTERVAL: Duration = Duration::from_millis(100);
@@ -100,18 +101,22 @@ impl Supervisor {
 
     pub(super) fn run(mut self, stopped: &Receiver<()>) {
         loop {
-            silence_alsa();
-            self.judge_load();
-            match self.output.host() {
-                Some(host) if self.is_lost() => self.lose(host),
-                Some(_) => self.output.driver().tend(&self.state),
-                None => self.look_for_device(),
-            }
-            self.capture.tend(self.loss.is_none() && self.state.wants_input.load(Relaxed));
+            let _ = contain(|| self.tend());
             if stopped.recv_timeout(CHECK_INTERVAL) != Err(RecvTimeoutError::Timeout) {
                 return;
             }
         }
+    }
+
+    fn tend(&mut self) {
+        silence_alsa();
+        self.judge_load();
+        match self.output.host() {
+            Some(host) if self.is_lost() => self.lose(host),
+            Some(_) => self.output.driver().tend(&self.state),
+            None => self.look_for_device(),
+        }
+        self.capture.tend(self.loss.is_none() && self.state.wants_input.load(Relaxed));
     }
 
     /// The audio thread never sleeps if the patch is too heavy, or if the device takes sound as fast as it comes.

@@ -20,11 +20,13 @@ pub(super) struct Disk {
     /// How often that has been replaced.
     changes: u64,
     last_save: Option<(PathBuf, SystemTime)>,
+    /// Unsaved work that a load has taken the place of, until it is collected.
+    replaced: Option<Patch>,
 }
 
 impl Disk {
     pub(super) fn holding(patch: &Patch) -> Self {
-        Self { patch: patch.clone(), changes: 0, last_save: None }
+        Self { patch: patch.clone(), changes: 0, last_save: None, replaced: None }
     }
 }
 
@@ -36,6 +38,10 @@ impl Editor {
     /// For a patch that was recovered, and so is in no file of the user's.
     pub(crate) fn mark_unsaved(&mut self) {
         self.disk.patch = Patch::default();
+    }
+
+    pub(crate) fn take_replaced_work(&mut self) -> Option<Patch> {
+        self.disk.replaced.take()
     }
 
     /// Differs from what it was if [`Self::is_unsaved`] or the patch may.
@@ -85,6 +91,10 @@ impl Editor {
         if version.patch.is_identical(self.patch()) {
             self.current = version;
             return Ok(());
+        }
+        // Of several loads in quick succession, the first has replaced what somebody worked on.
+        if self.disk.replaced.is_none() && self.is_unsaved() {
+            self.disk.replaced = Some(self.patch().clone());
         }
         let step = self.swap(version, Vec::new());
         self.history.record(step);

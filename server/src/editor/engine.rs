@@ -27,7 +27,7 @@ impl Editor {
     }
 
     pub(crate) fn hire(&mut self, workers: usize, threshold: f32) -> Result<Vec<Worker>, Problem> {
-        if workers == 0 { Ok(Vec::new()) } else { self.planner.hire(workers, threshold) }
+        self.planner.hire(workers, threshold)
     }
 
     pub(crate) fn start_profile(&mut self) -> Result<(), Problem> {

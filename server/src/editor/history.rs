@@ -8,8 +8,9 @@ use tonewire_protocol::{ParamPath, Patch, Rename};
 use crate::files::Home;
 
 const MOST_STEPS: usize = 1000;
-/// Modules, cables and knobs in all the remembered steps together. Each costs about 100 bytes.
+/// Modules, cables and knobs in all the remembered steps together. Long text counts by [`PART_BYTES`].
 const MOST_PARTS: usize = 250_000;
+const PART_BYTES: usize = 100;
 /// A knob that rests for this many seconds has ended its gesture.
 const GESTURE_PAUSE: f64 = 0.5;
 
@@ -50,6 +51,7 @@ struct Entry {
     step: Step,
     /// While more moves may join it.
     gesture: Option<Gesture>,
+    parts: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -72,11 +74,12 @@ pub(super) struct History {
 }
 
 impl Entry {
-    fn parts(&self) -> usize {
-        match &self.step {
+    fn new(step: Step, gesture: Option<Gesture>) -> Self {
+        let parts = match &step {
             Step::Knobs(values) => values.len(),
-            Step::Patch { patch, .. } => patch.size(),
-        }
+            Step::Patch { patch, .. } => patch.size().max(patch.to_text().len() / PART_BYTES),
+        };
+        Self { step, gesture, parts }
     }
 }
 
@@ -84,7 +87,7 @@ impl History {
     pub(super) fn record(&mut self, step: Step) {
         self.end_gestures();
         self.future.clear();
-        self.past.push_back(Entry { step, gesture: None });
+        self.past.push_back(Entry::new(step, None));
         self.trim();
     }
 
@@ -121,8 +124,7 @@ impl History {
             has_grown = true;
         }
         self.future.clear();
-        self.past
-            .push_back(Entry { step: Step::Knobs(values), gesture: joined.map(|id| Gesture { id, touched: seconds }) });
+        self.past.push_back(Entry::new(Step::Knobs(values), joined.map(|id| Gesture { id, touched: seconds })));
         if has_grown {
             self.trim();
         }
@@ -144,9 +146,9 @@ impl History {
     }
 
     fn trim(&mut self) {
-        let mut parts: usize = self.past.iter().map(Entry::parts).sum();
+        let mut parts: usize = self.past.iter().map(|entry| entry.parts).sum();
         while self.past.len() > MOST_STEPS || (parts > MOST_PARTS && self.past.len() > 1) {
-            parts -= self.past.pop_front().map_or(0, |oldest| oldest.parts());
+            parts -= self.past.pop_front().map_or(0, |oldest| oldest.parts);
         }
     }
 
@@ -162,7 +164,7 @@ impl History {
             Direction::Forward => (&mut self.future, &mut self.past),
         };
         from.pop_back();
-        to.push_back(Entry { step: way_back, gesture: None });
+        to.push_back(Entry::new(way_back, None));
         self.end_gestures();
     }
 }

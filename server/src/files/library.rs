@@ -11,8 +11,9 @@ use tonewire_protocol::text::Document;
 use tonewire_protocol::{Code, Patch, Problem, limits, quote};
 
 use super::confinement::resolved;
+use super::draft::copy_atomically;
 use super::patch_files::{PatchFiles, named_files};
-use super::{file_problem, read_limited, unused_name, write_atomically};
+use super::{read_limited, unused_name, write_atomically};
 use crate::terminal;
 
 pub(super) static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../patches");
@@ -171,16 +172,16 @@ impl Library {
             let message = format!("the patch is over the limit of {} MiB of text", limits::PATCH_BYTES >> 20);
             return Err(Problem::new(Code::Limit, message).hint("shorten its `comment` and `ui` fields"));
         }
-        // The patch does not hold `//` comments, nor whatever is in a file that no longer reads.
-        let is_covered = |bytes: Vec<u8>| Document::from_bytes(&bytes).is_ok_and(|former| !former.has_comments);
-        let mut backup = None;
-        if path.is_file() && !read_limited(&path, limits::PATCH_BYTES).is_ok_and(is_covered) {
-            let copy = unused_name(&path, "bak");
-            fs::copy(&path, &copy).map_err(|error| file_problem("write", &copy, &error))?;
-            backup = copy.file_name().map(|name| name.to_string_lossy().into_owned());
-        }
-        write_atomically(&path, text.as_bytes())?;
-        Ok((home, backup))
+        // The patch does not hold `//` comments, nor whatever is in a file that is no patch of this version.
+        let is_covered = |bytes: Vec<u8>| {
+            let former = Document::from_bytes(&bytes);
+            former.is_ok_and(|former| !former.has_comments && Patch::from_json(&former.value, catalog()).is_ok())
+        };
+        let needs_backup = path.is_file() && !read_limited(&path, limits::PATCH_BYTES).is_ok_and(is_covered);
+        let backup = needs_backup.then(|| unused_name(&path, "bak"));
+        backup.iter().try_for_each(|copy| copy_atomically(&path, copy))?;
+        write_atomically(&path, text.as_bytes()).inspect_err(|_| _ = backup.iter().try_for_each(fs::remove_file))?;
+        Ok((home, backup.and_then(|copy| Some(copy.file_name()?.to_string_lossy().into_owned()))))
     }
 
     /// A patch's path within the folder, and its real one.

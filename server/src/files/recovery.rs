@@ -2,33 +2,56 @@
 //!
 //! Each server has a pair of files of its own in `.recovery`, so none overwrites another's: `NAME.json` is an
 //! ordinary patch, and `NAME.origin` holds the path of the file that it came from. The server keeps the second
-//! locked, so a pair whose lock is free was left behind.
+//! locked, so a pair whose lock is free was left behind. Work that a load has replaced goes to `.replaced`.
 
 use std::fs::{self, File};
 use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc;
+use std::sync::mpsc::{self, RecvTimeoutError, TrySendError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use tonewire_protocol::{Code, Patch, Problem, quote};
 
-use super::{Library, Loaded, file_problem, write_atomically};
+use super::{Home, Library, Loaded, file_problem, write_atomically};
 use crate::editor::Editor;
 use crate::terminal;
 
 /// A moving knob is written no more often than this.
 const INTERVAL: Duration = Duration::from_millis(100);
+/// While the disk refuses.
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
+const REPLACED_KEPT: usize = 100;
+/// Follows an origin that the patch takes its samples from, but is not to be saved over unasked.
+const UNNAMED: &str = "\nunnamed";
 
 pub(crate) struct Recovery {
     folder: PathBuf,
     /// This server's patch file.
     path: PathBuf,
-    origin: Option<File>,
+    /// Locked, and with its text.
+    origin: Option<(File, String)>,
 }
 
-/// The patch and the file that it came from, or None if all is saved.
-type Work = Option<(Patch, Option<PathBuf>)>;
+#[derive(Clone, Default)]
+struct Work {
+    /// The patch and the text of its origin, or None if all is saved.
+    unsaved: Option<(Patch, String)>,
+    replaced: Option<Patch>,
+}
+
+fn new_name() -> String {
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
+    format!("{now}-{}.json", std::process::id())
+}
+
+/// Newest last.
+fn files_in(folder: &Path, extension: &str) -> Vec<PathBuf> {
+    let mut paths: Vec<_> = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    paths.retain(|path| path.extension().is_some_and(|own| own == extension));
+    paths.sort_by_cached_key(|path| path.metadata().and_then(|file| file.modified()).ok());
+    paths
+}
 
 fn origin_of(path: &Path) -> PathBuf {
     path.with_extension("origin")
@@ -36,7 +59,10 @@ fn origin_of(path: &Path) -> PathBuf {
 
 /// Locks the origin file of `path`, unless a running server has it.
 fn claim(path: &Path) -> std::io::Result<File> {
-    let file = File::options().write(true).create(true).truncate(false).open(origin_of(path))?;
+    let origin = origin_of(path);
+    let writable = File::options().write(true).create(true).truncate(false).open(&origin);
+    // Work on a disk that has become read-only can still be recovered.
+    let file = writable.or_else(|error| File::open(&origin).map_err(|_| error))?;
     file.try_lock()?;
     Ok(file)
 }
@@ -44,17 +70,21 @@ fn claim(path: &Path) -> std::io::Result<File> {
 impl Recovery {
     pub(crate) fn new(library: &Library) -> Self {
         let folder = library.folder().join(".recovery");
-        let started = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
-        Self { path: folder.join(format!("{started}-{}.json", std::process::id())), folder, origin: None }
+        // A crash may have come between the two files of a pair.
+        for origin in files_in(&folder, "origin") {
+            let patch = origin.with_extension("json");
+            if let Ok(_claim) = claim(&patch)
+                && !patch.exists()
+            {
+                let _ = fs::remove_file(origin);
+            }
+        }
+        Self { path: folder.join(new_name()), folder, origin: None }
     }
 
     /// Newest last.
     fn left_behind(&self) -> Vec<PathBuf> {
-        let mut paths: Vec<PathBuf> =
-            fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
-        paths.retain(|path| path.extension().is_some_and(|extension| extension == "json") && claim(path).is_ok());
-        paths.sort_by_key(|path| path.metadata().and_then(|file| file.modified()).ok());
-        paths
+        files_in(&self.folder, "json").into_iter().filter(|path| claim(path).is_ok()).collect()
     }
 
     /// Opens the newest work that was left behind, and takes its files over.
@@ -65,9 +95,10 @@ impl Recovery {
         })?;
         let mut loaded = library.open_file(&path)?;
         let origin = fs::read_to_string(origin_of(&path)).unwrap_or_default();
-        loaded.home =
-            if origin.is_empty() { Default::default() } else { library.home_of(Path::new(&origin), &loaded.patch) };
-        self.origin = Some(claim(&path).map_err(|error| file_problem("lock", &path, &error))?);
+        let file = origin.strip_suffix(UNNAMED).unwrap_or(&origin);
+        loaded.home = if file.is_empty() { Home::default() } else { library.home_of(Path::new(file), &loaded.patch) };
+        loaded.home.name.take_if(|_| origin.ends_with(UNNAMED));
+        self.origin = Some((claim(&path).map_err(|error| file_problem("lock", &path, &error))?, origin));
         self.path = path;
         Ok(loaded)
     }
@@ -84,42 +115,84 @@ impl Recovery {
     }
 
     /// Starts the thread that writes, so that the editor never waits for the disk.
-    pub(crate) fn start(mut self) -> Result<Aside, Problem> {
-        let (works, inbox) = mpsc::sync_channel::<Work>(1);
-        let writer = crate::system::spawn("recovery", move || {
-            let mut failing = false;
-            for work in inbox {
-                let outcome = self.keep(work);
-                if let (Err(problem), false) = (&outcome, failing) {
-                    terminal::note(format_args!("unsaved work cannot be kept aside: {}", problem.sentence()));
-                }
-                failing = outcome.is_err();
-            }
-            if self.path.exists() {
-                terminal::note("the patch has unsaved changes, which `tonewire serve --recover` brings back");
-            }
-        })?;
-        Ok(Aside { works, writer, sent: None, last_sent: None })
+    pub(crate) fn start(self) -> Result<Aside, Problem> {
+        let (works, inbox) = mpsc::sync_channel(1);
+        let writer = crate::system::spawn("recovery", move || self.write_all(&inbox))?;
+        Ok(Aside { works, writer, sent: None, last_sent: None, replaced: None })
     }
 
-    fn keep(&mut self, work: Work) -> Result<(), Problem> {
-        let Some((patch, origin)) = work else {
-            if self.origin.take().is_some() {
+    fn write_all(mut self, inbox: &mpsc::Receiver<Work>) {
+        let mut failed: Option<Work> = None;
+        loop {
+            let mut work = match inbox.recv_timeout(if failed.is_some() { RETRY_INTERVAL } else { Duration::MAX }) {
+                Ok(work) => work,
+                Err(RecvTimeoutError::Timeout) => failed.clone().unwrap_or_default(),
+                Err(RecvTimeoutError::Disconnected) => break,
+            };
+            let former = failed.take();
+            let was_failing = former.is_some();
+            work.replaced = former.and_then(|former| former.replaced).or(work.replaced);
+            match self.keep(&mut work) {
+                Ok(()) if was_failing => terminal::note("unsaved work is being kept aside again"),
+                Ok(()) => {}
+                Err(problem) => {
+                    if !was_failing {
+                        terminal::note(format_args!("unsaved work cannot be kept aside: {}", problem.sentence()));
+                    }
+                    failed = Some(work);
+                }
+            }
+        }
+        if failed.is_some() {
+            terminal::note("the latest unsaved changes could not be kept aside");
+        } else if self.path.exists() {
+            terminal::note("the patch has unsaved changes, which `tonewire serve --recover` brings back");
+        }
+    }
+
+    fn keep(&mut self, work: &mut Work) -> Result<(), Problem> {
+        if let Some(patch) = &work.replaced {
+            self.shelve(patch)?;
+            work.replaced = None;
+        }
+        let Some((patch, origin)) = &work.unsaved else {
+            if self.origin.is_some() {
                 let _ = (fs::remove_file(&self.path), fs::remove_file(origin_of(&self.path)));
             }
+            self.origin = None;
             return Ok(());
         };
-        let mut note_origin = || -> std::io::Result<()> {
+        // A crash must not leave one patch with another's origin, or a save would overwrite the wrong file.
+        if self.origin.as_ref().is_none_or(|(_, noted)| noted != origin) {
+            self.note_origin(if self.path.exists() { "" } else { origin })?;
+        }
+        write_atomically(&self.path, patch.to_text().as_bytes())?;
+        if self.origin.as_ref().is_some_and(|(_, noted)| noted != origin) {
+            self.note_origin(origin)?;
+        }
+        Ok(())
+    }
+
+    fn note_origin(&mut self, origin: &str) -> Result<(), Problem> {
+        let mut note = || -> std::io::Result<()> {
             fs::create_dir_all(&self.folder)?;
-            let file = self.origin.take().map_or_else(|| claim(&self.path), Ok)?;
-            let (file, origin) =
-                (self.origin.insert(file), origin.as_deref().and_then(Path::to_str).unwrap_or_default());
+            let held = self.origin.take().map_or_else(|| claim(&self.path), |(file, _)| Ok(file))?;
+            let (file, noted) = self.origin.insert((held, String::new()));
+            file.set_len(0)?;
             file.rewind()?;
-            file.write_all(origin.as_bytes())?;
-            file.set_len(origin.len() as u64)
+            file.write_all(origin.as_bytes()).map(|()| *noted = origin.into())
         };
-        note_origin().map_err(|error| file_problem("write", &self.folder, &error))?;
-        write_atomically(&self.path, patch.to_text().as_bytes())
+        note().map_err(|error| file_problem("write", &self.folder, &error))
+    }
+
+    /// Undo brings replaced work back only while this server runs, so the latest are kept as files too.
+    fn shelve(&self, patch: &Patch) -> Result<(), Problem> {
+        let shelf = self.folder.with_file_name(".replaced");
+        write_atomically(&shelf.join(new_name()), patch.to_text().as_bytes())?;
+        for old in files_in(&shelf, "json").iter().rev().skip(REPLACED_KEPT) {
+            let _ = fs::remove_file(old);
+        }
+        Ok(())
     }
 }
 
@@ -130,28 +203,39 @@ pub(crate) struct Aside {
     /// The editor's [`Editor::changes_and_saves`] when work was last sent.
     sent: Option<(u64, u64)>,
     last_sent: Option<Instant>,
-}
-
-fn work(editor: &Editor) -> Work {
-    editor.is_unsaved().then(|| (editor.patch().clone(), editor.home().file.clone()))
+    /// What the writer had no room for.
+    replaced: Option<Patch>,
 }
 
 impl Aside {
     /// Returns false if there is a change that has to wait for another call.
-    pub(crate) fn follow(&mut self, editor: &Editor) -> bool {
+    pub(crate) fn follow(&mut self, editor: &mut Editor) -> bool {
         let now = Some(editor.changes_and_saves());
         if now != self.sent && self.last_sent.is_none_or(|at| at.elapsed() > INTERVAL) {
             self.last_sent = Some(Instant::now());
-            if self.works.try_send(work(editor)).is_ok() {
-                self.sent = now;
+            let work = self.work(editor);
+            match self.works.try_send(work) {
+                Ok(()) => self.sent = now,
+                Err(TrySendError::Full(work) | TrySendError::Disconnected(work)) => self.replaced = work.replaced,
             }
         }
         now == self.sent
     }
 
-    pub(crate) fn finish(self, editor: &Editor) {
-        let _ = self.works.send(work(editor));
+    pub(crate) fn finish(mut self, editor: &mut Editor) {
+        let work = self.work(editor);
+        let _ = self.works.send(work);
         drop(self.works);
         let _ = self.writer.join();
+    }
+
+    fn work(&mut self, editor: &mut Editor) -> Work {
+        let replaced = self.replaced.take().or(editor.take_replaced_work());
+        let origin = |home: &Home| {
+            let file = home.file.as_deref()?.to_str()?;
+            Some(format!("{file}{}", if home.name.is_some() { "" } else { UNNAMED }))
+        };
+        let unsaved = editor.is_unsaved().then(|| (editor.patch().clone(), origin(editor.home()).unwrap_or_default()));
+        Work { unsaved, replaced }
     }
 }

@@ -11,8 +11,9 @@ use std::path::{Path, PathBuf};
 use tonewire_dsp::State;
 use tonewire_dsp::random::White;
 use tonewire_engine::Frame;
-use tonewire_protocol::{Code, Problem};
+use tonewire_protocol::{Code, Problem, quote};
 
+use super::draft::create_starting_with;
 use super::file_problem;
 use header::header;
 
@@ -76,8 +77,17 @@ impl WavFile {
         Self::begin(file, path, format, sample_rate)
     }
 
-    /// `file` is empty.
-    pub(crate) fn begin(file: File, path: &Path, format: Format, sample_rate: u32) -> Result<Self, Problem> {
+    /// Overwrites nothing, which is a conflict. Whenever the program ends, the file is whole or not there.
+    pub(crate) fn create_new(path: &Path, format: Format, sample_rate: u32) -> Result<Self, Problem> {
+        let file = create_starting_with(path, &header(format, sample_rate, 0)).map_err(|error| match error.kind() {
+            io::ErrorKind::AlreadyExists => Problem::new(Code::Conflict, format!("{} exists", quote(path.display()))),
+            _ => file_problem("write", path, &error),
+        })?;
+        Self::begin(file, path, format, sample_rate)
+    }
+
+    /// `file` has no sound in it.
+    fn begin(file: File, path: &Path, format: Format, sample_rate: u32) -> Result<Self, Problem> {
         let (path, dither) = (path.into(), White::fresh());
         let mut wav = Self { file, path, format, sample_rate, dither, batch: Vec::new(), frames: 0, clipped: 0 };
         wav.flush().map(|()| wav)

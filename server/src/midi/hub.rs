@@ -2,7 +2,7 @@
 //! backlog, so no thread that brings MIDI ever waits for the editor.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use tonewire_protocol::{Code, Problem};
@@ -11,8 +11,10 @@ use super::backlog::{Backlog, Throttle};
 use super::held::{CALLS, Held, SourceId};
 use super::monitor::Monitor;
 use super::{Heard, Interest, Message};
+use crate::containment::keep_running;
 use crate::desk::Desk;
 use crate::editor::Editor;
+use crate::system::lock;
 use crate::terminal;
 
 /// How often controllers that were held back are let through.
@@ -51,11 +53,14 @@ impl Hub {
     /// [`Self::post`] or [`Self::wait_for_editor`] must follow.
     pub(super) fn play(self: &Arc<Self>, source: SourceId, frame: u64, message: Message) -> Result<bool, Problem> {
         let state = &mut *self.state();
+        #[cfg(all(test, unix))]
+        crate::containment::tests::spring_trap(message);
         let heard = Heard { frame: state.held.follow(source, frame, message), message, is_live: true };
         if state.throttles.entry(source).or_default().admits(heard) {
             self.pass_on(state, heard)?;
         } else if !std::mem::replace(&mut state.is_releasing, true) {
-            self.desk.spawn(self.clone().release_held_controllers());
+            let hub = self.clone();
+            self.desk.spawn(keep_running(move || hub.clone().release_held_controllers()));
         }
         Ok(state.interest.is_mapped(message))
     }
@@ -154,7 +159,7 @@ impl Hub {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 }
 

@@ -11,7 +11,7 @@ const NRPN_CONTROLLERS: u128 = 1 << 6 | 1 << 38 | 0b1111 << 98;
 pub(crate) struct Interest {
     /// For each channel, a bit for each controller or key.
     controllers: [u128; 16],
-    pads: [u128; 16],
+    pub(super) pads: [u128; 16],
     bend: [bool; 16],
     pressure: [bool; 16],
     pub(crate) has_set_list: bool,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::time::{Duration, Instant};
 
 use midir::{MidiOutput, MidiOutputConnection};
@@ -16,6 +16,7 @@ use super::ports::{CLIENT, Choice};
 use super::{Message, raw};
 use crate::audio::silence_alsa;
 use crate::desk::Desk;
+use crate::system::lock;
 use crate::terminal;
 
 /// A moving value is sent no more often than this.
@@ -62,7 +63,7 @@ impl Outputs {
     }
 
     pub(super) fn names(&self) -> Vec<String> {
-        self.names.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.names).clone()
     }
 }
 
@@ -138,7 +139,6 @@ impl Sender {
         }
         self.is_behind |= !new.is_empty();
         self.open.extend(new);
-        *self.names.lock().unwrap_or_else(PoisonError::into_inner) =
-            self.open.values().map(|(name, _)| name.clone()).collect();
+        *lock(&self.names) = self.open.values().map(|(name, _)| name.clone()).collect();
     }
 }

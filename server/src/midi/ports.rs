@@ -1,7 +1,7 @@
 //! MIDI input ports: those of other devices and programs, and our own virtual one.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use midir::{Ignore, MidiIO, MidiInput, MidiInputConnection};
 use tonewire_protocol::{Code, Problem, quote};
@@ -9,6 +9,7 @@ use tonewire_protocol::{Code, Problem, quote};
 use super::plugs::{Plugs, Unplugged};
 use super::source::{Sockets, Source};
 use crate::audio::silence_alsa;
+use crate::system::lock;
 use crate::terminal;
 
 pub(super) const CLIENT: &str = "Tonewire";
@@ -137,8 +138,7 @@ impl VirtualPort {
         let finder = midir::MidiOutput::new(CLIENT).ok()?;
         let (before, source) = (finder.ports(), Arc::new(Mutex::new(sockets.plug_unlisted(CLIENT))));
         let shared = source.clone();
-        let hear =
-            move |_, bytes: &[u8], (): &mut ()| shared.lock().unwrap_or_else(PoisonError::into_inner).hear(bytes);
+        let hear = move |_, bytes: &[u8], (): &mut ()| lock(&shared).hear(bytes);
         let connection = new_input()?.create_virtual(CLIENT, hear, ()).ok()?;
         let id = finder.ports().iter().find(|port| !before.contains(port)).map(midir::MidiOutputPort::id);
         Some(Self { id, source, _connection: connection })
@@ -152,7 +152,7 @@ impl VirtualPort {
 
     fn lose_cable(&self, port: &str) {
         if self.id.as_deref() == Some(port) {
-            self.source.lock().unwrap_or_else(PoisonError::into_inner).let_go();
+            lock(&self.source).let_go();
         }
     }
 }

@@ -35,8 +35,11 @@ impl Midi {
         let outputs = Outputs::start(&options.midi_out, desk.clone())?;
         let outlets = Outlets {
             interest: Box::new({
-                let hub = hub.clone();
-                move |interest| hub.set_interest(interest)
+                let (hub, sound) = (hub.clone(), audio.state());
+                move |interest| {
+                    sound.set_pads(&interest.pads);
+                    hub.set_interest(interest);
+                }
             }),
             action: Box::new({
                 let (deck, panics) = (audio.deck(), panics.clone());

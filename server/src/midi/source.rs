@@ -2,13 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 use super::held::{CALLS, SourceId};
 use super::hub::Hub;
 use super::message::Parser;
 use crate::audio::Clock;
+use crate::containment::contain;
+use crate::system::lock;
 
 /// Where sources are plugged in.
 #[derive(Clone)]
@@ -44,7 +46,7 @@ impl Sockets {
     }
 
     fn list(&self) -> MutexGuard<'_, BTreeMap<SourceId, String>> {
-        self.names.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.names)
     }
 }
 
@@ -65,7 +67,7 @@ impl Source {
         self.frame = self.frame.max(clock.frame_at(Instant::now()).round() as u64);
         for message in bytes.iter().filter_map(|&byte| self.parser.push(byte)) {
             // A message that finds the queue full is counted in the status.
-            let _ = hub.play(self.id, self.frame, message);
+            let _ = contain(|| hub.play(self.id, self.frame, message));
             hub.monitor.show(&self.name, message);
         }
         hub.post();

@@ -3,10 +3,8 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tokio::sync::broadcast;
 use tokio::time::Instant;
 use tonewire_protocol::Problem;
-use tonewire_protocol::rpc::PatchChange;
 
 use super::backlog::{BATCH, Job, Purpose};
 use super::peer::Peer;
@@ -14,7 +12,9 @@ use super::switchboard::{Switchboard, when};
 use super::transaction::Refusal;
 use super::values::{Family, Survey, Update, pad_of};
 use super::visit::{Author, Done, Report, Visit};
-use crate::timetable::lock;
+use crate::containment::contain_future;
+use crate::editor::Changes;
+use crate::system::lock;
 
 /// Changes within this time are fed back as one.
 const SURVEY_INTERVAL: Duration = Duration::from_millis(25);
@@ -25,7 +25,7 @@ pub(super) struct Clerk {
     pub(super) board: Arc<Switchboard>,
     /// These two are None while nobody wants feedback.
     survey: Option<Survey>,
-    changes: Option<broadcast::Receiver<Arc<PatchChange>>>,
+    changes: Option<Changes>,
     /// The patch has changed since the last survey.
     is_stale: bool,
     next_survey: Instant,
@@ -44,7 +44,12 @@ pub(super) async fn work(board: Arc<Switchboard>) {
             continue;
         }
         let has_caught_up = jobs.len() < BATCH;
-        clerk.visit(jobs, is_survey_due).await;
+        let origins: Vec<_> = jobs.iter().map(|job| job.transaction.origin.clone()).collect();
+        if let Err(fault) = contain_future(clerk.visit(jobs, is_survey_due)).await {
+            origins.iter().for_each(|origin| origin.error("", &fault));
+            // The survey may have gone with the visit. A new one tells the controllers every value.
+            (clerk.survey, clerk.is_stale) = (clerk.changes.is_some().then(Survey::default), true);
+        }
         if is_flood && has_caught_up {
             tokio::time::sleep(FLOOD_PAUSE).await;
         }

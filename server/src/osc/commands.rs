@@ -12,7 +12,7 @@ use super::clerk::Clerk;
 use super::monitor::shown;
 use super::peer::{Link, Peer};
 use super::request::Command;
-use crate::timetable::lock;
+use crate::system::lock;
 
 fn params<T: DeserializeOwned>(params: Value) -> Result<T, Problem> {
     serde_json::from_value(params).map_err(|error| bad(error.to_string()))

@@ -16,7 +16,7 @@ use super::peer::{Origin, Peer};
 use super::switchboard::Switchboard;
 use super::transaction::LONGEST_ADDRESS;
 use crate::streams::{Frame, Request};
-use crate::timetable::lock;
+use crate::system::lock;
 
 pub(super) const MOST_STREAMS: usize = 64;
 const MOST_STREAMS_OF_A_PEER: usize = 16;

@@ -10,8 +10,8 @@ use tonewire_protocol::{Problem, quote};
 use super::allowance::Allowance;
 use super::transaction::Line;
 use crate::feed::{Feed, Notification, notification};
+use crate::system::lock;
 use crate::terminal;
-use crate::timetable::lock;
 
 /// Also how many may wait for a watcher.
 const SHOWN_PER_SECOND: u32 = 200;

@@ -19,7 +19,8 @@ use super::outbox::{Next, Outbox};
 use super::packet::text;
 use super::values::{Family, Update};
 use crate::midi::Message;
-use crate::timetable::{is_release, lock, release_of};
+use crate::system::lock;
+use crate::timetable::{is_release, release_of};
 
 /// A tablet may lie untouched through a whole set.
 const FEEDBACK_LEASE: Duration = Duration::from_secs(3600);

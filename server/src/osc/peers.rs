@@ -9,7 +9,7 @@ use tonewire_protocol::{Code, Problem};
 
 use super::peer::{Link, Origin, Peer};
 use super::values::Family;
-use crate::timetable::lock;
+use crate::system::lock;
 
 /// Nothing is sent to the ports of a machine's own services.
 pub(super) const LOWEST_PORT: u16 = 1024;

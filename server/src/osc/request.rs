@@ -4,17 +4,12 @@ use serde_json::{Map, Value, json};
 use tonewire_protocol::{Edit, ParamPath, Problem, Unit, parse_key};
 
 use super::arguments::{Arguments, bad, within};
+use super::fixed;
 use super::leases::{Kind, Subscription};
 use super::pattern::{self, Pattern};
 use super::peers::LOWEST_PORT;
 use super::values::Family;
 use crate::midi::{Message, note_on};
-
-/// The addresses that a pattern is tried on, besides those of keys, parameters and mappings.
-const FIXED: &str = "/note/on /note/off /midi /panic /hello /bye /record/start /record/stop /setlist/next \
-    /setlist/previous /setlist/go /patch/add /patch/remove /patch/connect /patch/disconnect /patch/replace \
-    /patch/insert /patch/rename /patch/load /patch/save /patch/undo /patch/redo /scope/subscribe /scope/unsubscribe \
-    /spectrum/subscribe /spectrum/unsubscribe /meter/subscribe /meter/unsubscribe";
 
 pub(super) enum Request {
     Midi(Vec<Message>),
@@ -74,7 +69,8 @@ pub(super) fn is_unasked(address: &str) -> bool {
 fn read_pattern(parts: &[Pattern], arguments: &[Value]) -> Result<(Vec<Request>, bool), Problem> {
     let keys = (0..128).map(|key| format!("/key/{key}")).take_while(|_| parts.len() == 2 && parts[0].matches("key"));
     let (mut requests, mut is_optional) = (Vec::new(), false);
-    for address in FIXED.split(' ').map(str::to_owned).chain(keys).filter(|address| pattern::matches(parts, address)) {
+    for address in fixed::addresses().map(str::to_owned).chain(keys).filter(|address| pattern::matches(parts, address))
+    {
         requests.extend(read_fixed(&address, arguments)?.flatten());
         is_optional = true;
     }
@@ -103,17 +99,18 @@ fn read_fixed(address: &str, arguments: &[Value]) -> Result<Option<Option<Reques
             let target = Target::One(format!("{module}.{param}").parse()?);
             Some(Request::Param { target, normalised: root == "norm", argument: given.value()?.cloned() })
         }
-        ["note", action @ ("on" | "off")] => Some(Request::Midi(vec![note(action == "on", given)?])),
         ["key", key] => {
             let velocity = given.number()?.map_or(100.0, |level| level.clamp(0.0, 1.0) * 127.0);
             Some(Request::Midi(vec![note_on(parse_key(key)?, within(velocity, "velocity", [0, 127])?, 1)]))
         }
+        _ if fixed::addresses().all(|known| known != address) => return Ok(None),
+        ["note", action @ ("on" | "off")] => Some(Request::Midi(vec![note(action == "on", given)?])),
         ["midi"] => Some(Request::Midi(given.midi()?)),
         ["panic"] => given.value()?.is_none_or(|level| *level != 0).then_some(Request::Panic),
         ["patch", "load"] => Some(Request::Load(given.text("patch's name")?)),
         ["patch", "undo"] => given.fires().then_some(Request::Undo),
         ["patch", "redo"] => given.fires().then_some(Request::Redo),
-        ["patch", action] if is_edit(action) => Some(Request::Edit(edit(action, given)?)),
+        ["patch", action] if action != "save" => Some(Request::Edit(edit(action, given)?)),
         _ => match command(&parts, given)? {
             Some(command) => command.map(Request::Command),
             None => return Ok(None),
@@ -130,10 +127,6 @@ fn note(is_on: bool, given: &mut Arguments<'_>) -> Result<Message, Problem> {
     };
     let velocity = given.whole("velocity", 100, [0, 127])?;
     Ok(note_on(key, if is_on { velocity } else { 0 }, given.whole("channel", 1, [1, 16])?))
-}
-
-fn is_edit(action: &str) -> bool {
-    matches!(action, "add" | "remove" | "connect" | "disconnect" | "replace" | "insert" | "rename")
 }
 
 fn edit(action: &str, given: &mut Arguments<'_>) -> Result<Edit, Problem> {

@@ -10,9 +10,10 @@ use tonewire_protocol::Problem;
 
 use super::switchboard::Switchboard;
 use super::{Options, packet, tcp};
+use crate::containment::keep_running;
 use crate::system::bind;
+use crate::system::lock;
 use crate::terminal;
-use crate::timetable::lock;
 
 /// Room for the datagrams that come while the network thread has no processor. The system may grant less.
 const RECEIVE_BUFFER_BYTES: usize = 4 << 20;
@@ -92,7 +93,8 @@ impl Sockets {
 
     pub(super) fn serve(self, board: &Arc<Switchboard>) -> io::Result<()> {
         for socket in self.udp {
-            tokio::spawn(read_datagrams(Arc::new(tokio::net::UdpSocket::from_std(socket)?), board.clone()));
+            let (socket, board) = (Arc::new(tokio::net::UdpSocket::from_std(socket)?), board.clone());
+            tokio::spawn(keep_running(move || read_datagrams(socket.clone(), board.clone())));
         }
         let room = Arc::new(Semaphore::new(tcp::MOST_CONNECTIONS));
         for listener in self.tcp {

@@ -5,7 +5,6 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use futures_util::FutureExt;
 use tokio::sync::{Notify, Semaphore, oneshot};
 use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::OscStatus;
@@ -19,8 +18,11 @@ use super::request::{Command, Request};
 use super::transaction::{Line, Refusal, Transaction};
 use super::values::Family;
 use super::{FROM, Targets, leases};
+use crate::containment::contain;
 use crate::midi::{Message, in_words};
-use crate::timetable::{Event, Work, lock, wall_time};
+use crate::panic_button;
+use crate::system::lock;
+use crate::timetable::{Event, Work, wall_time};
 
 const ALL_SOUND_OFF: u8 = 120;
 
@@ -61,6 +63,10 @@ impl Switchboard {
     /// Returns whether any of `packet` is left for the editor.
     pub(super) fn receive(self: &Arc<Self>, origin: &Origin, packet: &[u8]) -> bool {
         self.packets.fetch_add(1, Relaxed);
+        contain(|| self.unpack(origin, packet)).inspect_err(|fault| origin.error("", fault)).unwrap_or(false)
+    }
+
+    fn unpack(self: &Arc<Self>, origin: &Origin, packet: &[u8]) -> bool {
         let bundles = packet::bundles(packet).inspect_err(|problem| self.complain(origin, &Line::default(), problem));
         let (mut patterns, mut needs_editor) = (0, false);
         for Bundle { time, messages } in bundles.unwrap_or_default() {
@@ -150,7 +156,10 @@ impl Switchboard {
         let (mut midi, has_panic) = transaction.midi();
         match time.filter(|seconds| *seconds > wall_time()) {
             Some(_) if has_panic => drop(midi.splice(..0, (0xb0..0xc0).map(|status| [status, ALL_SOUND_OFF, 0]))),
-            None if has_panic => self.panic(&transaction.origin),
+            None if has_panic => {
+                transaction.origin.peer.take_owed_releases();
+                panic_button::press(&self.targets.desk, &self.targets.playback, &self.targets.timetable);
+            }
             _ => {}
         }
         transaction.origin.peer.note_midi(&midi, time);
@@ -200,18 +209,6 @@ impl Switchboard {
             Err(problem) => self.refuse(&transaction, &Refusal { line: 0, problem }),
         }
         self.bell.notify_one();
-    }
-
-    /// As `note.panic`.
-    fn panic(&self, origin: &Origin) {
-        origin.peer.take_owed_releases();
-        self.targets.timetable.forget_notes();
-        let (playback, player) = (self.targets.playback.clone(), self.targets.desk.player().clone());
-        let mut stopping = Box::pin(tokio::task::unconstrained(async move { playback.stop().await }));
-        if (&mut stopping).now_or_never().is_none() {
-            tokio::spawn(stopping);
-        }
-        player.panic();
     }
 }
 

@@ -15,7 +15,8 @@ use super::framing::{Framing, Reader};
 use super::peer::{Link, Origin, Peer};
 use super::switchboard::Switchboard;
 use super::transaction::Line;
-use crate::timetable::lock;
+use crate::containment::contain_future;
+use crate::system::lock;
 
 pub(super) const MOST_CONNECTIONS: usize = 64;
 /// A client that hangs up this soon after its only packet is a command such as `oscsend`, and means its note to sound.
@@ -73,7 +74,7 @@ async fn serve(stream: TcpStream, from: SocketAddr, board: &Arc<Switchboard>) {
     let (input, output) = stream.into_split();
     let origin = Origin::of(Peer::new(from, Link::Tcp(output.into(), framing)));
     let began = Instant::now();
-    let packets = read(input, Reader::new(framing), &origin, board).await;
+    let packets = contain_future(read(input, Reader::new(framing), &origin, board)).await.ok().flatten();
     if packets != Some(1) || began.elapsed() > ONE_SHOT {
         origin
             .peer

@@ -1,7 +1,7 @@
 //! Releases the keys that were pressed `while_connected`, when their WebSocket closes or falls silent.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, SystemTime};
 
 use serde_json::Value;
@@ -11,6 +11,7 @@ use tonewire_protocol::rpc::{Call, Note};
 
 use super::line::Line;
 use crate::services::Services;
+use crate::system::lock;
 
 /// Pings are sent only while such a key is down, so that other clients never see one.
 const PING_INTERVAL: Duration = Duration::from_secs(1);
@@ -75,6 +76,6 @@ impl Line {
     }
 
     fn held(&self) -> MutexGuard<'_, Held> {
-        self.keys.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.keys.0)
     }
 }

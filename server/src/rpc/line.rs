@@ -2,13 +2,15 @@
 
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 
 use super::held_keys::HeldKeys;
+use super::odd_ids;
+use crate::system::lock;
 
 /// With this much in calls that wait, the connection is not read.
 const WAITING_BYTES: usize = 64 << 20;
@@ -48,6 +50,9 @@ pub(super) struct Line {
     /// When the calls so far would have been over, had they kept to the rate.
     paced_until: Mutex<Instant>,
     is_websocket: AtomicBool,
+    /// It is a WebSocket to JSON-RPC.
+    carries_calls: AtomicBool,
+    has_odd_ids: AtomicBool,
 }
 
 /// Counts as waiting until it is dropped.
@@ -70,6 +75,8 @@ impl Line {
             outgoing,
             paced_until: Mutex::new(Instant::now()),
             is_websocket: AtomicBool::new(false),
+            carries_calls: AtomicBool::new(false),
+            has_odd_ids: AtomicBool::new(false),
         }
     }
 
@@ -78,7 +85,7 @@ impl Line {
         self.wait_for(|load| load.unsent < UNSENT_BYTES).await;
         let now = Instant::now();
         let ahead = {
-            let mut until = self.paced_until.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut until = lock(&self.paced_until);
             *until = now.max(*until) + CALL_INTERVAL;
             *until - now
         };
@@ -109,7 +116,15 @@ impl Line {
         Waiting(self.clone(), bytes)
     }
 
-    pub(super) fn send(&self, message: Outgoing) {
+    /// A call or a batch, as jsonrpsee is to see it.
+    pub(super) fn prepare(&self, message: Vec<u8>) -> Vec<u8> {
+        odd_ids::disguise(&message).inspect(|_| self.has_odd_ids.store(true, Ordering::Relaxed)).unwrap_or(message)
+    }
+
+    pub(super) fn send(&self, mut message: Outgoing) {
+        if self.has_odd_ids.load(Ordering::Relaxed) {
+            odd_ids::reveal(message.as_deref_mut().unwrap_or_default());
+        }
         let bytes = message.as_ref().map_or(0, Vec::len);
         if self.outgoing.send(message).is_ok() {
             self.load.send_modify(|load| load.unsent += bytes);
@@ -132,9 +147,14 @@ impl Line {
         *self.stay.borrow() == Stay::Over
     }
 
-    pub(super) fn become_websocket(&self) {
+    pub(super) fn become_websocket(&self, carries_calls: bool) {
+        self.carries_calls.store(carries_calls, Ordering::Relaxed);
         self.is_websocket.store(true, Ordering::Relaxed);
         self.set_stay(Stay::Open);
+    }
+
+    pub(super) fn carries_calls(&self) -> bool {
+        self.carries_calls.load(Ordering::Relaxed)
     }
 
     pub(super) fn is_websocket(&self) -> bool {

@@ -4,7 +4,7 @@
 //! those tasks first run in the order in which they were read, so that is when each takes its place in line.
 
 use std::borrow::Cow;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use jsonrpsee::core::middleware::{Batch, BatchEntry, Notification, Request, RpcServiceT};
 use jsonrpsee::server::{BatchResponseBuilder, MethodResponse};
@@ -17,6 +17,8 @@ use tonewire_protocol::{Code, Problem};
 
 use super::line::Line;
 use super::{RESPONSE_BYTES, error_object};
+use crate::containment;
+use crate::system::lock;
 
 /// A call that waits is counted as its text and this much more.
 const CALL_BYTES: usize = 1024;
@@ -106,7 +108,7 @@ impl<S: Inner> InOrder<S> {
         W: Future<Output = MethodResponse> + Send + 'static,
     {
         let (waiting, (done, turn_over)) = (self.line.count_waiting(bytes), oneshot::channel());
-        let before = self.last.lock().unwrap_or_else(PoisonError::into_inner).replace(turn_over);
+        let before = lock(&self.last).replace(turn_over);
         let task = tokio::spawn(async move {
             let _held_until_done = (waiting, done);
             if let Some(before) = before {
@@ -114,14 +116,7 @@ impl<S: Inner> InOrder<S> {
             }
             work.await
         });
-        async move {
-            task.await.unwrap_or_else(|_| {
-                MethodResponse::error(
-                    id,
-                    error_object(&Problem::new(Code::System, "the call failed inside the server")),
-                )
-            })
-        }
+        async move { task.await.unwrap_or_else(|_| MethodResponse::error(id, error_object(&containment::fault()))) }
     }
 
     fn single(&self, id: Id<'static>, entry: Entry) -> impl Future<Output = MethodResponse> + Send + use<S> {

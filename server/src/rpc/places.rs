@@ -1,9 +1,10 @@
 //! How many connections there may be. Each kind has places of its own, so strangers cannot crowd out the player.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::line::{Line, Stay};
 use crate::guard::is_loopback;
+use crate::system::lock;
 
 pub(super) const TRUSTED: usize = 256;
 const ADMITTED: usize = 64;
@@ -26,7 +27,7 @@ pub(super) struct Places(Mutex<Vec<(Arc<Line>, Standing)>>);
 impl Places {
     /// There is always room for a newcomer: if need be, the address with the most strangers loses its oldest.
     pub(super) fn arrive(&self, line: &Arc<Line>) {
-        let mut places = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut places = lock(&self.0);
         places.retain(|(line, _)| !line.is_over());
         let strangers: Vec<_> = holders(&places, Standing::Stranger).collect();
         if strangers.len() >= STRANGERS {
@@ -39,7 +40,7 @@ impl Places {
 
     /// Gives `line` a place of that standing, unless it has as good a one. False if there is none.
     pub(super) fn promote(&self, line: &Arc<Line>, standing: Standing) -> bool {
-        let mut places = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut places = lock(&self.0);
         let Some(index) = places.iter().position(|(known, _)| Arc::ptr_eq(known, line)) else { return false };
         let limit = if standing == Standing::Trusted { TRUSTED } else { ADMITTED };
         if places[index].1 < standing && holders(&places, standing).count() < limit {

@@ -106,7 +106,7 @@ impl Routes {
             Route::Nothing => reply::not_found(),
         };
         if response.status() == StatusCode::SWITCHING_PROTOCOLS {
-            line.become_websocket();
+            line.become_websocket(matches!(route, Route::Calls));
             return Ok(response);
         }
         line.close_after(IDLE_TIME);
@@ -159,7 +159,7 @@ async fn call(
     line.set_stay(Stay::Open);
     // So that a plain `curl -d` works. The type would only have kept out pages, and the door keeps them out.
     request.headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-    match calls(HttpRequest::from_parts(request, HttpBody::from(Vec::from(body.to_bytes())))).await {
+    match calls(HttpRequest::from_parts(request, HttpBody::from(line.prepare(body.to_bytes().into())))).await {
         // jsonrpsee answers a notification with `null`, where JSON-RPC has no answer. No other body is that short.
         Ok(response) if response.body().size_hint().exact() == Some("null".len() as u64) => {
             reply::empty(StatusCode::NO_CONTENT)

@@ -17,6 +17,7 @@ use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::sync::mpsc::{self, UnboundedReceiver};
 use tokio::time::Instant;
 
+use super::frames::Frames;
 use super::line::{Line, Outgoing, Stay};
 
 const READ_BYTES: usize = 16 << 10;
@@ -52,10 +53,11 @@ async fn carry(mut socket: TcpStream, inlet: DuplexStream, queue: UnboundedRecei
 
 /// Reads on when the server has finished, since closing with unread bytes could wipe out its last answer.
 async fn read(mut socket: ReadHalf<'_>, mut inlet: DuplexStream, line: &Line) {
-    let mut bytes = vec![0; READ_BYTES];
+    let (mut bytes, mut frames) = (vec![0; READ_BYTES], Frames::default());
     while let Ok(length @ 1..) = socket.read(&mut bytes).await {
         line.heard.send_replace(Some(Instant::now()));
-        let _ = inlet.write_all(&bytes[..length]).await;
+        let rewritten = line.carries_calls().then(|| frames.rewrite(&bytes[..length], |message| line.prepare(message)));
+        let _ = inlet.write_all(rewritten.as_deref().unwrap_or(&bytes[..length])).await;
         line.room_to_read().await;
     }
     line.heard.send_replace(None);

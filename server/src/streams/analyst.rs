@@ -15,6 +15,7 @@ use super::scope::Scope;
 use super::settings::{Kind, Settings};
 use super::sound::Sound;
 use super::spectrum::Spectrum;
+use crate::containment::contain;
 
 /// Frames that may wait for a subscriber.
 const QUEUE_LENGTH: usize = 2;
@@ -88,12 +89,14 @@ pub(super) fn start(sample_rate: u32, on_ending: impl Fn() + Send + 'static) -> 
             match orders.recv_timeout(due.map_or(Duration::MAX, |due| due.min(LONGEST_SLEEP))) {
                 Ok(order) => std::iter::once(order)
                     .chain(orders.try_iter())
-                    .for_each(|order| take(order, &mut streams, sample_rate)),
+                    .for_each(|order| _ = contain(|| take(order, &mut streams, sample_rate))),
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
             }
             let count = streams.len();
-            streams.retain_mut(Stream::serve);
+            streams.retain_mut(|stream| {
+                contain(|| stream.serve()).inspect_err(|fault| stream.end(fault)).unwrap_or(false)
+            });
             if streams.len() < count {
                 on_ending();
             }

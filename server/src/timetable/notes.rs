@@ -9,9 +9,10 @@ use std::time::{Duration, Instant};
 
 use tonewire_protocol::{Code, Problem};
 
-use super::lock;
 use crate::audio::Clock;
+use crate::containment::contain;
 use crate::midi::{Message, Midi};
+use crate::system::lock;
 
 /// Time to put several messages into the ring, so that all are there before their frame.
 const GATHERING: Duration = Duration::from_millis(1);
@@ -185,13 +186,16 @@ impl Held {
 
     fn decide(&mut self, frame: Option<u64>) -> Result<(), Problem> {
         let messages = std::mem::take(&mut self.messages).into_iter();
-        let free = messages.flat_map(|message| lock(&self.notes.order).decide(self.number, message, frame));
-        free.map(|entry| self.notes.sound(entry)).fold(Ok(()), Result::and)
+        // All are decided before any is played, so that a fault leaves no key's line waiting.
+        let free: Vec<Entry> =
+            messages.flat_map(|message| lock(&self.notes.order).decide(self.number, message, frame)).collect();
+        free.into_iter().map(|entry| self.notes.sound(entry)).fold(Ok(()), Result::and)
     }
 }
 
 impl Drop for Held {
     fn drop(&mut self) {
-        let _ = self.decide(None);
+        // This may run during a panic, when a second one would end the program.
+        let _ = contain(|| self.decide(None));
     }
 }

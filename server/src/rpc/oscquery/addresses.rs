@@ -8,6 +8,7 @@ use tonewire_protocol::{MappingSource, ModuleSpec, ParamInfo, Patch};
 
 use super::method::{Argument, Method};
 use super::{DEPTH, PATH_BYTES};
+use crate::osc::fixed::{self, Takes};
 
 /// Each module is a container under both of these.
 pub(super) const ROOTS: [&str; 2] = ["param", "norm"];
@@ -73,41 +74,13 @@ fn control(root: &str, spec: &ModuleSpec, param: &ParamInfo) -> Option<Method> {
 }
 
 fn actions() -> impl Iterator<Item = (String, Method)> {
-    let (text, button) = (Argument::text, || [Argument::impulse()]);
-    let note = |velocity| [Argument::whole(60, 0, 127), Argument::whole(velocity, 0, 127), Argument::whole(1, 1, 16)];
-    let byte = Argument::whole;
-    let fixed = [
-        ("/note/on", Method::action("Presses a key: key, velocity, channel", note(100))),
-        ("/note/off", Method::action("Releases a key: key, velocity, channel", note(0))),
-        (
-            "/midi",
-            Method::action("The bytes of a MIDI message", [byte(176, 128, 255), byte(1, 0, 127), byte(0, 0, 127)]),
-        ),
-        ("/panic", Method::action("Fades out every voice", button())),
-        ("/hello", Method::action("Asks for every value now, and for changes from then on", button())),
-        ("/bye", Method::action("Ends what `/hello` began", button())),
-        ("/record/start", Method::action("Starts a recording", button())),
-        ("/record/stop", Method::action("Ends the recording", button())),
-        ("/setlist/next", Method::action("Fades to the next patch of the set list", button())),
-        ("/setlist/previous", Method::action("Fades to the previous patch of the set list", button())),
-        ("/setlist/go", Method::action("Fades to this place in the set list", [Argument::whole(1, 1, 128)])),
-        ("/patch/add", Method::action("Adds a module: id, type", [text(), text()])),
-        ("/patch/remove", Method::action("Removes the module with this id", [text()])),
-        ("/patch/connect", Method::action("Adds a cable: from, to, amount", [text(), text(), Argument::float(1.0)])),
-        ("/patch/disconnect", Method::action("Removes a cable: from, to", [text(), text()])),
-        ("/patch/replace", Method::action("Puts another module in one's place: id, type", [text(), text()])),
-        ("/patch/insert", Method::action("Splices in a module: id, type, from, to", [text(), text(), text(), text()])),
-        ("/patch/rename", Method::action("Changes a module's id: old, new", [text(), text()])),
-        ("/patch/load", Method::action("Fades to the patch with this name", [text()])),
-        ("/patch/save", Method::action("Saves the patch under this name", [text()])),
-        ("/patch/undo", Method::action("Takes back the last change", button())),
-        ("/patch/redo", Method::action("Applies again what was taken back", button())),
-    ];
-    let streams = ["scope", "spectrum", "meter"].into_iter().flat_map(move |stream| {
-        [("subscribe", "Starts"), ("unsubscribe", "Ends")].map(|(verb, effect)| {
-            let description = format!("{effect} `/{stream}/data` for a port such as `filter.out`");
-            (format!("/{stream}/{verb}"), Method::action(description, [text()]))
-        })
-    });
-    fixed.into_iter().map(|(address, method)| (address.into(), method)).chain(streams)
+    let argument = |takes: &Takes| match *takes {
+        Takes::Trigger => Argument::impulse(),
+        Takes::Text => Argument::text(),
+        Takes::Float(value) => Argument::float(value),
+        Takes::Whole { value, min, max } => Argument::whole(value, min, max),
+    };
+    fixed::ADDRESSES.iter().map(move |&(address, description, takes)| {
+        (address.into(), Method::action(description, takes.iter().map(argument).collect::<Vec<_>>()))
+    })
 }
