@@ -7,7 +7,7 @@ PYTHON_READY = $(PYTHON_TOOLS)/requirements.txt
 PYTHON = $(abspath $(PYTHON_TOOLS))/bin/python -B
 WITH_TOOLS = PATH="$(abspath $(PYTHON_TOOLS))/bin:$$PATH"
 
-.PHONY: run build test test-panel lint figures bench docs dist prove-install
+.PHONY: run build test test-panel soak lint figures bench docs dist prove-install
 
 run: build
 	@exec target/release/tonewire serve $(ARGS)
@@ -26,6 +26,11 @@ test: $(PYTHON_READY) node_modules
 test-panel: build node_modules
 	@scripts/system-packages test
 	$(WITH_TOOLS) npm test
+
+soak: export SOAK_SECONDS ?= 1800
+soak:
+	@scripts/system-packages test
+	cargo test --release --locked --workspace --test end_to_end soak::a_show -- --nocapture
 
 lint: $(PYTHON_READY) node_modules
 	$(PYTHON) -m ruff check --no-cache --line-length 120 bench examples packaging patches songs tests

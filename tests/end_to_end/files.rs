@@ -171,3 +171,28 @@ fn unsaved_work_survives_a_kill_and_any_number_of_other_servers() {
     assert!(folder.read("lib/mine.json").contains("precious") && kept_aside(&folder).is_empty());
     folder.run("tonewire serve --audio null --dir lib --recover").fails(1, &["no unsaved work"]);
 }
+
+#[test]
+fn unsaved_work_that_a_load_replaces_is_kept_and_a_recovered_patch_is_not_saved_over_anothers_file() {
+    let folder = Folder::new();
+    folder.write("lib/mine.json", SINES);
+    folder.write("other.json", SINES.replace("Sines", "Other"));
+    let mut server = Server::start(&folder, "mine");
+    folder.write("slip.twctl", "add lfo precious\nload mine\nload other.json");
+    server.twctl("run slip.twctl").ok();
+    server.process.stop("TERM").ok();
+    let replaced: Vec<_> = std::fs::read_dir(folder.path("lib/.replaced")).unwrap().flatten().collect();
+    assert!(replaced.len() == 1 && std::fs::read_to_string(replaced[0].path()).unwrap().contains("precious"));
+
+    let server = Server::start(&folder, "--recover");
+    assert_eq!(server.connect().status("patch"), "Other");
+    server.twctl("save").fails(1, &["no name"]);
+}
+
+#[test]
+fn saving_over_json_that_is_no_patch_of_this_version_keeps_a_copy() {
+    let folder = Folder::new();
+    folder.write("lib/later.json", r#"{"version": 2}"#);
+    assert!(Server::start(&folder, "").twctl("save later").ok().contains("later.1.bak"));
+    assert_eq!(folder.read("lib/later.1.bak"), r#"{"version": 2}"#);
+}

@@ -4,8 +4,10 @@
 mod bad_input;
 mod controllers;
 mod crowds;
+mod disks;
 mod documents;
 mod files;
+mod frozen;
 mod live_edits;
 mod midi_files;
 mod network;
@@ -18,6 +20,7 @@ mod rig;
 mod rpc;
 mod serve;
 mod settings;
+mod soak;
 mod sound_servers;
 mod streams;
 mod touchosc;

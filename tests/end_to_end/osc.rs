@@ -1,7 +1,7 @@
 //! OSC, from other people's clients and from a plain socket. Here: single messages.
 
 mod clients;
-mod controller;
+pub(crate) mod controller;
 mod feedback;
 mod floods;
 mod streams;

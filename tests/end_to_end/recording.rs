@@ -106,17 +106,3 @@ fn a_full_disk_ends_the_recording_with_an_error_and_the_sound_goes_on() {
     assert!(server.process.stop("TERM").stderr.contains("the sound goes on"));
     assert!(peak(&read_wav(&folder.path("lib/next.wav")).0) > 0.49);
 }
-
-impl<'a> Server<'a> {
-    /// `prelude` is for `sh`, and ends in `exec`.
-    pub(crate) fn through_shell(folder: &'a Folder, prelude: &str, arguments: &str) -> Self {
-        let program = env!("CARGO_BIN_EXE_tonewire");
-        let line =
-            format!("{prelude} '{program}' serve --rpc-port 0 --osc-port 0 --midi-in none --dir lib {arguments}");
-        let mut process = Process::start(folder.command("sh", &["-c", &line]));
-        process.wait_to_say("note C4");
-        let said = process.said();
-        let rpc_port = said.split("http://127.0.0.1:").nth(1).unwrap().split('/').next().unwrap().parse().unwrap();
-        Self { process, folder, rpc_port, osc_port: 0 }
-    }
-}

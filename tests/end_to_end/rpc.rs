@@ -157,3 +157,47 @@ fn a_subscriber_that_falls_behind_is_told_how_much_it_missed() {
     }
     assert!(missed > 0);
 }
+
+#[test]
+fn any_number_is_an_id_however_the_call_arrives() {
+    use tungstenite::protocol::frame::Frame;
+    use tungstenite::protocol::frame::coding::{Data, OpCode};
+    let folder = with_sines();
+    let server = Server::start(&folder, "sines.json");
+    let mut client = server.connect();
+    let ids = [json!(-1), json!(1.5), json!(2.0), json!(-1e30), json!(7), json!("-1")];
+    let get = |id: &Value| request(id.clone(), "param.get", json!({ "param": "amp.gain" }));
+    let reply = |id: &Value| json!({ "jsonrpc": "2.0", "id": id, "result": { "value": 0.5, "revision": 0 } });
+    let [batch, replies] = [get, reply].map(|each| ids.iter().map(each).collect::<Value>());
+    for (call, reply) in ids.iter().map(|id| (get(id), reply(id))).chain([(batch, replies)]) {
+        let text = call.to_string();
+        assert_eq!(server.post("/rpc", "Host: localhost", &text).1.parse::<Value>().unwrap(), reply);
+        client.send(&call);
+        assert_eq!(client.receive(), reply);
+        let (start, end) = text.split_at(text.len() - 2);
+        for (piece, kind, is_final) in [(start, Data::Text, false), (end, Data::Continue, true)] {
+            let frame = Frame::message(piece.to_owned(), OpCode::Data(kind), is_final);
+            client.0.send(tungstenite::Message::Frame(frame)).unwrap();
+        }
+        assert_eq!(client.receive(), reply);
+    }
+    // A message that is too long is refused, and the next is still understood.
+    client.send(&json!({ "id": -1, "params": "x".repeat(5 << 20) }));
+    assert!(client.receive()["error"].is_object());
+    client.send(&request(-2, "patch.subscribe", json!({})));
+    assert_eq!(client.receive()["id"], -2);
+}
+
+#[test]
+fn a_log_that_nobody_reads_holds_nothing_up() {
+    let folder = with_sines();
+    folder.run("mkfifo log").ok();
+    // The server itself keeps the pipe open, and never reads it.
+    let mut server = Server::through_shell(&folder, "exec 2<>log; exec", "sines.json --audio null");
+    let mut client = server.connect();
+    // Each logs a line of 80 bytes, and a pipe holds 64 KiB.
+    (0..3000).for_each(|_| _ = client.call("osc.allow", json!({ "address": "192.0.2.1" })));
+    client.call("note.on", json!({ "key": 60 }));
+    client.wait_for_voices(1);
+    server.process.stop("TERM").ok();
+}

@@ -14,13 +14,13 @@ macro_rules! osc {
         $crate::osc::controller::message(&$address, vec![$(rosc::OscType::from($argument)),*])
     };
 }
-pub(super) use osc;
+pub(crate) use osc;
 
-pub(super) fn message(address: &str, args: Vec<OscType>) -> Vec<u8> {
+pub(crate) fn message(address: &str, args: Vec<OscType>) -> Vec<u8> {
     rosc::encoder::encode(&OscPacket::Message(OscMessage { addr: address.into(), args })).unwrap()
 }
 
-pub(super) fn counted(packet: &[u8]) -> Vec<u8> {
+pub(crate) fn counted(packet: &[u8]) -> Vec<u8> {
     [&(packet.len() as u32).to_be_bytes(), packet].concat()
 }
 
@@ -29,31 +29,31 @@ fn tagged(tag: u64, packets: &[Vec<u8>]) -> Vec<u8> {
     b"#bundle\0".iter().copied().chain(tag.to_be_bytes()).chain(elements).collect()
 }
 
-pub(super) fn bundle(packets: &[Vec<u8>]) -> Vec<u8> {
+pub(crate) fn bundle(packets: &[Vec<u8>]) -> Vec<u8> {
     tagged(1, packets)
 }
 
 /// `seconds` count from 1970, and time tags from 1900.
-pub(super) fn bundle_at(seconds: f64, packets: &[Vec<u8>]) -> Vec<u8> {
+pub(crate) fn bundle_at(seconds: f64, packets: &[Vec<u8>]) -> Vec<u8> {
     tagged((seconds as u64 + 2_208_988_800) << 32 | (seconds.fract() * 2f64.powi(32)) as u64, packets)
 }
 
-pub(super) fn now() -> f64 {
+pub(crate) fn now() -> f64 {
     SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64()
 }
 
-pub(super) fn decode(packet: &[u8]) -> OscMessage {
+pub(crate) fn decode(packet: &[u8]) -> OscMessage {
     let OscPacket::Message(message) = rosc::decoder::decode_udp(packet).unwrap().1 else { panic!("a bundle") };
     message
 }
 
-pub(super) enum Controller {
+pub(crate) enum Controller {
     Udp(UdpSocket),
     /// With a length before each packet.
     Tcp(TcpStream),
 }
 
-pub(super) fn connect_tcp(host: &str, server: &Server<'_>) -> TcpStream {
+pub(crate) fn connect_tcp(host: &str, server: &Server<'_>) -> TcpStream {
     let stream = TcpStream::connect((host, server.osc_port)).unwrap();
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
     stream.set_nodelay(true).unwrap();
@@ -61,36 +61,36 @@ pub(super) fn connect_tcp(host: &str, server: &Server<'_>) -> TcpStream {
 }
 
 impl Controller {
-    pub(super) fn new(server: &Server<'_>) -> Self {
+    pub(crate) fn new(server: &Server<'_>) -> Self {
         Self::listening("127.0.0.1").aimed_at(server)
     }
 
-    pub(super) fn tcp(server: &Server<'_>) -> Self {
+    pub(crate) fn tcp(server: &Server<'_>) -> Self {
         Self::Tcp(connect_tcp("127.0.0.1", server))
     }
 
-    pub(super) fn listening(host: &str) -> Self {
+    pub(crate) fn listening(host: &str) -> Self {
         let socket = UdpSocket::bind((host, 0)).unwrap();
         socket.set_read_timeout(Some(PATIENCE)).unwrap();
         Self::Udp(socket)
     }
 
     /// It then hears only what comes from the very port that it sends to.
-    pub(super) fn aimed_at(self, server: &Server<'_>) -> Self {
+    pub(crate) fn aimed_at(self, server: &Server<'_>) -> Self {
         self.socket().connect((self.socket().local_addr().unwrap().ip(), server.osc_port)).unwrap();
         self
     }
 
-    pub(super) fn socket(&self) -> &UdpSocket {
+    pub(crate) fn socket(&self) -> &UdpSocket {
         let Self::Udp(socket) = self else { panic!("not UDP") };
         socket
     }
 
-    pub(super) fn port(&self) -> u16 {
+    pub(crate) fn port(&self) -> u16 {
         self.socket().local_addr().unwrap().port()
     }
 
-    pub(super) fn send(&self, packet: Vec<u8>) -> &Self {
+    pub(crate) fn send(&self, packet: Vec<u8>) -> &Self {
         match self {
             Self::Udp(socket) => _ = socket.send(&packet).unwrap(),
             Self::Tcp(stream) => { stream }.write_all(&counted(&packet)).unwrap(),
@@ -99,7 +99,7 @@ impl Controller {
     }
 
     #[track_caller]
-    pub(super) fn receive(&self) -> OscMessage {
+    pub(crate) fn receive(&self) -> OscMessage {
         let mut packet = vec![0; 1 << 16];
         let length = match self {
             Self::Udp(socket) => Some(socket.recv(&mut packet).unwrap()).filter(|length| *length <= 1400).unwrap(),
@@ -115,7 +115,7 @@ impl Controller {
 
     /// All that comes up to and with the first message that `is_last`.
     #[track_caller]
-    pub(super) fn receive_until(&self, mut is_last: impl FnMut(&OscMessage) -> bool) -> Vec<OscMessage> {
+    pub(crate) fn receive_until(&self, mut is_last: impl FnMut(&OscMessage) -> bool) -> Vec<OscMessage> {
         let mut messages = vec![self.receive()];
         while !is_last(messages.last().unwrap()) {
             messages.push(self.receive());
@@ -125,20 +125,20 @@ impl Controller {
 
     /// The arguments of the next message to `address`.
     #[track_caller]
-    pub(super) fn next_of(&self, address: &str) -> Vec<OscType> {
+    pub(crate) fn next_of(&self, address: &str) -> Vec<OscType> {
         self.receive_until(|message| message.addr == address).pop().unwrap().args
     }
 
     /// Fails if anything else comes first.
     #[track_caller]
-    pub(super) fn ask(&self, address: &str) -> OscType {
+    pub(crate) fn ask(&self, address: &str) -> OscType {
         let reply = self.send(osc!(address)).receive();
         assert_eq!(reply.addr, address, "{reply:?}");
         reply.args[0].clone()
     }
 
     #[track_caller]
-    pub(super) fn expect_error(&self, address: &str, why: &str) {
+    pub(crate) fn expect_error(&self, address: &str, why: &str) {
         let reply = self.receive();
         assert!(reply.addr == "/error" && reply.args[0] == address.into(), "{address}: {reply:?}");
         assert!(reply.args[1].clone().string().unwrap().contains(why), "{why}: {reply:?}");

@@ -165,3 +165,19 @@ fn jackd_is_killed_and_restarted_under_a_running_server() {
     assert!(cents_off(pitch(&sound, RATE), 440.0) < 0.1 && click_level(&sound, RATE) < -90.0);
     server.process.stop("TERM").ok();
 }
+
+#[test]
+fn a_mapped_pad_plays_no_note_through_the_midi_port() {
+    let folder = with_sines();
+    let _jack = jack(&folder);
+    let mut server = Server::with_audio(&folder, "jack", "sines.json --jack-midi seq");
+    server.twctl("map env.curve note=69 mode=toggle").ok();
+    let mut client = server.connect();
+    let mut sequencer = folder.start("jack_midiseq seq 4800 0 69 2400");
+    wait_until("the pad to work", || client.get("env.curve") == 1);
+    assert_eq!(peak(&client.take(SECOND / 5)), 0.0);
+    server.twctl("unmap env.curve").ok();
+    assert!(peak(&client.take(SECOND / 5)) > 0.1);
+    sequencer.stop("TERM");
+    server.process.stop("TERM").ok();
+}

@@ -1,0 +1,144 @@
+//! A show on a real JACK server, with every kind of client and mishap. `make soak` plays it for 30 minutes.
+//!
+//! It goes in rounds of about a second. After each, no note may be left, and memory and open files are counted.
+
+mod mishaps;
+mod players;
+mod tone;
+
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+use serde_json::{Value, json};
+
+use crate::rig::*;
+use crate::sound_servers::jack;
+use tone::Listener;
+
+const LEAST_ROUNDS: usize = 6;
+/// In KiB: how much more memory the last quarter of the rounds may take than the second.
+const GROWTH: u64 = 4 << 10;
+
+/// Something that uses the server for one round.
+type Act = fn(&Server<'_>, &mut Rng);
+
+/// The reference tone is alone on the left, and all that is played and edited is on the right.
+fn patch(source: &str, voices: u32) -> Value {
+    json!({
+        "modules": {
+            "reference": { "type": "osc", "freq": tone::HERTZ },
+            "sides": { "type": "merge" },
+            "out": { "type": "output", "limit": false },
+            "keys": { "type": "keyboard", "voices": voices },
+            "source": { "type": source },
+            "wobble": { "type": "lfo" },
+            "filter": { "type": "biquad" },
+            "env": { "type": "adsr", "release": 0.03 },
+            "amp": { "type": "vca", "gain": 0.1 },
+            "sum": { "type": "mixer", "poly": false },
+            "fx": { "type": "chain" },
+        },
+        "cables": [
+            { "from": "reference", "to": "sides.left", "amount": tone::AMPLITUDE },
+            "sides -> out",
+            "keys.pitch -> source.freq",
+            "keys.gate -> env.gate",
+            "env -> amp.cv",
+            "source -> filter -> amp -> sum -> fx -> sides.right",
+        ],
+        "mappings": [{ "cc": 14, "to": "filter.q", "max": 8 }, { "osc": "/1/fader1", "to": "wobble.rate" }],
+    })
+}
+
+fn setting(variable: &str, default: u64) -> u64 {
+    std::env::var(variable).map_or(default, |number| number.parse().expect(variable))
+}
+
+fn count_in_proc(server: &Server<'_>, what: &str) -> usize {
+    std::fs::read_dir(format!("/proc/{}/{what}", server.process.child.id())).unwrap().count()
+}
+
+/// The same patch after each round, with unsaved work, so that what the server holds can be compared.
+fn come_to_rest(client: &mut Client) {
+    client.call("patch.load", json!({ "name": "first" }));
+    client.set("filter.gain", 1);
+    client.let_play(SECOND / 20);
+}
+
+fn play_round(server: &Server<'_>, dice: &mut Rng) {
+    let acts = players::ACTS.iter().chain(mishaps::ACTS);
+    std::thread::scope(|scope| {
+        for (act, mut dice) in acts.map(|act| (act, dice.fork())) {
+            scope.spawn(move || act(server, &mut dice));
+        }
+    });
+}
+
+fn median(values: &[u64]) -> u64 {
+    let mut sorted = values.to_vec();
+    sorted.sort();
+    sorted[sorted.len() / 2]
+}
+
+#[test]
+fn a_show_goes_on_through_everything() {
+    let (length, seed) = (Duration::from_secs(setting("SOAK_SECONDS", 0)), setting("SOAK_SEED", 1));
+    let folder = Folder::new();
+    folder.write("lib/first.json", patch("osc", 16).to_string());
+    folder.write("lib/second.json", patch("fm", 5).to_string());
+    folder.write("lib/song.mid", include_bytes!("../../songs/korobeiniki.mid"));
+    folder.write("set.txt", "first\nsecond\n");
+    folder.run("mkfifo keys").ok();
+    let _jack = jack(&folder);
+    let mut server = Server::with_audio(&folder, "jack", "--setlist set.txt --midi-raw keys");
+    let (mut client, listener) = (server.connect(), Listener::start(&folder));
+    let _stalled_throughout = mishaps::stall(&server);
+    come_to_rest(&mut client);
+    wait_until("the unsaved work's file", || folder.run("ls lib/.recovery").stdout.contains(".json"));
+    let (files, first_frame) = (count_in_proc(&server, "fd"), client.status("frames").as_u64().unwrap());
+
+    let (start, mut dice, mut memory, mut threads) = (Instant::now(), Rng::with_seed(seed), Vec::new(), Vec::new());
+    while start.elapsed() < length || memory.len() < LEAST_ROUNDS {
+        let round = memory.len() + 1;
+        let frozen = (round % 30 == 0).then(|| mishaps::freeze_with_a_key_down(&server));
+        play_round(&server, &mut dice);
+        wait_until(&format!("the notes of round {round} to end"), || {
+            let status = client.call("server.status", json!({}));
+            status["active_voices"] == 0 && status["scheduled_events"] == 0
+        });
+        drop(frozen);
+        come_to_rest(&mut client);
+        wait_until(&format!("round {round} to leave {files} files open"), || count_in_proc(&server, "fd") <= files);
+        memory.push(server.process.resident_memory());
+        threads.push(count_in_proc(&server, "task") as u64);
+        assert_eq!(listener.fault(), None, "in round {round}");
+        assert_eq!((client.status("audio_allocations"), client.status("backend")), (0.into(), "jack".into()));
+        if round % 60 == 0 {
+            println!("{:>5} s: round {round}, {} KiB", start.elapsed().as_secs(), memory[round - 1]);
+        }
+    }
+
+    let status = client.call("server.status", json!({}));
+    let frames = status["frames"].as_u64().unwrap() - first_frame;
+    wait_until("the listener to have heard it all", || listener.frames() >= frames);
+    assert_eq!(listener.fault(), None);
+    assert!(listener.loudest_on_the_right() > 0.05, "the notes were not heard");
+    let quarter = memory.len().div_ceil(4);
+    let compare = |counts: &[u64]| [median(&counts[quarter..2 * quarter]), median(&counts[counts.len() - quarter..])];
+    let ([early, late], [early_threads, late_threads]) = (compare(&memory), compare(&threads));
+    println!(
+        "{} rounds, {frames} frames, {} changes and {} OSC packets; {early} KiB, then {late} KiB; {files} files; \
+         longest callback {} s",
+        memory.len(),
+        status["revision"],
+        status["osc_packets"],
+        status["worst_block"]
+    );
+    assert!(late <= early + GROWTH && late_threads <= early_threads, "{memory:?} KiB, {threads:?} threads");
+
+    // The listener must notice even this: a smooth change of a tenth of a decibel.
+    client.set("out.volume", -0.1);
+    wait_for("the listener to notice", || listener.fault());
+    drop(listener);
+    server.process.stop("TERM").ok();
+}

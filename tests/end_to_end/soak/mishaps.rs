@@ -1,0 +1,90 @@
+//! Clients that send nonsense, stall or vanish.
+
+use std::io::Write;
+use std::net::TcpStream;
+
+use fastrand::Rng;
+use serde_json::json;
+use tungstenite::Message;
+
+use super::Act;
+use super::players::{paced, subscribe_to_all};
+use crate::osc::controller::{Controller, bundle, connect_tcp, counted, osc};
+use crate::rig::*;
+
+pub(super) const ACTS: &[Act] = &[bad_packets, bad_calls, vanishing_players, stalling];
+
+/// Cut short, or with one byte changed, or noise. What is given here cannot become a note or reach the tone that way.
+fn damaged(mut bytes: Vec<u8>, dice: &mut Rng) -> Vec<u8> {
+    let place = dice.usize(..bytes.len());
+    match dice.u8(..3) {
+        0 => bytes.truncate(place),
+        1 => bytes[place] = dice.u8(..),
+        _ => dice.fill(&mut bytes),
+    }
+    bytes
+}
+
+fn bad_packets(server: &Server<'_>, dice: &mut Rng) {
+    let sender = Controller::new(server);
+    for step in paced(20) {
+        let knob = osc!("/param/filter/cutoff", [f32::NAN, f32::INFINITY, -1e30, 440.0][dice.usize(..4)]);
+        let nested = (0..dice.u8(..12)).fold(knob.clone(), |inner, _| bundle(&[inner]));
+        sender.send(knob).send(damaged(nested.clone(), dice));
+        if step % 5 == 0 {
+            let _ = connect_tcp("127.0.0.1", server).write_all(&damaged(counted(&nested), dice));
+        }
+    }
+}
+
+fn bad_calls(server: &Server<'_>, dice: &mut Rng) {
+    let call = request(1, "param.get", json!({ "param": "filter.cutoff" })).to_string();
+    let post = format!("POST /rpc HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n{call}", call.len());
+    for _ in paced(5) {
+        let mut client = server.connect();
+        let refused = client.attempt(
+            "patch.edit",
+            json!({ "edits": [{ "op": "remove", "id": "reference" }, { "op": "remove", "id": "none" }] }),
+        );
+        assert_eq!(refused.unwrap_err()["code"], 2);
+        client.0.send(Message::binary(damaged(call.clone().into(), dice))).unwrap();
+        // Outside any frame.
+        let _ = client.0.get_mut().write_all(&damaged(call.clone().into(), dice));
+        let mut stream = TcpStream::connect(("127.0.0.1", server.rpc_port)).unwrap();
+        let _ = stream.write_all(&damaged(post.clone().into(), dice));
+    }
+}
+
+/// Each goes with keys down, and the last two with the pedal too.
+fn vanishing_players(server: &Server<'_>, dice: &mut Rng) {
+    for _ in paced(2) {
+        let (mut browser, program) = (server.connect(), Controller::tcp(server));
+        let mut cable = std::fs::File::options().write(true).open(server.folder.path("keys")).unwrap();
+        let key = dice.u8(36..84);
+        // With a reply left unread, closing resets the connection.
+        browser.send(&request(1, "note.on", json!({ "key": key, "channel": 3, "while_connected": true })));
+        browser.0.get_ref().peek(&mut [0]).unwrap();
+        program.send(osc!("/midi", 0xb3, 64, 127)).send(osc!("/note/on", i32::from(key), 100, 4));
+        cable.write_all(&[0xb4, 64, 127, 0x94, key, 100, key + 1]).unwrap();
+    }
+}
+
+/// Subscribers that read nothing for as long as they are kept.
+pub(super) fn stall(server: &Server<'_>) -> (Client, Controller) {
+    let (mut client, controller) = (server.connect(), Controller::tcp(server));
+    subscribe_to_all(&mut client, "sides");
+    controller.send(osc!("/hello")).send(osc!("/scope/subscribe"));
+    (client, controller)
+}
+
+fn stalling(server: &Server<'_>, _: &mut Rng) {
+    let (mut client, _controller) = stall(server);
+    paced(4).for_each(|id| client.send(&request(id, "modules.list", json!({}))));
+}
+
+/// A browser that stops answering, and stays connected.
+pub(super) fn freeze_with_a_key_down(server: &Server<'_>) -> Client {
+    let mut client = server.connect();
+    client.call("note.on", json!({ "key": 60, "channel": 6, "while_connected": true }));
+    client
+}
