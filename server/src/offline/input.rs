@@ -2,80 +2,71 @@
 
 use std::collections::VecDeque;
 use std::fs::File;
-use std::io::{BufReader, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use hound::{SampleFormat, WavReader};
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler};
 use tonewire_engine::Frame;
-use tonewire_protocol::{Code, Problem};
+use tonewire_modules::audio_file::Stream;
+use tonewire_protocol::{Code, Problem, quote};
 
 use crate::files::file_problem;
 use crate::terminal;
 
+/// Frames of the file that are resampled at once.
 const CHUNK: usize = 2048;
-const RATES: std::ops::RangeInclusive<u32> = 1000..=768_000;
 
 pub(super) struct Input {
-    reader: WavReader<BufReader<File>>,
+    stream: Stream,
     path: PathBuf,
+    /// The render's, in Hz.
+    sample_rate: u32,
     resampler: Option<Fft<f32>>,
     /// Frames of the resampler's delay that are still to be dropped.
     delay: usize,
+    /// At the file's rate, and at the render's.
+    decoded: VecDeque<Frame>,
     ready: VecDeque<Frame>,
-    frames: u64,
-    ended: bool,
+    has_ended: bool,
 }
 
-fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Problem {
-    Problem::new(Code::File, format!("this is not a WAV file that can be read: {cause}"))
-        .hint("convert it to integer or 32-bit float PCM, for instance with `sox IN -b 24 OUT.wav`")
-        .in_file(path.display())
+fn named(path: &Path, problem: Problem) -> Problem {
+    Problem { message: format!("cannot use {}: {}", quote(path.display()), problem.message), ..problem }
+}
+
+fn not_resampled(error: impl std::fmt::Display) -> Problem {
+    Problem::new(Code::File, format!("it cannot be resampled ({error})")).hint("save it at the render's rate")
 }
 
 impl Input {
     pub(super) fn open(path: &Path, sample_rate: u32) -> Result<Self, Problem> {
         let file = File::open(path).map_err(|error| file_problem("read", path, &error))?;
-        let bytes = file.metadata().ok().filter(|file| file.is_file()).map_or(u64::MAX, |file| file.len());
-        let reader = WavReader::new(BufReader::new(file)).map_err(|error| unreadable(path, error))?;
-        let spec = reader.spec();
-        if !RATES.contains(&spec.sample_rate) || !(8..=32).contains(&spec.bits_per_sample) {
-            return Err(unreadable(path, format!("it has {} bits at {} Hz", spec.bits_per_sample, spec.sample_rate)));
-        }
-        let resample = || Fft::new(spec.sample_rate as usize, sample_rate as usize, CHUNK, 2, FixedSync::Input);
-        let resampler =
-            (spec.sample_rate != sample_rate).then(resample).transpose().map_err(|error| unreadable(path, error))?;
-        // A header may claim more than the file holds.
-        let length =
-            u64::from(reader.duration()).min(bytes / (u64::from(spec.channels) * u64::from(spec.bits_per_sample / 8)));
+        let size = file.metadata().ok().filter(|file| file.is_file()).map(|file| file.len());
+        let stream = Stream::open(file, size).map_err(|problem| named(path, problem))?;
+        let resample = || Fft::new(stream.sample_rate() as usize, sample_rate as usize, CHUNK, 2, FixedSync::Input);
+        let resampler = (stream.sample_rate() != sample_rate).then(resample).transpose();
+        let resampler = resampler.map_err(|error| named(path, not_resampled(error)))?;
         Ok(Self {
-            frames: length * u64::from(sample_rate) / u64::from(spec.sample_rate),
-            delay: resampler.as_ref().map_or(0, Fft::output_delay),
-            reader,
+            stream,
             path: path.into(),
+            sample_rate,
+            delay: resampler.as_ref().map_or(0, Fft::output_delay),
             resampler,
+            decoded: VecDeque::new(),
             ready: VecDeque::new(),
-            ended: false,
+            has_ended: false,
         })
     }
 
-    /// The length at the render's rate.
+    /// The length at the render's rate. A pipe's grows as it is read.
     pub(super) fn frames(&self) -> u64 {
-        self.frames
+        self.stream.frames() * u64::from(self.sample_rate) / u64::from(self.stream.sample_rate())
     }
 
     /// Puts the next `count` frames in `frames`. Silence follows the end of the file.
     pub(super) fn read(&mut self, count: usize, frames: &mut Vec<Frame>) -> Result<(), Problem> {
         while self.ready.len() < count {
-            let mut chunk = (0..CHUNK).map(|_| self.next_frame()).collect::<Result<Vec<_>, _>>()?;
-            if let Some(resampler) = &mut self.resampler {
-                let input = InterleavedSlice::new(chunk.as_flattened(), 2, CHUNK)
-                    .map_err(|error| unreadable(&self.path, error))?;
-                let output =
-                    resampler.process(&input, None).map_err(|error| unreadable(&self.path, error))?.take_data();
-                chunk = output.as_chunks().0.to_vec();
-            }
+            let chunk = self.next_chunk().map_err(|problem| named(&self.path, problem))?;
             let dropped = self.delay.min(chunk.len());
             self.delay -= dropped;
             self.ready.extend(&chunk[dropped..]);
@@ -85,37 +76,27 @@ impl Input {
         Ok(())
     }
 
-    /// Mono goes to both sides; channels after the second are left out.
-    fn next_frame(&mut self) -> Result<Frame, Problem> {
-        let mut frame = [0.0; 2];
-        for channel in 0..usize::from(self.reader.spec().channels) {
-            let sample = self.next_sample()?;
-            frame.iter_mut().skip(channel).for_each(|side| *side = sample);
+    fn next_chunk(&mut self) -> Result<Vec<Frame>, Problem> {
+        while self.decoded.len() < CHUNK && !self.has_ended {
+            self.decode()?;
         }
-        Ok(frame)
+        let chunk: Vec<Frame> = (0..CHUNK).map(|_| self.decoded.pop_front().unwrap_or_default()).collect();
+        let Some(resampler) = &mut self.resampler else { return Ok(chunk) };
+        let input = InterleavedSlice::new(chunk.as_flattened(), 2, CHUNK).map_err(not_resampled)?;
+        Ok(resampler.process(&input, None).map_err(not_resampled)?.take_data().as_chunks().0.to_vec())
     }
 
-    fn next_sample(&mut self) -> Result<f32, Problem> {
-        let spec = self.reader.spec();
-        let sample = match spec.sample_format {
-            _ if self.ended => None,
-            SampleFormat::Float => self.reader.samples::<f32>().next(),
-            SampleFormat::Int => {
-                let full_scale = (1u32 << (spec.bits_per_sample - 1)) as f32;
-                self.reader.samples::<i32>().next().map(|sample| Ok(sample? as f32 / full_scale))
-            }
-        };
-        self.ended = !matches!(sample, Some(Ok(_)));
-        match sample.transpose() {
-            Ok(sample) => Ok(sample.filter(|sample| sample.is_finite()).unwrap_or(0.0)),
-            Err(hound::Error::IoError(error))
-                if matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::Other) =>
-            {
-                let warning = Problem::new(Code::File, "the file ends before its header says it should");
-                terminal::warn(&warning.hint("what it has is played").in_file(self.path.display()));
-                Ok(0.0)
-            }
-            Err(error) => Err(unreadable(&self.path, error)),
+    /// Mono goes to both sides; channels after the second are left out.
+    fn decode(&mut self) -> Result<(), Problem> {
+        let channels = self.stream.channels();
+        match self.stream.next_piece()? {
+            Some(piece) => self.decoded.extend(piece.chunks_exact(channels).map(|all| [all[0], all[1 % channels]])),
+            None => self.has_ended = true,
         }
+        if self.has_ended && self.stream.was_cut_short() {
+            let warning = Problem::new(Code::File, "the file ends before its header says it should");
+            terminal::warn(&warning.hint("what it has is played").in_file(self.path.display()));
+        }
+        Ok(())
     }
 }

@@ -1,25 +1,50 @@
 //! The AIFF and AIFF-C containers.
 
-use tonewire_protocol::Problem;
+use symphonia::core::codecs::audio::well_known::*;
+use tonewire_protocol::{Problem, quote};
 
 use super::chunks::{Chunks, Order::Big};
-use super::{Tags, check_channels, unreadable};
+use super::layout::{Encoding, Layout, Pcm};
+use super::{Tags, unreadable};
 
-/// `bytes` are what follows the `form` type. Returns a file with only the sound in it, and the tags.
-pub(super) fn take_apart(form: &[u8], bytes: &[u8]) -> Result<(Vec<u8>, Tags), Problem> {
-    let chunks = Chunks { bytes, order: Big };
-    // AIFF-C adds a code for the encoding, and then a name for it, which is replaced with an empty one.
-    let (length, name): (usize, &[u8]) = if form == b"AIFC" { (22, &[0; 2]) } else { (18, &[]) };
-    let common = chunks.body(b"COMM").and_then(|common| common.get(..length));
+/// AIFF-C `names_encoding`, where plain AIFF has only integers.
+pub(super) fn layout(chunks: Chunks<'_>, names_encoding: bool) -> Result<Layout, Problem> {
+    let common = chunks.body(b"COMM").and_then(|common| common.get(..if names_encoding { 22 } else { 18 }));
     let common = common.ok_or_else(|| unreadable("its `COMM` chunk is missing or cut short"))?;
-    check_channels(Big.u16(common, 0).unwrap_or(0))?;
-    let sound = chunks.body(b"SSND").and_then(|sound| sound.get(8..)?.get(Big.u32(sound, 0)? as usize..));
-    let sound = sound.ok_or_else(|| unreadable("its `SSND` chunk is missing or cut short"))?;
-    Ok((Big.assemble(b"FORM", form, [(b"COMM", &[common, name]), (b"SSND", &[&[0; 8], sound])]), tags(bytes)))
+    // An offset and a block size come first, and then as many bytes as the offset says.
+    let sound = chunks.chunk(b"SSND").and_then(|sound| {
+        let offset = Big.u32(sound.body, 0)? as usize;
+        sound.body.get(8..)?.get(offset..).map(|_| (sound, 8 + offset))
+    });
+    let (sound, skipped) = sound.ok_or_else(|| unreadable("its `SSND` chunk is missing or cut short"))?;
+
+    let field = |at| Big.u16(common, at).unwrap_or(0);
+    let (codec, width) = match (&common[18..].to_ascii_lowercase()[..], field(6).div_ceil(8)) {
+        (b"" | b"none" | b"twos" | b"sowt", 1) => (CODEC_ID_PCM_S8, 1),
+        (b"" | b"none" | b"twos", 2) => (CODEC_ID_PCM_S16BE, 2),
+        (b"" | b"none" | b"twos" | b"in24", 3) => (CODEC_ID_PCM_S24BE, 3),
+        (b"" | b"none" | b"twos" | b"in32", 4) => (CODEC_ID_PCM_S32BE, 4),
+        (b"sowt", 2) => (CODEC_ID_PCM_S16LE, 2),
+        (b"sowt" | b"42ni", 3) => (CODEC_ID_PCM_S24LE, 3),
+        (b"sowt" | b"23ni", 4) => (CODEC_ID_PCM_S32LE, 4),
+        (b"raw ", 1) => (CODEC_ID_PCM_U8, 1),
+        (b"fl32", _) => (CODEC_ID_PCM_F32BE, 4),
+        (b"fl64", _) => (CODEC_ID_PCM_F64BE, 8),
+        (b"alaw", _) => (CODEC_ID_PCM_ALAW, 1),
+        (b"ulaw", _) => (CODEC_ID_PCM_MULAW, 1),
+        (name, _) => {
+            let name = if name.is_empty() { "integers".into() } else { quote(String::from_utf8_lossy(name)) };
+            return Err(unreadable(format!("its encoding ({name}, with {} bits) cannot be read", field(6))));
+        }
+    };
+    // A float of 80 bits: a biased exponent, and then a mantissa whose upper half holds any whole rate.
+    let sample_rate = f64::from(Big.u32(common, 10).unwrap_or(0)) * 2f64.powi(i32::from(field(8)) - 16_383 - 31);
+    let bytes = sound.length.map(|length| length - skipped as u64);
+    let pcm = Pcm { codec, width, channels: field(0), sample_rate: sample_rate as u32, bytes };
+    Ok(Layout { start: sound.start + skipped, encoding: Encoding::Pcm(pcm), tags: tags(chunks) })
 }
 
-pub(super) fn tags(bytes: &[u8]) -> Tags {
-    let chunks = Chunks { bytes, order: Big };
+pub(super) fn tags(chunks: Chunks<'_>) -> Tags {
     let Some(instrument @ [key, cents, ..]) = chunks.body(b"INST") else { return Tags::default() };
     let marker = |at| marker(chunks.body(b"MARK")?, Big.u16(instrument, at)?);
     let looped = Big.u16(instrument, 8).is_some_and(|mode| mode != 0);

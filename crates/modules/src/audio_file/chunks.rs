@@ -22,36 +22,41 @@ impl Order {
             Order::Big => u32::from_be_bytes(bytes),
         })
     }
-
-    /// A whole file: `outer`, a length, `form`, and then `chunks`.
-    pub(super) fn assemble(self, outer: &[u8], form: &[u8], chunks: [(&[u8], &[&[u8]]); 2]) -> Vec<u8> {
-        let encode = |length: usize| match self {
-            Order::Little => (length as u32).to_le_bytes(),
-            Order::Big => (length as u32).to_be_bytes(),
-        };
-        let mut file = [outer, &[0; 4], form].concat();
-        for (id, parts) in chunks {
-            file.extend(id);
-            file.extend(encode(parts.iter().map(|part| part.len()).sum()));
-            parts.iter().for_each(|part| file.extend_from_slice(part));
-            file.resize(file.len().next_multiple_of(2), 0);
-        }
-        let length = encode(file.len() - 8);
-        file[4..8].copy_from_slice(&length);
-        file
-    }
 }
 
-/// Chunks one after another, each as its id and its body.
+pub(super) struct Chunk<'a> {
+    id: &'a [u8; 4],
+    /// As much of it as is at hand.
+    pub(super) body: &'a [u8],
+    /// Where the body begins.
+    pub(super) start: usize,
+    /// None if it was never filled in, so that the chunk runs to the end of the file.
+    pub(super) length: Option<u64>,
+}
+
+/// Chunks one after another.
 #[derive(Clone, Copy)]
 pub(super) struct Chunks<'a> {
-    pub(super) bytes: &'a [u8],
+    bytes: &'a [u8],
     pub(super) order: Order,
+    next: usize,
 }
 
 impl<'a> Chunks<'a> {
-    pub(super) fn body(mut self, id: &[u8; 4]) -> Option<&'a [u8]> {
-        self.find(|(found, _)| *found == id).map(|(_, body)| body)
+    pub(super) fn new(bytes: &'a [u8], order: Order) -> Self {
+        Self { bytes, order, next: 0 }
+    }
+
+    pub(super) fn starting_at(self, next: usize) -> Self {
+        Self { next, ..self }
+    }
+
+    pub(super) fn chunk(mut self, id: &[u8; 4]) -> Option<Chunk<'a>> {
+        self.find(|chunk| chunk.id == id)
+    }
+
+    pub(super) fn body(self, id: &[u8; 4]) -> Option<&'a [u8]> {
+        self.chunk(id).map(|chunk| chunk.body)
     }
 
     fn starts_chunk(self, bytes: &[u8]) -> bool {
@@ -64,21 +69,22 @@ fn has_id(bytes: &[u8]) -> bool {
 }
 
 impl<'a> Iterator for Chunks<'a> {
-    type Item = (&'a [u8; 4], &'a [u8]);
+    type Item = Chunk<'a>;
 
-    fn next(&mut self) -> Option<Self::Item> {
-        let (id, stated) = (self.bytes.first_chunk()?, self.order.u32(self.bytes, 4)? as usize);
-        let rest = &self.bytes[8..];
-        let mut length = stated.min(rest.len());
+    fn next(&mut self) -> Option<Chunk<'a>> {
+        let (id, stated) = (self.bytes.get(self.next..)?.first_chunk()?, self.order.u32(self.bytes, self.next + 4)?);
+        let start = self.next + 8;
+        let rest = &self.bytes[start..];
+        let (body, after) = rest.split_at_checked(stated as usize).unwrap_or((rest, &[]));
         // A recorder that was cut off leaves the length that it wrote before there was any sound.
-        let unwritten = (id == b"data" && stated == 0) || (id == b"SSND" && stated <= 8);
-        if unwritten && !self.starts_chunk(&rest[length..]) {
-            length = rest.len();
+        let is_empty = (id == b"data" && stated == 0) || (id == b"SSND" && stated <= 8);
+        if stated == u32::MAX || (is_empty && !self.starts_chunk(after)) {
+            self.next = self.bytes.len();
+            return Some(Chunk { id, body: rest, start, length: None });
         }
-        let (body, after) = rest.split_at(length);
         // An odd length should be followed by a pad byte, which some writers leave out.
-        let padded = length % 2 == 1 && (!has_id(after) || self.starts_chunk(&after[1..]));
-        self.bytes = after.get(usize::from(padded)..).unwrap_or_default();
-        Some((id, body))
+        let is_padded = body.len() % 2 == 1 && (!has_id(after) || self.starts_chunk(&after[1..]));
+        self.next = start + body.len() + usize::from(is_padded);
+        Some(Chunk { id, body, start, length: Some(stated.into()) })
     }
 }

@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use tonewire_protocol::Problem;
 
-use super::chunks::Order::Little;
+use super::chunks::Chunks;
+use super::chunks::Order::{Big, Little};
+use super::layout::{Encoding, Layout};
 use super::{Tags, aiff, unreadable, wav};
 
 const STREAM_INFO: u8 = 0;
@@ -13,8 +15,8 @@ const COMMENTS: u8 = 4;
 const LAST_BLOCK: u8 = 0x80;
 const STREAM_INFO_BYTES: u8 = 34;
 
-/// `bytes` are what follows the signature. Returns a file with only the sound in it, and the tags.
-pub(super) fn take_apart(mut bytes: &[u8]) -> Result<(Vec<u8>, Tags), Problem> {
+pub(super) fn layout(head: &[u8], first_block: usize) -> Result<Layout, Problem> {
+    let mut bytes = &head[first_block..];
     let cut_short = || unreadable("its header is cut short");
     let (mut info, mut tags) = (None, Tags::default());
     loop {
@@ -23,8 +25,8 @@ pub(super) fn take_apart(mut bytes: &[u8]) -> Result<(Vec<u8>, Tags), Problem> {
         (body, bytes) = rest.split_at_checked(u32::from_be_bytes([0, a, b, c]) as usize).ok_or_else(cut_short)?;
         // `flac --keep-foreign-metadata` keeps each chunk of the original in a block of its own.
         let found = match (kind & !LAST_BLOCK, body.split_first_chunk()) {
-            (APPLICATION, Some((b"riff", chunk))) => wav::tags(chunk),
-            (APPLICATION, Some((b"aiff", chunk))) => aiff::tags(chunk),
+            (APPLICATION, Some((b"riff", chunk))) => wav::tags(Chunks::new(chunk, Little)),
+            (APPLICATION, Some((b"aiff", chunk))) => aiff::tags(Chunks::new(chunk, Big)),
             (COMMENTS, _) => Tags { sustain_loop: commented_loop(body), ..Tags::default() },
             (STREAM_INFO, _) => {
                 info = body.get(..STREAM_INFO_BYTES.into());
@@ -36,8 +38,9 @@ pub(super) fn take_apart(mut bytes: &[u8]) -> Result<(Vec<u8>, Tags), Problem> {
         tags.sustain_loop = tags.sustain_loop.or(found.sustain_loop);
         tags.cycle = tags.cycle.or(found.cycle);
         if kind & LAST_BLOCK != 0 {
-            let header = [STREAM_INFO | LAST_BLOCK, 0, 0, STREAM_INFO_BYTES];
-            return Ok(([b"fLaC", &header, info.ok_or_else(cut_short)?, bytes].concat(), tags));
+            let block = [STREAM_INFO | LAST_BLOCK, 0, 0, STREAM_INFO_BYTES];
+            let header = [b"fLaC", &block, info.ok_or_else(cut_short)?].concat();
+            return Ok(Layout { start: head.len() - bytes.len(), encoding: Encoding::Flac { header }, tags });
         }
     }
 }

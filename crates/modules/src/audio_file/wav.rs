@@ -1,9 +1,11 @@
 //! The WAV container.
 
+use symphonia::core::codecs::audio::well_known::*;
 use tonewire_protocol::Problem;
 
-use super::chunks::{Chunks, Order::Little};
-use super::{Tags, check_channels, unreadable};
+use super::chunks::{Chunks, Order};
+use super::layout::{Encoding, Layout, Pcm};
+use super::{Tags, unreadable};
 
 const INTEGER: u16 = 1;
 const FLOAT: u16 = 3;
@@ -12,30 +14,46 @@ const MU_LAW: u16 = 7;
 /// The true encoding is then further on in the chunk.
 const EXTENSIBLE: u16 = 0xfffe;
 
-/// `bytes` are what follows the form type. Returns a file with only the sound in it, and the tags.
-pub(super) fn take_apart(bytes: &[u8]) -> Result<(Vec<u8>, Tags), Problem> {
-    let chunks = Chunks { bytes, order: Little };
+pub(super) fn layout(chunks: Chunks<'_>) -> Result<Layout, Problem> {
     let format = chunks.body(b"fmt ").filter(|format| format.len() >= 16);
     let format = format.ok_or_else(|| unreadable("its `fmt` chunk is missing or cut short"))?;
-    let data = chunks.body(b"data").ok_or_else(|| unreadable("it has no `data` chunk"))?;
+    let data = chunks.chunk(b"data").ok_or_else(|| unreadable("it has no `data` chunk"))?;
 
-    let field = |at| Little.u16(format, at).unwrap_or(0);
+    let field = |at| chunks.order.u16(format, at).unwrap_or(0);
     let encoding = if field(0) == EXTENSIBLE { field(24) } else { field(0) };
     // Samples of 12 or 20 bits fill whole bytes from the top.
-    let (channels, width) = (field(2), field(14).div_ceil(8));
-    check_channels(channels)?;
-    if !matches!((encoding, width), (INTEGER, 1..=4) | (FLOAT, 4 | 8) | (A_LAW | MU_LAW, 1)) {
-        return Err(unreadable(format!("its encoding (number {encoding}, with {} bits) cannot be read", field(14))));
-    }
-    let [encoding, stride, bits] = [encoding, channels * width, 8 * width].map(u16::to_le_bytes);
-    let plain: [&[u8]; 5] = [&encoding, &format[2..12], &stride, &bits, &[0; 2]];
-    Ok((Little.assemble(b"RIFF", b"WAVE", [(b"fmt ", &plain), (b"data", &[data])]), tags(bytes)))
+    let width = field(14).div_ceil(8);
+    let [little, big] = match (encoding, width) {
+        (INTEGER, 1) => [CODEC_ID_PCM_U8; 2],
+        (INTEGER, 2) => [CODEC_ID_PCM_S16LE, CODEC_ID_PCM_S16BE],
+        (INTEGER, 3) => [CODEC_ID_PCM_S24LE, CODEC_ID_PCM_S24BE],
+        (INTEGER, 4) => [CODEC_ID_PCM_S32LE, CODEC_ID_PCM_S32BE],
+        (FLOAT, 4) => [CODEC_ID_PCM_F32LE, CODEC_ID_PCM_F32BE],
+        (FLOAT, 8) => [CODEC_ID_PCM_F64LE, CODEC_ID_PCM_F64BE],
+        (A_LAW, 1) => [CODEC_ID_PCM_ALAW; 2],
+        (MU_LAW, 1) => [CODEC_ID_PCM_MULAW; 2],
+        _ => {
+            return Err(unreadable(format!(
+                "its encoding (number {encoding}, with {} bits) cannot be read",
+                field(14)
+            )));
+        }
+    };
+    // RF64 keeps the length in a chunk of its own, where a pipe leaves it at 0.
+    let long = || Some(u64::from_le_bytes(*chunks.body(b"ds64")?.get(8..)?.first_chunk()?)).filter(|&bytes| bytes > 0);
+    let pcm = Pcm {
+        codec: if matches!(chunks.order, Order::Little) { little } else { big },
+        width,
+        channels: field(2),
+        sample_rate: chunks.order.u32(format, 4).unwrap_or(0),
+        bytes: data.length.or_else(long),
+    };
+    Ok(Layout { start: data.start, encoding: Encoding::Pcm(pcm), tags: tags(chunks) })
 }
 
-pub(super) fn tags(bytes: &[u8]) -> Tags {
-    let chunks = Chunks { bytes, order: Little };
+pub(super) fn tags(chunks: Chunks<'_>) -> Tags {
     let sampler = chunks.body(b"smpl").unwrap_or_default();
-    let word = |at| Little.u32(sampler, at);
+    let word = |at| chunks.order.u32(sampler, at);
     let root = word(12).zip(word(16)).map(|(key, fraction)| key as f32 + fraction as f32 / 2f32.powi(32));
     // Here the cents say how to retune the recording, not where it lies.
     let instrument_root = || match chunks.body(b"inst")? {
@@ -57,6 +75,6 @@ fn cycle(chunks: Chunks<'_>) -> Option<usize> {
         let digits = chunks.body(b"clm ")?.strip_prefix(b"<!>")?.split(|byte| !byte.is_ascii_digit()).next()?;
         str::from_utf8(digits).ok()?.parse().ok()
     };
-    let surge = || Some(Little.u32(chunks.body(b"srge")?, 4)? as usize);
+    let surge = || Some(chunks.order.u32(chunks.body(b"srge")?, 4)? as usize);
     serum().or_else(surge).or_else(|| chunks.body(b"uhWT").map(|_| 2048))
 }

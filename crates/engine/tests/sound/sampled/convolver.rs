@@ -117,5 +117,10 @@ fn a_bad_file_is_named_and_the_old_sound_stays() {
     }
     assert_eq!(worst_difference(&studio.process(&[1.0; 2000]), &[0.5; 2000]), 0.0);
     assert_eq!(refusal(&effect(convolver()), wav(8000, &[&[0.1; 8000 * 31]], &[])).code, Code::Limit);
-    assert!(refusal(&effect(convolver()), wav(RATE, &[&[1.0][..]; 4], &[])).message.contains("4 channels"));
+}
+
+#[test]
+fn a_response_with_more_channels_gives_its_first_two() {
+    let mut studio = studio(&effect(convolver()), wav(RATE, &[&[0.5], &[0.25], &[1.0], &[1.0]], &[]));
+    assert_eq!(studio.process_stereo(&[[1.0; 2]; 2000])[1999], [0.5, 0.25]);
 }
