@@ -208,7 +208,7 @@ fn what_cannot_be_analysed_is_named_and_nothing_is_written() {
         ("lpc hiss.wav --from 9 -o x.json", "within its 1.50 s"),
         ("lpc hiss.wav --from 1 --to 0.5 -o x.json", "0.000 s of sound"),
         ("lpc hiss.wav --pitch 3 -o x.json", "from 20 to 8000 Hz"),
-        ("lpc hiss.wav -o hiss.wav", "would replace the recording"),
+        ("lpc hiss.wav -o hiss.wav", "both read and written"),
     ] {
         let output = folder.run(&format!("analyze {arguments}"));
         let said = String::from_utf8_lossy(&output.stderr);

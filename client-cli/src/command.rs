@@ -144,13 +144,6 @@ pub(crate) struct Line {
 
 /// None for a line that is blank or a comment.
 pub(crate) fn parse_line(line: &str) -> Result<Option<Command>, Failure> {
-    if line.contains(['“', '”']) && !line.trim_start().starts_with('#') {
-        return Err(Failure::usage("this line has curly quotes", "use straight ones: \""));
-    }
-    let line = line.replace('\u{a0}', " ");
-    let mut words = shlex::split(&line).ok_or_else(|| Failure::usage("a quote is not closed", "add the other one"))?;
-    words.retain(|word| word != "->" && word != "→");
-    let Some(first) = words.first_mut() else { return Ok(None) };
-    first.make_ascii_lowercase();
+    let Some(words) = crate::line::words(line)? else { return Ok(None) };
     Ok(Some(Line::try_parse_from(words)?.command))
 }

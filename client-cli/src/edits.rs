@@ -95,7 +95,7 @@ pub(crate) fn edits_of(command: &EditCommand) -> Result<Vec<Edit>, Failure> {
 
 /// A word after the value is a glide if it holds a digit, and otherwise more of the value: `1.2 kHz 2 s`.
 fn set(param: &str, value: &str, rest: &[String], glide: Option<&str>) -> Result<Edit, Failure> {
-    let is_list = param.ends_with(".order");
+    let is_list = param.to_ascii_lowercase().ends_with(".order");
     let starts_glide =
         |word: &String| !is_list && (word.starts_with("glide") || word.contains(|c: char| c.is_ascii_digit()));
     let (more, time) = rest.split_at(rest.iter().position(starts_glide).unwrap_or(rest.len()));

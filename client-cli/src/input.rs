@@ -1,7 +1,7 @@
 //! Files on this machine, and standard input, read up to a limit.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tonewire_protocol::{Code, Problem, limits, quote};
 
@@ -16,14 +16,23 @@ pub(crate) fn unreadable(name: impl std::fmt::Display, cause: impl std::fmt::Dis
     )
 }
 
+pub(crate) fn too_long(name: &str) -> Failure {
+    let message = format!("{} is over the limit of {} MiB", quote(name), limits::PATCH_BYTES >> 20);
+    Failure::File(Problem::new(Code::Limit, message).hint("check that this is the right file"))
+}
+
 pub(crate) fn read_all(source: impl Read, name: &str) -> Result<Vec<u8>, Failure> {
     let mut bytes = Vec::new();
     match source.take(MOST_BYTES).read_to_end(&mut bytes).map_err(|error| unreadable(name, error))? {
-        length if length > limits::PATCH_BYTES => {
-            Err(unreadable(name, format!("it is over the limit of {} MiB", limits::PATCH_BYTES >> 20)))
-        }
+        length if length > limits::PATCH_BYTES => Err(too_long(name)),
         _ => Ok(bytes),
     }
+}
+
+/// The file that `typed` means, though it be written with the backslashes of Windows.
+pub(crate) fn local_path(typed: impl AsRef<Path>) -> PathBuf {
+    let portable = typed.as_ref().to_str().map(|typed| PathBuf::from(typed.replace('\\', "/")));
+    portable.filter(|portable| !typed.as_ref().exists() && portable.exists()).unwrap_or_else(|| typed.as_ref().into())
 }
 
 pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {

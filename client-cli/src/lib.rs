@@ -10,6 +10,7 @@ mod edits;
 mod failure;
 mod input;
 mod interrupt;
+mod line;
 mod network;
 mod notes;
 mod osc;

@@ -44,16 +44,16 @@ impl Hands {
         let mut keys = Vec::new();
         for word in words {
             match word.split_once('=') {
-                Some(("length", value)) => length = Some(value),
-                Some(("velocity", value)) => velocity = Some(value),
-                Some(("channel", value)) => channel = Some(value),
+                Some((name, value)) if name.eq_ignore_ascii_case("length") => length = Some(value),
+                Some((name, value)) if name.eq_ignore_ascii_case("velocity") => velocity = Some(value),
+                Some((name, value)) if name.eq_ignore_ascii_case("channel") => channel = Some(value),
                 Some((name, _)) => {
                     return Err(Failure::usage(
                         format!("a note has no {}", quote(name)),
                         "it has length, velocity and channel",
                     ));
                 }
-                None if !keys.is_empty() && (word.ends_with('s') || word.contains('.')) => length = Some(word),
+                None if !keys.is_empty() && (word.ends_with(['s', 'S']) || word.contains('.')) => length = Some(word),
                 None => keys.push(parse_key(word).map_err(Failure::Usage)?),
             }
         }

@@ -60,7 +60,7 @@ pub(crate) fn run(session: &mut Session, Command::Play(play): &Command) -> Resul
 fn start(session: &mut Session, play: &Play, file: &str) -> Result<u64, Failure> {
     let [tracks, channels] = [&play.tracks, &play.channels].map(|list| list.clone().unwrap_or_default());
     let mut params = json!({ "name": file, "loop": play.looped, "tracks": tracks, "channels": channels });
-    let path = Path::new(file);
+    let path = &input::local_path(file);
     if (path.exists() && !path.is_dir()) || path.is_absolute() || file.starts_with('.') {
         params["data"] = BASE64_STANDARD.encode(read(path)?).into();
     }

@@ -1,7 +1,6 @@
 //! What lasts from one command to the next: the connection, an open transaction, and the keys that are down.
 
 use std::io::Write;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
@@ -144,7 +143,7 @@ impl Session {
     }
 
     pub(crate) fn load(&mut self, name: &str) -> Result<(), Failure> {
-        let path = Path::new(name);
+        let path = &input::local_path(name);
         if !path.exists() || path.is_dir() {
             return self.quietly("patch.load", json!({ "name": name })).or_else(|failure| match failure {
                 // The server would only say that a path is no name of its own.

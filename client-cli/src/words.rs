@@ -13,7 +13,10 @@ pub(crate) fn value(word: &str) -> Value {
 pub(crate) fn seconds(word: &str) -> Result<f64, Failure> {
     match Unit::Seconds.parse(word).map_err(Failure::Usage)? {
         seconds if (0.0..=limits::GLIDE_SECONDS).contains(&seconds) => Ok(seconds),
-        _ => Err(Failure::usage(format!("the time {} is out of range", quote(word)), "give 0 to 3600 seconds")),
+        _ => Err(Failure::usage(
+            format!("the time {} is out of range", quote(word)),
+            format!("give 0 to {} seconds", limits::GLIDE_SECONDS),
+        )),
     }
 }
 

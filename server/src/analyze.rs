@@ -11,6 +11,7 @@ use std::path::PathBuf;
 use serde_json::Value;
 use tonewire_protocol::{Code, Problem, Unit, quote};
 
+use crate::files::output::{check_is_no_input, write_output};
 use crate::{files, terminal};
 use note::Note;
 
@@ -92,12 +93,10 @@ impl Recordings {
         if self.paths.len() > 1 && self.pitch.is_some() {
             return Err(Problem::new(Code::BadValue, "`--pitch` is for one recording").hint("analyse them one by one"));
         }
-        let output = self.output.as_ref().and_then(|output| output.canonicalize().ok());
+        self.output
+            .iter()
+            .try_for_each(|output| check_is_no_input(output, "-o", self.paths.iter().map(PathBuf::as_path)))?;
         let one = |path: &PathBuf| {
-            if output.is_some() && path.canonicalize().ok() == output {
-                let message = format!("the output would replace the recording {}", quote(path.display()));
-                return Err(Problem::new(Code::File, message).hint("give `-o` a name that ends in .json"));
-            }
             let bytes = files::read_limited(path, note::FILE_BYTES)?;
             let named = |problem: Problem| Problem {
                 message: format!("cannot analyse {}: {}", quote(path.display()), problem.message),
@@ -119,7 +118,7 @@ impl Recordings {
         let (comment, lines) = (comment.unwrap_or_default(), lines.join(",\n"));
         let text = format!("{{\n  \"version\": 1,\n{comment}  \"{name}\": [\n{lines}\n  ]\n}}\n");
         match &self.output {
-            Some(path) => files::write_atomically(path, text.as_bytes())?,
+            Some(path) => write_output(path, text.as_bytes())?,
             None => terminal::say(text),
         }
         Ok(())

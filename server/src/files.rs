@@ -3,8 +3,10 @@
 mod confinement;
 mod draft;
 mod library;
+pub(crate) mod output;
 mod patch_files;
 pub(crate) mod recovery;
+mod spelling;
 pub(crate) mod watch;
 pub(crate) mod wav;
 
@@ -14,6 +16,7 @@ use std::path::Path;
 
 pub(crate) use draft::write_atomically;
 pub(crate) use library::{Access, Home, Library, Loaded};
+pub(crate) use spelling::spellings;
 use tonewire_protocol::{Code, Problem, quote};
 
 /// For the commands that look a patch up by name as `serve` would.
@@ -45,15 +48,29 @@ pub(crate) fn file_problem(action: &str, path: &Path, error: &io::Error) -> Prob
     Problem::new(Code::File, format!("cannot {action} {}: {error}", quote(path.display()))).hint(hint)
 }
 
-/// Reads a whole file, but no more than `limit` bytes of one that is endless or huge.
+/// Reads a whole file, but no more than `limit` bytes of one that is endless, and none of one that is known to be huge.
 pub(crate) fn read_limited(path: &Path, limit: usize) -> Result<Vec<u8>, Problem> {
-    let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes));
-    if read.map_err(|error| file_problem("read", path, &error))? > limit {
+    let read = |file: File| {
+        let size = file.metadata().map_or(0, |file| file.len());
+        if size > limit as u64 {
+            return Ok(None);
+        }
+        let mut bytes = Vec::with_capacity(size as usize);
+        file.take(limit as u64 + 1).read_to_end(&mut bytes).map(|length| (length <= limit).then_some(bytes))
+    };
+    File::open(path).and_then(read).map_err(|error| file_problem("read", path, &error))?.ok_or_else(|| {
         let message = format!("{} is over the limit of {} MiB", quote(path.display()), limit >> 20);
-        return Err(Problem::new(Code::Limit, message).hint("check that this is the right file"));
+        Problem::new(Code::Limit, message).hint("check that this is the right file")
+    })
+}
+
+/// For what a running server opens, since a pipe or a device could keep it waiting for ever.
+pub(crate) fn check_is_ordinary(path: &Path, name: &str) -> Result<(), Problem> {
+    if path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir()) {
+        let problem = Problem::new(Code::File, format!("{} is not an ordinary file", quote(name)));
+        return Err(problem.hint("copy what the pipe or device gives into one"));
     }
-    Ok(bytes)
+    Ok(())
 }
 
 pub(crate) fn folder_of(path: &Path) -> &Path {

@@ -3,6 +3,7 @@
 mod input;
 mod plot;
 mod score;
+mod script;
 mod session;
 
 use std::path::{Path, PathBuf};
@@ -13,8 +14,9 @@ use tonewire_modules::SILENCE;
 use tonewire_protocol::{Code, Problem, Unit, quote};
 
 use crate::editor::Editor;
+use crate::files::output::{check_is_no_input, is_written_in_place, write_output};
 use crate::files::wav::{Format, WavFile};
-use crate::files::{FolderOption, file_problem, folder_of, write_atomically};
+use crate::files::{FolderOption, file_problem, folder_of};
 use crate::terminal;
 use input::Input;
 use plot::Plot;
@@ -46,8 +48,8 @@ pub(crate) struct Options {
     /// Timed calls, one JSON object a line: {"at": 1.5, "method": "param.set", "params": {…}}
     #[arg(long, value_name = "FILE")]
     script: Option<PathBuf>,
-    /// A recording for the `input` module
-    #[arg(long, value_name = "WAV")]
+    /// A WAV, FLAC or AIFF recording for the `input` module
+    #[arg(long, value_name = "FILE")]
     input: Option<PathBuf>,
     /// The length [default: until the last event has rung out]
     #[arg(long, value_name = "S", allow_negative_numbers = true, value_parser = |text: &str| clap_value(score::seconds(text)))]
@@ -125,32 +127,6 @@ fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     path.into()
 }
 
-/// A link, or a device such as /dev/null, cannot be replaced.
-fn is_written_in_place(output: &Path) -> bool {
-    std::fs::symlink_metadata(output).is_ok_and(|file| !file.is_file())
-}
-
-/// Writes a file that was named on the command line.
-pub(crate) fn write_output(output: &Path, bytes: &[u8]) -> Result<(), Problem> {
-    if is_written_in_place(output) {
-        return std::fs::write(output, bytes).map_err(|error| file_problem("write", output, &error));
-    }
-    write_atomically(output, bytes)
-}
-
-pub(crate) fn check_is_no_input<'a>(
-    output: &Path,
-    flag: &str,
-    inputs: impl IntoIterator<Item = &'a Path>,
-) -> Result<(), Problem> {
-    let Ok(real) = output.canonicalize() else { return Ok(()) };
-    if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
-        let message = format!("{} is both read and written", quote(output.display()));
-        return Err(Problem::new(Code::File, message).hint(format!("give `{flag}` another name")));
-    }
-    Ok(())
-}
-
 impl Options {
     fn check_outputs(&self) -> Result<(), Problem> {
         let inputs =
@@ -184,16 +160,18 @@ fn play(
     mut write: impl FnMut(&[Frame]) -> Result<(), Problem>,
     rate: u32,
     length: Option<u64>,
-    last_event: u64,
+    mut last_event: u64,
 ) -> Result<Summary, Problem> {
-    let end = length.unwrap_or(last_event + score::frame_at(LONGEST_TAIL, rate));
+    let end = |last_event| length.unwrap_or(last_event + score::frame_at(LONGEST_TAIL, rate));
     let progress = progress_bar(length.unwrap_or(last_event));
     let (mut summary, mut last_heard) = (Summary::default(), last_event);
     let (mut incoming, mut chunk): (Vec<Frame>, _) = (Vec::new(), [[0.0; 2]; CHUNK]);
-    while summary.frames < end {
-        let chunk = &mut chunk[..(end - summary.frames).min(CHUNK as u64) as usize];
+    while summary.frames < end(last_event) {
+        let chunk = &mut chunk[..(end(last_event) - summary.frames).min(CHUNK as u64) as usize];
         if let Some(input) = &mut input {
             input.read(chunk.len(), &mut incoming)?;
+            last_event = last_event.max(input.frames());
+            last_heard = last_heard.max(last_event);
         }
         session.render(&incoming, chunk)?;
         write(chunk)?;
@@ -234,7 +212,7 @@ impl Summary {
         }
         let peak = if self.peak > 0.0 { format!("peak {:.1} dBFS", 20.0 * self.peak.log10()) } else { "silent".into() };
         if self.peak == 0.0 && options.midi.is_none() && options.notes.is_empty() && options.script.is_none() {
-            warn("nothing was played".into(), "add `--note C4`, `--midi FILE` or `--input WAV`");
+            warn("nothing was played".into(), "add `--note C4`, `--midi FILE` or `--input FILE`");
         }
         let seconds = self.frames as f64 / f64::from(options.rate);
         terminal::say(format_args!("{}: {seconds:.2} s, {peak}", options.output.display()));

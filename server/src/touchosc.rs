@@ -15,7 +15,7 @@ use flate2::write::ZlibEncoder;
 use tonewire_protocol::{Code, Patch, Problem};
 
 use crate::files::FolderOption;
-use crate::offline::{check_is_no_input, write_output};
+use crate::files::output::{check_is_no_input, write_output};
 use crate::system::system_problem;
 use crate::terminal;
 use node::{Kind, Node, Osc, Rect};

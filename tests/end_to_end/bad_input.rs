@@ -1,6 +1,18 @@
 //! Files as people really save them, and what they are told about the ones that are wrong.
 
+mod audio;
+mod forms;
+mod limits;
+mod mistakes;
+
 use crate::rig::*;
+
+/// Runs a shell script, in which `$TONEWIRE` and `$TWCTL` are the programs.
+fn shell(folder: &Folder, script: &str) -> Outcome {
+    let mut command = folder.command("sh", &["-ec", script]);
+    command.env("TONEWIRE", program("tonewire")).env("TWCTL", program("twctl"));
+    Process::start(command).finish()
+}
 
 #[test]
 fn a_mistake_in_a_patch_gets_its_place_and_a_remedy() {
@@ -34,43 +46,12 @@ fn a_mistake_in_a_patch_gets_its_place_and_a_remedy() {
 }
 
 #[test]
-fn what_is_no_patch_or_too_much_of_one_is_refused_by_name() {
-    let many = |count: usize, item: fn(usize) -> String| (0..count).map(item).collect::<Vec<_>>().join(",");
-    let cases = [
-        (String::new(), "found nothing"),
-        ("MThd\0\0\0\x06".into(), "a MIDI file"),
-        (" ".repeat(5 << 20), "limit of 4 MiB"),
-        (
-            format!(r#"{{"modules": {{{}}}}}"#, many(4097, |n| format!(r#""m{n}": {{"type": "vca"}}"#))),
-            "the limit is 4096",
-        ),
-        (format!(r#"{{"cables": [{}]}}"#, many(16_385, |n| format!(r#""a -> m{n}""#))), "the limit is 16384"),
-    ];
+fn what_is_no_patch_is_refused_by_name() {
     let folder = Folder::new();
-    for (text, saying) in cases {
-        folder.write("bad.json", text);
-        folder.run("tonewire check bad.json").fails(1, &[saying]);
-    }
+    folder.write("empty.json", "");
+    folder.run("tonewire check empty.json").fails(1, &["found nothing"]);
     folder.run("tonewire check missing.json").fails(1, &["cannot read `missing.json`"]);
     folder.run("tonewire check init subtractiv").fails(1, &["did you mean `subtractive`"]);
-}
-
-#[test]
-fn a_patch_that_is_saved_or_typed_another_way_sounds_the_same() {
-    let loose = SINES
-        .replace(r#""type": "adsr""#, r#"/* café */ "Type": " ADSR ""#)
-        .replace("0.01", r#""10 ms","#)
-        .replace("0.5", r#""50%""#)
-        .replace("env -> amp.cv", "env→amp.CV")
-        .replace('\n', " // note\r\n");
-    let utf16: Vec<u8> = format!("\u{feff}{loose}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let folder = Folder::new();
-    let renders = [SINES.as_bytes(), loose.as_bytes(), &utf16].map(|bytes| {
-        folder.write("patch.json", bytes);
-        folder.run("tonewire render patch.json --note C4:0:0.1 -o out.wav").ok();
-        read_wav(&folder.path("out.wav")).0
-    });
-    assert!(renders[0] == renders[1] && renders[0] == renders[2]);
 }
 
 #[test]
@@ -87,7 +68,7 @@ fn a_render_that_fails_says_which_line_and_leaves_the_old_file() {
     render("--script slip.jsonl").fails(1, &["slip.jsonl:1:11", "did you mean `note.on`"]);
     render("--note H4").fails(2, &["not a key"]);
     render("--seconds 1e9").fails(1, &["4 GiB"]);
-    render("--input sines.json").fails(1, &["not a WAV file"]);
+    render("--input sines.json").fails(1, &["not a WAV, FLAC or AIFF file"]);
     assert!(folder.read("out.wav") == "an earlier render" && !folder.path("out.wav.part").exists());
     folder.run("tonewire render sines.json -o sines.json").fails(1, &["both read and written"]);
 }

@@ -42,11 +42,24 @@ fn the_deepest_field_that_a_call_may_set_still_opens_from_its_file() {
 }
 
 #[test]
-fn saving_over_comments_keeps_a_copy() {
+fn saving_over_comments_keeps_a_copy_and_says_so() {
     let folder = Folder::new();
-    folder.write("lib/mine.json", format!("// precious\n{SINES}"));
-    let server = Server::start(&folder, "mine");
-    assert!(server.twctl("save").ok().contains("mine.1.bak") && folder.read("lib/mine.1.bak").contains("precious"));
+    let annotate = |note: &str| folder.write("lib/mine.json", format!("// {note}\n{SINES}"));
+    annotate("first");
+    let mut server = Server::start(&folder, "mine");
+    assert!(server.twctl("save").ok().contains("mine.1.bak"));
+    annotate("second");
+    assert_eq!(server.connect().call("patch.save", json!({}))["backup"], "mine.2.bak");
+    annotate("third");
+    let mut monitor = server.start_twctl("osc");
+    monitor.wait_to_say("listening");
+    server.oscsend("/patch/save");
+    monitor.wait_to_say("kept as `mine.3.bak`");
+    server.process.wait_to_say("kept as mine.3.bak");
+    for (number, note) in (1..).zip(["first", "second", "third"]) {
+        assert!(folder.read(&format!("lib/mine.{number}.bak")).contains(note));
+    }
+    assert_eq!(server.connect().call("patch.save", json!({})).get("backup"), None);
 }
 
 #[test]

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
 import { until } from "./rig.js";
@@ -24,7 +24,9 @@ export function patches(scene) {
     await page.getByText("edited").waitFor();
     await menu();
     await panel.named("Save as").fill("mine");
+    writeFileSync(join(server.folder, "mine.json"), "// precious\n{}");
     await panel.button("Save").click();
+    await page.getByText("is kept as mine.1.bak").waitFor();
     await page.getByText("edited").waitFor({ state: "hidden" });
     const saved = JSON.parse(readFileSync(join(server.folder, "mine.json")));
     assert.equal(saved.modules.synth.p1, 0);

@@ -3,11 +3,12 @@
 use std::io::{BufRead, Read};
 use std::path::Path;
 
+use tonewire_protocol::limits;
 use tonewire_protocol::text::decode;
 
 use crate::command::{Command, parse_line};
 use crate::failure::Failure;
-use crate::input::{MOST_BYTES, read, read_all, unreadable};
+use crate::input::{MOST_BYTES, local_path, read, read_all, too_long, unreadable};
 use crate::output;
 use crate::session::Session;
 
@@ -21,7 +22,7 @@ pub(super) fn run_file(session: &mut Session, path: &Path) -> Result<(), Failure
             "see whether one runs itself",
         ));
     }
-    let (bytes, was_open) = (read(path)?, session.pending().is_some());
+    let (bytes, was_open) = (read(&local_path(path))?, session.pending().is_some());
     session.depth += 1;
     let outcome = run_text(session, &bytes, &path.display().to_string());
     session.depth -= 1;
@@ -49,8 +50,11 @@ pub(crate) fn run_stdin(session: &mut Session) -> Result<(), Failure> {
     for index in 0.. {
         let mut bytes = Vec::new();
         (&mut stdin).take(MOST_BYTES).read_until(b'\n', &mut bytes).map_err(|error| unreadable(NAME, error))?;
+        if bytes.len() > limits::PATCH_BYTES {
+            return Err(at_line(too_long(NAME), NAME, index));
+        }
         let text = decode(&bytes).map_err(|problem| at_line(Failure::File(problem), NAME, index))?;
-        if text.is_empty() || is_exit(&text) {
+        if bytes.is_empty() || is_exit(&text) {
             break;
         }
         let mut run = |line| parse(line)?.map_or(Ok(()), |command| session.run(&command));
@@ -60,7 +64,7 @@ pub(crate) fn run_stdin(session: &mut Session) -> Result<(), Failure> {
 }
 
 pub(crate) fn is_exit(line: &str) -> bool {
-    matches!(line.trim(), "exit" | "quit")
+    matches!(crate::line::words(line), Ok(Some(words)) if words == ["exit"] || words == ["quit"])
 }
 
 fn parse(line: &str) -> Result<Option<Command>, Failure> {

@@ -3,16 +3,18 @@
 mod keyboard;
 mod scala;
 mod tuning;
+mod workshop;
 
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
-use tonewire_modules::{Files, Kernel, Setup, build, catalog};
+use tonewire_modules::{Files, Kernel, Setup, catalog};
 use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, ParamKind, ParamPath, Patch, Problem, Rename, Voicing, limits};
 
 pub(crate) use keyboard::{KeyboardSettings, Mode};
 use tuning::Tuning;
+use workshop::{MeteredFiles, Workshop};
 
 use crate::Config;
 
@@ -87,11 +89,11 @@ pub(crate) fn identify(
     let infos = patch.modules().map(|(_, spec)| catalog().module(spec.type_name())).collect::<Result<Vec<_>, _>>()?;
     let plugged = sensed_cables(patch, &infos)?;
 
-    let mut table_bytes = 0;
+    let (files, mut workshop, mut table_bytes) = (MeteredFiles::new(change.files), Workshop::default(), 0);
     let mut instances = Instances::with_capacity_and_hasher(infos.len(), FxBuildHasher);
     for (((id, spec), info), plugged) in patch.modules().zip(infos).zip(plugged) {
         let before = former.get(id).filter(|before| std::ptr::eq(before.info, info));
-        let setup = Setup { sample_rate: config.sample_rate as f32, info, spec, plugged, files: change.files };
+        let setup = Setup { sample_rate: config.sample_rate as f32, info, spec, plugged, files: &files };
         let locate = |problem: Problem| problem.within(id).within("modules");
         // A keyboard's settings and files steer its voices, and never reach its kernel.
         let is_keyboard = info.voicing == Voicing::Keyboard;
@@ -106,7 +108,7 @@ pub(crate) fn identify(
             None => Build {
                 serial: serials.next(),
                 files: fingerprint(info, spec, change.files),
-                kernel: build(&setup, config.isa).map_err(locate)?,
+                kernel: workshop.kernel(&setup, config.isa).map_err(locate)?,
                 plugged,
             },
         };

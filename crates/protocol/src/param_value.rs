@@ -66,7 +66,7 @@ impl ParamInfo {
                 Value::Array(ids) if ids.iter().all(Value::is_string) => {
                     Ok(ids.iter().filter_map(Value::as_str).map(str::trim).collect())
                 }
-                Value::String(ids) => Ok(ids.split([',', ' ', '[', ']']).filter(|id| !id.is_empty()).collect()),
+                Value::String(ids) => Ok(ids.split([',', '[', ']']).flat_map(str::split_whitespace).collect()),
                 _ => Err(wrong("a list of module ids")),
             },
             ParamKind::Text { .. } | ParamKind::File if value.is_string() => Ok(value.clone()),
@@ -194,4 +194,11 @@ fn plain(value: &Value) -> String {
 
 pub(crate) fn shown(value: &Value) -> String {
     quote(plain(value))
+}
+
+#[cfg(test)]
+#[test]
+fn a_list_of_modules_may_be_typed_with_any_spaces() {
+    let order = ParamInfo { name: "order".into(), help: String::new(), kind: ParamKind::Modules };
+    assert_eq!(order.accept(&"[\ta,b\u{a0}c\n]".into()), Ok(serde_json::json!(["a", "b", "c"])));
 }

@@ -42,8 +42,11 @@ impl Unit {
         }
         let examples = format!("write it like {}", self.examples());
         let (number, suffix) = split_number(&typed).ok_or_else(|| refuse("is not a number").hint(&examples))?;
-        let value = self.convert(number, &suffix.trim().to_lowercase());
-        value.ok_or_else(|| refuse("has a unit that does not fit here").hint(examples))
+        match self.convert(number, &suffix.trim().to_lowercase()) {
+            Some(value) if value.is_finite() => Ok(value),
+            Some(_) => Err(refuse("is too large").hint(examples)),
+            None => Err(refuse("has a unit that does not fit here").hint(examples)),
+        }
     }
 
     fn convert(self, number: f64, suffix: &str) -> Option<f64> {
@@ -132,7 +135,8 @@ fn note_name(text: &str) -> Option<i32> {
     let step = "C.D.EF.G.A.B".find(chars.next().filter(char::is_ascii_alphabetic)?.to_ascii_uppercase())? as i32;
     let rest = chars.as_str();
     let sharp = rest.strip_prefix(['#', '♯']).map(|octave| (1, octave));
-    let (accidental, octave) = sharp.or(rest.strip_prefix(['b', '♭']).map(|octave| (-1, octave))).unwrap_or((0, rest));
+    let (accidental, octave) =
+        sharp.or(rest.strip_prefix(['b', 'B', '♭']).map(|octave| (-1, octave))).unwrap_or((0, rest));
     let octave = octave.parse::<i32>().ok().filter(|octave| (-1..=10).contains(octave))?;
     Some(12 * (octave + 1) + step + accidental)
 }
@@ -155,6 +159,7 @@ mod tests {
             (Unit::Cents, "7st", 700.0),
             (Unit::Key, "C#4", 61.0),
             (Unit::Key, "bb2", 46.0),
+            (Unit::Key, "AB2", 44.0),
             (Unit::Key, "C-1", 0.0),
         ];
         for (unit, text, value) in cases {
@@ -168,6 +173,7 @@ mod tests {
         {
             assert!(Unit::Hertz.parse(text).unwrap_err().message.contains(cause), "{text}");
         }
+        assert!(Unit::Hertz.parse("1e308 kHz").is_err() && Unit::Gain.parse("9999 dB").is_err());
         assert!(parse_key("128").is_err() && parse_key("60.5").is_err() && parse_key("H2").is_err());
     }
 }

@@ -71,7 +71,8 @@ export function startLibrary(session) {
     const save = async () => {
       const saved = await session.command("patch.save", { name: name.value.trim() });
       await remember(saved.name);
-      inform(`Saved to \`${saved.file}\``, button);
+      const kept = saved.backup ? `. The former file, with its comments, is kept as \`${saved.backup}\`` : "";
+      inform(`Saved to \`${saved.file}\`${kept}`, button);
     };
     return menu.form(save, html("span", {}, "Save as"), name, submit);
   };

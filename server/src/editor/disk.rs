@@ -10,9 +10,10 @@ use tonewire_protocol::rpc::{LoadPatch, Saved};
 use tonewire_protocol::text::Document;
 use tonewire_protocol::{Code, Patch, Problem};
 
-use super::Editor;
 use super::history::Version;
+use super::{Editor, check_growth};
 use crate::files::Loaded;
+use crate::terminal;
 
 pub(super) struct Disk {
     /// The patch as it was last loaded from a file or saved to one.
@@ -71,6 +72,7 @@ impl Editor {
 
     fn load_json(&mut self, json: &Value) -> Result<(), Problem> {
         let patch = Patch::from_json(json, catalog())?;
+        check_growth(self.patch(), &patch)?;
         // Another patch must not be saved over this one's file unasked, but may use the same samples.
         let mut home = self.home().clone();
         home.name.take_if(|_| !patch.is_identical(self.patch()));
@@ -114,6 +116,10 @@ impl Editor {
         self.disk.changes += 1;
         self.disk.last_save = self.home().file.as_deref().and_then(stamp);
         let file = self.home().file.as_ref().map(|file| file.display().to_string()).unwrap_or_default();
+        // Not every client shows the reply.
+        if let Some(backup) = &backup {
+            terminal::note(format_args!("{file} is saved, and what it held before is kept as {backup}"));
+        }
         Ok(Saved { name, file, revision: self.revision, backup })
     }
 }

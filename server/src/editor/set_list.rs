@@ -7,7 +7,7 @@ use tonewire_protocol::{Action, ActionMapping, Code, Patch, Problem, Unit, quote
 
 use super::Editor;
 use crate::check::playable;
-use crate::files::{Home, Library, Loaded, folder_of, read_limited};
+use crate::files::{Home, Library, Loaded, check_is_ordinary, folder_of, read_limited, spellings};
 use crate::terminal;
 
 const FILE_BYTES: usize = 1 << 20;
@@ -16,6 +16,8 @@ const MOST_ENTRIES: usize = 1024;
 /// Places in it count from 1.
 pub(crate) struct SetList {
     file: PathBuf,
+    /// Its accents were taken for those of Windows-1252.
+    is_guessed: bool,
     entries: Vec<Entry>,
     /// The place that was last loaded.
     current: Option<usize>,
@@ -34,19 +36,20 @@ struct Entry {
 
 impl SetList {
     pub(crate) fn read(file: &Path) -> Result<Self, Problem> {
-        let text = text::decode(&read_limited(file, FILE_BYTES)?).map_err(|problem| problem.in_file(file.display()))?;
-        let entries = (1..).zip(text.lines()).filter_map(|(line, text)| {
-            let text = text.replace(['\t', '\u{a0}'], " ");
-            let name = format!(" {text}").split(" #").next()?.trim().trim_matches(['"', '“', '”']).to_owned();
-            (!name.is_empty()).then_some(Entry { name, line, home: None })
-        });
+        let bytes = read_limited(file, FILE_BYTES)?;
+        let text = text::decode(&bytes).map_err(|problem| problem.in_file(file.display()))?;
+        let entries =
+            (1..).zip(text.lines()).filter_map(|(line, text)| Some(Entry { name: name_in(text)?, line, home: None }));
         let entries: Vec<Entry> = entries.collect();
+        let is_guessed = str::from_utf8(&bytes).is_err() && !bytes.contains(&0);
         let refuse =
             |message: String| Problem::new(Code::BadValue, message).hint("write one patch's name on each line");
         match entries.len() {
             0 => Err(refuse("this set list names no patch".into())),
             _ if entries[0].name.starts_with('{') => Err(refuse("this is JSON, where a set list is expected".into())),
-            1..=MOST_ENTRIES => Ok(Self { file: file.into(), entries, current: None, cursor: 0, carried: Vec::new() }),
+            1..=MOST_ENTRIES => {
+                Ok(Self { file: file.into(), is_guessed, entries, current: None, cursor: 0, carried: Vec::new() })
+            }
             count => Err(refuse(format!("this set list has {count} patches, and the limit is {MOST_ENTRIES}"))),
         }
         .map_err(|problem| problem.in_file(file.display()))
@@ -75,14 +78,16 @@ impl SetList {
 
     /// A file beside the list if there is one, and otherwise a name.
     fn argument(&self, entry: &Entry) -> String {
-        let name = entry.name.replace('\\', "/");
-        let mut beside =
-            [name.clone(), format!("{name}.json")].into_iter().map(|file| folder_of(&self.file).join(file));
-        beside.find(|path| path.is_file()).map_or(name, |path| path.display().to_string())
+        let names = spellings(&entry.name);
+        let files = names.iter().flat_map(|name| [name.clone(), format!("{name}.json")]);
+        let beside = files.map(|file| folder_of(&self.file).join(file)).find(|path| path.is_file());
+        beside.map_or_else(|| names[0].clone(), |path| path.display().to_string())
     }
 
     fn open(&self, entry: &Entry, library: &Library) -> Result<Loaded, Problem> {
-        library.open_argument(&self.argument(entry))
+        let argument = self.argument(entry);
+        check_is_ordinary(Path::new(&argument), &entry.name)?;
+        library.open_argument(&argument)
     }
 
     fn blame(&self, place: usize, cause: Problem) -> Problem {
@@ -91,8 +96,21 @@ impl SetList {
         let mut problem =
             Problem::new(cause.code, format!("patch {place}, {}, cannot be played: {message}", quote(name)));
         (problem.hint, problem.place.line) = (cause.hint, Some(*line));
+        if self.is_guessed && !name.is_ascii() && cause.place.file.is_none() {
+            problem =
+                problem.hint("the list was read as Windows-1252; if that name looks wrong, save the list as UTF-8");
+        }
         problem.in_file(self.file.display())
     }
+}
+
+/// Without a comment, or the quotes and the comma that a spreadsheet adds.
+fn name_in(line: &str) -> Option<String> {
+    let line = format!(" {}", line.replace(['\t', '\u{a0}'], " "));
+    // A path may start with two slashes.
+    let name =
+        line.split(" #").next()?.split(" // ").next()?.trim().trim_end_matches(',').trim_matches(['"', '“', '”']);
+    (!name.is_empty() && (!name.starts_with("//") || Path::new(name).exists())).then(|| name.into())
 }
 
 impl Editor {

@@ -5,6 +5,7 @@ use std::path::{Component, Path, PathBuf};
 use tonewire_protocol::{Code, Problem, quote};
 
 use super::library::{Access, Library};
+use super::spelling::find_spelling;
 
 impl Library {
     /// The real path within the folder of the file that a client calls `name`, whether or not there is one yet.
@@ -18,6 +19,10 @@ impl Library {
 
     /// The path of `name` and `extension` within the folder, and the real one. `what` is for the refusal.
     pub(super) fn place(&self, name: &str, extension: Option<&str>, what: &str) -> Result<(PathBuf, PathBuf), Problem> {
+        find_spelling(name, |name| self.place_as_spelled(name, extension, what), |(_, path)| path.exists())
+    }
+
+    fn place_as_spelled(&self, name: &str, extension: Option<&str>, what: &str) -> Result<(PathBuf, PathBuf), Problem> {
         let relative = PathBuf::from(extension.map_or(name.into(), |extension| format!("{name}.{extension}")));
         let is_plain =
             |part: Component<'_>| matches!(part, Component::Normal(part) if !part.as_encoded_bytes().starts_with(b"."));

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use include_dir::{Dir, include_dir};
 use tonewire_modules::catalog;
 use tonewire_protocol::rpc::PatchEntry;
-use tonewire_protocol::text::Document;
+use tonewire_protocol::text::{Document, decode};
 use tonewire_protocol::{Code, Patch, Problem, limits, quote};
 
 use super::confinement::resolved;
@@ -57,7 +57,7 @@ pub(crate) struct Loaded {
 
 impl Loaded {
     fn parse(bytes: &[u8], label: String, home: Home) -> Result<Self, Problem> {
-        let document = Document::from_bytes(bytes).map_err(|problem| problem.in_file(&label))?;
+        let document = decode(bytes).and_then(Document::parse).map_err(|problem| problem.in_file(&label))?;
         let patch =
             Patch::from_json(&document.value, catalog()).map_err(|problem| document.locate(problem).in_file(&label))?;
         Ok(Self { patch, home, label, document })
@@ -106,7 +106,11 @@ impl Library {
 
     /// Opens a file that the user named on the command line.
     pub(crate) fn open_file(&self, path: &Path) -> Result<Loaded, Problem> {
-        let bytes = read_limited(path, limits::PATCH_BYTES)?;
+        self.open_up_to(limits::PATCH_BYTES, path)
+    }
+
+    pub(super) fn open_up_to(&self, most_bytes: usize, path: &Path) -> Result<Loaded, Problem> {
+        let bytes = read_limited(path, most_bytes)?;
         let mut loaded = Loaded::parse(&bytes, path.display().to_string(), Home::default())?;
         loaded.home = self.home_of(path, &loaded.patch);
         Ok(loaded)

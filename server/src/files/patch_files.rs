@@ -8,7 +8,8 @@ use tonewire_protocol::{Code, ParamKind, Patch, Problem, quote};
 
 use super::confinement::resolved;
 use super::library::{BUILT_IN, Home, Library};
-use super::{folder_of, read_limited, write_atomically};
+use super::spelling::{find_spelling, spellings};
+use super::{check_is_ordinary, folder_of, read_limited, write_atomically};
 
 const FILE_BYTES: usize = 256 << 20;
 
@@ -49,27 +50,25 @@ impl PatchFiles<'_> {
 
     fn path(&self, name: &str) -> Result<PathBuf, Problem> {
         let folder = self.home.file.as_deref().map_or(self.library.folder(), folder_of);
-        if self.home.trusted.iter().any(|trusted| trusted == name) {
-            Ok(folder.join(portable(name)))
-        } else {
-            self.library.confine(&resolved(folder).join(portable(name)), name)
-        }
+        let is_trusted = self.home.trusted.iter().any(|trusted| trusted == name);
+        let locate = |spelled: &str| match is_trusted {
+            true => Ok(folder.join(spelled)),
+            false => self.library.confine(&resolved(folder).join(spelled), name),
+        };
+        find_spelling(name, locate, |path| path.exists())
     }
-}
-
-/// A patch that was written on Windows opens elsewhere too.
-fn portable(name: &str) -> String {
-    name.trim().replace('\\', "/")
 }
 
 impl Files for PatchFiles<'_> {
     fn read(&self, name: &str) -> Result<Vec<u8>, Problem> {
-        match (self.path(name), BUILT_IN.get_file(portable(name))) {
-            // Only plain files: opening a pipe would wait for ever.
+        match (self.path(name), BUILT_IN.get_file(&spellings(name)[0])) {
             (Ok(path), _) if path.is_file() => read_limited(&path, FILE_BYTES),
             (_, Some(built_in)) => Ok(built_in.contents().to_vec()),
-            (Ok(_), None) => Err(Problem::new(Code::File, format!("there is no file {}", quote(name)))
-                .hint("a file that a patch names is found relative to the patch")),
+            (Ok(path), None) => check_is_ordinary(&path, name).and(Err(Problem::new(
+                Code::File,
+                format!("there is no file {}", quote(name)),
+            )
+            .hint("a file that a patch names is found relative to the patch"))),
             (Err(problem), None) => Err(problem),
         }
     }

@@ -11,7 +11,7 @@ use std::sync::mpsc::{self, RecvTimeoutError, TrySendError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
-use tonewire_protocol::{Code, Patch, Problem, quote};
+use tonewire_protocol::{Code, Patch, Problem, limits, quote};
 
 use super::{Home, Library, Loaded, file_problem, write_atomically};
 use crate::editor::Editor;
@@ -21,6 +21,8 @@ use crate::terminal;
 const INTERVAL: Duration = Duration::from_millis(100);
 /// While the disk refuses.
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
+/// A patch that was within the limit in its own file can be a few times that as it is written here.
+const MOST_BYTES: usize = 8 * limits::PATCH_BYTES;
 const REPLACED_KEPT: usize = 100;
 /// Follows an origin that the patch takes its samples from, but is not to be saved over unasked.
 const UNNAMED: &str = "\nunnamed";
@@ -93,7 +95,7 @@ impl Recovery {
             Problem::new(Code::File, format!("there is no unsaved work in {}", quote(library.folder().display())))
                 .hint("give the same `--dir` as before, or start without `--recover`")
         })?;
-        let mut loaded = library.open_file(&path)?;
+        let mut loaded = library.open_up_to(MOST_BYTES, &path)?;
         let origin = fs::read_to_string(origin_of(&path)).unwrap_or_default();
         let file = origin.strip_suffix(UNNAMED).unwrap_or(&origin);
         loaded.home = if file.is_empty() { Home::default() } else { library.home_of(Path::new(file), &loaded.patch) };

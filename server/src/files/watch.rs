@@ -7,7 +7,7 @@ use std::time::Duration;
 use notify::{Event, EventKind, RecursiveMode, Watcher};
 use tonewire_protocol::{Problem, quote};
 
-use super::{Library, folder_of};
+use super::{Library, check_is_ordinary, folder_of};
 use crate::desk::Desk;
 use crate::editor::Editor;
 use crate::system::{spawn, system_problem};
@@ -49,6 +49,7 @@ pub(crate) fn start(path: &Path, library: Library, desk: Desk) -> Result<impl Wa
 fn reload(editor: &mut Editor, library: &Library, path: &Path) -> Result<(), Problem> {
     // Reading back the server's own save would undo whatever was edited since.
     if !editor.wrote(path) {
+        check_is_ordinary(path, &path.display().to_string())?;
         let loaded = library.open_file(path)?;
         editor.load_file(&loaded)?;
         loaded.warn_of(editor.warnings());

@@ -78,17 +78,17 @@ impl Session {
                 self.editor.hear(Heard { frame: 0, message, is_live: true })?;
                 if self.interest.silences(message) { Ok(()) } else { self.editor.player().midi(message) }
             }
-            Action::Call(scripted) => match &scripted.call {
+            Action::Call(line) => match &line.call()? {
                 Call::Panic(_) => {
                     self.editor.player().panic();
                     Ok(())
                 }
-                Call::SavePatch(_) => Err(scripted.locate(
+                Call::SavePatch(_) => Err(line.blame(
                     Problem::new(Code::UnknownMethod, "a script cannot save")
                         .hint("save from a running server, with `twctl save`"),
                 )),
                 call => {
-                    self.editor.call(call).map_err(|problem| scripted.locate(problem))?;
+                    self.editor.call(call).map_err(|problem| line.blame(problem))?;
                     self.interest = self.editor.interest();
                     Ok(())
                 }

@@ -42,7 +42,9 @@ impl Clerk {
             Command::Save(name) => {
                 let call = Call::SavePatch(params(json!({ "name": name }))?);
                 let saved = targets.desk.ask(move |editor| editor.call(&call)).await?;
-                format!("saved as {}", quote(saved["name"].as_str().unwrap_or_default()))
+                let backup =
+                    saved["backup"].as_str().map(|name| format!("; the former file is kept as {}", quote(name)));
+                format!("saved as {}{}", quote(saved["name"].as_str().unwrap_or_default()), backup.unwrap_or_default())
             }
             Command::StartRecording(name) => {
                 format!("recording {}", quote(targets.deck.start(&params(json!({ "name": name }))?).await?.name))

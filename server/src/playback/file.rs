@@ -36,7 +36,7 @@ impl Song {
     }
 
     /// Problems and warnings call the file `name`.
-    pub(super) fn read(bytes: &[u8], name: &str, selection: &Selection) -> Result<Self, Problem> {
+    pub(crate) fn read(bytes: &[u8], name: &str, selection: &Selection) -> Result<Self, Problem> {
         let mut song = Self::parse(bytes, selection).map_err(|problem| problem.in_file(name))?;
         song.warnings = song.warnings.into_iter().map(|warning| warning.in_file(name)).collect();
         Ok(song)
@@ -47,8 +47,8 @@ impl Song {
             Problem::new(Code::Syntax, format!("this is not a MIDI file that can be played: {why}"))
                 .hint("export it again as a Standard MIDI File")
         };
-        // midly negates this byte, which overflows for 0x80.
-        if bytes.windows(14).find(|header| header.starts_with(b"MThd")).is_some_and(|header| header[12] == 0x80) {
+        // midly negates this byte, which overflows for 0x80. It reads every header, and not only the first.
+        if bytes.windows(13).any(|header| header[12] == 0x80 && header.starts_with(b"MThd")) {
             return Err(refuse("its frame rate is not one of SMPTE's"));
         }
         let (header, tracks) = midly::parse(bytes).map_err(|error| refuse(error.kind().message()))?;
@@ -162,4 +162,11 @@ fn skip_odd_meta_event(events: &[u8]) -> Option<(u64, &[u8])> {
     let [0xff, 0x54 | 0x59, length @ ..0x80, content @ ..] = event else { return None };
     let delta = delta.iter().fold(0, |delta, &byte| delta << 7 | u64::from(byte & 0x7f));
     Some((delta, content.get(usize::from(*length)..)?))
+}
+
+#[cfg(test)]
+#[test]
+fn a_second_header_with_no_frame_rate_is_refused() {
+    let file = b"MThd\0\0\0\x06\0\0\0\x01\0\x60MThd\0\0\0\x06\0\0\0\x01\x80\0";
+    assert!(Song::parse(file, &Selection::default()).is_err_and(|problem| problem.message.contains("frame rate")));
 }

@@ -5,7 +5,7 @@ use tonewire_protocol::{Code, Problem};
 
 use crate::midi::Message;
 
-#[derive(clap::Args)]
+#[derive(Default, clap::Args)]
 pub(crate) struct Selection {
     /// Play only these tracks of the MIDI file, counted from 1: `2,4-6`
     #[arg(long, value_name = "LIST", requires = "midi")]

@@ -1,9 +1,12 @@
 //! The Scala program's text files: `.scl` scales and `.kbm` keyboard maps.
 
-use tonewire_protocol::{Code, Problem, quote};
+use std::ops::RangeInclusive;
+
+use tonewire_protocol::{Code, Problem, Unit, quote};
 
 /// The most notes in a scale, and the most keys in a map.
 const LONGEST: i64 = 65_536;
+const SIGNED: RangeInclusive<i64> = -LONGEST..=LONGEST;
 const SCALE_HINT: &str = "a .scl file has a description, the number of notes, and then one pitch a line: \
                           cents with a point, as in 701.955, or a ratio, as in 3/2";
 const MAP_HINT: &str = "a .kbm file has a size, the first, last, middle and reference keys, a frequency, the octave's \
@@ -14,7 +17,7 @@ pub(super) struct Scale(Vec<f64>);
 
 pub(super) struct KeyMap {
     /// The keys that play.
-    pub(super) keys: std::ops::RangeInclusive<i64>,
+    pub(super) keys: RangeInclusive<i64>,
     /// The key of the first of `degrees`.
     pub(super) middle: i64,
     pub(super) reference_key: i64,
@@ -41,11 +44,15 @@ impl Default for KeyMap {
 impl Scale {
     pub(super) fn parse(text: &str) -> Result<Self, Problem> {
         let mut lines = Lines::new(text, SCALE_HINT);
+        // A description may look like a remark.
+        let is_description = lines.rest.get(1).is_some_and(|(_, line)| whole(line).is_some());
+        let mut is_first = true;
+        lines.rest.retain(|(_, line)| (std::mem::take(&mut is_first) && is_description) || !is_remark(line));
         // The description may be blank, so a blank line counts as one only if the number of notes comes next.
         let blank = lines.rest.first().is_some_and(|(_, line)| line.is_empty());
         lines.rest.retain(|(_, line)| !line.is_empty());
         lines.next = usize::from(!(blank && lines.starts_with_count()));
-        let count = lines.read("the number of notes", |line| whole(line).filter(|n| (1..=LONGEST).contains(n)))?;
+        let count = lines.read_whole("the number of notes", 1..=LONGEST)?;
         let pitches = (1..=count).map(|note| lines.read(&format!("pitch {note} of {count}"), pitch));
         pitches.collect::<Result<_, _>>().map(Self)
     }
@@ -64,19 +71,20 @@ impl Scale {
 impl KeyMap {
     pub(super) fn parse(text: &str) -> Result<Self, Problem> {
         let mut lines = Lines::new(text, MAP_HINT);
-        lines.rest.retain(|(_, line)| !line.is_empty());
-        let count = |line: &str| whole(line).filter(|n| (0..=LONGEST).contains(n));
-        let signed = |line: &str| whole(line).filter(|n| (-LONGEST..=LONGEST).contains(n));
-        let size = lines.read("the size of the map", count)?;
-        let first = lines.read("the first key", count)?;
-        let last = lines.read("the last key", |line| count(line).filter(|last| *last >= first))?;
-        let (middle, reference_key) = (lines.read("the middle key", signed)?, lines.read("the reference key", signed)?);
-        let hertz = lines.read("the reference frequency", |line| positive(word(line).trim_end_matches("Hz")))?;
-        let octave = lines.read("the octave's degree", count)?;
+        lines.rest.retain(|(_, line)| !line.is_empty() && !is_remark(line));
+        let size = lines.read_whole("the size of the map", 0..=LONGEST)?;
+        let first = lines.read_whole("the first key", 0..=LONGEST)?;
+        let last = lines.read_whole("the last key", first..=LONGEST)?;
+        let middle = lines.read_whole("the middle key", SIGNED)?;
+        let reference_key = lines.read_whole("the reference key", SIGNED)?;
+        let hertz = lines.read("the reference frequency", frequency)?;
+        let octave = lines.read_whole("the octave's degree", 0..=LONGEST)?;
         let mut degrees = Vec::new();
         while degrees.len() < size as usize && !lines.is_done() {
-            let degree =
-                |line: &str| if word(line).eq_ignore_ascii_case("x") { Some(None) } else { signed(line).map(Some) };
+            let degree = |line: &str| match word(line) {
+                "x" | "X" => Some(None),
+                _ => whole(line).filter(|degree| SIGNED.contains(degree)).map(Some),
+            };
             degrees.push(lines.read("a degree or `x`", degree)?);
         }
         // The format lets silent keys at the end be left out.
@@ -112,7 +120,7 @@ impl<'a> Lines<'a> {
     fn starts_with_count(&self) -> bool {
         self.rest
             .first()
-            .is_some_and(|(_, line)| line.split('!').next().is_some_and(|n| n.trim().parse::<u32>().is_ok()))
+            .is_some_and(|(_, line)| line.split('!').next().is_some_and(|n| bare(n.trim()).parse::<u32>().is_ok()))
     }
 
     fn read<T>(&mut self, what: &str, parse: impl Fn(&str) -> Option<T>) -> Result<T, Problem> {
@@ -120,16 +128,50 @@ impl<'a> Lines<'a> {
         let &(number, line) = self.rest.get(self.next).ok_or_else(|| refuse(format!("the file ends before {what}")))?;
         self.next += 1;
         parse(line).ok_or_else(|| {
-            let mut problem = refuse(format!("{} is not {what}", quote(line)));
+            let cause = match word(line) {
+                value if value.contains(['“', '”', '„']) => ": it has a curly quote",
+                value if value.contains(',') => ": it has a comma, which could mark decimals or thousands",
+                _ => "",
+            };
+            let mut problem = refuse(format!("{} is not {what}{cause}", quote(line)));
             problem.place.line = Some(number);
             problem
         })
     }
+
+    fn read_whole(&mut self, what: &str, range: RangeInclusive<i64>) -> Result<i64, Problem> {
+        let number = self.read(what, whole)?;
+        self.next -= 1;
+        let what = format!("{what}: it is out of range, which is {} to {}", range.start(), range.end());
+        self.read(&what, |_| range.contains(&number).then_some(number))
+    }
+}
+
+/// A comment as other kinds of file have it.
+fn is_remark(line: &str) -> bool {
+    line.starts_with('#') || line.starts_with("//")
+}
+
+/// Without what a spreadsheet or a JSON list puts round a value.
+fn bare(value: &str) -> &str {
+    value.trim_end_matches(',').trim_matches('"')
 }
 
 /// The value on a line. Whatever follows it is a comment.
 fn word(line: &str) -> &str {
-    line.split(|c: char| c.is_whitespace() || c == '!').next().unwrap_or_default()
+    bare(line.split(|c: char| c.is_whitespace() || c == '!').next().unwrap_or_default())
+}
+
+/// The value on a line together with the word after it, in `unit` if that word is one of `names`.
+fn with_unit(line: &str, unit: Unit, names: &[&str]) -> Option<f64> {
+    let words = [word(line), line.split_whitespace().nth(1).map_or("", word)];
+    let typed = [words[0].to_owned(), words.concat()].map(|typed| typed.to_lowercase());
+    typed.iter().filter(|typed| names.iter().any(|name| typed.ends_with(name))).find_map(|typed| unit.parse(typed).ok())
+}
+
+/// In Hz.
+fn frequency(line: &str) -> Option<f64> {
+    with_unit(line, Unit::Hertz, &["hz"]).filter(|hertz| hertz.is_normal() && *hertz > 0.0).or(positive(word(line)))
 }
 
 fn whole(line: &str) -> Option<i64> {
@@ -142,6 +184,10 @@ fn positive(word: &str) -> Option<f64> {
 
 /// In semitones.
 fn pitch(line: &str) -> Option<f64> {
+    // Without its unit, `700` is the ratio 700/1.
+    if let Some(cents) = with_unit(line, Unit::Cents, &["cent", "cents"]) {
+        return Some(cents / 100.0);
+    }
     let value = word(line);
     if value.contains('.') && !value.contains('/') {
         let cents: f64 = value.trim_end_matches(char::is_alphabetic).replace('\u{2212}', "-").parse().ok()?;
@@ -149,8 +195,8 @@ fn pitch(line: &str) -> Option<f64> {
     }
     // The slash may have spaces round it.
     let (above, below) = match line.split_once('/') {
-        Some((above, below)) if above.trim_end() == value || value.contains('/') => {
-            (above.trim_end(), below.trim_start())
+        Some((above, below)) if (bare(above.trim_end()) == value && !below.starts_with('/')) || value.contains('/') => {
+            (bare(above.trim_end()), below.trim_start())
         }
         _ => (value, "1"),
     };

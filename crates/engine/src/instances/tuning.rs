@@ -8,6 +8,7 @@ use super::scala::{KeyMap, Scale};
 
 /// A pitch is held within this many semitones of key 0, which is far out of hearing.
 const FARTHEST: f64 = 1200.0;
+const FILE_BYTES: usize = 16 << 20;
 
 /// For each key that plays, the key number of equal temperament that has its pitch.
 pub(crate) struct Tuning([Option<f32>; 128]);
@@ -55,7 +56,12 @@ fn read_file<T>(setup: &Setup<'_>, param: &str, parse: fn(&str) -> Result<T, Pro
     let name = setup.value(param);
     let Some(name) = name.as_str().filter(|name| !name.trim().is_empty()) else { return Ok(None) };
     let bytes = setup.files.read(name).map_err(|problem| problem.within(param))?;
-    decode(&bytes).and_then(|text| parse(&text)).map(Some).map_err(|mut problem| {
+    let too_long = || {
+        let message = format!("this is over the limit of {} MiB for a Scala file", FILE_BYTES >> 20);
+        Problem::new(Code::Limit, message).hint("check that this is the right file")
+    };
+    let text = if bytes.len() > FILE_BYTES { Err(too_long()) } else { decode(&bytes) };
+    text.and_then(|text| parse(&text)).map(Some).map_err(|mut problem| {
         // The problem's own place is the parameter, in the patch.
         let line = problem.place.line.take().map(|line| format!(", line {line}")).unwrap_or_default();
         problem.message = format!("{}{line}: {}", tonewire_protocol::quote(name), problem.message);

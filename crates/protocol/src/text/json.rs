@@ -1,6 +1,7 @@
 //! JSON with comments and trailing commas, which remembers where each value stood.
 
 use jsonc_parser::common::Ranged;
+use jsonc_parser::errors::{ParseError, ParseErrorKind};
 use jsonc_parser::{CollectOptions, CommentCollectionStrategy, ParseOptions, ast};
 use serde_json::{Map, Value};
 
@@ -40,8 +41,8 @@ impl Document {
 
     pub fn parse(text: String) -> Result<Self, Problem> {
         let collect = CollectOptions { comments: CommentCollectionStrategy::Separate, tokens: false };
-        let parsed = jsonc_parser::parse_to_ast(&text, &collect, &SYNTAX)
-            .map_err(|error| syntax_problem(&text, error.range().start, &error.kind().to_string()))?;
+        let parsed =
+            jsonc_parser::parse_to_ast(&text, &collect, &SYNTAX).map_err(|error| syntax_problem(&text, &error))?;
         let has_comments = parsed.comments.is_some_and(|comments| !comments.is_empty());
         let value = parsed.value.map_or(Ok(Value::Null), |tree| convert(&text, &tree, 0))?;
         Ok(Self { value, has_comments, text })
@@ -113,7 +114,12 @@ fn convert(text: &str, node: &ast::Value<'_>, depth: usize) -> Result<Value, Pro
     })
 }
 
-fn syntax_problem(text: &str, offset: usize, cause: &str) -> Problem {
+fn syntax_problem(text: &str, error: &ParseError) -> Problem {
+    if matches!(error.kind(), ParseErrorKind::NestingDepthExceeded) {
+        return at_offset(crate::param_value::too_deep(), text, error.range().start);
+    }
+    let offset = closing_curly_quote(text, error.range().start).unwrap_or(error.range().start);
+    let cause = error.kind().to_string();
     let (before, after) = text.split_at_checked(offset).unwrap_or((text, ""));
     let after_digit_and_comma =
         before.strip_suffix(',').is_some_and(|rest| rest.ends_with(|c: char| c.is_ascii_digit()));
@@ -123,6 +129,15 @@ fn syntax_problem(text: &str, offset: usize, cause: &str) -> Problem {
             ("a comma inside a number".into(), "write decimals with a point and thousands with nothing, as in 1200.5")
         }
         Some('`') => ("a Markdown fence".into(), "remove the lines of backticks"),
+        Some(_) if before.trim().is_empty() && !after.starts_with(['{', '[', '"', '/']) => (
+            format!("it starts with {}, like a file of another kind", quote(after.lines().next().unwrap_or(after))),
+            "check that this is the right file; JSON starts with `{`, and a comment with `//`",
+        ),
+        Some('#') => ("a `#`".into(), "start a comment with `//`"),
+        Some(_) if matches!(error.kind(), ParseErrorKind::MultipleRootJsonValues) => (
+            "more follows its end, as in a file of another kind".into(),
+            "check that this is the right file, and look for a `}` too many before this place",
+        ),
         Some('N' | 'I') if after.starts_with("NaN") || after.starts_with("Infinity") => {
             ("NaN or Infinity".into(), "give a finite number")
         }
@@ -132,6 +147,16 @@ fn syntax_problem(text: &str, offset: usize, cause: &str) -> Problem {
         _ => (cause.to_lowercase(), "look for a missing comma, quote or bracket at or before this place"),
     };
     at_offset(Problem::new(Code::Syntax, format!("this is not valid JSON: {cause}")).hint(hint), text, offset)
+}
+
+/// A string that ends in a curly quote runs on, and the parser stumbles later, at `fault`. If so, where the quote is.
+fn closing_curly_quote(text: &str, fault: usize) -> Option<usize> {
+    let line_end = text.get(fault..)?.find('\n').map_or(text.len(), |length| fault + length);
+    let (offset, curly) =
+        text[..line_end].rmatch_indices(['“', '”']).find(|_| !text[fault..].starts_with(['“', '„']))?;
+    let mended = format!("{}{:<3}{}", &text[..offset], '"', &text[offset + curly.len()..]);
+    let next_fault = jsonc_parser::parse_to_ast(&mended, &CollectOptions::default(), &SYNTAX).err();
+    next_fault.is_none_or(|next| next.range().start > line_end).then_some(offset)
 }
 
 fn at_offset(mut problem: Problem, text: &str, offset: usize) -> Problem {

@@ -1,6 +1,8 @@
 use std::process::{Command, Stdio};
 
+use serde_json::json;
 use tonewire_measure::worst_difference;
+use tonewire_modules::Files;
 use tonewire_modules::audio_file::{Tags, decode};
 use tonewire_protocol::Code;
 
@@ -43,6 +45,53 @@ fn every_format_and_depth_decodes_to_within_its_last_bit() {
             assert!(worst_difference(channel, &tone) <= 2f64.powi(1 - bits.min(24)), "{name} {options}");
         }
     }
+}
+
+#[test]
+fn every_sample_of_sonic_pi_decodes_as_sox_decodes_it() {
+    let files = std::fs::read_dir("/usr/share/sonic-pi/samples").expect("install the package `sonic-pi-samples`");
+    let paths = files.map(|file| file.unwrap().path());
+    let paths: Vec<_> = paths.filter(|path| path.extension().is_some_and(|it| it == "flac" || it == "wav")).collect();
+    assert!(paths.len() > 100);
+    for path in paths {
+        let audio = decode(std::fs::read(&path).unwrap()).unwrap_or_else(|problem| panic!("{path:?}: {problem}"));
+        let theirs = Command::new("sox").arg(&path).args(["-t", "s32", "-L", "-"]).stdin(Stdio::null()).output();
+        let theirs = theirs.expect("this test needs SoX: install the package `sox`").stdout;
+        let theirs = theirs.as_chunks().0.iter().map(|&bytes| i32::from_le_bytes(bytes) as f32 / 2f32.powi(31));
+        let ours = (0..audio.frames()).flat_map(|frame| audio.channels.iter().map(move |channel| channel[frame]));
+        assert!(ours.eq(theirs), "{path:?}");
+    }
+}
+
+#[test]
+fn a_patch_reads_a_file_once_and_only_so_much_in_all() {
+    /// Any name is 256 MiB with one sample in it. Zeros that nothing reads take no memory.
+    struct Padded;
+
+    impl Files for Padded {
+        fn read(&self, _: &str) -> Result<Vec<u8>, Problem> {
+            let (mut file, sound) = (vec![0; 256 << 20], wav(RATE, &[&[0.5]], &[(b"JUNK", &[])]));
+            file[..sound.len()].copy_from_slice(&sound);
+            file[sound.len() - 4..][..4].fill(0xff);
+            Ok(file)
+        }
+
+        fn fingerprint(&self, _: &str) -> u64 {
+            0
+        }
+    }
+
+    let check = |different_files: usize| {
+        let sampler =
+            |n: usize| (format!("s{n}"), json!({ "type": "sampler", "file": format!("{}", n % different_files) }));
+        tonewire_engine::check(
+            &patch(&json!({ "modules": (0..100).map(sampler).collect::<Value>() })),
+            config(RATE),
+            &Padded,
+        )
+    };
+    assert!(check(8).is_ok());
+    assert!(check(9).unwrap_err().message.contains("limit of 2 GiB"));
 }
 
 #[test]
