@@ -7,7 +7,7 @@ PYTHON_READY = $(PYTHON_TOOLS)/requirements.txt
 PYTHON = $(abspath $(PYTHON_TOOLS))/bin/python -B
 WITH_TOOLS = PATH="$(abspath $(PYTHON_TOOLS))/bin:$$PATH"
 
-.PHONY: run build test test-panel soak lint figures bench docs dist prove-install
+.PHONY: run build test test-panel soak lint fuzz figures bench docs dist prove-install
 
 run: build
 	@exec target/release/tonewire serve $(ARGS)
@@ -40,6 +40,7 @@ lint: $(PYTHON_READY) node_modules
 	git grep -lE '^#!.*/(env )?(ba)?sh$$' | $(WITH_TOOLS) xargs shellcheck
 	@scripts/system-packages build
 	cargo fmt --all --check
+	rustfmt --edition 2024 --check fuzz/targets/*.rs
 	cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
 $(PYTHON_READY): tests/requirements.txt
@@ -51,6 +52,19 @@ $(PYTHON_READY): tests/requirements.txt
 node_modules: package-lock.json | $(PYTHON_READY)
 	$(WITH_TOOLS) npm ci --no-audit --no-fund
 	touch $@
+
+TARGETS ?= $(basename $(notdir $(wildcard fuzz/targets/*.rs)))
+FUZZ_SECONDS ?= 600
+
+# The lock file gives it the product's own versions. Unoptimised modules need the larger stack.
+fuzz:
+	@scripts/system-packages fuzz
+	cargo fuzz --version >/dev/null 2>&1 || cargo install --locked cargo-fuzz
+	cp Cargo.lock fuzz/
+	ulimit -s 65500 && for target in $(TARGETS); do \
+		cargo fuzz run --sanitizer none --debug-assertions --codegen-units 16 $$target -- \
+			-dict=fuzz/corpus/$$target.dict -max_total_time=$(FUZZ_SECONDS) -timeout=60 || exit; \
+	done
 
 # Prints the measurements behind docs/sound-quality.md.
 figures:

@@ -17,6 +17,8 @@ mod osc;
 mod panel;
 mod panic_button;
 mod playback;
+#[cfg(any(test, fuzzing))]
+pub mod properties;
 mod reference;
 mod response;
 mod rpc;

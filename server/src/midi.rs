@@ -11,6 +11,8 @@ mod options;
 mod outputs;
 mod plugs;
 mod ports;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod properties;
 mod raw;
 mod service;
 mod source;

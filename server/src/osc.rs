@@ -19,6 +19,8 @@ mod packet;
 mod pattern;
 mod peer;
 mod peers;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod properties;
 mod request;
 mod sockets;
 mod switchboard;

@@ -1,0 +1,7 @@
+#![no_main]
+
+use tonewire_server::properties::MIDI_FILES;
+
+libfuzzer_sys::fuzz_target!(init: MIDI_FILES.sow("fuzz/corpus/midi_files"), |input: &[u8]| {
+    MIDI_FILES.holds_for(input);
+});

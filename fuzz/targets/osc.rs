@@ -1,0 +1,7 @@
+#![no_main]
+
+use tonewire_server::properties::OSC;
+
+libfuzzer_sys::fuzz_target!(init: OSC.sow("fuzz/corpus/osc"), |input: &[u8]| {
+    OSC.holds_for(input);
+});

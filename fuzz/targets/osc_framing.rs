@@ -1,0 +1,7 @@
+#![no_main]
+
+use tonewire_server::properties::OSC_FRAMING;
+
+libfuzzer_sys::fuzz_target!(init: OSC_FRAMING.sow("fuzz/corpus/osc_framing"), |input: &[u8]| {
+    OSC_FRAMING.holds_for(input);
+});

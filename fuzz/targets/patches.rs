@@ -1,0 +1,7 @@
+#![no_main]
+
+use tonewire_server::properties::PATCHES;
+
+libfuzzer_sys::fuzz_target!(init: PATCHES.sow("fuzz/corpus/patches"), |input: &[u8]| {
+    PATCHES.holds_for(input);
+});

@@ -1,0 +1,7 @@
+#![no_main]
+
+use tonewire_server::properties::SCALA;
+
+libfuzzer_sys::fuzz_target!(init: SCALA.sow("fuzz/corpus/scala"), |input: &[u8]| {
+    SCALA.holds_for(input);
+});

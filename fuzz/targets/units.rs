@@ -1,0 +1,7 @@
+#![no_main]
+
+use tonewire_server::properties::UNITS;
+
+libfuzzer_sys::fuzz_target!(init: UNITS.sow("fuzz/corpus/units"), |input: &[u8]| {
+    UNITS.holds_for(input);
+});
