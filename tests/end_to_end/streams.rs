@@ -183,3 +183,18 @@ fn streams_and_taps_are_limited_and_come_free_when_their_client_goes() {
     drop(clients);
     wait_until("a free tap", || refusal(&mut last, "m64").is_none());
 }
+
+#[test]
+fn the_largest_floats_still_give_numbers() {
+    let folder = formulas(&[("wild", "3.3e38 * sign(sin(2*pi*3000*t))")]);
+    let server = Server::start(&folder, "formulas.json");
+    for (kind, field) in [("scope", "samples"), ("spectrum", "levels"), ("meter", "rms")] {
+        let mut params = json!({ "port": "wild" });
+        if kind == "scope" {
+            params["window"] = 0.001.into();
+        }
+        let frame = Stream::open(&server, kind, params).next();
+        let numbers: Option<Vec<f64>> = frame[field].as_array().unwrap().iter().map(Value::as_f64).collect();
+        assert!(numbers.is_some_and(|numbers| numbers.iter().any(|number| *number > 200.0)), "{frame}");
+    }
+}

@@ -21,6 +21,8 @@ use crate::containment::contain;
 const QUEUE_LENGTH: usize = 2;
 /// How long a slow stream goes without a look at its tap and its subscribers. A tap holds 0.68 s at 192 kHz.
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
+/// The sums and squares of larger samples would overflow, and JSON has no infinity.
+const LARGEST_SAMPLE: f32 = 1e12;
 
 pub(super) trait Analysis {
     /// Takes in what must not be missed, whether or not a frame is wanted.
@@ -49,7 +51,8 @@ impl Recent {
             return None;
         }
         self.samples.clear();
-        self.samples.extend(self.stereo.iter().map(|&[left, right]| match channel {
+        let held = self.stereo.iter().map(|frame| frame.map(|sample| sample.clamp(-LARGEST_SAMPLE, LARGEST_SAMPLE)));
+        self.samples.extend(held.map(|[left, right]| match channel {
             ChannelChoice::Left => left,
             ChannelChoice::Right => right,
             _ => 0.5 * left + 0.5 * right,
