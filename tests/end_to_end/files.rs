@@ -194,8 +194,7 @@ fn unsaved_work_that_a_load_replaces_is_kept_and_a_recovered_patch_is_not_saved_
     folder.write("slip.twctl", "add lfo precious\nload mine\nload other.json");
     server.twctl("run slip.twctl").ok();
     server.process.stop("TERM").ok();
-    let replaced: Vec<_> = std::fs::read_dir(folder.path("lib/.replaced")).unwrap().flatten().collect();
-    assert!(replaced.len() == 1 && std::fs::read_to_string(replaced[0].path()).unwrap().contains("precious"));
+    assert!(only_replaced_work(&folder).contains("precious"));
 
     let server = Server::start(&folder, "--recover");
     assert_eq!(server.connect().status("patch"), "Other");
@@ -208,4 +207,23 @@ fn saving_over_json_that_is_no_patch_of_this_version_keeps_a_copy() {
     folder.write("lib/later.json", r#"{"version": 2}"#);
     assert!(Server::start(&folder, "").twctl("save later").ok().contains("later.1.bak"));
     assert_eq!(folder.read("lib/later.1.bak"), r#"{"version": 2}"#);
+}
+
+#[test]
+fn what_a_text_editor_changed_meanwhile_is_kept_when_a_save_overwrites_it() {
+    let folder = Folder::new();
+    folder.write("lib/mine.json", SINES);
+    let mut server = Server::start(&folder, "mine");
+    folder.write("lib/mine.json", SINES.replace("Sines", "Precious"));
+    for line in ["save", "add lfo", "save"] {
+        server.twctl(line).ok();
+    }
+    server.process.stop("TERM").ok();
+    assert!(only_replaced_work(&folder).contains("Precious"));
+}
+
+fn only_replaced_work(folder: &Folder) -> String {
+    let replaced: Vec<_> = std::fs::read_dir(folder.path("lib/.replaced")).unwrap().flatten().collect();
+    assert_eq!(replaced.len(), 1);
+    std::fs::read_to_string(replaced[0].path()).unwrap()
 }

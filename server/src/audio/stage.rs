@@ -14,6 +14,7 @@ use super::inlet::Inlet;
 use super::midi_port::MidiPort;
 use super::take::Tape;
 use super::{State, formats, take_audio_priority};
+use crate::containment::contain;
 
 /// A longer callback is rendered in pieces.
 pub(super) const PIECE: usize = 512;
@@ -98,7 +99,15 @@ impl Stage {
     /// At most [`PIECE`] frames.
     pub(super) fn render(&mut self, input: &[Frame], frames: usize) -> &[Frame] {
         let (first, output) = (self.renderer.now(), &mut self.output[..frames]);
-        self.renderer.render(input, output);
+        let rendered = contain(|| {
+            #[cfg(all(test, unix))]
+            crate::containment::tests::spring_audio_trap();
+            self.renderer.render(input, output);
+        });
+        // A bug costs this piece, where it would have cost the device's thread.
+        if rendered.is_err() {
+            output.fill([0.0; 2]);
+        }
         self.tape.get().into_iter().for_each(|tape| tape.write(first, output));
         output
     }

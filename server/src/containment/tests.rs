@@ -1,8 +1,10 @@
-//! A whole server in this process, with a bug planted where all live MIDI meets. Only this build has it.
+//! A whole server in this process, with bugs planted in the audio callback and where all live MIDI meets. Only this
+//! build has them.
 
 use std::io::{Read, Write};
 use std::net::{TcpStream, UdpSocket};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use clap::Parser;
@@ -21,6 +23,12 @@ const BAD_KEY: u8 = 13;
 /// Is called under the hub's lock, which it therefore poisons.
 pub(crate) fn spring_trap(message: Message) {
     assert!(message != [0x90, BAD_KEY, 100], "the planted bug");
+}
+
+static IS_AUDIO_TRAP_SET: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn spring_audio_trap() {
+    assert!(!IS_AUDIO_TRAP_SET.swap(false, Relaxed), "the planted bug");
 }
 
 #[derive(Parser)]
@@ -116,8 +124,12 @@ fn play_every_way(services: &Services, pipe: &Path) {
     tcp.write_all(&[counted(press(BAD_KEY)), counted(press(67))].concat()).unwrap();
     assert!(tcp.read(&mut reply).is_ok_and(|length| tells_of_the_fault(&reply[..length])));
     wait_for_keys(60..=67);
+    IS_AUDIO_TRAP_SET.store(true, Relaxed);
     drop((tcp, cable));
     wait_for_keys(60..=65);
+    post(rpc_port, call(66, None));
+    wait_for_keys(60..=66);
+    assert!(!IS_AUDIO_TRAP_SET.load(Relaxed));
 
     let fault = services.desk.block_on(services.desk.ask::<()>(|_| panic!("a bug in an edit"))).unwrap_err();
     assert!(tells_of_the_fault(fault.message));

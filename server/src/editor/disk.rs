@@ -21,7 +21,7 @@ pub(super) struct Disk {
     /// How often that has been replaced.
     changes: u64,
     last_save: Option<(PathBuf, SystemTime)>,
-    /// Unsaved work that a load has taken the place of, until it is collected.
+    /// Work that a load or a save has taken the place of, until it is collected.
     replaced: Option<Patch>,
 }
 
@@ -109,7 +109,12 @@ impl Editor {
             Problem::new(Code::BadParams, "this patch has no name in the server's folder yet")
                 .hint("give one, as in `twctl save mine`")
         })?;
+        // Another patch of that name, or this one as a text editor has changed it meanwhile.
+        let former = self.library.open_name(name).ok().filter(|former| former.home.file.is_some());
+        let is_known = |patch: &Patch| patch.is_identical(&self.disk.patch) || patch.is_identical(self.patch());
+        let overwritten = former.map(|former| former.patch).filter(|patch| !is_known(patch));
         let (home, backup) = self.library.save(name, self.patch(), self.home())?;
+        self.disk.replaced = overwritten.filter(|_| backup.is_none()).or(self.disk.replaced.take());
         let name = home.name.clone().unwrap_or_default();
         self.current.home = home;
         self.disk.patch = self.patch().clone();
