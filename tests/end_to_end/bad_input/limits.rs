@@ -1,8 +1,11 @@
 //! Input that is past a limit, or small on disk and huge in effect. Every program here runs under a cap.
 
+use std::io::Write;
+
 use serde_json::{Value, json};
 
 use super::shell;
+use crate::osc::controller::{Controller, bundle, connect_tcp, message, osc};
 use crate::rig::*;
 
 /// 512 MiB of memory and 10 s of a processor. The system ends a program that takes more.
@@ -242,4 +245,32 @@ fn work_on_a_patch_that_is_too_large_to_save_is_recovered() {
     assert_eq!(server.connect().get("a.gain"), 0.5);
     server.twctl("set a.comment default").ok();
     server.twctl("save new").ok();
+}
+
+#[test]
+fn what_a_client_sends_past_a_limit_is_refused_by_name() {
+    let folder = Folder::new();
+    folder.write("patch.json", patch_of(1200, json!({ "type": "expr" })).to_string());
+    let mut server = Server::through_shell(&folder, CAP, "--audio null patch.json");
+    let mut client = server.connect();
+    client.send(&vec![request(1, "note.off", json!({ "key": 1 })); 10_001].into());
+    assert!(client.receive()["error"].to_string().contains("10000"));
+    let refusal = |outcome: Result<Value, Value>| outcome.err().map(|error| error["message"].to_string());
+    assert!(refusal(client.attempt("server.profile", json!({ "seconds": 21 }))).unwrap().contains("0.05 to 20"));
+    let admit =
+        |n| refusal(client.attempt("osc.allow", json!({ "address": format!("127.1.{}.{}", n / 256, n % 256) })));
+    assert!((0..1025).find_map(admit).unwrap().contains("limit of 1024"));
+
+    let controller = Controller::new(&server);
+    controller.send((0..9).fold(osc!("/panic"), |inner, _| bundle(&[inner]))).expect_error("", "more than 8 deep");
+    controller.send(osc!("/param/*/*")).expect_error("/param/*/*", "limit of 16384 values");
+    let long = format!("/{}", "*".repeat(256));
+    controller.send(message(&long, Vec::new())).expect_error(&long, "256 bytes each");
+    (0..17).for_each(|n| _ = controller.send(osc!("/meter/subscribe", format!("m{n}"))));
+    assert!(format!("{:?}", controller.next_of("/error")).contains("16 streams for one subscriber"));
+    let mut stream = connect_tcp("127.0.0.1", &server);
+    stream.write_all(&65_537u32.to_be_bytes()).unwrap();
+    Controller::Tcp(stream).expect_error("", "limit of 65536 bytes");
+    assert_eq!(client.status("revision"), 0);
+    server.process.stop("TERM").ok();
 }
