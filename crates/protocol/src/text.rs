@@ -1,5 +1,6 @@
 //! Reads text as people save it, and JSON as they type it.
 
+mod backslashes;
 mod json;
 
 pub use json::Document;

@@ -3,12 +3,16 @@
 use tonewire_protocol::Problem;
 use unicode_normalization::UnicodeNormalization;
 
+/// What JSON makes of the start of `\tom.wav` and the like, if the backslash was not doubled.
+const ESCAPES: [(char, &str); 5] = [('\u{8}', "/b"), ('\u{c}', "/f"), ('\n', "/n"), ('\r', "/r"), ('\t', "/t")];
+
 /// `name` with the backslashes of Windows turned; then with its accents joined to their letters as keyboards type
 /// them, and apart as macOS stores them; and last as it is.
-pub(crate) fn spellings(name: &str) -> [String; 4] {
+pub(crate) fn spellings(name: &str) -> [String; 5] {
     let portable = name.trim().replace('\\', "/");
-    let (joined, apart) = (portable.nfc().collect(), portable.nfd().collect());
-    [portable, joined, apart, name.trim().into()]
+    let unescaped = ESCAPES.iter().fold(portable.clone(), |name, (escape, meant)| name.replace(*escape, meant));
+    let (joined, apart) = (unescaped.nfc().collect(), unescaped.nfd().collect());
+    [portable, unescaped, joined, apart, name.trim().into()]
 }
 
 /// Where `locate` puts the first spelling that `exists`, or else the first of all.

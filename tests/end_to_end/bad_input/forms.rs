@@ -104,6 +104,8 @@ fn patches() {
         ("-6", r#""-6 dB""#),
         (" -> ", "→"),
         ("sons/", r"sons\\"),
+        ("sons/", r"sons\"),
+        ("map.kbm", r".\map.kbm"),
         (": ", ":\u{a0}"),
     ];
     let (folder, other) = (studio(), PATCH.replace("0.002", "0.003"));
@@ -160,6 +162,7 @@ fn scripts() {
         ("0.005", r#""5ms""#),
         ("2400", r#""2.4 kHz""#),
         ("sons/", r"sons\\"),
+        ("sons/", r"sons\"),
     ];
     let (folder, other) = (studio(), script.replace("0.002", "0.003"));
     folder.write(&format!("{FOLDER}/écart.scl"), SCALE.replace("3/2", "7/5"));

@@ -5,6 +5,7 @@ use jsonc_parser::errors::{ParseError, ParseErrorKind};
 use jsonc_parser::{CollectOptions, CommentCollectionStrategy, ParseOptions, ast};
 use serde_json::{Map, Value};
 
+use super::backslashes;
 use crate::{Code, Problem, limits, quote};
 
 const SYNTAX: ParseOptions = ParseOptions {
@@ -40,11 +41,15 @@ impl Document {
     }
 
     pub fn parse(text: String) -> Result<Self, Problem> {
+        let (text, is_marked) = backslashes::mark(&text).map_or((text, false), |marked| (marked, true));
         let collect = CollectOptions { comments: CommentCollectionStrategy::Separate, tokens: false };
         let parsed =
             jsonc_parser::parse_to_ast(&text, &collect, &SYNTAX).map_err(|error| syntax_problem(&text, &error))?;
         let has_comments = parsed.comments.is_some_and(|comments| !comments.is_empty());
-        let value = parsed.value.map_or(Ok(Value::Null), |tree| convert(&text, &tree, 0))?;
+        let mut value = parsed.value.map_or(Ok(Value::Null), |tree| convert(&text, &tree, 0))?;
+        if is_marked {
+            backslashes::restore(&mut value);
+        }
         Ok(Self { value, has_comments, text })
     }
 
@@ -152,8 +157,8 @@ fn syntax_problem(text: &str, error: &ParseError) -> Problem {
 /// A string that ends in a curly quote runs on, and the parser stumbles later, at `fault`. If so, where the quote is.
 fn closing_curly_quote(text: &str, fault: usize) -> Option<usize> {
     let line_end = text.get(fault..)?.find('\n').map_or(text.len(), |length| fault + length);
-    let (offset, curly) =
-        text[..line_end].rmatch_indices(['“', '”']).find(|_| !text[fault..].starts_with(['“', '„']))?;
+    let opens_string = text[fault..].starts_with(['“', '„']);
+    let (offset, curly) = text[..line_end].rmatch_indices(['“', '”']).next().filter(|_| !opens_string)?;
     let mended = format!("{}{:<3}{}", &text[..offset], '"', &text[offset + curly.len()..]);
     let next_fault = jsonc_parser::parse_to_ast(&mended, &CollectOptions::default(), &SYNTAX).err();
     next_fault.is_none_or(|next| next.range().start > line_end).then_some(offset)
