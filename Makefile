@@ -5,7 +5,7 @@ ONLY ?=
 PYTHON_TOOLS = target/python-tools
 PYTHON_READY = $(PYTHON_TOOLS)/requirements.txt
 PYTHON = $(abspath $(PYTHON_TOOLS))/bin/python -B
-WITH_TOOLS = PATH="$(abspath $(PYTHON_TOOLS))/bin:$$PATH"
+WITH_TOOLS = PATH="$(abspath $(PYTHON_TOOLS))/bin:$$PATH" TONEWIRE_TEST_PYTHON=$(firstword $(PYTHON))
 
 .PHONY: run build test test-panel soak lint fuzz figures bench docs dist prove-install
 
@@ -20,7 +20,7 @@ build:
 # The tests run the release binaries, since they are what has to keep up with a sound card.
 test: $(PYTHON_READY) node_modules
 	@scripts/system-packages test
-	TONEWIRE_TEST_PYTHON=$(firstword $(PYTHON)) cargo test --release --locked --workspace --no-fail-fast $(ONLY)
+	$(WITH_TOOLS) cargo test --release --locked --workspace --no-fail-fast $(ONLY)
 	$(if $(ONLY),,$(WITH_TOOLS) npm test)
 
 test-panel: build node_modules
