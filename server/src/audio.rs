@@ -8,7 +8,6 @@ mod devices;
 mod formats;
 mod hatch;
 mod inlet;
-#[cfg(target_os = "linux")]
 mod jack;
 mod listing;
 mod loan;
@@ -31,8 +30,7 @@ use std::time::{Duration, Instant};
 
 pub(crate) use clock::Clock;
 pub(crate) use deck::Deck;
-pub(crate) use devices::silence_alsa;
-pub(crate) use listing::list_devices;
+pub(crate) use listing::device_lines;
 pub(crate) use output::Output;
 pub(crate) use priority::take_audio_priority;
 pub(crate) use state::State;
@@ -65,7 +63,7 @@ pub(crate) struct Options {
     #[arg(long, value_name = "NAME")]
     input_device: Option<String>,
     /// The sample rate [default: 48000, or the nearest that the device has]
-    #[arg(long, value_name = "HZ", value_parser = crate::offline::sample_rate)]
+    #[arg(long, value_name = "HZ", value_parser = crate::engine_options::sample_rate)]
     rate: Option<u32>,
     /// Frames for each callback [default: 256, or the nearest that the device has]
     #[arg(long, value_name = "FRAMES", value_parser = clap::value_parser!(u32).range(1..=16_384))]

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 use tonewire_engine::Config;
 use tonewire_protocol::Problem;
 
+use crate::engine_options::chosen_isa;
 use crate::files::{FolderOption, Library, Loaded};
 use crate::terminal;
 
@@ -26,7 +27,7 @@ pub(crate) fn check(options: &Options) -> ExitCode {
 
 /// Returns the patch's warnings.
 pub(crate) fn playable(loaded: &Loaded, library: &Library) -> Result<Vec<Problem>, Problem> {
-    let config = Config { sample_rate: 48_000, isa: crate::chosen_isa()? };
+    let config = Config { sample_rate: 48_000, isa: chosen_isa()? };
     tonewire_engine::check(&loaded.patch, config, &library.files(&loaded.home))
         .map_err(|problem| loaded.locate(problem))
 }

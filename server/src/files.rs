@@ -1,13 +1,11 @@
-//! Everything that touches the disk.
+//! Reading and writing files: patches, the folder that holds them, and sound.
 
 mod confinement;
 mod draft;
 mod library;
 pub(crate) mod output;
 mod patch_files;
-pub(crate) mod recovery;
 mod spelling;
-pub(crate) mod watch;
 pub(crate) mod wav;
 
 use std::fs::{self, File};
@@ -32,6 +30,11 @@ impl FolderOption {
     pub(crate) fn library(&self) -> Library {
         Library::new(self.dir.as_deref(), Access::Anywhere)
     }
+}
+
+/// No client may read it, wherever the server's folder is.
+pub(crate) fn token_file() -> Option<std::path::PathBuf> {
+    Some(tonewire_command_line::configuration_folder()?.join("token"))
 }
 
 /// `action` is a verb: "read", "write".

@@ -15,7 +15,6 @@ use crate::system::lock;
 use crate::terminal;
 use senders::Senders;
 use token::Token;
-pub(crate) use token::token_file;
 
 #[derive(clap::Args)]
 #[group(id = "network-options")]

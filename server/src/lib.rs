@@ -5,20 +5,24 @@ mod audio;
 mod check;
 mod containment;
 mod desk;
+mod devices;
 mod discovery;
 mod editor;
+mod engine_options;
 mod feed;
 mod files;
 mod guard;
-mod memory;
 mod midi;
+mod midi_messages;
 mod offline;
 mod osc;
 mod panel;
 mod panic_button;
+mod platform;
 mod playback;
 #[cfg(any(test, fuzzing))]
 pub mod properties;
+mod recovery;
 mod reference;
 mod response;
 mod rpc;
@@ -30,6 +34,7 @@ mod terminal;
 mod threads;
 mod timetable;
 mod touchosc;
+mod watch;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -39,7 +44,6 @@ use std::process::ExitCode;
 pub use assert_no_alloc::AllocDisabler as Allocator;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use tonewire_command_line::{Settings, SettingsOption, Shell, completions, write_man_pages};
-use tonewire_engine::Isa;
 use tonewire_protocol::Problem;
 
 /// A modular synthesis server that is rewired while it plays.
@@ -85,7 +89,10 @@ pub fn main() -> ExitCode {
         Command::Serve(options) => serve::serve(&options, settings_file.as_deref()),
         Command::Render(options) => offline::render(&options),
         Command::Check(options) => return check::check(&options),
-        Command::Devices => audio::list_devices(),
+        Command::Devices => {
+            devices::list();
+            Ok(())
+        }
         Command::Modules(options) => reference::modules(&options),
         Command::Analyze(options) => analyze::analyze(&options),
         Command::Touchosc(options) => touchosc::write_layout(&options),
@@ -117,14 +124,4 @@ fn with_settings(arguments: Arguments) -> Result<(Command, Option<PathBuf>), Pro
     });
     let arguments = Arguments::from_arg_matches(&settled.get_matches()).unwrap_or_else(|error| error.exit());
     Ok((arguments.command, settings.file().map(PathBuf::from)))
-}
-
-/// The fastest vector instructions, unless `TONEWIRE_SIMD` names others.
-fn chosen_isa() -> Result<Isa, Problem> {
-    let Ok(name) = std::env::var("TONEWIRE_SIMD") else { return Ok(Isa::best()) };
-    let available = Isa::available();
-    available.iter().copied().find(|isa| isa.name() == name).ok_or_else(|| {
-        let message = format!("TONEWIRE_SIMD is {}, which this processor lacks", tonewire_protocol::quote(&name));
-        Problem::unknown(message, "", available.iter().map(|isa| isa.name()))
-    })
 }

@@ -9,11 +9,12 @@ mod session;
 use std::path::{Path, PathBuf};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use tonewire_engine::{Config, Frame, SAMPLE_RATES};
+use tonewire_engine::{Config, Frame};
 use tonewire_modules::SILENCE;
-use tonewire_protocol::{Code, Problem, Unit, quote};
+use tonewire_protocol::{Code, Problem, quote};
 
 use crate::editor::Editor;
+use crate::engine_options::{chosen_isa, sample_rate};
 use crate::files::output::{check_is_no_input, is_written_in_place, write_output};
 use crate::files::wav::{Format, WavFile};
 use crate::files::{FolderOption, file_problem, folder_of};
@@ -74,16 +75,6 @@ fn clap_value<T>(value: Result<T, Problem>) -> Result<T, String> {
     value.map_err(|problem| problem.sentence())
 }
 
-pub(crate) fn sample_rate(text: &str) -> Result<u32, String> {
-    let rate = clap_value(Unit::Hertz.parse(text))?;
-    let fits = rate.fract() == 0.0 && SAMPLE_RATES.contains(&(rate as u32));
-    fits.then_some(rate as u32).ok_or(format!(
-        "give a whole number from {} to {}",
-        SAMPLE_RATES.start(),
-        SAMPLE_RATES.end()
-    ))
-}
-
 pub(crate) fn render(options: &Options) -> Result<(), Problem> {
     let library = options.folder.library();
     let loaded = library.open_argument(&options.patch)?;
@@ -94,7 +85,7 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
     let length = options.seconds.map(|seconds| score::frame_at(seconds, options.rate));
     options.format.check_length(length.unwrap_or(last_event), options.rate)?;
     let (mut editor, renderer) =
-        Editor::start(&loaded, library, Config { sample_rate: options.rate, isa: crate::chosen_isa()? })?;
+        Editor::start(&loaded, library, Config { sample_rate: options.rate, isa: chosen_isa()? })?;
     crate::threads::start_offline(&mut editor, options.threads)?;
 
     // A render that fails leaves the former file as it was.

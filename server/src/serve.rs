@@ -14,17 +14,19 @@ use tonewire_protocol::{Code, Problem, quote};
 use crate::audio::{self, Audio};
 use crate::desk::Desk;
 use crate::editor::Editor;
-use crate::files::recovery::Recovery;
-use crate::files::{Access, Library, watch};
+use crate::engine_options::chosen_isa;
+use crate::files::{Access, Library};
 use crate::guard::{self, Guard};
 use crate::midi::{self, Midi};
 use crate::osc::{self, Osc};
+use crate::platform::{memory, signals};
 use crate::playback::Playback;
+use crate::recovery::Recovery;
 use crate::services::Services;
 use crate::streams::Streams;
 use crate::system::{bind, system_problem, twctl_command};
 use crate::timetable::Timetable;
-use crate::{discovery, panic_button, rpc, terminal, threads};
+use crate::{discovery, panic_button, rpc, terminal, threads, watch};
 
 const AFTER_HELP: &str = "\
 Each option but --recover may also be set by a variable (TONEWIRE_RPC_PORT=7780), or below that in the settings file, \
@@ -62,14 +64,14 @@ pub(crate) struct Options {
 
 /// `settings` is the file that some of the options came from.
 pub(crate) fn serve(options: &Options, settings: Option<&Path>) -> Result<(), Problem> {
-    crate::memory::return_large_blocks();
+    memory::return_large_blocks();
     // One thread is plenty for the network, and `rpc::order` counts on its tasks starting in order.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     runtime.map_err(|error| system_problem("start", error))?.block_on(run(options, settings))
 }
 
 async fn run(options: &Options, settings: Option<&Path>) -> Result<(), Problem> {
-    let stop = stop_signal().map_err(|error| system_problem("listen for Ctrl-C", error))?;
+    let stop = signals::stop_signal().map_err(|error| system_problem("listen for Ctrl-C", error))?;
     let show = start(options, settings)?;
     let _printer = terminal::never_wait()?;
     stop.await;
@@ -108,7 +110,7 @@ pub(crate) fn start(options: &Options, settings: Option<&Path>) -> Result<Show, 
     let guard = Guard::new(&options.network)?;
 
     let output = audio::Output::open(&options.audio)?;
-    let config = Config { sample_rate: output.sample_rate(), isa: crate::chosen_isa()? };
+    let config = Config { sample_rate: output.sample_rate(), isa: chosen_isa()? };
     let (mut editor, renderer) = Editor::start(&loaded, library.clone(), config)?;
     if options.recover {
         editor.mark_unsaved();
@@ -159,25 +161,6 @@ pub(crate) fn start(options: &Options, settings: Option<&Path>) -> Result<Show, 
     let announcement = discovery::announce(listen, services.fixed.rpc_port, services.fixed.osc_port);
     greet(loaded.patch.name().unwrap_or(&patch), listen, settings, &audio, &services);
     Ok(Show { services, audio, desk_thread, lookouts: Box::new((watcher, announcement)) })
-}
-
-/// Catches the signals from now on, so that one during start-up is not lost.
-#[cfg(unix)]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(windows)]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    let mut interrupt = tokio::signal::windows::ctrl_c()?;
-    Ok(async move { _ = interrupt.recv().await })
 }
 
 fn watched_file(patch: &str, file: Option<&Path>) -> Result<PathBuf, Problem> {

@@ -20,15 +20,8 @@ pub(super) enum Direction {
     Output,
 }
 
-/// libasound prints pages about each device that it cannot open. This keeps them from the calling thread's stderr.
-pub(crate) fn silence_alsa() {
-    #[cfg(target_os = "linux")]
-    let _ = alsa::Output::local_error_handler();
-}
-
 #[derive(Clone, Copy)]
 pub(super) enum Host {
-    #[cfg(target_os = "linux")]
     Jack,
     Cpal(HostId),
 }
@@ -40,7 +33,6 @@ impl Host {
         let mut hosts: Vec<Self> = cpal::ALL_HOSTS.iter().copied().map(Self::Cpal).collect();
         hosts.retain(|host| host.label() != "jack");
         hosts.sort_by_key(|host| host.label() != "alsa");
-        #[cfg(target_os = "linux")]
         hosts.insert(0, Self::Jack);
         hosts
     }
@@ -55,7 +47,6 @@ impl Host {
 
     pub(super) fn of_cpal(self) -> Option<HostId> {
         match self {
-            #[cfg(target_os = "linux")]
             Self::Jack => None,
             Self::Cpal(id) => Some(id),
         }

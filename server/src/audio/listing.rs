@@ -1,19 +1,17 @@
-//! `tonewire devices`.
+//! The audio hosts and their devices, in words.
 
 use cpal::traits::{DeviceTrait, HostTrait};
 use cpal::{Device, HostId, SupportedStreamConfigRange};
 use tonewire_engine::SAMPLE_RATES;
-use tonewire_protocol::Problem;
 
-use super::devices::{Direction, Host, configs, silence_alsa};
-use crate::terminal;
+use super::devices::{Direction, Host, configs};
+use crate::platform::silence_alsa;
 
-pub(crate) fn list_devices() -> Result<(), Problem> {
+pub(crate) fn device_lines() -> Vec<String> {
     silence_alsa();
     let mut lines = Vec::new();
     for host in Host::all() {
         let found = match host {
-            #[cfg(target_os = "linux")]
             Host::Jack => super::jack::list(),
             Host::Cpal(id) => list(id),
         };
@@ -21,15 +19,7 @@ pub(crate) fn list_devices() -> Result<(), Problem> {
         lines.extend(found.iter().map(|(kind, description)| format!("  {kind:<6}  {description}")));
     }
     lines.push("null: always there; keeps time and makes no sound".into());
-    match crate::midi::port_names() {
-        Some(ports) if ports.is_empty() => lines.push("MIDI: no ports".into()),
-        Some(ports) => {
-            lines.extend(["MIDI".into()].into_iter().chain(ports.iter().map(|port| format!("  input   {port}"))))
-        }
-        None => lines.push("MIDI: this machine has no MIDI system".into()),
-    }
-    terminal::say(lines.join("\n"));
-    Ok(())
+    lines
 }
 
 /// Each device's kind and description.

@@ -62,7 +62,6 @@ impl Relay {
 }
 
 /// A channel message, or song position, clock, start, continue or stop. JACK gives each whole, with its status.
-#[cfg(target_os = "linux")]
 fn message_of(bytes: &[u8]) -> Option<Message> {
     match *bytes {
         [status @ (0x80..0xc0 | 0xe0..0xf0 | 0xf2), first @ ..0x80, second @ ..0x80, ..] => {
@@ -75,7 +74,6 @@ fn message_of(bytes: &[u8]) -> Option<Message> {
 }
 
 impl MidiPort {
-    #[cfg(target_os = "linux")]
     pub(super) fn hear(&mut self, renderer: &mut Renderer, delay: u32, bytes: &[u8]) {
         let Some(message @ [status, number, value]) = message_of(bytes) else { return };
         let held = &mut self.channels[usize::from(status & 0x0f)];
@@ -120,7 +118,7 @@ impl MidiPort {
     }
 }
 
-#[cfg(all(test, target_os = "linux"))]
+#[cfg(test)]
 mod tests {
     use super::message_of;
 

@@ -11,6 +11,7 @@ use super::devices::{self, Host};
 use super::loan::{Borrower, Lender, loan};
 use super::stage::Stage;
 use super::{Options, State, card, null};
+use crate::platform::silence_alsa;
 use crate::terminal;
 
 pub(super) const DEFAULT_RATE: u32 = 48_000;
@@ -70,7 +71,7 @@ pub(crate) struct Output {
 impl Output {
     /// Opens what `options` ask for, and says where that could only be met in part. It is silent until [`Self::play`].
     pub(crate) fn open(options: &Options) -> Result<Self, Problem> {
-        devices::silence_alsa();
+        silence_alsa();
         let null = || null::open(options.rate.unwrap_or(DEFAULT_RATE), options.buffer);
         let output = match options.host.to_lowercase().as_str() {
             "null" => null()?,
@@ -105,7 +106,6 @@ impl Output {
 
     pub(super) fn on_host(host: Host, options: &Options) -> Result<Self, Problem> {
         match host {
-            #[cfg(target_os = "linux")]
             Host::Jack => super::jack::open(options),
             Host::Cpal(id) => card::open(id, options),
         }

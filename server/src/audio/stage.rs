@@ -53,7 +53,6 @@ impl Stage {
     }
 
     /// A message of the JACK MIDI port, `delay` frames into the callback.
-    #[cfg(target_os = "linux")]
     pub(super) fn hear(&mut self, delay: u32, bytes: &[u8]) {
         self.midi.hear(&mut self.renderer, delay, bytes);
     }

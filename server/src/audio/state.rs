@@ -61,7 +61,6 @@ impl State {
         }
     }
 
-    #[cfg(target_os = "linux")]
     pub(super) fn is_pad(&self, channel: u8, key: u8) -> bool {
         self.pads[usize::from(channel)][usize::from(key / 64)].load(Relaxed) >> (key % 64) & 1 == 1
     }

@@ -8,10 +8,11 @@ use std::time::{Duration, Instant};
 use tonewire_engine::Player;
 
 use super::capture::Capture;
-use super::devices::{Host, silence_alsa};
+use super::devices::Host;
 use super::output::Health;
 use super::{Options, Output, REOPEN_INTERVAL, STALL, State, null, priority, wait_until};
 use crate::containment::contain;
+use crate::platform::silence_alsa;
 use crate::terminal;
 
 const CHECK_INTERVAL: Duration = Duration::from_millis(100);

@@ -12,7 +12,7 @@ use rosc::{OscMessage, OscPacket, OscType};
 use serde_json::{Value, json};
 use tokio_tungstenite::tungstenite::{self, Message as Frame, WebSocket};
 
-use crate::midi::Message;
+use crate::midi_messages::Message;
 use crate::serve;
 use crate::services::Services;
 use crate::timetable::wall_time;

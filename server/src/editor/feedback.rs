@@ -7,7 +7,7 @@ use tonewire_modules::catalog;
 use tonewire_protocol::{MappingMode, MappingSource};
 
 use super::Editor;
-use crate::midi::{Message, Move, messages_for};
+use crate::midi_messages::{Message, Move, messages_for};
 
 /// For how long a value that was sent is taken for an echo. A position that is wrongly ignored is soon followed by
 /// another, but a press or an encoder's tick is lost, so those have less time.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde_json::Value;
 use tonewire_protocol::{Mapping, MappingMode, MappingSource, ParamInfo, ParamPath};
 
-use crate::midi::Move;
+use crate::midi_messages::Move;
 
 /// One step of a 7-bit control, or one tick of an encoder, as a part of its travel.
 const STEP: f64 = 1.0 / 127.0;

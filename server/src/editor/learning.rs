@@ -8,7 +8,7 @@ use tonewire_protocol::rpc::Learn;
 use tonewire_protocol::{Code, Edit, MappingSource, ParamKind, ParamPath, Patch, Problem};
 
 use super::Editor;
-use crate::midi::{Message, Move, kind};
+use crate::midi_messages::{Message, Move, kind};
 use crate::terminal;
 
 /// How long a controller under 32 is given to be followed by its fine half.

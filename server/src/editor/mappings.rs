@@ -10,7 +10,7 @@ use super::feedback::Lights;
 use super::hand::{Hand, Setting};
 use super::learning::Learning;
 use super::{Editor, SetList};
-use crate::midi::{Decoder, Heard, Interest, Message, Move, kind};
+use crate::midi_messages::{Decoder, Heard, Interest, Message, Move, kind};
 
 /// How the editor tells a live server's other parts. None of these may wait.
 pub(crate) struct Outlets {

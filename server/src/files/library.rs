@@ -109,7 +109,7 @@ impl Library {
         self.open_up_to(limits::PATCH_BYTES, path)
     }
 
-    pub(super) fn open_up_to(&self, most_bytes: usize, path: &Path) -> Result<Loaded, Problem> {
+    pub(crate) fn open_up_to(&self, most_bytes: usize, path: &Path) -> Result<Loaded, Problem> {
         let bytes = read_limited(path, most_bytes)?;
         let mut loaded = Loaded::parse(&bytes, path.display().to_string(), Home::default())?;
         loaded.home = self.home_of(path, &loaded.patch);

@@ -2,22 +2,19 @@
 
 use std::fs;
 use std::io::{self, ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use subtle::ConstantTimeEq;
 use tonewire_protocol::{Code, Problem, quote};
 
-use crate::files::{file_problem, folder_of, read_limited};
+use crate::files::{file_problem, folder_of, read_limited, token_file};
+use crate::platform::files::is_open_to_others;
 use crate::system::system_problem;
 
 const LENGTHS: std::ops::RangeInclusive<usize> = 16..=128;
 
 /// It has neither `Debug` nor `Display`, so that it cannot slip into a log.
 pub(super) struct Token(String);
-
-pub(crate) fn token_file() -> Option<PathBuf> {
-    Some(tonewire_command_line::configuration_folder()?.join("token"))
-}
 
 impl Token {
     pub(super) fn load_or_make() -> Result<Self, Problem> {
@@ -34,8 +31,7 @@ impl Token {
             Problem::new(Code::File, format!("the token in {} {why}", quote(path.display())))
                 .hint("delete that file, and a new token is made")
         };
-        #[cfg(unix)]
-        if fs::metadata(&path).is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o077 != 0) {
+        if fs::metadata(&path).is_ok_and(|file| is_open_to_others(&file)) {
             return Err(refuse("is open to other users").hint("`chmod 600` it, or delete that file for a new token"));
         }
         let bytes = read_limited(&path, 1 << 20)?;

@@ -3,22 +3,13 @@
 use std::collections::{HashSet, VecDeque};
 use std::time::Instant;
 
-use super::{Message, kind};
+use crate::midi_messages::{Heard, kind};
 
 /// When this many wait, only each control's last value is kept.
 const CROWD: usize = 2048;
 /// The controllers that one source may send in a second, and at once. A MIDI cable carries about 1,500 a second.
 const RATE: f64 = 20_000.0;
 const BURST: f64 = 512.0;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Heard {
-    /// 0 for at once.
-    pub(crate) frame: u64,
-    pub(crate) message: Message,
-    /// From a player, and not from a song. Only a player's controls are learnt, start actions and change the patch.
-    pub(crate) is_live: bool,
-}
 
 #[derive(Default)]
 pub(super) struct Backlog {

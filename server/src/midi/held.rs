@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Message, kind};
+use crate::midi_messages::{Message, kind};
 
 /// Sustain, portamento and sostenuto.
 const PEDALS: std::ops::RangeInclusive<u8> = 64..=66;

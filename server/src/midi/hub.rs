@@ -10,10 +10,10 @@ use tonewire_protocol::{Code, Problem};
 use super::backlog::{Backlog, Throttle};
 use super::held::{CALLS, Held, SourceId};
 use super::monitor::Monitor;
-use super::{Heard, Interest, Message};
 use crate::containment::keep_running;
 use crate::desk::Desk;
 use crate::editor::Editor;
+use crate::midi_messages::{Heard, Interest, Message};
 use crate::system::lock;
 use crate::terminal;
 

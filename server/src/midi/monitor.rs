@@ -4,9 +4,8 @@ use tokio::sync::broadcast::error::RecvError;
 use tokio::sync::{broadcast, mpsc};
 use tonewire_protocol::rpc::MidiHeard;
 
-use super::message::bytes_of;
-use super::{Message, kind};
 use crate::feed::{Feed, notification};
+use crate::midi_messages::{Message, bytes_of, kind};
 
 /// Messages that a subscriber may fall behind by before it misses some.
 const KEPT: usize = 1024;

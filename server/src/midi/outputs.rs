@@ -10,12 +10,13 @@ use std::time::{Duration, Instant};
 use midir::{MidiOutput, MidiOutputConnection};
 use tonewire_protocol::{Code, Problem, quote};
 
-use super::message::bytes_of;
 use super::plugs::{Plugs, SCAN_INTERVAL};
-use super::ports::{CLIENT, Choice};
-use super::{Message, raw};
-use crate::audio::silence_alsa;
+use super::ports::Choice;
+use super::raw;
 use crate::desk::Desk;
+use crate::midi_messages::{Message, bytes_of};
+use crate::platform::midi::CLIENT;
+use crate::platform::{byte_streams, silence_alsa};
 use crate::system::lock;
 use crate::terminal;
 
@@ -134,7 +135,7 @@ impl Sender {
         self.open
             .retain(|_, (_, output)| if let Output::Stream(file) = output { file.write(&[]).is_ok() } else { true });
         for path in self.paths.iter().filter(|path| !self.open.contains_key(*path)) {
-            let file = raw::open(Path::new(path), true).ok();
+            let file = byte_streams::open(Path::new(path), true).ok();
             new.extend(file.map(|file| (path.clone(), (path.clone(), Output::Stream(file)))));
         }
         self.is_behind |= !new.is_empty();

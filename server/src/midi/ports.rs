@@ -6,13 +6,13 @@ use std::sync::{Arc, Mutex};
 use midir::{Ignore, MidiIO, MidiInput, MidiInputConnection};
 use tonewire_protocol::{Code, Problem, quote};
 
-use super::plugs::{Plugs, Unplugged};
+use super::plugs::Plugs;
 use super::source::{Sockets, Source};
-use crate::audio::silence_alsa;
+use crate::platform::midi::{CLIENT, Unplugged, virtual_port};
+use crate::platform::silence_alsa;
 use crate::system::lock;
 use crate::terminal;
 
-pub(super) const CLIENT: &str = "Tonewire";
 /// midir takes one of the ALSA sequencer's 32 queues for each port, and panics if there is none left.
 const MOST_PORTS: usize = 24;
 
@@ -131,23 +131,14 @@ struct VirtualPort {
 }
 
 impl VirtualPort {
-    #[cfg(unix)]
     fn open(sockets: &Sockets) -> Option<Self> {
-        use midir::os::unix::VirtualInput;
         // midir does not say which port it made, so it is found as the one that is new.
         let finder = midir::MidiOutput::new(CLIENT).ok()?;
         let (before, source) = (finder.ports(), Arc::new(Mutex::new(sockets.plug_unlisted(CLIENT))));
         let shared = source.clone();
-        let hear = move |_, bytes: &[u8], (): &mut ()| lock(&shared).hear(bytes);
-        let connection = new_input()?.create_virtual(CLIENT, hear, ()).ok()?;
+        let connection = virtual_port(new_input()?, move |bytes| lock(&shared).hear(bytes))?;
         let id = finder.ports().iter().find(|port| !before.contains(port)).map(midir::MidiOutputPort::id);
         Some(Self { id, source, _connection: connection })
-    }
-
-    /// Windows has no virtual ports.
-    #[cfg(not(unix))]
-    fn open(_sockets: &Sockets) -> Option<Self> {
-        None
     }
 
     fn lose_cable(&self, port: &str) {

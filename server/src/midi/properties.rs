@@ -3,8 +3,7 @@
 use serde_json::json;
 use tonewire_protocol::Problem;
 
-use super::message::{Parser, bytes_of};
-use super::{Decoder, Message, Move, messages_for, parse};
+use crate::midi_messages::{Decoder, Message, Move, Parser, bytes_of, messages_for, parse};
 use crate::properties::{Property, Rig, inputs};
 
 const CLOCK: u8 = 0xf8;

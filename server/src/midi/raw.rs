@@ -1,17 +1,21 @@
 //! MIDI as a stream of bytes: a serial device, a raw MIDI device or a named pipe.
 
-use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use tokio::time::{sleep, timeout};
 use tonewire_protocol::{Code, Problem, quote};
 
-use super::source::Sockets;
+use super::plugs::SCAN_INTERVAL;
+use super::source::{Sockets, Source};
+use crate::platform::byte_streams::{self, Stream};
+use crate::system::{spawn, system_problem};
+use crate::terminal;
 
 /// Refuses what can never be a stream. A path that is not there yet may be plugged in later.
 pub(super) fn check(path: &Path, flag: &str) -> Result<(), Problem> {
     let refuse = |why: &str| Problem::new(Code::File, format!("`{flag}` cannot use {}: {why}", quote(path.display())));
-    if cfg!(not(unix)) {
+    if !byte_streams::ARE_SUPPORTED {
         return Err(refuse("byte streams work on Linux and macOS only").hint("use a MIDI port"));
     }
     if path.is_file() || path.is_dir() {
@@ -21,141 +25,85 @@ pub(super) fn check(path: &Path, flag: &str) -> Result<(), Problem> {
     Ok(())
 }
 
-/// Neither this nor reading or writing waits for the other end.
-#[cfg(unix)]
-pub(super) fn open(path: &Path, is_output: bool) -> io::Result<File> {
-    use rustix::fs::{Mode, OFlags};
-    use rustix::termios::{ControlModes, InputModes, OptionalActions, tcgetattr, tcsetattr};
-    let access = if is_output { OFlags::WRONLY } else { OFlags::RDONLY };
-    let flags = access | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
-    let file = File::from(rustix::fs::open(path, flags, Mode::empty())?);
-    if file.metadata()?.is_file() {
-        return Err(ErrorKind::InvalidInput.into());
-    }
-    // A terminal would wait for whole lines, echo them, and take some notes for control characters.
-    if let Ok(mut settings) = tcgetattr(&file) {
-        settings.make_raw();
-        settings.control_modes |= ControlModes::CLOCAL | ControlModes::CREAD;
-        settings.input_modes -= InputModes::IXOFF;
-        tcsetattr(&file, OptionalActions::Now, &settings)?;
-    }
-    Ok(file)
-}
-
-#[cfg(not(unix))]
-pub(super) fn open(_path: &Path, _is_output: bool) -> io::Result<File> {
-    Err(ErrorKind::Unsupported.into())
+struct Reader {
+    path: PathBuf,
+    name: String,
+    sockets: Sockets,
 }
 
 /// Hears `path` whenever it is there.
 pub(super) fn listen(path: &Path, sockets: Sockets) -> Result<(), Problem> {
     check(path, "--midi-raw")?;
-    #[cfg(unix)]
-    reader::start(path, sockets)?;
-    Ok(())
+    let reader = Reader { path: path.into(), name: path.display().to_string(), sockets };
+    // A thread of its own, so that the time of a byte's arrival does not depend on the network's work.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = runtime.map_err(|error| system_problem("read MIDI bytes", error))?;
+    let first = {
+        let _context = runtime.enter();
+        reader.connect().inspect_err(|error| terminal::warn(&reader.absent(error))).ok()
+    };
+    spawn("midi bytes", move || runtime.block_on(reader.run(first))).map(drop)
 }
 
-#[cfg(unix)]
-mod reader {
-    use std::fs::Metadata;
-    use std::os::unix::fs::{FileTypeExt, MetadataExt};
-    use std::path::PathBuf;
-
-    use tokio::net::unix::pipe::Receiver;
-    use tokio::time::{sleep, timeout};
-
-    use super::*;
-    use crate::midi::plugs::SCAN_INTERVAL;
-    use crate::midi::source::Source;
-    use crate::system::{spawn, system_problem};
-    use crate::terminal;
-
-    struct Reader {
-        path: PathBuf,
-        name: String,
-        sockets: Sockets,
+impl Reader {
+    fn open(&self) -> io::Result<Stream> {
+        Stream::new(byte_streams::open(&self.path, false)?)
     }
 
-    struct Stream {
-        receiver: Receiver,
-        metadata: Metadata,
+    fn connect(&self) -> io::Result<(Stream, Source)> {
+        Ok((self.open()?, self.sockets.plug(&self.name)))
     }
 
-    pub(super) fn start(path: &Path, sockets: Sockets) -> Result<(), Problem> {
-        let reader = Reader { path: path.into(), name: path.display().to_string(), sockets };
-        // A thread of its own, so that the time of a byte's arrival does not depend on the network's work.
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-        let runtime = runtime.map_err(|error| system_problem("read MIDI bytes", error))?;
-        let first = {
-            let _context = runtime.enter();
-            reader.connect().inspect_err(|error| terminal::warn(&reader.absent(error))).ok()
-        };
-        spawn("midi bytes", move || runtime.block_on(reader.run(first))).map(drop)
+    fn absent(&self, error: &io::Error) -> Problem {
+        system_problem(&format!("read MIDI from {} yet", quote(&self.name)), error)
+            .hint("it is tried again every second; a serial device may need you to be in the group `dialout`")
     }
 
-    impl Reader {
-        fn open(&self) -> io::Result<Stream> {
-            let file = open(&self.path, false)?;
-            // Unchecked, since a device is read just as a pipe is.
-            Ok(Stream { metadata: file.metadata()?, receiver: Receiver::from_file_unchecked(file)? })
-        }
-
-        fn connect(&self) -> io::Result<(Stream, Source)> {
-            Ok((self.open()?, self.sockets.plug(&self.name)))
-        }
-
-        fn absent(&self, error: &io::Error) -> Problem {
-            system_problem(&format!("read MIDI from {} yet", quote(&self.name)), error)
-                .hint("it is tried again every second; a serial device may need you to be in the group `dialout`")
-        }
-
-        async fn run(self, mut connection: Option<(Stream, Source)>) {
-            loop {
-                if let Some((stream, mut source)) = connection {
-                    self.follow(stream, &mut source).await;
-                    terminal::note(format_args!("the MIDI stream {} has gone", quote(&self.name)));
-                }
-                sleep(SCAN_INTERVAL).await;
-                connection = self.connect().ok();
-                if connection.is_some() {
-                    terminal::note(format_args!("hearing the MIDI stream {}", quote(&self.name)));
-                }
+    async fn run(self, mut connection: Option<(Stream, Source)>) {
+        loop {
+            if let Some((stream, mut source)) = connection {
+                self.follow(stream, &mut source).await;
+                terminal::note(format_args!("the MIDI stream {} has gone", quote(&self.name)));
+            }
+            sleep(SCAN_INTERVAL).await;
+            connection = self.connect().ok();
+            if connection.is_some() {
+                terminal::note(format_args!("hearing the MIDI stream {}", quote(&self.name)));
             }
         }
+    }
 
-        /// Returns when the device or the pipe has gone. A pipe outlasts its writers, but their notes do not.
-        async fn follow(&self, mut stream: Stream, source: &mut Source) -> Option<()> {
-            loop {
-                let has_spoken = self.read_to_end(&stream, source).await?;
-                stream.metadata.file_type().is_fifo().then_some(())?;
-                source.let_go();
-                // Opened before the old one is closed, so that the next writer always finds a reader.
-                stream = self.open().ok()?;
-                if !has_spoken {
-                    // Some systems report the end again and again while there is no writer.
-                    sleep(SCAN_INTERVAL / 20).await;
-                }
+    /// Returns when the device or the pipe has gone. A pipe outlasts its writers, but their notes do not.
+    async fn follow(&self, mut stream: Stream, source: &mut Source) -> Option<()> {
+        loop {
+            let has_spoken = self.read_to_end(&stream, source).await?;
+            stream.is_pipe().then_some(())?;
+            source.let_go();
+            // Opened before the old one is closed, so that the next writer always finds a reader.
+            stream = self.open().ok()?;
+            if !has_spoken {
+                // Some systems report the end again and again while there is no writer.
+                sleep(SCAN_INTERVAL / 20).await;
             }
         }
+    }
 
-        /// Returns whether there were any bytes, or None if the stream failed or its name now means another.
-        async fn read_to_end(&self, stream: &Stream, source: &mut Source) -> Option<bool> {
-            let identity = |metadata: &Metadata| (metadata.dev(), metadata.ino());
-            let (mut bytes, mut has_spoken) = ([0; 1024], false);
-            loop {
-                let Ok(ready) = timeout(SCAN_INTERVAL, stream.receiver.readable()).await else {
-                    (identity(&self.path.metadata().ok()?) == identity(&stream.metadata)).then_some(())?;
-                    continue;
-                };
-                match ready.and_then(|()| stream.receiver.try_read(&mut bytes)) {
-                    Ok(0) => return Some(has_spoken),
-                    Ok(count) => {
-                        source.hear(&bytes[..count]);
-                        has_spoken = true;
-                    }
-                    Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
-                    Err(_) => return None,
+    /// Returns whether there were any bytes, or None if the stream failed or its name now means another.
+    async fn read_to_end(&self, stream: &Stream, source: &mut Source) -> Option<bool> {
+        let (mut bytes, mut has_spoken) = ([0; 1024], false);
+        loop {
+            let Ok(read) = timeout(SCAN_INTERVAL, stream.read(&mut bytes)).await else {
+                stream.is_at(&self.path).then_some(())?;
+                continue;
+            };
+            match read {
+                Ok(0) => return Some(has_spoken),
+                Ok(count) => {
+                    source.hear(&bytes[..count]);
+                    has_spoken = true;
                 }
+                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+                Err(_) => return None,
             }
         }
     }

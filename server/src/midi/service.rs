@@ -8,15 +8,15 @@ use tonewire_protocol::{Action, Problem};
 
 use super::held::CALLS;
 use super::hub::Hub;
-use super::message::{Parser, bytes_of};
 use super::outputs::Outputs;
 use super::source::Sockets;
-use super::{Heard, Message, Options, ports, raw};
+use super::{Options, ports, raw};
 use crate::audio::Audio;
 use crate::desk::Desk;
 use crate::editor::{Editor, Outlets};
 use crate::feed::Feed;
 use crate::files::Library;
+use crate::midi_messages::{Heard, Message, Parser, bytes_of};
 
 #[derive(Clone)]
 pub(crate) struct Midi {
@@ -149,7 +149,9 @@ impl Midi {
             _ => "no ports yet".into(),
         };
         match self.ports {
-            ports::Offer::VirtualPort => format!("{heard}; programs can play the port {}", ports::CLIENT),
+            ports::Offer::VirtualPort => {
+                format!("{heard}; programs can play the port {}", crate::platform::midi::CLIENT)
+            }
             _ => heard,
         }
     }

@@ -7,9 +7,9 @@ use std::time::Instant;
 
 use super::held::{CALLS, SourceId};
 use super::hub::Hub;
-use super::message::Parser;
 use crate::audio::Clock;
 use crate::containment::contain;
+use crate::midi_messages::Parser;
 use crate::system::lock;
 
 /// Where sources are plugged in.

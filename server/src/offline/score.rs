@@ -6,7 +6,7 @@ use tonewire_protocol::{Code, Problem, Unit, parse_key, quote};
 
 use super::Options;
 use super::script::{self, Line};
-use crate::midi::{self, Message};
+use crate::midi_messages::{self, Message};
 use crate::playback::Song;
 use crate::terminal;
 
@@ -73,8 +73,8 @@ impl Score {
         let mut notes = options.notes.clone();
         notes.sort_by(|a, b| a.start.total_cmp(&b.start));
         for NoteOption { key, start, length } in notes {
-            actions.push((frame(start), Action::Midi(midi::note_on(key, 100, 1))));
-            actions.push((frame(start + length), Action::Midi(midi::note_on(key, 0, 1))));
+            actions.push((frame(start), Action::Midi(midi_messages::note_on(key, 100, 1))));
+            actions.push((frame(start + length), Action::Midi(midi_messages::note_on(key, 0, 1))));
         }
         actions.sort_by_key(|(frame, _)| *frame);
         Ok(Self { end: actions.last().map_or(end, |(frame, _)| end.max(*frame)), actions })

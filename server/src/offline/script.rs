@@ -10,7 +10,7 @@ use tonewire_protocol::{Code, Problem, Unit, json_number, limits, quote};
 
 use super::score::{Action, seconds};
 use crate::files::read_limited;
-use crate::{midi, terminal};
+use crate::{midi_messages, terminal};
 
 const SCRIPT_BYTES: usize = 64 << 20;
 /// Room for the largest patch, and the call around it.
@@ -44,7 +44,7 @@ pub(super) fn read(path: &Path, mut add: impl FnMut(f64, Action)) -> Result<(), 
         open_comment = None;
         let Some((seconds, call)) = line.timed_call()? else { continue };
         is_empty = false;
-        match midi::messages_of(&call).transpose().map_err(|problem| line.blame(problem))? {
+        match midi_messages::messages_of(&call).transpose().map_err(|problem| line.blame(problem))? {
             Some(messages) => messages.into_iter().for_each(|message| add(seconds, Action::Midi(message))),
             None => add(seconds, Action::Call(Box::new(line))),
         }

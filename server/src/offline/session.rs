@@ -9,7 +9,7 @@ use tonewire_protocol::{Code, Problem};
 
 use super::score::{Action, Score};
 use crate::editor::Editor;
-use crate::midi::{Heard, Interest};
+use crate::midi_messages::{Heard, Interest};
 
 pub(super) struct Session {
     editor: Editor,

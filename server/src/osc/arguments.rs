@@ -4,7 +4,7 @@ use rosc::{OscMidiMessage, OscType};
 use serde_json::{Map, Value};
 use tonewire_protocol::{Code, Problem, json_number, quote};
 
-use crate::midi::{self, Message};
+use crate::midi_messages::{self, Message};
 
 pub(super) fn bad(message: impl Into<String>) -> Problem {
     Problem::new(Code::BadValue, message)
@@ -123,7 +123,7 @@ impl<'a> Arguments<'a> {
                 bytes.pop();
             }
         }
-        midi::parse(&bytes)
+        midi_messages::parse(&bytes)
     }
 
     pub(super) fn finish(self) -> Result<(), Problem> {

@@ -18,7 +18,7 @@ use super::leases::{Kind, Lease};
 use super::outbox::{Next, Outbox};
 use super::packet::text;
 use super::values::{Family, Update};
-use crate::midi::Message;
+use crate::midi_messages::Message;
 use crate::system::lock;
 use crate::timetable::{is_release, release_of};
 

@@ -9,7 +9,7 @@ use super::leases::{Kind, Subscription};
 use super::pattern::{self, Pattern};
 use super::peers::LOWEST_PORT;
 use super::values::Family;
-use crate::midi::{Message, note_on};
+use crate::midi_messages::{Message, note_on};
 
 pub(super) enum Request {
     Midi(Vec<Message>),

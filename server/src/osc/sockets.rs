@@ -11,6 +11,7 @@ use tonewire_protocol::Problem;
 use super::switchboard::Switchboard;
 use super::{Options, packet, tcp};
 use crate::containment::keep_running;
+use crate::platform::sockets::listen_again_at_once;
 use crate::system::bind;
 use crate::system::lock;
 use crate::terminal;
@@ -33,8 +34,9 @@ fn open(address: SocketAddr, kind: Type) -> io::Result<Socket> {
         // Some systems cannot, and then have IPv6 alone.
         let _ = socket.set_only_v6(false);
     }
-    // So that a restart need not wait for the old connections to time out. On Windows it would share the port.
-    socket.set_reuse_address(cfg!(unix) && kind == Type::STREAM)?;
+    if kind == Type::STREAM {
+        listen_again_at_once(&socket)?;
+    }
     socket.set_nonblocking(true)?;
     socket.bind(&address.into())?;
     Ok(socket)

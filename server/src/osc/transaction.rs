@@ -8,7 +8,7 @@ use super::arguments::to_json;
 use super::pattern::is_pattern;
 use super::peer::Origin;
 use super::request::{self, Command, Request, Target};
-use crate::midi::Message;
+use crate::midi_messages::Message;
 
 /// Also of a mapped address that is fed back, so that any message leaves room in a datagram.
 pub(super) const LONGEST_ADDRESS: usize = 256;

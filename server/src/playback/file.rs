@@ -7,7 +7,7 @@ use tonewire_protocol::{Code, Problem};
 
 use super::selection::Selection;
 use crate::files::read_limited;
-use crate::midi::Message;
+use crate::midi_messages::Message;
 
 const FILE_BYTES: usize = 64 << 20;
 /// Microseconds in a beat, until a file says otherwise.

@@ -3,7 +3,7 @@
 use tonewire_protocol::rpc::{NumberList, PlayMidi};
 use tonewire_protocol::{Code, Problem};
 
-use crate::midi::Message;
+use crate::midi_messages::Message;
 
 #[derive(Default, clap::Args)]
 pub(crate) struct Selection {

@@ -10,7 +10,8 @@ use tonewire_engine::Player;
 
 use super::Song;
 use crate::audio::Clock;
-use crate::midi::{Message, Midi};
+use crate::midi::Midi;
+use crate::midi_messages::Message;
 
 /// Seconds by which messages go ahead: the longest stall that the timing survives, and the longest that a stop takes.
 const AHEAD: f64 = 0.15;

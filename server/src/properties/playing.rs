@@ -5,7 +5,7 @@ use tonewire_engine::{Config, Frame, Isa, Planner, Renderer};
 use tonewire_modules::{Files, catalog};
 use tonewire_protocol::{Code, Patch, Problem};
 
-use crate::midi::{Message, note_on};
+use crate::midi_messages::{Message, note_on};
 
 /// In Hz. The lowest, since delay lines are then quickest to make.
 pub(super) const RATE: u32 = 8000;

@@ -7,7 +7,7 @@ use tonewire_protocol::{ModuleInfo, Patch, Problem, Unit, parse_key};
 
 use super::playing::{Rig, Shelf, note, note_at_any_split};
 use super::{Property, as_utf16, inputs};
-use crate::midi::note_on;
+use crate::midi_messages::note_on;
 
 pub const UNITS: Property = Property {
     check: check_value,

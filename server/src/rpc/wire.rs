@@ -31,8 +31,7 @@ pub(super) fn connect(socket: TcpStream, peer: SocketAddr) -> (Arc<Line>, impl A
     let _ = socket.set_nodelay(true);
     let _ = SockRef::from(&socket).set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE).with_interval(PATIENCE));
     // Otherwise the system would take megabytes of frames for a slow link, and deliver them late.
-    #[cfg(target_os = "linux")]
-    let _ = SockRef::from(&socket).set_tcp_notsent_lowat(16 << 10);
+    crate::platform::sockets::limit_unsent(&SockRef::from(&socket), 16 << 10);
     let ((outgoing, queue), (inlet, inbox)) = (mpsc::unbounded_channel(), tokio::io::duplex(READ_BYTES));
     let line = Arc::new(Line::new(peer, outgoing));
     line.close_after(PATIENCE);

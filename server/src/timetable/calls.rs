@@ -11,7 +11,7 @@ use tonewire_protocol::{Edit, Problem};
 use super::{Event, LEAD, Lateness, Timetable, Work, is_about_names, wall_time};
 use crate::desk::Desk;
 use crate::editor::Editor;
-use crate::midi::messages_of;
+use crate::midi_messages::messages_of;
 use crate::terminal;
 
 const FROM: &str = "JSON-RPC";

@@ -11,7 +11,8 @@ use tonewire_protocol::{Code, Problem};
 
 use crate::audio::Clock;
 use crate::containment::contain;
-use crate::midi::{Message, Midi};
+use crate::midi::Midi;
+use crate::midi_messages::Message;
 use crate::system::lock;
 
 /// Time to put several messages into the ring, so that all are there before their frame.

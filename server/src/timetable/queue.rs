@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use tonewire_protocol::{Code, Problem};
 
 use super::notes::{Held, is_release, release_of};
-use crate::midi::Message;
+use crate::midi_messages::Message;
 
 /// Releases may fill as much again.
 const MOST_EVENTS: usize = 16_384;

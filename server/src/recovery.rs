@@ -13,8 +13,8 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use tonewire_protocol::{Code, Patch, Problem, limits, quote};
 
-use super::{Home, Library, Loaded, file_problem, write_atomically};
 use crate::editor::Editor;
+use crate::files::{Home, Library, Loaded, file_problem, write_atomically};
 use crate::terminal;
 
 /// A moving knob is written no more often than this.

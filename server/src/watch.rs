@@ -7,9 +7,9 @@ use std::time::Duration;
 use notify::{Event, EventKind, RecursiveMode, Watcher};
 use tonewire_protocol::{Problem, quote};
 
-use super::{Library, check_is_ordinary, folder_of};
 use crate::desk::Desk;
 use crate::editor::Editor;
+use crate::files::{Library, check_is_ordinary, folder_of};
 use crate::system::{spawn, system_problem};
 use crate::terminal;
 

@@ -11,7 +11,7 @@ const NRPN_CONTROLLERS: u128 = 1 << 6 | 1 << 38 | 0b1111 << 98;
 pub(crate) struct Interest {
     /// For each channel, a bit for each controller or key.
     controllers: [u128; 16],
-    pub(super) pads: [u128; 16],
+    pub(crate) pads: [u128; 16],
     bend: [bool; 16],
     pressure: [bool; 16],
     pub(crate) has_set_list: bool,
@@ -58,7 +58,7 @@ impl Interest {
     }
 
     /// Every controller is wanted: one may be mapped later, or be a pan that the engine must make room for.
-    pub(super) fn wants(&self, message: Message) -> bool {
+    pub(crate) fn wants(&self, message: Message) -> bool {
         message[0] & 0xf0 == kind::CONTROL || self.is_mapped(message) || (self.is_learning && message[0] < 0xf0)
     }
 }

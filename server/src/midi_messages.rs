@@ -1,10 +1,24 @@
 //! MIDI messages, and reading them from bytes and calls.
 
+mod decoder;
+mod interest;
+
+pub(crate) use decoder::{Decoder, Move, messages_for};
+pub(crate) use interest::Interest;
 use tonewire_protocol::rpc::{Call, Note};
 use tonewire_protocol::{Code, Problem};
 
 /// A status byte and two data bytes. A shorter message ends in zeros.
 pub(crate) type Message = [u8; 3];
+
+#[derive(Clone, Copy)]
+pub(crate) struct Heard {
+    /// 0 for at once.
+    pub(crate) frame: u64,
+    pub(crate) message: Message,
+    /// From a player, and not from a song. Only a player's controls are learnt, start actions and change the patch.
+    pub(crate) is_live: bool,
+}
 
 /// The upper half of a channel message's status byte.
 pub(crate) mod kind {
@@ -24,7 +38,7 @@ pub(crate) fn note_on(key: u8, velocity: u8, channel: u8) -> Message {
 }
 
 /// `message` as it is sent, without the zeros that fill it up.
-pub(super) fn bytes_of(message: &Message) -> &[u8] {
+pub(crate) fn bytes_of(message: &Message) -> &[u8] {
     match message[0] {
         kind::PROGRAM..kind::BEND => &message[..2],
         0xf4.. => &message[..1],
@@ -45,7 +59,7 @@ pub(crate) fn messages_of(call: &Call) -> Option<Result<Vec<Message>, Problem>> 
 /// Reads a stream of bytes that may be cut anywhere. It gives channel messages, clock, start, continue, stop, song
 /// position and reset, and passes over the rest.
 #[derive(Default)]
-pub(super) struct Parser {
+pub(crate) struct Parser {
     /// Its status byte is the running status, or 0 before there is one.
     message: Message,
     /// The bytes of `message` that have come. 0 between messages.
@@ -53,7 +67,7 @@ pub(super) struct Parser {
 }
 
 impl Parser {
-    pub(super) fn push(&mut self, byte: u8) -> Option<Message> {
+    pub(crate) fn push(&mut self, byte: u8) -> Option<Message> {
         let length = match (byte, self.message[0]) {
             // Real-time bytes may come in the middle of a message.
             (0xf8 | 0xfa..=0xfc | 0xff, _) => return Some([byte, 0, 0]),
