@@ -3,9 +3,12 @@
 //! Wiping seconds of memory for each new note would stall the audio thread. Each lane counts what it has
 //! written instead, and reads anything older as silence.
 
+mod interpolators;
+
 use std::hint::black_box;
 
-use crate::math::quarter_sine;
+pub use interpolators::{DriftingDelay, FlatDelay, cubic};
+
 use crate::{Bits, Lanes, Mask, Stored, state};
 
 state! {
@@ -44,44 +47,6 @@ impl<V: Lanes> DelayLine<V> {
     }
 }
 
-/// A delay of two frames or more, in the form that [`OpenLine::read_flat`] uses.
-#[derive(Clone, Copy)]
-pub struct FlatDelay<V> {
-    whole: V,
-    coefficient: V,
-}
-
-impl<V: Lanes> FlatDelay<V> {
-    /// The all-pass takes between this and one frame more, the span in which its coefficient is smallest.
-    const LEAST_PART: f32 = 0.618;
-
-    /// Exact for the frequency whose period is `frames`, which must be 6 or more.
-    #[inline(always)]
-    pub fn period(frames: V) -> Self {
-        let whole = (frames - Self::LEAST_PART).floor();
-        let (part, scale) = (frames - whole, V::splat(2.0) / frames);
-        Self { whole, coefficient: quarter_sine((V::one() - part) * scale) / quarter_sine((part + 1.0) * scale) }
-    }
-}
-
-/// A delay of three frames or more, in the form that [`OpenLine::read_drifting`] uses: a second-order Thiran all-pass.
-#[derive(Clone, Copy)]
-pub struct DriftingDelay<V> {
-    whole: V,
-    coefficients: [V; 2],
-}
-
-impl<V: Lanes> DriftingDelay<V> {
-    #[inline(always)]
-    pub fn new(frames: V) -> Self {
-        // From here to one frame more, the poles are within 0.3 of the origin.
-        let whole = (frames - 1.7).floor();
-        let part = frames - whole;
-        let shared = (part - 2.0) / ((part + 1.0) * (part + 2.0));
-        Self { whole, coefficients: [shared * (part + 2.0) * -2.0, shared * (part - 1.0)] }
-    }
-}
-
 impl<V: Lanes> OpenLine<'_, V> {
     /// The lanes that have written nothing yet.
     #[inline(always)]
@@ -99,36 +64,13 @@ impl<V: Lanes> OpenLine<'_, V> {
     /// What was written `frames` before the coming write, through a four-point Lagrange interpolator.
     #[inline(always)]
     pub fn read(&self, frames: V) -> V {
-        let frames = frames.clamp(SHORTEST, (self.rows.len() - 3) as f32);
-        let whole = frames.floor();
-        let x = frames - whole;
-        let [newer, near, far, older] = self.taps(whole - 1.0);
-        let bend = (newer + far).mul_add(0.5, -near);
-        let twist = (older - newer).mul_add(1.0 / 6.0, (near - far) * 0.5);
-        twist.mul_add(x, bend).mul_add(x, far - near - bend - twist).mul_add(x, near)
+        Reader::default().read(self, frames)
     }
 
     /// As [`Self::read`] with eight points, which keeps the treble: at most 0.02 dB is lost at a sixth of the sample rate.
     #[inline(always)]
     pub fn read_fine(&self, frames: V) -> V {
-        let frames = frames.max(SHORTEST_FINE);
-        let whole = frames.floor();
-        let mut taps = self.taps::<8>(whole - 3.0);
-        // Everett's form: the even central differences at the two middle points, each with its own weight.
-        let shares = [V::one() - (frames - whole), frames - whole];
-        let mut weights = shares;
-        let mut sum = taps[3].mul_add(weights[0], taps[4] * weights[1]);
-        for order in 1..4 {
-            for n in 0..8 - 2 * order {
-                taps[n] = taps[n + 1].mul_add(-2.0, taps[n] + taps[n + 2]);
-            }
-            let k = order as f32;
-            for side in 0..2 {
-                weights[side] *= shares[side].mul_add(shares[side], -k * k) * (1.0 / (2.0 * k * (2.0 * k + 1.0)));
-                sum = taps[3 - order + side].mul_add(weights[side], sum);
-            }
-        }
-        sum
+        Reader::default().read_fine(self, frames)
     }
 
     /// Reads through a first-order all-pass, which loses no treble at all but delays it a little wrongly.
@@ -137,43 +79,19 @@ impl<V: Lanes> OpenLine<'_, V> {
     /// Each further tap makes the gain four times flatter.
     #[inline(always)]
     pub fn read_flat<const N: usize>(&self, delay: FlatDelay<V>) -> V {
-        let taps = self.taps::<N>(delay.whole);
-        let mut output = taps[N - 1];
-        for n in (0..N - 1).rev() {
-            output = (taps[n] - output).mul_add(delay.coefficient, taps[n + 1]);
-        }
-        output
+        Reader::<V, N>::default().read_flat(self, delay)
     }
 
-    /// As [`Self::read_flat`], for a delay that keeps moving. Where it passes from one frame to the next, the phase
-    /// of 2 kHz steps 29 dB less.
+    /// As [`Self::read_flat`], for a delay that keeps moving.
     #[inline(always)]
     pub fn read_drifting(&self, delay: DriftingDelay<V>) -> V {
-        Self::read_all_drifting(std::array::from_ref(self), &[delay])[0]
+        DriftingDelay::filter(&[delay], &[self.taps(delay.whole())])[0]
     }
 
-    /// [`Self::read_drifting`] for many lines. Their all-passes run side by side, which a single lane needs
-    /// if it is to be vectorised.
+    /// [`Self::read_drifting`] for many lines.
     #[inline(always)]
     pub fn read_all_drifting<const N: usize>(lines: &[Self; N], delays: &[DriftingDelay<V>; N]) -> [V; N] {
-        let (mut taps, mut coefficients) = ([[V::zero(); N]; 9], [[V::zero(); N]; 2]);
-        for n in 0..N {
-            for (age, tap) in lines[n].taps::<9>(delays[n].whole).into_iter().enumerate() {
-                taps[age][n] = tap;
-            }
-            [coefficients[0][n], coefficients[1][n]] = delays[n].coefficients;
-        }
-        let [first, second] = coefficients;
-        let (mut inputs, mut outputs) = ([[V::zero(); N]; 2], [[V::zero(); N]; 2]);
-        for input in taps.into_iter().rev() {
-            let mut output = [V::zero(); N];
-            for n in 0..N {
-                let older = (input[n] - outputs[1][n]).mul_add(second[n], inputs[1][n]);
-                output[n] = (inputs[0][n] - outputs[0][n]).mul_add(first[n], older);
-            }
-            (inputs, outputs) = ([input, inputs[0]], [output, outputs[0]]);
-        }
-        outputs[0]
+        std::array::from_fn(|n| lines[n].read_drifting(delays[n]))
     }
 
     /// `N` successive frames, the newest of them written a whole number of `frames` ago (1 at least).
@@ -217,5 +135,59 @@ impl<V: Lanes> OpenLine<'_, V> {
     fn index(&self, age: usize) -> usize {
         let age = age.min(self.rows.len());
         if age > self.cursor { self.cursor + self.rows.len() - age } else { self.cursor - age }
+    }
+}
+
+/// Reads one line once for each write, as the line's own methods do. While the delay stays within a frame, all taps
+/// but the newest are those of the read before, which spares most of the work where each lane has its own delay.
+pub struct Reader<V, const N: usize> {
+    /// The age of the newest tap, once there has been a read.
+    age: Option<V>,
+    taps: [V; N],
+}
+
+impl<V: Lanes, const N: usize> Default for Reader<V, N> {
+    #[inline(always)]
+    fn default() -> Self {
+        Self { age: None, taps: [V::zero(); N] }
+    }
+}
+
+impl<V: Lanes, const N: usize> Reader<V, N> {
+    #[inline(always)]
+    pub fn taps(&mut self, line: &OpenLine<'_, V>, frames: V) -> [V; N] {
+        match self.age.replace(frames) {
+            Some(age) if age.eq(frames).all() => {
+                for tap in (1..N).rev() {
+                    self.taps[tap] = self.taps[tap - 1];
+                }
+                [self.taps[0]] = line.taps(frames);
+            }
+            _ => self.taps = line.taps(frames),
+        }
+        self.taps
+    }
+
+    #[inline(always)]
+    pub fn read_flat(&mut self, line: &OpenLine<'_, V>, delay: FlatDelay<V>) -> V {
+        delay.filter(self.taps(line, delay.whole))
+    }
+}
+
+impl<V: Lanes> Reader<V, 4> {
+    #[inline(always)]
+    pub fn read(&mut self, line: &OpenLine<'_, V>, frames: V) -> V {
+        let frames = frames.clamp(SHORTEST, (line.rows.len() - 3) as f32);
+        let whole = frames.floor();
+        cubic(self.taps(line, whole - 1.0), frames - whole)
+    }
+}
+
+impl<V: Lanes> Reader<V, 8> {
+    #[inline(always)]
+    pub fn read_fine(&mut self, line: &OpenLine<'_, V>, frames: V) -> V {
+        let frames = frames.max(SHORTEST_FINE);
+        let whole = frames.floor();
+        interpolators::septic(self.taps(line, whole - 3.0), frames - whole)
     }
 }

@@ -58,6 +58,16 @@ state! {
 }
 
 impl<V: Lanes> Smoother<V> {
+    /// Whether [`Self::next`] would give `target` and change nothing.
+    #[inline(always)]
+    pub fn rests_at(&self, target: V) -> bool {
+        let mut rests = self.started.ne(0.0);
+        for Lag { value, dropped } in self.stages {
+            rests = rests & value.eq(target) & (value + dropped).eq(value);
+        }
+        rests.all()
+    }
+
     #[inline(always)]
     pub fn next(&mut self, target: V, share: f32) -> V {
         let mut value = target;

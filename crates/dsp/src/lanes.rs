@@ -18,6 +18,11 @@ pub const LANES: usize = 16;
 #[repr(C, align(64))]
 pub struct Row(pub [f32; LANES]);
 
+impl Row {
+    /// Each lane's own number.
+    pub const COUNTING: Self = Self([0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.]);
+}
+
 /// How [`Lanes`] are kept in memory: an `f32` or a [`Row`].
 pub trait Stored: Copy + Default + Send + Sync + 'static {
     fn splat(value: f32) -> Self;
@@ -147,6 +152,23 @@ pub trait Lanes:
             row.lanes_mut().iter_mut().enumerate().for_each(|(lane, value)| *value = points(lane)[tap]);
         }
         [Self::load(rows[0]), Self::load(rows[1]), Self::load(rows[2]), Self::load(rows[3])]
+    }
+    /// The four `points` from each lane's index on. An index that is out of range gets the last four.
+    #[inline(always)]
+    fn gather4_at(points: &[f32], firsts: Self::Bits) -> [Self; 4] {
+        let (firsts, last) = (firsts.as_float().store(), points.last_chunk().unwrap_or(&[0.0; 4]));
+        Self::gather4(|lane| {
+            points.get(firsts.lanes()[lane].to_bits() as usize..).and_then(<[f32]>::first_chunk).unwrap_or(last)
+        })
+    }
+    /// The even lanes of `self` and then `other`, and their odd lanes.
+    #[inline(always)]
+    fn unzip(self, other: Self) -> (Self, Self) {
+        let (both, mut halves) = ([self.store(), other.store()], [Self::Stored::default(); 2]);
+        for (index, value) in both.iter().flat_map(Stored::lanes).enumerate() {
+            halves[index % 2].lanes_mut()[index / 2] = *value;
+        }
+        (Self::load(halves[0]), Self::load(halves[1]))
     }
     /// `self` at 0, `other` at 1.
     #[inline(always)]

@@ -13,6 +13,7 @@ pub mod oversample;
 pub mod peak;
 pub mod random;
 pub mod read_head;
+pub mod square;
 mod state;
 pub mod svf;
 pub mod wave;

@@ -62,13 +62,13 @@ fn scaled_quarter_sine<V: Lanes>(x: V, scale: f32) -> V {
     series.mul_add(square, -0.645_886_1 * scale * step).mul_add(square, 1.570_790_3 * scale) * x
 }
 
-/// sin(2π·(|place| − ¼)), for a `place` within half a cycle of zero. `cycle` is a constant power of two.
+/// cos(2π·place), for a `place` within half a cycle of zero. `cycle` is a constant power of two.
 ///
 /// This is [`quarter_sine`] with its argument scaled so that the highest coefficient is 1, which spares a multiplication.
 #[inline(always)]
-pub(crate) fn folded_sine<V: Lanes>(place: V, cycle: f32) -> V {
+pub(crate) fn folded_cosine<V: Lanes>(place: V, cycle: f32) -> V {
     const SCALE: f32 = 0.459_461_48;
-    let x = place.abs().mul_add(-4.0 * SCALE / cycle, SCALE);
+    let x = place.abs().mul_add(4.0 * SCALE / cycle, -SCALE);
     let square = x * x;
     (square - 3.878_602).mul_add(square, 6.658_992_3).mul_add(square, -3.418_763) * x
 }
@@ -133,7 +133,7 @@ mod tests {
         assert!(worst(-20.0, 20.0, |x, exact| f64::from(tanh(x)) - exact.tanh()) < 3e-7);
         assert!(worst(-1.0, 1.0, |x, exact| f64::from(sine(x)) - (std::f64::consts::TAU * exact).sin()) < 1.5e-6);
         assert!(
-            worst(-0.5, 0.5, |x, exact| f64::from(folded_sine(x, 1.0)) + (std::f64::consts::TAU * exact).cos())
+            worst(-0.5, 0.5, |x, exact| f64::from(folded_cosine(x, 1.0)) - (std::f64::consts::TAU * exact).cos())
                 < 1.5e-6
         );
         for x in [-3.0, -0.01, 0.5] {

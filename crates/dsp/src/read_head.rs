@@ -3,7 +3,7 @@
 //! A delay that moves smoothly bends the pitch, as tape does. One that jumps is crossfaded instead, since
 //! sweeping through a second of tape in a few milliseconds would be a loud chirp.
 
-use crate::delay_line::OpenLine;
+use crate::delay_line::{OpenLine, Reader};
 use crate::math::smoothstep;
 use crate::{Lanes, Mask, state};
 
@@ -31,6 +31,9 @@ impl<V: Lanes> ReadHead<V> {
     /// Call once a frame, with the delay that is wanted. The lanes in `is_new` start there.
     #[inline(always)]
     pub fn follow(&mut self, frames: V, is_new: V::Mask, sample_rate: f32) {
+        if self.rests_at(frames) {
+            return;
+        }
         let speed = is_new.select(0.0, frames - self.time);
         let jump = speed.abs().gt(self.speed.eq(0.0).select(SMALLEST_JUMP, FASTEST_SWEEP)).select(speed, 0.0);
         (self.time, self.speed) = (frames, speed);
@@ -42,6 +45,12 @@ impl<V: Lanes> ReadHead<V> {
         self.former_lag = catching_up.select(self.lag, self.former_lag);
         self.lag = catching_up.select(0.0, self.lag);
         self.fade = catching_up.select(1.0, self.fade);
+    }
+
+    /// Whether following `frames` would change nothing.
+    #[inline(always)]
+    pub fn rests_at(&self, frames: V) -> bool {
+        (self.time.eq(frames) & self.speed.eq(0.0) & self.fade.eq(0.0)).all()
     }
 
     #[inline(always)]
@@ -57,7 +66,13 @@ impl<V: Lanes> ReadHead<V> {
 
     #[inline(always)]
     pub fn read(&self, line: &OpenLine<'_, V>) -> V {
-        let sound = line.read(self.position());
+        self.read_on(line, &mut Reader::default())
+    }
+
+    /// The same through a `reader` that is kept from frame to frame.
+    #[inline(always)]
+    pub fn read_on(&self, line: &OpenLine<'_, V>, reader: &mut Reader<V, 4>) -> V {
+        let sound = reader.read(line, self.position());
         match self.fading() {
             Some((position, weight)) => sound.lerp(line.read(position), weight),
             None => sound,

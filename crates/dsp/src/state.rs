@@ -84,7 +84,7 @@ macro_rules! leaf_state {
             }
             #[inline(always)]
             fn taint(&self, sum: $lanes) -> $lanes {
-                sum + *self * 0.0
+                Lanes::mul_add(*self, 0.0, sum)
             }
             #[inline(always)]
             fn fresh() -> Self {

@@ -5,8 +5,8 @@
 
 use std::f32::consts::TAU;
 
-use crate::math::{folded_sine, quarter_sine};
-use crate::{Bits, Lanes, Mask, state};
+use crate::math::{folded_cosine, quarter_sine};
+use crate::{Bits, Lanes, Mask, Row, state};
 
 /// Phase steps in a cycle.
 const CYCLE: f32 = 4_294_967_296.0;
@@ -49,6 +49,13 @@ impl<V: Lanes> Pace<V> {
     #[inline(always)]
     pub fn roomy(self) -> Option<Self> {
         (!self.crowded).then_some(Self { crowded: false, ..self })
+    }
+
+    /// As [`Self::roomy`], for one shape. A sine has no edges to overlap.
+    #[inline(always)]
+    pub fn roomy_for(self, shape: Shape) -> Option<Self> {
+        let is_roomy = if shape == Shape::Sine { self.speed.le(31.0 / 64.0).all() } else { !self.crowded };
+        is_roomy.then_some(Self { crowded: false, ..self })
     }
 
     /// Fades a wave out as it nears Nyquist, where it would alias.
@@ -122,14 +129,28 @@ impl<V: Lanes> Phase<V> {
     /// Starts at zero and rises.
     #[inline(always)]
     pub fn sine(self, pace: &Pace<V>) -> V {
-        pace.audible(folded_sine(self.turned(QUARTER).steps.to_float(), CYCLE))
+        self.turned(-QUARTER).cosine(pace)
+    }
+
+    /// The sine a quarter of a cycle on, which takes one step less.
+    #[inline(always)]
+    pub fn cosine(self, pace: &Pace<V>) -> V {
+        pace.audible(folded_cosine(self.steps.to_float(), CYCLE))
     }
 
     /// The sine at this phase plus `radians`, in fewer steps than [`Self::shifted`] takes.
     #[inline(always)]
     pub fn sine_shifted(self, pace: &Pace<V>, radians: V) -> V {
-        let cycles = radians.mul_add(1.0 / TAU, self.turned(QUARTER).cycles());
-        pace.audible(folded_sine(cycles.past_whole(), 1.0))
+        self.turned(-QUARTER).cosine_shifted(pace, radians)
+    }
+
+    /// The same for [`Self::cosine`], whose bits it has at 0 radians.
+    #[inline(always)]
+    pub fn cosine_shifted(self, pace: &Pace<V>, radians: V) -> V {
+        // Multiplications are what a processor runs short of, so this takes 32 from the exponent instead. Only the
+        // steps 0 and ±1 come out otherwise, and those within 2⁻³¹ of a whole cycle.
+        let cycles = (self.steps.to_float().to_bits() | 0x3000_0000.into()) & (!0x4000_0000).into();
+        pace.audible(folded_cosine(radians.mul_add(1.0 / TAU, cycles.as_float()).past_whole(), 1.0))
     }
 
     /// Starts at zero and rises.
@@ -155,7 +176,7 @@ impl<V: Lanes> Phase<V> {
         if pace.crowded {
             rounding -= edge_residue(sharp.abs().mul_add(-gap, V::splat(2.0) - gap));
         }
-        pace.audible(rounding.mul_add(V::splat(1.0 / 12.0).copysign(-sharp), sharp))
+        pace.audible(rounding.mul_add(V::splat(1.0 / 12.0).copysign(sharp), sharp))
     }
 
     /// +1 for the first `width` of the cycle, then −1.
@@ -166,12 +187,30 @@ impl<V: Lanes> Phase<V> {
     }
 }
 
-/// 24 times what smoothing changes near a unit step. `closeness` is 2 on the step, and 0 two frames away.
+impl Phase<f32> {
+    /// Goes on by up to sixteen `frames`, each with its lane of `speeds`, and gives the phase that each began with.
+    #[inline(always)]
+    pub fn run<V: Lanes<Stored = Row>>(&mut self, speeds: V, frames: usize) -> Phase<V> {
+        let steps = Phase::from_cycles(speeds).steps;
+        let (mut row, start) = (steps.as_float().store(), self.steps);
+        if speeds.eq(speeds.store().0[0]).all() {
+            self.steps = start.wrapping_add((row.0[0].to_bits() as i32).wrapping_mul(frames as i32));
+            return Phase { steps: steps.wrapping_mul(V::load(Row::COUNTING).to_int()).wrapping_add(start) };
+        }
+        for lane in row.0.iter_mut().take(frames) {
+            let step = std::mem::replace(lane, self.steps.as_float()).to_bits() as i32;
+            self.steps = self.steps.wrapping_add(step);
+        }
+        Phase { steps: V::load(row).to_bits() }
+    }
+}
+
+/// −24 times what smoothing changes near a unit step. `closeness` is 2 on the step, and 0 two frames away.
 #[inline(always)]
 fn edge_residue<V: Lanes>(closeness: V) -> V {
     let (outer, inner) = (closeness.max(0.0), (closeness - 1.0).max(0.0));
     let (outer, inner) = (outer * outer, inner * (inner + inner));
-    inner.mul_add(-inner, outer * outer)
+    inner.mul_add(inner, -(outer * outer))
 }
 
 /// What smoothing changes `distance` frames from a corner where the slope changes by 1 per frame.

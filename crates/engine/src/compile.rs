@@ -1,7 +1,8 @@
-//! From a wiring to a schedule, in three passes: make the operations, order them, and give them buffers.
+//! From a wiring to a schedule, in four passes: make the operations, fuse some, order them, and give them buffers.
 
 mod buffers;
 mod controls;
+mod fusion;
 mod operations;
 mod order;
 
@@ -48,9 +49,15 @@ fn value_index(buffer: u32) -> Option<usize> {
     (buffer & VALUE != 0).then_some((buffer & !VALUE) as usize)
 }
 
+/// The values that `step` reads.
+fn reads(step: &mut Step) -> impl Iterator<Item = usize> {
+    step.operands().0.into_iter().filter_map(|source| value_index(*buffer_of(source)))
+}
+
 /// A step's `node` is that node's place in `wiring`. The knobs and amounts that steps read are entered in `controls`.
 pub(crate) fn compile(wiring: &Wiring, controls: &mut ControlBook<'_>) -> Schedule {
     let mut program = operations::make(wiring, controls);
+    fusion::fuse(&mut program, wiring, controls.constant(1.0));
     let mut schedule = order::arrange(&mut program);
     buffers::assign(&mut schedule, program.values as usize, controls.len());
     schedule

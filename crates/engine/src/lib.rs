@@ -8,6 +8,7 @@
 
 mod compile;
 mod crew;
+mod faults;
 mod graph;
 mod instances;
 mod link;

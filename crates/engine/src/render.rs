@@ -199,9 +199,16 @@ impl Renderer {
         self.holds_sound = self.plan.run(self.config, &self.performance.transport, self.now, frames);
 
         let [left, right] = DEVICE_OUTPUT.map(|buffer| self.plan.shared[buffer as usize].read::<f32>());
-        for (i, frame) in output.iter_mut().enumerate() {
-            let gain = self.master.next();
-            *frame = [finite(left.at(i) * gain), finite(right.at(i) * gain)];
+        if let (Some(left), Some(right), false) = (left.moving(), right.moving(), self.master.is_moving()) {
+            // The usual case, in a form that the compiler vectorises.
+            let (gain, frames) = (self.master.next(), &mut output[..frames.min(BLOCK)]);
+            frames.iter_mut().enumerate().for_each(|(i, frame)| *frame = [left.at(i), right.at(i)]);
+            frames.as_flattened_mut().iter_mut().for_each(|sample| *sample = finite(*sample * gain));
+        } else {
+            for (i, frame) in output.iter_mut().enumerate() {
+                let gain = self.master.next();
+                *frame = [finite(left.at(i) * gain), finite(right.at(i) * gain)];
+            }
         }
         self.now += frames as u64;
         let moment = Moment { frame: self.now, offset: 0, sample_rate: self.config.sample_rate as f32 };

@@ -49,8 +49,18 @@ pub(crate) struct Term {
 
 impl Term {
     fn sources(&mut self) -> impl Iterator<Item = &mut Source> {
-        [&mut self.signal, &mut self.amount].into_iter().chain(&mut self.cv)
+        // The signal is made last, so that it is still in the cache.
+        self.cv.iter_mut().chain([&mut self.amount, &mut self.signal])
     }
+}
+
+/// The cable that leaves a source, which its kernel may do itself: output × `cv` × `amount` + `base`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Onward {
+    /// Has no `cv`, and an amount of 1.
+    pub(crate) base: Option<Term>,
+    pub(crate) cv: Option<Source>,
+    pub(crate) amount: Source,
 }
 
 /// What a signal does to a knob.
@@ -69,6 +79,8 @@ pub(crate) enum Step {
         node: usize,
         sources: Vec<Source>,
         outputs: Vec<u32>,
+        /// With this, the second of `outputs` gets the first's sum, and nothing else reads the first.
+        onward: Option<Onward>,
     },
     /// The sum of up to [`MIX_TERMS`] terms.
     Mix {
@@ -130,7 +142,12 @@ impl Step {
     pub(crate) fn operands(&mut self) -> (Vec<&mut Source>, &mut [u32]) {
         use std::slice::from_mut;
         match self {
-            Step::Run { sources, outputs, .. } => (sources.iter_mut().collect(), outputs),
+            Step::Run { sources, outputs, onward, .. } => {
+                let onward = onward.iter_mut().flat_map(|Onward { base, cv, amount }| {
+                    base.iter_mut().flat_map(Term::sources).chain(cv).chain([amount])
+                });
+                (onward.chain(sources).collect(), outputs)
+            }
             Step::Mix { terms, out } => (terms.iter_mut().flat_map(Term::sources).collect(), from_mut(out)),
             Step::Modulate { knob, term: [signal, amount], out, .. } => (vec![knob, signal, amount], from_mut(out)),
             Step::Sum { term, fader, .. } => (term.sources().chain([fader]).collect(), &mut []),

@@ -52,9 +52,9 @@ impl Audio {
     }
 
     /// Keeps the first two channels, which are left and right in every usual layout.
-    pub(crate) fn mono_or_stereo(mut self) -> Result<Self, Problem> {
+    pub(crate) fn mono_or_stereo(mut self) -> Self {
         self.channels.truncate(2);
-        Ok(self)
+        self
     }
 }
 

@@ -15,7 +15,7 @@ pub(crate) mod tail;
 mod tremolo;
 mod vibrato;
 
-use crate::registry::Entry;
+use crate::entry::Entry;
 
 pub(crate) const ENTRIES: &[Entry] = &[
     Entry::of::<shaper::Shaper>(),
@@ -25,8 +25,8 @@ pub(crate) const ENTRIES: &[Entry] = &[
     Entry::of::<tremolo::Tremolo>(),
     Entry::of::<vibrato::Vibrato>(),
     Entry::of::<flanger::Flanger>(),
-    Entry::of::<chorus::Chorus>(),
+    Entry::serial::<chorus::Chorus>(),
     Entry::of::<phaser::Phaser>(),
     Entry::of::<delay::Delay>(),
-    Entry::of::<reverb::Reverb>(),
+    Entry::serial::<reverb::Reverb>(),
 ];

@@ -5,7 +5,7 @@ mod biquad;
 mod comb;
 mod ladder;
 
-use crate::registry::Entry;
+use crate::entry::Entry;
 
 pub(crate) const ENTRIES: &[Entry] = &[
     Entry::of::<biquad::Biquad>(),

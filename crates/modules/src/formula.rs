@@ -19,6 +19,6 @@ mod tokens;
 #[cfg(test)]
 mod tutorial;
 
-use crate::registry::Entry;
+use crate::entry::Entry;
 
 pub(crate) const ENTRIES: &[Entry] = &[Entry::of::<expr::Expr>()];

@@ -1,106 +1,35 @@
 //! How a module reaches its signals.
 
-use std::cell::Cell;
+use tonewire_dsp::Lanes;
 
-use tonewire_dsp::{Lanes, Mask};
-
-use crate::kernel::Call;
+use crate::blend::Blend;
 use crate::notes::{Notes, Transport};
-use crate::signal::{BLOCK, Buffer, Output, Ramp, Signal};
+use crate::scope::{Scope, Source};
+use crate::signal::{BLOCK, Output, Signal};
 
-/// −100 dB. A released voice that stays under this is freed.
-pub const SILENCE: f32 = 1e-5;
-
-/// Where a step reads a signal.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Source {
-    /// One of the scope's own buffers.
-    Own(u32),
-    /// A buffer that all voices share. It spans the whole block, of which the scope may be a part.
-    Shared(u32),
+/// Everything for one run of one module.
+pub struct Call<'a, T> {
+    pub scope: &'a Scope<'a, T>,
+    /// The inputs, then the continuous parameters.
+    pub sources: &'a [Source],
+    /// Buffers of the scope, none of them among `sources`.
+    pub outputs: &'a [u32],
+    pub state: &'a mut [T],
+    pub memory: &'a mut [T],
+    pub channel: usize,
 }
 
-impl Source {
-    /// The left and right of the sound card's input.
-    pub const DEVICE_INPUT: [Source; 2] = [Source::Shared(0), Source::Shared(1)];
-}
-
-/// A stretch of frames, for the shared modules or for one group of voices.
-#[derive(Clone, Copy)]
-pub struct Scope<'a, T> {
-    pub own: &'a [Buffer<T>],
-    pub shared: &'a [Buffer<f32>],
-    /// Where shared signals are spread over the lanes: one buffer for each input of the widest step, and two more.
-    pub adapters: &'a [Buffer<T>],
-    /// The scope's first frame, within the shared buffers.
-    pub offset: usize,
-    pub frames: usize,
-    /// The scope's first frame, on the engine's clock.
-    pub now: u64,
-    pub notes: &'a Notes<T>,
-    pub transport: &'a Transport,
-    /// Each voice's peak, which decides when it has fallen silent.
-    pub activity: &'a Cell<T>,
-}
-
-impl<'a, T: tonewire_dsp::Stored> Scope<'a, T> {
-    /// Signals that are in use together need different `adapter`s.
-    #[inline(always)]
-    pub fn signal<V: Lanes<Stored = T>>(&self, source: Source, adapter: usize) -> Signal<'a, V> {
-        match source {
-            Source::Own(index) => self.own[index as usize].read_expanded(),
-            Source::Shared(index) => {
-                let (shared, adapter) = (&self.shared[index as usize], &self.adapters[adapter]);
-                match shared.steady_value::<f32>() {
-                    Some(value) => adapter.holding(V::splat(value)),
-                    None => {
-                        spread::<V>(shared.read(), self.offset, self.frames, adapter);
-                        adapter.read()
-                    }
-                }
-            }
+/// A loop that is spelled out, since the compiler would keep it, and with it the signals in memory.
+macro_rules! for_each_index {
+    ($count:ident, |$index:ident| $work:expr) => {
+        const { assert!($count <= 16) };
+        for_each_index!($count, $index, $work, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
+    };
+    ($count:ident, $index:ident, $work:expr, $($number:literal)*) => {$(
+        if let Some($index) = Some($number).filter(|&index| index < $count) {
+            $work;
         }
-    }
-
-    /// The signal's one value, if it is steady.
-    #[inline(always)]
-    pub fn steady<V: Lanes<Stored = T>>(&self, source: Source) -> Option<V> {
-        match source {
-            Source::Own(index) => self.own[index as usize].steady_value(),
-            Source::Shared(index) => Some(V::splat(self.shared[index as usize].steady_value()?)),
-        }
-    }
-
-    /// The signal as a straight line, if it is that or steady.
-    #[inline(always)]
-    pub fn ramp<V: Lanes<Stored = T>>(&self, source: Source) -> Option<Ramp<V>> {
-        match source {
-            Source::Own(index) => self.own[index as usize].ramp(),
-            Source::Shared(index) => Some(Ramp::level(V::splat(self.shared[index as usize].steady_value()?))),
-        }
-    }
-
-    /// Counts `voices` as sounding, though too faintly to save them from being stolen.
-    #[inline(always)]
-    pub fn keep_alive<V: Lanes<Stored = T>>(&self, voices: V::Mask) {
-        self.activity.set(V::load(self.activity.get()).max(voices.select(10.0 * SILENCE, 0.0)).store());
-    }
-}
-
-/// One copy for all modules, since every input of each would otherwise carry this loop.
-#[inline(never)]
-#[cold]
-fn spread<V: Lanes>(shared: Signal<'_, f32>, offset: usize, frames: usize, adapter: &Buffer<V::Stored>) {
-    V::vectorize(
-        #[inline(always)]
-        || match frames {
-            1 => adapter.write().hold(V::splat(shared.at(offset))),
-            _ => {
-                let lanes = adapter.write();
-                (0..frames).for_each(|frame| lanes.set(frame, V::splat(shared.at(offset + frame))));
-            }
-        },
-    );
+    )*};
 }
 
 /// A module's signals for one call. Ports come in the order of the description; a stereo one gives left, then right.
@@ -115,11 +44,15 @@ pub(crate) struct Io<'a, V: Lanes> {
     sources: &'a [Source],
     outputs: &'a [u32],
     memory: &'a mut [V::Stored],
+    /// Until it has been done.
+    pub(crate) blend: Option<&'a Blend>,
+    /// NaN in the lanes for which [`Self::finite`] has met NaN or infinity, and else 0.
+    pub(crate) taint: V,
 }
 
 impl<'a, V: Lanes> Io<'a, V> {
     #[inline(always)]
-    pub(crate) fn new(call: &'a mut Call<'_, V::Stored>) -> (Self, &'a mut [V::Stored]) {
+    pub(crate) fn new(call: &'a mut Call<'_, V::Stored>, blend: Option<&'a Blend>) -> (Self, &'a mut [V::Stored]) {
         let Call { scope, sources, outputs, state, memory, channel } = call;
         (
             Self {
@@ -130,6 +63,8 @@ impl<'a, V: Lanes> Io<'a, V> {
                 sources,
                 outputs,
                 memory,
+                blend,
+                taint: V::zero(),
             },
             state,
         )
@@ -146,25 +81,56 @@ impl<'a, V: Lanes> Io<'a, V> {
         self.signals(self.sources.len() - N)
     }
 
+    /// The inputs and then the knobs, if all of them are steady.
+    #[inline(always)]
+    pub(crate) fn steady<const N: usize>(&self) -> Option<[V; N]> {
+        let (mut values, sources) = ([V::zero(); N], self.sources.first_chunk::<N>()?);
+        for_each_index!(N, |index| values[index] = self.scope.steady(sources[index])?);
+        Some(values)
+    }
+
     #[inline(always)]
     fn signals<const N: usize>(&self, first: usize) -> [Signal<'a, V>; N] {
         let (mut signals, sources) = ([self.scope.adapters[0].read(); N], &self.sources[first..][..N]);
-        // Spelled out, since the compiler would keep a loop, and with it the signals in memory.
-        macro_rules! fetch {
-            ($($index:literal)*) => {$(
-                if let Some(signal) = signals.get_mut($index) {
-                    *signal = self.scope.signal(sources[$index], first + $index);
-                }
-            )*};
-        }
-        const { assert!(N <= 16) };
-        fetch!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
+        for_each_index!(N, |index| signals[index] = self.scope.signal(sources[index], first + index));
         signals
     }
 
     #[inline(always)]
     pub(crate) fn outputs<const N: usize>(&self) -> [Output<'a, V>; N] {
         std::array::from_fn(|index| self.scope.own[self.outputs[index] as usize].write())
+    }
+
+    /// Sets the only output to `sample` of each frame in turn. Where the module [blends](crate::module::Module::blends),
+    /// this also does the work of the cable that leaves it.
+    #[inline(always)]
+    pub(crate) fn produce(&mut self, mut sample: impl FnMut(usize) -> V) {
+        if let Some(blend) = self.blend
+            && blend.apply(self.scope, &mut sample)
+        {
+            self.blend = None;
+            return;
+        }
+        let [out] = self.outputs();
+        for i in 0..self.frames {
+            out.set(i, sample(i));
+        }
+    }
+
+    /// Silence in place of NaN and infinity, for which the module is named in the status.
+    #[inline(always)]
+    pub(crate) fn finite(&mut self, value: V) -> V {
+        self.taint = value.taint(self.taint);
+        value.finite_or_zero()
+    }
+
+    #[inline(always)]
+    pub(crate) fn taint_of_last_frame(&self) -> V {
+        let mut taint = V::zero();
+        for out in self.outputs {
+            taint = self.scope.own[*out as usize].read_expanded::<V>().at(self.frames - 1).taint(taint);
+        }
+        taint
     }
 
     /// Bulk storage, once per call. It starts as zeros, but is not cleared for a new voice.

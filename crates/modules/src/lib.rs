@@ -3,8 +3,10 @@
 //! To add one, copy a neighbour such as `filter/biquad.rs`, and list it in its family's file.
 
 pub mod audio_file;
+mod blend;
 mod control;
 mod effect;
+mod entry;
 mod filter;
 mod formula;
 mod io;
@@ -16,14 +18,18 @@ mod notes;
 mod registry;
 mod routing;
 mod sampled;
+mod scope;
+mod serial;
 mod setup;
 mod signal;
 mod source;
 
-pub use io::{SILENCE, Scope, Source};
-pub use kernel::{Call, Kernel};
+pub use blend::Blend;
+pub use io::Call;
+pub use kernel::{Group, Kernel, Outcome};
 pub use notes::*;
 pub use registry::{build, catalog};
+pub use scope::{SILENCE, Scope, Source};
 pub use setup::{Files, NoFiles, Setup};
 pub use signal::{BLOCK, Buffer, Ramp, Signal};
 
@@ -32,7 +38,9 @@ mod prelude {
     pub(crate) use tonewire_dsp::{Lanes, Mask, math, state};
     pub(crate) use tonewire_protocol::{Curve, Knob, ModuleInfo, PortInfo, Problem, SignalRole, Unit, Voicing};
 
-    pub(crate) use crate::io::{Io, SILENCE};
+    pub(crate) use crate::io::Io;
     pub(crate) use crate::module::Module;
+    pub(crate) use crate::scope::SILENCE;
+    pub(crate) use crate::serial::{Frames, Needs, SerialIo, SerialModule};
     pub(crate) use crate::setup::Setup;
 }

@@ -5,7 +5,7 @@ mod body;
 mod data;
 mod string;
 
-use crate::registry::Entry;
+use crate::entry::Entry;
 
 pub(crate) const ENTRIES: &[Entry] =
     &[Entry::of::<additive::Additive>(), Entry::of::<string::Waveguide>(), Entry::of::<body::Body>()];

@@ -4,6 +4,6 @@ mod am;
 mod ring;
 mod vca;
 
-use crate::registry::Entry;
+use crate::entry::Entry;
 
 pub(crate) const ENTRIES: &[Entry] = &[Entry::wiring(vca::describe), Entry::of::<ring::Ring>(), Entry::of::<am::Am>()];

@@ -33,6 +33,11 @@ pub(crate) trait Module: Sized + Send + Sync + 'static {
         false
     }
 
+    /// True for a source that sets its output with [`Io::produce`], as a rule.
+    fn blends(&self) -> bool {
+        false
+    }
+
     /// Renders `io.frames` frames on the audio thread: it must not allocate, lock or block.
     ///
     /// `V` is one `f32` or sixteen voices. Mark this, and all that it calls with a `V`, `#[inline(always)]`.

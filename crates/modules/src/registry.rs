@@ -3,10 +3,10 @@
 use std::sync::{Arc, LazyLock};
 
 use tonewire_dsp::Isa;
-use tonewire_protocol::{Catalog, ModuleInfo, Problem};
+use tonewire_protocol::{Catalog, Problem};
 
-use crate::kernel::{Kernel, compile};
-use crate::module::Module;
+use crate::entry::Entry;
+use crate::kernel::Kernel;
 use crate::setup::Setup;
 use crate::{control, effect, filter, formula, model, modulation, routing, sampled, source};
 
@@ -21,28 +21,6 @@ const FAMILIES: [&[Entry]; 9] = [
     effect::ENTRIES,
     routing::ENTRIES,
 ];
-
-type Build = fn(&Setup<'_>, Isa) -> Result<Arc<dyn Kernel>, Problem>;
-
-pub(crate) struct Entry {
-    describe: fn() -> ModuleInfo,
-    build: Option<Build>,
-}
-
-impl Entry {
-    pub(crate) const fn of<M: Module>() -> Self {
-        // This crate's own tests run none of the registered kernels, which take minutes to compile.
-        if cfg!(test) {
-            return Self::wiring(M::describe);
-        }
-        Self { describe: M::describe, build: Some(|setup, isa| Ok(compile(M::new(setup)?, isa))) }
-    }
-
-    /// A module that the compiler turns into cables.
-    pub(crate) const fn wiring(describe: fn() -> ModuleInfo) -> Self {
-        Self { describe, build: None }
-    }
-}
 
 fn entries() -> impl Iterator<Item = &'static Entry> {
     FAMILIES.into_iter().flatten()

@@ -7,7 +7,10 @@ mod wavetable;
 
 pub(crate) use sinc::Sinc;
 
-use crate::registry::Entry;
+use crate::entry::Entry;
 
-pub(crate) const ENTRIES: &[Entry] =
-    &[Entry::of::<wavetable::Wavetable>(), Entry::of::<sampler::Sampler>(), Entry::of::<convolver::Convolver>()];
+pub(crate) const ENTRIES: &[Entry] = &[
+    Entry::serial::<wavetable::Wavetable>(),
+    Entry::serial::<sampler::Sampler>(),
+    Entry::of::<convolver::Convolver>(),
+];

@@ -3,10 +3,10 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use tonewire_dsp::{Lanes, Mask, Stored};
+use tonewire_dsp::{LANES, Lanes, Mask, Row, Stored};
 
-/// The most frames that are rendered at once. Half as many cost 15% more in calls; twice as many outgrow the cache.
-pub const BLOCK: usize = 128;
+/// The most frames that are rendered at once. Half as many cost 10% more in calls; twice as many gain only 4%.
+pub const BLOCK: usize = 256;
 
 const MOVING: usize = BLOCK - 1;
 const STEADY: usize = 0;
@@ -59,6 +59,15 @@ impl<T: Stored> Buffer<T> {
             STEADY => Some(Ramp::level(V::load(first.get()))),
             MOVING => None,
             _ => Some(Ramp { count: V::load(first.get()), slope: V::load(slope.get()), origin: V::load(origin.get()) }),
+        }
+    }
+
+    /// Puts silence in place of one lane's NaN and infinity.
+    pub(crate) fn make_finite(&self, lane: usize, frames: usize) {
+        for cell in self.frames.iter().take(frames) {
+            let mut row = cell.get();
+            row.lanes_mut()[lane] = row.lanes()[lane].finite_or_zero();
+            cell.set(row);
         }
     }
 
@@ -159,9 +168,25 @@ impl<V: Lanes> Signal<'_, V> {
     }
 }
 
+impl Signal<'_, f32> {
+    /// Sixteen frames of a signal that moves.
+    #[inline(always)]
+    pub(crate) fn row_from(self, first: usize) -> Row {
+        let frames = &self.frames[first..first + LANES];
+        Row(std::array::from_fn(|lane| frames[lane].get()))
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Output<'a, V: Lanes> {
     buffer: &'a Buffer<V::Stored>,
+}
+
+impl Output<'_, f32> {
+    #[inline(always)]
+    pub(crate) fn set_row_from(self, first: usize, row: Row) {
+        self.buffer.frames[first..first + LANES].iter().zip(row.0).for_each(|(frame, value)| frame.set(value));
+    }
 }
 
 impl<V: Lanes> Output<'_, V> {

@@ -6,7 +6,7 @@ mod noise;
 mod osc;
 mod pwm;
 
-use crate::registry::Entry;
+use crate::entry::Entry;
 
 pub(crate) const ENTRIES: &[Entry] = &[
     Entry::of::<osc::Osc>(),

@@ -5,7 +5,7 @@ use std::ops::{Add, AddAssign, BitAnd, BitOr, BitXor, Div, Mul, MulAssign, Neg, 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, f32x16, i32x16, mask32x16, u32x16};
 
-use super::{Bits, Lanes, LanesTask, Mask, Row};
+use super::{Bits, LANES, Lanes, LanesTask, Mask, Row};
 
 #[derive(Clone, Copy)]
 struct Wide<S: Simd>(f32x16<S>);
@@ -29,6 +29,17 @@ fn token<S: Simd>() -> S {
     // SAFETY: `S` has no bytes to be invalid. The types in this file are private, and leave it only through
     // `run`, which demands a real `S`; so wherever their methods run, the processor has been seen to have `S`.
     unsafe { std::mem::zeroed() }
+}
+
+impl Row {
+    /// The same memory as plain samples.
+    #[expect(unsafe_code)]
+    #[inline(always)]
+    pub fn flatten(rows: &mut [Row]) -> &mut [f32] {
+        const { assert!(size_of::<Row>() == LANES * size_of::<f32>()) };
+        // SAFETY: A row is `repr(C)`, and holds that many floats and no padding.
+        unsafe { std::slice::from_raw_parts_mut(rows.as_mut_ptr().cast(), rows.len() * LANES) }
+    }
 }
 
 // On Zen 4, rounding waits for whatever last wrote its destination, which chains a loop's frames together and makes
@@ -167,6 +178,25 @@ impl<S: Simd> Lanes for Wide<S> {
         let (low, high) = (quarters[0].deinterleave(quarters[1]), quarters[2].deinterleave(quarters[3]));
         let ((a, c), (b, d)) = (low.0.deinterleave(high.0), low.1.deinterleave(high.1));
         [Self(a), Self(b), Self(c), Self(d)]
+    }
+    #[inline(always)]
+    #[expect(unsafe_code)]
+    fn gather4_at(points: &[f32], firsts: WideBits<S>) -> [Self; 4] {
+        let Some(last) = points.len().checked_sub(4) else { return [Self::zero(); 4] };
+        let last = u32x16::splat(token(), u32::try_from(last).unwrap_or(u32::MAX));
+        let firsts = firsts.0.bitcast::<u32x16<S>>().min(last).to_array();
+        // Reading the indices back from memory is faster than picking them out of a register.
+        let firsts = std::hint::black_box(&firsts);
+        Self::gather4(
+            #[inline(always)]
+            // SAFETY: Every index has just been held to `last`. A check for each lane would double the work.
+            |lane| unsafe { &*points.as_ptr().add(firsts[lane] as usize).cast() },
+        )
+    }
+    #[inline(always)]
+    fn unzip(self, other: Self) -> (Self, Self) {
+        let (even, odd) = self.0.deinterleave(other.0);
+        (Self(even), Self(odd))
     }
     #[inline(always)]
     fn floor(self) -> Self {

@@ -130,7 +130,8 @@ impl Maker<'_, '_> {
         }
         let first = self.first_outputs[index];
         let outputs = (first..first + module.outputs as u32).collect();
-        self.push(key.keyboard, Step::Run { node: index, sources, outputs }).breaks_loops = module.breaks_loops;
+        self.push(key.keyboard, Step::Run { node: index, sources, outputs, onward: None }).breaks_loops =
+            module.breaks_loops;
         if module.holds_voice {
             self.push(key.keyboard, Step::Watch { source: Source::Own(first) });
         }

@@ -8,7 +8,7 @@ use petgraph::graph::DiGraph;
 use rustc_hash::{FxHashMap, FxHashSet};
 use tonewire_modules::Source;
 
-use super::{Operation, Program, buffer_of, value_index};
+use super::{Operation, Program, reads, value_index};
 use crate::schedule::{DEVICE_OUTPUT, Pass, Schedule, Step};
 
 /// One operation, or a feedback loop's, which run together frame by frame.
@@ -43,10 +43,6 @@ pub(super) fn arrange(program: &mut Program) -> Schedule {
     schedule.passes = passes.into_iter().map(|units| make_pass(program, units, &readers)).collect();
     carry_between_passes(&mut schedule, program);
     schedule
-}
-
-fn reads(step: &mut Step) -> impl Iterator<Item = usize> {
-    step.operands().0.into_iter().filter_map(|source| value_index(*buffer_of(source)))
 }
 
 /// For each operation, the operations whose values it reads.

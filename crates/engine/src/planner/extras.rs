@@ -1,4 +1,4 @@
-//! What changes the plan but not the patch: taps, MIDI pan, helping threads and profiling.
+//! What concerns the plan but not the patch: taps, MIDI pan, helping threads, profiling and faults.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -62,6 +62,14 @@ impl Planner {
         let (crew, workers) = Crew::new(workers, threshold);
         self.company.crew = Some(Arc::new(crew)).filter(|_| !workers.is_empty());
         self.advance().map(|()| workers)
+    }
+
+    /// The modules that have given NaN or infinity and been reset, each with the seconds since it last did.
+    /// A keyboard stands for the cables and amplifiers that lead to the sum of its voices.
+    pub fn faults(&self) -> Vec<(String, f64)> {
+        let (now, rate) = (self.player.telemetry().frames(), f64::from(self.config.sample_rate));
+        let age = |uid| self.company.faults.latest(uid).map(|frame| now.saturating_sub(frame) as f64 / rate);
+        self.instances.iter().filter_map(|(id, instance)| age(instance.uid).map(|age| (id.clone(), age))).collect()
     }
 
     /// Starts timing the modules, or starts again.

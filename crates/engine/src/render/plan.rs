@@ -13,6 +13,8 @@ use super::desk::Desk;
 use super::performance::Performance;
 use super::voices::{Moment, Voices};
 use crate::crew::Crew;
+use crate::faults::Faults;
+use crate::instances::Uid;
 use crate::profile::{CABLES, Ledger};
 use crate::schedule::{FIRST_CONTROL, Schedule};
 use crate::wiring::Wiring;
@@ -44,15 +46,19 @@ pub(crate) struct Company {
     pub(crate) mapped_controllers: [u128; 16],
     pub(crate) crew: Option<Arc<Crew>>,
     pub(crate) ledger: Option<Arc<Ledger>>,
+    pub(crate) faults: Arc<Faults>,
 }
 
 /// The memory of one keyboard's voices.
 pub(super) struct Section {
+    pub(super) keyboard: Uid,
     pub(super) groups: Vec<GroupMemory>,
     /// How many groups are summed together, which is also how many a thread takes at a time.
     pub(super) piece: usize,
     /// What a frame of one group has lately taken, in seconds.
     pub(super) pace: f32,
+    /// The kernel of each of the keyboard's nodes.
+    kernels: Vec<Arc<dyn Kernel>>,
     /// The state and memory of one voice.
     pub(super) rows: usize,
     /// The keyboard's index in the plan before.
@@ -70,8 +76,9 @@ impl Section {
         let most = if in_a_hurry { PACKED_ROWS / self.rows.max(1) } else { usize::from(self.can_pack()) };
         for [(from_group, from), (to_group, to)] in std::iter::from_fn(|| voices.pack_one()).take(most) {
             let (lower, upper) = self.groups.split_at_mut(from_group);
-            for (own, theirs) in lower[to_group].nodes.iter_mut().zip(&upper[0].nodes) {
-                own.iter_mut().zip(theirs).for_each(|(own, theirs)| own.0[to] = theirs.0[from]);
+            for ((own, theirs), kernel) in lower[to_group].nodes.iter_mut().zip(&mut upper[0].nodes).zip(&self.kernels)
+            {
+                kernel.move_voice((theirs, from), (own, to));
             }
         }
     }
@@ -86,6 +93,7 @@ pub(super) struct GroupMemory {
 }
 
 pub(super) struct NodeInfo {
+    pub(super) module: Uid,
     pub(super) kernel: Arc<dyn Kernel>,
     pub(super) state_rows: usize,
     pub(super) channel: usize,
@@ -144,9 +152,11 @@ impl Plan {
                 totals: vec![[0.0; BLOCK]; if group % piece == 0 { buses } else { 0 }],
             });
             sections.push(Section {
+                keyboard: uid,
                 groups: groups.collect(),
                 piece,
                 pace: 0.0,
+                kernels: Vec::new(),
                 rows: 0,
                 former: former.1.0.get_index_of(&uid),
             });
@@ -185,6 +195,7 @@ impl Plan {
             let slot = if let (Some(uid), Some(keyboard)) = (key.keyboard, keyboard) {
                 let inherited = if inherits { former_capacities.groups(uid) } else { 0 };
                 self.sections[keyboard].rows += node.rows();
+                self.sections[keyboard].kernels.push(module.kernel.clone());
                 let groups = &mut self.sections[keyboard].groups;
                 for (index, group) in groups.iter_mut().enumerate() {
                     group.nodes.push(zeros(if index < inherited { 0 } else { node.rows() }));
@@ -197,7 +208,16 @@ impl Plan {
             let (kernel, channel) = (module.kernel.clone(), key.channel.into());
             let account = self.company.ledger.as_ref().map_or(CABLES, |ledger| ledger.account(key.module));
             let state_rows = kernel.state_rows();
-            self.nodes.push(Some(NodeInfo { kernel, state_rows, channel, slot, keyboard, account, past }));
+            self.nodes.push(Some(NodeInfo {
+                module: key.module,
+                kernel,
+                state_rows,
+                channel,
+                slot,
+                keyboard,
+                account,
+                past,
+            }));
         }
     }
 

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::time::Instant;
 
-use tonewire_dsp::{Isa, LANES, Lanes, LanesTask, Mask, Row, math};
+use tonewire_dsp::{Isa, LANES, Lanes, LanesTask, Mask, Row, math, square};
 use tonewire_modules::{BLOCK, Buffer, Notes, Scope, Transport};
 
 use super::desk::Desk;
@@ -12,6 +12,8 @@ use super::steps::{Machine, run_steps};
 use super::voices::{Group, View, Voices};
 use crate::Config;
 use crate::crew::{Crew, SharedBuffers};
+use crate::faults::Faults;
+use crate::instances::Uid;
 use crate::profile::{Ledger, Stopwatch};
 use crate::schedule::{FIRST_CONTROL, Pass, Step};
 
@@ -25,14 +27,16 @@ impl Plan {
     pub(super) fn run(&mut self, config: Config, transport: &Transport, now: u64, frames: usize) -> bool {
         let (notes, activity) = (&Notes::default(), &Cell::new(0.0));
         self.controls.write(&self.shared[FIRST_CONTROL as usize..], frames);
-        let (shared, nodes) = (&self.shared[..], &self.nodes[..]);
+        let (shared, nodes, faults) = (&self.shared[..], &self.nodes[..], &*self.company.faults);
         let ledger = self.company.ledger.as_deref().and_then(|ledger| ledger.sampling(now, frames));
         for pass in &self.schedule.passes {
             if let Some(keyboard) = pass.keyboard {
                 let (voices, shared) = (&mut self.keyboards[keyboard], SharedBuffers::new(shared));
-                let newest = voices.newest();
-                let pass = VoicePass { pass, nodes, shared, transport, ledger, newest, now, frames, config };
-                pass.run(voices, &mut self.sections[keyboard], &mut self.desks, self.company.crew.as_deref());
+                let (newest, section) = (voices.newest(), &mut self.sections[keyboard]);
+                let keyboard = section.keyboard;
+                let pass =
+                    VoicePass { pass, keyboard, nodes, shared, transport, ledger, faults, newest, now, frames, config };
+                pass.run(voices, section, &mut self.desks, self.company.crew.as_deref());
                 continue;
             }
             let adapters = &self.shared_adapters;
@@ -42,9 +46,11 @@ impl Plan {
                 memory: &mut self.shared_memory,
                 newest: None,
                 gain: &shared[0],
+                heard: &Row::default(),
                 buses: &mut [],
                 stashes: &[],
                 span: frames,
+                faults,
                 stopwatch: ledger.map(Stopwatch::start),
             };
             run_steps::<f32>(&pass.steps, &scope, &mut machine);
@@ -56,10 +62,12 @@ impl Plan {
 /// What all the threads that run a pass of voices have in common.
 struct VoicePass<'a> {
     pass: &'a Pass,
+    keyboard: Uid,
     nodes: &'a [Option<NodeInfo>],
     shared: SharedBuffers<'a>,
     transport: &'a Transport,
     ledger: Option<&'a Ledger>,
+    faults: &'a Faults,
     /// A group and a lane.
     newest: Option<(usize, usize)>,
     now: u64,
@@ -147,8 +155,22 @@ impl Piece<'_> {
         }
         let buses = &mut self.desk.buses[..self.pass.pass.buses.len()];
         for (bus, totals) in buses.iter_mut().zip(&mut self.memory[0].totals) {
-            for (lanes, total) in bus[..self.pass.frames].iter_mut().zip(totals) {
-                *total = V::load(std::mem::take(lanes)).lane_sum();
+            let squares = bus.as_chunks_mut::<LANES>().0.iter_mut().take(self.pass.frames.div_ceil(LANES));
+            for (rows, totals) in squares.zip(totals.as_chunks_mut().0) {
+                let mut frames = [V::zero(); LANES];
+                for (frame, row) in frames.iter_mut().zip(rows) {
+                    *frame = V::load(std::mem::take(row));
+                }
+                let mut sums = square::row_sums(frames);
+                // An overflow in one voice's cables must not silence the others.
+                if !sums.abs().le(f32::MAX).all() {
+                    self.pass.faults.note(self.pass.keyboard, self.pass.now);
+                    for frame in &mut frames {
+                        *frame = frame.finite_or_zero();
+                    }
+                    sums = square::row_sums(frames);
+                }
+                *totals = sums.store().0;
             }
         }
     }
@@ -156,7 +178,7 @@ impl Piece<'_> {
     /// Runs the stretches between the group's events.
     #[inline(always)]
     fn run_group<V: Lanes<Stored = Row>>(&mut self, index: usize) {
-        let VoicePass { pass, nodes, shared, transport, ledger, frames: span, .. } = *self.pass;
+        let VoicePass { pass, nodes, shared, transport, ledger, faults, frames: span, .. } = *self.pass;
         let newest = self.pass.newest.filter(|(group, _)| *group == self.first + index).map(|(_, lane)| lane);
         let Group { view, events, peaks, .. } = &mut self.groups[index];
         let GroupMemory { nodes: memory, stashes, .. } = &mut self.memory[index];
@@ -177,12 +199,13 @@ impl Piece<'_> {
             if current.new_voices != 0 {
                 clear_voices(&pass.steps, nodes, memory, current.new_voices);
             }
-            write_gain::<V>(gain, current, offset, frames);
+            let left = V::load(current.frames_left) - offset as u32 as f32;
+            write_gain(gain, left, current.fade_frames, frames);
 
             let (now, notes) = (self.pass.now + offset as u64, &current.notes);
             let scope = Scope { own, shared, adapters, offset, frames, now, notes, transport, activity };
-            let stopwatch = ledger.map(Stopwatch::start);
-            let mut machine = Machine { nodes, memory, newest, gain, buses, stashes, span, stopwatch };
+            let (stopwatch, heard) = (ledger.map(Stopwatch::start), &left.store());
+            let mut machine = Machine { nodes, memory, newest, gain, heard, buses, stashes, span, faults, stopwatch };
             run_steps::<V>(&pass.steps, &scope, &mut machine);
 
             offset += frames;
@@ -193,14 +216,15 @@ impl Piece<'_> {
     }
 }
 
+/// `left` is the frames until each voice has faded out.
 #[inline(always)]
-fn write_gain<V: Lanes<Stored = Row>>(gain: &Buffer<Row>, view: &View, start: usize, frames: usize) {
-    let (gain, left) = (gain.write::<V>(), V::load(view.frames_left) - start as f32);
-    if !(left.gt(0.0) & left.lt(f32::INFINITY)).any() {
+fn write_gain<V: Lanes<Stored = Row>>(gain: &Buffer<Row>, left: V, fade_frames: f32, frames: usize) {
+    let gain = gain.write::<V>();
+    if !(left.gt(0.0) & left.lt(fade_frames + frames as u32 as f32)).any() {
         return gain.hold(left.gt(0.0).select(1.0, 0.0));
     }
     for i in 0..frames {
-        gain.set(i, math::smoothstep((left - i as f32) * (1.0 / view.fade_frames.max(1.0))));
+        gain.set(i, math::smoothstep((left - i as u32 as f32) * (1.0 / fade_frames.max(1.0))));
     }
 }
 

@@ -1,13 +1,14 @@
 //! What each kind of step does, for one lane or for sixteen.
 
 use tonewire_dsp::{Lanes, Row, Stored};
-use tonewire_modules::{BLOCK, Buffer, Call, Kernel, SILENCE, Scope};
+use tonewire_modules::{BLOCK, Blend, Buffer, Call, Group, Kernel, Outcome, SILENCE, Scope, Source};
 
 use super::arithmetic::{mix, modulate, sum};
 use super::plan::NodeInfo;
+use crate::faults::Faults;
 use crate::profile::{CABLES, LOOPS, Stopwatch};
 use crate::schedule::Modulation::{Adds, Multiplies, Octaves};
-use crate::schedule::{MIX_TERMS, Step};
+use crate::schedule::{MIX_TERMS, Onward, Step, Term};
 
 /// What steps use besides their scope. The shared pass has only nodes and their memory.
 pub(super) struct Machine<'a, T> {
@@ -17,29 +18,32 @@ pub(super) struct Machine<'a, T> {
     /// The lane of the keyboard's newest voice, if it is in this group.
     pub(super) newest: Option<usize>,
     pub(super) gain: &'a Buffer<T>,
+    /// Above zero for the voices that have any gain in this scope.
+    pub(super) heard: &'a Row,
     pub(super) buses: &'a mut [[T; BLOCK]],
     pub(super) stashes: &'a [Buffer<T>],
     /// The frames in the whole span, of which a scope may be a part.
     pub(super) span: usize,
+    pub(super) faults: &'a Faults,
     pub(super) stopwatch: Option<Stopwatch<'a>>,
 }
 
 /// Tells shared nodes from per-voice ones by what they store.
 pub(super) trait Rows: Stored {
-    fn run(kernel: &dyn Kernel, call: &mut Call<'_, Self>);
+    fn run(kernel: &dyn Kernel, call: &mut Call<'_, Self>, group: Group<'_>) -> Outcome;
 }
 
 impl Rows for f32 {
     #[inline(always)]
-    fn run(kernel: &dyn Kernel, call: &mut Call<'_, f32>) {
-        kernel.run_shared(call);
+    fn run(kernel: &dyn Kernel, call: &mut Call<'_, f32>, _: Group<'_>) -> Outcome {
+        kernel.run_alone(call)
     }
 }
 
 impl Rows for Row {
     #[inline(always)]
-    fn run(kernel: &dyn Kernel, call: &mut Call<'_, Row>) {
-        kernel.run_voices(call);
+    fn run(kernel: &dyn Kernel, call: &mut Call<'_, Row>, group: Group<'_>) -> Outcome {
+        kernel.run_group(call, group)
     }
 }
 
@@ -93,13 +97,22 @@ fn run_step<V: Lanes<Stored: Rows>>(
 ) {
     let write = |out: &u32| scope.own[*out as usize].write::<V>();
     match step {
-        Step::Run { node, sources, outputs } => {
-            if let Some(node) = &machine.nodes[*node] {
-                let (state, memory) = machine.memory[node.slot].split_at_mut(node.state_rows);
-                V::Stored::run(
-                    &*node.kernel,
-                    &mut Call { scope, sources, outputs, state, memory, channel: node.channel },
-                );
+        Step::Run { node, sources, outputs, onward } => {
+            let Some(node) = &machine.nodes[*node] else { return };
+            let (state, memory) = machine.memory[node.slot].split_at_mut(node.state_rows);
+            let call = &mut Call { scope, sources, outputs, state, memory, channel: node.channel };
+            let blend = onward.as_ref().map(|&Onward { base, cv, amount }| Blend {
+                base: base.map(|base| base.signal),
+                cv,
+                amount,
+                out: outputs[1],
+            });
+            let outcome = V::Stored::run(&*node.kernel, call, Group::new(machine.heard, blend.as_ref()));
+            if outcome.is_faulty {
+                machine.faults.note(node.module, scope.now);
+            }
+            if let Some(onward) = onward.as_ref().filter(|_| !outcome.is_blended) {
+                mix_onward::<V>(onward, outputs, scope);
             }
         }
         Step::Mix { terms, out } => match terms.len() {
@@ -159,6 +172,19 @@ fn run_step<V: Lanes<Stored: Rows>>(
         Step::Put { source, out } => write(out).set(frame, scope.signal::<V>(*source, 0).at(0)),
         Step::Watch { .. } | Step::Loop { .. } => {}
     }
+}
+
+/// What a kernel was asked to blend and did not.
+#[inline(never)]
+fn mix_onward<V: Lanes>(&Onward { base, cv, amount }: &Onward, outputs: &[u32], scope: &Scope<'_, V::Stored>) {
+    let term = Term { signal: Source::Own(outputs[0]), cv, amount };
+    V::vectorize(
+        #[inline(always)]
+        || match base {
+            Some(base) => mix::<V, 2>(&[base, term], outputs[1], scope),
+            None => mix::<V, 1>(&[term], outputs[1], scope),
+        },
+    );
 }
 
 fn keep_lane<T: Stored>(bus: &mut [T], lane: usize) {

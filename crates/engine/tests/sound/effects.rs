@@ -6,6 +6,7 @@ mod dynamics;
 mod ladder;
 mod reverb;
 mod sequencing;
+mod sleep;
 mod sweeps;
 
 use std::f64::consts::TAU;

@@ -35,6 +35,7 @@ state! {
 /// The path of the present stage.
 struct Segment<V> {
     from: V,
+    target: V,
     span: V,
     /// The stage's length in frames, or 0 if only the gate ends it.
     length: V,
@@ -62,9 +63,22 @@ impl Module for Adsr {
 
     #[inline(always)]
     fn process<V: Lanes>(&self, envelope: &mut Envelope<V>, io: &mut Io<'_, V>) {
+        let [out] = io.outputs();
+        // Most blocks lie within one straight stage in every lane.
+        if let Some([gate, level, attack, decay, sustain, release, curve]) = io.steady() {
+            let (segment, rate) = envelope.segment([attack, decay, release], self.sample_rate, sustain);
+            let (frames, is_level) = (io.frames as u32 as f32, segment.length.eq(0.0));
+            let goes_on = gate.gt(0.0).select(1.0, 0.0).eq(envelope.gate) & rate.eq(envelope.rate);
+            if (goes_on & is_level).all() {
+                return out.hold(segment.from * level);
+            } else if (goes_on & curve.eq(0.0) & envelope.left(&segment).ge(frames)).all() {
+                out.ramp(envelope.line(&segment, level), io.frames);
+                envelope.count += V::splat(frames);
+                return;
+            }
+        }
         let [gate, level] = io.inputs();
         let [attack, decay, sustain, release, curve] = io.knobs();
-        let [out] = io.outputs();
         let reshaped = attack.moves() || decay.moves() || sustain.moves() || release.moves();
 
         // Stages change seldom, so the block is cut into runs in which no lane changes its own.
@@ -128,38 +142,39 @@ impl<V: Lanes> Envelope<V> {
         (V::one() - left).mul_add(scale, -self.position())
     }
 
+    /// The present stage's path, and the share of it that a frame takes. `times` are attack, decay and release.
+    #[inline(always)]
+    fn segment(&self, times: [V; 3], sample_rate: f32, sustain: V) -> (Segment<V>, V) {
+        let (rising, falling, releasing) = (self.stage.eq(ATTACK), self.stage.eq(DECAY), self.stage.eq(RELEASE));
+        let timed = rising | falling | releasing;
+        let length = (rising.select(times[0], falling.select(times[1], times[2])) * sample_rate).round().max(0.5);
+        let target = rising.select(1.0, (releasing | self.stage.eq(IDLE)).select(0.0, sustain));
+        let from = timed.select(self.from, target);
+        let segment = Segment { from, target, span: target - from, length: timed.select(length, 0.0) };
+        (segment, timed.select(V::one() / length, 0.0))
+    }
+
     /// Moves every lane to the stage that it should be in at this frame. Stages of no length are passed through.
     #[inline(always)]
-    fn enter(
-        &mut self,
-        gate: V,
-        [attack, decay, release]: [V; 3],
-        sample_rate: f32,
-        sustain: V,
-        curve: V,
-    ) -> Segment<V> {
+    fn enter(&mut self, gate: V, times: [V; 3], sample_rate: f32, sustain: V, curve: V) -> Segment<V> {
         loop {
-            let (rising, falling, releasing) = (self.stage.eq(ATTACK), self.stage.eq(DECAY), self.stage.eq(RELEASE));
-            let timed = rising | falling | releasing;
-            let length = (rising.select(attack, falling.select(decay, release)) * sample_rate).round().max(0.5);
-            let rate = timed.select(V::one() / length, 0.0);
+            let (segment, rate) = self.segment(times, sample_rate, sustain);
             let retimed = rate.ne(self.rate);
             self.base = retimed.select(self.position(), self.base);
             self.count = retimed.select(0.0, self.count);
             self.rate = rate;
 
-            let target = rising.select(1.0, (releasing | self.stage.eq(IDLE)).select(0.0, sustain));
-            let from = timed.select(self.from, target);
             let finished = self.position().ge(rate.mul_add(-0.5, 1.0));
             let switched = !finished & gate.ne(self.gate);
             let leaving = finished | switched;
             if !leaving.any() {
-                return Segment { from, span: target - from, length: timed.select(length, 0.0) };
+                return segment;
             }
 
-            let reached = self.bulge().mul_add(curve, self.position()).mul_add(target - from, from);
-            self.from = finished.select(target, switched.select(reached, self.from));
-            let next = finished.select(releasing.select(IDLE, self.stage + 1.0), gate.gt(0.0).select(ATTACK, RELEASE));
+            let reached = self.bulge().mul_add(curve, self.position()).mul_add(segment.span, segment.from);
+            self.from = finished.select(segment.target, switched.select(reached, self.from));
+            let following = self.stage.eq(RELEASE).select(IDLE, self.stage + 1.0);
+            let next = finished.select(following, gate.gt(0.0).select(ATTACK, RELEASE));
             self.stage = leaving.select(next, self.stage);
             self.gate = switched.select(gate, self.gate);
             self.count = leaving.select(0.0, self.count);
@@ -167,11 +182,17 @@ impl<V: Lanes> Envelope<V> {
         }
     }
 
+    /// The frames that each lane's stage lasts at least.
+    #[inline(always)]
+    fn left(&self, segment: &Segment<V>) -> V {
+        // A little under 1, to err on the early side of rounding.
+        segment.length.gt(0.0).select((V::splat(0.999_999) - self.position()) * segment.length, 1e6)
+    }
+
     /// No lane finishes its stage in fewer frames than this, which is from 1 to `most`.
     #[inline(always)]
     fn frames_left(&self, segment: &Segment<V>, most: usize) -> usize {
-        // A little under 1, to err on the early side of rounding.
-        let left = segment.length.gt(0.0).select((V::splat(0.999_999) - self.position()) * segment.length, 1e6);
+        let left = self.left(segment);
         if left.ge(most as u32 as f32).all() { most } else { (left.lane_min() as u32 as usize).clamp(1, most) }
     }
 }

@@ -1,10 +1,9 @@
 //! Three copies of a sound, each drifting in time and so in pitch.
 
-use tonewire_dsp::delay_line::{DelayLine, rows_for};
 use tonewire_dsp::wave::Phase;
 
-use super::tail::Tail;
 use crate::prelude::*;
+use crate::serial::{Line, Lines};
 
 const LONGEST_SECONDS: f64 = 0.03;
 const DEEPEST_SECONDS: f64 = 0.02;
@@ -19,14 +18,13 @@ pub(crate) struct Chorus {
 
 state! {
     pub(crate) struct Drift<V> {
-        line: DelayLine<V>,
-        tail: Tail<V>,
+        lines: Lines<V>,
         phase: Phase<V>,
     }
 }
 
-impl Module for Chorus {
-    type State<V: Lanes> = Drift<V>;
+impl SerialModule for Chorus {
+    type State = Drift<f32>;
 
     fn describe() -> ModuleInfo {
         ModuleInfo::new("chorus", "effect", "Thickens and widens a sound with three drifting copies on each side")
@@ -44,32 +42,41 @@ impl Module for Chorus {
         Ok(Self { sample_rate: setup.sample_rate })
     }
 
-    fn memory(&self) -> usize {
-        rows_for((LONGEST_SECONDS as f32 * SPACING[2] + DEEPEST_SECONDS as f32) * self.sample_rate)
-    }
-
-    fn is_stereo(&self) -> bool {
-        true
+    fn needs(&self) -> Needs {
+        Needs { memory: Line::memory(self.longest_frames()), is_stereo: true, ..Needs::default() }
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, drift: &mut Drift<V>, io: &mut Io<'_, V>) {
+    fn process<V: Frames>(&self, drift: &mut Drift<f32>, io: &mut SerialIo<'_, V>) {
         let [input] = io.inputs();
         let [rate, depth, time, spread, mix] = io.knobs();
-        let [out] = io.outputs();
-        let mut line = drift.line.open(io.memory(), io.now);
-        for i in 0..io.frames {
-            let (depth, time) = (depth.at(i) * self.sample_rate, time.at(i) * self.sample_rate);
-            let cycles = spread.at(i).mul_add(0.5 * io.channel as f32, drift.phase.cycles());
-            let mut wet = V::zero();
+        let is_asleep = drift.lines.fall_asleep() && io.is_silent(input);
+        let [mut line] = drift.lines.open([self.longest_frames()], &mut io.memory(), io.now);
+        for chunk in io.chunks() {
+            let phase = drift.phase.run(rate.at(chunk) * (1.0 / self.sample_rate), chunk.frames);
+            if is_asleep {
+                continue;
+            }
+            let (depth, time) = (depth.at(chunk) * self.sample_rate, time.at(chunk) * self.sample_rate);
+            let cycles = spread.at(chunk).mul_add(0.5 * io.channel as f32, phase.cycles());
+            let (dry, mut wet) = (input.at(chunk), V::zero());
+            line.put(dry);
             for (copy, spacing) in SPACING.into_iter().enumerate() {
                 let reach = math::sine(cycles + copy as f32 / 3.0).mul_add(0.5, 0.5);
                 wet += line.read(reach.mul_add(depth, time * spacing));
             }
-            line.write(input.at(i));
-            drift.tail.wait_for(input.at(i), time.mul_add(SPACING[2], depth), io);
-            out.set(i, input.at(i).lerp(wet * COPY_LEVEL, mix.at(i)));
-            drift.phase = drift.phase.shifted(rate.at(i) * (1.0 / self.sample_rate));
+            line.advance(chunk);
+            io.wait_for(chunk, dry, time.mul_add(SPACING[2], depth));
+            io.set(0, chunk, dry.lerp(wet * COPY_LEVEL, mix.at(chunk)));
         }
+        if !is_asleep {
+            drift.lines.close([&line], io.frames);
+        }
+    }
+}
+
+impl Chorus {
+    fn longest_frames(&self) -> f32 {
+        (LONGEST_SECONDS as f32 * SPACING[2] + DEEPEST_SECONDS as f32) * self.sample_rate
     }
 }

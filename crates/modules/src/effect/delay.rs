@@ -2,7 +2,7 @@
 
 use std::f32::consts::TAU;
 
-use tonewire_dsp::delay_line::{DelayLine, rows_for};
+use tonewire_dsp::delay_line::{DelayLine, Reader, rows_for};
 use tonewire_dsp::read_head::ReadHead;
 
 use super::tail::Tail;
@@ -70,7 +70,7 @@ impl Module for Delay {
         let [first, second] = &mut echo.lines;
         let mut first = first.open(rows, io.now);
         let mut second = if self.ping_pong { Some(second.open(more_rows, io.now)) } else { None };
-        let (mut frames, mut pole) = (V::zero(), V::zero());
+        let (mut frames, mut pole, mut readers) = (V::zero(), V::zero(), <[Reader<V, 4>; 2]>::default());
         for i in 0..io.frames {
             if time.changes_at(i) || beats.changes_at(i) || tempo.changes_at(i) {
                 frames = seconds(time.at(i), beats.at(i), tempo.at(i)) * self.sample_rate;
@@ -79,10 +79,10 @@ impl Module for Delay {
                 pole = self.pole(damping.at(i));
             }
             echo.head.follow(frames, first.is_new(), self.sample_rate);
-            echo.heard[0] = echo.head.read(&first).lerp(echo.heard[0], pole);
+            echo.heard[0] = echo.head.read_on(&first, &mut readers[0]).lerp(echo.heard[0], pole);
             let (mut wet, mut returned, mut wait) = (echo.heard[0], echo.heard[0], frames);
             if let Some(second) = &mut second {
-                echo.heard[1] = echo.head.read(second).lerp(echo.heard[1], pole);
+                echo.heard[1] = echo.head.read_on(second, &mut readers[1]).lerp(echo.heard[1], pole);
                 second.write(echo.heard[0] * feedback.at(i));
                 (wet, returned, wait) = (echo.heard[io.channel], echo.heard[1], frames + frames);
             }

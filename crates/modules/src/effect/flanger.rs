@@ -1,6 +1,6 @@
 //! A short delay that sweeps, mixed with its input.
 
-use tonewire_dsp::delay_line::{DelayLine, rows_for};
+use tonewire_dsp::delay_line::{DelayLine, Reader, rows_for};
 use tonewire_dsp::wave::Phase;
 
 use super::tail::Tail;
@@ -50,10 +50,10 @@ impl Module for Flanger {
         let [input] = io.inputs();
         let [rate, depth, time, feedback, mix] = io.knobs();
         let [out] = io.outputs();
-        let mut line = sweep.line.open(io.memory(), io.now);
+        let (mut line, mut reader) = (sweep.line.open(io.memory(), io.now), Reader::default());
         for i in 0..io.frames {
             let reach = math::sine(sweep.phase.cycles()).mul_add(0.5, 0.5);
-            let wet = line.read(reach.mul_add(depth.at(i), time.at(i)) * self.sample_rate);
+            let wet = reader.read(&line, reach.mul_add(depth.at(i), time.at(i)) * self.sample_rate);
             let sent = wet.mul_add(feedback.at(i), input.at(i));
             line.write(sent);
             sweep.tail.wait_for(sent, (time.at(i) + depth.at(i)).mul_add(self.sample_rate, 2.0), io);

@@ -2,13 +2,14 @@
 
 mod network;
 
-use tonewire_dsp::delay_line::{DelayLine, OpenLine, rows_for};
+use tonewire_dsp::delay_line::SHORTEST;
 use tonewire_dsp::lag::{self, Smoother};
 use tonewire_dsp::read_head::ReadHead;
+use tonewire_dsp::{LANES, Row};
 
 use self::network::{Design, Network, Room};
-use super::tail::Tail;
 use crate::prelude::*;
+use crate::serial::{Chunk, Line, Lines};
 
 const LONGEST_PREDELAY_SECONDS: f32 = 0.5;
 /// The left side's all-passes, then the right side's. They ring for about 0.1 s, which is under the shortest decay.
@@ -26,18 +27,17 @@ pub(crate) struct Reverb {
 
 state! {
     pub(crate) struct Space<V> {
-        predelays: [DelayLine<V>; 2],
+        lines: Lines<V>,
+        /// 0 in a voice's first frame, and then 1.
+        started: V,
         head: ReadHead<V>,
-        diffusers: [DelayLine<V>; 8],
         size: Smoother<V>,
-        lines: [DelayLine<V>; network::LINES],
         network: Network<V>,
-        tail: Tail<V>,
     }
 }
 
-impl Module for Reverb {
-    type State<V: Lanes> = Space<V>;
+impl SerialModule for Reverb {
+    type State = Space<f32>;
 
     fn describe() -> ModuleInfo {
         let decay = Knob::new(Unit::Seconds, 0.2..=30.0, 2.0).curve(Curve::Log);
@@ -64,48 +64,67 @@ impl Module for Reverb {
         })
     }
 
-    fn memory(&self) -> usize {
-        let frames = self.predelay_frames().into_iter().chain(self.diffuser_frames).chain(self.room.longest_frames());
-        frames.map(rows_for).sum()
+    fn needs(&self) -> Needs {
+        let frames = self.predelay_frames().into_iter().chain(self.diffuser_frames).chain(self.room.longest_frames);
+        Needs { memory: frames.map(Line::memory).sum(), ..Needs::default() }
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, space: &mut Space<V>, io: &mut Io<'_, V>) {
+    fn process<V: Frames>(&self, space: &mut Space<f32>, io: &mut SerialIo<'_, V>) {
         let inputs = io.inputs::<2>();
         let [decay, size, damping, predelay, width, mix] = io.knobs();
-        let outputs = io.outputs::<2>();
-        let mut rows = io.memory();
-        let mut predelays = open(&mut space.predelays, self.predelay_frames(), &mut rows, io.now);
-        let mut diffusers = open(&mut space.diffusers, self.diffuser_frames, &mut rows, io.now);
-        let mut lines = open(&mut space.lines, self.room.longest_frames(), &mut rows, io.now);
-        let (mut design, mut designed_size) = (Design::blank(), V::zero());
-        for i in 0..io.frames {
-            let size = space.size.next(size.at(i), self.resizing);
-            if decay.changes_at(i) || damping.changes_at(i) || size.ne(designed_size).any() {
-                (design, designed_size) = (self.room.design(size, decay.at(i), damping.at(i)), size);
+        let size_rests = size.steady().is_some_and(|size| space.size.rests_at(size));
+        let head_rests = predelay.steady().is_some_and(|seconds| space.head.rests_at(self.whole_frames(seconds)));
+        let is_silent = space.lines.fall_asleep() && io.is_silent(inputs[0]) && io.is_silent(inputs[1]);
+        if is_silent && size_rests && head_rests {
+            for chunk in io.chunks() {
+                space.network.drift::<V>(&self.room, chunk);
             }
-            let wait = (predelay.at(i) * self.sample_rate).round();
-            space.head.follow(wait, predelays[0].is_new(), self.sample_rate);
+            return;
+        }
 
-            let mut sent = [V::zero(); 2];
-            for side in 0..2 {
-                sent[side] = space.head.read(&predelays[side]);
-                predelays[side].write(inputs[side].at(i));
-                for (diffuser, &frames) in diffusers[4 * side..][..4].iter_mut().zip(&self.diffuser_frames[4 * side..])
-                {
-                    let [delayed] = diffuser.taps(V::splat(frames));
-                    let entering = delayed.mul_add(DIFFUSION, sent[side]);
-                    diffuser.write(entering);
-                    sent[side] = entering.mul_add(-DIFFUSION, delayed);
+        let mut memory = io.memory();
+        let mut predelays = space.lines.open(self.predelay_frames(), &mut memory, io.now);
+        let mut diffusers = space.lines.open(self.diffuser_frames, &mut memory, io.now);
+        let mut lines = space.lines.open(self.room.longest_frames, &mut memory, io.now);
+        let mut design = Design::blank();
+        for chunk in io.chunks() {
+            if !size_rests || chunk.changes(&[decay, damping]) {
+                let mut sizes = size.at(chunk).store();
+                for lane in chunk.lanes().filter(|_| !size_rests) {
+                    sizes.0[lane] = space.size.next(sizes.0[lane], self.resizing);
+                }
+                self.room.design(&mut design, V::load(sizes), decay.at(chunk), damping.at(chunk));
+            }
+            let wait = self.whole_frames(predelay.at(chunk));
+            let heads = if head_rests { None } else { Some(self.move_head(space, &wait.store(), chunk)) };
+
+            let dry = [inputs[0].at(chunk), inputs[1].at(chunk)];
+            let mut sent = dry;
+            for (side, line) in predelays.iter_mut().enumerate() {
+                line.put(dry[side]);
+                [sent[side]] = line.taps(heads.map_or(wait, |[present, ..]| V::load(present)).max(SHORTEST));
+                if let Some([_, former, weight]) = heads {
+                    let [fading] = line.taps(V::load(former).max(SHORTEST));
+                    sent[side] = sent[side].lerp(fading, V::load(weight));
+                }
+                line.advance(chunk);
+            }
+            for stage in 0..4 {
+                for (side, sent) in sent.iter_mut().enumerate() {
+                    *sent =
+                        diffuse(&mut diffusers[4 * side + stage], self.diffuser_frames[4 * side + stage], *sent, chunk);
                 }
             }
-            let (middle, sides) = space.network.tick(sent, &mut lines, &self.room, &design);
-            let wet = [sides.mul_add(width.at(i), middle), sides.mul_add(-width.at(i), middle)];
-            for side in 0..2 {
-                outputs[side].set(i, wet[side].mul_add(mix.at(i), inputs[side].at(i) * (V::one() - mix.at(i))));
+            let (middle, sides) = space.network.tick(sent, &mut lines, &self.room, &design, chunk);
+            let (width, mix) = (width.at(chunk), mix.at(chunk));
+            for (side, wet) in [sides.mul_add(width, middle), sides.mul_add(-width, middle)].into_iter().enumerate() {
+                io.set(side, chunk, wet.mul_add(mix, dry[side] * (V::one() - mix)));
             }
-            space.tail.wait_for(inputs[0].at(i).abs() + inputs[1].at(i).abs(), wait + design.longest(), io);
+            io.wait_for(chunk, dry[0].abs() + dry[1].abs(), wait + design.longest());
         }
+        space.started = 1.0;
+        space.lines.close(predelays.iter().chain(&diffusers).chain(&lines), io.frames);
     }
 }
 
@@ -113,20 +132,36 @@ impl Reverb {
     fn predelay_frames(&self) -> [f32; 2] {
         [LONGEST_PREDELAY_SECONDS * self.sample_rate + 1.0; 2]
     }
+
+    #[inline(always)]
+    fn whole_frames<V: Lanes>(&self, seconds: V) -> V {
+        (seconds * self.sample_rate).round()
+    }
+
+    /// Follows the pre-delay. Gives for each frame where it is read, where the read that is fading out is, and its weight.
+    fn move_head(&self, space: &mut Space<f32>, waits: &Row, chunk: Chunk) -> [Row; 3] {
+        let [mut present, mut former, mut weight] = [*waits, *waits, Row::default()];
+        for lane in chunk.lanes() {
+            space.head.follow(waits.0[lane], std::mem::replace(&mut space.started, 1.0) == 0.0, self.sample_rate);
+            present.0[lane] = space.head.position();
+            (former.0[lane], weight.0[lane]) = space.head.fading().unwrap_or((present.0[lane], 0.0));
+        }
+        [present, former, weight]
+    }
 }
 
-/// Opens `lines` for delays of up to `frames`, taking their memory from the front of `rows`.
+/// Schroeder's all-pass. At low rates it is shorter than a chunk, and each round then gets that many more frames right.
 #[inline(always)]
-fn open<'a, V: Lanes, const N: usize>(
-    lines: &'a mut [DelayLine<V>; N],
-    frames: [f32; N],
-    rows: &mut &'a mut [V::Stored],
-    now: u64,
-) -> [OpenLine<'a, V>; N] {
-    let mut index = 0;
-    lines.each_mut().map(|line| {
-        let (own, rest) = std::mem::take(rows).split_at_mut(rows_for(frames[index]));
-        (*rows, index) = (rest, index + 1);
-        line.open(own, now)
-    })
+fn diffuse<V: Frames>(line: &mut Line<'_>, frames: f32, input: V, chunk: Chunk) -> V {
+    let mut right = 0.0;
+    loop {
+        let [delayed] = line.taps(V::splat(frames));
+        let entering = delayed.mul_add(DIFFUSION, input);
+        line.put(entering);
+        right += frames;
+        if right >= LANES as f32 {
+            line.advance(chunk);
+            return entering.mul_add(-DIFFUSION, delayed);
+        }
+    }
 }

@@ -41,8 +41,9 @@ impl Module for Shaper {
 
     #[inline(always)]
     fn process<V: Lanes>(&self, oversampler: &mut Oversampler<V>, io: &mut Io<'_, V>) {
-        // Choosing here gives the usual factor a loop of its own, whose state stays in registers.
+        // Choosing here gives the usual factors loops of their own, whose state stays in registers.
         match self.factor {
+            1 => self.distort(1, oversampler, io),
             2 => self.distort(2, oversampler, io),
             factor => self.distort(factor, oversampler, io),
         }

@@ -5,7 +5,7 @@
 
 use std::f32::consts::{LN_2, TAU};
 
-use tonewire_dsp::delay_line::{DelayLine, MARGIN, SHORTEST_FINE, rows_for};
+use tonewire_dsp::delay_line::{DelayLine, MARGIN, Reader, SHORTEST_FINE, rows_for};
 use tonewire_dsp::lag::{self, Smoother};
 use tonewire_dsp::wave::Phase;
 
@@ -63,7 +63,7 @@ impl Module for Vibrato {
         let [rate, depth, onset] = io.knobs();
         let [out] = io.outputs();
         let mut line = waver.line.open(io.memory(), io.now);
-        let (mut full_speed, mut wanted_period) = (V::zero(), V::zero());
+        let (mut full_speed, mut wanted_period, mut reader) = (V::zero(), V::zero(), Reader::default());
         for i in 0..io.frames {
             if depth.changes_at(i) || rate.changes_at(i) {
                 (full_speed, wanted_period) = (top_speed(depth.at(i)), V::splat(self.sample_rate) / rate.at(i));
@@ -72,7 +72,7 @@ impl Module for Vibrato {
             let period = waver.period.next(wanted_period, self.smoothing);
             let swing = waver.speed.next(full_speed * grown, self.smoothing) * period * (1.0 / TAU);
             let delay = (V::one() - math::cosine(waver.phase.cycles())).mul_add(swing, SHORTEST_FINE);
-            out.set(i, line.read_fine(delay));
+            out.set(i, reader.read_fine(&line, delay));
             line.write(input.at(i));
             waver.tail.wait_for(input.at(i), swing.mul_add(2.0, SHORTEST_FINE), io);
             waver.phase = waver.phase.shifted(V::one() / period);

@@ -1,6 +1,6 @@
 //! Schroeder's all-pass: (D − feedback) / (1 − feedback·D), where D is a delay of one period.
 
-use tonewire_dsp::delay_line::{DelayLine, FlatDelay, MARGIN, rows_for};
+use tonewire_dsp::delay_line::{DelayLine, FlatDelay, MARGIN, Reader, rows_for};
 use tonewire_dsp::read_head::ReadHead;
 
 use crate::effect::tail::Tail;
@@ -48,10 +48,14 @@ impl Module for Allpass {
         let [freq, feedback] = io.knobs();
         let [out] = io.outputs();
         let mut line = allpass.line.open(io.memory(), io.now);
+        let (mut period, mut delay, mut reader) = (V::zero(), tuned(V::zero()), Reader::<V, 8>::default());
         for i in 0..io.frames {
-            let period = (V::splat(self.sample_rate) / freq.at(i)).max(SHORTEST_PERIOD);
-            allpass.head.follow(period, line.is_new(), self.sample_rate);
-            let mut delayed = line.read_flat::<8>(tuned(allpass.head.position()));
+            if freq.changes_at(i) || !allpass.head.rests_at(period) {
+                period = (V::splat(self.sample_rate) / freq.at(i)).max(SHORTEST_PERIOD);
+                allpass.head.follow(period, line.is_new(), self.sample_rate);
+                delay = tuned(allpass.head.position());
+            }
+            let mut delayed = reader.read_flat(&line, delay);
             if let Some((position, weight)) = allpass.head.fading() {
                 delayed = delayed.lerp(line.read_flat::<8>(tuned(position)), weight);
             }

@@ -2,7 +2,7 @@
 
 use std::f32::consts::TAU;
 
-use tonewire_dsp::delay_line::{DelayLine, MARGIN, rows_for};
+use tonewire_dsp::delay_line::{DelayLine, MARGIN, Reader, rows_for};
 use tonewire_dsp::read_head::ReadHead;
 
 use crate::effect::tail::Tail;
@@ -54,13 +54,14 @@ impl Module for Comb {
         let [out] = io.outputs();
         let mut line = comb.line.open(io.memory(), io.now);
         let (mut period, mut share, mut lateness) = (V::zero(), V::zero(), V::zero());
+        let mut reader = Reader::default();
         for i in 0..io.frames {
             if freq.changes_at(i) || damping.changes_at(i) {
                 (period, share) = ((V::splat(self.sample_rate) / freq.at(i)).max(4.5), damping.at(i) * 0.5);
                 lateness = damping_delay(share, V::splat(TAU) / period);
             }
             comb.head.follow(period, line.is_new(), self.sample_rate);
-            let mut read = line.read_fine(comb.head.position() - lateness);
+            let mut read = reader.read_fine(&line, comb.head.position() - lateness);
             if let Some((position, weight)) = comb.head.fading() {
                 read = read.lerp(line.read_fine(position - lateness), weight);
             }

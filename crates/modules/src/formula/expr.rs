@@ -99,7 +99,7 @@ impl Module for Expr {
             restarted: stale | struck,
             is_pitched: &self.is_pitched,
         };
-        Machine::new(&self.program, &around, values, registers).render(out, io.frames);
+        Machine::new(&self.program, &around, values, registers).render(out, io);
 
         let frames = age[1] + io.frames as f32;
         let lap = frames.ge(LAP).select(LAP, 0.0);

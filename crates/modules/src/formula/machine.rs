@@ -95,7 +95,8 @@ impl<'a, V: Lanes> Machine<'a, V> {
     }
 
     #[inline(always)]
-    pub(super) fn render(&mut self, out: Output<'_, V>, frames: usize) {
+    pub(super) fn render(&mut self, out: Output<'_, V>, io: &mut Io<'_, V>) {
+        let frames = io.frames;
         let Program { steps, recursive, kept, result } = self.program;
         while self.start < frames {
             let length = self.run.min(frames - self.start);
@@ -112,16 +113,16 @@ impl<'a, V: Lanes> Machine<'a, V> {
                 }
                 if is_recursive {
                     for (slot, variable) in kept.iter().enumerate() {
-                        self.kept[slot] = self.register(variable.step).at(frames.start).finite_or_zero().store();
+                        self.kept[slot] = io.finite(self.register(variable.step).at(frames.start)).store();
                     }
                 }
             }
             let value = self.register(*result);
             if !self.moves[*result] {
-                return out.hold(value.at(0).finite_or_zero());
+                return out.hold(io.finite(value.at(0)));
             }
             for i in 0..length {
-                out.set(self.start + i, value.at(i).finite_or_zero());
+                out.set(self.start + i, io.finite(value.at(i)));
             }
             self.start += length;
         }

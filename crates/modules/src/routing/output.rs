@@ -43,12 +43,27 @@ impl Module for Output {
         let [left, right] = io.inputs();
         let [volume] = io.knobs();
         let [left_out, right_out] = io.outputs();
-        let mut gain = V::zero();
+        let mut gain = math::decibels_to_gain(volume.at(0));
+        // With nothing to limit, frames do not depend on each other, and the compiler does several at once.
+        if !volume.moves() && limiter.excess.eq(0.0).all() {
+            let (ceiling, mut is_over) = (if self.limit { 1.0 } else { f32::MAX }, false);
+            for (input, out) in [(left, left_out), (right, right_out)] {
+                for i in out.following(&[input], io.frames) {
+                    let sample = input.moving_at(i) * gain;
+                    is_over |= !sample.abs().le(ceiling).all();
+                    out.set(i, sample);
+                }
+            }
+            if !is_over {
+                return;
+            }
+        }
+        let [left_out, right_out] = io.outputs();
         for i in 0..io.frames {
             if volume.changes_at(i) {
                 gain = math::decibels_to_gain(volume.at(i));
             }
-            let (mut left, mut right) = ((left.at(i) * gain).finite_or_zero(), (right.at(i) * gain).finite_or_zero());
+            let (mut left, mut right) = (io.finite(left.at(i) * gain), io.finite(right.at(i) * gain));
             let peak = left.abs().max(right.abs());
             if self.limit && (peak.gt(1.0) | limiter.excess.gt(0.0)).any() {
                 let remembered = (limiter.excess + 1.0) * limiter.hold.gt(0.0).select(1.0, self.release);

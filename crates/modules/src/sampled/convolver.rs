@@ -71,7 +71,7 @@ impl Module for Convolver {
     }
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let read = |bytes| Self::from_audio(&audio_file::decode(bytes)?.mono_or_stereo()?, setup);
+        let read = |bytes| Self::from_audio(&audio_file::decode(bytes)?.mono_or_stereo(), setup);
         let wire = || {
             let impulse = vec![vec![1.0]];
             Self::from_audio(

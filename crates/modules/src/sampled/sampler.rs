@@ -1,16 +1,13 @@
 //! Plays a recording at any pitch.
-//!
-//! Voices read different parts of it, so they are played one at a time, and it is each one's filter that vectorises.
 
 mod tape;
 
 use std::ops::Range;
 
-use tonewire_dsp::{State, Stored};
+use tonewire_dsp::{Bits, LANES, Row, square};
 use tonewire_protocol::ParamKind;
 
 use self::tape::{BANDS, OCTAVES, Tape};
-use crate::BLOCK;
 use crate::audio_file::{self, Audio};
 use crate::prelude::*;
 
@@ -54,8 +51,18 @@ state! {
     }
 }
 
-impl Module for Sampler {
-    type State<V: Lanes> = Player<V>;
+/// How the tape runs in each frame of a chunk.
+#[derive(Default)]
+struct Speeds {
+    /// The whole frames that it goes on by, as integers, and the rest.
+    frames: Row,
+    fractions: Row,
+    /// Integers.
+    bands: Row,
+}
+
+impl SerialModule for Sampler {
+    type State = Player<f32>;
 
     fn describe() -> ModuleInfo {
         let gate = PortInfo::gate("gate", "Starts the sound as it rises; with no cable it is always open");
@@ -86,7 +93,7 @@ impl Module for Sampler {
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
         let (gated, sample_rate) = (setup.choice("mode") == 0, setup.sample_rate);
-        let Some(audio) = audio_file::load(setup, |bytes| audio_file::decode(bytes)?.mono_or_stereo())? else {
+        let Some(audio) = audio_file::load(setup, |bytes| Ok(audio_file::decode(bytes)?.mono_or_stereo()))? else {
             return Ok(Self { tapes: Vec::new(), gated, transposition: 0.0, file_rate: sample_rate, sample_rate });
         };
         let sustain_loop = if gated { sustain_loop(setup, &audio) } else { None };
@@ -101,82 +108,83 @@ impl Module for Sampler {
         })
     }
 
-    fn table_bytes(&self) -> usize {
-        self.tapes.iter().map(Tape::bytes).sum()
-    }
-
-    fn is_stereo(&self) -> bool {
-        self.tapes.len() > 1
+    fn needs(&self) -> Needs {
+        Needs { memory: 0, table_bytes: self.tapes.iter().map(Tape::bytes).sum(), is_stereo: self.tapes.len() > 1 }
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, players: &mut Player<V>, io: &mut Io<'_, V>) {
+    fn process<V: Frames>(&self, player: &mut Player<f32>, io: &mut SerialIo<'_, V>) {
         let [gate, pitch, level] = io.inputs();
         let [start, detune, release] = io.knobs();
-        let [out] = io.outputs();
-        let Some(tape) = self.tapes.get(io.channel).or(self.tapes.first()) else { return out.hold(V::zero()) };
-
-        let [mut speeds, mut bands, mut sound] = [[V::Stored::default(); BLOCK]; 3];
-        for i in 0..io.frames {
-            let octaves = detune.at(i).mul_add(1.0 / 1200.0, pitch.at(i).finite_or_zero() + self.transposition);
-            let speed = (math::exp2(octaves) * (self.file_rate / self.sample_rate)).clamp(1e-6, (1 << OCTAVES) as f32);
-            let band = -math::log2(speed).mul_add(-(BANDS as f32), SLACK).floor();
-            (speeds[i], bands[i]) = (speed.store(), band.clamp(0.0, (OCTAVES * BANDS) as f32).store());
+        let Some(tape) = self.tapes.get(io.channel).or(self.tapes.first()) else { return };
+        if !player.is_playing() && gate.steady().is_some_and(|gate| f32::from(gate > 0.0) == player.gate) {
+            return;
         }
-
-        let mut rows = [V::Stored::default(); Player::<f32>::ROWS];
-        players.write(&mut rows);
-        let mut playing = V::Stored::default();
-        let cut_step = 1.0 / (CUT_SECONDS * self.sample_rate);
-        for lane in 0..playing.lanes().len() {
-            let mut own = rows.map(|row| row.lanes()[lane]);
-            let mut player = Player::<f32>::read(&own);
-            for i in 0..io.frames {
-                let open = of_lane(gate.at(i), lane) > 0.0;
+        let (mut speeds, cut_step) = (Speeds::default(), 1.0 / (CUT_SECONDS * self.sample_rate));
+        for chunk in io.chunks() {
+            if chunk.changes(&[pitch, detune]) {
+                speeds = self.speeds(pitch.at(chunk), detune.at(chunk));
+            }
+            let release_steps = (V::one() / (release.at(chunk) * self.sample_rate)).min(cut_step).store();
+            // A frame's filter has its taps spread over the lanes, until they are added up below.
+            let (mut sounds, mut playing, gates) = ([V::zero(); LANES], Row::default(), gate.at(chunk).store());
+            for lane in chunk.lanes() {
+                let open = gates.0[lane] > 0.0;
                 if open && player.gate == 0.0 {
-                    player.strike(f64::from(of_lane(start.at(i), lane)) * f64::from(self.file_rate));
+                    player.strike(f64::from(start.at(chunk).store().0[lane]) * f64::from(self.file_rate));
                 }
-                player.gate = f32::from(open);
-                if player.head.life > 0.0 || player.former.life > 0.0 {
-                    let (speed, band) = (speeds[i].lanes()[lane], bands[i].lanes()[lane] as usize);
-                    let release_step = (1.0 / (of_lane(release.at(i), lane) * self.sample_rate)).min(cut_step);
-                    let fall = if self.gated && !open { release_step } else { 0.0 };
-                    sound[i].lanes_mut()[lane] = self.next::<V>(&mut player.head, tape, speed, band, fall)
-                        + self.next::<V>(&mut player.former, tape, speed, band, cut_step);
-                    playing.lanes_mut()[lane] = 1.0;
-                } else if !gate.moves() {
-                    break;
+                (player.gate, playing.0[lane]) = (open.into(), player.is_playing().into());
+                if player.head.life > 0.0 {
+                    let fall = if self.gated && !open { release_steps.0[lane] } else { 0.0 };
+                    sounds[lane] = self.next(&mut player.head, tape, &speeds, lane, fall);
+                }
+                if player.former.life > 0.0 {
+                    sounds[lane] += self.next(&mut player.former, tape, &speeds, lane, cut_step);
                 }
             }
-            player.write(&mut own);
-            rows.iter_mut().zip(own).for_each(|(row, value)| row.lanes_mut()[lane] = value);
-        }
-        *players = Player::read(&rows);
-        io.keep_alive(V::load(playing).gt(0.0));
-        for (i, &sample) in sound[..io.frames].iter().enumerate() {
-            out.set(i, V::load(sample) * level.at(i));
+            io.wait_for(chunk, V::load(playing), V::zero());
+            io.set(0, chunk, square::row_sums(sounds) * level.at(chunk));
         }
     }
 }
 
 impl Sampler {
+    #[inline(always)]
+    fn speeds<V: Frames>(&self, pitch: V, detune: V) -> Speeds {
+        let octaves = detune.mul_add(1.0 / 1200.0, pitch.finite_or_zero() + self.transposition);
+        let speed = (math::exp2(octaves) * (self.file_rate / self.sample_rate)).clamp(1e-6, (1 << OCTAVES) as f32);
+        let band = (-math::log2(speed).mul_add(-(BANDS as f32), SLACK).floor()).clamp(0.0, (OCTAVES * BANDS) as f32);
+        Speeds {
+            frames: speed.to_int().as_float().store(),
+            fractions: (speed - speed.floor()).store(),
+            bands: band.to_int().as_float().store(),
+        }
+    }
+
     /// `fall` is what the head's life loses in this frame.
     #[inline(always)]
-    fn next<V: Lanes>(&self, head: &mut Head<f32>, tape: &Tape, speed: f32, band: usize, fall: f32) -> f32 {
-        let Some(frame) = tape.wrap(head.frame as usize, band).filter(|_| head.life > 0.0) else {
+    fn next<V: Frames>(&self, head: &mut Head<f32>, tape: &Tape, speeds: &Speeds, lane: usize, fall: f32) -> V {
+        let band = speeds.bands.0[lane].to_bits() as usize;
+        let Some(frame) = tape.wrap(head.frame as usize, band) else {
             head.life = 0.0;
-            return 0.0;
+            return V::zero();
         };
-        let sample = tape.read::<V>(frame, head.fraction, band) * head.life * head.life * (1.0 - head.muted);
-        let place = head.fraction + speed;
-        (head.frame, head.fraction) = (frame as i32 + place as i32, place - (place as i32) as f32);
-        head.life = (head.life - fall).max(0.0);
-        head.muted = (head.muted - 1.0 / (ONSET_SECONDS * self.sample_rate)).max(0.0);
-        sample
+        let sound = tape.read::<V>(frame, head.fraction, band) * (head.life * head.life * (1.0 - head.muted));
+        let place = head.fraction + speeds.fractions.0[lane];
+        head.frame = (frame as i32).wrapping_add(speeds.frames.0[lane].to_bits() as i32 + i32::from(place >= 1.0));
+        head.fraction = place - f32::from(place >= 1.0);
+        head.life = Lanes::max(head.life - fall, 0.0);
+        head.muted = Lanes::max(head.muted - 1.0 / (ONSET_SECONDS * self.sample_rate), 0.0);
+        sound
     }
 }
 
 impl Player<f32> {
+    #[inline(always)]
+    fn is_playing(&self) -> bool {
+        self.head.life > 0.0 || self.former.life > 0.0
+    }
+
     #[inline(always)]
     fn strike(&mut self, frame: f64) {
         if self.head.life > self.former.life {
@@ -185,11 +193,6 @@ impl Player<f32> {
         let frame = (frame + 0.5) as i32;
         self.head = Head { frame, fraction: 0.0, life: 1.0, muted: f32::from(frame > 0) };
     }
-}
-
-#[inline(always)]
-fn of_lane<V: Lanes>(value: V, lane: usize) -> f32 {
-    value.store().lanes()[lane]
 }
 
 fn given(setup: &Setup<'_>, name: &str) -> Option<usize> {

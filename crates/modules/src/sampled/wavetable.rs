@@ -6,15 +6,17 @@ mod table;
 use std::f32::consts::TAU;
 use std::sync::Arc;
 
-use tonewire_dsp::wave::{Pace, Phase};
+use tonewire_dsp::wave::Phase;
 use tonewire_protocol::ParamKind;
 
-use self::table::{CLASSIC, Table};
+use self::table::{Band, CLASSIC, Spot, Table};
 use crate::audio_file;
 use crate::prelude::*;
 
 /// In Hz. At higher sample rates the harmonics still stop here, so that a table is as loud at any of them.
 const CEILING: f32 = 24_000.0;
+/// Chunks that are found before any of them is read, so that the processor can work on several at once.
+const BATCH: usize = 4;
 
 pub(crate) struct Wavetable {
     table: Arc<Table>,
@@ -24,8 +26,8 @@ pub(crate) struct Wavetable {
     headroom: f32,
 }
 
-impl Module for Wavetable {
-    type State<V: Lanes> = Phase<V>;
+impl SerialModule for Wavetable {
+    type State = Phase<f32>;
 
     fn describe() -> ModuleInfo {
         let sizes = 0..=file::LONGEST_CYCLE as i64;
@@ -46,30 +48,40 @@ impl Module for Wavetable {
         Ok(Self { table: table.map_or_else(|| CLASSIC.clone(), Arc::new), period: 1.0 / setup.sample_rate, headroom })
     }
 
-    fn table_bytes(&self) -> usize {
+    fn needs(&self) -> Needs {
         // The built-in table is there once, however many modules play it.
-        if Arc::strong_count(&self.table) > 1 { 0 } else { self.table.bytes() }
+        Needs {
+            table_bytes: if Arc::strong_count(&self.table) > 1 { 0 } else { self.table.bytes() },
+            ..Needs::default()
+        }
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, phase: &mut Phase<V>, io: &mut Io<'_, V>) {
+    fn process<V: Frames>(&self, phase: &mut Phase<f32>, io: &mut SerialIo<'_, V>) {
         let [pm] = io.inputs();
         let [freq, detune, position] = io.knobs();
-        let [out] = io.outputs();
-        let mut pace = Pace::new(V::zero());
-        let mut band = self.table.band(V::one());
-        for i in 0..io.frames {
-            if freq.changes_at(i) || detune.changes_at(i) {
-                let speed = freq.at(i) * math::exp2(detune.at(i) * (1.0 / 1200.0)) * self.period;
-                (pace, band) = (Pace::new(speed), self.table.band(speed * self.headroom));
+        let (mut speed, mut band) = (V::zero(), Band::blank());
+        let mut spots = [(V::zero(), Spot::blank(), Spot::blank(), V::zero()); BATCH];
+        for batch in (0..io.chunks().count()).step_by(BATCH) {
+            for (chunk, (share, full, duller, fade)) in io.chunks().skip(batch).zip(&mut spots) {
+                if chunk.changes(&[freq, detune]) {
+                    speed = freq.at(chunk) * math::exp2(detune.at(chunk) * (1.0 / 1200.0)) * self.period;
+                    band = self.table.band(speed * self.headroom);
+                }
+                let cycles = phase.run(speed, chunk.frames).shifted(pm.at(chunk) * (1.0 / TAU)).cycles();
+                let morph = self.table.morph(position.at(chunk));
+                (*share, *full, *fade) = (morph.share, self.table.find(&band.full, cycles, &morph), band.fade);
+                if fade.gt(0.0).any() {
+                    *duller = self.table.find(&band.duller, cycles, &morph);
+                }
             }
-            let cycles = phase.shifted(pm.at(i) * (1.0 / TAU)).cycles();
-            let mut sample = self.table.read(&band.full, cycles, position.at(i));
-            if band.fade.gt(0.0).any() {
-                sample = sample.lerp(self.table.read(&band.duller, cycles, position.at(i)), band.fade);
+            for (chunk, (share, full, duller, fade)) in io.chunks().skip(batch).zip(&spots) {
+                let mut sample = self.table.read(full, *share);
+                if fade.gt(0.0).any() {
+                    sample = sample.lerp(self.table.read(duller, *share), *fade);
+                }
+                io.set(0, chunk, sample);
             }
-            out.set(i, sample);
-            phase.advance(&pace);
         }
     }
 }

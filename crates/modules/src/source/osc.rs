@@ -11,7 +11,7 @@ use tonewire_dsp::wave::{Pace, Phase, Shape};
 
 use self::stack::{Block, MOST_COPIES, Stack};
 use crate::prelude::*;
-use crate::signal::{Output, Signal};
+use crate::signal::Signal;
 
 pub(crate) struct Osc {
     shape: Shape,
@@ -75,6 +75,10 @@ impl Module for Osc {
         self.stack.as_ref().is_some_and(Stack::is_stereo)
     }
 
+    fn blends(&self) -> bool {
+        self.stack.is_none()
+    }
+
     #[inline(always)]
     fn process<V: Lanes>(&self, cycle: &mut Cycle<V>, io: &mut Io<'_, V>) {
         if let Some(stack) = &self.stack {
@@ -96,18 +100,22 @@ impl Osc {
     fn play<V: Lanes>(&self, shape: Shape, cycle: &mut Cycle<V>, io: &mut Io<'_, V>) {
         // The knobs follow the inputs. Taking them this way spares fetching the last two, which only unison reads.
         let [pm, fm, _sync, freq, ratio, detune, width] = io.inputs();
-        let [out] = io.outputs();
         let retuned = freq.moves() || ratio.moves() || fm.moves() || detune.moves();
         let shifted = !pm.stays_at(0.0);
         let mut scale = if detune.stays_at(0.0) { V::splat(self.period) } else { self.scale(detune.at(0)) };
         let mut pace = Pace::new(freq.at(0) * ratio.at(0) * scale * (fm.at(0) + 1.0));
 
         // A steady pitch is the usual case, and gets loops with nothing else in them.
+        let [out] = io.outputs();
         if !retuned && (pm.moves() || !shifted) {
-            return match pace.roomy() {
-                Some(pace) => cycle.run(shape, &pace, [pm, width], out, io.frames),
-                None => cycle.run(shape, &pace, [pm, width], out, io.frames),
-            };
+            if let Some(pace) = pace.roomy_for(shape) {
+                return cycle.run(shape, &pace, [pm, width], io);
+            } else if !shifted {
+                for i in 0..io.frames {
+                    out.set(i, cycle.next(shape, &pace, None, width.at(i)));
+                }
+                return;
+            }
         }
         for i in 0..io.frames {
             if detune.moves() {
@@ -130,23 +138,25 @@ impl Osc {
 impl<V: Lanes> Cycle<V> {
     /// A `pm` that does not move is taken to be 0.
     #[inline(always)]
-    fn run(
-        &mut self,
-        shape: Shape,
-        pace: &Pace<V>,
-        [pm, width]: [Signal<'_, V>; 2],
-        out: Output<'_, V>,
-        frames: usize,
-    ) {
-        if pm.moves() {
-            for i in 0..frames {
-                out.set(i, self.next(shape, pace, Some(pm.moving_at(i)), width.at(i)));
-            }
-        } else {
-            for i in 0..frames {
-                out.set(i, self.next(shape, pace, None, width.at(i)));
-            }
+    fn run(&mut self, shape: Shape, pace: &Pace<V>, [pm, width]: [Signal<'_, V>; 2], io: &mut Io<'_, V>) {
+        // A sine is a late cosine, which takes one step less.
+        let lateness = V::splat(if shape == Shape::Sine { 0.25 } else { 0.0 });
+        let mut phase = self.phase.shifted(-lateness);
+        macro_rules! produce {
+            (|$i:ident| $sample:expr) => {
+                io.produce(
+                    #[inline(always)]
+                    |$i| ($sample, phase.advance(pace)).0,
+                )
+            };
         }
+        match (shape, pm.moving()) {
+            (Shape::Sine, Some(pm)) => produce!(|i| phase.cosine_shifted(pace, pm.at(i))),
+            (Shape::Sine, None) => produce!(|_i| phase.cosine(pace)),
+            (_, Some(pm)) => produce!(|i| shape.sample(phase.shifted(pm.at(i) * (1.0 / TAU)), pace, width.at(i))),
+            (_, None) => produce!(|i| shape.sample(phase, pace, width.at(i))),
+        }
+        self.phase = phase.shifted(lateness);
     }
 
     #[inline(always)]

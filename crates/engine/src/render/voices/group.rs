@@ -10,6 +10,8 @@ use crate::render::performance::{ChannelSet, Press, Touch};
 const FADE: f32 = 0.005;
 /// Seconds that a released voice must be silent before it is freed: half a cycle of 25 Hz.
 const SILENT_FOR: f32 = 0.02;
+/// Seconds after its last sound at which its fade begins. That is a block later, so that it does not depend on the grid.
+const FADES_AFTER: f32 = 0.026;
 /// The time constant, in seconds, of the level by which the quietest voice is chosen.
 const LEVEL_DECAY: f32 = 0.03;
 /// A voice younger than this, in seconds, is stolen last: its attack may not have made it loud yet.
@@ -54,8 +56,11 @@ pub(super) struct Voice {
 pub(super) enum Change {
     Start(Notes<f32>),
     Update(Notes<f32>),
-    /// Over this many frames.
-    FadeOut(f32),
+    /// Both in frames.
+    FadeOut {
+        wait: f32,
+        frames: f32,
+    },
 }
 
 pub(in crate::render) struct Event {
@@ -78,8 +83,8 @@ pub(in crate::render) struct View {
 impl View {
     pub(in crate::render) fn apply(&mut self, &Event { offset, lane, change }: &Event) {
         let note = match change {
-            Change::FadeOut(frames) => {
-                self.frames_left.0[lane] = offset as f32 + frames;
+            Change::FadeOut { wait, frames } => {
+                self.frames_left.0[lane] = offset as f32 + wait + frames;
                 self.fade_frames = self.fade_frames.max(frames);
                 return;
             }
@@ -212,11 +217,15 @@ impl Group {
     }
 
     pub(super) fn fade_out(&mut self, lane: usize, moment: Moment) {
+        self.fade_out_after(lane, 0.0, moment);
+    }
+
+    fn fade_out_after(&mut self, lane: usize, wait: f32, moment: Moment) {
         // A voice that has not made a sample yet has nothing to fade.
         let frames = if self.voices[lane].began == moment.frame { 0.0 } else { (FADE * moment.sample_rate).round() };
-        self.voices[lane].ends = moment.frame + frames as u64;
+        self.voices[lane].ends = moment.frame + (wait + frames) as u64;
         self.set_stage(lane, Some(Stage::Fading));
-        self.tell(lane, Change::FadeOut(frames), moment);
+        self.tell(lane, Change::FadeOut { wait, frames }, moment);
     }
 
     pub(super) fn end_span(&mut self, frames: usize) {
@@ -240,11 +249,15 @@ impl Group {
             }
         }
         for lane in self.lanes_in(&[Stage::Released]) {
+            let silent = (moment.frame - self.voices[lane].last_heard) as f32;
             if self.peaks.0[lane] > SILENCE {
-                self.voices[lane].last_heard = moment.frame;
-            } else if (moment.frame - self.voices[lane].last_heard) as f32 >= SILENT_FOR * moment.sample_rate {
+                // In the block of the release, the peak may be from before it.
+                if silent >= BLOCK as f32 {
+                    self.voices[lane].last_heard = moment.frame;
+                }
+            } else if silent >= SILENT_FOR * moment.sample_rate {
                 // Its control signals, such as its pitch, may still be part of a sum.
-                self.fade_out(lane, moment);
+                self.fade_out_after(lane, (FADES_AFTER * moment.sample_rate - silent).round().max(0.0), moment);
             }
         }
         let decay = 1.0 / (1.0 + BLOCK as f32 / (LEVEL_DECAY * moment.sample_rate));

@@ -13,8 +13,7 @@ use crate::studio::*;
 /// 120 dB over full scale: more than any gain that a knob offers.
 const RUNAWAY: f64 = 1e6;
 
-/// The output turns NaN and infinity into silence. So this hears the module very faintly on top of a steady 1,
-/// where silence stands out.
+/// Hears the module very faintly on top of a steady 1, where both a runaway and the silence that stands for NaN show.
 fn probed(rig: &Rig<'_>) -> Value {
     let mut patch = rig.patch();
     patch["modules"]["one"] = json!({ "type": "keyboard", "voices": 1 });
@@ -31,7 +30,8 @@ fn probe(rig: &Rig<'_>, rate: u32) -> Studio {
 }
 
 fn stays_finite(studio: &mut Studio, input: &[Frame]) -> bool {
-    studio.process_stereo(input).as_flattened().iter().all(|sample| (sample - 1.0).abs() < 0.5)
+    let is_bounded = studio.process_stereo(input).as_flattened().iter().all(|sample| (sample - 1.0).abs() < 0.5);
+    is_bounded && studio.planner.faults().is_empty()
 }
 
 /// Each knob at each end, then all at the same end, then mixtures of ends.

@@ -5,12 +5,14 @@
 
 use std::f32::consts::PI;
 
-use tonewire_dsp::delay_line::{DriftingDelay, MARGIN, OpenLine};
+use tonewire_dsp::delay_line::DriftingDelay;
 use tonewire_dsp::wave::Phase;
+use tonewire_dsp::{Row, square};
 
 use crate::prelude::*;
+use crate::serial::{Chunk, Line};
 
-pub(super) const LINES: usize = 16;
+const LINES: usize = 16;
 
 /// In units of `LENGTH_SECONDS` at full size. Roughly even in ratio, and primes so that their echoes seldom coincide.
 const LENGTHS: [u16; LINES] = [577, 631, 683, 751, 809, 881, 953, 1039, 1123, 1223, 1327, 1447, 1571, 1709, 1861, 2027];
@@ -32,6 +34,8 @@ pub(super) struct Room {
     sample_rate: f32,
     /// At full size.
     frames: [f32; LINES],
+    /// At full size and full drift.
+    pub(super) longest_frames: [f32; LINES],
     /// The gain of a trapezoidal one-pole low-pass at the crossover.
     crossover: f32,
 }
@@ -56,19 +60,16 @@ impl Room {
     pub(super) fn new(sample_rate: f32) -> Self {
         let warped = (PI * (CROSSOVER_HERTZ / sample_rate).min(0.45)).tan();
         let frames = LENGTHS.map(|length| f32::from(length) * LENGTH_SECONDS * sample_rate);
-        Self { sample_rate, frames, crossover: warped / (1.0 + warped) }
-    }
-
-    pub(super) fn longest_frames(&self) -> [f32; LINES] {
-        self.frames.map(|frames| frames * (1.0 + DRIFT) + MARGIN)
+        let longest_frames = frames.map(|frames| frames * (1.0 + DRIFT));
+        Self { sample_rate, frames, longest_frames, crossover: warped / (1.0 + warped) }
     }
 
     #[inline(always)]
-    pub(super) fn design<V: Lanes>(&self, size: V, decay: V, damping: V) -> Design<V> {
+    pub(super) fn design<V: Lanes>(&self, design: &mut Design<V>, size: V, decay: V, damping: V) {
         let scale = math::exp2((size - 1.0) * SIZE_OCTAVES);
         let bass_decibels = V::splat(-60.0 / self.sample_rate) / decay;
         let treble_decibels = bass_decibels / damping.mul_add(-0.9, 1.0);
-        let (mut design, mut power_kept) = (Design::blank(), V::zero());
+        let mut power_kept = V::zero();
         for n in 0..LINES {
             let frames = scale * self.frames[n];
             design.frames[n] = frames;
@@ -77,7 +78,6 @@ impl Room {
             power_kept += design.bass_gains[n] * design.bass_gains[n];
         }
         design.input_gain = power_kept.mul_add(-1.0 / LINES as f32, 1.0).sqrt();
-        design
     }
 }
 
@@ -95,34 +95,45 @@ impl<V: Lanes> Design<V> {
     }
 }
 
-impl<V: Lanes> Network<V> {
-    /// Takes left and right, and returns two unrelated tails whose sum and difference are left and right.
+impl Network<f32> {
+    /// How far each line is from its length, from −1 to 1.
     #[inline(always)]
-    pub(super) fn tick(
-        &mut self,
-        input: [V; 2],
-        lines: &mut [OpenLine<'_, V>; LINES],
-        room: &Room,
-        design: &Design<V>,
-    ) -> (V, V) {
+    pub(super) fn drift<V: Frames>(&mut self, room: &Room, chunk: Chunk) -> [V; LINES] {
         let mut drifts = [V::zero(); LINES];
         for (n, phase) in self.drifts.iter_mut().enumerate() {
-            let (sine, cosine) = (math::sine(phase.cycles()), math::cosine(phase.cycles()));
+            let cycles = phase.run(V::splat(DRIFT_HERTZ[n] / room.sample_rate), chunk.frames).cycles();
+            let (sine, cosine) = (math::sine(cycles), math::cosine(cycles));
             (drifts[n], drifts[n + 4], drifts[n + 8], drifts[n + 12]) = (sine, cosine, -sine, -cosine);
-            *phase = phase.shifted(V::splat(DRIFT_HERTZ[n] / room.sample_rate));
         }
+        drifts
+    }
 
-        // Each step has a loop of its own, so that the compiler can work on several lines at once.
-        let mut delays = [DriftingDelay::new(V::splat(3.0)); LINES];
+    /// Takes left and right, and returns two unrelated tails whose sum and difference are left and right.
+    /// Every line is longer than a chunk.
+    #[inline(always)]
+    pub(super) fn tick<V: Frames>(
+        &mut self,
+        input: [V; 2],
+        lines: &mut [Line<'_>; LINES],
+        room: &Room,
+        design: &Design<V>,
+        chunk: Chunk,
+    ) -> (V, V) {
+        // Each step has a loop of its own, so that the processor can work on several lines at once.
+        let (drifts, mut delays) = (self.drift::<V>(room, chunk), [DriftingDelay::new(V::splat(3.0)); LINES]);
         for n in 0..LINES {
             delays[n] = DriftingDelay::new(design.frames[n] * drifts[n].mul_add(DRIFT, 1.0));
         }
-        let mut sounds = OpenLine::read_all_drifting(lines, &delays);
-        let mut tails = [V::zero(); 2];
-        for n in 0..LINES {
-            let step = (sounds[n] - self.crossovers[n]) * room.crossover;
-            let bass = self.crossovers[n] + step;
-            self.crossovers[n] = bass + step;
+        let mut sounds = [V::zero(); LINES];
+        for (quarter, (delays, sounds)) in delays.as_chunks::<4>().0.iter().zip(sounds.as_chunks_mut().0).enumerate() {
+            let mut taps = [[V::zero(); 9]; 4];
+            for n in 0..4 {
+                taps[n] = lines[4 * quarter + n].taps(delays[n].whole());
+            }
+            *sounds = DriftingDelay::filter(delays, &taps);
+        }
+        let (basses, mut tails) = (self.cross_over(sounds, room, chunk), [V::zero(); 2]);
+        for (n, bass) in basses.into_iter().enumerate() {
             // A quarter is what makes the matrix, and the sum of sixteen lines, keep their power.
             sounds[n] = bass.mul_add(design.bass_gains[n], (sounds[n] - bass) * design.treble_gains[n]) * 0.25;
             tails[n % 2] += sounds[n] * SIGNS[n];
@@ -131,9 +142,22 @@ impl<V: Lanes> Network<V> {
         hadamard(&mut sounds);
         let input = [input[0] * design.input_gain, input[1] * design.input_gain];
         for n in 0..LINES {
-            lines[n].write(input[n / 2 % 2].mul_add(SIGNS[LINES - 1 - n], sounds[(n + 1) % LINES]));
+            lines[n].put(input[n / 2 % 2].mul_add(SIGNS[LINES - 1 - n], sounds[(n + 1) % LINES]));
+            lines[n].advance(chunk);
         }
         (tails[0], tails[1])
+    }
+
+    /// The bass of each line. A frame needs the one before, so here the lanes hold the lines.
+    #[inline(always)]
+    fn cross_over<V: Frames>(&mut self, sounds: [V; LINES], room: &Room, chunk: Chunk) -> [V; LINES] {
+        let (mut frames, mut held) = (square::transposed(sounds), V::load(Row(self.crossovers)));
+        for frame in &mut frames[chunk.lanes()] {
+            let difference = *frame - held;
+            (*frame, held) = (difference.mul_add(room.crossover, held), difference.mul_add(2.0 * room.crossover, held));
+        }
+        self.crossovers = held.store().0;
+        square::transposed(frames)
     }
 }
 

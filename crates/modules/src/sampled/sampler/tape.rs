@@ -22,7 +22,9 @@ const BETA: f64 = 9.0;
 /// In frames of the recording: further than any read and the halvings behind it can see.
 const HORIZON: usize = TAPS << OCTAVES;
 
-type Filter = [[f32; TAPS]; PHASES + 1];
+/// Aligned, so that no vector of it lies across two lines of the cache.
+#[repr(align(64))]
+struct Filter([[f32; TAPS]; PHASES + 1]);
 
 /// Filter n is for speeds up to 2^(n / `BANDS`). What it lets through can fold no lower than 0.455 of the rate.
 static FILTERS: LazyLock<Vec<Filter>> = LazyLock::new(|| {
@@ -30,7 +32,7 @@ static FILTERS: LazyLock<Vec<Filter>> = LazyLock::new(|| {
         let cutoff = 0.545 * (-(band as f64) / BANDS as f64).exp2() - 0.045;
         let sinc = Sinc { cutoff, reach: TAPS / 2, beta: BETA };
         let time = |phase: usize, tap: usize| (tap + 1) as f64 - sinc.reach as f64 - phase as f64 / PHASES as f64;
-        std::array::from_fn(|phase| std::array::from_fn(|tap| sinc.at(time(phase, tap)) as f32))
+        Filter(std::array::from_fn(|phase| std::array::from_fn(|tap| sinc.at(time(phase, tap)) as f32)))
     };
     (0..=BANDS).map(filter).collect()
 });
@@ -79,17 +81,17 @@ impl Tape {
         }
     }
 
-    /// The sound at `frame` plus `fraction`, for a speed of up to 2^(`band` / `BANDS`). The lanes share out the taps.
+    /// The sound at `frame` plus `fraction`, for a speed of up to 2^(`band` / `BANDS`). It is the sum of the lanes.
     #[inline(always)]
-    pub(super) fn read<V: Lanes>(&self, frame: usize, fraction: f32, band: usize) -> f32 {
+    pub(super) fn read<V: Lanes>(&self, frame: usize, fraction: f32, band: usize) -> V {
         let level = level(band);
-        let place = ((frame & ((1 << level) - 1)) as f32 + fraction) * (PHASES as f32 / (1 << level) as f32);
-        let phase = (place as usize).min(PHASES - 1);
+        let place = ((frame & ((1 << level) - 1)) as u8 as f32 + fraction) * (PHASES >> level) as u8 as f32;
+        let phase = usize::from(place as u8).min(PHASES - 1);
         let samples = self.levels[level].get((frame >> level) + TAPS / 2 + 1..).and_then(<[f32]>::first_chunk::<TAPS>);
-        let Some(samples) = samples else { return 0.0 };
-        let filter = &self.filters[band - level * BANDS];
+        let Some(samples) = samples else { return V::zero() };
+        let filter = &self.filters[band - level * BANDS].0;
         let (early, late) = (products::<V, TAPS>(samples, &filter[phase]), products(samples, &filter[phase + 1]));
-        early.lerp(late, place - phase as f32).lane_sum()
+        early.lerp(late, place - phase as u8 as f32)
     }
 }
 

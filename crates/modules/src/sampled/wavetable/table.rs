@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex32;
-use tonewire_dsp::{Bits, Lanes, Stored};
+use tonewire_dsp::{Bits, Lanes, Mask, Stored};
 
 /// Enough to reach 20 kHz from 20 Hz.
 const MOST_HARMONICS: usize = 1024;
@@ -54,6 +54,7 @@ struct Level {
 }
 
 /// A level for each lane.
+#[derive(Clone, Copy)]
 pub(super) struct Choice<V: Lanes> {
     starts: V::Bits,
     size: V,
@@ -65,6 +66,36 @@ pub(super) struct Band<V: Lanes> {
     pub(super) duller: Choice<V>,
     /// The weight of `duller`.
     pub(super) fade: V,
+}
+
+/// A place between two waves.
+pub(super) struct Morph<V> {
+    wave: V,
+    /// Of the wave after it.
+    pub(super) share: V,
+}
+
+/// Where to read each of two waves.
+#[derive(Clone, Copy)]
+pub(super) struct Spot<V: Lanes> {
+    firsts: [V::Bits; 2],
+    /// The way from the second point to the third.
+    x: V,
+}
+
+impl<V: Lanes> Spot<V> {
+    #[inline(always)]
+    pub(super) fn blank() -> Self {
+        Self { firsts: [0.into(); 2], x: V::zero() }
+    }
+}
+
+impl<V: Lanes> Band<V> {
+    #[inline(always)]
+    pub(super) fn blank() -> Self {
+        let none = Choice { starts: 0.into(), size: V::zero() };
+        Self { full: none, duller: none, fade: V::zero() }
+    }
 }
 
 impl Table {
@@ -120,56 +151,55 @@ impl Table {
     #[inline(always)]
     pub(super) fn band<V: Lanes>(&self, speed: V) -> Band<V> {
         let room = V::splat(0.5) / speed.max(1e-9);
-        // These hold integers.
-        let mut starts = [V::Stored::default(); 2];
-        let [mut full_size, mut duller_size, mut harmonics] = [V::Stored::default(); 3];
-        for (lane, &room) in room.store().lanes().iter().enumerate() {
-            let index = usize::from(self.level_within[(room as usize).min(self.level_within.len() - 1)]);
+        let counts = room.finite_or_zero().min((self.level_within.len() - 1) as u32 as f32).floor().store();
+        // Neighbouring frames mostly share a level, so each round serves many lanes.
+        let (mut band, mut harmonics, mut left) = (Band::blank(), V::zero(), V::one().gt(0.0));
+        for &count in counts.lanes() {
+            let (index, lanes) = (usize::from(self.level_within[count as usize]), V::load(counts).eq(count));
             let (full, duller) = (self.levels[index], self.levels[(index + 1).min(self.levels.len() - 1)]);
-            starts[0].lanes_mut()[lane] = f32::from_bits(full.start as u32);
-            starts[1].lanes_mut()[lane] = f32::from_bits(duller.start as u32);
-            (full_size.lanes_mut()[lane], duller_size.lanes_mut()[lane]) = (full.size as f32, duller.size as f32);
-            harmonics.lanes_mut()[lane] = full.harmonics as f32;
+            for (choice, level) in [(&mut band.full, full), (&mut band.duller, duller)] {
+                choice.starts = lanes.select_bits((level.start as i32).into(), choice.starts);
+                choice.size = lanes.select(level.size as u32 as f32, choice.size);
+            }
+            (harmonics, left) = (lanes.select(full.harmonics as u32 as f32, harmonics), left & !lanes);
+            if !left.any() {
+                break;
+            }
         }
-        Band {
-            full: Choice { starts: V::load(starts[0]).to_bits(), size: V::load(full_size) },
-            duller: Choice { starts: V::load(starts[1]).to_bits(), size: V::load(duller_size) },
-            fade: (V::load(harmonics) / room).mul_add(1.0 / FADE, 1.0 - 1.0 / FADE).clamp(0.0, 1.0),
+        Band { fade: (harmonics / room).mul_add(1.0 / FADE, 1.0 - 1.0 / FADE).clamp(0.0, 1.0), ..band }
+    }
+
+    /// `position` is from 0 to 1.
+    #[inline(always)]
+    pub(super) fn morph<V: Lanes>(&self, position: V) -> Morph<V> {
+        let place = position * (self.waves - 1) as u32 as f32;
+        let wave = place.to_int().to_float().min(self.waves.saturating_sub(2) as u32 as f32);
+        Morph { wave, share: place - wave }
+    }
+
+    /// `cycles` is within ±0.5.
+    #[inline(always)]
+    pub(super) fn find<V: Lanes>(&self, level: &Choice<V>, cycles: V, morph: &Morph<V>) -> Spot<V> {
+        let place = cycles * level.size;
+        let point = place.floor().min(level.size.mul_add(0.5, -1.0));
+        let stride = level.size + (TAPS - 1) as f32;
+        let near = morph.wave.mul_add(stride, level.size.mul_add(0.5, point));
+        let far = if self.waves > 1 { near + stride } else { near };
+        Spot {
+            firsts: [near.to_int().wrapping_add(level.starts), far.to_int().wrapping_add(level.starts)],
+            x: place - point,
         }
     }
 
-    /// `cycles` is within ±0.5, and `position` from 0 to 1.
+    /// `share` is that of the farther wave.
     #[inline(always)]
-    pub(super) fn read<V: Lanes>(&self, level: &Choice<V>, cycles: V, position: V) -> V {
-        let place = cycles * level.size;
-        let point = place.floor().min(level.size * 0.5 - 1.0);
-        let morph = position.finite_or_zero() * (self.waves - 1) as f32;
-        let wave = morph.floor().clamp(0.0, self.waves.saturating_sub(2) as f32);
-        let stride = level.size + (TAPS - 1) as f32;
-        let near = wave.mul_add(stride, level.size.mul_add(0.5, point));
-        let far = if self.waves > 1 { near + stride } else { near };
-
-        let mut taps = [V::zero(); TAPS];
-        let (near, far) = (self.gather(level, near), self.gather(level, far));
+    pub(super) fn read<V: Lanes>(&self, &Spot { firsts: [near, far], x }: &Spot<V>, share: V) -> V {
+        let (mut taps, far) = (V::gather4_at(&self.points, near), V::gather4_at(&self.points, far));
         for tap in 0..TAPS {
-            taps[tap] = near[tap].lerp(far[tap], morph - wave);
+            taps[tap] = taps[tap].lerp(far[tap], share);
         }
-        let ([a, b, c, d], x) = (taps, place - point);
+        let [a, b, c, d] = taps;
         let cubic = (d - a).mul_add(1.0 / 6.0, (b - c) * 0.5).mul_add(x, (a + c).mul_add(0.5, -b));
         cubic.mul_add(x, (c - a) * 0.5).mul_add(x, b.mul_add(4.0, a + c) * (1.0 / 6.0))
-    }
-
-    #[inline(always)]
-    fn gather<V: Lanes>(&self, level: &Choice<V>, offsets: V) -> [V; TAPS] {
-        let firsts = offsets.to_int().wrapping_add(level.starts).as_float().store();
-        // Reading the indices back from memory is faster than picking them out of a register.
-        let firsts = std::hint::black_box(&firsts);
-        V::gather4(
-            #[inline(always)]
-            |lane| {
-                let first = firsts.lanes()[lane].to_bits() as usize;
-                self.points[first..first + TAPS].first_chunk().unwrap_or(&[0.0; TAPS])
-            },
-        )
     }
 }

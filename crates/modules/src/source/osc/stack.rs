@@ -129,24 +129,25 @@ impl Stack {
                 shape => run_steady(shape, layers, tracer.take(), shift, [past.width, width], block.out, block.frames),
             }
             past.width = width;
-        }
-        for i in 0..if is_steady { 0 } else { block.frames } {
-            if i > 0 {
-                self.tune(layers, &block, i);
-            }
-            let (shift, width) = (Phase::from_cycles(pm.at(i) * (1.0 / TAU)), width.at(i));
-            let mut sum = V::zero();
-            if let Some(tracer) = &mut tracer {
-                let restart = past.follow_sync(sync.at(i).finite_or_zero());
-                sum = trace(layers, tracer, shift, [past.width, width], restart);
-            } else {
-                for Layer { runner, pace, gain, .. } in &mut *layers {
-                    sum = self.shape.sample(runner.phase.plus(shift), pace, width).mul_add(*gain, sum);
-                    runner.phase.advance(pace);
+        } else {
+            for i in 0..block.frames {
+                if i > 0 {
+                    self.tune(layers, &block, i);
                 }
+                let (shift, width) = (Phase::from_cycles(pm.at(i) * (1.0 / TAU)), width.at(i));
+                let mut sum = V::zero();
+                if let Some(tracer) = &mut tracer {
+                    let restart = past.follow_sync(sync.at(i).finite_or_zero());
+                    sum = trace(layers, tracer, shift, [past.width, width], restart);
+                } else {
+                    for Layer { runner, pace, gain, .. } in &mut *layers {
+                        sum = self.shape.sample(runner.phase.plus(shift), pace, width).mul_add(*gain, sum);
+                        runner.phase.advance(pace);
+                    }
+                }
+                past.width = width;
+                block.out.set(i, sum);
             }
-            past.width = width;
-            block.out.set(i, sum);
         }
 
         past.write(past_rows);

@@ -1,0 +1,24 @@
+//! An effect whose tail has ended stops working, which must change no sample.
+
+use serde_json::json;
+use tonewire_measure::peak;
+
+use super::studio_at;
+use crate::studio::*;
+
+/// Effects fall asleep and wake between blocks, so other blocks make them do it on other frames.
+#[test]
+fn tails_end_in_silence_and_the_next_sound_is_the_same_at_any_split() {
+    // At this rate the reverb's shortest lines are shorter than the frames that it works on at once.
+    const LOW_RATE: usize = 8000;
+    let mut input = noise(300);
+    input.resize(4 * LOW_RATE + 77, 0.0);
+    input.extend(noise(2000));
+    for module in [json!({ "type": "reverb", "decay": 0.3 }), json!({ "type": "chorus", "time": 0.001 })] {
+        let [whole, pieces @ ..] = [256, 1, 37]
+            .map(|callback| studio_at(LOW_RATE as u32, module.clone()).in_callbacks_of(callback).process(&input));
+        assert!(pieces.iter().all(|sound| *sound == whole), "{module}");
+        assert!(peak(&whole[300..400]) > 1e-3, "{module} has no tail");
+        assert_eq!(peak(&whole[2 * LOW_RATE..4 * LOW_RATE]), 0.0, "{module}");
+    }
+}

@@ -1,0 +1,40 @@
+//! A module type's line in the registry.
+
+use std::sync::Arc;
+
+use tonewire_dsp::Isa;
+use tonewire_protocol::{ModuleInfo, Problem};
+
+use crate::kernel::{Kernel, compile};
+use crate::module::Module;
+use crate::serial::{self, SerialModule};
+use crate::setup::Setup;
+
+type Build = fn(&Setup<'_>, Isa) -> Result<Arc<dyn Kernel>, Problem>;
+
+pub(crate) struct Entry {
+    pub(crate) describe: fn() -> ModuleInfo,
+    pub(crate) build: Option<Build>,
+}
+
+impl Entry {
+    pub(crate) const fn of<M: Module>() -> Self {
+        // This crate's own tests run none of the registered kernels, which take minutes to compile.
+        if cfg!(test) {
+            return Self::wiring(M::describe);
+        }
+        Self { describe: M::describe, build: Some(|setup, isa| Ok(compile(M::new(setup)?, isa))) }
+    }
+
+    pub(crate) const fn serial<M: SerialModule>() -> Self {
+        if cfg!(test) {
+            return Self::wiring(M::describe);
+        }
+        Self { describe: M::describe, build: Some(|setup, isa| Ok(serial::compile(M::new(setup)?, isa))) }
+    }
+
+    /// A module that the compiler turns into cables.
+    pub(crate) const fn wiring(describe: fn() -> ModuleInfo) -> Self {
+        Self { describe, build: None }
+    }
+}
