@@ -1,7 +1,7 @@
 //! How the server is doing, for people: `status` and `profile`.
 
 use tonewire_protocol::printable;
-use tonewire_protocol::rpc::{Profile, Status};
+use tonewire_protocol::rpc::{Fault, Profile, Status};
 
 use crate::output::{NAME, QUIET};
 
@@ -23,6 +23,7 @@ pub(crate) fn status(status: &Status) -> String {
         ("input", sound.input_device.as_ref().map(input)),
         ("load", Some(load(status))),
         ("faults", Some(faults(status))),
+        ("reset", Some(resets(status)).filter(|names| !names.is_empty())),
         ("voices", Some(voices(status))),
         ("MIDI", Some(midi(status))),
         ("MIDI out", Some(status.controllers.midi_outputs.join(", ")).filter(|names| !names.is_empty())),
@@ -49,6 +50,11 @@ fn load(Status { load, simd, sound, engine, .. }: &Status) -> String {
 
 fn faults(Status { xruns, dropped_events, osc, .. }: &Status) -> String {
     format!("xruns: {xruns}, dropped events: {dropped_events}, late events: {}", osc.late_events)
+}
+
+fn resets(Status { engine, .. }: &Status) -> String {
+    let reset = |fault: &Fault| format!("{} gave NaN or infinity {:.0} s ago", fault.module, fault.seconds_ago);
+    engine.faults.iter().map(reset).collect::<Vec<_>>().join("; ")
 }
 
 fn voices(Status { active_voices, engine, .. }: &Status) -> String {

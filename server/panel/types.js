@@ -67,6 +67,7 @@
  * @property {number} active_voices
  * @property {number} load
  * @property {number} xruns
+ * @property {{module: string, seconds_ago: number}[]} faults
  * @property {boolean} unsaved
  * @property {string | null} recording
  * @property {string | null} learning

@@ -142,6 +142,7 @@ struct Summary {
     peak: f32,
     /// The voices that were still playing, if the sound had to be cut.
     cut_with: Option<u32>,
+    faulty: Vec<String>,
 }
 
 /// `length` and `last_event` are in frames.
@@ -175,10 +176,10 @@ fn play(
         if peak > SILENCE || session.is_ringing() {
             last_heard = last_heard.max(summary.frames);
         } else if length.is_none() && summary.frames >= last_heard + score::frame_at(SILENT_FOR, rate) {
-            return Ok(summary);
+            return Ok(Summary { faulty: session.faulty(), ..summary });
         }
     }
-    Ok(Summary { cut_with: length.is_none().then(|| session.active_voices()), ..summary })
+    Ok(Summary { cut_with: length.is_none().then(|| session.active_voices()), faulty: session.faulty(), ..summary })
 }
 
 /// Shows itself only on a terminal, and clears itself when dropped.
@@ -194,6 +195,9 @@ impl Summary {
             let message =
                 format!("the sound was cut {LONGEST_TAIL} s after the last event (voices still playing: {voices})");
             warn(message, "give the length with `--seconds`");
+        }
+        for module in &self.faulty {
+            warn(format!("{} gave NaN or infinity, and was reset", quote(module)), "look for a gain that runs away");
         }
         if clipped > 0 {
             warn(

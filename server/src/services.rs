@@ -118,10 +118,10 @@ impl Services {
 
     async fn status(&self) -> Result<Status, Problem> {
         let mut status = self.fixed.clone();
-        let patch = self
-            .desk
-            .ask(|editor| Ok((editor.patch().name().map(str::to_owned), editor.revision(), editor.is_unsaved())));
-        (status.patch, status.revision, status.unsaved) = patch.await?;
+        let patch = self.desk.ask(|editor| {
+            Ok((editor.patch().name().map(str::to_owned), editor.revision(), editor.is_unsaved(), editor.faults()))
+        });
+        (status.patch, status.revision, status.unsaved, status.engine.faults) = patch.await?;
         self.midi.report(&mut status).await;
         let telemetry = self.desk.player().telemetry();
         (status.frames, status.active_voices) = (telemetry.frames(), telemetry.active_voices());

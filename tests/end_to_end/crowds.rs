@@ -62,3 +62,20 @@ fn a_profile_lists_the_modules_that_run() {
     }
     server.twctl("profile 1000s").fails(1, &["0.05 to 20"]);
 }
+
+#[test]
+fn a_module_that_gives_infinity_is_named() {
+    let folder = Folder::new();
+    let modules =
+        json!({ "wild": { "type": "expr", "formula": "(1 + t) * 1e30 * 1e30" }, "out": { "type": "output" } });
+    folder.write("wild.json", json!({ "modules": modules, "cables": ["wild -> out"] }).to_string());
+    let rendered = folder.run("tonewire render wild.json --seconds 0.1 -o out.wav");
+    assert!(rendered.stderr.contains("`wild` gave NaN or infinity"), "{}", rendered.stderr);
+
+    let server = Server::start(&folder, "wild.json");
+    let mut client = server.connect();
+    wait_until("the fault to be named", || client.status("faults")[0]["module"] == "wild");
+    assert!(server.twctl("status").ok().contains("wild gave NaN or infinity"));
+    server.twctl("remove wild").ok();
+    assert_eq!(client.status("faults"), json!([]));
+}

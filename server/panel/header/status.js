@@ -6,6 +6,9 @@ import { attempt } from "../overlay/notice.js";
 
 /** @import { Session } from "../link/session.js" */
 
+/** How long a module is named for, after it last gave NaN or infinity. */
+const FAULT_SECONDS = 10;
+
 /**
  * Leaves an element alone if it would not change, so that a screen reader does not repeat it.
  * @param {HTMLElement} element
@@ -18,8 +21,9 @@ function write(element, text) {
 /** @param {Session} session */
 export function startStatus(session) {
   const [offline, stopLearning, comment] = [byId("offline"), byId("stop-learning"), byId("patch-comment")];
-  const [voices, load] = [html("span"), html("span")];
-  byId("health").append(voices, load);
+  const [voices, load, faults] = [html("span"), html("span"), html("span")];
+  faults.classList.add("strained");
+  byId("health").append(voices, load, faults);
   let wasOnline = false;
 
   session.online.listen((isOnline) => {
@@ -39,6 +43,9 @@ export function startStatus(session) {
     write(voices, `${status.active_voices} ${status.active_voices === 1 ? "voice" : "voices"}`);
     write(load, `${Math.round(100 * status.load)}% load`);
     load.classList.toggle("strained", status.load > 0.8);
+    const faulty = status.faults.filter((fault) => fault.seconds_ago < FAULT_SECONDS).map((fault) => fault.module);
+    write(faults, faulty.length ? `NaN in ${faulty.join(", ")}` : "");
+    faults.hidden = !faulty.length;
     byId("health").title = `${status.backend}, ${status.sample_rate} Hz, ${status.xruns} dropouts`;
     byId("unsaved").hidden = !status.unsaved;
     // With no sound card, the button is the only way to hear anything.

@@ -2,7 +2,7 @@
 
 use tonewire_engine::{Tap, TapPoint, Worker};
 use tonewire_protocol::Problem;
-use tonewire_protocol::rpc::{Inspection, ModuleCost, Profile, Warning};
+use tonewire_protocol::rpc::{Fault, Inspection, ModuleCost, Profile, Warning};
 
 use super::Editor;
 
@@ -46,6 +46,15 @@ impl Editor {
         (profile.cables, profile.loops) = (costs.cables, costs.loops);
         profile.active_voices = self.player().telemetry().active_voices();
         profile
+    }
+
+    pub(crate) fn faults(&self) -> Vec<Fault> {
+        let fault = |(module, seconds_ago)| {
+            let mut fault = Fault::default();
+            (fault.module, fault.seconds_ago) = (module, seconds_ago);
+            fault
+        };
+        self.planner.faults().into_iter().map(fault).collect()
     }
 
     pub(crate) fn inspect(&self) -> Result<Inspection, Problem> {

@@ -34,6 +34,11 @@ impl Session {
         self.renderer.is_ringing()
     }
 
+    /// The modules that have given NaN or infinity.
+    pub(super) fn faulty(&self) -> Vec<String> {
+        self.editor.faults().into_iter().map(|fault| fault.module).collect()
+    }
+
     pub(super) fn active_voices(&self) -> u32 {
         self.editor.player().telemetry().active_voices()
     }

@@ -79,4 +79,15 @@ pub struct EngineStatus {
     pub overloaded: bool,
     /// Voices that were faded out for that reason.
     pub shed_voices: u64,
+    /// The patch's modules that have given NaN or infinity, and were reset.
+    pub faults: Vec<Fault>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Fault {
+    pub module: String,
+    /// Since it last happened.
+    pub seconds_ago: f64,
 }
