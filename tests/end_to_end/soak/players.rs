@@ -73,7 +73,7 @@ fn tablet(server: &Server<'_>, dice: &mut Rng) {
     Controller::new(server).ask("/param/env/attack");
 }
 
-/// A formula is one that gives NaN or infinity.
+/// A formula is one that overflows, or has no value.
 fn module(type_name: &str, dice: &mut Rng) -> Value {
     let mut module = json!({ "type": type_name });
     if type_name == "expr" {
