@@ -91,10 +91,10 @@ impl Listener {
 }
 
 impl Drop for Listener {
-    /// JACK would wait for a client that was killed.
+    /// JACK would wait for a client that was killed. This one catches only SIGHUP, and a background job ignores SIGINT.
     fn drop(&mut self) {
         if self.process.child.try_wait().is_ok_and(|ending| ending.is_none()) {
-            self.process.signal("INT");
+            self.process.signal("HUP");
             let _ = self.process.child.wait();
         }
     }
