@@ -8,6 +8,7 @@ mod order;
 
 pub(crate) use controls::{ControlBook, ControlKey, ControlTable};
 
+use rustc_hash::FxHashMap;
 use tonewire_modules::Source;
 
 use crate::schedule::{Schedule, Step};
@@ -30,6 +31,16 @@ struct Operation {
 struct Program {
     operations: Vec<Operation>,
     values: u32,
+    /// The values that seldom take more than a few rows of a buffer.
+    slight: FxHashMap<u32, Slight>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Slight {
+    /// Mostly steady, as is what is worked out from such values alone.
+    Steady,
+    /// A control signal, which is often a ramp; or one that is seldom written at all.
+    Other,
 }
 
 impl Program {
@@ -59,6 +70,6 @@ pub(crate) fn compile(wiring: &Wiring, controls: &mut ControlBook<'_>) -> Schedu
     let mut program = operations::make(wiring, controls);
     fusion::fuse(&mut program, wiring, controls.constant(1.0));
     let mut schedule = order::arrange(&mut program);
-    buffers::assign(&mut schedule, program.values as usize, controls.len());
+    buffers::assign(&mut schedule, &mut program, controls.len());
     schedule
 }

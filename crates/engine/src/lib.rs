@@ -36,6 +36,13 @@ pub struct Config {
     pub isa: Isa,
 }
 
+impl Config {
+    /// The frames in a block: a power of two that lasts under 12 ms, since voices are freed only between blocks.
+    fn block(self) -> u64 {
+        (tonewire_modules::BLOCK as u64).min(1 << (self.sample_rate / 84).max(1).ilog2())
+    }
+}
+
 /// A left and a right sample.
 pub type Frame = [f32; 2];
 

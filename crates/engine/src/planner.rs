@@ -14,7 +14,7 @@ use crate::compile::{ControlBook, ControlKey, ControlTable, compile};
 use crate::graph::Graph;
 use crate::instances::{Change, Instances, Serials, check_memory, identify, memory_problem};
 use crate::link::{Message, PLANS_IN_FLIGHT, Player, Spent, busy, link};
-use crate::render::{Capacities, Company, Desk, Motion, Plan, Renderer};
+use crate::render::{Capacities, Company, Motion, Plan, Renderer, Spares};
 use crate::tap::Probe;
 use crate::wiring::{NodeKey, Transition, Wiring, lower};
 use crate::{Config, FADE_SECONDS, SAMPLE_RATES};
@@ -64,8 +64,7 @@ pub struct Planner {
     timing: Timing,
     company: Company,
     is_panned: bool,
-    /// From spent plans, for the next ones.
-    spare_desks: RefCell<Vec<Desk>>,
+    spares: RefCell<Spares>,
 }
 
 #[derive(Default)]
@@ -108,7 +107,7 @@ impl Planner {
             timing,
             company: Company { mapped_controllers: patch.mapped_controllers(), ..Company::default() },
             is_panned: false,
-            spare_desks: RefCell::default(),
+            spares: RefCell::default(),
         };
         let (plan, sent) = planner.plan(planner.wanted.clone(), &planner.instances, &[], planner.company.clone())?;
         planner.sent = sent;
@@ -238,10 +237,7 @@ impl Planner {
         while let Ok(spent) = self.spent.pop() {
             self.begun += 1;
             self.beginnings.push_back(spent.at);
-            let spare = self.spare_desks.get_mut();
-            if spare.len() <= 2 * spent.plan.desks.len() {
-                spare.extend(spent.plan.desks);
-            }
+            self.spares.get_mut().keep(*spent.plan);
         }
         let fade_frames = (FADE_SECONDS * f64::from(self.config.sample_rate)).ceil() as u64;
         while self.beginnings.front().is_some_and(|began| began + fade_frames <= self.player.telemetry().frames()) {
@@ -284,14 +280,8 @@ impl Planner {
             return Err(if self.is_settled() { memory_problem(bytes) } else { busy() });
         }
         let former = (&self.sent.wiring, &self.sent.capacities);
-        let plan = Plan::new(
-            schedule,
-            book.starts,
-            (&wiring, &capacities),
-            former,
-            company,
-            &mut self.spare_desks.borrow_mut(),
-        );
+        let plan =
+            Plan::new(schedule, book.starts, (&wiring, &capacities), former, company, &mut self.spares.borrow_mut());
         Ok((Box::new(plan), Sent { oldest_fade: wiring.oldest_fade(), wiring, controls: book.table, capacities }))
     }
 

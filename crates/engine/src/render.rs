@@ -22,10 +22,9 @@ use tonewire_modules::BLOCK;
 
 pub(crate) use capacities::Capacities;
 pub(crate) use controls::ControlStart;
-pub(crate) use desk::Desk;
 pub(crate) use glide::Motion;
 pub(crate) use performance::is_release;
-pub(crate) use plan::{Company, Plan};
+pub(crate) use plan::{Company, Plan, Spares};
 
 use crate::link::{Inbox, Message, Spent, Telemetry};
 use crate::schedule::DEVICE_OUTPUT;
@@ -41,7 +40,7 @@ const FADE_OUT_SECONDS: f64 = 0.05;
 /// Renders the plans that its [`Planner`](crate::Planner) sends.
 ///
 /// The samples do not depend on how many frames are asked for at a time: kernels give the same result at any
-/// split, and whatever is decided per block is decided on a fixed grid of [`BLOCK`] frames.
+/// split, and whatever is decided per block is decided on a fixed grid.
 pub struct Renderer {
     plan: Box<Plan>,
     agenda: Agenda,
@@ -92,7 +91,7 @@ impl Renderer {
     /// Tells the renderer that a callback of `frames` took `load` times as long as it lasts. Near 1, it fades out
     /// the quietest voices rather than break up. A renderer that is never told never drops a voice.
     pub fn tell_load(&mut self, load: f32, frames: usize) {
-        let moment = Moment { frame: self.now, offset: 0, sample_rate: self.config.sample_rate as f32 };
+        let moment = self.moment(0);
         let keyboards = self.plan.keyboards.iter_mut().zip(&self.plan.sections);
         match self.governor.judge(load, frames as f32 / moment.sample_rate) {
             Some(Verdict::Shed(share)) => {
@@ -118,7 +117,7 @@ impl Renderer {
         let _flush = FlushToZero::enable();
         let mut done = 0;
         loop {
-            let to_grid = BLOCK - (self.now % BLOCK as u64) as usize;
+            let to_grid = (self.config.block() - self.now % self.config.block()) as usize;
             let frames = self.receive(to_grid.min(output.len() - done));
             if frames == 0 {
                 break;
@@ -136,6 +135,10 @@ impl Renderer {
             self.telemetry.keys_down[1].store((keys >> 64) as u64, Relaxed);
         }
         self.telemetry.frames.store(self.now, Relaxed);
+    }
+
+    fn moment(&self, offset: usize) -> Moment {
+        Moment { frame: self.now + offset as u64, offset, sample_rate: self.config.sample_rate as f32 }
     }
 
     fn count_voices(&self) {
@@ -166,7 +169,7 @@ impl Renderer {
     }
 
     fn handle(&mut self, message: Message, offset: usize) {
-        let moment = Moment { frame: self.now + offset as u64, offset, sample_rate: self.config.sample_rate as f32 };
+        let moment = self.moment(offset);
         self.keys_changed |= matches!(message, Message::Midi(_) | Message::Panic);
         match message {
             Message::Midi(bytes) => self.performance.play(bytes, &mut self.plan.keyboards, moment),
@@ -211,10 +214,9 @@ impl Renderer {
             }
         }
         self.now += frames as u64;
-        let moment = Moment { frame: self.now, offset: 0, sample_rate: self.config.sample_rate as f32 };
+        let moment = self.moment(0);
         for (voices, section) in self.plan.keyboards.iter_mut().zip(&mut self.plan.sections) {
-            voices.end_span(frames, moment);
-            if self.now.is_multiple_of(BLOCK as u64) {
+            if voices.end_span(frames, moment, self.config.block(), self.governor.is_settling()) {
                 section.pack(voices, self.governor.is_settling());
             }
         }

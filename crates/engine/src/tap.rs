@@ -12,8 +12,8 @@ use tonewire_protocol::{Problem, Rename};
 use crate::Frame;
 use crate::instances::Uid;
 
-/// Frames that a tap remembers: 2.7 s at 48 kHz.
-const HISTORY: usize = 1 << 17;
+/// Frames in a ring: those that can be read, and the block that is being written.
+const HISTORY: usize = Tap::HISTORY + BLOCK;
 
 /// What a tap listens to.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -33,8 +33,8 @@ pub struct Tap {
 }
 
 impl Tap {
-    /// The most frames that can be read at once.
-    pub const HISTORY: usize = HISTORY - BLOCK;
+    /// The most frames that can be read at once: 2.7 s at 48 kHz.
+    pub const HISTORY: usize = 130_944;
 
     /// The frames, on the engine's clock, that can be read now. Empty until the audio thread has reached the tap.
     pub fn available(&self) -> Range<u64> {

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use tonewire_dsp::{LANES, Lanes, Mask, Row, Stored};
 
-/// The most frames that are rendered at once. Half as many cost 10% more in calls; twice as many gain only 4%.
-pub const BLOCK: usize = 256;
+/// The most frames that are rendered at once. Half as many cost 6% more in calls; more would free voices too late.
+pub const BLOCK: usize = 512;
 
 const MOVING: usize = BLOCK - 1;
 const STEADY: usize = 0;
@@ -18,11 +18,15 @@ const RAMP: usize = BLOCK;
 pub struct Buffer<T> {
     mask: Cell<usize>,
     frames: [Cell<T>; BLOCK],
+    /// Keeps buffers a multiple of 16 frames apart. A load waits for a recent store to the same place in another page,
+    /// so a loop whose output lies just ahead of its input runs at half speed.
+    spacing: [T; 15],
 }
 
 impl<T: Stored> Buffer<T> {
     pub fn steady(value: f32) -> Self {
-        Self { mask: Cell::new(STEADY), frames: std::array::from_fn(|_| Cell::new(T::splat(value))) }
+        let frames = std::array::from_fn(|_| Cell::new(T::splat(value)));
+        Self { mask: Cell::new(STEADY), frames, spacing: Default::default() }
     }
 
     #[inline(always)]

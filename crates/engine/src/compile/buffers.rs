@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use tonewire_modules::Source;
 
-use super::{buffer_of, value_index};
+use super::{Program, Slight, VALUE, buffer_of, value_index};
 use crate::schedule::{FIRST_CONTROL, MIX_TERMS, Schedule, Step};
 
 /// The first and last step that touch a value, counted through the whole schedule.
@@ -15,7 +15,9 @@ struct Life {
     per_voice: bool,
 }
 
-pub(super) fn assign(schedule: &mut Schedule, values: usize, controls: usize) {
+pub(super) fn assign(schedule: &mut Schedule, program: &mut Program, controls: usize) {
+    find_steady_values(schedule, program);
+    let values = program.values as usize;
     let mut lives: Vec<Option<Life>> = vec![None; values];
     visit(schedule, |buffer, span, per_voice| {
         if let Some(value) = value_index(*buffer) {
@@ -33,9 +35,11 @@ pub(super) fn assign(schedule: &mut Schedule, values: usize, controls: usize) {
         .collect();
     events.sort_unstable();
     let mut buffers = vec![0; values];
-    let mut pools = [(FIRST_CONTROL + controls as u32, Vec::new()), (0, Vec::new())];
+    let mut pools = [FIRST_CONTROL + controls as u32, 0].map(|size| (size, [Vec::new(), Vec::new()]));
     for (_, dies, value, per_voice) in events {
         let (size, free) = &mut pools[usize::from(per_voice)];
+        // Were slight values to share buffers with sound, the sound would wander through more memory than the cache holds.
+        let free = &mut free[usize::from(program.slight.contains_key(&(VALUE | value as u32)))];
         if dies {
             free.push(buffers[value]);
         } else {
@@ -49,6 +53,19 @@ pub(super) fn assign(schedule: &mut Schedule, values: usize, controls: usize) {
     let steps = schedule.passes.iter().flat_map(|pass| &pass.steps);
     let widths = steps.map(|step| if let Step::Run { sources, .. } = step { sources.len() + 2 } else { 0 });
     schedule.adapters = widths.fold(3 * MIX_TERMS, usize::max);
+}
+
+fn find_steady_values(schedule: &mut Schedule, program: &mut Program) {
+    for step in schedule.passes.iter_mut().filter(|pass| pass.keyboard.is_some()).flat_map(|pass| &mut pass.steps) {
+        let (Step::Mix { out, .. } | Step::Modulate { out, .. }) = *step else { continue };
+        let is_steady = |source: &Source| match source {
+            Source::Own(value) => program.slight.get(value) == Some(&Slight::Steady),
+            Source::Shared(buffer) => value_index(*buffer).is_none(),
+        };
+        if step.operands().0.into_iter().all(|source| is_steady(source)) {
+            program.slight.insert(out, Slight::Steady);
+        }
+    }
 }
 
 /// Calls `touch` with each buffer that the schedule names, the steps over which that use needs it, and whether

@@ -4,7 +4,7 @@
 
 use tonewire_modules::Source;
 
-use super::{Operation, Program, reads, value_index};
+use super::{Operation, Program, Slight, reads, value_index};
 use crate::schedule::{Onward, Step, Term};
 use crate::wiring::Wiring;
 
@@ -47,6 +47,7 @@ pub(super) fn fuse(program: &mut Program, wiring: &Wiring, one: Source) {
             let is_last = position + 1 == terms.len();
             let sum = if is_last { out } else { program.new_value() };
             if let Step::Run { outputs, onward, .. } = &mut program.operations[source].step {
+                program.slight.insert(outputs[0], Slight::Other);
                 outputs.push(sum);
                 *onward = Some(Onward { base, cv: term.cv, amount: term.amount });
             }

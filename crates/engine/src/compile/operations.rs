@@ -5,9 +5,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use tonewire_modules::Source;
-use tonewire_protocol::{Knob, Unit};
+use tonewire_protocol::{Knob, SignalRole, Unit};
 
-use super::{ControlBook, Operation, Program, value_index};
+use super::{ControlBook, Operation, Program, Slight, value_index};
 use crate::instances::Uid;
 use crate::schedule::{DEVICE_OUTPUT, MIX_TERMS, Modulation, Step, Term};
 use crate::wiring::{Node, NodeKey, NodeModule, Outlet, Port, Summing, Wire, Wiring};
@@ -76,6 +76,9 @@ impl Maker<'_, '_> {
             let end = first + module.outputs as u32;
             self.faders.entry(key.module).or_insert(end - 3);
             self.slow.extend((first..end).map(Source::Own));
+            self.program.slight.extend((first..end).map(|value| (value, Slight::Steady)));
+        } else if module.info.outputs.first().is_some_and(|port| port.role == SignalRole::Control) {
+            self.program.slight.insert(first, Slight::Other);
         }
     }
 

@@ -1,24 +1,40 @@
 //! A thread's working buffers.
 
-use tonewire_dsp::{Row, Stored};
+use tonewire_dsp::Row;
 use tonewire_modules::{BLOCK, Buffer};
 
 use crate::schedule::Schedule;
 
 /// What one thread uses for each group of voices in turn.
-pub(crate) struct Desk {
+pub(super) struct Desk {
     pub(super) buffers: Vec<Buffer<Row>>,
     pub(super) adapters: Vec<Buffer<Row>>,
     /// Each voice's level in the sum: 1, 0, or fading.
     pub(super) gain: Buffer<Row>,
-    /// All zeros between pieces.
-    pub(super) buses: Vec<[Row; BLOCK]>,
+    pub(super) buses: Buses,
     /// The groups that it has run in this pass.
     pub(super) groups_run: usize,
 }
 
+/// The rows of which buffers lie a multiple apart, for the reason that [`Buffer`] gives.
+const SPACING: usize = 16;
+
+/// Where voices are added up. All zeros between pieces.
+#[derive(Default)]
+pub(super) struct Buses {
+    rows: Vec<Row>,
+    /// Puts them in step with the buffers.
+    first: usize,
+}
+
+impl Buses {
+    pub(super) fn all(&mut self) -> &mut [[Row; BLOCK]] {
+        self.rows[self.first..].as_chunks_mut().0
+    }
+}
+
 impl Desk {
-    /// Made from a `spare` one if there is any. New ones for every edit would leave holes all over the heap.
+    /// Made from a `spare` one if there is any.
     pub(super) fn new(schedule: &Schedule, spare: Option<Desk>) -> Self {
         let mut desk = spare.unwrap_or_else(|| {
             let (buffers, adapters, buses) = Default::default();
@@ -26,12 +42,15 @@ impl Desk {
         });
         fit(&mut desk.buffers, schedule.voice_buffers, || Buffer::steady(0.0));
         fit(&mut desk.adapters, schedule.adapters, || Buffer::steady(0.0));
-        fit(&mut desk.buses, schedule.most_buses(), || [Row::splat(0.0); BLOCK]);
+        fit(&mut desk.buses.rows, schedule.most_buses() * BLOCK + SPACING, Row::default);
+        // A buffer's frames begin one row in.
+        let apart = desk.buffers.as_ptr().addr().wrapping_sub(desk.buses.rows.as_ptr().addr()) / size_of::<Row>();
+        desk.buses.first = (apart + 1) % SPACING;
         desk
     }
 }
 
-fn fit<T>(list: &mut Vec<T>, length: usize, make: impl FnMut() -> T) {
+pub(super) fn fit<T>(list: &mut Vec<T>, length: usize, make: impl FnMut() -> T) {
     list.resize_with(length, make);
     list.shrink_to(4 * length);
 }

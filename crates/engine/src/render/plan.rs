@@ -9,7 +9,7 @@ use tonewire_modules::{BLOCK, Buffer, Kernel};
 
 use super::capacities::Capacities;
 use super::controls::{ControlStart, Controls};
-use super::desk::Desk;
+use super::desk::{Desk, fit};
 use super::performance::Performance;
 use super::voices::{Moment, Voices};
 use crate::crew::Crew;
@@ -21,6 +21,8 @@ use crate::wiring::Wiring;
 
 /// The most rows that are moved between lanes after one block, which takes some tens of microseconds.
 const PACKED_ROWS: usize = 8192;
+/// The most voices that are, unless there is an overload.
+const PACKED_VOICES: usize = 4;
 
 pub(crate) struct Plan {
     pub(super) schedule: Schedule,
@@ -35,8 +37,27 @@ pub(crate) struct Plan {
     pub(super) shared: Vec<Buffer<f32>>,
     pub(super) shared_adapters: Vec<Buffer<f32>>,
     /// For each thread that can be of use.
-    pub(crate) desks: Vec<Desk>,
+    pub(super) desks: Vec<Desk>,
     pub(super) company: Company,
+}
+
+/// The buffers of spent plans, for the next ones. New ones for every edit would be slow to make, and would leave holes
+/// all over the heap.
+#[derive(Default)]
+pub(crate) struct Spares {
+    desks: Vec<Desk>,
+    shared: Vec<Vec<Buffer<f32>>>,
+}
+
+impl Spares {
+    pub(crate) fn keep(&mut self, spent: Plan) {
+        if self.shared.len() < 2 {
+            self.shared.push(spent.shared);
+        }
+        if self.desks.len() <= 2 * spent.desks.len() {
+            self.desks.extend(spent.desks);
+        }
+    }
 }
 
 /// What every plan carries to the audio thread, besides the patch.
@@ -71,9 +92,9 @@ impl Section {
         self.rows <= PACKED_ROWS
     }
 
-    /// Moves one voice to a lower group if that helps, or in a hurry as many as there is time for.
+    /// Moves a few voices to lower groups if that helps, or in a hurry as many as there is time for.
     pub(super) fn pack(&mut self, voices: &mut Voices, in_a_hurry: bool) {
-        let most = if in_a_hurry { PACKED_ROWS / self.rows.max(1) } else { usize::from(self.can_pack()) };
+        let most = (PACKED_ROWS / self.rows.max(1)).min(if in_a_hurry { usize::MAX } else { PACKED_VOICES });
         for [(from_group, from), (to_group, to)] in std::iter::from_fn(|| voices.pack_one()).take(most) {
             let (lower, upper) = self.groups.split_at_mut(from_group);
             for ((own, theirs), kernel) in lower[to_group].nodes.iter_mut().zip(&mut upper[0].nodes).zip(&self.kernels)
@@ -135,9 +156,10 @@ impl Plan {
         (wiring, capacities): Layout<'_>,
         former: Layout<'_>,
         company: Company,
-        spare_desks: &mut Vec<Desk>,
+        spares: &mut Spares,
     ) -> Self {
-        let shared = buffers(schedule.shared_buffers);
+        let mut shared = spares.shared.pop().unwrap_or_default();
+        fit(&mut shared, schedule.shared_buffers, || Buffer::steady(0.0));
         for (buffer, start) in shared[FIRST_CONTROL as usize..].iter().zip(&controls) {
             buffer.write::<f32>().hold(start.value);
         }
@@ -163,7 +185,7 @@ impl Plan {
             keyboards.push(Voices::new(settings, capacity, former.1.groups(uid)));
         }
         let pieces = sections.iter().map(|section| section.groups.len().div_ceil(section.piece)).max().unwrap_or(0);
-        let desk = |_| Desk::new(&schedule, spare_desks.pop());
+        let desk = |_| Desk::new(&schedule, spares.desks.pop());
         let mut plan = Self {
             nodes: Vec::with_capacity(wiring.nodes.len()),
             shared_memory: Vec::new(),

@@ -50,6 +50,7 @@ impl Plan {
                 buses: &mut [],
                 stashes: &[],
                 span: frames,
+                block: config.block(),
                 faults,
                 stopwatch: ledger.map(Stopwatch::start),
             };
@@ -153,7 +154,7 @@ impl Piece<'_> {
                 self.desk.groups_run += 1;
             }
         }
-        let buses = &mut self.desk.buses[..self.pass.pass.buses.len()];
+        let buses = &mut self.desk.buses.all()[..self.pass.pass.buses.len()];
         for (bus, totals) in buses.iter_mut().zip(&mut self.memory[0].totals) {
             let squares = bus.as_chunks_mut::<LANES>().0.iter_mut().take(self.pass.frames.div_ceil(LANES));
             for (rows, totals) in squares.zip(totals.as_chunks_mut().0) {
@@ -183,7 +184,8 @@ impl Piece<'_> {
         let Group { view, events, peaks, .. } = &mut self.groups[index];
         let GroupMemory { nodes: memory, stashes, .. } = &mut self.memory[index];
         let Desk { buffers: own, adapters, gain, buses, .. } = &mut *self.desk;
-        let (shared, activity) = (shared.get(), Cell::from_mut(peaks));
+        let (shared, activity, buses) = (shared.get(), Cell::from_mut(peaks), buses.all());
+        let block = self.pass.config.block();
         // Another pass may replay the same events, so they are applied to a copy.
         let mut copy: Option<View> = None;
         let (mut offset, mut events) = (0, &events[..]);
@@ -205,7 +207,8 @@ impl Piece<'_> {
             let (now, notes) = (self.pass.now + offset as u64, &current.notes);
             let scope = Scope { own, shared, adapters, offset, frames, now, notes, transport, activity };
             let (stopwatch, heard) = (ledger.map(Stopwatch::start), &left.store());
-            let mut machine = Machine { nodes, memory, newest, gain, heard, buses, stashes, span, faults, stopwatch };
+            let mut machine =
+                Machine { nodes, memory, newest, gain, heard, buses, stashes, span, block, faults, stopwatch };
             run_steps::<V>(&pass.steps, &scope, &mut machine);
 
             offset += frames;

@@ -24,6 +24,8 @@ pub(super) struct Machine<'a, T> {
     pub(super) stashes: &'a [Buffer<T>],
     /// The frames in the whole span, of which a scope may be a part.
     pub(super) span: usize,
+    /// As [`Config::block`](crate::Config::block).
+    pub(super) block: u64,
     pub(super) faults: &'a Faults,
     pub(super) stopwatch: Option<Stopwatch<'a>>,
 }
@@ -141,7 +143,7 @@ fn run_step<V: Lanes<Stored: Rows>>(
             }
         }
         // One look a block is enough for an envelope, and the last frame on the grid is the same at any split.
-        Step::Watch { source } if (scope.now + scope.frames as u64).is_multiple_of(BLOCK as u64) => {
+        Step::Watch { source } if (scope.now + scope.frames as u64) & (machine.block - 1) == 0 => {
             let last = match scope.ramp::<V>(*source) {
                 Some(ramp) => ramp.at(scope.frames - 1),
                 None => scope.signal::<V>(*source, 0).at(scope.frames - 1),

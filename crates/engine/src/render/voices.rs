@@ -8,8 +8,6 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use tonewire_modules::BLOCK;
-
 pub(super) use group::{GROUP_BYTES, Group, View};
 
 use super::capacities::Capacity;
@@ -104,22 +102,27 @@ impl Voices {
         if self.sounding() as usize >= self.settings.voices.min(self.recent.ceiling.unwrap_or(usize::MAX)) {
             self.steal(moment);
         }
-        let (group, lane) = self.free_place()?;
+        let (group, lane) = self.free_place(moment)?;
         self.recent.place = Some((group, lane));
         self.recent.groups_in_use = self.recent.groups_in_use.max(group + 1);
         self.published_in_use.store(self.recent.groups_in_use, Relaxed);
         Some((group, lane))
     }
 
-    /// `moment` is the frame after the span.
-    pub(super) fn end_span(&mut self, frames: usize, moment: Moment) {
+    /// `moment` is the frame after the span. Returns whether lanes were freed, which waits for the grid unless it is
+    /// `in_a_hurry`.
+    pub(super) fn end_span(&mut self, frames: usize, moment: Moment, block: u64, in_a_hurry: bool) -> bool {
         let groups = &mut self.groups[..self.recent.groups_in_use];
         groups.iter_mut().for_each(|group| group.end_span(frames));
-        if moment.frame.is_multiple_of(BLOCK as u64) {
-            groups.iter_mut().for_each(|group| group.end_block(moment));
-            self.recent.groups_in_use = groups.iter().rposition(Group::is_sounding).map_or(0, |last| last + 1);
-            self.published_in_use.store(self.recent.groups_in_use, Relaxed);
+        if moment.frame.is_multiple_of(block) {
+            groups.iter_mut().for_each(|group| group.end_block(moment, block as f32));
+        } else if !in_a_hurry {
+            return false;
         }
+        groups.iter_mut().for_each(|group| group.free_faded(moment));
+        self.recent.groups_in_use = groups.iter().rposition(Group::is_sounding).map_or(0, |last| last + 1);
+        self.published_in_use.store(self.recent.groups_in_use, Relaxed);
+        true
     }
 
     /// Fades out a released voice if there is one, and the quietest of those that are eligible.
@@ -142,8 +145,9 @@ impl Voices {
     }
 
     /// The lowest free lane, which keeps voices in few groups. Failing that, the one that is nearest to faded out.
-    fn free_place(&self) -> Option<Place> {
-        let mut free = self.groups.iter().enumerate().filter_map(|(index, group)| Some((index, group.free_lane()?)));
+    fn free_place(&self, moment: Moment) -> Option<Place> {
+        let mut free =
+            self.groups.iter().enumerate().filter_map(|(index, group)| Some((index, group.lane_for_note(moment)?)));
         free.next().or_else(|| self.least(&[Stage::Fading], |group, lane| group.voices[lane].ends))
     }
 

@@ -9,10 +9,12 @@ use tonewire_protocol::ParamKind;
 
 use super::data;
 use crate::prelude::*;
-use crate::signal::{BLOCK, Signal};
+use crate::signal::Signal;
 use partials::{Level, Partial};
 
 const DRAWBARS: usize = 9;
+/// Frames that one partial is added to before the next. A whole block of them would outgrow the cache.
+const RUN: usize = 128;
 /// In cycles per frame: a partial fades out between these.
 const FADE_FROM: f32 = 0.45;
 const FADE_TO: f32 = 0.49;
@@ -105,25 +107,26 @@ impl Module for Additive {
 
         let retuned = freq.moves() || ratio.moves() || detune.moves();
         let mut now = Moment { speed: V::zero(), pitch: V::zero(), rise: V::zero(), sum: V::zero() };
-        let mut moments = [now; BLOCK];
-        let moments = &mut moments[..io.frames];
-        for (i, moment) in moments.iter_mut().enumerate() {
-            if retuned || i == 0 {
-                let hertz = freq.at(i) * ratio.at(i) * math::exp2(detune.at(i) * (1.0 / 1200.0));
-                (now.speed, now.pitch) = (hertz / self.sample_rate, math::log2(hertz.max(1.0)));
+        let mut moments = [now; RUN];
+        for start in (0..io.frames).step_by(RUN) {
+            let moments = &mut moments[..RUN.min(io.frames - start)];
+            for (i, moment) in (start..).zip(moments.iter_mut()) {
+                if retuned || i == 0 {
+                    let hertz = freq.at(i) * ratio.at(i) * math::exp2(detune.at(i) * (1.0 / 1200.0));
+                    (now.speed, now.pitch) = (hertz / self.sample_rate, math::log2(hertz.max(1.0)));
+                }
+                now.rise = note.rise(trigger.at(i), (RESTRIKE_SECONDS * self.sample_rate).round());
+                *moment = now;
             }
-            now.rise = note.rise(trigger.at(i), (RESTRIKE_SECONDS * self.sample_rate).round());
-            *moment = now;
-        }
-
-        for (partial, rows) in self.partials.iter().zip(memory.chunks_exact_mut(Sine::<V>::ROWS)) {
-            let mut sine = Sine::read(rows);
-            let drawbar = if let Level::Drawbar(index) = partial.level { Some(drawbars[index]) } else { None };
-            sine.add(partial, moments, retuned, tilt, drawbar);
-            sine.write(rows);
-        }
-        for (i, moment) in moments.iter().enumerate() {
-            out.set(i, moment.sum);
+            for (partial, rows) in self.partials.iter().zip(memory.chunks_exact_mut(Sine::<V>::ROWS)) {
+                let mut sine = Sine::read(rows);
+                let drawbar = if let Level::Drawbar(index) = partial.level { Some(drawbars[index]) } else { None };
+                sine.add(partial, (start, moments), retuned, tilt, drawbar);
+                sine.write(rows);
+            }
+            for (i, moment) in (start..).zip(moments) {
+                out.set(i, moment.sum);
+            }
         }
     }
 }
@@ -144,22 +147,22 @@ impl<V: Lanes> Sine<V> {
     fn add(
         &mut self,
         partial: &Partial,
-        moments: &mut [Moment<V>],
+        (start, moments): (usize, &mut [Moment<V>]),
         retuned: bool,
         tilt: Signal<'_, V>,
         drawbar: Option<Signal<'_, V>>,
     ) {
         let (mut step, mut level, mut slope) = (V::Bits::from(0), V::zero(), V::one());
         let silent = drawbar.is_some_and(|drawbar| drawbar.stays_at(0.0));
-        for (i, moment) in moments.iter_mut().enumerate() {
-            if retuned || i == 0 {
+        for (i, moment) in (start..).zip(moments) {
+            if retuned || i == start {
                 let speed = (moment.speed * partial.ratio).min(FADE_TO);
                 step = (speed * CYCLE).to_int();
                 let audible = ((V::splat(FADE_TO) - speed) * (1.0 / (FADE_TO - FADE_FROM))).min(1.0);
                 level = partial.level.at(moment.pitch) * audible;
             }
             if !silent {
-                if tilt.changes_at(i) {
+                if tilt.moves() || i == start {
                     slope = math::exp2(tilt.at(i) * (partial.octaves * LOG2_10 / 20.0));
                 }
                 let mut gain = level * slope;

@@ -7,7 +7,6 @@ mod design;
 mod roots;
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::ops::Range;
 
 use tonewire_dsp::State;
 use tonewire_dsp::svf::{Svf, Tuning};
@@ -15,12 +14,13 @@ use tonewire_protocol::ParamKind;
 
 use super::data;
 use crate::prelude::*;
-use crate::signal::BLOCK;
 use design::{Register, Section};
 
 const CROSSFADE_SECONDS: f32 = 0.03;
 /// 60 cents. A voice keeps its register this far past the border, so that vibrato does not flip it to and fro.
 const HYSTERESIS: f32 = 1.035;
+/// In frames. Those of a whole block would outgrow the cache.
+const LONGEST_RUN: usize = 128;
 /// Keeps the sections' memory finite, whatever comes in.
 const LOUDEST_INPUT: f32 = 1e6;
 
@@ -89,11 +89,11 @@ impl Module for Body {
         }
 
         // The block is cut into runs in which no lane changes its register.
-        let [mut coming, mut going, mut fades] = [[V::zero(); BLOCK]; 3];
+        let [mut coming, mut going, mut fades] = [[V::zero(); LONGEST_RUN]; 3];
         let (mut start, mut strayed) = (0, self.strays(choice.register, freq.at(0)));
         while start < io.frames {
             let (mut end, mut fading) = (start, false);
-            while end < io.frames {
+            while end < io.frames.min(start + LONGEST_RUN) {
                 if freq.moves() {
                     strayed = self.strays(choice.register, freq.at(end));
                 }
@@ -110,18 +110,19 @@ impl Module for Body {
                 }
                 fading |= choice.fade.gt(0.0).any();
                 // The new filter starts empty, so it is its input that fades in.
-                fades[end] = math::smoothstep(choice.fade);
-                going[end] = input.at(end).finite_or_zero().clamp(-LOUDEST_INPUT, LOUDEST_INPUT);
-                coming[end] = going[end] * (V::one() - fades[end]);
+                let n = end - start;
+                fades[n] = math::smoothstep(choice.fade);
+                going[n] = input.at(end).finite_or_zero().clamp(-LOUDEST_INPUT, LOUDEST_INPUT);
+                coming[n] = going[n] * (V::one() - fades[n]);
                 choice.fade = (choice.fade - self.fade_step).max(0.0);
                 end += 1;
             }
-            self.filter(choice.register, present, &mut coming, start..end);
+            self.filter(choice.register, present, &mut coming[..end - start]);
             if fading {
-                self.filter(choice.former, former, &mut going, start..end);
+                self.filter(choice.former, former, &mut going[..end - start]);
             }
-            for i in start..end {
-                out.set(i, fades[i].gt(0.0).select(going[i].mul_add(fades[i], coming[i]), coming[i]));
+            for n in 0..end - start {
+                out.set(start + n, fades[n].gt(0.0).select(going[n].mul_add(fades[n], coming[n]), coming[n]));
             }
             start = end;
         }
@@ -143,14 +144,14 @@ impl Body {
         self.nearest(hertz * HYSTERESIS).lt(register) | self.nearest(hertz * (1.0 / HYSTERESIS)).gt(register)
     }
 
-    /// Runs `frames` of `signal` in place through each lane's register.
+    /// Runs `signal` in place through each lane's register.
     #[inline(always)]
-    fn filter<V: Lanes>(&self, register: V, memory: &mut [V::Stored], signal: &mut [V; BLOCK], frames: Range<usize>) {
+    fn filter<V: Lanes>(&self, register: V, memory: &mut [V::Stored], signal: &mut [V]) {
         // Two sections at a time, so that the processor can work on one while it waits for the other.
         for (pair, rows) in memory.chunks_exact_mut(2 * Svf::<V>::ROWS).enumerate() {
             let mut states = <[Svf<V>; 2]>::read(rows);
             let stages = [self.stage(register, 2 * pair), self.stage(register, 2 * pair + 1)];
-            for sample in &mut signal[frames.clone()] {
+            for sample in &mut *signal {
                 for (svf, (tuning, blend)) in states.iter_mut().zip(&stages) {
                     let (band, low) = svf.tick(*sample, tuning);
                     *sample = low.mul_add(blend[2], band.mul_add(blend[1], *sample * blend[0]));

@@ -1,7 +1,7 @@
 //! Sixteen voices that are rendered together, and the events that they have coming.
 
 use tonewire_dsp::{LANES, Row};
-use tonewire_modules::{BLOCK, Notes, SILENCE};
+use tonewire_modules::{Notes, SILENCE};
 
 use super::Moment;
 use crate::render::performance::{ChannelSet, Press, Touch};
@@ -10,8 +10,9 @@ use crate::render::performance::{ChannelSet, Press, Touch};
 const FADE: f32 = 0.005;
 /// Seconds that a released voice must be silent before it is freed: half a cycle of 25 Hz.
 const SILENT_FOR: f32 = 0.02;
-/// Seconds after its last sound at which its fade begins. That is a block later, so that it does not depend on the grid.
-const FADES_AFTER: f32 = 0.026;
+/// Seconds after its release at which a voice that is silent from then on fades. That is a block later, so that it
+/// does not depend on the grid: its control signals may be part of a sum.
+const FADES_AFTER: f32 = 0.032;
 /// The time constant, in seconds, of the level by which the quietest voice is chosen.
 const LEVEL_DECAY: f32 = 0.03;
 /// A voice younger than this, in seconds, is stolen last: its attack may not have made it loud yet.
@@ -48,6 +49,7 @@ pub(super) struct Voice {
     pub(super) note: Notes<f32>,
     /// Frames on the engine's clock.
     pub(super) began: u64,
+    released: u64,
     last_heard: u64,
     pub(super) ends: u64,
 }
@@ -153,6 +155,12 @@ impl Group {
         LaneSet(!self.lanes_in(&Stage::ALL).0).next()
     }
 
+    /// The same, or a lane whose fade is over by `moment`.
+    pub(super) fn lane_for_note(&self, moment: Moment) -> Option<usize> {
+        let has_faded = |lane: &usize| self.voices[*lane].ends <= moment.frame;
+        self.free_lane().or_else(|| self.lanes_in(&[Stage::Fading]).find(has_faded))
+    }
+
     pub(super) fn stage(&self, lane: usize) -> Option<Stage> {
         Stage::ALL.into_iter().find(|stage| self.stages[*stage as usize] >> lane & 1 == 1)
     }
@@ -211,7 +219,7 @@ impl Group {
     }
 
     pub(super) fn release(&mut self, lane: usize, moment: Moment) {
-        self.voices[lane].last_heard = moment.frame;
+        (self.voices[lane].released, self.voices[lane].last_heard) = (moment.frame, moment.frame);
         self.set_stage(lane, Some(Stage::Released));
         self.tell(lane, Change::Update(Notes { gate: 0.0, ..self.voices[lane].note }), moment);
     }
@@ -241,26 +249,29 @@ impl Group {
         self.view.frames_left.0.iter_mut().for_each(|left| *left = (*left - frames as f32).max(0.0));
     }
 
-    /// Frees the voices that have fallen silent. `moment` is the next frame on the grid.
-    pub(super) fn end_block(&mut self, moment: Moment) {
+    pub(super) fn free_faded(&mut self, moment: Moment) {
         for lane in self.lanes_in(&[Stage::Fading]) {
             if self.voices[lane].ends <= moment.frame {
                 self.set_stage(lane, None);
             }
         }
+    }
+
+    /// Fades out the voices that have fallen silent. `moment` is the next frame on the grid.
+    pub(super) fn end_block(&mut self, moment: Moment, frames: f32) {
         for lane in self.lanes_in(&[Stage::Released]) {
             let silent = (moment.frame - self.voices[lane].last_heard) as f32;
             if self.peaks.0[lane] > SILENCE {
                 // In the block of the release, the peak may be from before it.
-                if silent >= BLOCK as f32 {
+                if silent >= frames {
                     self.voices[lane].last_heard = moment.frame;
                 }
             } else if silent >= SILENT_FOR * moment.sample_rate {
-                // Its control signals, such as its pitch, may still be part of a sum.
-                self.fade_out_after(lane, (FADES_AFTER * moment.sample_rate - silent).round().max(0.0), moment);
+                let since_release = (moment.frame - self.voices[lane].released) as f32;
+                self.fade_out_after(lane, (FADES_AFTER * moment.sample_rate - since_release).round().max(0.0), moment);
             }
         }
-        let decay = 1.0 / (1.0 + BLOCK as f32 / (LEVEL_DECAY * moment.sample_rate));
+        let decay = 1.0 / (1.0 + frames / (LEVEL_DECAY * moment.sample_rate));
         for (level, peak) in self.levels.0.iter_mut().zip(std::mem::take(&mut self.peaks).0) {
             *level = if peak > *level * decay { peak.min(1e6) } else { *level * decay };
         }
