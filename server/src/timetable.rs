@@ -1,6 +1,7 @@
 //! Events that wait for their time. Each is handed to the engine a little early, with its exact frame.
 
 mod calls;
+mod frames;
 mod lateness;
 mod notes;
 mod queue;
@@ -18,6 +19,7 @@ use crate::containment::keep_running;
 use crate::desk::Desk;
 use crate::midi::Midi;
 use crate::system::lock;
+use frames::Frames;
 use lateness::Lateness;
 pub(crate) use notes::{Held, Notes, is_release, release_of};
 use queue::Queue;
@@ -45,23 +47,12 @@ pub(crate) struct Timetable {
 struct State {
     queue: Queue,
     wall_clock: WallClock,
-    /// The latest place that was given a frame, and that frame.
-    latest: (i64, u64),
-}
-
-impl State {
-    /// Events for one time share a frame, and later ones keep their order though an xrun has moved the clock's map.
-    fn frame_of(&mut self, place: i64, mapped: u64) -> u64 {
-        if place > self.latest.0 {
-            self.latest = (place, mapped.max(self.latest.1));
-        }
-        if place == self.latest.0 { self.latest.1 } else { mapped.min(self.latest.1) }
-    }
+    frames: Frames,
 }
 
 impl Timetable {
     pub(crate) fn start(desk: Desk, midi: Midi, clock: Clock) -> Self {
-        let state = State { queue: Queue::default(), wall_clock: WallClock::new(), latest: (i64::MIN, 0) };
+        let state = State { queue: Queue::default(), wall_clock: WallClock::new(), frames: Frames::default() };
         let lateness = Lateness::new(clock.clone());
         let timetable = Self {
             state: Arc::new(Mutex::new(state)),
@@ -162,7 +153,7 @@ impl Timetable {
             }
             let Event { from, midi, work } = state.queue.pop()?;
             let frame = if due > now {
-                Some(state.frame_of(place, self.clock.frame_at(due).round() as u64))
+                Some(state.frames.give(place, self.clock.frame_at(due).round() as u64))
             } else {
                 self.lateness.add_one();
                 None

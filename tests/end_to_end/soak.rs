@@ -74,10 +74,15 @@ fn play_round(server: &Server<'_>, dice: &mut Rng) {
     });
 }
 
-fn median(values: &[u64]) -> u64 {
-    let mut sorted = values.to_vec();
-    sorted.sort();
-    sorted[sorted.len() / 2]
+/// In KiB, without the pages of programs and of JACK, which the system takes and gives as it likes.
+fn own_memory(server: &Server<'_>) -> u64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", server.process.child.id())).unwrap();
+    status.split("RssAnon:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
+}
+
+/// A leak raises this. What is yet to be freed at the end of some rounds does not.
+fn least(counts: &[u64]) -> u64 {
+    *counts.iter().min().unwrap()
 }
 
 #[test]
@@ -109,7 +114,7 @@ fn a_show_goes_on_through_everything() {
         drop(frozen);
         come_to_rest(&mut client);
         wait_until(&format!("round {round} to leave {files} files open"), || count_in_proc(&server, "fd") <= files);
-        memory.push(server.process.resident_memory());
+        memory.push(own_memory(&server));
         threads.push(count_in_proc(&server, "task") as u64);
         assert_eq!(listener.fault(), None, "in round {round}");
         assert_eq!((client.status("audio_allocations"), client.status("backend")), (0.into(), "jack".into()));
@@ -124,7 +129,7 @@ fn a_show_goes_on_through_everything() {
     assert_eq!(listener.fault(), None);
     assert!(listener.loudest_on_the_right() > 0.05, "the notes were not heard");
     let quarter = memory.len().div_ceil(4);
-    let compare = |counts: &[u64]| [median(&counts[quarter..2 * quarter]), median(&counts[counts.len() - quarter..])];
+    let compare = |counts: &[u64]| [least(&counts[quarter..2 * quarter]), least(&counts[counts.len() - quarter..])];
     let ([early, late], [early_threads, late_threads]) = (compare(&memory), compare(&threads));
     println!(
         "{} rounds, {frames} frames, {} changes and {} OSC packets; {early} KiB, then {late} KiB; {files} files; \

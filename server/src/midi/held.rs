@@ -25,6 +25,8 @@ struct Hold {
     holders: Vec<SourceId>,
     /// The latest frame for which it was moved.
     frame: u64,
+    /// The frame that a message for at once was last put off to. None that is sent after it comes before it.
+    delay: u64,
 }
 
 /// The message that lets go of what `message` moves, and whether it is held now.
@@ -53,7 +55,10 @@ impl Held {
         hold.holders.retain(|holder| is_shared && ![source, CALLS].contains(holder));
         hold.holders.extend(is_held.then_some(source));
         hold.frame = hold.frame.max(frame);
-        if frame == 0 { hold.frame } else { frame }
+        if frame == 0 {
+            hold.delay = hold.frame;
+        }
+        frame.max(hold.delay)
     }
 
     /// Follows a message that ends many things at once. Returns the latest frame for which any of them was moved.
@@ -87,4 +92,12 @@ impl Held {
         }
         (endings, frame)
     }
+}
+
+#[cfg(test)]
+#[test]
+fn a_timed_release_follows_a_press_that_was_put_off_past_it() {
+    let mut held = Held::default();
+    let sent = [(900, 0), (0, 100), (800, 0), (950, 100)];
+    assert_eq!(sent.map(|(frame, velocity)| held.follow(CALLS, frame, [0x90, 60, velocity])), [900, 900, 900, 950]);
 }

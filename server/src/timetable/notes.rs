@@ -57,6 +57,8 @@ pub(crate) struct Notes {
 struct Order {
     /// The latest frame that each control has been given.
     frames: HashMap<Control, u64>,
+    /// The frame of each control's last message that had no exact one. Nothing that is sent after it comes before it.
+    delays: HashMap<Control, u64>,
     /// Each starts with a held message.
     lines: HashMap<Control, VecDeque<Entry>>,
     holds: u64,
@@ -82,10 +84,12 @@ impl Order {
     /// Gives `entry` its frame. Unless it `is_exact`, that is not before any that its control has had.
     fn send(&mut self, mut entry: Entry, is_exact: bool) -> Entry {
         let latest = self.frames.entry(control(entry.message)).or_default();
-        *latest = entry.frame.max(*latest);
+        let delay = self.delays.entry(control(entry.message)).or_default();
         if !is_exact {
-            entry.frame = *latest;
+            *delay = entry.frame.max(*latest);
         }
+        entry.frame = entry.frame.max(*delay);
+        *latest = entry.frame.max(*latest);
         entry
     }
 
@@ -199,4 +203,16 @@ impl Drop for Held {
         // This may run during a panic, when a second one would end the program.
         let _ = contain(|| self.decide(None));
     }
+}
+
+#[cfg(test)]
+#[test]
+fn a_timed_release_follows_a_late_press_that_was_put_off_past_it() {
+    let mut order = Order::default();
+    let mut send = |velocity, frame, is_exact| {
+        order.send(Entry { from: "a test", message: [0x90, 60, velocity], frame, held_by: None }, is_exact).frame
+    };
+    assert_eq!([send(0, 900, true), send(100, 700, true)], [900, 700]);
+    assert_eq!([send(100, 0, false), send(0, 800, true), send(100, 950, true)], [900, 900, 950]);
+    assert_eq!([send(100, 1200, false), send(0, 1100, true)], [1200, 1200]);
 }
