@@ -34,7 +34,7 @@ fn files_called(folder: &Folder, part: &str) -> Vec<PathBuf> {
 fn frequency_in(path: &PathBuf) -> u64 {
     let mut patch: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
     let frequency = patch["modules"]["osc"].as_object_mut().unwrap().remove("freq");
-    assert!(patch == long_patch(), "{}", path.display());
+    assert!(patch == long_patch(), "{}: {}", path.display(), patch.to_string().replace("la ", ""));
     frequency.map_or(0, |frequency| frequency.as_u64().unwrap())
 }
 

@@ -11,7 +11,6 @@ mod crew;
 mod faults;
 mod graph;
 mod instances;
-mod link;
 mod planner;
 mod profile;
 mod render;
@@ -21,10 +20,10 @@ mod wiring;
 
 pub use crew::Worker;
 pub use instances::Change;
-pub use link::{Player, Telemetry};
 pub use planner::{Planner, check};
 pub use profile::Costs;
 pub use render::Renderer;
+pub use render::link::{Player, Telemetry};
 pub use tap::{Tap, TapPoint};
 pub use tonewire_dsp::Isa;
 

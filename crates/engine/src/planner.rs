@@ -13,7 +13,7 @@ use tonewire_protocol::{Code, ParamPath, Patch, Problem, limits};
 use crate::compile::{ControlBook, ControlKey, ControlTable, compile};
 use crate::graph::Graph;
 use crate::instances::{Change, Instances, Serials, check_memory, identify, memory_problem};
-use crate::link::{Message, PLANS_IN_FLIGHT, Player, Spent, busy, link};
+use crate::render::link::{Message, PLANS_IN_FLIGHT, Player, Spent, busy, link};
 use crate::render::{Capacities, Company, Motion, Plan, Renderer, Spares};
 use crate::tap::Probe;
 use crate::wiring::{NodeKey, Transition, Wiring, lower};

@@ -1,4 +1,5 @@
-//! The audio thread's half of the engine. Apart from constructors, nothing here allocates, frees, locks or waits.
+//! The audio thread's half of the engine. Apart from constructors and the senders in `link`, nothing
+//! here allocates, frees, locks or waits.
 
 mod agenda;
 mod arithmetic;
@@ -6,6 +7,7 @@ mod capacities;
 mod controls;
 mod desk;
 mod glide;
+pub(crate) mod link;
 mod overload;
 mod performance;
 mod plan;
@@ -23,14 +25,13 @@ use tonewire_modules::BLOCK;
 pub(crate) use capacities::Capacities;
 pub(crate) use controls::ControlStart;
 pub(crate) use glide::Motion;
-pub(crate) use performance::is_release;
 pub(crate) use plan::{Company, Plan, Spares};
 
-use crate::link::{Inbox, Message, Spent, Telemetry};
 use crate::schedule::DEVICE_OUTPUT;
 use crate::{Config, Frame};
 use agenda::Agenda;
 use glide::Glide;
+use link::{Inbox, Message, Spent, Telemetry};
 use overload::{Governor, Verdict};
 use performance::Performance;
 use voices::Moment;

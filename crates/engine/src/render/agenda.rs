@@ -6,8 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rtrb::Consumer;
 
-use super::is_release;
-use crate::link::{Message, QUEUE_LENGTH, Telemetry, Timed};
+use super::link::{Message, QUEUE_LENGTH, Telemetry, Timed};
+use super::performance::is_release;
 
 /// Room for the MIDI that the audio thread itself is given.
 const DIRECT_MESSAGES: usize = 2048;

@@ -13,8 +13,8 @@ use tonewire_modules::Transport;
 pub(super) use steering::{Press, Touch};
 pub(super) use zones::ChannelSet;
 
+use super::link::Player;
 use super::voices::{Moment, Voices};
-use crate::Player;
 use channel::{Channel, ON, SOSTENUTO, SUSTAIN, is_taken};
 use parameters::News;
 use sync::{STOP, Sync};

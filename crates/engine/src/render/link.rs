@@ -7,7 +7,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rtrb::{Consumer, Producer, RingBuffer};
 use tonewire_protocol::{Code, Problem};
 
-use crate::render::{Motion, Plan, is_release};
+use super::glide::Motion;
+use super::performance::is_release;
+use super::plan::Plan;
 
 /// Messages that may be in the ring or waiting for their frame.
 pub(crate) const QUEUE_LENGTH: usize = 8192;
