@@ -18,6 +18,8 @@ use tonewire_protocol::limits;
 
 /// How long a worker looks for the next job before it sleeps. Waking it again takes about as long.
 const PATIENCE: Duration = Duration::from_micros(60);
+/// The same where all work is shared, as offline. The next job then always comes, after a block's notes and writing.
+const LONG_PATIENCE: Duration = Duration::from_micros(500);
 
 /// A keyboard has lanes for twice its voices, and a piece is one group at least.
 const MOST_PIECES: usize = 2 * limits::VOICES / LANES;
@@ -50,6 +52,7 @@ pub(crate) struct Crew {
 pub struct Worker {
     board: Arc<Board>,
     number: usize,
+    patience: Duration,
 }
 
 impl Crew {
@@ -58,7 +61,8 @@ impl Crew {
         let threads = (0..workers).map(|_| OnceLock::new()).collect();
         let (gate, job, dismissed) = (AtomicU64::new(0), AtomicPtr::new(null_mut()), AtomicBool::new(false));
         let board = Arc::new(Board { gate, job, threads, dismissed });
-        let workers = (1..=workers).map(|number| Worker { board: board.clone(), number }).collect();
+        let patience = if threshold > 0.0 { PATIENCE } else { LONG_PATIENCE };
+        let workers = (1..=workers).map(|number| Worker { board: board.clone(), number, patience }).collect();
         (Self { board, threshold }, workers)
     }
 
@@ -161,7 +165,7 @@ impl Worker {
         while !board.dismissed.load(Acquire) {
             let gate = board.gate.load(Relaxed);
             if gate & OPEN == 0 || gate / JOB == last_job {
-                if idle_since.elapsed() < PATIENCE { spin_loop() } else { thread::park() }
+                if idle_since.elapsed() < self.patience { spin_loop() } else { thread::park() }
             } else if board.gate.compare_exchange_weak(gate, gate + 1, Acquire, Relaxed).is_ok() {
                 let _leaver = Leaver(&board.gate);
                 // SAFETY: This thread entered an open gate, so the job is the one that was stored before it opened,
