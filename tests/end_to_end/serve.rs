@@ -42,10 +42,11 @@ fn a_port_in_use_is_explained() {
 }
 
 #[test]
-fn either_signal_fades_out_and_finishes_the_recording_and_no_take_is_overwritten() {
+fn each_signal_fades_out_and_finishes_the_recording_and_no_take_is_overwritten() {
     let folder = with_sines();
-    for signal in ["INT", "TERM"] {
-        let mut server = Server::start(&folder, "sines.json --record take.wav");
+    for signal in ["INT", "TERM", "HUP"] {
+        let arguments = "sines.json --audio null --record take.wav";
+        let mut server = Server::through_shell(&folder, "exec env --default-signal=HUP", arguments);
         let mut client = server.connect();
         client.call("note.on", json!({ "key": "A3" }));
         client.let_play(SECOND / 2);
@@ -56,6 +57,15 @@ fn either_signal_fades_out_and_finishes_the_recording_and_no_take_is_overwritten
         assert!(click_level(&sound[after_attack..], RATE) < -70.0);
     }
     assert!(peak(&read_wav(&folder.path("take.1.wav")).0) > 0.49);
+}
+
+#[test]
+fn under_nohup_the_sound_outlasts_the_terminal() {
+    let folder = with_sines();
+    let mut server = Server::through_shell(&folder, "exec nohup", "sines.json --audio null");
+    server.process.signal("HUP");
+    server.connect().let_play(SECOND);
+    server.process.stop("TERM").ok();
 }
 
 #[test]
