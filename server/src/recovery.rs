@@ -13,6 +13,7 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use tonewire_protocol::{Code, Patch, Problem, limits, quote};
 
+use crate::containment::contain;
 use crate::editor::Editor;
 use crate::files::{Home, Library, Loaded, file_problem, write_atomically};
 use crate::terminal;
@@ -134,7 +135,7 @@ impl Recovery {
             let former = failed.take();
             let was_failing = former.is_some();
             work.replaced = former.and_then(|former| former.replaced).or(work.replaced);
-            match self.keep(&mut work) {
+            match contain(|| self.keep(&mut work)).flatten() {
                 Ok(()) if was_failing => terminal::note("unsaved work is being kept aside again"),
                 Ok(()) => {}
                 Err(problem) => {

@@ -15,6 +15,7 @@ use super::deck::{Deck, Order, busy};
 use super::hatch::{Hatch, Supplier, hatch};
 use super::take::{Take, Tape};
 use super::{Options, STALL, State, wait_until};
+use crate::containment::contain;
 use crate::files::wav::{Format, WavFile};
 use crate::files::{Library, file_problem, folder_of, unused_name};
 use crate::terminal;
@@ -112,12 +113,12 @@ impl Writer {
         loop {
             match inbox.recv_timeout(if self.take.is_some() { WRITE_INTERVAL } else { Duration::MAX }) {
                 Ok(Order::Start(call, reply)) => {
-                    _ = reply.send(self.start(call.name.as_deref(), call.format.as_deref()))
+                    _ = reply.send(contain(|| self.start(call.name.as_deref(), call.format.as_deref())).flatten())
                 }
-                Ok(Order::Stop(reply)) => _ = reply.send(self.stop()),
+                Ok(Order::Stop(reply)) => _ = reply.send(contain(|| self.stop()).flatten()),
                 Ok(Order::Toggle) => {
-                    let outcome = if self.take.is_some() { self.stop() } else { self.start(None, None) };
-                    outcome.err().iter().for_each(terminal::warn);
+                    let outcome = contain(|| if self.take.is_some() { self.stop() } else { self.start(None, None) });
+                    outcome.flatten().err().iter().for_each(terminal::warn);
                 }
                 Ok(Order::Quit) | Err(RecvTimeoutError::Disconnected) => break,
                 Err(RecvTimeoutError::Timeout) => {}
@@ -175,7 +176,7 @@ impl Writer {
 
     fn save(&mut self) {
         let Some(take) = &mut self.take else { return };
-        let (saved, recording) = (take.save(), take.describe());
+        let (saved, recording) = (contain(|| take.save()).flatten(), take.describe());
         let Err(mut problem) = saved else { return self.state.recording().running = Some(recording) };
         problem.message = format!("the recording ended after {:.2} s: {}", recording.seconds, problem.message);
         terminal::note(format_args!("the sound goes on, but {}", problem.sentence()));
