@@ -16,6 +16,7 @@ use tonewire_protocol::Problem;
 
 pub use crate::midi::properties::MIDI_BYTES;
 pub use crate::osc::properties::{OSC, OSC_FRAMING};
+pub use crate::rpc::properties::WEBSOCKET;
 pub use midi_files::MIDI_FILES;
 pub use patches::{CABLES, EDITS, PATCHES};
 pub(crate) use playing::Rig;

@@ -9,6 +9,8 @@ mod odd_ids;
 mod order;
 mod oscquery;
 mod places;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod properties;
 mod reply;
 mod routes;
 mod wire;
@@ -26,6 +28,7 @@ use tonewire_protocol::{Problem, limits};
 use crate::guard::is_loopback;
 use crate::services::Services;
 use crate::system::system_problem;
+use line::Pool;
 use routes::Routes;
 
 const BATCH_LENGTH: u32 = 10_000;
@@ -50,14 +53,15 @@ pub(crate) fn start(listener: std::net::TcpListener, services: Arc<Services>) ->
 
     let methods = methods::register(services.clone()).map_err(|error| system_problem("set up JSON-RPC", error))?;
     let (methods, routes) = (jsonrpsee::Methods::from(methods), Arc::new(Routes::new(services)));
+    let pool = Pool::default();
     for listener in std::iter::once(listener).chain(second) {
         let listener = listener.set_nonblocking(true).and_then(|()| TcpListener::from_std(listener)).map_err(refuse)?;
-        tokio::spawn(accept(listener, methods.clone(), routes.clone()));
+        tokio::spawn(accept(listener, methods.clone(), routes.clone(), pool.clone()));
     }
     Ok(())
 }
 
-async fn accept(listener: TcpListener, methods: jsonrpsee::Methods, routes: Arc<Routes>) {
+async fn accept(listener: TcpListener, methods: jsonrpsee::Methods, routes: Arc<Routes>, pool: Pool) {
     let config = ServerConfig::builder()
         .max_connections(places::TRUSTED as u32)
         .max_request_body_size(REQUEST_BYTES)
@@ -73,7 +77,7 @@ async fn accept(listener: TcpListener, methods: jsonrpsee::Methods, routes: Arc<
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
-        let (line, stream) = wire::connect(socket, peer);
+        let (line, stream) = wire::connect(socket, peer, pool.clone());
         routes.places.arrive(&line);
         let ordered = line.clone();
         let middleware = RpcServiceBuilder::new().layer_fn(move |inner| order::InOrder::new(inner, ordered.clone()));

@@ -98,6 +98,7 @@ samples! {
     scala: SCALA 500,
     osc: OSC 2000,
     osc_framing: OSC_FRAMING 1000,
+    websocket: WEBSOCKET 3000,
     midi_bytes: MIDI_BYTES 500,
     midi_files: MIDI_FILES 1000,
     wavetables: WAVETABLES 200,

@@ -1,7 +1,7 @@
 //! What one connection has waiting and unsent, and how long it may stay. Its limits slow a client and lose nothing.
 
 use std::net::SocketAddr;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -16,6 +16,9 @@ use crate::system::lock;
 const WAITING_BYTES: usize = 64 << 20;
 /// With this much unsent, it is not read and its calls wait.
 const UNSENT_BYTES: usize = 8 << 20;
+/// While all connections together hold this much, each has [`RATION_BYTES`] in place of those two limits.
+const POOL_BYTES: usize = 128 << 20;
+const RATION_BYTES: usize = 64 << 10;
 /// With this much unsent, subscriptions wait. A reply has this and a frame of each ahead of it.
 pub(super) const BACKLOG_BYTES: usize = 4 << 10;
 /// 20,000 calls or requests a second.
@@ -28,6 +31,9 @@ struct Load {
     waiting: usize,
     unsent: usize,
 }
+
+/// The bytes that wait or are unsent over all connections.
+pub(super) type Pool = Arc<AtomicUsize>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Stay {
@@ -46,6 +52,7 @@ pub(super) struct Line {
     /// When the client last sent anything. None once it has hung up.
     pub(super) heard: watch::Sender<Option<Instant>>,
     load: watch::Sender<Load>,
+    pool: Pool,
     outgoing: mpsc::UnboundedSender<Outgoing>,
     /// When the calls so far would have been over, had they kept to the rate.
     paced_until: Mutex<Instant>,
@@ -60,18 +67,19 @@ pub(super) struct Waiting(Arc<Line>, usize);
 
 impl Drop for Waiting {
     fn drop(&mut self) {
-        self.0.load.send_modify(|load| load.waiting -= self.1);
+        self.0.change_load(|load| load.waiting -= self.1);
     }
 }
 
 impl Line {
-    pub(super) fn new(peer: SocketAddr, outgoing: mpsc::UnboundedSender<Outgoing>) -> Self {
+    pub(super) fn new(peer: SocketAddr, outgoing: mpsc::UnboundedSender<Outgoing>, pool: Pool) -> Self {
         Self {
             peer,
             keys: HeldKeys::default(),
             stay: watch::Sender::new(Stay::Open),
             heard: watch::Sender::new(Some(Instant::now())),
             load: watch::Sender::default(),
+            pool,
             outgoing,
             paced_until: Mutex::new(Instant::now()),
             is_websocket: AtomicBool::new(false),
@@ -82,7 +90,7 @@ impl Line {
 
     /// Waits until the next call or request may start.
     pub(super) async fn pace(&self) {
-        self.wait_for(|load| load.unsent < UNSENT_BYTES).await;
+        self.wait_for(|load| load.unsent < self.allowed(UNSENT_BYTES)).await;
         let now = Instant::now();
         let ahead = {
             let mut until = lock(&self.paced_until);
@@ -100,7 +108,8 @@ impl Line {
     }
 
     pub(super) async fn room_to_read(&self) {
-        self.wait_for(|load| load.waiting < WAITING_BYTES && load.unsent < UNSENT_BYTES).await;
+        self.wait_for(|load| load.waiting < self.allowed(WAITING_BYTES) && load.unsent < self.allowed(UNSENT_BYTES))
+            .await;
     }
 
     pub(super) async fn calls_done(&self) {
@@ -111,8 +120,20 @@ impl Line {
         let _ = self.load.subscribe().wait_for(holds).await;
     }
 
+    fn allowed(&self, usual: usize) -> usize {
+        if self.pool.load(Ordering::Relaxed) < POOL_BYTES { usual } else { RATION_BYTES }
+    }
+
+    fn change_load(&self, change: impl FnOnce(&mut Load)) {
+        self.load.send_modify(|load| {
+            self.pool.fetch_sub(load.waiting + load.unsent, Ordering::Relaxed);
+            change(load);
+            self.pool.fetch_add(load.waiting + load.unsent, Ordering::Relaxed);
+        });
+    }
+
     pub(super) fn count_waiting(self: &Arc<Self>, bytes: usize) -> Waiting {
-        self.load.send_modify(|load| load.waiting += bytes);
+        self.change_load(|load| load.waiting += bytes);
         Waiting(self.clone(), bytes)
     }
 
@@ -127,12 +148,12 @@ impl Line {
         }
         let bytes = message.as_ref().map_or(0, Vec::len);
         if self.outgoing.send(message).is_ok() {
-            self.load.send_modify(|load| load.unsent += bytes);
+            self.change_load(|load| load.unsent += bytes);
         }
     }
 
     pub(super) fn count_sent(&self, bytes: usize) {
-        self.load.send_modify(|load| load.unsent = load.unsent.saturating_sub(bytes));
+        self.change_load(|load| load.unsent = load.unsent.saturating_sub(bytes));
     }
 
     pub(super) fn set_stay(&self, next: Stay) {
@@ -160,4 +181,22 @@ impl Line {
     pub(super) fn is_websocket(&self) -> bool {
         self.is_websocket.load(Ordering::Relaxed)
     }
+}
+
+#[cfg(test)]
+#[test]
+fn while_others_hold_the_pool_a_connection_is_read_a_little_at_a_time() {
+    use futures_util::FutureExt;
+    let (pool, (outgoing, _queue)) = (Pool::default(), mpsc::unbounded_channel());
+    let [first, second, player] =
+        [(); 3].map(|()| Arc::new(Line::new(([127, 0, 0, 1], 1).into(), outgoing.clone(), pool.clone())));
+    let is_read_with = |bytes| (player.count_waiting(bytes), player.room_to_read().now_or_never()).1.is_some();
+    let held = [&first, &second].map(|line| line.count_waiting(60 << 20));
+    assert!(is_read_with(1 << 20));
+    first.send(Some(vec![0; 8 << 20]));
+    assert!(is_read_with(1 << 10) && !is_read_with(1 << 20));
+    first.count_sent(usize::MAX);
+    assert!(is_read_with(1 << 20));
+    drop(held);
+    assert_eq!(pool.load(Ordering::Relaxed), 0);
 }

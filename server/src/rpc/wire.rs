@@ -18,7 +18,7 @@ use tokio::sync::mpsc::{self, UnboundedReceiver};
 use tokio::time::Instant;
 
 use super::frames::Frames;
-use super::line::{Line, Outgoing, Stay};
+use super::line::{Line, Outgoing, Pool, Stay};
 
 const READ_BYTES: usize = 16 << 10;
 /// For the headers of the first request, and for winding up once either side has finished.
@@ -27,13 +27,17 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const KEEPALIVE: Duration = Duration::from_secs(30);
 
 /// Takes over `socket`, and returns the stream that stands in for it.
-pub(super) fn connect(socket: TcpStream, peer: SocketAddr) -> (Arc<Line>, impl AsyncRead + AsyncWrite + Send + Unpin) {
+pub(super) fn connect(
+    socket: TcpStream,
+    peer: SocketAddr,
+    pool: Pool,
+) -> (Arc<Line>, impl AsyncRead + AsyncWrite + Send + Unpin) {
     let _ = socket.set_nodelay(true);
     let _ = SockRef::from(&socket).set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE).with_interval(PATIENCE));
     // Otherwise the system would take megabytes of frames for a slow link, and deliver them late.
     crate::platform::sockets::limit_unsent(&SockRef::from(&socket), 16 << 10);
     let ((outgoing, queue), (inlet, inbox)) = (mpsc::unbounded_channel(), tokio::io::duplex(READ_BYTES));
-    let line = Arc::new(Line::new(peer, outgoing));
+    let line = Arc::new(Line::new(peer, outgoing, pool));
     line.close_after(PATIENCE);
     tokio::spawn(carry(socket, inlet, queue, line.clone()));
     (line.clone(), tokio::io::join(inbox, Outbox { line, message: Vec::new() }))
