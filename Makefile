@@ -6,6 +6,7 @@ PYTHON_TOOLS = target/python-tools
 PYTHON_READY = $(PYTHON_TOOLS)/requirements.txt
 PYTHON = $(abspath $(PYTHON_TOOLS))/bin/python -B
 WITH_TOOLS = PATH="$(abspath $(PYTHON_TOOLS))/bin:$$PATH" TONEWIRE_TEST_PYTHON=$(firstword $(PYTHON))
+CARGO_TEST = $(WITH_TOOLS) cargo test --release --locked --workspace --no-fail-fast
 
 .PHONY: run build test test-panel soak lint fuzz figures bench docs dist prove-install
 
@@ -18,9 +19,12 @@ build:
 	cargo build --release --locked --workspace --bins --examples
 
 # The tests run the release binaries, since they are what has to keep up with a sound card.
+# The server's unit tests have a copy of it to themselves, which would take minutes to optimise.
 test: $(PYTHON_READY) node_modules
 	@scripts/system-packages test
-	$(WITH_TOOLS) cargo test --release --locked --workspace --no-fail-fast $(ONLY)
+	$(CARGO_TEST) --lib --config profile.release.package.tonewire-server.opt-level=0 $(ONLY)
+	$(CARGO_TEST) --test '*' $(ONLY)
+	$(CARGO_TEST) --doc $(ONLY)
 	$(if $(ONLY),,$(WITH_TOOLS) npm test)
 
 test-panel: build node_modules
