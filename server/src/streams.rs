@@ -79,7 +79,7 @@ impl Streams {
         let start = move |editor: &mut Editor| {
             let tap = find_tap(&mut lock(&taps), editor, &point)?;
             if let Some(subscriber) = subscriber.take() {
-                let _ = analyst.send(Order { tap, settings, subscriber });
+                let _ = analyst.send(Order::new(tap, settings, subscriber));
             }
             Ok(())
         };

@@ -5,7 +5,7 @@ use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::{Duration, Instant};
 
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
-use tonewire_engine::Tap;
+use tonewire_engine::{Tap, TapPoint};
 use tonewire_protocol::rpc::{ChannelChoice, StreamEnd};
 use tonewire_protocol::{Endpoint, Problem};
 
@@ -77,9 +77,21 @@ impl Subscriber {
 }
 
 pub(super) struct Order {
-    pub(super) tap: Arc<Tap>,
-    pub(super) settings: Settings,
-    pub(super) subscriber: Subscriber,
+    tap: Arc<Tap>,
+    port: Option<String>,
+    settings: Settings,
+    subscriber: Subscriber,
+}
+
+impl Order {
+    /// Names the port on the editor's thread, since the next edit may remove it before the order is read.
+    pub(super) fn new(tap: Arc<Tap>, settings: Settings, subscriber: Subscriber) -> Self {
+        Self { port: tap.point().ok().and_then(port_name), tap, settings, subscriber }
+    }
+}
+
+fn port_name(point: TapPoint) -> Option<String> {
+    point.port.map(|(module, port)| Endpoint { module, port }.to_string())
 }
 
 /// `on_ending` is called after a stream has let go of its tap. The thread ends with the last sender.
@@ -108,7 +120,7 @@ pub(super) fn start(sample_rate: u32, on_ending: impl Fn() + Send + 'static) -> 
     Ok(sender)
 }
 
-fn take(Order { tap, settings, subscriber }: Order, streams: &mut Vec<Stream>, sample_rate: u32) {
+fn take(Order { tap, port, settings, subscriber }: Order, streams: &mut Vec<Stream>, sample_rate: u32) {
     // A meter and sound carry over what their one subscriber was too slow for.
     let can_share = matches!(settings.kind, Kind::Scope(_) | Kind::Spectrum(_));
     let is_same = |stream: &&mut Stream| can_share && stream.settings == settings && Arc::ptr_eq(&stream.tap, &tap);
@@ -124,7 +136,7 @@ fn take(Order { tap, settings, subscriber }: Order, streams: &mut Vec<Stream>, s
     // Streams of one rate fall due together, so the thread and the network wake once for them all.
     let fellow = streams.iter().find(|stream| stream.settings.interval == settings.interval);
     let due = fellow.map_or(Instant::now() + settings.interval, |fellow| fellow.due);
-    streams.push(Stream { tap, settings, analysis, subscribers: vec![subscriber], port: None, due });
+    streams.push(Stream { tap, settings, analysis, subscribers: vec![subscriber], port, due });
 }
 
 struct Stream {
@@ -141,7 +153,7 @@ impl Stream {
     /// Sends a frame if one is due. False once the stream has ended.
     fn serve(&mut self) -> bool {
         match self.tap.point() {
-            Ok(point) => self.port = point.port.map(|(module, port)| Endpoint { module, port }.to_string()),
+            Ok(point) => self.port = port_name(point),
             Err(problem) => {
                 self.end(&problem);
                 return false;
@@ -174,5 +186,35 @@ impl Stream {
         for farewell in self.subscribers.drain(..).filter_map(|subscriber| subscriber.farewell) {
             farewell.send(Frame::End(end.clone()));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+    use tokio::sync::Semaphore;
+    use tonewire_engine::{Change, Config, Isa, Planner};
+    use tonewire_modules::{NoFiles, catalog};
+    use tonewire_protocol::Patch;
+
+    use super::*;
+
+    #[test]
+    fn a_stream_whose_port_goes_before_its_first_frame_still_names_it() {
+        let patch = |modules| Patch::from_json(&json!({ "modules": modules }), catalog()).unwrap();
+        let (before, after) = (patch(json!({ "tone": { "type": "osc" } })), patch(json!({})));
+        let (mut planner, _renderer) =
+            Planner::start(&before, Config { sample_rate: 48_000, isa: Isa::best() }, &NoFiles).unwrap();
+        let point = TapPoint { port: Some(("tone".into(), Some("out".into()))), newest_voice: false };
+        let tap = Arc::new(planner.tap(&before, &point).unwrap());
+        let (subscriber, mut frames) = Subscriber::new(Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap());
+        let order = Order::new(tap, Settings { interval: LONGEST_SLEEP, kind: Kind::Meter }, subscriber);
+
+        planner.apply(&after, &Change::new(&NoFiles)).unwrap();
+        let analyst = start(48_000, || ()).unwrap();
+        assert!(analyst.send(order).is_ok());
+
+        let Some(Frame::End(end)) = frames.blocking_recv() else { panic!("the stream did not end") };
+        assert_eq!(end.port.as_deref(), Some("tone.out"));
     }
 }
