@@ -70,7 +70,8 @@ fn tablet(server: &Server<'_>, dice: &mut Rng) {
     if dice.u8(..20) > 0 {
         tablet.send(osc!("/bye"));
     }
-    Controller::new(server).ask("/param/env/attack");
+    // A new socket may get the port of a tablet that went that way, and its feedback.
+    Controller::new(server).send(osc!("/param/env/attack")).next_of("/param/env/attack");
 }
 
 /// A formula is one that overflows, or has no value.
