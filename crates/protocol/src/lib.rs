@@ -6,6 +6,7 @@ mod describe;
 mod edit;
 mod knob;
 mod manual;
+pub mod midi;
 mod param_value;
 mod patch;
 mod problem;
