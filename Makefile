@@ -70,12 +70,12 @@ fuzz:
 			-dict=fuzz/corpus/$$target.dict -max_total_time=$(FUZZ_SECONDS) -timeout=60 || exit; \
 	done
 
-# Prints the measurements behind docs/sound-quality.md.
+# Prints the measurements behind docs/reference/sound-quality.md.
 figures:
 	@scripts/system-packages test
 	cargo test --release --locked --workspace --test sound -- --show-output | grep '^figure'
 
-# Prints the measurements behind docs/performance.md, and those of OSC and the panel.
+# Prints the measurements behind docs/reference/performance.md, and those of OSC and the panel.
 bench: export TONEWIRE_SETTINGS = none
 bench: build $(PYTHON_READY) node_modules
 	@scripts/system-packages bench
@@ -88,7 +88,7 @@ bench: build $(PYTHON_READY) node_modules
 	cargo bench --locked --workspace --bench module_costs --bench edit_latency
 
 docs: build
-	target/release/tonewire modules --markdown > docs/modules.md
+	target/release/tonewire modules --markdown > docs/reference/modules.md
 
 dist: build
 	@scripts/system-packages dist

@@ -24,7 +24,7 @@ COMPLETIONS = {
 # Not share/tonewire: under ~/.local, that is the folder of the user's own patches.
 DOCUMENTS = "share/doc/tonewire"
 # What the README and the manual refer to.
-MANUAL = ["*.md", "docs/*", "examples/*", "patches/*.json", "patches/data/*", "songs/*", "LICENSE-*"]
+MANUAL = ["*.md", "docs/**/*", "examples/*", "patches/*.json", "patches/data/*", "songs/*", "LICENSE-*"]
 DESCRIPTION = """\
 modular synthesis server that is rewired while it plays
  Tonewire loads a JSON patch and plays it from a MIDI keyboard, through ALSA,

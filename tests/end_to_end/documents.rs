@@ -57,7 +57,7 @@ fn the_openrpc_document_describes_the_calls_and_replies_as_they_are() {
         "note.off": { "key": 60, "channel": 16 },
         "midi.send": { "bytes": [144, 60, 0] },
     });
-    let manual = std::fs::read_to_string(repository("docs/json-rpc.md")).unwrap();
+    let manual = std::fs::read_to_string(repository("docs/reference/json-rpc.md")).unwrap();
     for method in document["methods"].as_array().unwrap() {
         let name = method["name"].as_str().unwrap();
         let is_ending = name.ends_with(".unsubscribe");
@@ -69,19 +69,19 @@ fn the_openrpc_document_describes_the_calls_and_replies_as_they_are() {
         }
         let result = server.connect().call(name, params);
         assert!(fits(&method["result"]["schema"], &result), "{name}: {result}");
-        assert!(is_ending || manual.contains(&format!("`{name}`")), "docs/json-rpc.md lacks {name}");
+        assert!(is_ending || manual.contains(&format!("`{name}`")), "docs/reference/json-rpc.md lacks {name}");
     }
 }
 
 #[test]
 fn the_module_reference_is_current() {
     let generated = Folder::new().run("tonewire modules --markdown").ok();
-    assert!(generated == std::fs::read_to_string(repository("docs/modules.md")).unwrap(), "run `make docs`");
+    assert!(generated == std::fs::read_to_string(repository("docs/reference/modules.md")).unwrap(), "run `make docs`");
 }
 
 #[test]
 fn the_patch_in_the_manual_plays() {
-    let manual = std::fs::read_to_string(repository("docs/patches.md")).unwrap();
+    let manual = std::fs::read_to_string(repository("docs/reference/patches.md")).unwrap();
     let folder = Folder::new();
     folder.write("example.json", manual.split("```json\n").nth(1).unwrap().split("```").next().unwrap());
     let outcome = folder.run("tonewire render example.json --note C4 -o out.wav");

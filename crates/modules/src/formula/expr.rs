@@ -1,4 +1,4 @@
-//! The user's own synthesis function. `docs/formulas.md` describes the language.
+//! The user's own synthesis function. `docs/reference/formulas.md` describes the language.
 
 use tonewire_protocol::ParamKind;
 

@@ -1,4 +1,4 @@
-//! Runs the Rust module of `docs/write-your-own-synth.md`.
+//! Runs the Rust module of `docs/guides/write-your-own-synth.md`.
 
 mod three_sines;
 
@@ -13,7 +13,7 @@ use crate::module::Module;
 use crate::{BLOCK, Buffer, Call, Kernel, NoFiles, Notes, Scope, Setup, Source};
 use three_sines::ThreeSines;
 
-const PAGE: &str = include_str!("../../../../docs/write-your-own-synth.md");
+const PAGE: &str = include_str!("../../../../docs/guides/write-your-own-synth.md");
 
 #[test]
 fn the_page_shows_the_module_that_is_tested() {

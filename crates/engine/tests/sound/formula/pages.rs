@@ -7,8 +7,8 @@ use tonewire_measure::{peak, worst_error};
 use super::expr;
 use crate::studio::*;
 
-const TUTORIAL: &str = include_str!("../../../../../docs/write-your-own-synth.md");
-const REFERENCE: &str = include_str!("../../../../../docs/formulas.md");
+const TUTORIAL: &str = include_str!("../../../../../docs/guides/write-your-own-synth.md");
+const REFERENCE: &str = include_str!("../../../../../docs/reference/formulas.md");
 
 fn between(text: &'static str, start: &'static str, end: &'static str) -> impl Iterator<Item = &'static str> {
     text.split(start).skip(1).map(move |rest| rest.split(end).next().unwrap())

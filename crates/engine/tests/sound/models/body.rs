@@ -24,7 +24,7 @@ fn magnitude(terms: impl Iterator<Item = f64>, angle: f64) -> f64 {
     f64::hypot(re, im)
 }
 
-/// The formula in docs/acoustic-instruments.md.
+/// The formula in docs/guides/acoustic-instruments.md.
 fn stored_gain(filter: &Value, frequency: f64) -> f64 {
     let mut a = vec![1.0];
     for k in filter["reflections"].as_array().unwrap() {
