@@ -7,6 +7,7 @@ use tonewire_protocol::{ModuleInfo, Problem};
 
 use crate::kernel::{Kernel, compile};
 use crate::module::Module;
+use crate::role::Role;
 use crate::serial::{self, SerialModule};
 use crate::setup::Setup;
 
@@ -14,6 +15,7 @@ type Build = fn(&Setup<'_>, Isa) -> Result<Arc<dyn Kernel>, Problem>;
 
 pub(crate) struct Entry {
     pub(crate) describe: fn() -> ModuleInfo,
+    pub(crate) role: Role,
     pub(crate) build: Option<Build>,
 }
 
@@ -21,20 +23,24 @@ impl Entry {
     pub(crate) const fn of<M: Module>() -> Self {
         // This crate's own tests run none of the registered kernels, which take minutes to compile.
         if cfg!(test) {
-            return Self::wiring(M::describe);
+            return Self::wiring(M::describe, M::ROLE);
         }
-        Self { describe: M::describe, build: Some(|setup, isa| Ok(compile(M::new(setup)?, isa))) }
+        Self { describe: M::describe, role: M::ROLE, build: Some(|setup, isa| Ok(compile(M::new(setup)?, isa))) }
     }
 
     pub(crate) const fn serial<M: SerialModule>() -> Self {
         if cfg!(test) {
-            return Self::wiring(M::describe);
+            return Self::wiring(M::describe, M::ROLE);
         }
-        Self { describe: M::describe, build: Some(|setup, isa| Ok(serial::compile(M::new(setup)?, isa))) }
+        Self {
+            describe: M::describe,
+            role: M::ROLE,
+            build: Some(|setup, isa| Ok(serial::compile(M::new(setup)?, isa))),
+        }
     }
 
     /// A module that the compiler turns into cables.
-    pub(crate) const fn wiring(describe: fn() -> ModuleInfo) -> Self {
-        Self { describe, build: None }
+    pub(crate) const fn wiring(describe: fn() -> ModuleInfo, role: Role) -> Self {
+        Self { describe, role, build: None }
     }
 }

@@ -16,6 +16,7 @@ mod modulation;
 mod module;
 mod notes;
 mod registry;
+mod role;
 mod routing;
 mod sampled;
 mod scope;
@@ -28,7 +29,8 @@ pub use blend::Blend;
 pub use io::Call;
 pub use kernel::{Group, Kernel, Outcome};
 pub use notes::*;
-pub use registry::{build, catalog};
+pub use registry::{build, catalog, role};
+pub use role::Role;
 pub use scope::{SILENCE, Scope, Source};
 pub use setup::{Files, NoFiles, Setup};
 pub use signal::{BLOCK, Buffer, Ramp, Signal};
@@ -40,6 +42,7 @@ mod prelude {
 
     pub(crate) use crate::io::Io;
     pub(crate) use crate::module::Module;
+    pub(crate) use crate::role::Role;
     pub(crate) use crate::scope::SILENCE;
     pub(crate) use crate::serial::{Frames, Needs, SerialIo, SerialModule};
     pub(crate) use crate::setup::Setup;

@@ -6,4 +6,5 @@ mod vca;
 
 use crate::entry::Entry;
 
-pub(crate) const ENTRIES: &[Entry] = &[Entry::wiring(vca::describe), Entry::of::<ring::Ring>(), Entry::of::<am::Am>()];
+pub(crate) const ENTRIES: &[Entry] =
+    &[Entry::wiring(vca::describe, vca::ROLE), Entry::of::<ring::Ring>(), Entry::of::<am::Am>()];

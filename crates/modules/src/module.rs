@@ -4,6 +4,7 @@ use tonewire_dsp::{Lanes, State};
 use tonewire_protocol::{ModuleInfo, Problem};
 
 use crate::io::Io;
+use crate::role::Role;
 use crate::setup::Setup;
 
 /// A module type. A value of it holds what is fixed while it plays: choices, tables, the sample rate.
@@ -12,6 +13,9 @@ use crate::setup::Setup;
 pub(crate) trait Module: Sized + Send + Sync + 'static {
     /// What one voice remembers between samples. A new voice starts with zeros, and so does one that held NaN.
     type State<V: Lanes>: State<V>;
+
+    /// Set this if the engine must treat the module specially.
+    const ROLE: Role = Role::Processor;
 
     fn describe() -> ModuleInfo;
 

@@ -7,6 +7,7 @@ use tonewire_protocol::{Catalog, Problem};
 
 use crate::entry::Entry;
 use crate::kernel::Kernel;
+use crate::role::Role;
 use crate::setup::Setup;
 use crate::{control, effect, filter, formula, model, modulation, routing, sampled, source};
 
@@ -31,8 +32,18 @@ pub fn catalog() -> &'static Catalog {
     &CATALOG
 }
 
+fn find(type_name: &str) -> Option<&'static Entry> {
+    let index = catalog().0.iter().position(|info| info.type_name == type_name)?;
+    entries().nth(index)
+}
+
+/// The role of the module type with exactly this name, or [`Role::Processor`] if there is no such type.
+pub fn role(type_name: &str) -> Role {
+    find(type_name).map_or(Role::Processor, |entry| entry.role)
+}
+
 /// Makes the module that `setup` describes. One that is only wiring has no kernel.
 pub fn build(setup: &Setup<'_>, isa: Isa) -> Result<Option<Arc<dyn Kernel>>, Problem> {
-    let entry = entries().zip(&catalog().0).find(|(_, info)| info.type_name == setup.info.type_name);
-    entry.and_then(|(entry, _)| entry.build).map(|build| build(setup, isa)).transpose()
+    let build = find(&setup.info.type_name).and_then(|entry| entry.build);
+    build.map(|build| build(setup, isa)).transpose()
 }

@@ -15,7 +15,7 @@ pub(crate) const ENTRIES: &[Entry] = &[
     Entry::of::<pan::Pan>(),
     Entry::of::<split::Split>(),
     Entry::of::<merge::Merge>(),
-    Entry::wiring(chain::describe),
+    Entry::wiring(chain::describe, chain::ROLE),
     Entry::of::<feedback::Feedback>(),
     Entry::of::<output::Output>(),
 ];

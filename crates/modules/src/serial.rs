@@ -14,6 +14,7 @@ pub(crate) use io::{Chunk, SerialIo};
 pub(crate) use kernel::compile;
 pub(crate) use line::{Line, Lines};
 
+use crate::role::Role;
 use crate::setup::Setup;
 
 /// Sixteen successive frames.
@@ -24,6 +25,9 @@ impl<V: Lanes<Stored = Row>> Frames for V {}
 /// As [`Module`](crate::module::Module), whose rules hold here too.
 pub(crate) trait SerialModule: Sized + Send + Sync + 'static {
     type State: State<f32>;
+
+    /// Set this if the engine must treat the module specially.
+    const ROLE: Role = Role::Processor;
 
     fn describe() -> ModuleInfo;
 

@@ -44,6 +44,8 @@ struct Segment<V> {
 impl Module for Adsr {
     type State<V: Lanes> = Envelope<V>;
 
+    const ROLE: Role = Role::Envelope;
+
     fn describe() -> ModuleInfo {
         let time = |default| Knob::new(Unit::Seconds, 0.0..=60.0, default);
         ModuleInfo::new("adsr", "control", "An envelope: attack, decay, sustain and release")

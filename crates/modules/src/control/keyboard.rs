@@ -37,6 +37,8 @@ state! {
 impl Module for Keyboard {
     type State<V: Lanes> = Voice<V>;
 
+    const ROLE: Role = Role::Keyboard;
+
     fn describe() -> ModuleInfo {
         ModuleInfo::new("keyboard", "control", "Plays notes: what it feeds runs once per voice")
             .voicing(Voicing::Keyboard)

@@ -33,6 +33,8 @@ state! {
 impl Module for Expr {
     type State<V: Lanes> = Note<V>;
 
+    const ROLE: Role = Role::Generator;
+
     fn describe() -> ModuleInfo {
         let formula = ParamKind::Text { default: "sin(2*pi*freq*t)".into() };
         let gate = "`gate` in the formula; with no cable, the voice's own key, or 1 when shared";

@@ -60,6 +60,8 @@ struct Moment<V> {
 impl Module for Additive {
     type State<V: Lanes> = Note<V>;
 
+    const ROLE: Role = Role::Generator;
+
     fn describe() -> ModuleInfo {
         let tilt = Knob::new(Unit::Decibels, -24.0..=6.0, 0.0);
         let info = ModuleInfo::new("additive", "source", "Nine harmonics on drawbars, or a list of up to 256 partials")

@@ -54,6 +54,8 @@ struct Loop<V> {
 impl Module for Waveguide {
     type State<V: Lanes> = Vibration<V>;
 
+    const ROLE: Role = Role::Generator;
+
     fn describe() -> ModuleInfo {
         let freq = Knob::new(Unit::Hertz, LOWEST_HERTZ.into()..=8000.0, 440.0);
         let decay = Knob::new(Unit::Seconds, 0.01..=60.0, 2.0).curve(Curve::Log);

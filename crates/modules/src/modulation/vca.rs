@@ -2,6 +2,8 @@
 
 use crate::prelude::*;
 
+pub(crate) const ROLE: Role = Role::Amplifier;
+
 pub(crate) fn describe() -> ModuleInfo {
     ModuleInfo::new("vca", "modulation", "An amplifier: in × gain × cv")
         .input(PortInfo::audio("in", "The signal"))

@@ -4,6 +4,8 @@ use tonewire_protocol::ParamKind;
 
 use crate::prelude::*;
 
+pub(crate) const ROLE: Role = Role::Chain;
+
 pub(crate) fn describe() -> ModuleInfo {
     ModuleInfo::new("chain", "routing", "Wires modules in series, in an order that can change while they play")
         .input(PortInfo::audio("in", "Goes to the first module"))

@@ -11,6 +11,8 @@ impl Module for Feedback {
     /// The coming output. Within a loop the engine reads it from here, before the input is known.
     type State<V: Lanes> = V;
 
+    const ROLE: Role = Role::Feedback;
+
     fn describe() -> ModuleInfo {
         ModuleInfo::new("feedback", "routing", "Closes a loop, with exactly one sample of delay")
             .input(PortInfo::audio("in", "The signal to send round"))

@@ -25,6 +25,8 @@ state! {
 impl Module for Output {
     type State<V: Lanes> = Limiter<V>;
 
+    const ROLE: Role = Role::Output;
+
     fn describe() -> ModuleInfo {
         ModuleInfo::new("output", "routing", "Sends sound to the sound card or the file")
             .voicing(Voicing::AlwaysShared)

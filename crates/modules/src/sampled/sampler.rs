@@ -64,6 +64,8 @@ struct Speeds {
 impl SerialModule for Sampler {
     type State = Player<f32>;
 
+    const ROLE: Role = Role::Generator;
+
     fn describe() -> ModuleInfo {
         let gate = PortInfo::gate("gate", "Starts the sound as it rises; with no cable it is always open");
         let pitch = PortInfo::control("pitch", "Octaves from A4, as a keyboard gives; with no cable, as recorded");

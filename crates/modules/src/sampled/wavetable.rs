@@ -29,6 +29,8 @@ pub(crate) struct Wavetable {
 impl SerialModule for Wavetable {
     type State = Phase<f32>;
 
+    const ROLE: Role = Role::Generator;
+
     fn describe() -> ModuleInfo {
         let sizes = 0..=file::LONGEST_CYCLE as i64;
         ModuleInfo::new("wavetable", "source", "A band-limited oscillator that morphs through a table of waves")

@@ -22,6 +22,8 @@ state! {
 impl Module for Fm {
     type State<V: Lanes> = Operators<V>;
 
+    const ROLE: Role = Role::Generator;
+
     fn describe() -> ModuleInfo {
         ModuleInfo::new("fm", "source", "A sine whose phase another sine modulates")
             .input(PortInfo::control("mod", "Replaces the built-in modulator").senses_cable())

@@ -7,6 +7,8 @@ pub(crate) struct Input;
 impl Module for Input {
     type State<V: Lanes> = ();
 
+    const ROLE: Role = Role::Input;
+
     fn describe() -> ModuleInfo {
         ModuleInfo::new("input", "source", "The sound card's input, or the file given to `render --input`")
             .voicing(Voicing::AlwaysShared)

@@ -34,6 +34,8 @@ state! {
 impl Module for Noise {
     type State<V: Lanes> = Source<V>;
 
+    const ROLE: Role = Role::Generator;
+
     fn describe() -> ModuleInfo {
         ModuleInfo::new("noise", "source", "Noise that is the same on every run")
             .choice("color", &["white", "pink", "brown"], "white", "Flat, or falling by 3 or 6 dB an octave")

@@ -32,6 +32,8 @@ state! {
 impl Module for Osc {
     type State<V: Lanes> = Cycle<V>;
 
+    const ROLE: Role = Role::Generator;
+
     fn describe() -> ModuleInfo {
         ModuleInfo::new("osc", "source", "A band-limited oscillator")
             .input(PortInfo::control("pm", "Phase modulation, in radians"))

@@ -13,6 +13,8 @@ pub(crate) struct Pwm {
 impl Module for Pwm {
     type State<V: Lanes> = [Phase<V>; 2];
 
+    const ROLE: Role = Role::Generator;
+
     fn describe() -> ModuleInfo {
         ModuleInfo::new("pwm", "source", "A band-limited pulse whose duty is width + depth × modulator")
             .input(PortInfo::control("mod", "Replaces the built-in sine").senses_cable())
