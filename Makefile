@@ -25,6 +25,7 @@ test: $(PYTHON_READY) node_modules
 	$(CARGO_TEST) --lib --config profile.release.package.tonewire-server.opt-level=0 $(ONLY)
 	$(CARGO_TEST) --test '*' $(ONLY)
 	$(CARGO_TEST) --doc $(ONLY)
+	$(if $(ONLY),,$(PYTHON) -m unittest discover --start-directory scripts)
 	$(if $(ONLY),,$(WITH_TOOLS) npm test)
 
 test-panel: build node_modules
@@ -37,9 +38,10 @@ soak:
 	cargo test --release --locked --workspace --test end_to_end soak::a_show -- --nocapture
 
 lint: $(PYTHON_READY) node_modules
-	$(PYTHON) -m ruff check --no-cache --line-length 120 bench examples packaging patches songs tests
-	$(PYTHON) -m mypy --strict --cache-dir $(PYTHON_TOOLS)/cache bench examples packaging
+	$(PYTHON) -m ruff check --no-cache --line-length 120 bench examples packaging patches scripts songs tests
+	$(PYTHON) -m mypy --strict --cache-dir $(PYTHON_TOOLS)/cache bench examples packaging scripts
 	$(PYTHON) -m mypy --strict --cache-dir $(PYTHON_TOOLS)/cache patches/data songs
+	$(PYTHON) scripts/check_imports.py
 	$(WITH_TOOLS) npm run --silent lint
 	git grep -lE '^#!.*/(env )?(ba)?sh$$' | $(WITH_TOOLS) xargs shellcheck
 	@scripts/system-packages build
