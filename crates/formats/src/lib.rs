@@ -1,3 +1,6 @@
 //! Turns bytes into data, and back: audio files, MIDI files, Scala tunings and wavetables.
 //!
 //! **This crate is internal to Tonewire.** Its items may change in any release. To embed Tonewire, use `tonewire-synth`.
+
+pub mod audio;
+pub mod wavetable;

@@ -2,8 +2,8 @@
 //!
 //! To add one, copy a neighbour such as `filter/biquad.rs`, and list it in its family's file.
 
-pub mod audio_file;
 mod blend;
+mod compat;
 mod control;
 mod effect;
 mod entry;
@@ -26,6 +26,8 @@ mod signal;
 mod source;
 
 pub use blend::Blend;
+#[allow(deprecated)]
+pub use compat::audio_file;
 pub use io::Call;
 pub use kernel::{Group, Kernel, Outcome};
 pub use notes::*;

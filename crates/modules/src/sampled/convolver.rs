@@ -3,15 +3,17 @@
 //! The first taps are applied directly. Later ones go through FFTs, in partitions that grow as there is more
 //! time to work on them. All the work falls on a grid of ticks on the engine's clock, wherever blocks are split.
 
+mod resample;
 mod stage;
 
 use std::hash::{DefaultHasher, Hasher};
 
 use realfft::RealFftPlanner;
+use tonewire_formats::audio::{self, Audio};
 use tonewire_protocol::{Code, ParamKind};
 
+use self::resample::resample_response;
 use self::stage::Stage;
-use crate::audio_file::{self, Audio, resample_response};
 use crate::effect::tail::Tail;
 use crate::prelude::*;
 
@@ -71,7 +73,7 @@ impl Module for Convolver {
     }
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let read = |bytes| Self::from_audio(&audio_file::decode(bytes)?.mono_or_stereo(), setup);
+        let read = |bytes| Self::from_audio(&audio::decode(bytes)?.mono_or_stereo(), setup);
         let wire = || {
             let impulse = vec![vec![1.0]];
             Self::from_audio(
@@ -79,7 +81,7 @@ impl Module for Convolver {
                 setup,
             )
         };
-        audio_file::load(setup, read)?.map_or_else(wire, Ok)
+        setup.load_file(read)?.map_or_else(wire, Ok)
     }
 
     fn memory(&self) -> usize {

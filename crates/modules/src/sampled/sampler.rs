@@ -5,10 +5,10 @@ mod tape;
 use std::ops::Range;
 
 use tonewire_dsp::{Bits, LANES, Row, square};
+use tonewire_formats::audio::{self, Audio};
 use tonewire_protocol::ParamKind;
 
 use self::tape::{BANDS, OCTAVES, Tape};
-use crate::audio_file::{self, Audio};
 use crate::prelude::*;
 
 const MIDDLE_C: f32 = 60.0;
@@ -95,7 +95,7 @@ impl SerialModule for Sampler {
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
         let (gated, sample_rate) = (setup.choice("mode") == 0, setup.sample_rate);
-        let Some(audio) = audio_file::load(setup, |bytes| Ok(audio_file::decode(bytes)?.mono_or_stereo()))? else {
+        let Some(audio) = setup.load_file(|bytes| Ok(audio::decode(bytes)?.mono_or_stereo()))? else {
             return Ok(Self { tapes: Vec::new(), gated, transposition: 0.0, file_rate: sample_rate, sample_rate });
         };
         let sustain_loop = if gated { sustain_loop(setup, &audio) } else { None };

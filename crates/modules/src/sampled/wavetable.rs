@@ -1,16 +1,15 @@
 //! An oscillator that morphs through a table of single cycles.
 
-mod file;
 mod table;
 
 use std::f32::consts::TAU;
 use std::sync::Arc;
 
 use tonewire_dsp::wave::Phase;
+use tonewire_formats::wavetable;
 use tonewire_protocol::ParamKind;
 
 use self::table::{Band, CLASSIC, Spot, Table};
-use crate::audio_file;
 use crate::prelude::*;
 
 /// In Hz. At higher sample rates the harmonics still stop here, so that a table is as loud at any of them.
@@ -32,7 +31,7 @@ impl SerialModule for Wavetable {
     const ROLE: Role = Role::Generator;
 
     fn describe() -> ModuleInfo {
-        let sizes = 0..=file::LONGEST_CYCLE as i64;
+        let sizes = 0..=wavetable::LONGEST_CYCLE as i64;
         ModuleInfo::new("wavetable", "source", "A band-limited oscillator that morphs through a table of waves")
             .input(PortInfo::control("pm", "Phase modulation, in radians"))
             .param("file", ParamKind::File, "A WAV, FLAC, AIFF or Surge table; with none: sine, triangle, saw, square")
@@ -45,7 +44,8 @@ impl SerialModule for Wavetable {
 
     fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
         let size = Some(setup.integer("frame_size") as usize).filter(|&size| size > 0);
-        let table = audio_file::load(setup, |bytes| file::read(bytes, size))?;
+        let cycles = setup.load_file(|bytes| wavetable::read(bytes, size))?;
+        let table = cycles.map(|cycles| Table::from_cycles(&cycles.samples, cycles.size));
         let headroom = (0.5 * setup.sample_rate / CEILING).max(1.0);
         Ok(Self { table: table.map_or_else(|| CLASSIC.clone(), Arc::new), period: 1.0 / setup.sample_rate, headroom })
     }

@@ -4,8 +4,7 @@ use symphonia::core::codecs::audio::well_known::*;
 use tonewire_protocol::Problem;
 
 use super::chunks::{Chunks, Order};
-use super::layout::{Encoding, Layout, Pcm};
-use super::{Tags, unreadable};
+use super::layout::{Encoding, Layout, Pcm, Tags, unreadable};
 
 const INTEGER: u16 = 1;
 const FLOAT: u16 = 3;

@@ -1,6 +1,7 @@
 //! Decodes a file piece by piece, from anything that can be read once.
 
 use std::io::{Cursor, Read};
+use std::ops::RangeInclusive;
 
 use symphonia::core::audio::Channels;
 use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder};
@@ -11,9 +12,13 @@ use symphonia::core::units::{Duration, Timestamp};
 use symphonia::default::formats::FlacReader;
 use tonewire_protocol::{Code, Problem};
 
-use super::layout::{Encoding, Layout, Pcm};
-use super::{SAMPLE_RATES, tame, unreadable};
+use super::chunks::{Chunks, Order};
+use super::layout::{Encoding, Layout, Pcm, unreadable};
+use super::{aiff, flac, wav};
 
+const SAMPLE_RATES: RangeInclusive<u32> = 1000..=768_000;
+/// Some programs write floats on the scale of 24-bit integers. Beyond that, sums could overflow.
+const LOUDEST: f32 = 16_777_216.0;
 /// How much is read in search of the sound's start: what nearly any file needs, and then room for cover art.
 const HEAD_BYTES: [u64; 2] = [64 << 10, 64 << 20];
 const PIECE_SAMPLES: usize = 16_384;
@@ -50,7 +55,7 @@ impl Stream {
         let mut head = Vec::new();
         let mut look = |bytes: u64| {
             file.by_ref().take(bytes - head.len() as u64).read_to_end(&mut head).map_err(failed)?;
-            Layout::of(&head)
+            read_layout(&head)
         };
         let layout = look(HEAD_BYTES[0]).or_else(|_| look(HEAD_BYTES[1]))?;
         Self::start(&layout, head, file, size)
@@ -146,4 +151,32 @@ impl Stream {
             },
         }
     }
+}
+
+/// The format is told by the content. `head` is the file, or enough of its start.
+pub(super) fn read_layout(head: &[u8]) -> Result<Layout, Problem> {
+    let start = id3_bytes(head);
+    let chunks = |order| Chunks::new(head, order).starting_at(start + 12);
+    let layout = match (head.get(start..start + 4), head.get(start + 8..start + 12)) {
+        (Some(b"RIFF" | b"RF64" | b"BW64"), Some(b"WAVE")) => wav::layout(chunks(Order::Little)),
+        (Some(b"RIFX"), Some(b"WAVE")) => wav::layout(chunks(Order::Big)),
+        (Some(b"FORM"), Some(form @ (b"AIFF" | b"AIFC"))) => aiff::layout(chunks(Order::Big), form == b"AIFC"),
+        (Some(b"fLaC"), _) => flac::layout(head, start + 4),
+        _ => Err(unreadable("it is not a WAV, FLAC or AIFF file")),
+    }?;
+    match layout.encoding {
+        Encoding::Pcm(Pcm { channels: 0, .. }) => Err(unreadable("it has 0 channels")),
+        _ => Ok(layout),
+    }
+}
+
+/// Taggers put an ID3 block in front of any format. Its length is in four digits of seven bits.
+fn id3_bytes(head: &[u8]) -> usize {
+    let [b'I', b'D', b'3', _, _, _, a, b, c, d, ..] = head else { return 0 };
+    10 + [a, b, c, d].into_iter().fold(0, |length, digit| length << 7 | usize::from(digit & 0x7f))
+}
+
+/// Silence in place of NaN and infinity.
+pub(crate) fn tame(sample: f32) -> f32 {
+    if sample.is_finite() { sample.clamp(-LOUDEST, LOUDEST) } else { 0.0 }
 }

@@ -11,7 +11,7 @@ const FILTER: usize = 512;
 const RINGING: usize = 256;
 
 /// The response that has the same gain and delay at each frequency when it runs at `to` Hz as this one at `from`.
-pub(crate) fn resample_response(response: &[f32], from: u32, to: u32) -> Result<Vec<f32>, Problem> {
+pub(super) fn resample_response(response: &[f32], from: u32, to: u32) -> Result<Vec<f32>, Problem> {
     if from == to {
         return Ok(response.to_vec());
     }

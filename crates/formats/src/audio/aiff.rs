@@ -4,8 +4,7 @@ use symphonia::core::codecs::audio::well_known::*;
 use tonewire_protocol::{Problem, quote};
 
 use super::chunks::{Chunks, Order::Big};
-use super::layout::{Encoding, Layout, Pcm};
-use super::{Tags, unreadable};
+use super::layout::{Encoding, Layout, Pcm, Tags, unreadable};
 
 /// AIFF-C `names_encoding`, where plain AIFF has only integers.
 pub(super) fn layout(chunks: Chunks<'_>, names_encoding: bool) -> Result<Layout, Problem> {

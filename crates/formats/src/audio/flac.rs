@@ -6,8 +6,8 @@ use tonewire_protocol::Problem;
 
 use super::chunks::Chunks;
 use super::chunks::Order::{Big, Little};
-use super::layout::{Encoding, Layout};
-use super::{Tags, aiff, unreadable, wav};
+use super::layout::{Encoding, Layout, Tags, unreadable};
+use super::{aiff, wav};
 
 const STREAM_INFO: u8 = 0;
 const APPLICATION: u8 = 2;

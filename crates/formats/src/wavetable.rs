@@ -2,10 +2,10 @@
 
 use tonewire_protocol::{Code, Problem};
 
-use super::table::Table;
-use crate::audio_file::{self, tame};
+use crate::audio::{self, tame};
 
-pub(super) const LONGEST_CYCLE: usize = 16_384;
+/// In samples.
+pub const LONGEST_CYCLE: usize = 16_384;
 const SHORTEST_CYCLE: usize = 2;
 /// As many as Surge allows. With 2,048 samples in each they take about 100 MiB.
 const MOST_CYCLES: usize = 512;
@@ -15,11 +15,19 @@ const USUAL_CYCLE: usize = 2048;
 const SURGE_INTEGERS: u16 = 4;
 const SURGE_FULL_SCALE: u16 = 8;
 
-/// `size` is the samples in a cycle, if the user has given it.
-pub(super) fn read(bytes: Vec<u8>, size: Option<usize>) -> Result<Table, Problem> {
+/// The single-cycle waves of a wavetable file.
+pub struct Cycles {
+    /// One cycle after another: one at least. What follows the last whole cycle means nothing.
+    pub samples: Vec<f32>,
+    /// The samples in each cycle.
+    pub size: usize,
+}
+
+/// Reads a Surge table or an audio file. `size` is the samples in a cycle, if the user has given it.
+pub fn read(bytes: Vec<u8>, size: Option<usize>) -> Result<Cycles, Problem> {
     let (samples, marked) = match bytes.strip_prefix(b"vawt") {
         Some(content) => surge(content)?,
-        None => audio_file::decode(bytes).map(|mut audio| (audio.channels.swap_remove(0), audio.tags.cycle))?,
+        None => audio::decode(bytes).map(|mut audio| (audio.channels.swap_remove(0), audio.tags.cycle))?,
     };
     let length = samples.len();
     let refuse = |code, why: String| Err(Problem::new(code, why).hint("set `frame_size` to the samples in one wave"));
@@ -40,7 +48,7 @@ pub(super) fn read(bytes: Vec<u8>, size: Option<usize>) -> Result<Table, Problem
         let message = format!("it has {} waves of {size} samples, over the limit of {MOST_CYCLES}", length / size);
         return refuse(Code::Limit, message);
     }
-    Ok(Table::from_cycles(&samples, size))
+    Ok(Cycles { samples, size })
 }
 
 /// `content` follows the signature. Returns the samples, and how many are in a cycle.
