@@ -1,7 +1,7 @@
 //! Decodes WAV, FLAC and AIFF files.
 //!
-//! Files in the wild have wrong lengths, missing pad bytes and broken tags, for which a strict reader gives up.
-//! So each container is taken apart leniently here, and the decoder is given only the sound.
+//! Real files often have wrong lengths, missing pad bytes and broken tags, for which a strict reader gives up.
+//! So each container is parsed leniently here, and the decoder is given only the sample data.
 
 mod aiff;
 mod chunks;
@@ -16,11 +16,12 @@ pub use self::layout::Tags;
 use self::layout::unreadable;
 pub use self::stream::Stream;
 use self::stream::read_layout;
-pub(crate) use self::stream::tame;
+pub(crate) use self::stream::sanitize_sample;
 
 /// Over all channels: 128 MiB once decoded, or nearly six minutes of stereo at 48 kHz.
-const MOST_SAMPLES: usize = 1 << 25;
+const MAX_SAMPLES: usize = 1 << 25;
 
+/// A decoded audio file.
 pub struct Audio {
     /// In Hz.
     pub sample_rate: u32,
@@ -41,23 +42,27 @@ impl Audio {
     }
 }
 
-/// The format is told by the content. A problem's message calls the file "it", for the caller to name.
+/// Decodes a whole file, whose format is detected from its content.
+///
+/// A problem's message calls the file "it", for the caller to name.
 pub fn decode(bytes: Vec<u8>) -> Result<Audio, Problem> {
-    let (layout, size) = (read_layout(&bytes)?, bytes.len() as u64);
+    let layout = read_layout(&bytes)?;
+    let size = bytes.len() as u64;
     let mut stream = Stream::start(&layout, bytes, std::io::empty(), Some(size))?;
     let count = stream.channels();
     let mut channels = vec![Vec::new(); count];
-    while let Some(piece) = stream.next_piece()? {
+    while let Some(block) = stream.next_block()? {
         for (first, channel) in channels.iter_mut().enumerate() {
-            channel.extend(piece.iter().skip(first).step_by(count));
+            channel.extend(block.iter().skip(first).step_by(count));
         }
-        if stream.frames() > (MOST_SAMPLES / count) as u64 {
-            let seconds = MOST_SAMPLES / count / stream.sample_rate() as usize;
-            let message = format!("it is over the limit of {MOST_SAMPLES} samples, which is {seconds} s in its format");
+        if stream.frames() > (MAX_SAMPLES / count) as u64 {
+            let seconds = MAX_SAMPLES / count / stream.sample_rate() as usize;
+            let message = format!("it is over the limit of {MAX_SAMPLES} samples, which is {seconds} s in its format");
             return Err(Problem::new(Code::Limit, message).hint("trim it"));
         }
     }
-    let (frames, mut tags) = (channels[0].len(), layout.tags);
+    let frames = channels[0].len();
+    let mut tags = layout.tags;
     if frames == 0 {
         return Err(unreadable("it holds no sound"));
     }

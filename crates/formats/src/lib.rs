@@ -3,4 +3,5 @@
 //! **This crate is internal to Tonewire.** Its items may change in any release. To embed Tonewire, use `tonewire-synth`.
 
 pub mod audio;
+mod compat;
 pub mod wavetable;

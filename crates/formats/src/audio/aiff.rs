@@ -3,12 +3,12 @@
 use symphonia::core::codecs::audio::well_known::*;
 use tonewire_protocol::{Problem, quote};
 
-use super::chunks::{Chunks, Order::Big};
+use super::chunks::{ByteOrder::Big, Chunks};
 use super::layout::{Encoding, Layout, Pcm, Tags, unreadable};
 
-/// AIFF-C `names_encoding`, where plain AIFF has only integers.
-pub(super) fn layout(chunks: Chunks<'_>, names_encoding: bool) -> Result<Layout, Problem> {
-    let common = chunks.body(b"COMM").and_then(|common| common.get(..if names_encoding { 22 } else { 18 }));
+/// AIFF-C `is_aifc`, where plain AIFF has only integers.
+pub(super) fn layout(chunks: Chunks<'_>, is_aifc: bool) -> Result<Layout, Problem> {
+    let common = chunks.body(b"COMM").and_then(|common| common.get(..if is_aifc { 22 } else { 18 }));
     let common = common.ok_or_else(|| unreadable("its `COMM` chunk is missing or cut short"))?;
     // An offset and a block size come first, and then as many bytes as the offset says.
     let sound = chunks.chunk(b"SSND").and_then(|sound| {

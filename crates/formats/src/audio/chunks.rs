@@ -1,32 +1,32 @@
 //! The tagged chunks that WAV and AIFF files are made of.
 
 #[derive(Clone, Copy)]
-pub(super) enum Order {
+pub(super) enum ByteOrder {
     Little,
     Big,
 }
 
-impl Order {
+impl ByteOrder {
     pub(super) fn u16(self, bytes: &[u8], at: usize) -> Option<u16> {
         let bytes = *bytes.get(at..)?.first_chunk()?;
         Some(match self {
-            Order::Little => u16::from_le_bytes(bytes),
-            Order::Big => u16::from_be_bytes(bytes),
+            ByteOrder::Little => u16::from_le_bytes(bytes),
+            ByteOrder::Big => u16::from_be_bytes(bytes),
         })
     }
 
     pub(super) fn u32(self, bytes: &[u8], at: usize) -> Option<u32> {
         let bytes = *bytes.get(at..)?.first_chunk()?;
         Some(match self {
-            Order::Little => u32::from_le_bytes(bytes),
-            Order::Big => u32::from_be_bytes(bytes),
+            ByteOrder::Little => u32::from_le_bytes(bytes),
+            ByteOrder::Big => u32::from_be_bytes(bytes),
         })
     }
 }
 
 pub(super) struct Chunk<'a> {
     id: &'a [u8; 4],
-    /// As much of it as is at hand.
+    /// As much of it as has been read.
     pub(super) body: &'a [u8],
     /// Where the body begins.
     pub(super) start: usize,
@@ -38,12 +38,12 @@ pub(super) struct Chunk<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Chunks<'a> {
     bytes: &'a [u8],
-    pub(super) order: Order,
+    pub(super) order: ByteOrder,
     next: usize,
 }
 
 impl<'a> Chunks<'a> {
-    pub(super) fn new(bytes: &'a [u8], order: Order) -> Self {
+    pub(super) fn new(bytes: &'a [u8], order: ByteOrder) -> Self {
         Self { bytes, order, next: 0 }
     }
 
@@ -72,7 +72,8 @@ impl<'a> Iterator for Chunks<'a> {
     type Item = Chunk<'a>;
 
     fn next(&mut self) -> Option<Chunk<'a>> {
-        let (id, stated) = (self.bytes.get(self.next..)?.first_chunk()?, self.order.u32(self.bytes, self.next + 4)?);
+        let id = self.bytes.get(self.next..)?.first_chunk()?;
+        let stated = self.order.u32(self.bytes, self.next + 4)?;
         let start = self.next + 8;
         let rest = &self.bytes[start..];
         let (body, after) = rest.split_at_checked(stated as usize).unwrap_or((rest, &[]));

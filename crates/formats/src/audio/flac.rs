@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use tonewire_protocol::Problem;
 
+use super::chunks::ByteOrder::{Big, Little};
 use super::chunks::Chunks;
-use super::chunks::Order::{Big, Little};
 use super::layout::{Encoding, Layout, Tags, unreadable};
 use super::{aiff, wav};
 
@@ -17,12 +17,13 @@ const STREAM_INFO_BYTES: u8 = 34;
 
 pub(super) fn layout(head: &[u8], first_block: usize) -> Result<Layout, Problem> {
     let mut bytes = &head[first_block..];
-    let cut_short = || unreadable("its header is cut short");
-    let (mut info, mut tags) = (None, Tags::default());
+    let truncated = || unreadable("its header is cut short");
+    let mut info = None;
+    let mut tags = Tags::default();
     loop {
-        let (&[kind, a, b, c], rest) = bytes.split_first_chunk().ok_or_else(cut_short)?;
+        let (&[kind, a, b, c], rest) = bytes.split_first_chunk().ok_or_else(truncated)?;
         let body;
-        (body, bytes) = rest.split_at_checked(u32::from_be_bytes([0, a, b, c]) as usize).ok_or_else(cut_short)?;
+        (body, bytes) = rest.split_at_checked(u32::from_be_bytes([0, a, b, c]) as usize).ok_or_else(truncated)?;
         // `flac --keep-foreign-metadata` keeps each chunk of the original in a block of its own.
         let found = match (kind & !LAST_BLOCK, body.split_first_chunk()) {
             (APPLICATION, Some((b"riff", chunk))) => wav::tags(Chunks::new(chunk, Little)),
@@ -39,7 +40,7 @@ pub(super) fn layout(head: &[u8], first_block: usize) -> Result<Layout, Problem>
         tags.cycle = tags.cycle.or(found.cycle);
         if kind & LAST_BLOCK != 0 {
             let block = [STREAM_INFO | LAST_BLOCK, 0, 0, STREAM_INFO_BYTES];
-            let header = [b"fLaC", &block, info.ok_or_else(cut_short)?].concat();
+            let header = [b"fLaC", &block, info.ok_or_else(truncated)?].concat();
             return Ok(Layout { start: head.len() - bytes.len(), encoding: Encoding::Flac { header }, tags });
         }
     }

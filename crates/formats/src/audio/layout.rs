@@ -1,4 +1,4 @@
-//! Where a file's sound begins, and how it is stored.
+//! What a file's header says: where the samples begin, how they are encoded, and its tags.
 
 use std::ops::Range;
 

@@ -1,4 +1,4 @@
-//! Decodes a file piece by piece, from anything that can be read once.
+//! Decodes a file block by block, from anything that can be read once.
 
 use std::io::{Cursor, Read};
 use std::ops::RangeInclusive;
@@ -12,18 +12,20 @@ use symphonia::core::units::{Duration, Timestamp};
 use symphonia::default::formats::FlacReader;
 use tonewire_protocol::{Code, Problem};
 
-use super::chunks::{Chunks, Order};
+use super::chunks::{ByteOrder, Chunks};
 use super::layout::{Encoding, Layout, Pcm, unreadable};
 use super::{aiff, flac, wav};
 
 const SAMPLE_RATES: RangeInclusive<u32> = 1000..=768_000;
 /// Some programs write floats on the scale of 24-bit integers. Beyond that, sums could overflow.
-const LOUDEST: f32 = 16_777_216.0;
+const MAX_AMPLITUDE: f32 = 16_777_216.0;
 /// How much is read in search of the sound's start: what nearly any file needs, and then room for cover art.
-const HEAD_BYTES: [u64; 2] = [64 << 10, 64 << 20];
-const PIECE_SAMPLES: usize = 16_384;
+const HEADER_SEARCH_BYTES: [u64; 2] = [64 << 10, 64 << 20];
+const BLOCK_SAMPLES: usize = 16_384;
 
-/// A WAV, FLAC or AIFF file of any length, in bounded memory. Problems call the file "it", for the caller to name.
+/// A streaming decoder for a WAV, FLAC or AIFF file of any length. It blocks, so keep it off the audio thread.
+///
+/// Problems call the file "it", for the caller to name.
 pub struct Stream {
     packets: Packets,
     decoder: Box<dyn AudioDecoder>,
@@ -33,7 +35,7 @@ pub struct Stream {
     stated: Option<u64>,
     expected: Option<u64>,
     decoded: u64,
-    piece: Vec<f32>,
+    block: Vec<f32>,
 }
 
 enum Packets {
@@ -41,11 +43,11 @@ enum Packets {
     Flac(Box<FlacReader<'static>>),
 }
 
-fn damaged(error: impl std::fmt::Display) -> Problem {
+fn decode_error(error: impl std::fmt::Display) -> Problem {
     unreadable(format!("it cannot be decoded ({error})"))
 }
 
-fn failed(error: std::io::Error) -> Problem {
+fn read_error(error: std::io::Error) -> Problem {
     Problem::new(Code::File, format!("it cannot be read ({error})")).hint("check the file and its disk")
 }
 
@@ -53,11 +55,11 @@ impl Stream {
     /// `size` is the file's, in bytes. A pipe has none.
     pub fn open(mut file: impl Read + Send + Sync + 'static, size: Option<u64>) -> Result<Self, Problem> {
         let mut head = Vec::new();
-        let mut look = |bytes: u64| {
-            file.by_ref().take(bytes - head.len() as u64).read_to_end(&mut head).map_err(failed)?;
+        let mut read_head = |bytes: u64| {
+            file.by_ref().take(bytes - head.len() as u64).read_to_end(&mut head).map_err(read_error)?;
             read_layout(&head)
         };
-        let layout = look(HEAD_BYTES[0]).or_else(|_| look(HEAD_BYTES[1]))?;
+        let layout = read_head(HEADER_SEARCH_BYTES[0]).or_else(|_| read_head(HEADER_SEARCH_BYTES[1]))?;
         Self::start(&layout, head, file, size)
     }
 
@@ -75,18 +77,18 @@ impl Stream {
             Encoding::Pcm(Pcm { codec, width, channels, sample_rate, bytes }) => {
                 let frame_bytes = usize::from(channels) * usize::from(width);
                 let frames = |bytes: u64| bytes / frame_bytes as u64;
-                let most = bytes.unwrap_or(u64::MAX);
-                let present = size.map(|size| size.saturating_sub(layout.start as u64).min(most));
+                let max_bytes = bytes.unwrap_or(u64::MAX);
+                let present = size.map(|size| size.saturating_sub(layout.start as u64).min(max_bytes));
                 // Read as one channel, the samples come out interleaved as they lie, however many channels there are.
                 let mut format = AudioCodecParameters::new();
                 format.for_codec(codec).with_sample_rate(sample_rate).with_channels(Channels::Discrete(1));
-                let packets = Packets::Pcm { sound: Box::new(sound.take(most)), frame_bytes };
+                let packets = Packets::Pcm { sound: Box::new(sound.take(max_bytes)), frame_bytes };
                 (packets, format, channels.into(), bytes.map(frames), present.map(frames))
             }
             Encoding::Flac { ref header } => {
                 let source = Box::new(ReadOnlySource::new(Cursor::new(header.clone()).chain(sound)));
                 let reader = FlacReader::try_new(MediaSourceStream::new(source, <_>::default()), <_>::default());
-                let reader = Box::new(reader.map_err(damaged)?);
+                let reader = Box::new(reader.map_err(decode_error)?);
                 let track = reader.default_track(TrackType::Audio);
                 let format = track.and_then(|track| track.codec_params.as_ref()?.audio().cloned()).unwrap_or_default();
                 let frames = track.and_then(|track| track.num_frames);
@@ -99,8 +101,9 @@ impl Stream {
             let (low, high) = SAMPLE_RATES.into_inner();
             return Err(unreadable(format!("its sample rate is {sample_rate} Hz, where {low} to {high} can be read")));
         }
-        let decoder = symphonia::default::get_codecs().make_audio_decoder(&format, &<_>::default()).map_err(damaged)?;
-        Ok(Self { packets, decoder, sample_rate, channels, stated, expected, decoded: 0, piece: Vec::new() })
+        let decoder =
+            symphonia::default::get_codecs().make_audio_decoder(&format, &<_>::default()).map_err(decode_error)?;
+        Ok(Self { packets, decoder, sample_rate, channels, stated, expected, decoded: 0, block: Vec::new() })
     }
 
     /// In Hz.
@@ -124,24 +127,26 @@ impl Stream {
     }
 
     /// Some whole frames, interleaved, or None at the end. Full scale is ±1, and every sample is finite.
-    pub fn next_piece(&mut self) -> Result<Option<&[f32]>, Problem> {
+    pub fn next_block(&mut self) -> Result<Option<&[f32]>, Problem> {
         let Some(packet) = self.next_packet()? else { return Ok(None) };
-        self.decoder.decode(&packet).map_err(damaged)?.copy_to_vec_interleaved(&mut self.piece);
-        self.piece.iter_mut().for_each(|sample| *sample = tame(*sample));
-        self.decoded += (self.piece.len() / self.channels) as u64;
-        Ok(Some(&self.piece))
+        self.decoder.decode(&packet).map_err(decode_error)?.copy_to_vec_interleaved(&mut self.block);
+        for sample in &mut self.block {
+            *sample = sanitize_sample(*sample);
+        }
+        self.decoded += (self.block.len() / self.channels) as u64;
+        Ok(Some(&self.block))
     }
 
     fn next_packet(&mut self) -> Result<Option<Packet>, Problem> {
         match &mut self.packets {
             Packets::Pcm { sound, frame_bytes } => {
-                let wanted = PIECE_SAMPLES.div_ceil(self.channels) * *frame_bytes;
+                let wanted = BLOCK_SAMPLES.div_ceil(self.channels) * *frame_bytes;
                 let mut bytes = Vec::with_capacity(wanted);
-                sound.take(wanted as u64).read_to_end(&mut bytes).map_err(failed)?;
+                sound.take(wanted as u64).read_to_end(&mut bytes).map_err(read_error)?;
                 bytes.truncate(bytes.len() - bytes.len() % *frame_bytes);
                 Ok((!bytes.is_empty()).then(|| Packet::new(0, Timestamp::ZERO, Duration::ZERO, bytes)))
             }
-            Packets::Flac(reader) => match (reader.next_packet().map_err(damaged)?, self.stated) {
+            Packets::Flac(reader) => match (reader.next_packet().map_err(decode_error)?, self.stated) {
                 // The reader passes over damaged frames without a word.
                 (None, Some(stated)) if self.decoded < stated => Err(unreadable(format!(
                     "it is damaged: only {} of its {stated} frames can be decoded",
@@ -153,14 +158,14 @@ impl Stream {
     }
 }
 
-/// The format is told by the content. `head` is the file, or enough of its start.
+/// The format is detected from the content. `head` is the file, or enough of its start.
 pub(super) fn read_layout(head: &[u8]) -> Result<Layout, Problem> {
     let start = id3_bytes(head);
     let chunks = |order| Chunks::new(head, order).starting_at(start + 12);
     let layout = match (head.get(start..start + 4), head.get(start + 8..start + 12)) {
-        (Some(b"RIFF" | b"RF64" | b"BW64"), Some(b"WAVE")) => wav::layout(chunks(Order::Little)),
-        (Some(b"RIFX"), Some(b"WAVE")) => wav::layout(chunks(Order::Big)),
-        (Some(b"FORM"), Some(form @ (b"AIFF" | b"AIFC"))) => aiff::layout(chunks(Order::Big), form == b"AIFC"),
+        (Some(b"RIFF" | b"RF64" | b"BW64"), Some(b"WAVE")) => wav::layout(chunks(ByteOrder::Little)),
+        (Some(b"RIFX"), Some(b"WAVE")) => wav::layout(chunks(ByteOrder::Big)),
+        (Some(b"FORM"), Some(form @ (b"AIFF" | b"AIFC"))) => aiff::layout(chunks(ByteOrder::Big), form == b"AIFC"),
         (Some(b"fLaC"), _) => flac::layout(head, start + 4),
         _ => Err(unreadable("it is not a WAV, FLAC or AIFF file")),
     }?;
@@ -176,7 +181,7 @@ fn id3_bytes(head: &[u8]) -> usize {
     10 + [a, b, c, d].into_iter().fold(0, |length, digit| length << 7 | usize::from(digit & 0x7f))
 }
 
-/// Silence in place of NaN and infinity.
-pub(crate) fn tame(sample: f32) -> f32 {
-    if sample.is_finite() { sample.clamp(-LOUDEST, LOUDEST) } else { 0.0 }
+/// Replaces NaN and infinity with silence, and limits the amplitude.
+pub(crate) fn sanitize_sample(sample: f32) -> f32 {
+    if sample.is_finite() { sample.clamp(-MAX_AMPLITUDE, MAX_AMPLITUDE) } else { 0.0 }
 }

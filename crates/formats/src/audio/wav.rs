@@ -3,7 +3,7 @@
 use symphonia::core::codecs::audio::well_known::*;
 use tonewire_protocol::Problem;
 
-use super::chunks::{Chunks, Order};
+use super::chunks::{ByteOrder, Chunks};
 use super::layout::{Encoding, Layout, Pcm, Tags, unreadable};
 
 const INTEGER: u16 = 1;
@@ -39,13 +39,14 @@ pub(super) fn layout(chunks: Chunks<'_>) -> Result<Layout, Problem> {
         }
     };
     // RF64 keeps the length in a chunk of its own, where a pipe leaves it at 0.
-    let long = || Some(u64::from_le_bytes(*chunks.body(b"ds64")?.get(8..)?.first_chunk()?)).filter(|&bytes| bytes > 0);
+    let rf64_length =
+        || Some(u64::from_le_bytes(*chunks.body(b"ds64")?.get(8..)?.first_chunk()?)).filter(|&bytes| bytes > 0);
     let pcm = Pcm {
-        codec: if matches!(chunks.order, Order::Little) { little } else { big },
+        codec: if matches!(chunks.order, ByteOrder::Little) { little } else { big },
         width,
         channels: field(2),
         sample_rate: chunks.order.u32(format, 4).unwrap_or(0),
-        bytes: data.length.or_else(long),
+        bytes: data.length.or_else(rf64_length),
     };
     Ok(Layout { start: data.start, encoding: Encoding::Pcm(pcm), tags: tags(chunks) })
 }
@@ -68,7 +69,7 @@ pub(super) fn tags(chunks: Chunks<'_>) -> Tags {
     }
 }
 
-/// The marks of Serum, Surge and u-he.
+/// The cycle size, from the chunks that Serum, Surge and u-he write.
 fn cycle(chunks: Chunks<'_>) -> Option<usize> {
     let serum = || {
         let digits = chunks.body(b"clm ")?.strip_prefix(b"<!>")?.split(|byte| !byte.is_ascii_digit()).next()?;

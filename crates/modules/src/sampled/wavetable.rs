@@ -31,7 +31,7 @@ impl SerialModule for Wavetable {
     const ROLE: Role = Role::Generator;
 
     fn describe() -> ModuleInfo {
-        let sizes = 0..=wavetable::LONGEST_CYCLE as i64;
+        let sizes = 0..=wavetable::MAX_CYCLE_SIZE as i64;
         ModuleInfo::new("wavetable", "source", "A band-limited oscillator that morphs through a table of waves")
             .input(PortInfo::control("pm", "Phase modulation, in radians"))
             .param("file", ParamKind::File, "A WAV, FLAC, AIFF or Surge table; with none: sine, triangle, saw, square")
