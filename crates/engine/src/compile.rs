@@ -6,7 +6,7 @@ mod fusion;
 mod operations;
 mod order;
 
-pub(crate) use controls::{ControlBook, ControlKey, ControlTable};
+pub(crate) use controls::{ControlBook, ControlIndices, ControlKey, ControlTable};
 
 use rustc_hash::FxHashMap;
 use tonewire_modules::Source;

@@ -106,6 +106,13 @@ impl Crew {
 
 impl Drop for Crew {
     fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+impl Crew {
+    /// Ends the workers. The audio thread then claims all the work itself.
+    pub(crate) fn stop(&self) {
         self.board.dismissed.store(true, Release);
         fence(SeqCst);
         self.board.wake(usize::MAX);
@@ -146,7 +153,8 @@ impl Board {
 }
 
 impl Worker {
-    /// Returns once the renderer and its planner have gone. Between jobs it sleeps.
+    /// Returns after [`Planner::stop_workers`](crate::Planner::stop_workers), or once the renderer and its planner have
+    /// been dropped. Between jobs it sleeps.
     /// `guard` is called with each job, to run it.
     pub fn run(self, guard: impl Fn(&dyn Fn())) {
         struct Leaver<'a>(&'a AtomicU64);
@@ -159,7 +167,7 @@ impl Worker {
 
         let (board, _flush) = (&*self.board, FlushToZero::enable());
         let _ = board.threads[self.number - 1].set(thread::current());
-        // With the fence in `drop`: either this thread sees that it is dismissed, or it is woken.
+        // With the fence in `stop`: either this thread sees that it is dismissed, or it is woken.
         fence(SeqCst);
         let (mut last_job, mut idle_since) = (0, Instant::now());
         while !board.dismissed.load(Acquire) {

@@ -65,6 +65,7 @@ pub(crate) struct Instance {
 pub(crate) struct Build {
     pub(crate) serial: u64,
     pub(crate) kernel: Option<Arc<dyn Kernel>>,
+    sample_rate: u32,
     plugged: u32,
     files: u64,
 }
@@ -97,7 +98,7 @@ pub(crate) fn identify(
         let locate = |problem: Problem| problem.within(id).within("modules");
         // A keyboard's settings and files steer its voices, and never reach its kernel.
         let is_keyboard = info.voicing == Voicing::Keyboard;
-        let unchanged = before.filter(|before| {
+        let unchanged = before.filter(|before| before.build.sample_rate == config.sample_rate).filter(|before| {
             is_keyboard
                 || (before.build.plugged == plugged
                     && same_settings(info, &before.spec, spec)
@@ -109,6 +110,7 @@ pub(crate) fn identify(
                 serial: serials.next(),
                 files: fingerprint(info, spec, change.files),
                 kernel: workshop.kernel(&setup, config.isa).map_err(locate)?,
+                sample_rate: config.sample_rate,
                 plugged,
             },
         };

@@ -6,11 +6,14 @@
 //! └───────────── Planner, off the audio thread ─┘
 //! ```
 
+mod compat;
 mod compile;
 mod crew;
+mod event;
 mod faults;
 mod graph;
 mod instances;
+mod knobs;
 mod planner;
 mod profile;
 mod render;
@@ -19,7 +22,9 @@ mod tap;
 mod wiring;
 
 pub use crew::Worker;
+pub use event::{Event, EventKind, Note, NoteId, SourceId};
 pub use instances::Change;
+pub use knobs::KnobId;
 pub use planner::{Planner, check};
 pub use profile::Costs;
 pub use render::Renderer;

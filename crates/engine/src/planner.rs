@@ -1,117 +1,123 @@
-//! The engine's other half: it checks and compiles patches off the audio thread, and sends plans to the renderer.
+//! The engine's control half: it checks and compiles patches off the audio thread, and sends plans to the renderer.
 
+mod draft;
 mod extras;
+mod knobs;
 mod timing;
 
-use std::cell::RefCell;
 use std::collections::VecDeque;
 
 use rtrb::Consumer;
 use tonewire_modules::Files;
-use tonewire_protocol::{Code, ParamPath, Patch, Problem, limits};
+use tonewire_protocol::{Code, Patch, Problem};
 
-use crate::compile::{ControlBook, ControlKey, ControlTable, compile};
-use crate::graph::Graph;
-use crate::instances::{Change, Instances, Serials, check_memory, identify, memory_problem};
-use crate::render::link::{Message, PLANS_IN_FLIGHT, Player, Spent, busy, link};
-use crate::render::{Capacities, Company, Motion, Plan, Renderer, Spares};
+use crate::instances::{Change, Instances, Serials, identify};
+use crate::knobs::KnobRegistry;
+use crate::render::link::{Message, PLANS_IN_FLIGHT, Player, QUEUE_LENGTH, Spent, link};
+use crate::render::{Company, Renderer, Spares};
 use crate::tap::Probe;
-use crate::wiring::{NodeKey, Transition, Wiring, lower};
+use crate::wiring::{NodeKey, Transition, Wiring};
 use crate::{Config, FADE_SECONDS, SAMPLE_RATES};
+use draft::{Draft, Glides, PlanRecord, WiredPatch};
 use timing::Timing;
 
 /// Checks that `patch` can be played, and returns its warnings.
 pub fn check(patch: &Patch, config: Config, files: &dyn Files) -> Result<Vec<Problem>, Problem> {
     let instances = identify(patch, &Instances::default(), &Change::new(files), config, &mut Serials::default())?;
-    design(patch, &instances, &[], false).map(|design| design.warnings)
+    Ok(WiredPatch::new(patch, &instances, &[], false)?.warnings)
 }
 
-/// What a patch calls for, once its fades are over.
-struct Design {
-    wiring: Wiring,
-    warnings: Vec<Problem>,
-    /// For each probe, why it has ended, if it has.
-    endings: Vec<Option<Problem>>,
+fn check_sample_rate(sample_rate: u32) -> Result<(), Problem> {
+    if SAMPLE_RATES.contains(&sample_rate) {
+        return Ok(());
+    }
+    Err(Problem::new(Code::BadValue, format!("the sample rate {sample_rate} Hz is out of range")).hint(format!(
+        "choose one from {} to {}",
+        SAMPLE_RATES.start(),
+        SAMPLE_RATES.end()
+    )))
 }
 
-fn design(patch: &Patch, instances: &Instances, probes: &[Probe], is_panned: bool) -> Result<Design, Problem> {
-    let graph = Graph::new(patch, instances, is_panned)?;
-    let (wiring, endings) = lower(&graph, probes);
-    let tables =
-        instances.values().filter_map(|instance| instance.build.kernel.as_ref()).map(|kernel| kernel.table_bytes());
-    check_memory(Capacities::default().following(&wiring, 0).bytes(&wiring).saturating_add(tables.sum()))?;
-    Ok(Design { wiring, warnings: graph.warnings(), endings })
-}
-
+/// Compiles patches into plans for its [`Renderer`]. It allocates and reads files, so it is never for the audio thread.
+///
+/// It does not depend on the renderer running. When nothing more can be sent, it still checks each change and records
+/// it, and [`Self::settle`] sends the result as one plan once there is room.
 pub struct Planner {
     config: Config,
     player: Player,
     spent: Consumer<Spent>,
     serials: Serials,
+    spares: Spares,
+    timing: Timing,
+
+    // What the renderer is to end up with.
     instances: Instances,
-    warnings: Vec<Problem>,
-    /// The patch's own wiring.
+    /// The patch's own wiring, with no fades.
     wanted: Wiring,
-    /// The newest plan, as far as the next one must know it.
-    sent: Sent,
+    warnings: Vec<Problem>,
+    probes: Vec<Probe>,
+    company: Company,
+    knobs: KnobRegistry,
+    is_panned: bool,
+    unsent: Option<Unsent>,
+    /// A tap has been taken out of `wanted`, and is still in the newest plan.
+    has_removed_tap: bool,
+
+    // What the renderer has been sent.
+    newest: PlanRecord,
     /// Plans are numbered from 0. These are the newest that was sent, has begun, and has ended its fades.
     generation: u64,
     begun: u64,
     settled: u64,
     /// The frames at which the plans after `settled` began.
-    beginnings: VecDeque<u64>,
-    probes: Vec<Probe>,
-    timing: Timing,
-    company: Company,
-    is_panned: bool,
-    spares: RefCell<Spares>,
+    start_frames: VecDeque<u64>,
 }
 
+/// How the changes that there was no room to send are to take effect.
 #[derive(Default)]
-struct Sent {
-    wiring: Wiring,
-    controls: ControlTable,
-    capacities: Capacities,
-    oldest_fade: Option<u64>,
+struct Unsent {
+    /// The latest that any of them asked for.
+    frame: u64,
+    glides: Glides,
 }
 
 impl Planner {
     /// Makes an engine that plays `patch` from its first sample, with no fade.
     pub fn start(patch: &Patch, config: Config, files: &dyn Files) -> Result<(Planner, Renderer), Problem> {
-        if !SAMPLE_RATES.contains(&config.sample_rate) {
-            return Err(Problem::new(
-                Code::BadValue,
-                format!("the sample rate {} Hz is out of range", config.sample_rate),
-            )
-            .hint(format!("choose one from {} to {}", SAMPLE_RATES.start(), SAMPLE_RATES.end())));
-        }
+        check_sample_rate(config.sample_rate)?;
         let mut serials = Serials::default();
         let instances = identify(patch, &Instances::default(), &Change::new(files), config, &mut serials)?;
-        let Design { wiring: wanted, warnings, .. } = design(patch, &instances, &[], false)?;
+        let wired = WiredPatch::new(patch, &instances, &[], false)?;
+        let company = Company { mapped_controllers: patch.mapped_controllers(), ..Company::default() };
+        let nothing = PlanRecord::default();
+        let draft = nothing.draft_without_fades(&wired.wiring, &instances, config.sample_rate).check_memory()?;
+        let (plan, newest) = draft.allocate(&nothing, company.clone(), &mut Spares::default());
         let (player, spent, inbox) = link();
-        let (sent, beginnings, probes, timing) = Default::default();
-        let mut planner = Self {
+        let knobs = KnobRegistry::default();
+        let renderer = Renderer::new(plan, inbox, knobs.slots(), config);
+        let planner = Self {
             config,
             player,
             spent,
             serials,
+            spares: Spares::default(),
+            timing: Timing::default(),
             instances,
-            warnings,
-            wanted,
-            sent,
+            wanted: wired.wiring,
+            warnings: wired.warnings,
+            probes: Vec::new(),
+            company,
+            knobs,
+            is_panned: false,
+            unsent: None,
+            has_removed_tap: false,
+            newest,
             generation: 0,
             begun: 0,
             settled: 0,
-            beginnings,
-            probes,
-            timing,
-            company: Company { mapped_controllers: patch.mapped_controllers(), ..Company::default() },
-            is_panned: false,
-            spares: RefCell::default(),
+            start_frames: VecDeque::new(),
         };
-        let (plan, sent) = planner.plan(planner.wanted.clone(), &planner.instances, &[], planner.company.clone())?;
-        planner.sent = sent;
-        Ok((planner, Renderer::new(plan, inbox, config)))
+        Ok((planner, renderer))
     }
 
     pub fn player(&self) -> &Player {
@@ -125,24 +131,77 @@ impl Planner {
 
     /// Fades to `patch`, starting on one sample. A refusal changes nothing.
     pub fn apply(&mut self, patch: &Patch, change: &Change<'_>) -> Result<(), Problem> {
-        self.check_room()?;
+        self.remove_unread_taps();
         let instances = identify(patch, &self.instances, change, self.config, &mut self.serials)?;
-        let read = self.probes.iter().filter(|probe| probe.tap().is_some());
-        let probes: Vec<Probe> = read.map(|probe| probe.renamed(change.renames)).collect();
-        let Design { wiring: wanted, warnings, endings } = design(patch, &instances, &probes, self.is_panned)?;
-        self.collect();
-        let mut transition =
-            Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
-        let wiring = transition.step(&self.sent.wiring, &wanted);
-        let company = Company { mapped_controllers: patch.mapped_controllers(), ..self.company.clone() };
-        let (plan, sent) = self.plan(wiring, &instances, change.glides, company.clone())?;
-        self.send(plan, sent)?;
-        (self.instances, self.wanted, self.warnings, self.company) = (instances, wanted, warnings, company);
-        self.probes.clear();
-        for (probe, ending) in probes.into_iter().zip(endings) {
-            self.probes.extend(ending.is_none().then(|| probe.clone()));
-            probe.announce(ending);
+        let probes: Vec<Probe> = self.probes.iter().map(|probe| probe.renamed(change.renames)).collect();
+        let wired = WiredPatch::new(patch, &instances, &probes, self.is_panned)?;
+        let glides = self.glides_after(&instances, change.glides);
+
+        let draft = self.has_room().then(|| {
+            let wiring = self.next_wiring(Some(&wired.wiring));
+            self.draft(wiring, &instances, &glides).check_memory()
+        });
+        let draft = match draft {
+            Some(Ok(draft)) => Some(draft),
+            Some(Err(problem)) if self.is_renderer_idle() => return Err(problem),
+            _ => {
+                // It has to wait, and this is the last chance to refuse it.
+                self.newest.draft_without_fades(&wired.wiring, &instances, self.config.sample_rate).check_memory()?;
+                None
+            }
+        };
+
+        self.adopt(patch, instances, wired, probes);
+        self.mark_unsent().glides = glides;
+        if let Some(draft) = draft {
+            self.send(draft);
         }
+        Ok(())
+    }
+
+    /// Remakes the engine for another sample rate. `patch` is the one that was last applied, and `renderer` is this
+    /// planner's own. A refusal changes nothing, and so does the present rate.
+    ///
+    /// Players, taps, knob ids and workers go on working, and the frame count goes on rising. Every module starts
+    /// afresh, so tails end, but the keys that are down sound again with their pedals and controllers. Events that are
+    /// waiting keep their delays in seconds. Edits that are waiting take effect at once.
+    pub fn set_sample_rate(
+        &mut self,
+        sample_rate: u32,
+        patch: &Patch,
+        files: &dyn Files,
+        renderer: &mut Renderer,
+    ) -> Result<(), Problem> {
+        check_sample_rate(sample_rate)?;
+        if !renderer.reports_to(self.player.telemetry()) {
+            return Err(Problem::new(Code::BadValue, "this renderer belongs to another planner")
+                .hint("pass the one that `Planner::start` returned with this planner"));
+        }
+        if sample_rate == self.config.sample_rate {
+            return Ok(());
+        }
+        self.remove_unread_taps();
+        let config = Config { sample_rate, ..self.config };
+        let instances = identify(patch, &self.instances, &Change::new(files), config, &mut self.serials)?;
+        let wired = WiredPatch::new(patch, &instances, &self.probes, self.is_panned)?;
+        let nothing = PlanRecord::default();
+        let draft = nothing.draft_without_fades(&wired.wiring, &instances, sample_rate).check_memory()?;
+
+        self.config = config;
+        self.adopt(patch, instances, wired, self.probes.clone());
+        // Times that were measured at two rates cannot be added up.
+        if self.company.ledger.is_some() {
+            self.reset_profiler();
+        }
+        self.collect_spent_plans();
+        let (mut plan, record) = draft.allocate(&nothing, self.company.clone(), &mut self.spares);
+        plan.knob_revisions = self.knobs.revisions();
+        renderer.change_sample_rate(plan, config);
+        self.record_sent(record);
+        self.begun = self.generation;
+        self.settled = self.generation;
+        self.start_frames.clear();
+        self.timing.clear();
         Ok(())
     }
 
@@ -150,146 +209,138 @@ impl Planner {
     ///
     /// Changes that depend on each other keep their order, so one that comes after a timed one may wait for it.
     pub fn set_time(&mut self, frame: u64) {
-        self.timing.wanted = frame;
-    }
-
-    /// Moves a continuous parameter, without compiling anything. `value` must be within its range.
-    pub fn set_knob(&mut self, path: &ParamPath, value: f64, glide: Option<f64>) -> Result<(), Problem> {
-        self.set_knobs(&[(path, value, glide)])
-    }
-
-    /// As [`Self::set_knob`] for each, on one sample. A refusal changes nothing. A few thousand fit at most.
-    pub fn set_knobs(&mut self, moves: &[(&ParamPath, f64, Option<f64>)]) -> Result<(), Problem> {
-        let (mut knobs, mut aims, mut controls) = (Vec::new(), Vec::new(), Vec::new());
-        for &(path, value, glide) in moves {
-            let missing = || Problem::new(Code::UnknownName, format!("`{path}` is not a continuous parameter"));
-            let (module, _, instance) = self.instances.get_full(&path.module).ok_or_else(missing)?;
-            let (index, (_, knob)) =
-                instance.info.knobs().enumerate().find(|(_, (name, _))| *name == path.param).ok_or_else(missing)?;
-            knobs.push((module, index, value as f32));
-            // A bypassed module's knobs are in no plan.
-            if let Some(&(control, _)) = self.sent.controls.get(&ControlKey::Knob(instance.uid, index)) {
-                let motion = Motion::of_knob(knob, glide, self.config.sample_rate);
-                aims.push(Message::Aim { control, target: value as f32, motion });
-                controls.push(control);
-            }
-        }
-        self.player.send_together(self.timing.of_aims(&controls), aims)?;
-        for (module, index, value) in knobs {
-            let instance = &mut self.instances[module];
-            instance.knobs[index] = value;
-            if let Some((_, target)) = self.sent.controls.get_mut(&ControlKey::Knob(instance.uid, index)) {
-                *target = value;
-            }
-        }
-        Ok(())
+        self.timing.requested = frame;
     }
 
     /// False while [`Self::settle`] has work ahead of it.
     pub fn is_settled(&self) -> bool {
-        self.sent.oldest_fade.is_none() && self.begun == self.generation && !self.has_unread_tap()
+        self.newest.oldest_fade.is_none()
+            && self.begun == self.generation
+            && self.unsent.is_none()
+            && !self.has_removed_tap
+            && self.probes.iter().all(Probe::has_readers)
     }
 
-    /// Frees spent plans, drops what has faded out, and starts the fades that had to wait for that.
+    /// Frees the plans that the renderer has finished with, sends the changes that there was no room for, drops what
+    /// has faded out, and starts the fades that had to wait for that.
     /// Call it every few milliseconds until [`Self::is_settled`].
     pub fn settle(&mut self) {
-        self.collect();
-        // While plans are on their way, more of them would only queue up.
-        let has_faded = self.sent.oldest_fade.is_some_and(|oldest| oldest <= self.settled);
-        if self.begun == self.generation && (has_faded || self.has_unread_tap()) {
-            let (read, unread): (Vec<_>, Vec<_>) = self.probes.iter().cloned().partition(|probe| probe.tap().is_some());
-            unread.iter().for_each(|probe| _ = self.wanted.nodes.shift_remove(&NodeKey::of_probe(probe)));
-            // If there is no room now, the next call tries again.
-            if self.advance().is_ok() {
-                self.probes = read;
-            }
+        self.collect_spent_plans();
+        self.remove_unread_taps();
+        let has_faded = self.newest.oldest_fade.is_some_and(|oldest| oldest <= self.settled);
+        // While plans are on their way, one that only tidies up would just queue behind them.
+        let can_tidy = self.begun == self.generation && (has_faded || self.has_removed_tap);
+        if self.unsent.is_some() || can_tidy {
+            self.send_wanted();
         }
-    }
-
-    fn has_unread_tap(&self) -> bool {
-        self.probes.iter().any(|probe| probe.tap().is_none())
-    }
-
-    /// Sends the next plan on the way to the wanted wiring.
-    fn advance(&mut self) -> Result<(), Problem> {
-        let mut transition =
-            Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
-        let wiring = transition.step(&self.sent.wiring, &self.wanted);
-        self.send_wiring(wiring)
-    }
-
-    fn send_wiring(&mut self, wiring: Wiring) -> Result<(), Problem> {
-        self.check_room()?;
-        self.plan(wiring, &self.instances, &[], self.company.clone()).and_then(|(plan, sent)| self.send(plan, sent))
     }
 
     /// The newest plan's steps, for people who work on the engine.
     pub fn listing(&self) -> String {
-        compile(&self.sent.wiring, &mut self.control_book(&self.instances, &[])).to_string()
+        self.draft(self.newest.wiring.clone(), &self.instances, &Glides::default()).schedule.to_string()
     }
 
-    fn check_room(&mut self) -> Result<(), Problem> {
-        self.collect();
-        if self.generation - self.begun < PLANS_IN_FLIGHT as u64 { Ok(()) } else { Err(busy()) }
+    /// Makes a checked patch the one that the renderer is to end up with.
+    fn adopt(&mut self, patch: &Patch, instances: Instances, wired: WiredPatch, probes: Vec<Probe>) {
+        self.revise_knob_ids(&instances);
+        self.instances = instances;
+        self.wanted = wired.wiring;
+        self.warnings = wired.warnings;
+        self.company.mapped_controllers = patch.mapped_controllers();
+        self.probes.clear();
+        for (probe, error) in probes.into_iter().zip(wired.probe_errors) {
+            if error.is_none() {
+                self.probes.push(probe.clone());
+            }
+            probe.announce(error);
+        }
     }
 
-    fn collect(&mut self) {
+    fn remove_unread_taps(&mut self) {
+        for probe in self.probes.extract_if(.., |probe| !probe.has_readers()) {
+            self.wanted.nodes.shift_remove(&NodeKey::of_probe(&probe));
+            self.has_removed_tap = true;
+        }
+    }
+
+    /// Notes that there is a change which no plan has carried yet.
+    fn mark_unsent(&mut self) -> &mut Unsent {
+        let unsent = self.unsent.get_or_insert_default();
+        unsent.frame = unsent.frame.max(self.timing.requested);
+        unsent
+    }
+
+    /// Sends the next plan on the way to the wanted state, or leaves that to [`Self::settle`] if there is no room.
+    fn send_wanted(&mut self) {
+        let glides = self.mark_unsent().glides.clone();
+        if !self.has_room() {
+            return;
+        }
+        let wiring = self.next_wiring(None);
+        match self.draft(wiring, &self.instances, &glides).check_memory() {
+            Ok(draft) => self.send(draft),
+            // Waiting would free no memory, and the change has been accepted.
+            Err(_) if self.is_renderer_idle() => self.send_wanted_without_fades(),
+            Err(_) => {}
+        }
+    }
+
+    fn send_wanted_without_fades(&mut self) {
+        self.mark_unsent();
+        self.send(self.newest.draft_without_fades(&self.wanted, &self.instances, self.config.sample_rate));
+    }
+
+    /// Whether another plan can be sent.
+    fn has_room(&mut self) -> bool {
+        self.collect_spent_plans();
+        self.generation - self.begun < PLANS_IN_FLIGHT as u64 && self.player.backlog() < QUEUE_LENGTH
+    }
+
+    /// Whether every plan that was sent has begun, and no fade is still running.
+    fn is_renderer_idle(&self) -> bool {
+        self.begun == self.generation && (self.newest.oldest_fade.is_none() || self.settled == self.generation)
+    }
+
+    fn collect_spent_plans(&mut self) {
         while let Ok(spent) = self.spent.pop() {
             self.begun += 1;
-            self.beginnings.push_back(spent.at);
-            self.spares.get_mut().keep(*spent.plan);
+            self.start_frames.push_back(spent.at);
+            self.spares.keep(*spent.plan);
         }
         let fade_frames = (FADE_SECONDS * f64::from(self.config.sample_rate)).ceil() as u64;
-        while self.beginnings.front().is_some_and(|began| began + fade_frames <= self.player.telemetry().frames()) {
-            self.beginnings.pop_front();
+        let now = self.player.telemetry().frames();
+        while self.start_frames.front().is_some_and(|start| start + fade_frames <= now) {
+            self.start_frames.pop_front();
             self.settled += 1;
         }
     }
 
-    fn control_book<'a>(&'a self, instances: &'a Instances, glides: &[(ParamPath, f64)]) -> ControlBook<'a> {
-        let glide = |(path, seconds): &(ParamPath, f64)| {
-            let instance = instances.get(&path.module)?;
-            Some((
-                ControlKey::Knob(instance.uid, instance.info.knobs().position(|(name, _)| name == path.param)?),
-                *seconds,
-            ))
-        };
-        ControlBook {
-            former: &self.sent.controls,
-            knobs: instances.values().map(|instance| (instance.uid, &instance.knobs[..])).collect(),
-            glides: glides.iter().filter_map(glide).collect(),
-            sample_rate: self.config.sample_rate,
-            table: ControlTable::default(),
-            starts: Vec::new(),
+    /// The next step from the newest plan towards `target`, or else towards the wanted wiring.
+    fn next_wiring(&mut self, target: Option<&Wiring>) -> Wiring {
+        let mut transition =
+            Transition { generation: self.generation + 1, settled: self.settled, serials: &mut self.serials };
+        transition.step(&self.newest.wiring, target.unwrap_or(&self.wanted))
+    }
+
+    fn draft(&self, wiring: Wiring, instances: &Instances, glides: &Glides) -> Draft {
+        let capacities = self.newest.capacities.following(&wiring, self.player.backlog());
+        self.newest.draft_next(wiring, capacities, instances, glides, self.config.sample_rate)
+    }
+
+    /// If other threads have filled the queue meanwhile, the changes stay unsent.
+    fn send(&mut self, draft: Draft) {
+        let (mut plan, record) = draft.allocate(&self.newest, self.company.clone(), &mut self.spares);
+        plan.knob_revisions = self.knobs.revisions();
+        let frame = self.timing.schedule_plan(self.unsent.as_ref().map_or(0, |unsent| unsent.frame));
+        if self.player.push(frame, Message::Plan(plan)) {
+            self.record_sent(record);
         }
     }
 
-    fn plan(
-        &self,
-        wiring: Wiring,
-        instances: &Instances,
-        glides: &[(ParamPath, f64)],
-        company: Company,
-    ) -> Result<(Box<Plan>, Sent), Problem> {
-        let capacities = self.sent.capacities.following(&wiring, self.player.backlog());
-        let mut book = self.control_book(instances, glides);
-        let schedule = compile(&wiring, &mut book);
-        // During a fade the old modules and the new are both there, each set within the limit.
-        let bytes = capacities.bytes(&wiring).saturating_add(Plan::carrying_bytes(&schedule, &capacities));
-        if bytes > 2 * limits::MODULE_MEMORY_BYTES {
-            return Err(if self.is_settled() { memory_problem(bytes) } else { busy() });
-        }
-        let former = (&self.sent.wiring, &self.sent.capacities);
-        let plan =
-            Plan::new(schedule, book.starts, (&wiring, &capacities), former, company, &mut self.spares.borrow_mut());
-        Ok((Box::new(plan), Sent { oldest_fade: wiring.oldest_fade(), wiring, controls: book.table, capacities }))
-    }
-
-    fn send(&mut self, plan: Box<Plan>, sent: Sent) -> Result<(), Problem> {
-        self.player.send(self.timing.of_plan(), Message::Plan(plan))?;
-        self.timing.forget_controls();
-        self.sent = sent;
+    fn record_sent(&mut self, record: PlanRecord) {
+        self.newest = record;
         self.generation += 1;
-        Ok(())
+        self.unsent = None;
+        self.has_removed_tap = false;
     }
 }

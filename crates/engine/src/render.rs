@@ -6,10 +6,11 @@ mod arithmetic;
 mod capacities;
 mod controls;
 mod desk;
+mod dispatch;
 mod glide;
 pub(crate) mod link;
 mod overload;
-mod performance;
+pub(crate) mod performance;
 mod plan;
 mod run;
 mod steps;
@@ -23,18 +24,21 @@ use tonewire_dsp::FlushToZero;
 use tonewire_modules::BLOCK;
 
 pub(crate) use capacities::Capacities;
-pub(crate) use controls::ControlStart;
+pub(crate) use controls::{ControlStart, Controls};
 pub(crate) use glide::Motion;
 pub(crate) use plan::{Company, Plan, Spares};
 
+use crate::event::Event;
+use crate::knobs::{KnobId, KnobSlots};
 use crate::schedule::DEVICE_OUTPUT;
-use crate::{Config, Frame};
+use crate::{Config, FADE_SECONDS};
 use agenda::Agenda;
+use dispatch::Dispatcher;
 use glide::Glide;
 use link::{Inbox, Message, Spent, Telemetry};
 use overload::{Governor, Verdict};
 use performance::Performance;
-use voices::Moment;
+use voices::{Moment, Voices};
 
 const FADE_OUT_SECONDS: f64 = 0.05;
 
@@ -44,35 +48,35 @@ const FADE_OUT_SECONDS: f64 = 0.05;
 /// split, and whatever is decided per block is decided on a fixed grid.
 pub struct Renderer {
     plan: Box<Plan>,
-    agenda: Agenda,
+    queue: Agenda,
     spent: Producer<Spent>,
     telemetry: Arc<Telemetry>,
+    knob_slots: Arc<KnobSlots>,
     config: Config,
-    performance: Box<Performance>,
-    master: Glide,
+    midi: Box<Performance>,
+    master_gain: Glide,
     governor: Governor,
-    holds_sound: bool,
+    /// A shared module holds sound that is still to come.
+    has_tail: bool,
     keys_changed: bool,
     /// The next frame.
     now: u64,
 }
 
 impl Renderer {
-    pub(crate) fn new(plan: Box<Plan>, inbox: Inbox, config: Config) -> Self {
-        let Inbox { queue, spent, telemetry } = inbox;
-        let mut performance = Box::<Performance>::default();
-        performance.mapped = plan.company.mapped_controllers;
-        let (agenda, master) = (Agenda::new(queue, telemetry.clone()), Glide::at(1.0));
+    pub(crate) fn new(plan: Box<Plan>, inbox: Inbox, knob_slots: Arc<KnobSlots>, config: Config) -> Self {
+        let midi = Performance { mapped: plan.company.mapped_controllers, ..Performance::default() };
         Self {
             plan,
-            agenda,
-            spent,
-            telemetry,
+            queue: Agenda::new(inbox.queue, inbox.telemetry.clone()),
+            spent: inbox.spent,
+            telemetry: inbox.telemetry,
+            knob_slots,
             config,
-            performance,
-            master,
+            midi: Box::new(midi),
+            master_gain: Glide::at(1.0),
             governor: Governor::default(),
-            holds_sound: false,
+            has_tail: false,
             keys_changed: false,
             now: 0,
         }
@@ -83,86 +87,139 @@ impl Renderer {
         self.now
     }
 
-    /// Plays a MIDI message that the audio thread itself was given, `delay` frames into what is rendered next.
-    pub fn play(&mut self, delay: u32, message: [u8; 3]) {
-        self.telemetry.notice_pan(message);
-        self.agenda.add_midi(self.now + u64::from(delay), message);
+    /// Plays an event that the audio thread itself was given, `delay` frames into what is rendered next.
+    /// An event that has a field out of range is ignored.
+    pub fn send(&mut self, delay: u32, event: Event) {
+        if event.is_valid() {
+            self.telemetry.notice_pan(event.kind);
+            self.queue.add_event(self.now + u64::from(delay), event);
+        }
     }
 
-    /// Tells the renderer that a callback of `frames` took `load` times as long as it lasts. Near 1, it fades out
-    /// the quietest voices rather than break up. A renderer that is never told never drops a voice.
-    pub fn tell_load(&mut self, load: f32, frames: usize) {
+    /// Starts moving a knob to `value`, with its usual smoothing, `delay` frames into what is rendered next.
+    ///
+    /// The value is clamped to the knob's range, and NaN is ignored. The editor learns it from
+    /// [`Planner::take_knob_changes`](crate::Planner::take_knob_changes). When some thousands of moves are waiting, the
+    /// steps between are dropped or come early, but each knob still ends on its last value.
+    pub fn set_knob(&mut self, delay: u32, id: KnobId, value: f32) {
+        if value.is_nan() {
+            return;
+        }
+        let value = value.clamp(id.knob.min as f32, id.knob.max as f32);
+        // What the planner has already sent for the same frame comes first.
+        self.queue.receive(self.now);
+        if !self.queue.add_knob_move(self.now + u64::from(delay), id, value) {
+            self.move_knob(id, value);
+        }
+    }
+
+    /// Reports that a callback of `frames` took `load` times as long as it lasts. Near 1, the renderer fades out the
+    /// quietest voices to avoid dropouts. Without these reports it never drops a voice.
+    pub fn report_load(&mut self, load: f32, frames: usize) {
         let moment = self.moment(0);
-        let keyboards = self.plan.keyboards.iter_mut().zip(&self.plan.sections);
         match self.governor.judge(load, frames as f32 / moment.sample_rate) {
             Some(Verdict::Shed(share)) => {
-                let shed: usize =
-                    keyboards.map(|(voices, section)| voices.shed(share, section.can_pack(), moment)).sum();
-                self.count_voices();
-                self.telemetry.shed_voices.fetch_add(shed as u64, Relaxed);
+                for (voices, section) in self.plan.keyboards.iter_mut().zip(&self.plan.sections) {
+                    let dropped = voices.shed(share, section.can_pack(), moment);
+                    self.telemetry.shed_voices.fetch_add(dropped as u64, Relaxed);
+                }
+                self.publish_voice_count();
             }
-            Some(Verdict::AllowMore) => keyboards.for_each(|(voices, _)| voices.raise_ceiling()),
+            Some(Verdict::AllowMore) => self.plan.keyboards.iter_mut().for_each(Voices::raise_ceiling),
             None => return,
         }
-        self.telemetry.is_overloaded.store(self.plan.keyboards.iter().any(voices::Voices::has_ceiling), Relaxed);
+        self.telemetry.is_overloaded.store(self.plan.keyboards.iter().any(Voices::has_ceiling), Relaxed);
     }
 
     /// Whether a voice is playing or an echo is on its way, though the output may be silent for now.
     pub fn is_ringing(&self) -> bool {
-        self.holds_sound || self.plan.keyboards.iter().any(|voices| voices.groups_in_use() > 0)
+        self.has_tail || self.plan.keyboards.iter().any(|voices| voices.groups_in_use() > 0)
     }
 
-    /// Fills `output`. Where `input` is shorter, the sound card's input is silent.
-    /// With an empty `output`, this takes in the messages that are due.
-    pub fn render(&mut self, input: &[Frame], output: &mut [Frame]) {
+    /// Renders as many frames as the shortest of `outputs` has. Each slice is one channel.
+    ///
+    /// - With no inputs, and past the end of a short one, the input is silent. A single input feeds both sides.
+    /// - A single output gets the mean of both sides. Outputs after the second are filled with zeros.
+    /// - With no frames to render, this still handles the messages that are due.
+    pub fn process(&mut self, inputs: &[&[f32]], outputs: &mut [&mut [f32]]) {
         let _flush = FlushToZero::enable();
+        let total = outputs.iter().map(|output| output.len()).min().unwrap_or(0);
+        let block = self.config.block();
         let mut done = 0;
         loop {
-            let to_grid = (self.config.block() - self.now % self.config.block()) as usize;
-            let frames = self.receive(to_grid.min(output.len() - done));
+            let until_next_block = (block - self.now % block) as usize;
+            let frames = self.handle_due_messages(until_next_block.min(total - done));
             if frames == 0 {
                 break;
             }
-            self.render_span(input.get(done..).unwrap_or_default(), &mut output[done..done + frames]);
+            self.read_inputs(inputs, done, frames);
+            self.has_tail = self.plan.run(self.config, &self.midi.transport, self.now, frames);
+            self.write_outputs(outputs, done, frames);
+            self.end_span(frames);
             done += frames;
-            if done == output.len() {
+            if done == total {
                 break;
             }
         }
-        self.count_voices();
+        for unused in outputs.iter_mut().skip(2) {
+            unused[..total].fill(0.0);
+        }
+        self.publish_voice_count();
         if std::mem::take(&mut self.keys_changed) {
-            let keys = self.performance.held.iter().fold(0, |keys, press| keys | 1u128 << press.key);
+            let keys = self.midi.keys_down();
             self.telemetry.keys_down[0].store(keys as u64, Relaxed);
             self.telemetry.keys_down[1].store((keys >> 64) as u64, Relaxed);
         }
         self.telemetry.frames.store(self.now, Relaxed);
     }
 
+    pub(crate) fn reports_to(&self, telemetry: &Telemetry) -> bool {
+        std::ptr::eq(&*self.telemetry, telemetry)
+    }
+
+    /// Replaces the running plan, and all that are queued, with one that was made for another sample rate.
+    /// This frees memory, so it is not for the audio thread.
+    pub(crate) fn change_sample_rate(&mut self, plan: Box<Plan>, config: Config) {
+        self.queue.change_sample_rate(self.now, f64::from(config.sample_rate) / f64::from(self.config.sample_rate));
+        self.config = config;
+        self.midi.clock.forget_ticks();
+        self.governor = Governor::default();
+        self.telemetry.is_overloaded.store(false, Relaxed);
+        self.has_tail = false;
+        self.replace_plan(plan);
+        self.publish_voice_count();
+    }
+
     fn moment(&self, offset: usize) -> Moment {
         Moment { frame: self.now + offset as u64, offset, sample_rate: self.config.sample_rate as f32 }
     }
 
-    fn count_voices(&self) {
-        let active = self.plan.keyboards.iter().map(voices::Voices::sounding).sum();
+    fn dispatcher(&mut self, offset: usize) -> Dispatcher<'_> {
+        self.keys_changed = true;
+        Dispatcher { moment: self.moment(offset), midi: &mut self.midi, keyboards: &mut self.plan.keyboards }
+    }
+
+    fn publish_voice_count(&self) {
+        let active = self.plan.keyboards.iter().map(Voices::sounding).sum();
         self.telemetry.active_voices.store(active, Relaxed);
     }
 
-    /// Takes the messages that fall within `frames`, and returns how many frames can be rendered in one go.
+    /// Handles the messages that fall within `frames`, and returns the span: how many can be rendered in one go.
     ///
     /// A note splits only its own group of voices. Any other message ends the span, and begins the next.
-    fn receive(&mut self, frames: usize) -> usize {
+    fn handle_due_messages(&mut self, frames: usize) -> usize {
         let span = |plan: &Plan| if plan.schedule.frame_by_frame { frames.min(1) } else { frames };
-        self.agenda.gather(self.now);
-        while let Some(next) = self.agenda.peek() {
+        self.queue.receive(self.now);
+        while let Some(next) = self.queue.peek() {
             let offset = next.at.saturating_sub(self.now).min(BLOCK as u64) as usize;
             if offset > 0 && offset >= span(&self.plan) {
                 break;
             }
-            let is_note = matches!(next.message, Message::Midi([..0xf0, ..]));
-            if offset > 0 && !(is_note && self.plan.keyboards.iter().all(voices::Voices::has_room)) {
+            let is_for_voices = matches!(next.message, Message::Event(event) if event.affects_only_voices());
+            if offset > 0 && !(is_for_voices && self.plan.keyboards.iter().all(Voices::has_room)) {
                 return offset;
             }
-            if let Some(message) = self.agenda.pop() {
+            if let Some(message) = self.queue.pop() {
                 self.handle(message, offset);
             }
         }
@@ -170,19 +227,19 @@ impl Renderer {
     }
 
     fn handle(&mut self, message: Message, offset: usize) {
-        let moment = self.moment(offset);
-        self.keys_changed |= matches!(message, Message::Midi(_) | Message::Panic);
         match message {
-            Message::Midi(bytes) => self.performance.play(bytes, &mut self.plan.keyboards, moment),
-            Message::Panic => self.performance.panic(&mut self.plan.keyboards, moment),
-            Message::FadeOut => self.master.aim(0.0, Motion::smooth(FADE_OUT_SECONDS, self.config.sample_rate)),
+            Message::Event(event) => self.dispatcher(offset).handle(event),
+            Message::Panic => self.dispatcher(offset).panic(),
+            Message::FadeOut => self.master_gain.aim(0.0, Motion::smooth(FADE_OUT_SECONDS, self.config.sample_rate)),
             Message::Aim { control, target, motion } => self.plan.controls.aim(control, target, motion),
-            Message::Plan(mut plan) => {
-                self.performance.mapped = plan.company.mapped_controllers;
-                plan.take_over(&mut self.plan, &self.performance, moment);
-                self.performance.adopt_patch(&mut plan.keyboards, moment);
-                let spent = Spent { plan: std::mem::replace(&mut self.plan, plan), at: self.now };
-                // The planner never has more plans out than this ring holds. Were it to, a leak beats a free.
+            Message::SetKnob { id, value } => self.move_knob(id, value),
+            Message::KnobRevision(revision) => {
+                self.knob_slots.receive(revision);
+            }
+            Message::Plan(plan) => {
+                let spent = Spent { plan: self.replace_plan(plan), at: self.now };
+                // The planner never has more plans out than this ring buffer holds. If it did, a leak would be better
+                // than freeing memory here.
                 if let Err(full) = self.spent.push(spent) {
                     std::mem::forget(full);
                 }
@@ -190,35 +247,91 @@ impl Renderer {
         }
     }
 
-    fn render_span(&mut self, input: &[Frame], output: &mut [Frame]) {
-        let frames = output.len();
-        for (channel, buffer) in self.plan.shared[..2].iter().enumerate() {
-            let samples = buffer.write::<f32>();
-            if input.is_empty() {
-                samples.hold(0.0);
-            } else {
-                (0..frames).for_each(|i| samples.set(i, input.get(i).map_or(0.0, |frame| finite(frame[channel]))));
-            }
+    fn move_knob(&mut self, id: KnobId, value: f32) {
+        if self.knob_slots.store(id, value) {
+            self.plan.controls.set_knob(id.key, value, Motion::of_knob(id.knob, None, self.config.sample_rate));
         }
-        self.holds_sound = self.plan.run(self.config, &self.performance.transport, self.now, frames);
+    }
 
-        let [left, right] = DEVICE_OUTPUT.map(|buffer| self.plan.shared[buffer as usize].read::<f32>());
-        if let (Some(left), Some(right), false) = (left.moving(), right.moving(), self.master.is_moving()) {
-            // The usual case, in a form that the compiler vectorises.
-            let (gain, frames) = (self.master.next(), &mut output[..frames.min(BLOCK)]);
-            frames.iter_mut().enumerate().for_each(|(i, frame)| *frame = [left.at(i), right.at(i)]);
-            frames.as_flattened_mut().iter_mut().for_each(|sample| *sample = finite(*sample * gain));
-        } else {
-            for (i, frame) in output.iter_mut().enumerate() {
-                let gain = self.master.next();
-                *frame = [finite(left.at(i) * gain), finite(right.at(i) * gain)];
+    /// Returns the previous plan.
+    fn replace_plan(&mut self, mut plan: Box<Plan>) -> Box<Plan> {
+        self.midi.mapped = plan.company.mapped_controllers;
+        let moment = self.moment(0);
+        plan.take_over(&mut self.plan, &self.midi, moment);
+        for &revision in &plan.knob_revisions {
+            if let Some(key) = self.knob_slots.receive(revision) {
+                plan.controls.restore_knob(key, Motion::smooth(FADE_SECONDS, self.config.sample_rate));
             }
         }
+        // The previous plan cannot hand over a knob that it did not have.
+        for (key, value) in self.knob_slots.values() {
+            plan.controls.set_knob(key, value, Motion::JUMP);
+        }
+        let previous = std::mem::replace(&mut self.plan, plan);
+        self.dispatcher(0).follow_new_patch();
+        previous
+    }
+
+    fn read_inputs(&mut self, inputs: &[&[f32]], start: usize, frames: usize) {
+        for (side, buffer) in self.plan.shared[..2].iter().enumerate() {
+            let input = inputs.get(side).or(inputs.first()).and_then(|input| input.get(start..)).unwrap_or_default();
+            let buffer = buffer.write::<f32>();
+            if input.is_empty() {
+                buffer.hold(0.0);
+                continue;
+            }
+            for i in 0..frames {
+                buffer.set(i, input.get(i).copied().map_or(0.0, finite));
+            }
+        }
+    }
+
+    fn write_outputs(&mut self, outputs: &mut [&mut [f32]], start: usize, frames: usize) {
+        let frames = frames.min(BLOCK);
+        match outputs {
+            [] => {}
+            [mono] => {
+                let [mut left, mut right] = [[0.0; BLOCK]; 2];
+                self.write_stereo(&mut left[..frames], &mut right[..frames]);
+                for (i, sample) in mono[start..][..frames].iter_mut().enumerate() {
+                    *sample = 0.5 * left[i] + 0.5 * right[i];
+                }
+            }
+            [left, right, ..] => self.write_stereo(&mut left[start..][..frames], &mut right[start..][..frames]),
+        }
+    }
+
+    fn write_stereo(&mut self, left: &mut [f32], right: &mut [f32]) {
+        let signals = DEVICE_OUTPUT.map(|buffer| self.plan.shared[buffer as usize].read::<f32>());
+        if self.master_gain.is_moving() {
+            for (i, (left, right)) in left.iter_mut().zip(right).enumerate() {
+                let gain = self.master_gain.next();
+                *left = finite(signals[0].at(i) * gain);
+                *right = finite(signals[1].at(i) * gain);
+            }
+            return;
+        }
+        let gain = self.master_gain.target();
+        for (signal, output) in signals.into_iter().zip([left, right]) {
+            let Some(signal) = signal.moving() else {
+                output.fill(finite(signal.at(0) * gain));
+                continue;
+            };
+            // In a form that the compiler vectorises.
+            let frames = output.len().min(BLOCK);
+            for (i, sample) in output[..frames].iter_mut().enumerate() {
+                *sample = finite(signal.moving_at(i) * gain);
+            }
+        }
+    }
+
+    fn end_span(&mut self, frames: usize) {
         self.now += frames as u64;
         let moment = self.moment(0);
+        let is_urgent = self.governor.is_settling();
         for (voices, section) in self.plan.keyboards.iter_mut().zip(&mut self.plan.sections) {
-            if voices.end_span(frames, moment, self.config.block(), self.governor.is_settling()) {
-                section.pack(voices, self.governor.is_settling());
+            if voices.end_span(frames, moment, self.config.block(), is_urgent) {
+                section.pack(voices, is_urgent);
             }
         }
     }

@@ -85,6 +85,10 @@ impl Probe {
         Some(Tap { ring: self.ring.clone(), point: self.readers.upgrade()? })
     }
 
+    pub(crate) fn has_readers(&self) -> bool {
+        self.readers.strong_count() > 0
+    }
+
     pub(crate) fn renamed(&self, renames: &[Rename]) -> Self {
         let mut probe = self.clone();
         for rename in renames {

@@ -1,33 +1,64 @@
 //! The knobs, fades and constants of one plan, and how each follows from the plan before.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 use tonewire_modules::Source;
 use tonewire_protocol::Knob;
 
 use crate::instances::Uid;
+use crate::knobs::KnobKey;
 use crate::render::{ControlStart, Motion};
 use crate::schedule::FIRST_CONTROL;
 use crate::wiring::Wire;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum ControlKey {
-    Knob(Uid, usize),
+    Knob(KnobKey),
     Fade(u64),
     /// The bits of an `f32`.
     Constant(u32),
 }
 
-/// Each control's index in a plan, and the value that it is at or on its way to.
-pub(crate) type ControlTable = FxHashMap<ControlKey, (usize, f32)>;
+/// Each control's index in a plan.
+pub(crate) type ControlIndices = FxHashMap<ControlKey, usize>;
+
+/// The planner's record of a plan's controls.
+#[derive(Default)]
+pub(crate) struct ControlTable {
+    /// Shared with the plan.
+    pub(crate) indices: Arc<ControlIndices>,
+    /// By index: the value that each is at, or on its way to.
+    pub(crate) targets: Vec<f32>,
+}
+
+impl ControlTable {
+    /// The control's index and target.
+    fn get(&self, key: ControlKey) -> Option<(usize, f32)> {
+        self.indices.get(&key).map(|&index| (index, self.targets[index]))
+    }
+
+    /// None for a bypassed module's knob, which is in no plan.
+    pub(crate) fn index_of(&self, knob: KnobKey) -> Option<usize> {
+        self.indices.get(&ControlKey::Knob(knob)).copied()
+    }
+
+    pub(crate) fn set_target(&mut self, knob: KnobKey, target: f32) {
+        if let Some(index) = self.index_of(knob) {
+            self.targets[index] = target;
+        }
+    }
+}
 
 pub(crate) struct ControlBook<'a> {
     pub(crate) former: &'a ControlTable,
     /// The knobs of the modules in the patch. One that is fading out keeps the values that it had.
     pub(crate) knobs: FxHashMap<Uid, &'a [f32]>,
     /// Seconds, for the knobs that were given a glide.
-    pub(crate) glides: FxHashMap<ControlKey, f64>,
+    pub(crate) glides: &'a FxHashMap<KnobKey, f64>,
     pub(crate) sample_rate: u32,
-    pub(crate) table: ControlTable,
+    pub(crate) indices: ControlIndices,
+    pub(crate) targets: Vec<f32>,
     pub(crate) starts: Vec<ControlStart>,
 }
 
@@ -41,17 +72,17 @@ impl ControlBook<'_> {
     }
 
     pub(super) fn knob(&mut self, module: Uid, index: usize, knob: &Knob) -> Source {
-        let key = ControlKey::Knob(module, index);
-        let former = self.former.get(&key).copied();
+        let key = KnobKey { module, index };
+        let former = self.former.get(ControlKey::Knob(key));
         let value = self.knobs.get(&module).map(|values| values[index]).or(former.map(|(_, value)| value));
         let motion = Motion::of_knob(knob, self.glides.get(&key).copied(), self.sample_rate);
-        self.enter(key, former, [value.unwrap_or(knob.default as f32); 2], motion)
+        self.enter(ControlKey::Knob(key), former, [value.unwrap_or(knob.default as f32); 2], motion)
     }
 
     pub(super) fn amount(&mut self, wire: &Wire) -> Source {
         let Some(fade) = wire.fade else { return self.constant(wire.amount) };
         let ids = [Some(fade.id), fade.forked_from].into_iter().flatten();
-        let former = ids.filter_map(|id| self.former.get(&ControlKey::Fade(id))).next().copied();
+        let former = ids.into_iter().find_map(|id| self.former.get(ControlKey::Fade(id)));
         self.enter(
             ControlKey::Fade(fade.id),
             former,
@@ -68,7 +99,7 @@ impl ControlBook<'_> {
         [start, target]: [f32; 2],
         motion: Motion,
     ) -> Source {
-        let (index, _) = *self.table.entry(key).or_insert_with(|| {
+        let index = *self.indices.entry(key).or_insert_with(|| {
             let heading = former.map_or(start, |(_, heading)| heading);
             let former = former.map(|(index, _)| index);
             self.starts.push(ControlStart {
@@ -76,7 +107,8 @@ impl ControlBook<'_> {
                 former,
                 aim: (heading != target).then_some((target, motion)),
             });
-            (self.starts.len() - 1, target)
+            self.targets.push(target);
+            self.starts.len() - 1
         });
         Source::Shared(FIRST_CONTROL + index as u32)
     }

@@ -1,11 +1,13 @@
 //! The settings of a `keyboard` that steer the choice of voices.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use tonewire_dsp::LANES;
 use tonewire_modules::Setup;
 
 use super::Tuning;
+use crate::render::performance::note::nearest_key;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {
@@ -57,25 +59,25 @@ impl KeyboardSettings {
     }
 
     /// `master` is the master of the channel's MPE zone. A keyboard on that one hears the whole zone.
-    pub(crate) fn hears(&self, key: u8, channel: u8, master: u8) -> bool {
+    pub(crate) fn accepts(&self, key: f32, channel: u8, master: u8) -> bool {
         let is_own = |channel: u8| self.channel == channel % 16 + 1;
         !self.bypassed
             && (self.channel == 0 || is_own(channel) || is_own(master))
-            && (self.low..=self.high).contains(&key)
+            && (self.low..=self.high).contains(&nearest_key(key))
             && self.pitch(key).is_some()
     }
 
     /// As a key number of equal temperament. None for a key that the tuning leaves silent.
-    pub(crate) fn pitch(&self, key: u8) -> Option<f32> {
-        self.tuning.as_ref().map_or(Some(key.into()), |tuning| tuning.pitch(key))
+    pub(crate) fn pitch(&self, key: f32) -> Option<f32> {
+        self.tuning.as_ref().map_or(Some(key), |tuning| tuning.pitch(key))
     }
 
-    /// A lone voice plays the key of the highest rank, and of those the latest.
-    pub(crate) fn rank(&self, key: u8) -> u8 {
+    /// Compares two keys. A mono voice plays the greatest, and of equal ones the latest.
+    pub(crate) fn compare_priority(&self, a: f32, b: f32) -> Ordering {
         match self.priority {
-            Priority::Last => 0,
-            Priority::Low => 127 - key,
-            Priority::High => key,
+            Priority::Last => Ordering::Equal,
+            Priority::Low => b.total_cmp(&a),
+            Priority::High => a.total_cmp(&b),
         }
     }
 }

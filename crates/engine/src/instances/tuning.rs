@@ -5,6 +5,7 @@ use tonewire_protocol::text::decode;
 use tonewire_protocol::{Code, Problem};
 
 use super::scala::{KeyMap, Scale};
+use crate::render::performance::note::nearest_key;
 
 /// A pitch is held within this many semitones of key 0, which is far out of hearing.
 const FARTHEST: f64 = 1200.0;
@@ -47,8 +48,20 @@ impl Tuning {
         })))
     }
 
-    pub(crate) fn pitch(&self, key: u8) -> Option<f32> {
-        self.0[usize::from(key & 0x7f)]
+    /// A fractional key is interpolated between its two neighbours. Beside a silent key, or past either end of the
+    /// keyboard, its distance from the nearest key counts in semitones.
+    pub(crate) fn pitch(&self, key: f32) -> Option<f32> {
+        let nearest = nearest_key(key);
+        let pitch = self.0[usize::from(nearest)]?;
+        let offset = key - f32::from(nearest);
+        if offset == 0.0 {
+            return Some(pitch);
+        }
+        let neighbour = usize::from(nearest).checked_add_signed(if offset > 0.0 { 1 } else { -1 });
+        Some(match neighbour.and_then(|neighbour| *self.0.get(neighbour)?) {
+            Some(neighbour) => pitch + (neighbour - pitch) * offset.abs(),
+            None => pitch + offset,
+        })
     }
 }
 

@@ -7,7 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use tonewire_protocol::rpc::Inferred;
 use tonewire_protocol::{Patch, Problem};
 
-use super::{Design, Planner, design};
+use super::Planner;
+use super::draft::WiredPatch;
 use crate::crew::{Crew, Worker};
 use crate::graph::Graph;
 use crate::instances::Uid;
@@ -22,14 +23,16 @@ impl Planner {
         if let Some(tap) = self.probes.iter().filter(|probe| probe.point == *point).find_map(Probe::tap) {
             return Ok(tap);
         }
+        self.remove_unread_taps();
         let (probe, tap) = Probe::new(Uid(self.serials.next()), point.clone());
-        let Design { mut wiring, mut endings, .. } =
-            design(patch, &self.instances, std::slice::from_ref(&probe), self.is_panned)?;
-        endings.pop().flatten().map_or(Ok(()), Err)?;
-        self.wanted.nodes.extend(wiring.nodes.swap_remove_entry(&NodeKey::of_probe(&probe)));
+        let mut wired = WiredPatch::new(patch, &self.instances, std::slice::from_ref(&probe), self.is_panned)?;
+        if let Some(error) = wired.probe_errors.pop().flatten() {
+            return Err(error);
+        }
+        self.wanted.nodes.extend(wired.wiring.nodes.swap_remove_entry(&NodeKey::of_probe(&probe)));
         self.probes.push(probe);
-        // If this fails, `tap` is dropped, and `settle` takes the probe out again.
-        self.advance().map(|()| tap)
+        self.send_wanted();
+        Ok(tap)
     }
 
     /// For each module of `patch`, which is the one that was last applied: whose voices it runs for, and where it is stereo.
@@ -40,28 +43,40 @@ impl Planner {
     /// Once a MIDI pan has been sent, makes the sums of voices stereo. Until then, shared mono effects run only once.
     /// `patch` is the one that was last applied. Call this with [`Self::settle`].
     pub fn follow_pan(&mut self, patch: &Patch) {
-        if self.is_panned || !self.player.telemetry().wants_pan.load(Relaxed) || self.check_room().is_err() {
+        if self.is_panned || !self.player.telemetry().wants_pan.load(Relaxed) {
             return;
         }
         // A patch that has no memory to spare for it stays mono, until the next pan.
-        let Ok(Design { wiring, .. }) = design(patch, &self.instances, &self.probes, true) else {
-            return self.player.telemetry().wants_pan.store(false, Relaxed);
+        let Ok(wired) = WiredPatch::new(patch, &self.instances, &self.probes, true) else {
+            self.player.telemetry().wants_pan.store(false, Relaxed);
+            return;
         };
-        let mono = std::mem::replace(&mut self.wanted, wiring);
+        self.wanted = wired.wiring;
+        self.is_panned = true;
         // Before the first frame there is nothing to fade from.
-        let is_fresh = self.player.telemetry().frames() == 0 && self.sent.oldest_fade.is_none();
-        self.is_panned = if is_fresh { self.send_wiring(self.wanted.clone()) } else { self.advance() }.is_ok();
-        if !self.is_panned {
-            self.wanted = mono;
+        if self.player.telemetry().frames() == 0 && self.newest.oldest_fade.is_none() && self.has_room() {
+            self.send_wanted_without_fades();
+        } else {
+            self.send_wanted();
         }
     }
 
-    /// Makes `workers` that share the voices with the renderer, whenever those take more than `threshold` of real
+    /// Makes `count` workers that share the voices with the renderer, whenever those take more than `threshold` of real
     /// time. The samples stay the same. Each needs a thread of its own, at the renderer's priority.
-    pub fn hire(&mut self, workers: usize, threshold: f32) -> Result<Vec<Worker>, Problem> {
-        let (crew, workers) = Crew::new(workers, threshold);
-        self.company.crew = Some(Arc::new(crew)).filter(|_| !workers.is_empty());
-        self.advance().map(|()| workers)
+    /// Any earlier workers are stopped.
+    pub fn make_workers(&mut self, count: usize, threshold: f32) -> Vec<Worker> {
+        self.stop_workers();
+        let (crew, workers) = Crew::new(count, threshold);
+        self.company.crew = (count > 0).then(|| Arc::new(crew));
+        self.send_wanted();
+        workers
+    }
+
+    /// Makes every [`Worker::run`] return, whether or not the renderer is running. The renderer carries on alone.
+    pub fn stop_workers(&mut self) {
+        if let Some(crew) = self.company.crew.take() {
+            crew.stop();
+        }
     }
 
     /// The modules that have given NaN or infinity and been reset, each with the seconds since it last did.
@@ -74,15 +89,19 @@ impl Planner {
 
     /// Starts timing the modules, or starts again.
     pub fn start_profile(&mut self) -> Result<(), Problem> {
+        self.reset_profiler();
+        self.send_wanted();
+        Ok(())
+    }
+
+    pub(super) fn reset_profiler(&mut self) {
         self.company.ledger = Some(Arc::new(Ledger::new(&self.instances)));
-        self.advance()
     }
 
     /// None if nothing was being timed.
     pub fn finish_profile(&mut self) -> Option<Costs> {
         let costs = self.company.ledger.take()?.costs(&self.instances, self.config.sample_rate);
-        // Failing this, the next plan stops the clock.
-        let _ = self.advance();
+        self.send_wanted();
         Some(costs)
     }
 }

@@ -1,4 +1,4 @@
-//! The messages that the audio thread has taken in, in order of their frames.
+//! The messages that the audio thread has received, in order of their frames.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -7,75 +7,148 @@ use std::sync::atomic::Ordering::Relaxed;
 use rtrb::Consumer;
 
 use super::link::{Message, QUEUE_LENGTH, Telemetry, Timed};
-use super::performance::is_release;
+use crate::event::Event;
+use crate::knobs::KnobId;
 
-/// Room for the MIDI that the audio thread itself is given.
-const DIRECT_MESSAGES: usize = 2048;
+/// Room for the events that the audio thread adds itself, and as much again for its knob moves.
+const MAX_DIRECT_MESSAGES: usize = 2048;
 
-pub(super) struct Agenda {
-    queue: Consumer<Timed>,
-    /// Each with whether it came through the queue.
-    entries: VecDeque<(Timed, bool)>,
-    direct: usize,
+/// How a message arrived. Each route has its own room, so that a flood on one cannot crowd out another.
+#[derive(Clone, Copy)]
+enum Route {
+    RingBuffer,
+    DirectEvent,
+    DirectKnob,
+}
+
+struct Entry {
+    timed: Timed,
+    route: Route,
+}
+
+/// Counts the messages that wait, by their route.
+struct Counts {
+    direct_events: usize,
+    direct_knobs: usize,
+    /// Has the count for the ring buffer, which the senders read.
     telemetry: Arc<Telemetry>,
 }
 
+impl Counts {
+    fn remove(&mut self, route: Route) {
+        match route {
+            Route::RingBuffer => self.telemetry.count_done(),
+            Route::DirectEvent => self.direct_events -= 1,
+            Route::DirectKnob => self.direct_knobs -= 1,
+        }
+    }
+}
+
+/// The audio thread's queue of messages that wait for their frames. It never grows.
+pub(super) struct Agenda {
+    incoming: Consumer<Timed>,
+    entries: VecDeque<Entry>,
+    counts: Counts,
+}
+
 impl Agenda {
-    pub(super) fn new(queue: Consumer<Timed>, telemetry: Arc<Telemetry>) -> Self {
-        Self { queue, entries: VecDeque::with_capacity(QUEUE_LENGTH + DIRECT_MESSAGES), direct: 0, telemetry }
+    pub(super) fn new(incoming: Consumer<Timed>, telemetry: Arc<Telemetry>) -> Self {
+        Self {
+            incoming,
+            entries: VecDeque::with_capacity(QUEUE_LENGTH + 2 * MAX_DIRECT_MESSAGES),
+            counts: Counts { direct_events: 0, direct_knobs: 0, telemetry },
+        }
     }
 
-    /// Empties the queue. `now` is the next frame.
-    pub(super) fn gather(&mut self, now: u64) {
+    /// Empties the ring buffer into the queue. `now` is the next frame.
+    pub(super) fn receive(&mut self, now: u64) {
         // Read first, so that the panic comes after the note whose release was lost.
-        let release_lost = self.telemetry.release_lost.load(Relaxed) && self.direct < DIRECT_MESSAGES;
+        let release_lost =
+            self.counts.telemetry.release_lost.load(Relaxed) && self.counts.direct_events < MAX_DIRECT_MESSAGES;
         // Counted first, so that a flood cannot keep the audio thread here.
-        for _ in 0..self.queue.slots() {
-            let Ok(Timed { at, message }) = self.queue.pop() else { break };
-            self.enter(at.max(now), message, true);
+        for _ in 0..self.incoming.slots() {
+            let Ok(Timed { at, message }) = self.incoming.pop() else { break };
+            self.insert(at.max(now), message, Route::RingBuffer);
         }
         if release_lost {
-            self.telemetry.release_lost.store(false, Relaxed);
-            self.enter(now, Message::Panic, false);
+            self.counts.telemetry.release_lost.store(false, Relaxed);
+            self.insert(now, Message::Panic, Route::DirectEvent);
         }
     }
 
-    pub(super) fn add_midi(&mut self, at: u64, message: [u8; 3]) {
-        if self.direct < DIRECT_MESSAGES {
-            self.enter(at, Message::Midi(message), false);
-        } else if is_release(message) {
-            self.telemetry.release_lost.store(true, Relaxed);
+    pub(super) fn add_event(&mut self, at: u64, event: Event) {
+        if self.counts.direct_events < MAX_DIRECT_MESSAGES {
+            self.insert(at, Message::Event(event), Route::DirectEvent);
+        } else if event.is_release() {
+            self.counts.telemetry.release_lost.store(true, Relaxed);
         } else {
-            self.telemetry.dropped_events.fetch_add(1, Relaxed);
+            self.counts.telemetry.dropped_events.fetch_add(1, Relaxed);
         }
+    }
+
+    /// In a full queue, only the later of this move and the knob's last is kept. Returns false if the queue is full and
+    /// holds no move of this knob.
+    pub(super) fn add_knob_move(&mut self, at: u64, id: KnobId, value: f32) -> bool {
+        if self.counts.direct_knobs == MAX_DIRECT_MESSAGES {
+            let moves_knob =
+                |entry: &Entry| matches!(entry.timed.message, Message::SetKnob { id: other, .. } if other == id);
+            let Some(last) = self.entries.iter().rposition(moves_knob) else { return false };
+            if self.entries[last].timed.at > at {
+                return true;
+            }
+            self.entries.remove(last);
+            self.counts.remove(Route::DirectKnob);
+        }
+        self.insert(at, Message::SetKnob { id, value }, Route::DirectKnob);
+        true
     }
 
     pub(super) fn peek(&self) -> Option<&Timed> {
-        self.entries.front().map(|(timed, _)| timed)
+        self.entries.front().map(|entry| &entry.timed)
     }
 
     pub(super) fn pop(&mut self) -> Option<Message> {
-        let (timed, was_queued) = self.entries.pop_front()?;
-        Self::count_done(&self.telemetry, &mut self.direct, was_queued);
-        Some(timed.message)
+        let entry = self.entries.pop_front()?;
+        self.counts.remove(entry.route);
+        Some(entry.timed.message)
     }
 
-    fn enter(&mut self, at: u64, message: Message, was_queued: bool) {
+    /// Drops the planner's messages, and multiplies the others' delays by `ratio`. This frees plans, so it is not for
+    /// the audio thread.
+    pub(super) fn change_sample_rate(&mut self, now: u64, ratio: f64) {
+        self.receive(now);
+        self.remove_where(|timed| {
+            matches!(timed.message, Message::Plan(_) | Message::Aim { .. } | Message::KnobRevision(_))
+        });
+        for entry in &mut self.entries {
+            let delay = entry.timed.at.saturating_sub(now) as f64 * ratio;
+            entry.timed.at = now.saturating_add(delay.round() as u64);
+        }
+    }
+
+    fn insert(&mut self, at: u64, message: Message, route: Route) {
         if matches!(message, Message::Panic) {
-            self.entries.retain(|(timed, was_queued)| {
-                let is_void = timed.at > at && matches!(timed.message, Message::Midi([0x90..0xa0, _, 1..=0x7f]));
-                if is_void {
-                    Self::count_done(&self.telemetry, &mut self.direct, *was_queued);
-                }
-                !is_void
+            self.remove_where(|timed| {
+                timed.at > at && matches!(timed.message, Message::Event(event) if event.starts_note())
             });
         }
-        self.direct += usize::from(!was_queued);
-        let place = self.entries.partition_point(|(timed, _)| timed.at <= at);
-        self.entries.insert(place, (Timed { at, message }, was_queued));
+        match route {
+            // The sender has counted it.
+            Route::RingBuffer => {}
+            Route::DirectEvent => self.counts.direct_events += 1,
+            Route::DirectKnob => self.counts.direct_knobs += 1,
+        }
+        let index = self.entries.partition_point(|entry| entry.timed.at <= at);
+        self.entries.insert(index, Entry { timed: Timed { at, message }, route });
     }
 
-    fn count_done(telemetry: &Telemetry, direct: &mut usize, was_queued: bool) {
-        if was_queued { telemetry.count_done() } else { *direct -= 1 }
+    fn remove_where(&mut self, is_removed: impl Fn(&Timed) -> bool) {
+        self.entries.retain(|entry| {
+            let is_removed = is_removed(&entry.timed);
+            if is_removed {
+                self.counts.remove(entry.route);
+            }
+            !is_removed
+        });
     }
 }

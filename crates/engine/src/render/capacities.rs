@@ -36,6 +36,15 @@ impl Capacities {
         Self(capacities.collect())
     }
 
+    /// The capacities that `wiring` itself asks for, even if that cuts off voices that are sounding.
+    pub(crate) fn smallest(&self, wiring: &Wiring) -> Self {
+        let mut capacities = self.following(wiring, 0);
+        for (capacity, (_, settings)) in capacities.0.values_mut().zip(wiring.keyboards()) {
+            capacity.groups = settings.groups();
+        }
+        capacities
+    }
+
     pub(super) fn groups(&self, keyboard: Uid) -> usize {
         self.0.get(&keyboard).map_or(0, |capacity| capacity.groups)
     }

@@ -1,8 +1,12 @@
 //! Knobs and fades as signals. Only the ones that move cost anything.
 
+use std::sync::Arc;
+
 use tonewire_modules::Buffer;
 
 use super::glide::{Glide, Motion};
+use crate::compile::{ControlIndices, ControlKey};
+use crate::knobs::KnobKey;
 
 /// How a control enters a plan.
 pub(crate) struct ControlStart {
@@ -13,7 +17,8 @@ pub(crate) struct ControlStart {
     pub(crate) aim: Option<(f32, Motion)>,
 }
 
-pub(super) struct Controls {
+pub(crate) struct Controls {
+    indices: Arc<ControlIndices>,
     glides: Vec<Glide>,
     starts: Vec<ControlStart>,
     /// The controls whose buffers must be written, with room for all of them.
@@ -22,15 +27,25 @@ pub(super) struct Controls {
 }
 
 impl Controls {
-    pub(super) fn new(starts: Vec<ControlStart>) -> Self {
+    pub(crate) fn new(starts: Vec<ControlStart>, indices: Arc<ControlIndices>) -> Self {
         let glides = starts.iter().map(|start| Glide::at(start.value)).collect();
-        Self { glides, stale: Vec::with_capacity(starts.len()), is_stale: vec![false; starts.len()], starts }
+        Self { indices, glides, stale: Vec::with_capacity(starts.len()), is_stale: vec![false; starts.len()], starts }
+    }
+
+    /// `buffers` begins with the first control's.
+    pub(super) fn write_start_values(&self, buffers: &[Buffer<f32>]) {
+        for (buffer, start) in buffers.iter().zip(&self.starts) {
+            buffer.write::<f32>().hold(start.value);
+        }
     }
 
     pub(super) fn take_over(&mut self, former: &Controls) {
         for control in 0..self.starts.len() {
             let ControlStart { former: index, aim, .. } = self.starts[control];
-            if let Some(glide) = index.map(|index| former.glides[index]).filter(Glide::is_moving) {
+            // A knob that the audio thread has set rests somewhere that the planner did not know.
+            if let Some(glide) = index.map(|index| former.glides[index])
+                && (glide.is_moving() || glide.target() != self.starts[control].value)
+            {
                 self.glides[control] = glide;
                 self.mark_stale(control);
             }
@@ -43,6 +58,24 @@ impl Controls {
     pub(super) fn aim(&mut self, control: usize, target: f32, motion: Motion) {
         self.glides[control].aim(target, motion);
         self.mark_stale(control);
+    }
+
+    /// Does nothing for a bypassed module's knob, which is in no plan.
+    pub(super) fn set_knob(&mut self, key: KnobKey, target: f32, motion: Motion) {
+        if let Some(&control) = self.indices.get(&ControlKey::Knob(key))
+            && self.glides[control].target() != target
+        {
+            self.aim(control, target, motion);
+        }
+    }
+
+    /// Undoes the audio thread's move of a knob, even if the planner's new value is the one that it had before.
+    pub(super) fn restore_knob(&mut self, key: KnobKey, motion: Motion) {
+        if let Some(&control) = self.indices.get(&ControlKey::Knob(key))
+            && self.starts[control].aim.is_none()
+        {
+            self.set_knob(key, self.starts[control].value, motion);
+        }
     }
 
     fn mark_stale(&mut self, control: usize) {

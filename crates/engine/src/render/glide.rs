@@ -44,6 +44,10 @@ impl Glide {
         Self { target: value, motion: Motion::JUMP, elapsed: 0, path: [0.0; 4] }
     }
 
+    pub(super) fn target(&self) -> f32 {
+        self.target
+    }
+
     pub(super) fn is_moving(&self) -> bool {
         self.elapsed < self.motion.frames
     }

@@ -5,11 +5,13 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rtrb::{Consumer, Producer, RingBuffer};
+use tonewire_protocol::midi::{MidiMessage, controller};
 use tonewire_protocol::{Code, Problem};
 
 use super::glide::Motion;
-use super::performance::is_release;
 use super::plan::Plan;
+use crate::event::{Event, EventKind};
+use crate::knobs::{KnobId, KnobRevision};
 
 /// Messages that may be in the ring or waiting for their frame.
 pub(crate) const QUEUE_LENGTH: usize = 8192;
@@ -18,14 +20,23 @@ const RESERVE: usize = 2048;
 /// Plans that may be on their way or waiting to be freed.
 pub(crate) const PLANS_IN_FLIGHT: usize = 64;
 
-const PAN: u8 = 10;
 const PAN_CENTRE: u8 = 64;
 
 pub(crate) enum Message {
-    Midi([u8; 3]),
+    Event(Event),
     Panic,
     FadeOut,
-    Aim { control: usize, target: f32, motion: Motion },
+    Aim {
+        control: usize,
+        target: f32,
+        motion: Motion,
+    },
+    /// From the audio thread itself.
+    SetKnob {
+        id: KnobId,
+        value: f32,
+    },
+    KnobRevision(KnobRevision),
     Plan(Box<Plan>),
 }
 
@@ -89,8 +100,10 @@ impl Telemetry {
         u128::from(self.keys_down[0].load(Relaxed)) | u128::from(self.keys_down[1].load(Relaxed)) << 64
     }
 
-    pub(crate) fn notice_pan(&self, message: [u8; 3]) {
-        if matches!(message, [0xb0..0xc0, PAN, value] if value != PAN_CENTRE) {
+    pub(crate) fn notice_pan(&self, kind: EventKind) {
+        if let EventKind::Midi(MidiMessage::ControlChange { controller: controller::PAN, value, .. }) = kind
+            && value != PAN_CENTRE
+        {
             self.wants_pan.store(true, Relaxed);
         }
     }
@@ -126,25 +139,31 @@ pub(crate) fn link() -> (Player, Consumer<Spent>, Inbox) {
 }
 
 impl Player {
-    /// Plays a MIDI message as soon as possible. One of fewer than three bytes is filled up with any.
-    pub fn midi(&self, message: [u8; 3]) -> Result<(), Problem> {
-        self.midi_at(0, message)
-    }
-
-    /// Plays a MIDI message on its exact frame. It holds up no other, but takes a place in the queue until then.
-    pub fn midi_at(&self, frame: u64, message: [u8; 3]) -> Result<(), Problem> {
-        self.telemetry.notice_pan(message);
-        if is_release(message) {
-            self.release(frame, Message::Midi(message));
-            return Ok(());
+    /// Plays `event` on exactly `frame`, or at once if that is 0 or has passed. It delays no other event, but takes a
+    /// place in the queue until then.
+    ///
+    /// A full queue gives [`Code::Busy`], except for a release, which is never refused. An event that has a field out
+    /// of range gives [`Code::BadValue`].
+    pub fn send(&self, frame: u64, event: Event) -> Result<(), Problem> {
+        if !event.is_valid() {
+            return Err(Problem::new(Code::BadValue, format!("the event {:?} has a field out of range", event.kind))
+                .hint(
+                    "channels run from 0 to 15 and MIDI data from 0 to 127, and a key or velocity must be a number",
+                ));
         }
-        self.push(frame, Message::Midi(message), RESERVE)
-            .inspect_err(|_| _ = self.telemetry.dropped_events.fetch_add(1, Relaxed))
+        self.telemetry.notice_pan(event.kind);
+        if event.is_release() {
+            self.push_release(frame, Message::Event(event));
+        } else if !self.push_within(frame, Message::Event(event), QUEUE_LENGTH - RESERVE) {
+            self.telemetry.dropped_events.fetch_add(1, Relaxed);
+            return Err(busy());
+        }
+        Ok(())
     }
 
-    /// Tells the engine of a message that is still to come, so that it can be ready for it.
-    pub fn foresee(&self, message: [u8; 3]) {
-        self.telemetry.notice_pan(message);
+    /// Tells the engine of a message that is still to come, so that it can be ready: a pan needs a stereo plan.
+    pub fn prepare_for(&self, message: MidiMessage) {
+        self.telemetry.notice_pan(EventKind::Midi(message));
     }
 
     /// Whether a message sent now would be taken, if no other thread sends first.
@@ -154,38 +173,41 @@ impl Player {
 
     /// Fades out every voice, lifts the pedals, and forgets the notes that wait for their frames.
     pub fn panic(&self) {
-        self.release(0, Message::Panic);
+        self.push_release(0, Message::Panic);
     }
 
     /// Fades the whole output to silence, for good.
     pub fn fade_out(&self) -> Result<(), Problem> {
-        self.send(0, Message::FadeOut)
+        if self.push(0, Message::FadeOut) { Ok(()) } else { Err(busy()) }
     }
 
     pub fn telemetry(&self) -> &Telemetry {
         &self.telemetry
     }
 
-    fn release(&self, at: u64, message: Message) {
-        if self.send(at, message).is_err() {
+    fn push_release(&self, at: u64, message: Message) {
+        if !self.push(at, message) {
             self.telemetry.release_lost.store(true, Relaxed);
         }
     }
 
-    pub(crate) fn send(&self, at: u64, message: Message) -> Result<(), Problem> {
-        self.push(at, message, 0)
+    /// May use the reserve. Returns false if there is no room.
+    #[must_use]
+    pub(crate) fn push(&self, at: u64, message: Message) -> bool {
+        self.push_within(at, message, QUEUE_LENGTH)
     }
 
-    /// The renderer sees all of `messages` at once, or none.
-    pub(crate) fn send_together(&self, at: u64, messages: Vec<Message>) -> Result<(), Problem> {
-        let (mut queue, count) = (self.queue.lock().unwrap_or_else(PoisonError::into_inner), messages.len());
-        if self.backlog() + count + RESERVE > QUEUE_LENGTH {
-            return Err(busy());
+    /// The renderer sees all of `messages` at once. Returns false, and sends none, if there is no room for them all.
+    #[must_use]
+    pub(crate) fn push_all(&self, at: u64, messages: Vec<Message>) -> bool {
+        let mut queue = self.queue.lock().unwrap_or_else(PoisonError::into_inner);
+        if self.backlog() + messages.len() + RESERVE > QUEUE_LENGTH {
+            return false;
         }
-        let room = queue.write_chunk_uninit(count).map_err(|_| busy())?;
-        self.telemetry.backlog.fetch_add(count, Relaxed);
-        room.fill_from_iter(messages.into_iter().map(|message| Timed { at, message }));
-        Ok(())
+        let Ok(chunk) = queue.write_chunk_uninit(messages.len()) else { return false };
+        self.telemetry.backlog.fetch_add(messages.len(), Relaxed);
+        chunk.fill_from_iter(messages.into_iter().map(|message| Timed { at, message }));
+        true
     }
 
     /// Messages that the renderer has not reached.
@@ -193,17 +215,21 @@ impl Player {
         self.telemetry.backlog.load(Acquire)
     }
 
-    fn push(&self, at: u64, message: Message, reserve: usize) -> Result<(), Problem> {
+    fn push_within(&self, at: u64, message: Message, max_backlog: usize) -> bool {
         let mut queue = self.queue.lock().unwrap_or_else(PoisonError::into_inner);
-        if self.backlog() + reserve >= QUEUE_LENGTH {
-            return Err(busy());
+        if self.backlog() >= max_backlog {
+            return false;
         }
         self.telemetry.backlog.fetch_add(1, Relaxed);
-        queue.push(Timed { at, message }).map_err(|_| busy()).inspect_err(|_| self.telemetry.count_done())
+        let is_pushed = queue.push(Timed { at, message }).is_ok();
+        if !is_pushed {
+            self.telemetry.count_done();
+        }
+        is_pushed
     }
 }
 
-pub(crate) fn busy() -> Problem {
+fn busy() -> Problem {
     Problem::new(Code::Busy, "the audio thread has more waiting than it can take")
         .hint("send more slowly, and check with `twctl status` that the audio device is running")
 }

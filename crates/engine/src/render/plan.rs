@@ -8,13 +8,14 @@ use tonewire_dsp::{Row, Stored};
 use tonewire_modules::{BLOCK, Buffer, Kernel};
 
 use super::capacities::Capacities;
-use super::controls::{ControlStart, Controls};
+use super::controls::Controls;
 use super::desk::{Desk, fit};
 use super::performance::Performance;
 use super::voices::{Moment, Voices};
 use crate::crew::Crew;
 use crate::faults::Faults;
 use crate::instances::Uid;
+use crate::knobs::KnobRevision;
 use crate::profile::{CABLES, Ledger};
 use crate::schedule::{FIRST_CONTROL, Schedule};
 use crate::wiring::Wiring;
@@ -39,6 +40,8 @@ pub(crate) struct Plan {
     /// For each thread that can be of use.
     pub(super) desks: Vec<Desk>,
     pub(super) company: Company,
+    /// The planner's changes so far to the knobs that have ids.
+    pub(crate) knob_revisions: Vec<KnobRevision>,
 }
 
 /// The buffers of spent plans, for the next ones. New ones for every edit would be slow to make, and would leave holes
@@ -152,7 +155,7 @@ type Layout<'a> = (&'a Wiring, &'a Capacities);
 impl Plan {
     pub(crate) fn new(
         schedule: Schedule,
-        controls: Vec<ControlStart>,
+        controls: Controls,
         (wiring, capacities): Layout<'_>,
         former: Layout<'_>,
         company: Company,
@@ -160,9 +163,7 @@ impl Plan {
     ) -> Self {
         let mut shared = spares.shared.pop().unwrap_or_default();
         fit(&mut shared, schedule.shared_buffers, || Buffer::steady(0.0));
-        for (buffer, start) in shared[FIRST_CONTROL as usize..].iter().zip(&controls) {
-            buffer.write::<f32>().hold(start.value);
-        }
+        controls.write_start_values(&shared[FIRST_CONTROL as usize..]);
         let buses = schedule.most_buses();
         let (mut keyboards, mut sections) = (Vec::new(), Vec::new());
         for ((uid, settings), capacity) in wiring.keyboards().zip(capacities.0.values()) {
@@ -191,12 +192,13 @@ impl Plan {
             shared_memory: Vec::new(),
             keyboards,
             sections,
-            controls: Controls::new(controls),
+            controls,
             shared,
             shared_adapters: buffers(schedule.adapters),
             desks: (0..company.crew.as_ref().map_or(1, |crew| crew.size()).min(pieces)).map(desk).collect(),
             schedule,
             company,
+            knob_revisions: Vec::new(),
         };
         plan.add_nodes((wiring, capacities), former);
         plan
@@ -282,7 +284,7 @@ impl Plan {
                     voices.take_over(&mut former.keyboards[before], moment);
                     section.pace = former.sections[before].pace;
                 }
-                None => performance.replay_held_keys(voices, moment),
+                None => voices.replay_held_notes(performance, moment),
             }
         }
         self.controls.take_over(&former.controls);

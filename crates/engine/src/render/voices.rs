@@ -16,7 +16,7 @@ use group::Stage;
 
 /// When something happens.
 #[derive(Clone, Copy)]
-pub(super) struct Moment {
+pub(crate) struct Moment {
     /// On the engine's clock.
     pub(super) frame: u64,
     /// Within the span that is about to be rendered.

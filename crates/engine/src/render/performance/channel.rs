@@ -1,21 +1,11 @@
 //! What one MIDI channel's controllers are set to.
 
-use super::parameters::Parameters;
+use tonewire_protocol::midi::controller::{
+    EXPRESSION, LSB_OFFSET, MODULATION, PAN, PORTAMENTO, PORTAMENTO_CONTROL, PORTAMENTO_TIME, SOSTENUTO, SUSTAIN,
+    SWITCH_ON, TIMBRE, VOLUME,
+};
 
-const WHEEL: u8 = 1;
-const PORTAMENTO_TIME: u8 = 5;
-const VOLUME: u8 = 7;
-const PAN: u8 = 10;
-const EXPRESSION: u8 = 11;
-pub(super) const SUSTAIN: u8 = 64;
-const PORTAMENTO: u8 = 65;
-pub(super) const SOSTENUTO: u8 = 66;
-const TIMBRE: u8 = 74;
-const PORTAMENTO_CONTROL: u8 = 84;
-/// Controllers 32 to 63 are the low bytes of 0 to 31.
-pub(super) const LOW_BYTE: u8 = 32;
-/// A switch is on from this value.
-pub(super) const ON: u8 = 64;
+use super::parameters::Parameters;
 
 /// In seconds: at the top of controller 5, and until that is sent.
 const LONGEST_PORTAMENTO: f32 = 10.0;
@@ -43,50 +33,52 @@ impl Wide {
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Channel {
+pub(crate) struct Channel {
     /// −1 to 1.
-    pub(super) bend: f32,
+    pub(crate) bend: f32,
     /// 0 to 1, like `timbre`.
-    pub(super) pressure: f32,
-    pub(super) timbre: f32,
+    pub(crate) pressure: f32,
+    pub(crate) timbre: f32,
     wheel: Wide,
     volume: Wide,
     expression: Wide,
     pan: Wide,
     portamento_time: Wide,
-    pub(super) sustain: bool,
-    pub(super) sostenuto: bool,
+    pub(crate) sustain: bool,
+    pub(crate) sostenuto: bool,
     /// A bit for each key that the sostenuto pedal has caught.
-    pub(super) caught: u128,
-    pub(super) portamento: bool,
+    pub(crate) sostenuto_keys: u128,
+    /// How many notes had been started when it did.
+    pub(crate) sostenuto_note_count: u64,
+    pub(crate) portamento: bool,
     /// The key that portamento control has named for the next note to glide from.
-    pub(super) named_key: Option<u8>,
-    pub(super) last_key: Option<u8>,
-    pub(super) parameters: Parameters,
+    pub(crate) portamento_key: Option<u8>,
+    pub(crate) last_key: Option<f32>,
+    pub(crate) parameters: Parameters,
 }
 
 /// Whether a patch that maps the controllers in `mapped` has taken `number` for itself.
-pub(super) fn is_taken(mapped: u128, number: u8) -> bool {
-    let is_mapped = |number| !matches!(number, WHEEL | SUSTAIN | TIMBRE) && mapped >> number & 1 == 1;
-    is_mapped(number) || ((LOW_BYTE..2 * LOW_BYTE).contains(&number) && is_mapped(number - LOW_BYTE))
+pub(crate) fn is_taken(mapped: u128, number: u8) -> bool {
+    let is_mapped = |number| !matches!(number, MODULATION | SUSTAIN | TIMBRE) && mapped >> number & 1 == 1;
+    is_mapped(number) || ((LSB_OFFSET..2 * LSB_OFFSET).contains(&number) && is_mapped(number - LSB_OFFSET))
 }
 
 impl Channel {
-    pub(super) fn control(&mut self, number: u8, value: u8) {
+    pub(crate) fn control(&mut self, number: u8, value: u8) {
         match number {
-            SUSTAIN => self.sustain = value >= ON,
-            PORTAMENTO => self.portamento = value >= ON,
-            SOSTENUTO => self.sostenuto = value >= ON,
+            SUSTAIN => self.sustain = value >= SWITCH_ON,
+            PORTAMENTO => self.portamento = value >= SWITCH_ON,
+            SOSTENUTO => self.sostenuto = value >= SWITCH_ON,
             TIMBRE => self.timbre = f32::from(value) / 127.0,
-            PORTAMENTO_CONTROL => self.named_key = Some(value),
-            ..LOW_BYTE => self.set_wide(number, |wide| *wide = Wide { high: Some(value), low: None }),
-            _ => self.set_wide(number - LOW_BYTE, |wide| wide.low = Some(value)),
+            PORTAMENTO_CONTROL => self.portamento_key = Some(value),
+            ..LSB_OFFSET => self.set_wide(number, |wide| *wide = Wide { high: Some(value), low: None }),
+            _ => self.set_wide(number - LSB_OFFSET, |wide| wide.low = Some(value)),
         }
     }
 
     fn set_wide(&mut self, number: u8, set: impl FnOnce(&mut Wide)) {
         match number {
-            WHEEL => set(&mut self.wheel),
+            MODULATION => set(&mut self.wheel),
             PORTAMENTO_TIME => set(&mut self.portamento_time),
             VOLUME => set(&mut self.volume),
             PAN => set(&mut self.pan),
@@ -96,7 +88,7 @@ impl Channel {
     }
 
     /// Undoes the controllers that a patch has taken, since nothing else could any more.
-    pub(super) fn forget(&mut self, mapped: u128) {
+    pub(crate) fn forget(&mut self, mapped: u128) {
         for number in [PORTAMENTO_TIME, VOLUME, PAN, EXPRESSION].into_iter().filter(|&it| is_taken(mapped, it)) {
             self.set_wide(number, |wide| *wide = Wide::default());
         }
@@ -105,30 +97,30 @@ impl Channel {
     }
 
     /// Reset All Controllers, which by General MIDI leaves the mix and the tuning as they are.
-    pub(super) fn reset_controllers(&mut self) {
+    pub(crate) fn reset_controllers(&mut self) {
         let Self { volume, pan, portamento_time, last_key, parameters, .. } = *self;
         *self = Self { volume, pan, portamento_time, last_key, parameters: parameters.deselected(), ..Self::default() };
     }
 
-    pub(super) fn wheel(&self) -> f32 {
+    pub(crate) fn wheel(&self) -> f32 {
         self.wheel.fraction().unwrap_or(0.0)
     }
 
     /// General MIDI gives volume and expression 40·log10(x) dB each.
-    pub(super) fn level(&self) -> f32 {
+    pub(crate) fn level(&self) -> f32 {
         (self.volume.fraction().unwrap_or(1.0) * self.expression.fraction().unwrap_or(1.0)).powi(2)
     }
 
-    pub(super) fn pan(&self) -> f32 {
+    pub(crate) fn pan(&self) -> f32 {
         self.pan.centred()
     }
 
-    pub(super) fn portamento_seconds(&self) -> f32 {
+    pub(crate) fn portamento_seconds(&self) -> f32 {
         self.portamento_time.fraction().map_or(USUAL_PORTAMENTO, |time| LONGEST_PORTAMENTO * time.powi(3))
     }
 
     /// What is left of the bend for the keyboard's `bend_range`, and the semitones that go on top.
-    pub(super) fn bend_and_shift(&self) -> (f32, f32) {
+    pub(crate) fn bend_and_shift(&self) -> (f32, f32) {
         let tuning = self.parameters.tuning();
         self.parameters.bend_range().map_or((self.bend, tuning), |range| (0.0, tuning + self.bend * range))
     }

@@ -4,26 +4,7 @@ use tonewire_modules::Notes;
 
 use super::Performance;
 use super::channel::Channel;
-use super::zones::ChannelSet;
-
-/// A key that is down.
-#[derive(Clone, Copy, Default)]
-pub(in crate::render) struct Press {
-    /// 0 to 15, or 16 to 31 in a song.
-    pub(in crate::render) channel: u8,
-    pub(in crate::render) key: u8,
-    pub(in crate::render) velocity: u8,
-    pub(in crate::render) portamento: Option<Portamento>,
-}
-
-#[derive(Clone, Copy)]
-pub(in crate::render) struct Portamento {
-    pub(in crate::render) seconds: f32,
-    /// The key to glide from.
-    pub(in crate::render) from: Option<u8>,
-    /// Portamento control has named that key.
-    pub(in crate::render) is_named: bool,
-}
+use super::note::{NoteTag, Portamento, Press, nearest_key};
 
 /// What one finger does to its note. Outside MPE, that is pressure alone.
 #[derive(Clone, Copy, Default)]
@@ -32,13 +13,6 @@ pub(in crate::render) struct Touch {
     timbre: f32,
     /// In semitones.
     shift: f32,
-}
-
-impl Press {
-    /// Whether this is on one of `channels`, and on `key` if that is given.
-    pub(in crate::render) fn is_among(self, channels: ChannelSet, key: Option<u8>) -> bool {
-        channels.has(self.channel) && key.is_none_or(|key| key == self.key)
-    }
 }
 
 impl Performance {
@@ -78,7 +52,14 @@ impl Performance {
     /// Whether a pedal holds this note when its key is up.
     pub(in crate::render) fn is_pedalled(&self, press: Press) -> bool {
         let master = self.master(press.channel);
-        master.sustain || (master.sostenuto && self.channels[usize::from(press.channel)].caught >> press.key & 1 == 1)
+        master.sustain || (master.sostenuto && self.is_caught_by_sostenuto(press))
+    }
+
+    fn is_caught_by_sostenuto(&self, note: Press) -> bool {
+        let channel = &self.channels[usize::from(note.channel)];
+        // As on a piano, a caught key stays caught when it is struck again. A note with an id is not a key.
+        let is_later_note = matches!(note.tag, NoteTag::Id(_)) && note.number >= channel.sostenuto_note_count;
+        channel.sostenuto_keys >> nearest_key(note.key) & 1 == 1 && !is_later_note
     }
 
     /// The glide that MIDI asks of a note on `channel` now, if any.
@@ -86,8 +67,8 @@ impl Performance {
         let master = self.master(channel);
         (master.portamento || named_key.is_some()).then(|| Portamento {
             seconds: master.portamento_seconds(),
-            from: named_key.or(master.last_key),
-            is_named: named_key.is_some(),
+            from: named_key.map(f32::from).or(master.last_key),
+            is_explicit: named_key.is_some(),
         })
     }
 }

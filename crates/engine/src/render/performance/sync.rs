@@ -3,14 +3,9 @@
 use std::collections::VecDeque;
 
 use tonewire_modules::Transport;
+use tonewire_protocol::midi::MidiMessage;
 
 use crate::render::voices::Moment;
-
-const SONG_POSITION: u8 = 0xf2;
-const TICK: u8 = 0xf8;
-const START: u8 = 0xfa;
-const CONTINUE: u8 = 0xfb;
-pub(super) const STOP: u8 = 0xfc;
 
 /// A song position counts sixteenth notes.
 const TICKS_PER_SIXTEENTH: u32 = 6;
@@ -23,7 +18,7 @@ const LONGEST_TICK: f32 = 0.5;
 /// The tempo is given in tenths, and stays put until it is off by this many beats a minute, so that it is steady.
 const SLACK: f64 = 0.08;
 
-pub(super) struct Sync {
+pub(crate) struct Sync {
     /// The frames of the latest ticks.
     ticks: VecDeque<u64>,
     /// The frame at which the next tick is due, and the frames between ticks.
@@ -39,13 +34,17 @@ impl Default for Sync {
 }
 
 impl Sync {
-    pub(super) fn hear(&mut self, [status, low, high]: [u8; 3], transport: &mut Transport, moment: Moment) {
-        match status {
-            TICK => return self.tick(transport, moment),
-            START => (self.next_tick, self.is_started) = (0, true),
-            CONTINUE => self.is_started = true,
-            STOP => self.is_started = false,
-            SONG_POSITION => self.next_tick = (u32::from(high) << 7 | u32::from(low)) * TICKS_PER_SIXTEENTH,
+    /// Ignores messages that have nothing to do with the clock.
+    pub(crate) fn handle(&mut self, message: MidiMessage, transport: &mut Transport, moment: Moment) {
+        match message {
+            MidiMessage::Clock => return self.tick(transport, moment),
+            MidiMessage::Start => {
+                self.next_tick = 0;
+                self.is_started = true;
+            }
+            MidiMessage::Continue => self.is_started = true,
+            MidiMessage::Stop => self.is_started = false,
+            MidiMessage::SongPosition { sixteenths } => self.next_tick = u32::from(sixteenths) * TICKS_PER_SIXTEENTH,
             _ => return,
         }
         transport.running = false;
@@ -53,7 +52,7 @@ impl Sync {
         self.forget_ticks();
     }
 
-    fn forget_ticks(&mut self) {
+    pub(crate) fn forget_ticks(&mut self) {
         self.ticks.clear();
         self.forecast = None;
     }

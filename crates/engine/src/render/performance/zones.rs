@@ -3,29 +3,29 @@
 use std::ops::{BitAnd, BitOr, Not};
 
 /// The player has channels 0 to 15, and a song 16 to 31.
-pub(super) const CHANNELS: usize = 32;
+pub(crate) const CHANNELS: usize = 32;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(in crate::render) struct ChannelSet(u32);
+pub(crate) struct ChannelSet(u32);
 
 impl ChannelSet {
-    pub(in crate::render) const NONE: Self = Self(0);
-    pub(in crate::render) const ALL: Self = Self(u32::MAX);
+    pub(crate) const NONE: Self = Self(0);
+    pub(crate) const ALL: Self = Self(u32::MAX);
 
-    pub(in crate::render) fn only(channel: u8) -> Self {
+    pub(crate) fn only(channel: u8) -> Self {
         Self(1 << channel)
     }
 
     /// The sixteen that `channel` is one of.
-    pub(super) fn sixteen_with(channel: u8) -> Self {
+    pub(crate) fn sixteen_with(channel: u8) -> Self {
         Self(0xffff << (channel & 16))
     }
 
-    pub(in crate::render) fn has(self, channel: u8) -> bool {
+    pub(crate) fn has(self, channel: u8) -> bool {
         self.0 >> channel & 1 == 1
     }
 
-    pub(super) fn iter(self) -> impl Iterator<Item = usize> {
+    pub(crate) fn iter(self) -> impl Iterator<Item = usize> {
         (0..CHANNELS).filter(move |&channel| self.has(channel as u8))
     }
 }
@@ -55,7 +55,7 @@ impl Not for ChannelSet {
 }
 
 /// For each channel, the master of the zone that it is a member of, or else itself.
-pub(super) struct Zones([u8; CHANNELS]);
+pub(crate) struct Zones([u8; CHANNELS]);
 
 impl Default for Zones {
     fn default() -> Self {
@@ -64,22 +64,22 @@ impl Default for Zones {
 }
 
 impl Zones {
-    pub(super) fn master_of(&self, channel: u8) -> u8 {
+    pub(crate) fn master_of(&self, channel: u8) -> u8 {
         self.0[usize::from(channel)]
     }
 
     /// `channel`, with its members if it is a master.
-    pub(super) fn led_by(&self, channel: u8) -> ChannelSet {
+    pub(crate) fn led_by(&self, channel: u8) -> ChannelSet {
         let members = (0..CHANNELS as u8).filter(|&other| self.master_of(other) == channel);
         members.map(ChannelSet::only).fold(ChannelSet::only(channel), BitOr::bitor)
     }
 
-    pub(super) fn members_of(&self, master: u8) -> ChannelSet {
+    pub(crate) fn members_of(&self, master: u8) -> ChannelSet {
         self.led_by(master) & !ChannelSet::only(master)
     }
 
     /// Gives `master` the `count` channels next to it, at the other zone's expense. Returns those that change hands.
-    pub(super) fn configure(&mut self, master: u8, count: u8) -> ChannelSet {
+    pub(crate) fn configure(&mut self, master: u8, count: u8) -> ChannelSet {
         let zone = match (master % 16, count.min(15)) {
             (0 | 15, 0) if self.members_of(master) == ChannelSet::NONE => return ChannelSet::NONE,
             (0, count) => ChannelSet((0xffff >> (15 - count)) << master),
@@ -92,7 +92,7 @@ impl Zones {
         changed
     }
 
-    pub(super) fn dissolve(&mut self, channels: ChannelSet) {
+    pub(crate) fn dissolve(&mut self, channels: ChannelSet) {
         channels.iter().for_each(|channel| self.0[channel] = channel as u8);
     }
 }

@@ -4,7 +4,9 @@ use tonewire_dsp::{LANES, Row};
 use tonewire_modules::{Notes, SILENCE};
 
 use super::Moment;
-use crate::render::performance::{ChannelSet, Press, Touch};
+use crate::render::performance::note::{NoteFilter, Press};
+use crate::render::performance::steering::Touch;
+use crate::render::performance::zones::ChannelSet;
 
 /// Seconds in which a stolen voice fades out.
 const FADE: f32 = 0.005;
@@ -35,6 +37,7 @@ pub(super) enum Stage {
 }
 
 impl Stage {
+    pub(super) const GATED: [Stage; 2] = [Stage::Held, Stage::Pedalled];
     pub(super) const PLAYING: [Stage; 3] = [Stage::Held, Stage::Pedalled, Stage::Released];
     pub(super) const ALL: [Stage; 4] = [Stage::Held, Stage::Pedalled, Stage::Released, Stage::Fading];
 }
@@ -172,9 +175,9 @@ impl Group {
         }
     }
 
-    /// Whether `lane` has a note of one of `channels`: on `key`, if one is given.
-    pub(super) fn plays(&self, lane: usize, channels: ChannelSet, key: Option<u8>) -> bool {
-        self.voices[lane].press.is_among(channels, key)
+    /// Whether `lane` has a note that is on one of `channels` and passes `filter`.
+    pub(super) fn plays(&self, lane: usize, channels: ChannelSet, filter: NoteFilter) -> bool {
+        self.voices[lane].press.matches(channels, filter)
     }
 
     pub(super) fn is_young(&self, lane: usize, moment: Moment) -> bool {

@@ -5,103 +5,113 @@ use tonewire_modules::Notes;
 use super::group::{Change, Stage};
 use super::{Moment, Place, Voices};
 use crate::instances::Mode;
-use crate::render::performance::{ChannelSet, Performance, Press};
-
-const GATED: [Stage; 2] = [Stage::Held, Stage::Pedalled];
+use crate::render::performance::Performance;
+use crate::render::performance::note::{NoteFilter, Press, nearest_key};
+use crate::render::performance::zones::ChannelSet;
 
 impl Voices {
-    pub(in crate::render) fn note_on(&mut self, press: Press, performance: &Performance, moment: Moment) {
-        if !self.settings.hears(press.key, press.channel, performance.master_of(press.channel)) {
+    pub(in crate::render) fn note_on(&mut self, note: Press, midi: &Performance, moment: Moment) {
+        if !self.accepts(&note, midi) {
             return;
         }
-        let channel = ChannelSet::only(press.channel);
+        let channel = ChannelSet::only(note.channel);
         // Portamento control takes over the note that it names.
-        let named = press.portamento.filter(|it| it.is_named).and_then(|it| self.gated_voice(channel, it.from));
-        let lone = self.solo_voice().or_else(|| self.gated_voice(channel & performance.mono_channels, None));
-        if let Some((group, lane)) = lone
+        let portamento_key = note.portamento.filter(|it| it.is_explicit).and_then(|it| it.from);
+        let named_voice = portamento_key.and_then(|key| self.gated_voice(channel, NoteFilter::Key(nearest_key(key))));
+        let mono_voice = self.mono_voice().or_else(|| self.gated_voice(channel & midi.mono_channels, NoteFilter::All));
+        if let Some((group, lane)) = mono_voice
             && self.groups[group].stage(lane) == Some(Stage::Held)
-            && self.settings.rank(self.groups[group].voices[lane].press.key) > self.settings.rank(press.key)
+            && self.settings.compare_priority(self.groups[group].voices[lane].press.key, note.key).is_gt()
         {
             return;
         }
-        if let Some(place) = named.or(lone) {
-            return self.tie(place, press, named.is_some(), performance, moment);
+        if let Some(voice) = named_voice.or(mono_voice) {
+            self.change_note(voice, note, named_voice.is_some(), midi, moment);
+            return;
         }
-        // A key that is struck again lets its former note go, so one release always ends it.
-        self.each(&GATED, |group, lane| {
-            if group.plays(lane, channel, Some(press.key)) {
+        // A key that is struck again releases its previous note, so one note-off always ends it.
+        self.each(&Stage::GATED, |group, lane| {
+            if group.plays(lane, channel, NoteFilter::Tag(note.tag)) {
                 group.release(lane, moment);
             }
         });
         if let Some((group, lane)) = self.take_lane(moment) {
-            let note = self.strike(press, performance);
-            self.groups[group].start(lane, press, performance.touch(press.channel), note, moment);
+            let values = self.attack(note, midi);
+            self.groups[group].start(lane, note, midi.touch(note.channel), values, moment);
         }
     }
 
-    /// Lifts one key of `channels`, or all of them.
+    /// Gives a new keyboard the keys that are down, so that a chord carries over into another patch.
+    pub(in crate::render) fn replay_held_notes(&mut self, midi: &Performance, moment: Moment) {
+        for &note in &midi.held {
+            self.note_on(note, midi, moment);
+        }
+    }
+
     pub(in crate::render) fn note_off(
         &mut self,
         channels: ChannelSet,
-        key: Option<u8>,
-        performance: &Performance,
+        filter: NoteFilter,
+        midi: &Performance,
         moment: Moment,
     ) {
-        // A lone voice goes back to a key that is still down.
-        let (lone, rivals) = match self.solo_voice() {
-            Some(place) => (Some(place), ChannelSet::ALL),
-            None => (self.gated_voice(channels & performance.mono_channels, key), channels),
+        // A mono voice goes back to a key that is still down.
+        let (mono_voice, fallback_channels) = match self.mono_voice() {
+            Some(voice) => (Some(voice), ChannelSet::ALL),
+            None => (self.gated_voice(channels & midi.mono_channels, filter), channels),
         };
-        let competes = |press: &Press| {
-            rivals.has(press.channel)
-                && self.settings.hears(press.key, press.channel, performance.master_of(press.channel))
-        };
-        if let Some((group, lane)) = lone
+        if let Some((group, lane)) = mono_voice
             && self.groups[group].stage(lane) == Some(Stage::Held)
-            && self.groups[group].plays(lane, channels, key)
-            && let Some(earlier) =
-                performance.held.iter().copied().filter(competes).max_by_key(|&press| self.settings.rank(press.key))
+            && self.groups[group].plays(lane, channels, filter)
+            && let Some(fallback) = self.preferred_held_note(fallback_channels, midi)
         {
-            let portamento = performance.portamento(earlier.channel, None);
-            self.tie((group, lane), Press { portamento, ..earlier }, false, performance, moment);
+            let portamento = midi.portamento(fallback.channel, None);
+            self.change_note((group, lane), Press { portamento, ..fallback }, false, midi, moment);
         }
-        self.each(&[Stage::Held], |group, lane| match group.plays(lane, channels, key) {
-            true if performance.is_pedalled(group.voices[lane].press) => group.set_stage(lane, Some(Stage::Pedalled)),
-            true => group.release(lane, moment),
-            false => {}
+        self.each(&[Stage::Held], |group, lane| {
+            if !group.plays(lane, channels, filter) {
+                return;
+            }
+            if midi.is_pedalled(group.voices[lane].press) {
+                group.set_stage(lane, Some(Stage::Pedalled));
+            } else {
+                group.release(lane, moment);
+            }
         });
     }
 
-    /// Passes the controllers and pedals of `channels` on to their voices, with a new pressure for a key or for all.
-    pub(in crate::render) fn follow(
+    /// Passes the controllers and pedals of `channels` on to their voices, with a new `pressure` for some notes.
+    pub(in crate::render) fn update_controllers(
         &mut self,
         channels: ChannelSet,
-        pressure: Option<(Option<u8>, f32)>,
-        performance: &Performance,
+        pressure: Option<(NoteFilter, f32)>,
+        midi: &Performance,
         moment: Moment,
     ) {
         for group in &mut self.groups[..self.recent.groups_in_use] {
             for lane in group.lanes_in(&Stage::PLAYING) {
-                if !group.plays(lane, channels, None) || group.voices[lane].is_adrift {
+                if !group.plays(lane, channels, NoteFilter::All) || group.voices[lane].is_adrift {
                     continue;
                 }
                 let stage = group.stage(lane);
                 let voice = &mut group.voices[lane];
-                let press = voice.press;
+                let note = voice.press;
                 // In MPE, the channel of a key that is up belongs to the next note.
-                if stage == Some(Stage::Held) || performance.master_of(press.channel) == press.channel {
-                    let pressure = pressure.filter(|(key, _)| press.is_among(channels, *key));
-                    let pressure = pressure.map_or(voice.touch.pressure, |(_, pressure)| pressure);
-                    voice.touch = performance.touch(press.channel);
+                if stage == Some(Stage::Held) || midi.master_of(note.channel) == note.channel {
+                    let pressure = match pressure {
+                        Some((filter, pressure)) if note.matches(channels, filter) => pressure,
+                        _ => voice.touch.pressure,
+                    };
+                    voice.touch = midi.touch(note.channel);
                     voice.touch.pressure = pressure;
                 }
-                let mut note = performance.steer(voice.note, press.channel, voice.touch);
-                // A change of tuning goes by way of `shift`, which is smoothed.
-                note.shift += self.settings.pitch(press.key).map_or(0.0, |pitch| pitch - note.key);
-                if note != voice.note {
-                    group.tell(lane, Change::Update(note), moment);
+                let mut values = midi.steer(voice.note, note.channel, voice.touch);
+                // A change of tuning is applied through `shift`, which is smoothed.
+                values.shift += self.settings.pitch(note.key).map_or(0.0, |pitch| pitch - values.key);
+                if values != voice.note {
+                    group.tell(lane, Change::Update(values), moment);
                 }
-                if stage == Some(Stage::Pedalled) && !performance.is_pedalled(press) {
+                if stage == Some(Stage::Pedalled) && !midi.is_pedalled(note) {
                     group.release(lane, moment);
                 }
             }
@@ -109,9 +119,9 @@ impl Voices {
     }
 
     /// Releases the voices of `channels`, which ring out as they are, whatever those channels do next.
-    pub(in crate::render) fn set_adrift(&mut self, channels: ChannelSet, moment: Moment) {
+    pub(in crate::render) fn detach_from_channels(&mut self, channels: ChannelSet, moment: Moment) {
         self.each(&Stage::PLAYING, |group, lane| {
-            if group.plays(lane, channels, None) {
+            if group.plays(lane, channels, NoteFilter::All) {
                 group.voices[lane].is_adrift = true;
                 if group.stage(lane) != Some(Stage::Released) {
                     group.release(lane, moment);
@@ -120,58 +130,70 @@ impl Voices {
         });
     }
 
-    /// Fades out the voices of `channels`.
-    pub(in crate::render) fn stop(&mut self, channels: ChannelSet, moment: Moment) {
+    pub(in crate::render) fn fade_out(&mut self, channels: ChannelSet, moment: Moment) {
         self.each(&Stage::PLAYING, |group, lane| {
-            if group.plays(lane, channels, None) {
+            if group.plays(lane, channels, NoteFilter::All) {
                 group.fade_out(lane, moment);
             }
         });
     }
 
+    fn accepts(&self, note: &Press, midi: &Performance) -> bool {
+        self.settings.accepts(note.key, note.channel, midi.master_of(note.channel))
+    }
+
+    /// Of the notes that are down on `channels`, the one with the highest priority, and of those the latest.
+    fn preferred_held_note(&self, channels: ChannelSet, midi: &Performance) -> Option<Press> {
+        let candidates = midi.held.iter().filter(|note| channels.has(note.channel) && self.accepts(note, midi));
+        candidates.max_by(|a, b| self.settings.compare_priority(a.key, b.key)).copied()
+    }
+
     /// In mono and legato mode, the voice that is still playing.
-    fn solo_voice(&self) -> Option<Place> {
+    fn mono_voice(&self) -> Option<Place> {
         let is_playing =
             |&(group, lane): &Place| self.groups[group].stage(lane).is_some_and(|stage| stage != Stage::Fading);
         self.recent.place.filter(|_| self.settings.mode != Mode::Poly).filter(is_playing)
     }
 
-    /// A voice whose gate is open, on one of `channels` and on `key` if that is given.
-    fn gated_voice(&self, channels: ChannelSet, key: Option<u8>) -> Option<Place> {
+    /// A voice whose gate is open, and whose note is on one of `channels` and passes `filter`.
+    fn gated_voice(&self, channels: ChannelSet, filter: NoteFilter) -> Option<Place> {
         if channels == ChannelSet::NONE {
             return None;
         }
         self.in_use().iter().enumerate().find_map(|(index, group)| {
-            Some((index, group.lanes_in(&GATED).find(|&lane| group.plays(lane, channels, key))?))
+            let lane = group.lanes_in(&Stage::GATED).find(|&lane| group.plays(lane, channels, filter))?;
+            Some((index, lane))
         })
     }
 
     /// Moves a playing voice to another key. Outside mono mode, one whose key is down has no new attack.
-    fn tie(&mut self, (group, lane): Place, press: Press, slurred: bool, performance: &Performance, moment: Moment) {
-        let former = self.groups[group].voices[lane].note;
-        let mut note = self.strike(press, performance);
-        if slurred || (self.settings.mode != Mode::Mono && self.groups[group].stage(lane) == Some(Stage::Held)) {
-            (note.strike, note.velocity) = (former.strike, former.velocity);
+    fn change_note(&mut self, (group, lane): Place, note: Press, is_legato: bool, midi: &Performance, moment: Moment) {
+        let previous = self.groups[group].voices[lane].note;
+        let mut values = self.attack(note, midi);
+        if is_legato || (self.settings.mode != Mode::Mono && self.groups[group].stage(lane) == Some(Stage::Held)) {
+            values.strike = previous.strike;
+            values.velocity = previous.velocity;
         }
-        self.groups[group].retune(lane, press, performance.touch(press.channel), note, moment);
+        self.groups[group].retune(lane, note, midi.touch(note.channel), values, moment);
         self.recent.place = Some((group, lane));
     }
 
-    fn strike(&mut self, press: Press, performance: &Performance) -> Notes<f32> {
+    /// The values with which `note` starts.
+    fn attack(&mut self, note: Press, midi: &Performance) -> Notes<f32> {
         // Stays among the whole numbers that an `f32` holds, and never returns to 0.
         self.recent.strike = self.recent.strike % (1 << 24) + 1;
-        let key = self.settings.pitch(press.key).unwrap_or_default();
-        let last = self.recent.key.replace(key);
-        let from = press.portamento.map_or(last, |portamento| self.settings.pitch(portamento.from?));
-        let note = Notes {
+        let key = self.settings.pitch(note.key).unwrap_or_default();
+        let last_key = self.recent.key.replace(key);
+        let glide_from = note.portamento.map_or(last_key, |portamento| self.settings.pitch(portamento.from?));
+        let values = Notes {
             key,
-            former_key: from.unwrap_or(key),
+            former_key: glide_from.unwrap_or(key),
             gate: 1.0,
             strike: self.recent.strike as f32,
-            velocity: f32::from(press.velocity) / 127.0,
-            portamento: press.portamento.map_or(0.0, |portamento| portamento.seconds),
+            velocity: note.velocity,
+            portamento: note.portamento.map_or(0.0, |portamento| portamento.seconds),
             ..Notes::default()
         };
-        performance.steer(note, press.channel, performance.touch(press.channel))
+        midi.steer(values, note.channel, midi.touch(note.channel))
     }
 }
