@@ -1,7 +1,6 @@
 //! Module identity: which module of a new patch is which of the old one.
 
 mod keyboard;
-mod scala;
 mod tuning;
 mod workshop;
 

@@ -4,4 +4,5 @@
 
 pub mod audio;
 mod compat;
+pub mod scala;
 pub mod wavetable;

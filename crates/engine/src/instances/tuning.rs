@@ -1,15 +1,13 @@
 //! The pitch of each key, from a keyboard's Scala files.
 
+use tonewire_formats::scala::{KeyMap, Scale};
 use tonewire_modules::Setup;
-use tonewire_protocol::text::decode;
 use tonewire_protocol::{Code, Problem};
 
-use super::scala::{KeyMap, Scale};
 use crate::render::performance::note::nearest_key;
 
 /// A pitch is held within this many semitones of key 0, which is far out of hearing.
 const FARTHEST: f64 = 1200.0;
-const FILE_BYTES: usize = 16 << 20;
 
 /// For each key that plays, the key number of equal temperament that has its pitch.
 pub(crate) struct Tuning([Option<f32>; 128]);
@@ -30,7 +28,7 @@ impl Tuning {
     }
 
     fn new(scale: &Scale, map: &KeyMap) -> Result<Self, Problem> {
-        let octave = scale.pitch(if map.octave == 0 { scale.len() } else { map.octave });
+        let octave = scale.pitch(if map.octave == 0 { scale.note_count() } else { map.octave });
         let above_middle = |key: i64| {
             let (steps, size) = (key - map.middle, map.degrees.len() as i64);
             if size == 0 {
@@ -65,16 +63,11 @@ impl Tuning {
     }
 }
 
-fn read_file<T>(setup: &Setup<'_>, param: &str, parse: fn(&str) -> Result<T, Problem>) -> Result<Option<T>, Problem> {
+fn read_file<T>(setup: &Setup<'_>, param: &str, parse: fn(&[u8]) -> Result<T, Problem>) -> Result<Option<T>, Problem> {
     let name = setup.value(param);
     let Some(name) = name.as_str().filter(|name| !name.trim().is_empty()) else { return Ok(None) };
     let bytes = setup.files.read(name).map_err(|problem| problem.within(param))?;
-    let too_long = || {
-        let message = format!("this is over the limit of {} MiB for a Scala file", FILE_BYTES >> 20);
-        Problem::new(Code::Limit, message).hint("check that this is the right file")
-    };
-    let text = if bytes.len() > FILE_BYTES { Err(too_long()) } else { decode(&bytes) };
-    text.and_then(|text| parse(&text)).map(Some).map_err(|mut problem| {
+    parse(&bytes).map(Some).map_err(|mut problem| {
         // The problem's own place is the parameter, in the patch.
         let line = problem.place.line.take().map(|line| format!(", line {line}")).unwrap_or_default();
         problem.message = format!("{}{line}: {}", tonewire_protocol::quote(name), problem.message);

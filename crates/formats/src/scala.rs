@@ -2,8 +2,10 @@
 
 use std::ops::RangeInclusive;
 
+use tonewire_protocol::text::decode;
 use tonewire_protocol::{Code, Problem, Unit, quote};
 
+const MAX_FILE_BYTES: usize = 16 << 20;
 /// The most notes in a scale, and the most keys in a map.
 const LONGEST: i64 = 65_536;
 const SIGNED: RangeInclusive<i64> = -LONGEST..=LONGEST;
@@ -13,20 +15,20 @@ const MAP_HINT: &str = "a .kbm file has a size, the first, last, middle and refe
                         degree, and then a degree or `x` for each key, all on lines of their own";
 
 /// In semitones above degree 0, which is left out. The last is the period. Never empty.
-pub(super) struct Scale(Vec<f64>);
+pub struct Scale(Vec<f64>);
 
-pub(super) struct KeyMap {
+pub struct KeyMap {
     /// The keys that play.
-    pub(super) keys: RangeInclusive<i64>,
+    pub keys: RangeInclusive<i64>,
     /// The key of the first of `degrees`.
-    pub(super) middle: i64,
-    pub(super) reference_key: i64,
+    pub middle: i64,
+    pub reference_key: i64,
     /// The reference key's pitch, as a key number of equal temperament.
-    pub(super) reference_pitch: f64,
+    pub reference_pitch: f64,
     /// The degree at which `degrees` repeat, or 0 for the scale's period.
-    pub(super) octave: i64,
+    pub octave: i64,
     /// None for a silent key. Empty for one degree after another.
-    pub(super) degrees: Vec<Option<i64>>,
+    pub degrees: Vec<Option<i64>>,
 }
 
 impl Default for Scale {
@@ -42,8 +44,9 @@ impl Default for KeyMap {
 }
 
 impl Scale {
-    pub(super) fn parse(text: &str) -> Result<Self, Problem> {
-        let mut lines = Lines::new(text, SCALE_HINT);
+    pub fn parse(bytes: &[u8]) -> Result<Self, Problem> {
+        let text = decode_text(bytes)?;
+        let mut lines = Lines::new(&text, SCALE_HINT);
         // A description may look like a remark.
         let is_description = lines.rest.get(1).is_some_and(|(_, line)| whole(line).is_some());
         let mut is_first = true;
@@ -58,19 +61,20 @@ impl Scale {
     }
 
     /// In semitones. Any `degree` will do, since the scale repeats.
-    pub(super) fn pitch(&self, degree: i64) -> f64 {
-        let (periods, step) = (degree.div_euclid(self.len()), degree.rem_euclid(self.len()) as usize);
+    pub fn pitch(&self, degree: i64) -> f64 {
+        let (periods, step) = (degree.div_euclid(self.note_count()), degree.rem_euclid(self.note_count()) as usize);
         periods as f64 * self.0[self.0.len() - 1] + step.checked_sub(1).map_or(0.0, |index| self.0[index])
     }
 
-    pub(super) fn len(&self) -> i64 {
+    pub fn note_count(&self) -> i64 {
         self.0.len() as i64
     }
 }
 
 impl KeyMap {
-    pub(super) fn parse(text: &str) -> Result<Self, Problem> {
-        let mut lines = Lines::new(text, MAP_HINT);
+    pub fn parse(bytes: &[u8]) -> Result<Self, Problem> {
+        let text = decode_text(bytes)?;
+        let mut lines = Lines::new(&text, MAP_HINT);
         lines.rest.retain(|(_, line)| !line.is_empty() && !is_remark(line));
         let size = lines.read_whole("the size of the map", 0..=LONGEST)?;
         let first = lines.read_whole("the first key", 0..=LONGEST)?;
@@ -92,6 +96,14 @@ impl KeyMap {
         let reference_pitch = 69.0 + 12.0 * (hertz / 440.0).log2();
         Ok(Self { keys: first..=last, middle, reference_key, reference_pitch, octave, degrees })
     }
+}
+
+fn decode_text(bytes: &[u8]) -> Result<String, Problem> {
+    if bytes.len() > MAX_FILE_BYTES {
+        let message = format!("this is over the limit of {} MiB for a Scala file", MAX_FILE_BYTES >> 20);
+        return Err(Problem::new(Code::Limit, message).hint("check that this is the right file"));
+    }
+    decode(bytes)
 }
 
 /// The lines that are not comments, each with its number.
