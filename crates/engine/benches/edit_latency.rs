@@ -3,8 +3,9 @@
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use tonewire_engine::{Change, Config, Isa, Planner};
+use tonewire_engine::{Change, Config, Event, Isa, Planner, SourceId};
 use tonewire_modules::{NoFiles, catalog};
+use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::rpc::Call;
 use tonewire_protocol::{Patch, Problem};
 
@@ -35,7 +36,8 @@ fn main() -> Result<(), Problem> {
         let mut patch = Patch::from_json(&patch(size), catalog())?;
         let (mut planner, mut renderer) =
             Planner::start(&patch, Config { sample_rate: 48_000, isa: Isa::best() }, &NoFiles)?;
-        planner.player().midi([0x90, 60, 100])?;
+        let note = MidiMessage::NoteOn { channel: 0, key: 60, velocity: 100 };
+        planner.player().send(0, Event::midi(SourceId::live(0), note))?;
         let (mut totals, mut swaps) = (Vec::new(), Vec::<Duration>::new());
         for op in ["connect", "disconnect"].into_iter().cycle().take(EDITS) {
             let start = Instant::now();
@@ -45,11 +47,11 @@ fn main() -> Result<(), Problem> {
             }
             planner.apply(&patch, &Change::new(&NoFiles))?;
             let sent = Instant::now();
-            renderer.render(&[], &mut []);
+            renderer.process(&[], &mut []);
             swaps.push(sent.elapsed());
             totals.push(start.elapsed());
             while !planner.is_settled() {
-                renderer.render(&[], &mut [[0.0; 2]; 256]);
+                renderer.process(&[], &mut [&mut [0.0; 256], &mut [0.0; 256]]);
                 planner.settle();
             }
         }

@@ -4,8 +4,9 @@
 use std::io::Cursor;
 
 use serde_json::{Value, json};
-use tonewire_engine::{Config, Isa, Planner};
+use tonewire_engine::{Config, Event, Isa, Planner, SourceId};
 use tonewire_modules::{Files, catalog};
+use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::{ModuleInfo, ParamKind, Patch, Problem, SignalRole, Voicing};
 
 const RATE: u32 = 48_000;
@@ -67,11 +68,14 @@ fn cost(info: &ModuleInfo, per_voice: bool, modulated: bool) -> Result<f64, Prob
     let patch = Patch::from_json(&patch(info, per_voice, modulated), catalog())?;
     let config = Config { sample_rate: RATE, isa: Isa::best() };
     let (mut planner, mut renderer) = Planner::start(&patch, config, &Recording)?;
-    (0..VOICES).try_for_each(|voice| planner.player().midi([0x90, 48 + 2 * voice, 100]))?;
+    for voice in 0..VOICES {
+        let note = MidiMessage::NoteOn { channel: 0, key: 48 + 2 * voice, velocity: 100 };
+        planner.player().send(0, Event::midi(SourceId::live(0), note))?;
+    }
     let mut least = f64::INFINITY;
     for _ in 0..RUNS {
         planner.start_profile()?;
-        renderer.render(&[], &mut [[0.0; 2]; FRAMES]);
+        renderer.process(&[], &mut [&mut [0.0; FRAMES], &mut [0.0; FRAMES]]);
         let costs = planner.finish_profile().unwrap_or_default().modules;
         least = costs.iter().filter(|(id, _)| id == "it").fold(least, |least, (_, cost)| least.min(*cost));
     }

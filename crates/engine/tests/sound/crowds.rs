@@ -50,7 +50,7 @@ fn any_number_of_threads_gives_the_same_bits() {
                 assert_no_alloc::violation_count()
             })
         };
-        let threads: Vec<_> = studio.planner.hire(workers, 0.0).unwrap().into_iter().map(start).collect();
+        let threads: Vec<_> = studio.planner.make_workers(workers, 0.0).into_iter().map(start).collect();
         for note in 0..600 {
             let (channel, key) = ((note % 16) as u8, 30 + (note / 16) as u8);
             studio
@@ -74,6 +74,21 @@ fn any_number_of_threads_gives_the_same_bits() {
     assert!([1, 2, 7].into_iter().all(|workers| play(workers) == alone));
 }
 
+#[test]
+fn stopped_workers_end_while_the_renderer_plays_on_with_the_same_bits() {
+    let mut alone = crowded_organ();
+    let mut helped = crowded_organ();
+    let start = |worker: tonewire_engine::Worker| std::thread::spawn(|| worker.run(|job| job()));
+    let replaced: Vec<_> = helped.planner.make_workers(1, 0.0).into_iter().map(start).collect();
+    let stopped: Vec<_> = helped.planner.make_workers(2, 0.0).into_iter().map(start).collect();
+    assert!(helped.stereo(2000) == alone.stereo(2000));
+    helped.planner.stop_workers();
+    for thread in replaced.into_iter().chain(stopped) {
+        thread.join().unwrap();
+    }
+    assert!(helped.stereo(2000) == alone.stereo(2000));
+}
+
 /// 64 keys, of which every fourth is loud.
 fn crowded_organ() -> Studio {
     let mut studio = Studio::new(&organ(64));
@@ -85,7 +100,7 @@ fn crowded_organ() -> Studio {
 fn callbacks(studio: &mut Studio, loads: impl IntoIterator<Item = f32>) {
     for load in loads {
         studio.render(256);
-        assert_no_alloc::assert_no_alloc(|| studio.renderer.tell_load(load, 256));
+        on_audio_thread(|| studio.renderer.report_load(load, 256));
     }
 }
 

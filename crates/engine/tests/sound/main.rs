@@ -1,5 +1,6 @@
 //! Renders patches and measures what comes out. Every render runs under an allocation guard.
 
+mod channels;
 mod conformance;
 mod crowds;
 mod edits;
@@ -9,10 +10,14 @@ mod formula;
 mod fusion;
 mod graph;
 mod instruments;
+mod knob_ids;
 mod midi;
 mod models;
 mod modules;
+mod note_ids;
+mod sample_rate;
 mod sampled;
+mod stopped;
 mod studio;
 mod summing;
 mod taps;

@@ -6,12 +6,32 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use assert_no_alloc::{assert_no_alloc, violation_count};
 use serde_json::{Value, json};
-use tonewire_engine::{Change, Config, Frame, Isa, Planner, Renderer};
+use tonewire_engine::{Change, Config, Event, EventKind, Frame, Isa, Note, NoteId, Planner, Renderer, SourceId};
 use tonewire_modules::{Files, catalog};
+use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::{Code, Edit, Patch, Problem, Rename};
 
 pub(crate) const RATE: u32 = 48_000;
 pub(crate) const SECOND: usize = RATE as usize;
+
+/// Frames in which any smoothed controller arrives.
+pub(crate) const SETTLING: usize = 4800;
+
+pub(crate) const LIVE: SourceId = SourceId::live(0);
+pub(crate) const MIDI_FILE: SourceId = SourceId::midi_file(0);
+
+/// A MIDI message as it is on the wire, padded to three bytes. Tests give these as the MIDI standard does.
+pub(crate) type RawMidi = [u8; 3];
+
+pub(crate) fn midi_event(source: SourceId, bytes: RawMidi) -> Event {
+    Event::midi(source, MidiMessage::from_bytes(&bytes).expect("the engine knows this message"))
+}
+
+/// Runs what an audio callback would, and fails if that uses the allocator.
+pub(crate) fn on_audio_thread(work: impl FnOnce()) {
+    assert_no_alloc(work);
+    assert_eq!(violation_count(), 0, "the renderer used the allocator");
+}
 
 /// Files by name.
 #[derive(Clone, Default)]
@@ -60,9 +80,29 @@ impl Studio {
     }
 
     /// Frame 0 means now.
-    pub(crate) fn midi(&mut self, frame: usize, message: [u8; 3]) -> &mut Self {
-        self.planner.player().midi_at(frame as u64, message).unwrap();
+    pub(crate) fn event(&mut self, frame: usize, source: SourceId, kind: EventKind) -> &mut Self {
+        self.planner.player().send(frame as u64, Event { source, kind }).unwrap();
         self
+    }
+
+    /// Bytes that are no message for the engine are skipped, as a MIDI port skips them.
+    pub(crate) fn midi_from(&mut self, frame: usize, source: SourceId, bytes: RawMidi) -> &mut Self {
+        match MidiMessage::from_bytes(&bytes) {
+            Some(message) => self.event(frame, source, EventKind::Midi(message)),
+            None => self,
+        }
+    }
+
+    pub(crate) fn midi(&mut self, frame: usize, bytes: RawMidi) -> &mut Self {
+        self.midi_from(frame, LIVE, bytes)
+    }
+
+    pub(crate) fn start_note(&mut self, frame: usize, id: u64, key: f32) -> &mut Self {
+        self.event(frame, LIVE, EventKind::NoteOn(Note::new(NoteId(id), key)))
+    }
+
+    pub(crate) fn end_note(&mut self, frame: usize, id: u64) -> &mut Self {
+        self.event(frame, LIVE, EventKind::NoteOff(NoteId(id)))
     }
 
     pub(crate) fn press(&mut self, frame: usize, key: u8) -> &mut Self {
@@ -103,14 +143,29 @@ impl Studio {
 
     /// Renders as many frames as `input` has.
     pub(crate) fn process_stereo(&mut self, input: &[Frame]) -> Vec<Frame> {
-        let mut output = vec![[0.0; 2]; input.len()];
-        for (input, output) in input.chunks(self.callback).zip(output.chunks_mut(self.callback)) {
+        let inputs = [side(input, 0), side(input, 1)];
+        let mut left = vec![0.0; input.len()];
+        let mut right = vec![0.0; input.len()];
+        for start in (0..input.len()).step_by(self.callback) {
+            let span = start..input.len().min(start.saturating_add(self.callback));
             self.planner.follow_pan(&self.patch);
             self.planner.settle();
-            assert_no_alloc(|| self.renderer.render(input, output));
+            let inputs = [&inputs[0][span.clone()], &inputs[1][span.clone()]];
+            on_audio_thread(|| self.renderer.process(&inputs, &mut [&mut left[span.clone()], &mut right[span]]));
         }
-        assert_eq!(violation_count(), 0, "the renderer used the allocator");
-        output
+        left.into_iter().zip(right).map(Frame::from).collect()
+    }
+
+    /// The left output, once every fade and smoothed value has arrived.
+    pub(crate) fn reading(&mut self) -> f32 {
+        self.render(SETTLING)[SETTLING - 1]
+    }
+
+    /// Checks a probe of `pitch`, in semitones from A4, to a hundredth of a cent.
+    #[track_caller]
+    pub(crate) fn expect_semitones(&mut self, expected: f64) {
+        let measured = 12.0 * f64::from(self.reading());
+        assert!((measured - expected).abs() < 1e-4, "{measured} semitones, not {expected}");
     }
 
     pub(crate) fn process(&mut self, input: &[f32]) -> Vec<f32> {

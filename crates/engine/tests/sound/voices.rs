@@ -5,8 +5,8 @@ use tonewire_measure::{Spectrum, cents_off, click_level, hertz, peak, pitch, wor
 
 use crate::studio::*;
 
-pub(crate) const PEDAL_DOWN: [u8; 3] = [0xb0, 64, 127];
-pub(crate) const PEDAL_UP: [u8; 3] = [0xb0, 64, 0];
+pub(crate) const PEDAL_DOWN: RawMidi = [0xb0, 64, 127];
+pub(crate) const PEDAL_UP: RawMidi = [0xb0, 64, 0];
 
 /// Sines at a quarter of their velocity, with soft edges.
 pub(crate) fn sines(mut keys: Value, release: f64) -> Value {
@@ -153,10 +153,11 @@ fn a_tremolo_does_not_end_a_long_release() {
 fn a_flood_drops_notes_and_counts_them_but_loses_no_release() {
     let mut studio = Studio::new(&sines(json!({ "voices": 128 }), 0.01));
     let player = studio.planner.player().clone();
-    let refused = (0..20_000).filter(|n| player.midi([0x90, (n % 128) as u8, 100]).is_err()).count();
+    let refused =
+        (0..20_000).filter(|n| player.send(0, midi_event(LIVE, [0x90, (n % 128) as u8, 100])).is_err()).count();
     (0..20_000)
         .map(|n| if n < 19_000 { 0 } else { n % 128 })
-        .for_each(|key| player.midi([0x80, key as u8, 0]).unwrap());
+        .for_each(|key| player.send(0, midi_event(LIVE, [0x80, key as u8, 0])).unwrap());
     studio.render(SECOND / 4);
     assert!(refused > 0 && player.telemetry().dropped_events() == refused as u64);
     assert_eq!(studio.active_voices(), 0);

@@ -4,10 +4,10 @@ use serde_json::{Value, json};
 
 use super::*;
 
-const TICK: [u8; 3] = [0xf8, 0, 0];
-const START: [u8; 3] = [0xfa, 0, 0];
-const CONTINUE: [u8; 3] = [0xfb, 0, 0];
-const STOP: [u8; 3] = [0xfc, 0, 0];
+const TICK: RawMidi = [0xf8, 0, 0];
+const START: RawMidi = [0xfa, 0, 0];
+const CONTINUE: RawMidi = [0xfb, 0, 0];
+const STOP: RawMidi = [0xfc, 0, 0];
 
 fn follower(mut clock: Value, output: &str) -> Studio {
     (clock["type"], clock["sync"]) = (json!("clock"), json!("midi"));

@@ -1,7 +1,6 @@
 //! Pedals, portamento, registered parameters and mode messages.
 
 use serde_json::json;
-use tonewire_engine::Player;
 use tonewire_measure::{click_level, decibels, peak, worst_error};
 
 use super::*;
@@ -125,11 +124,11 @@ fn mono_mode_gives_a_channel_one_legato_voice_until_poly_mode() {
 fn a_songs_channels_and_the_players_leave_each_other_alone() {
     let song = [[0x90, 69, 99], [0x80, 69, 0], bend(0, BEND_UP), [0xb0, 7, 0], [0xb0, 120, 0], [0xb0, 64, 127]];
     let mut studio = pitches(json!({}));
-    studio.send(&[[0x90, 69, 99], bend(0, BEND_DOWN)]).send(&song.map(Player::in_song)).expect_semitones(-2.0);
+    studio.send(&[[0x90, 69, 99], bend(0, BEND_DOWN)]).send_from_file(&song).expect_semitones(-2.0);
     let song = [[0xb0, 7, 127], [0x90, 76, 99], [0x80, 76, 0]];
-    studio.send(&song.map(Player::in_song)).expect_semitones(-2.0 + 9.0);
-    studio.send(&[Player::in_song([0xff, 0, 0])]).expect_semitones(-2.0);
-    studio.send(&[Player::in_song([0x90, 76, 99])]).expect_semitones(-2.0 + 7.0);
+    studio.send_from_file(&song).expect_semitones(-2.0 + 9.0);
+    studio.send_from_file(&[[0xff, 0, 0]]).expect_semitones(-2.0);
+    studio.send_from_file(&[[0x90, 76, 99]]).expect_semitones(-2.0 + 7.0);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
-use tonewire_engine::Player;
+use tonewire_engine::SourceId;
 use tonewire_measure::peak;
 
 use super::*;
@@ -22,7 +22,7 @@ impl Dice {
     }
 
     /// On few channels and keys, so that they meet.
-    fn messages(&mut self) -> Vec<[u8; 3]> {
+    fn messages(&mut self) -> Vec<(SourceId, RawMidi)> {
         let (channel, key) = (self.pick(&[0, 0, 1, 2, 14, 15]), self.pick(&[60, 61, 62, 63, 127]));
         let [first, second] = [(); 2].map(|()| self.below(128) as u8);
         let messages = match self.below(40) {
@@ -35,7 +35,8 @@ impl Dice {
             33..36 => vec![[0xb0 | channel, first, second]],
             _ => vec![[0x80 + self.below(128) as u8, first, second]],
         };
-        if self.below(5) == 0 { messages.into_iter().map(Player::in_song).collect() } else { messages }
+        let source = if self.below(5) == 0 { MIDI_FILE } else { LIVE };
+        messages.into_iter().map(|message| (source, message)).collect()
     }
 
     fn setting(&mut self) -> (&'static str, Value) {
@@ -63,15 +64,17 @@ fn no_voice_sounds_once_every_key_and_pedal_is_up() {
                 studio.set(param, value);
             }
             let start = now;
-            for [status, first, second] in (0..dice.below(80)).flat_map(|_| dice.messages()).collect::<Vec<_>>() {
+            for (source, [status, first, second]) in
+                (0..dice.below(80)).flat_map(|_| dice.messages()).collect::<Vec<_>>()
+            {
                 now += dice.pick(&[0, 0, 1, 9, 60]);
-                studio.midi(now, [status, first, second]);
-                let (lift, is_down) = match (status & 0xf0, first & 0x7f) {
+                studio.midi_from(now, source, [status, first, second]);
+                let (lift, is_down) = match (status & 0xf0, first) {
                     (0x80 | 0x90, _) => ([0x80 | status & 0x0f, first, 0], status >= 0x90 && second > 0),
                     (0xb0, 64 | 66) => ([status, first, 0], second >= 64),
                     _ => continue,
                 };
-                let _ = if is_down { lifts.insert(lift) } else { lifts.remove(&lift) };
+                let _ = if is_down { lifts.insert((source, lift)) } else { lifts.remove(&(source, lift)) };
             }
             studio.render(now - start);
         }
@@ -79,7 +82,8 @@ fn no_voice_sounds_once_every_key_and_pedal_is_up() {
         sounded += u64::from(studio.active_voices() > 0);
         let mut lifts: Vec<_> = lifts.into_iter().collect();
         while !lifts.is_empty() {
-            studio.midi(0, lifts.swap_remove(dice.below(lifts.len())));
+            let (source, message) = lifts.swap_remove(dice.below(lifts.len()));
+            studio.midi_from(0, source, message);
         }
         studio.render(1000);
         let keys = studio.planner.player().telemetry().keys_down();

@@ -1,9 +1,9 @@
 use std::process::{Command, Stdio};
 
 use serde_json::json;
+use tonewire_formats::audio::{Tags, decode};
 use tonewire_measure::worst_difference;
 use tonewire_modules::Files;
-use tonewire_modules::audio_file::{Tags, decode};
 use tonewire_protocol::Code;
 
 use super::*;
