@@ -4,12 +4,12 @@ use tonewire_modules::BLOCK;
 use tonewire_protocol::Problem;
 use tonewire_protocol::midi::MidiMessage;
 
-use crate::Frame;
-use crate::crew::Worker;
+use crate::config::Frame;
 use crate::event::{Event, SourceId};
 use crate::planner::Planner;
+use crate::queue::Player;
 use crate::render::Renderer;
-use crate::render::link::Player;
+use crate::workers::Worker;
 
 /// The bit, in a message's first data byte, that marks it as coming from a MIDI file.
 const MIDI_FILE_BIT: u8 = 0x80;

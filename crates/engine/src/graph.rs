@@ -1,5 +1,7 @@
 //! A patch as a graph of modules, with polyphony and stereo worked out.
 
+pub(crate) mod instances;
+mod kernel_cache;
 mod loops;
 mod silence;
 mod voicing;
@@ -12,7 +14,7 @@ use petgraph::visit::{Dfs, EdgeRef, Reversed};
 use tonewire_protocol::rpc::Inferred;
 use tonewire_protocol::{Code, ModuleInfo, Patch, PortInfo, Problem, SignalRole, Voicing, quote};
 
-use crate::instances::{Instance, Instances};
+use instances::{Instance, Instances};
 
 pub(crate) struct Graph<'a> {
     pub(crate) modules: DiGraph<Vertex<'a>, Edge>,

@@ -14,7 +14,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use tonewire_protocol::{Code, Knob, Problem};
 
-use crate::instances::Uid;
+use crate::ids::Uid;
 
 const MAX_KNOB_IDS: usize = 16_384;
 

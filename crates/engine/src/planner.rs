@@ -11,13 +11,16 @@ use rtrb::Consumer;
 use tonewire_modules::Files;
 use tonewire_protocol::{Code, Patch, Problem};
 
-use crate::instances::{Change, Instances, Serials, identify};
+use crate::config::{Config, FADE_SECONDS, SAMPLE_RATES};
+use crate::graph::instances::{Change, Instances, identify};
+use crate::ids::Serials;
 use crate::knobs::KnobRegistry;
-use crate::render::link::{Message, PLANS_IN_FLIGHT, Player, QUEUE_LENGTH, Spent, link};
-use crate::render::{Company, Renderer, Spares};
-use crate::tap::Probe;
-use crate::wiring::{NodeKey, Transition, Wiring};
-use crate::{Config, FADE_SECONDS, SAMPLE_RATES};
+use crate::monitor::tap::Probe;
+use crate::plan::{Company, Spares};
+use crate::queue::{Message, PLANS_IN_FLIGHT, Player, QUEUE_LENGTH, Spent, link};
+use crate::render::Renderer;
+use crate::wiring::transition::Transition;
+use crate::wiring::{NodeKey, Wiring};
 use draft::{Draft, Glides, PlanRecord, WiredPatch};
 use timing::Timing;
 

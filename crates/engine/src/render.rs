@@ -1,20 +1,11 @@
 //! The audio thread's half of the engine. Apart from constructors and the senders in `link`, nothing
 //! here allocates, frees, locks or waits.
 
-mod agenda;
 mod arithmetic;
-mod capacities;
-mod controls;
-mod desk;
-mod dispatch;
-mod glide;
-pub(crate) mod link;
+mod message_queue;
 mod overload;
-pub(crate) mod performance;
-mod plan;
 mod run;
 mod steps;
-mod voices;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -23,22 +14,20 @@ use rtrb::Producer;
 use tonewire_dsp::FlushToZero;
 use tonewire_modules::BLOCK;
 
-pub(crate) use capacities::Capacities;
-pub(crate) use controls::{ControlStart, Controls};
-pub(crate) use glide::Motion;
-pub(crate) use plan::{Company, Plan, Spares};
-
+use crate::compile::schedule::DEVICE_OUTPUT;
+use crate::config::{Config, FADE_SECONDS};
 use crate::event::Event;
 use crate::knobs::{KnobId, KnobSlots};
-use crate::schedule::DEVICE_OUTPUT;
-use crate::{Config, FADE_SECONDS};
-use agenda::Agenda;
-use dispatch::Dispatcher;
-use glide::Glide;
-use link::{Inbox, Message, Spent, Telemetry};
+use crate::midi::Performance;
+use crate::moment::Moment;
+use crate::monitor::telemetry::Telemetry;
+use crate::plan::Plan;
+use crate::queue::{Inbox, Message, Spent};
+use crate::smoother::{Glide, Motion};
+use crate::voices::Voices;
+use crate::voices::dispatch::Dispatcher;
+use message_queue::Agenda;
 use overload::{Governor, Verdict};
-use performance::Performance;
-use voices::{Moment, Voices};
 
 const FADE_OUT_SECONDS: f64 = 0.05;
 

@@ -3,8 +3,8 @@
 //! Chains, bypass, stereo and unplugged defaults are all spelled out as wires here. Whatever an edit changes,
 //! the difference is then only wires that come and go, and one mechanism fades them all.
 
-mod lower;
-mod transition;
+pub(crate) mod lower;
+pub(crate) mod transition;
 
 use std::sync::Arc;
 
@@ -14,11 +14,9 @@ use tonewire_dsp::LANES;
 use tonewire_modules::Kernel;
 use tonewire_protocol::{Knob, ModuleInfo, SignalRole};
 
-pub(crate) use lower::lower;
-pub(crate) use transition::Transition;
-
-use crate::instances::{KeyboardSettings, Uid};
-use crate::tap::Probe;
+use crate::ids::Uid;
+use crate::monitor::tap::Probe;
+use crate::voices::settings::KeyboardSettings;
 
 /// Nodes with equal keys in two wirings are the same node, and hand their state on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

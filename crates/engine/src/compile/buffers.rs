@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use tonewire_modules::Source;
 
-use super::{Program, Slight, VALUE, buffer_of, value_index};
-use crate::schedule::{FIRST_CONTROL, MIX_TERMS, Schedule, Step};
+use super::program::{Program, Slight, VALUE, buffer_of, value_index};
+use super::schedule::{FIRST_CONTROL, MIX_TERMS, Schedule, Step};
 
 /// The first and last step that touch a value, counted through the whole schedule.
 #[derive(Clone, Copy)]

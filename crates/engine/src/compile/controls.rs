@@ -6,10 +6,10 @@ use rustc_hash::FxHashMap;
 use tonewire_modules::Source;
 use tonewire_protocol::Knob;
 
-use crate::instances::Uid;
+use super::schedule::FIRST_CONTROL;
+use crate::ids::Uid;
 use crate::knobs::KnobKey;
-use crate::render::{ControlStart, Motion};
-use crate::schedule::FIRST_CONTROL;
+use crate::smoother::Motion;
 use crate::wiring::Wire;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,6 +18,15 @@ pub(crate) enum ControlKey {
     Fade(u64),
     /// The bits of an `f32`.
     Constant(u32),
+}
+
+/// How a control enters a plan.
+pub(crate) struct ControlStart {
+    /// Where it rests, unless it goes on from a former control that is moving.
+    pub(crate) value: f32,
+    /// Its index in the plan before.
+    pub(crate) former: Option<usize>,
+    pub(crate) aim: Option<(f32, Motion)>,
 }
 
 /// Each control's index in a plan.

@@ -4,8 +4,8 @@
 
 use tonewire_modules::Source;
 
-use super::{Operation, Program, Slight, reads, value_index};
-use crate::schedule::{Onward, Step, Term};
+use super::program::{Operation, Program, Slight, reads, value_index};
+use super::schedule::{Onward, Step, Term};
 use crate::wiring::Wiring;
 
 pub(super) fn fuse(program: &mut Program, wiring: &Wiring, one: Source) {

@@ -7,9 +7,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use tonewire_modules::Source;
 use tonewire_protocol::{Knob, SignalRole, Unit};
 
-use super::{ControlBook, Operation, Program, Slight, value_index};
-use crate::instances::Uid;
-use crate::schedule::{DEVICE_OUTPUT, MIX_TERMS, Modulation, Step, Term};
+use super::controls::ControlBook;
+use super::program::{Operation, Program, Slight, value_index};
+use super::schedule::{DEVICE_OUTPUT, MIX_TERMS, Modulation, Step, Term};
+use crate::ids::Uid;
 use crate::wiring::{Node, NodeKey, NodeModule, Outlet, Port, Summing, Wire, Wiring};
 
 /// The keyboard for whose voices something runs, if it is not shared.

@@ -8,8 +8,8 @@ use petgraph::graph::DiGraph;
 use rustc_hash::{FxHashMap, FxHashSet};
 use tonewire_modules::Source;
 
-use super::{Operation, Program, reads, value_index};
-use crate::schedule::{DEVICE_OUTPUT, Pass, Schedule, Step};
+use super::program::{Operation, Program, reads, value_index};
+use super::schedule::{DEVICE_OUTPUT, Pass, Schedule, Step};
 
 /// One operation, or a feedback loop's, which run together frame by frame.
 type Unit = Vec<usize>;

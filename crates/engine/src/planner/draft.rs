@@ -6,14 +6,18 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use tonewire_protocol::{Patch, Problem, limits};
 
-use crate::compile::{ControlBook, ControlTable, compile};
+use crate::compile::compile;
+use crate::compile::controls::{ControlBook, ControlStart, ControlTable};
+use crate::compile::schedule::Schedule;
 use crate::graph::Graph;
-use crate::instances::{Instances, check_memory, memory_problem};
+use crate::graph::instances::{Instances, check_memory, memory_problem};
 use crate::knobs::KnobKey;
-use crate::render::{Capacities, Company, ControlStart, Controls, Plan, Spares};
-use crate::schedule::Schedule;
-use crate::tap::Probe;
-use crate::wiring::{Wiring, lower};
+use crate::monitor::tap::Probe;
+use crate::plan::capacities::Capacities;
+use crate::plan::controls::Controls;
+use crate::plan::{Company, Plan, Spares};
+use crate::wiring::Wiring;
+use crate::wiring::lower::lower;
 
 /// Seconds, for the knobs that are not to move with their usual smoothing.
 pub(super) type Glides = FxHashMap<KnobKey, f64>;

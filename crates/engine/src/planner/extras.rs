@@ -9,12 +9,12 @@ use tonewire_protocol::{Patch, Problem};
 
 use super::Planner;
 use super::draft::WiredPatch;
-use crate::crew::{Crew, Worker};
 use crate::graph::Graph;
-use crate::instances::Uid;
-use crate::profile::{Costs, Ledger};
-use crate::tap::{Probe, Tap, TapPoint};
+use crate::ids::Uid;
+use crate::monitor::profile::{Costs, Ledger};
+use crate::monitor::tap::{Probe, Tap, TapPoint};
 use crate::wiring::NodeKey;
+use crate::workers::{Crew, Worker};
 
 impl Planner {
     /// Starts keeping a signal's recent past, which changes no sample. `patch` is the one that was last applied.

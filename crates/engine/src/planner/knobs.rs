@@ -5,10 +5,11 @@ use tonewire_protocol::{Code, Knob, ParamPath, Problem};
 
 use super::Planner;
 use super::draft::Glides;
-use crate::instances::{Instances, Uid};
+use crate::graph::instances::Instances;
+use crate::ids::Uid;
 use crate::knobs::{KnobId, KnobKey};
-use crate::render::Motion;
-use crate::render::link::Message;
+use crate::queue::Message;
+use crate::smoother::Motion;
 
 /// A knob of a patch's module.
 struct FoundKnob {

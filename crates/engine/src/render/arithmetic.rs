@@ -3,7 +3,7 @@
 use tonewire_dsp::{Lanes, math};
 use tonewire_modules::{BLOCK, Buffer, Ramp, Scope, Signal, Source};
 
-use crate::schedule::{Modulation, Term};
+use crate::compile::schedule::{Modulation, Term};
 
 /// Terms whose signals move, whose amounts are steady, and whose control voltages are straight lines.
 struct Usual<'a, V: Lanes, const N: usize> {

@@ -6,16 +6,17 @@ use std::time::Instant;
 use tonewire_dsp::{Isa, LANES, Lanes, LanesTask, Mask, Row, math, square};
 use tonewire_modules::{BLOCK, Buffer, Notes, Scope, Transport};
 
-use super::desk::Desk;
-use super::plan::{GroupMemory, NodeInfo, Plan, Section};
 use super::steps::{Machine, run_steps};
-use super::voices::{Group, View, Voices};
-use crate::Config;
-use crate::crew::{Crew, SharedBuffers};
-use crate::faults::Faults;
-use crate::instances::Uid;
-use crate::profile::{Ledger, Stopwatch};
-use crate::schedule::{FIRST_CONTROL, Pass, Step};
+use crate::compile::schedule::{FIRST_CONTROL, Pass, Step};
+use crate::config::Config;
+use crate::ids::Uid;
+use crate::monitor::faults::Faults;
+use crate::monitor::profile::{Ledger, Stopwatch};
+use crate::plan::scratch::Desk;
+use crate::plan::{GroupMemory, NodeInfo, Plan, Section};
+use crate::voices::Voices;
+use crate::voices::group::{Group, View};
+use crate::workers::{Crew, SharedBuffers};
 
 /// In seconds: with less work than this in a span, handing it out takes longer than doing it.
 const LEAST_SHARED: f32 = 8e-6;

@@ -4,11 +4,11 @@ use tonewire_dsp::{Lanes, Row, Stored};
 use tonewire_modules::{BLOCK, Blend, Buffer, Call, Group, Kernel, Outcome, SILENCE, Scope, Source};
 
 use super::arithmetic::{mix, modulate, sum};
-use super::plan::NodeInfo;
-use crate::faults::Faults;
-use crate::profile::{CABLES, LOOPS, Stopwatch};
-use crate::schedule::Modulation::{Adds, Multiplies, Octaves};
-use crate::schedule::{MIX_TERMS, Onward, Step, Term};
+use crate::compile::schedule::Modulation::{Adds, Multiplies, Octaves};
+use crate::compile::schedule::{MIX_TERMS, Onward, Step, Term};
+use crate::monitor::faults::Faults;
+use crate::monitor::profile::{CABLES, LOOPS, Stopwatch};
+use crate::plan::NodeInfo;
 
 /// What steps use besides their scope. The shared pass has only nodes and their memory.
 pub(super) struct Machine<'a, T> {
@@ -24,7 +24,7 @@ pub(super) struct Machine<'a, T> {
     pub(super) stashes: &'a [Buffer<T>],
     /// The frames in the whole span, of which a scope may be a part.
     pub(super) span: usize,
-    /// As [`Config::block`](crate::Config::block).
+    /// As [`Config::block`](crate::config::Config::block).
     pub(super) block: u64,
     pub(super) faults: &'a Faults,
     pub(super) stopwatch: Option<Stopwatch<'a>>,

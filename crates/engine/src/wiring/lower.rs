@@ -8,7 +8,7 @@ use tonewire_protocol::{ModuleInfo, PortInfo, Problem, SignalRole};
 
 use super::{Node, NodeKey, NodeModule, Outlet, Port, Summing, Wire, Wiring};
 use crate::graph::{Edge, Graph, Origin, Vertex, port_named};
-use crate::tap::Probe;
+use crate::monitor::tap::Probe;
 
 /// What a vertex becomes.
 #[derive(Clone, Copy, PartialEq)]

@@ -13,8 +13,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use tonewire_protocol::SignalRole;
 
 use super::{Fade, Node, NodeKey, Port, Wire, Wiring};
-use crate::FADE_SECONDS;
-use crate::instances::Serials;
+use crate::config::FADE_SECONDS;
+use crate::ids::Serials;
 
 /// A new node's sound fades in too, so that a delay line does not record an edge and play it after the fade.
 /// This is short because it multiplies with the fade on the node's way out.

@@ -6,9 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rtrb::Consumer;
 
-use super::link::{Message, QUEUE_LENGTH, Telemetry, Timed};
 use crate::event::Event;
 use crate::knobs::KnobId;
+use crate::monitor::telemetry::Telemetry;
+use crate::queue::{Message, QUEUE_LENGTH, Timed};
 
 /// Room for the events that the audio thread adds itself, and as much again for its knob moves.
 const MAX_DIRECT_MESSAGES: usize = 2048;

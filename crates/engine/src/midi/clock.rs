@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use tonewire_modules::Transport;
 use tonewire_protocol::midi::MidiMessage;
 
-use crate::render::voices::Moment;
+use crate::moment::Moment;
 
 /// A song position counts sixteenth notes.
 const TICKS_PER_SIXTEENTH: u32 = 6;

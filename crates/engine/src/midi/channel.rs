@@ -5,7 +5,7 @@ use tonewire_protocol::midi::controller::{
     SWITCH_ON, TIMBRE, VOLUME,
 };
 
-use super::parameters::Parameters;
+use super::rpn::Parameters;
 
 /// In seconds: at the top of controller 5, and until that is sent.
 const LONGEST_PORTAMENTO: f32 = 10.0;

@@ -8,8 +8,8 @@ use super::note::{NoteTag, Portamento, Press, nearest_key};
 
 /// What one finger does to its note. Outside MPE, that is pressure alone.
 #[derive(Clone, Copy, Default)]
-pub(in crate::render) struct Touch {
-    pub(in crate::render) pressure: f32,
+pub(crate) struct Touch {
+    pub(crate) pressure: f32,
     timbre: f32,
     /// In semitones.
     shift: f32,
@@ -17,7 +17,7 @@ pub(in crate::render) struct Touch {
 
 impl Performance {
     /// The master of the MPE zone that `channel` is a member of, or else `channel`.
-    pub(in crate::render) fn master_of(&self, channel: u8) -> u8 {
+    pub(crate) fn master_of(&self, channel: u8) -> u8 {
         self.zones.master_of(channel)
     }
 
@@ -25,7 +25,7 @@ impl Performance {
         &self.channels[usize::from(self.master_of(channel))]
     }
 
-    pub(in crate::render) fn touch(&self, channel: u8) -> Touch {
+    pub(crate) fn touch(&self, channel: u8) -> Touch {
         let own = &self.channels[usize::from(channel)];
         let is_member = self.master_of(channel) != channel;
         let (timbre, shift) = if is_member { (own.timbre, own.bend_and_shift().1) } else { (0.0, 0.0) };
@@ -33,7 +33,7 @@ impl Performance {
     }
 
     /// `note` with its controllers brought up to date.
-    pub(in crate::render) fn steer(&self, note: Notes<f32>, channel: u8, touch: Touch) -> Notes<f32> {
+    pub(crate) fn steer(&self, note: Notes<f32>, channel: u8, touch: Touch) -> Notes<f32> {
         let master = self.master(channel);
         let shared_pressure = if self.master_of(channel) == channel { 0.0 } else { master.pressure };
         let (bend, shift) = master.bend_and_shift();
@@ -50,7 +50,7 @@ impl Performance {
     }
 
     /// Whether a pedal holds this note when its key is up.
-    pub(in crate::render) fn is_pedalled(&self, press: Press) -> bool {
+    pub(crate) fn is_pedalled(&self, press: Press) -> bool {
         let master = self.master(press.channel);
         master.sustain || (master.sostenuto && self.is_caught_by_sostenuto(press))
     }
@@ -63,7 +63,7 @@ impl Performance {
     }
 
     /// The glide that MIDI asks of a note on `channel` now, if any.
-    pub(in crate::render) fn portamento(&self, channel: u8, named_key: Option<u8>) -> Option<Portamento> {
+    pub(crate) fn portamento(&self, channel: u8, named_key: Option<u8>) -> Option<Portamento> {
         let master = self.master(channel);
         (master.portamento || named_key.is_some()).then(|| Portamento {
             seconds: master.portamento_seconds(),

@@ -1,35 +1,27 @@
 //! Decides which of a keyboard's voices plays each note.
 
-mod group;
+pub(crate) mod dispatch;
+pub(crate) mod group;
 mod packing;
 mod playing;
+pub(crate) mod settings;
+pub(crate) mod tuning;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-pub(super) use group::{GROUP_BYTES, Group, View};
-
-use super::capacities::Capacity;
-use crate::instances::KeyboardSettings;
-use group::Stage;
-
-/// When something happens.
-#[derive(Clone, Copy)]
-pub(crate) struct Moment {
-    /// On the engine's clock.
-    pub(super) frame: u64,
-    /// Within the span that is about to be rendered.
-    pub(super) offset: usize,
-    pub(super) sample_rate: f32,
-}
+use crate::moment::Moment;
+use crate::plan::capacities::Capacity;
+use group::{Group, Stage};
+use settings::KeyboardSettings;
 
 /// A group and a lane in it.
-pub(super) type Place = (usize, usize);
+pub(crate) type Place = (usize, usize);
 
-pub(super) struct Voices {
+pub(crate) struct Voices {
     settings: KeyboardSettings,
-    pub(super) groups: Vec<Group>,
+    pub(crate) groups: Vec<Group>,
     recent: Recent,
     published_in_use: Arc<AtomicUsize>,
 }
@@ -48,13 +40,13 @@ struct Recent {
 
 impl Voices {
     /// If the plan before has as many groups for this keyboard, they will be handed over.
-    pub(super) fn new(settings: KeyboardSettings, capacity: &Capacity, former_groups: usize) -> Self {
+    pub(crate) fn new(settings: KeyboardSettings, capacity: &Capacity, former_groups: usize) -> Self {
         let own = if capacity.groups == former_groups { 0 } else { capacity.groups };
         let groups = (0..own).map(|_| Group::new()).collect();
         Self { settings, groups, recent: Recent::default(), published_in_use: capacity.in_use.clone() }
     }
 
-    pub(super) fn take_over(&mut self, former: &mut Voices, moment: Moment) {
+    pub(crate) fn take_over(&mut self, former: &mut Voices, moment: Moment) {
         if self.groups.is_empty() {
             std::mem::swap(&mut self.groups, &mut former.groups);
         }
@@ -69,11 +61,11 @@ impl Voices {
         }
     }
 
-    pub(super) fn groups_in_use(&self) -> usize {
+    pub(crate) fn groups_in_use(&self) -> usize {
         self.recent.groups_in_use
     }
 
-    pub(super) fn newest(&self) -> Option<(usize, usize)> {
+    pub(crate) fn newest(&self) -> Option<(usize, usize)> {
         self.recent.place
     }
 
@@ -82,12 +74,12 @@ impl Voices {
     }
 
     /// Voices that are playing, not counting those that are being faded out.
-    pub(super) fn sounding(&self) -> u32 {
+    pub(crate) fn sounding(&self) -> u32 {
         self.in_use().iter().map(|group| group.lanes_in(&Stage::PLAYING).len() as u32).sum()
     }
 
     /// Whether another message fits among the events of the coming span.
-    pub(super) fn has_room(&self) -> bool {
+    pub(crate) fn has_room(&self) -> bool {
         self.in_use().iter().all(Group::has_room)
     }
 
@@ -111,7 +103,7 @@ impl Voices {
 
     /// `moment` is the frame after the span. Returns whether lanes were freed, which waits for the grid unless it is
     /// `in_a_hurry`.
-    pub(super) fn end_span(&mut self, frames: usize, moment: Moment, block: u64, in_a_hurry: bool) -> bool {
+    pub(crate) fn end_span(&mut self, frames: usize, moment: Moment, block: u64, in_a_hurry: bool) -> bool {
         let groups = &mut self.groups[..self.recent.groups_in_use];
         groups.iter_mut().for_each(|group| group.end_span(frames));
         if moment.frame.is_multiple_of(block) {

@@ -1,37 +1,37 @@
 //! What the MIDI messages so far have set: controllers, pedals, zones, the clock, and the keys that are down.
 
 pub(crate) mod channel;
+mod clock;
+pub(crate) mod expression;
 pub(crate) mod note;
-pub(crate) mod parameters;
-pub(crate) mod steering;
-pub(crate) mod sync;
+pub(crate) mod rpn;
 pub(crate) mod zones;
 
 use tonewire_modules::Transport;
 use tonewire_protocol::limits;
 
 use channel::Channel;
+use clock::Sync;
 use note::{Press, nearest_key};
-use sync::Sync;
 use zones::{CHANNELS, ChannelSet, Zones};
 
 /// Every key of every channel, and a keyboard's worth of notes that have ids.
-pub(super) const MAX_HELD_NOTES: usize = CHANNELS * 128 + limits::VOICES;
+pub(crate) const MAX_HELD_NOTES: usize = CHANNELS * 128 + limits::VOICES;
 
 /// The state of all MIDI channels. It belongs to the audio thread, and outlives every plan.
-pub(super) struct Performance {
-    pub(super) channels: [Channel; CHANNELS],
-    pub(super) zones: Zones,
+pub(crate) struct Performance {
+    pub(crate) channels: [Channel; CHANNELS],
+    pub(crate) zones: Zones,
     /// The channels that a mode message has told to play one note at a time.
-    pub(super) mono_channels: ChannelSet,
+    pub(crate) mono_channels: ChannelSet,
     /// The notes whose keys are down, oldest first.
-    pub(super) held: Vec<Press>,
+    pub(crate) held: Vec<Press>,
     /// How many notes have been started.
-    pub(super) note_count: u64,
-    pub(super) clock: Sync,
-    pub(super) transport: Transport,
+    pub(crate) note_count: u64,
+    pub(crate) clock: Sync,
+    pub(crate) transport: Transport,
     /// For each channel, a bit for each controller that the patch maps to something.
-    pub(super) mapped: [u128; 16],
+    pub(crate) mapped: [u128; 16],
 }
 
 impl Default for Performance {
@@ -51,12 +51,12 @@ impl Default for Performance {
 
 impl Performance {
     /// A bit for each key that is down, on any channel.
-    pub(super) fn keys_down(&self) -> u128 {
+    pub(crate) fn keys_down(&self) -> u128 {
         self.held.iter().fold(0, |keys, note| keys | 1 << nearest_key(note.key))
     }
 
     /// Marks the notes that are down on `channels` as the ones that the sostenuto pedal holds.
-    pub(super) fn catch_for_sostenuto(&mut self, channels: ChannelSet) {
+    pub(crate) fn catch_for_sostenuto(&mut self, channels: ChannelSet) {
         for index in channels.iter() {
             self.channels[index].sostenuto_keys = 0;
             self.channels[index].sostenuto_note_count = self.note_count;
@@ -66,7 +66,7 @@ impl Performance {
         }
     }
 
-    pub(super) fn set_bend_range(&mut self, channels: ChannelSet, cents: Option<i32>) {
+    pub(crate) fn set_bend_range(&mut self, channels: ChannelSet, cents: Option<i32>) {
         for index in channels.iter() {
             self.channels[index].parameters.bend_cents = cents;
         }

@@ -3,10 +3,10 @@
 use tonewire_dsp::{LANES, Row};
 use tonewire_modules::{Notes, SILENCE};
 
-use super::Moment;
-use crate::render::performance::note::{NoteFilter, Press};
-use crate::render::performance::steering::Touch;
-use crate::render::performance::zones::ChannelSet;
+use crate::midi::expression::Touch;
+use crate::midi::note::{NoteFilter, Press};
+use crate::midi::zones::ChannelSet;
+use crate::moment::Moment;
 
 /// Seconds in which a stolen voice fades out.
 const FADE: f32 = 0.005;
@@ -23,7 +23,7 @@ const YOUNG: f32 = 0.03;
 const EVENTS_PER_MESSAGE: usize = 3 * LANES;
 const EVENTS: usize = 2 * EVENTS_PER_MESSAGE;
 
-pub(in crate::render) const GROUP_BYTES: usize = size_of::<Group>() + EVENTS * size_of::<Event>();
+pub(crate) const GROUP_BYTES: usize = size_of::<Group>() + EVENTS * size_of::<Event>();
 
 /// A lane that is in none of these is free.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -68,25 +68,25 @@ pub(super) enum Change {
     },
 }
 
-pub(in crate::render) struct Event {
-    pub(in crate::render) offset: usize,
+pub(crate) struct Event {
+    pub(crate) offset: usize,
     lane: usize,
     change: Change,
 }
 
 /// What the steps see of a group.
 #[derive(Clone, Copy, Default)]
-pub(in crate::render) struct View {
-    pub(in crate::render) notes: Notes<Row>,
+pub(crate) struct View {
+    pub(crate) notes: Notes<Row>,
     /// From the start of the span until the voice has faded out: infinity if it is playing, 0 if it is free.
-    pub(in crate::render) frames_left: Row,
-    pub(in crate::render) fade_frames: f32,
+    pub(crate) frames_left: Row,
+    pub(crate) fade_frames: f32,
     /// A bit for each voice whose state is still to be cleared.
-    pub(in crate::render) new_voices: u16,
+    pub(crate) new_voices: u16,
 }
 
 impl View {
-    pub(in crate::render) fn apply(&mut self, &Event { offset, lane, change }: &Event) {
+    pub(crate) fn apply(&mut self, &Event { offset, lane, change }: &Event) {
         let note = match change {
             Change::FadeOut { wait, frames } => {
                 self.frames_left.0[lane] = offset as f32 + wait + frames;
@@ -104,13 +104,13 @@ impl View {
     }
 }
 
-pub(in crate::render) struct Group {
+pub(crate) struct Group {
     /// As at the start of the span.
-    pub(in crate::render) view: View,
+    pub(crate) view: View,
     /// In order of time.
-    pub(in crate::render) events: Vec<Event>,
+    pub(crate) events: Vec<Event>,
     /// Each voice's peak in this block.
-    pub(in crate::render) peaks: Row,
+    pub(crate) peaks: Row,
     pub(super) levels: Row,
     pub(super) voices: [Voice; LANES],
     /// For each [`Stage`], a bit for each lane.
@@ -142,7 +142,7 @@ impl Group {
         Self { view, events: Vec::with_capacity(EVENTS), peaks, levels, voices, stages }
     }
 
-    pub(in crate::render) fn is_sounding(&self) -> bool {
+    pub(crate) fn is_sounding(&self) -> bool {
         self.stages != [0; 4]
     }
 

@@ -5,13 +5,14 @@ use tonewire_protocol::midi::controller::{
 };
 use tonewire_protocol::midi::{BEND_CENTRE, MidiMessage};
 
-use super::performance::channel::{Channel, is_taken};
-use super::performance::note::{NoteFilter, NoteTag, Press};
-use super::performance::parameters::News;
-use super::performance::zones::ChannelSet;
-use super::performance::{MAX_HELD_NOTES, Performance};
-use super::voices::{Moment, Voices};
+use super::Voices;
 use crate::event::{Event, EventKind, NoteId};
+use crate::midi::channel::{Channel, is_taken};
+use crate::midi::note::{NoteFilter, NoteTag, Press};
+use crate::midi::rpn::News;
+use crate::midi::zones::ChannelSet;
+use crate::midi::{MAX_HELD_NOTES, Performance};
+use crate::moment::Moment;
 
 /// In cents: the bend range of an MPE zone's members, until one of them sets it.
 const DEFAULT_MEMBER_BEND_RANGE: i32 = 4800;
@@ -19,14 +20,14 @@ const DEFAULT_MEMBER_BEND_RANGE: i32 = 4800;
 const MAX_KEY: f32 = 1200.0;
 
 /// Handles events at one moment, on the audio thread.
-pub(super) struct Dispatcher<'a> {
-    pub(super) midi: &'a mut Performance,
-    pub(super) keyboards: &'a mut [Voices],
-    pub(super) moment: Moment,
+pub(crate) struct Dispatcher<'a> {
+    pub(crate) midi: &'a mut Performance,
+    pub(crate) keyboards: &'a mut [Voices],
+    pub(crate) moment: Moment,
 }
 
 impl Dispatcher<'_> {
-    pub(super) fn handle(&mut self, event: Event) {
+    pub(crate) fn handle(&mut self, event: Event) {
         let first_channel = if event.source.is_live() { 0 } else { 16 };
         match event.kind {
             EventKind::Midi(message) => self.handle_midi(message, first_channel + message.channel().unwrap_or(0)),
@@ -79,7 +80,7 @@ impl Dispatcher<'_> {
         }
     }
 
-    pub(super) fn panic(&mut self) {
+    pub(crate) fn panic(&mut self) {
         for channel in &mut self.midi.channels {
             channel.sustain = false;
             channel.sostenuto = false;
@@ -88,7 +89,7 @@ impl Dispatcher<'_> {
     }
 
     /// Brings the voices in line with a new patch's mappings and tunings.
-    pub(super) fn follow_new_patch(&mut self) {
+    pub(crate) fn follow_new_patch(&mut self) {
         for (channel, &mapped) in self.midi.channels.iter_mut().zip(self.midi.mapped.iter().cycle()) {
             channel.forget(mapped);
         }

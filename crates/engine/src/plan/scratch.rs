@@ -3,17 +3,17 @@
 use tonewire_dsp::Row;
 use tonewire_modules::{BLOCK, Buffer};
 
-use crate::schedule::Schedule;
+use crate::compile::schedule::Schedule;
 
 /// What one thread uses for each group of voices in turn.
-pub(super) struct Desk {
-    pub(super) buffers: Vec<Buffer<Row>>,
-    pub(super) adapters: Vec<Buffer<Row>>,
+pub(crate) struct Desk {
+    pub(crate) buffers: Vec<Buffer<Row>>,
+    pub(crate) adapters: Vec<Buffer<Row>>,
     /// Each voice's level in the sum: 1, 0, or fading.
-    pub(super) gain: Buffer<Row>,
-    pub(super) buses: Buses,
+    pub(crate) gain: Buffer<Row>,
+    pub(crate) buses: Buses,
     /// The groups that it has run in this pass.
-    pub(super) groups_run: usize,
+    pub(crate) groups_run: usize,
 }
 
 /// The rows of which buffers lie a multiple apart, for the reason that [`Buffer`] gives.
@@ -21,21 +21,21 @@ const SPACING: usize = 16;
 
 /// Where voices are added up. All zeros between pieces.
 #[derive(Default)]
-pub(super) struct Buses {
+pub(crate) struct Buses {
     rows: Vec<Row>,
     /// Puts them in step with the buffers.
     first: usize,
 }
 
 impl Buses {
-    pub(super) fn all(&mut self) -> &mut [[Row; BLOCK]] {
+    pub(crate) fn all(&mut self) -> &mut [[Row; BLOCK]] {
         self.rows[self.first..].as_chunks_mut().0
     }
 }
 
 impl Desk {
     /// Made from a `spare` one if there is any.
-    pub(super) fn new(schedule: &Schedule, spare: Option<Desk>) -> Self {
+    pub(crate) fn new(schedule: &Schedule, spare: Option<Desk>) -> Self {
         let mut desk = spare.unwrap_or_else(|| {
             let (buffers, adapters, buses) = Default::default();
             Self { buffers, adapters, gain: Buffer::steady(0.0), buses, groups_run: 0 }
@@ -50,7 +50,7 @@ impl Desk {
     }
 }
 
-pub(super) fn fit<T>(list: &mut Vec<T>, length: usize, make: impl FnMut() -> T) {
+pub(crate) fn fit<T>(list: &mut Vec<T>, length: usize, make: impl FnMut() -> T) {
     list.resize_with(length, make);
     list.shrink_to(4 * length);
 }

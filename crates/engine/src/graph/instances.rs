@@ -1,9 +1,5 @@
 //! Module identity: which module of a new patch is which of the old one.
 
-mod keyboard;
-mod tuning;
-mod workshop;
-
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -11,11 +7,11 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use tonewire_modules::{Files, Kernel, Setup, catalog};
 use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, ParamKind, ParamPath, Patch, Problem, Rename, Voicing, limits};
 
-pub(crate) use keyboard::{KeyboardSettings, Mode};
-use tuning::Tuning;
-use workshop::{MeteredFiles, Workshop};
-
-use crate::Config;
+use super::kernel_cache::{MeteredFiles, Workshop};
+use crate::config::Config;
+use crate::ids::{Serials, Uid};
+use crate::voices::settings::KeyboardSettings;
+use crate::voices::tuning::Tuning;
 
 /// What a new patch does not say about how it follows from the old one.
 pub struct Change<'a> {
@@ -31,21 +27,6 @@ pub struct Change<'a> {
 impl<'a> Change<'a> {
     pub fn new(files: &'a dyn Files) -> Self {
         Self { files, reread_files: false, renames: &[], glides: &[] }
-    }
-}
-
-/// Names a module for as long as it keeps its type, through renames too.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Uid(pub(crate) u64);
-
-/// Hands out numbers that are never used twice. Zero is not among them.
-#[derive(Default)]
-pub(crate) struct Serials(u64);
-
-impl Serials {
-    pub(crate) fn next(&mut self) -> u64 {
-        self.0 += 1;
-        self.0
     }
 }
 

@@ -1,17 +1,17 @@
 //! The rings between the other threads and the audio thread. Only the other threads ever lock.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rtrb::{Consumer, Producer, RingBuffer};
-use tonewire_protocol::midi::{MidiMessage, controller};
+use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::{Code, Problem};
 
-use super::glide::Motion;
-use super::plan::Plan;
 use crate::event::{Event, EventKind};
 use crate::knobs::{KnobId, KnobRevision};
+use crate::monitor::telemetry::Telemetry;
+use crate::plan::Plan;
+use crate::smoother::Motion;
 
 /// Messages that may be in the ring or waiting for their frame.
 pub(crate) const QUEUE_LENGTH: usize = 8192;
@@ -19,8 +19,6 @@ pub(crate) const QUEUE_LENGTH: usize = 8192;
 const RESERVE: usize = 2048;
 /// Plans that may be on their way or waiting to be freed.
 pub(crate) const PLANS_IN_FLIGHT: usize = 64;
-
-const PAN_CENTRE: u8 = 64;
 
 pub(crate) enum Message {
     Event(Event),
@@ -52,65 +50,6 @@ pub(crate) struct Spent {
     pub(crate) plan: Box<Plan>,
     /// The frame at which the next plan took over.
     pub(crate) at: u64,
-}
-
-/// What the renderer tells the other threads.
-#[derive(Debug, Default)]
-pub struct Telemetry {
-    pub(crate) frames: AtomicU64,
-    pub(crate) active_voices: AtomicU32,
-    pub(crate) dropped_events: AtomicU64,
-    /// A bit for each key.
-    pub(crate) keys_down: [AtomicU64; 2],
-    pub(crate) wants_pan: AtomicBool,
-    pub(crate) shed_voices: AtomicU64,
-    pub(crate) is_overloaded: AtomicBool,
-    /// Messages that were sent and have not taken effect.
-    backlog: AtomicUsize,
-    /// A release found no room, so the renderer is to release every key.
-    pub(crate) release_lost: AtomicBool,
-}
-
-impl Telemetry {
-    /// Frames rendered so far.
-    pub fn frames(&self) -> u64 {
-        self.frames.load(Relaxed)
-    }
-
-    pub fn active_voices(&self) -> u32 {
-        self.active_voices.load(Relaxed)
-    }
-
-    pub fn dropped_events(&self) -> u64 {
-        self.dropped_events.load(Relaxed)
-    }
-
-    /// Voices that were faded out for lack of time.
-    pub fn shed_voices(&self) -> u64 {
-        self.shed_voices.load(Relaxed)
-    }
-
-    /// Whether some keyboard is allowed fewer voices than its patch gives it.
-    pub fn is_overloaded(&self) -> bool {
-        self.is_overloaded.load(Relaxed)
-    }
-
-    /// A bit for each key that is down, on any channel.
-    pub fn keys_down(&self) -> u128 {
-        u128::from(self.keys_down[0].load(Relaxed)) | u128::from(self.keys_down[1].load(Relaxed)) << 64
-    }
-
-    pub(crate) fn notice_pan(&self, kind: EventKind) {
-        if let EventKind::Midi(MidiMessage::ControlChange { controller: controller::PAN, value, .. }) = kind
-            && value != PAN_CENTRE
-        {
-            self.wants_pan.store(true, Relaxed);
-        }
-    }
-
-    pub(crate) fn count_done(&self) {
-        self.backlog.fetch_sub(1, Release);
-    }
 }
 
 /// Sends notes to the renderer from any thread, without waiting for the compiler.

@@ -7,20 +7,22 @@ use std::sync::atomic::Ordering::Relaxed;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
-use crate::instances::Uid;
-use crate::wiring::Wiring;
 use tonewire_dsp::LANES;
 
+use crate::ids::Uid;
+use crate::voices::group::GROUP_BYTES;
+use crate::wiring::Wiring;
+
 #[derive(Clone)]
-pub(super) struct Capacity {
-    pub(super) groups: usize,
+pub(crate) struct Capacity {
+    pub(crate) groups: usize,
     /// The groups up to the last one that sounds, as the renderer last saw them.
-    pub(super) in_use: Arc<AtomicUsize>,
+    pub(crate) in_use: Arc<AtomicUsize>,
 }
 
 /// In the order of [`Wiring::keyboards`].
 #[derive(Default)]
-pub(crate) struct Capacities(pub(super) IndexMap<Uid, Capacity, FxBuildHasher>);
+pub(crate) struct Capacities(pub(crate) IndexMap<Uid, Capacity, FxBuildHasher>);
 
 impl Capacities {
     /// The capacities for `wiring`, when it follows these. `backlog` messages will be played before it.
@@ -45,13 +47,13 @@ impl Capacities {
         capacities
     }
 
-    pub(super) fn groups(&self, keyboard: Uid) -> usize {
+    pub(crate) fn groups(&self, keyboard: Uid) -> usize {
         self.0.get(&keyboard).map_or(0, |capacity| capacity.groups)
     }
 
     /// The memory that `wiring` takes with these capacities.
     pub(crate) fn bytes(&self, wiring: &Wiring) -> usize {
         let groups: usize = self.0.values().map(|capacity| capacity.groups).sum();
-        wiring.bytes(|keyboard| self.groups(keyboard)).saturating_add(groups * super::voices::GROUP_BYTES)
+        wiring.bytes(|keyboard| self.groups(keyboard)).saturating_add(groups * GROUP_BYTES)
     }
 }

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 use tonewire_modules::BLOCK;
 
-use crate::instances::{Instances, Uid};
+use crate::graph::instances::Instances;
+use crate::ids::Uid;
 
 /// The accounts that are no module's. Cables include the amplifiers that are folded into them.
 pub(crate) const CABLES: usize = 0;

@@ -4,12 +4,13 @@ use tonewire_dsp::LANES;
 use tonewire_protocol::limits;
 
 use super::group::Stage;
-use super::{Moment, Place, Voices};
+use super::{Place, Voices};
+use crate::moment::Moment;
 
 impl Voices {
     /// Moves a voice out of the last group, if that group can be emptied so. Returns where from and where to,
     /// for its state to follow. Call this between blocks.
-    pub(in crate::render) fn pack_one(&mut self) -> Option<[Place; 2]> {
+    pub(crate) fn pack_one(&mut self) -> Option<[Place; 2]> {
         let last = self.groups[..self.recent.groups_in_use]
             .iter()
             .rposition(|group| group.lanes_in(&Stage::PLAYING).len() > 0)?;
@@ -32,7 +33,7 @@ impl Voices {
 
     /// Fades out the quietest voices until the rest fit in `share` of the groups that sound, and allows no more than
     /// that from now on. Voices that cannot be packed go from the last groups instead. Returns how many were shed.
-    pub(in crate::render) fn shed(&mut self, share: f32, can_pack: bool, moment: Moment) -> usize {
+    pub(crate) fn shed(&mut self, share: f32, can_pack: bool, moment: Moment) -> usize {
         let sounding = self.in_use().iter().filter(|group| group.is_sounding()).count();
         if sounding < 2 {
             return 0;
@@ -68,12 +69,12 @@ impl Voices {
     }
 
     /// Allows some more voices after a shedding.
-    pub(in crate::render) fn raise_ceiling(&mut self) {
+    pub(crate) fn raise_ceiling(&mut self) {
         let raised = self.recent.ceiling.map(|ceiling| ceiling + (ceiling / 8).next_multiple_of(LANES));
         self.recent.ceiling = raised.filter(|&ceiling| ceiling < self.settings.voices);
     }
 
-    pub(in crate::render) fn has_ceiling(&self) -> bool {
+    pub(crate) fn has_ceiling(&self) -> bool {
         self.recent.ceiling.is_some()
     }
 }

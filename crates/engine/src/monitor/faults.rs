@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::instances::Uid;
+use crate::ids::Uid;
 
 /// Two faulty modules that share a slot are named by turns.
 const SLOTS: usize = 1021;

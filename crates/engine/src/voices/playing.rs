@@ -3,14 +3,15 @@
 use tonewire_modules::Notes;
 
 use super::group::{Change, Stage};
-use super::{Moment, Place, Voices};
-use crate::instances::Mode;
-use crate::render::performance::Performance;
-use crate::render::performance::note::{NoteFilter, Press, nearest_key};
-use crate::render::performance::zones::ChannelSet;
+use super::settings::Mode;
+use super::{Place, Voices};
+use crate::midi::Performance;
+use crate::midi::note::{NoteFilter, Press, nearest_key};
+use crate::midi::zones::ChannelSet;
+use crate::moment::Moment;
 
 impl Voices {
-    pub(in crate::render) fn note_on(&mut self, note: Press, midi: &Performance, moment: Moment) {
+    pub(crate) fn note_on(&mut self, note: Press, midi: &Performance, moment: Moment) {
         if !self.accepts(&note, midi) {
             return;
         }
@@ -42,19 +43,13 @@ impl Voices {
     }
 
     /// Gives a new keyboard the keys that are down, so that a chord carries over into another patch.
-    pub(in crate::render) fn replay_held_notes(&mut self, midi: &Performance, moment: Moment) {
+    pub(crate) fn replay_held_notes(&mut self, midi: &Performance, moment: Moment) {
         for &note in &midi.held {
             self.note_on(note, midi, moment);
         }
     }
 
-    pub(in crate::render) fn note_off(
-        &mut self,
-        channels: ChannelSet,
-        filter: NoteFilter,
-        midi: &Performance,
-        moment: Moment,
-    ) {
+    pub(crate) fn note_off(&mut self, channels: ChannelSet, filter: NoteFilter, midi: &Performance, moment: Moment) {
         // A mono voice goes back to a key that is still down.
         let (mono_voice, fallback_channels) = match self.mono_voice() {
             Some(voice) => (Some(voice), ChannelSet::ALL),
@@ -81,7 +76,7 @@ impl Voices {
     }
 
     /// Passes the controllers and pedals of `channels` on to their voices, with a new `pressure` for some notes.
-    pub(in crate::render) fn update_controllers(
+    pub(crate) fn update_controllers(
         &mut self,
         channels: ChannelSet,
         pressure: Option<(NoteFilter, f32)>,
@@ -119,7 +114,7 @@ impl Voices {
     }
 
     /// Releases the voices of `channels`, which ring out as they are, whatever those channels do next.
-    pub(in crate::render) fn detach_from_channels(&mut self, channels: ChannelSet, moment: Moment) {
+    pub(crate) fn detach_from_channels(&mut self, channels: ChannelSet, moment: Moment) {
         self.each(&Stage::PLAYING, |group, lane| {
             if group.plays(lane, channels, NoteFilter::All) {
                 group.voices[lane].is_adrift = true;
@@ -130,7 +125,7 @@ impl Voices {
         });
     }
 
-    pub(in crate::render) fn fade_out(&mut self, channels: ChannelSet, moment: Moment) {
+    pub(crate) fn fade_out(&mut self, channels: ChannelSet, moment: Moment) {
         self.each(&Stage::PLAYING, |group, lane| {
             if group.plays(lane, channels, NoteFilter::All) {
                 group.fade_out(lane, moment);

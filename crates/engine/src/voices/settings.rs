@@ -6,8 +6,8 @@ use std::sync::Arc;
 use tonewire_dsp::LANES;
 use tonewire_modules::Setup;
 
-use super::Tuning;
-use crate::render::performance::note::nearest_key;
+use super::tuning::Tuning;
+use crate::midi::note::nearest_key;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {

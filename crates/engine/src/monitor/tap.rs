@@ -9,8 +9,8 @@ use tonewire_dsp::Row;
 use tonewire_modules::{BLOCK, Call, Kernel};
 use tonewire_protocol::{Problem, Rename};
 
-use crate::Frame;
-use crate::instances::Uid;
+use crate::config::Frame;
+use crate::ids::Uid;
 
 /// Frames in a ring: those that can be read, and the block that is being written.
 const HISTORY: usize = Tap::HISTORY + BLOCK;

@@ -1,5 +1,9 @@
 //! A schedule with all the memory that it needs, and the hand-over of state from the plan before.
 
+pub(crate) mod capacities;
+pub(crate) mod controls;
+pub(crate) mod scratch;
+
 use std::hint::black_box;
 use std::mem::swap;
 use std::sync::Arc;
@@ -7,18 +11,19 @@ use std::sync::Arc;
 use tonewire_dsp::{Row, Stored};
 use tonewire_modules::{BLOCK, Buffer, Kernel};
 
-use super::capacities::Capacities;
-use super::controls::Controls;
-use super::desk::{Desk, fit};
-use super::performance::Performance;
-use super::voices::{Moment, Voices};
-use crate::crew::Crew;
-use crate::faults::Faults;
-use crate::instances::Uid;
+use crate::compile::schedule::{FIRST_CONTROL, Schedule};
+use crate::ids::Uid;
 use crate::knobs::KnobRevision;
-use crate::profile::{CABLES, Ledger};
-use crate::schedule::{FIRST_CONTROL, Schedule};
+use crate::midi::Performance;
+use crate::moment::Moment;
+use crate::monitor::faults::Faults;
+use crate::monitor::profile::{CABLES, Ledger};
+use crate::voices::Voices;
 use crate::wiring::Wiring;
+use crate::workers::Crew;
+use capacities::Capacities;
+use controls::Controls;
+use scratch::{Desk, fit};
 
 /// The most rows that are moved between lanes after one block, which takes some tens of microseconds.
 const PACKED_ROWS: usize = 8192;
@@ -26,20 +31,20 @@ const PACKED_ROWS: usize = 8192;
 const PACKED_VOICES: usize = 4;
 
 pub(crate) struct Plan {
-    pub(super) schedule: Schedule,
+    pub(crate) schedule: Schedule,
     /// In the wiring's order. Only modules with a kernel have any.
-    pub(super) nodes: Vec<Option<NodeInfo>>,
+    pub(crate) nodes: Vec<Option<NodeInfo>>,
     /// For each shared node, its state and then its memory.
-    pub(super) shared_memory: Vec<Box<[f32]>>,
-    pub(super) keyboards: Vec<Voices>,
+    pub(crate) shared_memory: Vec<Box<[f32]>>,
+    pub(crate) keyboards: Vec<Voices>,
     /// For each keyboard.
-    pub(super) sections: Vec<Section>,
-    pub(super) controls: Controls,
-    pub(super) shared: Vec<Buffer<f32>>,
-    pub(super) shared_adapters: Vec<Buffer<f32>>,
+    pub(crate) sections: Vec<Section>,
+    pub(crate) controls: Controls,
+    pub(crate) shared: Vec<Buffer<f32>>,
+    pub(crate) shared_adapters: Vec<Buffer<f32>>,
     /// For each thread that can be of use.
-    pub(super) desks: Vec<Desk>,
-    pub(super) company: Company,
+    pub(crate) desks: Vec<Desk>,
+    pub(crate) company: Company,
     /// The planner's changes so far to the knobs that have ids.
     pub(crate) knob_revisions: Vec<KnobRevision>,
 }
@@ -74,29 +79,29 @@ pub(crate) struct Company {
 }
 
 /// The memory of one keyboard's voices.
-pub(super) struct Section {
-    pub(super) keyboard: Uid,
-    pub(super) groups: Vec<GroupMemory>,
+pub(crate) struct Section {
+    pub(crate) keyboard: Uid,
+    pub(crate) groups: Vec<GroupMemory>,
     /// How many groups are summed together, which is also how many a thread takes at a time.
-    pub(super) piece: usize,
+    pub(crate) piece: usize,
     /// What a frame of one group has lately taken, in seconds.
-    pub(super) pace: f32,
+    pub(crate) pace: f32,
     /// The kernel of each of the keyboard's nodes.
     kernels: Vec<Arc<dyn Kernel>>,
     /// The state and memory of one voice.
-    pub(super) rows: usize,
+    pub(crate) rows: usize,
     /// The keyboard's index in the plan before.
     former: Option<usize>,
 }
 
 impl Section {
     /// False for voices with long delay lines, which would take too long to copy.
-    pub(super) fn can_pack(&self) -> bool {
+    pub(crate) fn can_pack(&self) -> bool {
         self.rows <= PACKED_ROWS
     }
 
     /// Moves a few voices to lower groups if that helps, or in a hurry as many as there is time for.
-    pub(super) fn pack(&mut self, voices: &mut Voices, in_a_hurry: bool) {
+    pub(crate) fn pack(&mut self, voices: &mut Voices, in_a_hurry: bool) {
         let most = (PACKED_ROWS / self.rows.max(1)).min(if in_a_hurry { usize::MAX } else { PACKED_VOICES });
         for [(from_group, from), (to_group, to)] in std::iter::from_fn(|| voices.pack_one()).take(most) {
             let (lower, upper) = self.groups.split_at_mut(from_group);
@@ -108,24 +113,24 @@ impl Section {
     }
 }
 
-pub(super) struct GroupMemory {
+pub(crate) struct GroupMemory {
     /// For each of the keyboard's nodes, its state and then its memory.
-    pub(super) nodes: Vec<Box<[Row]>>,
-    pub(super) stashes: Vec<Buffer<Row>>,
+    pub(crate) nodes: Vec<Box<[Row]>>,
+    pub(crate) stashes: Vec<Buffer<Row>>,
     /// In the first group of a piece: for each bus, the sum of the piece's voices.
-    pub(super) totals: Vec<[f32; BLOCK]>,
+    pub(crate) totals: Vec<[f32; BLOCK]>,
 }
 
-pub(super) struct NodeInfo {
-    pub(super) module: Uid,
-    pub(super) kernel: Arc<dyn Kernel>,
-    pub(super) state_rows: usize,
-    pub(super) channel: usize,
+pub(crate) struct NodeInfo {
+    pub(crate) module: Uid,
+    pub(crate) kernel: Arc<dyn Kernel>,
+    pub(crate) state_rows: usize,
+    pub(crate) channel: usize,
     /// Its place among the shared nodes, or among its keyboard's.
-    pub(super) slot: usize,
-    pub(super) keyboard: Option<usize>,
+    pub(crate) slot: usize,
+    pub(crate) keyboard: Option<usize>,
     /// In the ledger.
-    pub(super) account: usize,
+    pub(crate) account: usize,
     past: Past,
 }
 
@@ -253,7 +258,7 @@ impl Plan {
     }
 
     /// Takes from `former` all that lasts. It is left with this plan's placeholders, and can only be dropped.
-    pub(super) fn take_over(&mut self, former: &mut Plan, performance: &Performance, moment: Moment) {
+    pub(crate) fn take_over(&mut self, former: &mut Plan, performance: &Performance, moment: Moment) {
         // Copies first, while the parents still have their memory.
         for node in self.nodes.iter().flatten() {
             let Past::Parent(parent) = node.past else { continue };

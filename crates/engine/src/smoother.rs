@@ -2,7 +2,7 @@
 
 use tonewire_protocol::{Curve, Knob};
 
-use crate::FADE_SECONDS;
+use crate::config::FADE_SECONDS;
 
 /// How a value is to travel.
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,7 +31,7 @@ impl Motion {
 
 /// A cubic in time, so that a new target is taken up from the present speed, with no corner.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Glide {
+pub(crate) struct Glide {
     target: f32,
     motion: Motion,
     elapsed: u32,
@@ -40,19 +40,19 @@ pub(super) struct Glide {
 }
 
 impl Glide {
-    pub(super) fn at(value: f32) -> Self {
+    pub(crate) fn at(value: f32) -> Self {
         Self { target: value, motion: Motion::JUMP, elapsed: 0, path: [0.0; 4] }
     }
 
-    pub(super) fn target(&self) -> f32 {
+    pub(crate) fn target(&self) -> f32 {
         self.target
     }
 
-    pub(super) fn is_moving(&self) -> bool {
+    pub(crate) fn is_moving(&self) -> bool {
         self.elapsed < self.motion.frames
     }
 
-    pub(super) fn aim(&mut self, target: f32, mut motion: Motion) {
+    pub(crate) fn aim(&mut self, target: f32, mut motion: Motion) {
         let scale = |value: f32| if motion.in_octaves { f64::from(value).log2() } else { value.into() };
         let (mut start, mut speed) = (scale(self.target), 0.0);
         if self.is_moving() {
@@ -76,7 +76,7 @@ impl Glide {
 
     /// Advances by one frame.
     #[inline]
-    pub(super) fn next(&mut self) -> f32 {
+    pub(crate) fn next(&mut self) -> f32 {
         self.elapsed += u32::from(self.is_moving());
         if !self.is_moving() {
             return self.target;

@@ -4,18 +4,9 @@ use std::sync::Arc;
 
 use tonewire_modules::Buffer;
 
-use super::glide::{Glide, Motion};
-use crate::compile::{ControlIndices, ControlKey};
+use crate::compile::controls::{ControlIndices, ControlKey, ControlStart};
 use crate::knobs::KnobKey;
-
-/// How a control enters a plan.
-pub(crate) struct ControlStart {
-    /// Where it rests, unless it goes on from a former control that is moving.
-    pub(crate) value: f32,
-    /// Its index in the plan before.
-    pub(crate) former: Option<usize>,
-    pub(crate) aim: Option<(f32, Motion)>,
-}
+use crate::smoother::{Glide, Motion};
 
 pub(crate) struct Controls {
     indices: Arc<ControlIndices>,
@@ -33,13 +24,13 @@ impl Controls {
     }
 
     /// `buffers` begins with the first control's.
-    pub(super) fn write_start_values(&self, buffers: &[Buffer<f32>]) {
+    pub(crate) fn write_start_values(&self, buffers: &[Buffer<f32>]) {
         for (buffer, start) in buffers.iter().zip(&self.starts) {
             buffer.write::<f32>().hold(start.value);
         }
     }
 
-    pub(super) fn take_over(&mut self, former: &Controls) {
+    pub(crate) fn take_over(&mut self, former: &Controls) {
         for control in 0..self.starts.len() {
             let ControlStart { former: index, aim, .. } = self.starts[control];
             // A knob that the audio thread has set rests somewhere that the planner did not know.
@@ -55,13 +46,13 @@ impl Controls {
         }
     }
 
-    pub(super) fn aim(&mut self, control: usize, target: f32, motion: Motion) {
+    pub(crate) fn aim(&mut self, control: usize, target: f32, motion: Motion) {
         self.glides[control].aim(target, motion);
         self.mark_stale(control);
     }
 
     /// Does nothing for a bypassed module's knob, which is in no plan.
-    pub(super) fn set_knob(&mut self, key: KnobKey, target: f32, motion: Motion) {
+    pub(crate) fn set_knob(&mut self, key: KnobKey, target: f32, motion: Motion) {
         if let Some(&control) = self.indices.get(&ControlKey::Knob(key))
             && self.glides[control].target() != target
         {
@@ -70,7 +61,7 @@ impl Controls {
     }
 
     /// Undoes the audio thread's move of a knob, even if the planner's new value is the one that it had before.
-    pub(super) fn restore_knob(&mut self, key: KnobKey, motion: Motion) {
+    pub(crate) fn restore_knob(&mut self, key: KnobKey, motion: Motion) {
         if let Some(&control) = self.indices.get(&ControlKey::Knob(key))
             && self.starts[control].aim.is_none()
         {
@@ -85,7 +76,7 @@ impl Controls {
     }
 
     /// `buffers` begins with the first control's.
-    pub(super) fn write(&mut self, buffers: &[Buffer<f32>], frames: usize) {
+    pub(crate) fn write(&mut self, buffers: &[Buffer<f32>], frames: usize) {
         self.stale.retain(|&control| {
             let (glide, out) = (&mut self.glides[control], buffers[control].write::<f32>());
             let moving = glide.is_moving();

@@ -4,7 +4,7 @@ use tonewire_formats::scala::{KeyMap, Scale};
 use tonewire_modules::Setup;
 use tonewire_protocol::{Code, Problem};
 
-use crate::render::performance::note::nearest_key;
+use crate::midi::note::nearest_key;
 
 /// A pitch is held within this many semitones of key 0, which is far out of hearing.
 const FARTHEST: f64 = 1200.0;
@@ -14,10 +14,10 @@ pub(crate) struct Tuning([Option<f32>; 128]);
 
 impl Tuning {
     /// The parameters that name the files.
-    pub(super) const FILES: [&str; 2] = ["scale", "key_map"];
+    pub(crate) const FILES: [&str; 2] = ["scale", "key_map"];
 
     /// None if the keyboard names neither file.
-    pub(super) fn read(setup: &Setup<'_>) -> Result<Option<Self>, Problem> {
+    pub(crate) fn read(setup: &Setup<'_>) -> Result<Option<Self>, Problem> {
         let [scale, key_map] = Self::FILES;
         match (read_file(setup, scale, Scale::parse)?, read_file(setup, key_map, KeyMap::parse)?) {
             (None, None) => Ok(None),
