@@ -5,7 +5,7 @@ use std::io::Cursor;
 
 use serde_json::{Value, json};
 use tonewire_engine::{Config, Event, Isa, Planner, SourceId};
-use tonewire_modules::{Files, catalog};
+use tonewire_modules::{Files, Role, catalog, role};
 use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::{ModuleInfo, ParamKind, Patch, Problem, SignalRole, Voicing};
 
@@ -36,7 +36,7 @@ impl Files for Recording {
 /// The module is called `it`. It is fed a saw, the keys' gate and their pitch, as far as it takes them.
 fn patch(info: &ModuleInfo, per_voice: bool, modulated: bool) -> Value {
     let mut module = json!({ "type": info.type_name, "poly": per_voice });
-    if info.family == "source" || info.type_name == "convolver" {
+    if role(&info.type_name) == Role::Generator || info.type_name == "convolver" {
         let files = info.params.iter().filter(|param| matches!(param.kind, ParamKind::File) && param.name == "file");
         files.take(usize::from(info.type_name != "additive")).for_each(|_| module["file"] = "saw.wav".into());
     }
@@ -88,7 +88,7 @@ fn main() -> Result<(), Problem> {
     println!("| Module | Each of {VOICES} voices | Modulated | Shared | Modulated |\n|---|---|---|---|---|");
     for info in catalog().0.iter().filter(|info| wanted.is_empty() || wanted.contains(&info.type_name)) {
         // The first has no shared form, and the others are folded into their cables.
-        if info.voicing == Voicing::Keyboard || ["chain", "vca"].contains(&info.type_name.as_str()) {
+        if matches!(role(&info.type_name), Role::Keyboard | Role::Chain | Role::Amplifier) {
             continue;
         }
         let mut cells = Vec::new();

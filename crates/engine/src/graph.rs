@@ -11,8 +11,9 @@ use std::collections::BTreeMap;
 use petgraph::Direction::Incoming;
 use petgraph::graph::{DiGraph, EdgeReference, NodeIndex};
 use petgraph::visit::{Dfs, EdgeRef, Reversed};
+use tonewire_modules::Role;
 use tonewire_protocol::rpc::Inferred;
-use tonewire_protocol::{Code, ModuleInfo, Patch, PortInfo, Problem, SignalRole, Voicing, quote};
+use tonewire_protocol::{Code, ModuleInfo, Patch, PortInfo, Problem, SignalRole, quote};
 
 use instances::{Instance, Instances};
 
@@ -69,16 +70,16 @@ impl<'a> Vertex<'a> {
         self.instance.info
     }
 
-    pub(crate) fn is(&self, type_name: &str) -> bool {
-        self.info().type_name == type_name
+    pub(crate) fn is(&self, role: Role) -> bool {
+        self.instance.role == role
     }
 
     pub(crate) fn is_keyboard(&self) -> bool {
-        self.info().voicing == Voicing::Keyboard
+        self.is(Role::Keyboard)
     }
 
     pub(crate) fn breaks_loops(&self) -> bool {
-        self.is("feedback") && !self.instance.spec.bypass()
+        self.is(Role::Feedback) && !self.instance.spec.bypass()
     }
 
     pub(crate) fn is_stereo_at(&self, output: usize) -> bool {
@@ -86,7 +87,7 @@ impl<'a> Vertex<'a> {
     }
 
     /// What an input or a continuous parameter does with its signal.
-    pub(crate) fn role(&self, input: usize) -> SignalRole {
+    pub(crate) fn input_role(&self, input: usize) -> SignalRole {
         self.info().inputs.get(input).map_or(SignalRole::Control, |port| port.role)
     }
 
@@ -135,7 +136,7 @@ impl<'a> Graph<'a> {
         let (vertex, wanted) = (&self.modules[index], name.unwrap_or("out"));
         let outputs = &vertex.info().outputs;
         match port_named(outputs, wanted) {
-            None if vertex.is("output") && wanted == "out" => Ok((index, None)),
+            None if vertex.is(Role::Output) && wanted == "out" => Ok((index, None)),
             None => {
                 let names = outputs.iter().map(|port| port.name.as_str());
                 Err(Problem::unknown(format!("`{id}` has no output {}", quote(wanted)), wanted, names))
@@ -198,7 +199,7 @@ impl<'a> Graph<'a> {
 
     fn find_what_is_heard(&mut self) {
         let mut upstream = Dfs::empty(&self.modules);
-        upstream.stack.extend(self.modules.node_indices().filter(|&index| self.modules[index].is("output")));
+        upstream.stack.extend(self.modules.node_indices().filter(|&index| self.modules[index].is(Role::Output)));
         while let Some(index) = upstream.next(Reversed(&self.modules)) {
             self.modules[index].reaches_output = true;
         }
@@ -214,7 +215,7 @@ impl<'a> Graph<'a> {
         from.keyboard.is_some()
             && to.keyboard.is_none()
             && to.reaches_output
-            && to.role(edge.weight().input) == SignalRole::Audio
+            && to.input_role(edge.weight().input) == SignalRole::Audio
     }
 
     /// Whether MIDI volume and pan act on `edge`. They leave a sum of pitches or envelopes alone.
@@ -230,7 +231,7 @@ fn connect<'a>(patch: &Patch, instances: &'a Instances) -> Result<DiGraph<Vertex
     let mut exits: Vec<_> =
         instances.iter().map(|(id, instance)| graph.add_node(Vertex::new(id, instance, false))).collect();
     for (module, (id, instance)) in instances.iter().enumerate() {
-        if instance.info.type_name == "chain" {
+        if instance.role == Role::Chain {
             exits[module] = graph.add_node(Vertex::new(id, instance, true));
         }
     }

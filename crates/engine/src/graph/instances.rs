@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
-use tonewire_modules::{Files, Kernel, Setup, catalog};
-use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, ParamKind, ParamPath, Patch, Problem, Rename, Voicing, limits};
+use tonewire_modules::{Files, Kernel, Role, Setup, catalog};
+use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, ParamKind, ParamPath, Patch, Problem, Rename, limits};
 
 use super::kernel_cache::{MeteredFiles, Workshop};
 use crate::config::Config;
@@ -33,6 +33,7 @@ impl<'a> Change<'a> {
 pub(crate) struct Instance {
     pub(crate) uid: Uid,
     pub(crate) info: &'static ModuleInfo,
+    pub(crate) role: Role,
     pub(crate) spec: ModuleSpec,
     /// The continuous parameters' values.
     pub(crate) knobs: Vec<f32>,
@@ -74,10 +75,11 @@ pub(crate) fn identify(
     let mut instances = Instances::with_capacity_and_hasher(infos.len(), FxBuildHasher);
     for (((id, spec), info), plugged) in patch.modules().zip(infos).zip(plugged) {
         let before = former.get(id).filter(|before| std::ptr::eq(before.info, info));
+        let role = before.map_or_else(|| tonewire_modules::role(&info.type_name), |before| before.role);
         let setup = Setup { sample_rate: config.sample_rate as f32, info, spec, plugged, files: &files };
         let locate = |problem: Problem| problem.within(id).within("modules");
         // A keyboard's settings and files steer its voices, and never reach its kernel.
-        let is_keyboard = info.voicing == Voicing::Keyboard;
+        let is_keyboard = role == Role::Keyboard;
         let unchanged = before.filter(|before| before.build.sample_rate == config.sample_rate).filter(|before| {
             is_keyboard
                 || (before.build.plugged == plugged
@@ -102,7 +104,7 @@ pub(crate) fn identify(
         let uid = before.map_or_else(|| Uid(serials.next()), |before| before.uid);
         let keyboard = is_keyboard.then(|| keyboard_settings(&setup, before.copied(), change));
         let keyboard = keyboard.transpose().map_err(locate)?;
-        instances.insert(id.into(), Instance { uid, info, spec: spec.clone(), knobs, build, keyboard });
+        instances.insert(id.into(), Instance { uid, info, role, spec: spec.clone(), knobs, build, keyboard });
     }
     Ok(instances)
 }

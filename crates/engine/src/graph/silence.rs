@@ -2,6 +2,7 @@
 
 use petgraph::graph::{EdgeReference, NodeIndex};
 use petgraph::visit::EdgeRef;
+use tonewire_modules::Role;
 use tonewire_protocol::{Problem, SignalRole, Unit};
 
 use super::{Edge, Graph};
@@ -35,8 +36,9 @@ impl Graph<'_> {
             edges.peek().is_some() && edges.all(|edge| self.edge_dies_away(edge))
         };
         let closing_input = info.inputs.iter().enumerate().any(|(input, port)| {
-            let sounds_notes =
-                port.role == SignalRole::Gate && port.name != "sync" && (info.family == "source" || vertex.is("adsr"));
+            let sounds_notes = port.role == SignalRole::Gate
+                && port.name != "sync"
+                && (vertex.is(Role::Generator) || vertex.is(Role::Envelope));
             (port.role == SignalRole::Level || sounds_notes) && closes(input)
         });
         let closing_gain = (info.knobs().zip(&vertex.instance.knobs).enumerate())
@@ -48,7 +50,8 @@ impl Graph<'_> {
     }
 
     fn audio_into(&self, vertex: NodeIndex) -> impl Iterator<Item = EdgeReference<'_, Edge>> {
-        self.edges_into(vertex).filter(move |edge| self.modules[vertex].role(edge.weight().input) == SignalRole::Audio)
+        self.edges_into(vertex)
+            .filter(move |edge| self.modules[vertex].input_role(edge.weight().input) == SignalRole::Audio)
     }
 
     /// On each audible path, the last envelope that the keys open. A voice that a tremolo silences for a
@@ -63,10 +66,12 @@ impl Graph<'_> {
                 continue;
             }
             let found = envelopes.len();
-            let levels = self.edges_into(index).filter(|edge| vertex.role(edge.weight().input) == SignalRole::Level);
+            let levels =
+                self.edges_into(index).filter(|edge| vertex.input_role(edge.weight().input) == SignalRole::Level);
             let sources = levels.map(|edge| edge.source());
-            envelopes
-                .extend(sources.filter(|&source| self.modules[source].is("adsr") && self.modules[source].dies_away));
+            envelopes.extend(
+                sources.filter(|&source| self.modules[source].is(Role::Envelope) && self.modules[source].dies_away),
+            );
             if envelopes.len() == found {
                 pending.extend(self.audio_into(index).map(|edge| edge.source()));
             }

@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use petgraph::graph::{EdgeReference, NodeIndex};
 use petgraph::visit::EdgeRef;
+use tonewire_modules::Role;
 use tonewire_protocol::{ModuleInfo, PortInfo, Problem, SignalRole};
 
 use super::{Node, NodeKey, NodeModule, Outlet, Port, Summing, Wire, Wiring};
@@ -49,7 +50,7 @@ fn form(vertex: &Vertex<'_>) -> Form {
     if vertex.instance.build.kernel.is_some() && (!vertex.instance.spec.bypass() || vertex.is_keyboard()) {
         return Form::Kernel;
     }
-    if vertex.is("vca") && !vertex.instance.spec.bypass() {
+    if vertex.is(Role::Amplifier) && !vertex.instance.spec.bypass() {
         return Form::Amplifier;
     }
     port_named(&info.outputs, "out").and(port_named(&info.inputs, "in")).map_or(Form::Absent, Form::Junction)
@@ -57,7 +58,7 @@ fn form(vertex: &Vertex<'_>) -> Form {
 
 /// What only the engine reads: the sound of an `output`, and a keyboard's gains for the middle, left and right.
 fn hidden_outputs(vertex: &Vertex<'_>) -> usize {
-    if vertex.is("output") { 2 } else { 3 * usize::from(vertex.is_keyboard()) }
+    if vertex.is(Role::Output) { 2 } else { 3 * usize::from(vertex.is_keyboard()) }
 }
 
 fn width(port: &PortInfo) -> usize {
@@ -112,7 +113,7 @@ impl Lowering<'_> {
     fn device(&self) -> Node {
         let modules = &self.graph.modules;
         let outputs =
-            || modules.node_indices().filter(|&v| modules[v].is("output") && self.forms[v.index()] == Form::Kernel);
+            || modules.node_indices().filter(|&v| modules[v].is(Role::Output) && self.forms[v.index()] == Form::Kernel);
         let port = |side| Port {
             role: SignalRole::Audio,
             wires: outputs().map(|output| new_wire(Outlet::Output(self.key(output, 0), side), 1.0, false)).collect(),
@@ -197,7 +198,7 @@ impl Lowering<'_> {
     }
 
     fn port(&self, vertex: &Vertex<'_>, edges: &[EdgeReference<'_, Edge>], input: usize, side: Side) -> Port {
-        let role = vertex.role(input);
+        let role = vertex.input_role(input);
         let mut wires: Vec<Wire> = Vec::new();
         let mut plugged = false;
         for &edge in edges.iter().filter(|edge| edge.weight().input == input) {
