@@ -4,18 +4,20 @@ mod scope;
 mod screen;
 mod spectrum;
 mod top;
+mod view;
 
 use std::io::IsTerminal;
 use std::num::NonZeroU64;
 
 use serde_json::{Value, json};
-use tonewire_protocol::{Code, Problem, Unit, printable};
+use tonewire_protocol::{Code, Problem};
 
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::session::Session;
 use crate::{interrupt, output, words};
 use screen::Screen;
+use view::View;
 
 /// Frames a second: gentle on a slow link.
 const RATE: f64 = 20.0;
@@ -83,15 +85,6 @@ pub(crate) struct Pace {
     /// Print this many frames as lines, then stop
     #[arg(long, value_name = "N")]
     count: Option<NonZeroU64>,
-}
-
-/// One stream, as a picture or as lines.
-trait View {
-    /// Takes in a frame, and returns what `--json` prints for it.
-    fn take(&mut self, frame: Value) -> Result<Value, Failure>;
-    /// The latest frame, for a pipe.
-    fn line(&self) -> String;
-    fn draw(&self, frame: &mut ratatui::Frame<'_>);
 }
 
 pub(crate) fn run(session: &mut Session, command: &Command) -> Result<(), Failure> {
@@ -167,17 +160,4 @@ fn frame_in(mut notification: Value) -> Result<Value, Failure> {
     let Some(why) = frame["ended"].as_str() else { return Ok(frame) };
     let problem = Problem::new(Code::UnknownName, format!("the stream has ended: {why}"));
     Err(Failure::Refused(problem.hint("`twctl show` lists the modules")))
-}
-
-fn port_name(port: Option<&str>) -> String {
-    printable(port.unwrap_or("the output"))
-}
-
-/// To three figures, with its unit.
-fn roughly(value: f64, unit: Unit) -> String {
-    unit.show(format!("{value:.2e}").parse().unwrap_or(value))
-}
-
-fn spaced(numbers: &[f32]) -> String {
-    numbers.iter().map(f32::to_string).collect::<Vec<_>>().join(" ")
 }

@@ -5,7 +5,7 @@ use tonewire_protocol::rpc::ScopeFrame;
 use tonewire_protocol::{Unit, round_number};
 
 use super::screen::{Graph, even_ticks};
-use super::{View, port_name, roughly, spaced};
+use super::view::{View, port_name, roughly, spaced};
 use crate::connection::read_as;
 use crate::failure::Failure;
 

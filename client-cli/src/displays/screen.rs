@@ -15,7 +15,7 @@ use ratatui::widgets::canvas::{self, Canvas};
 use ratatui::widgets::{Block, Widget};
 use tonewire_protocol::{Code, Problem, round_number};
 
-use super::View;
+use super::view::View;
 use crate::failure::Failure;
 
 pub(super) struct Screen {

@@ -5,7 +5,7 @@ use tonewire_protocol::Unit;
 use tonewire_protocol::rpc::{BandScale, SpectrumFrame};
 
 use super::screen::{Graph, Tick, even_ticks};
-use super::{View, port_name, roughly, spaced};
+use super::view::{View, port_name, roughly, spaced};
 use crate::connection::read_as;
 use crate::failure::Failure;
 

@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 use tonewire_protocol::rpc::{MeterFrame, Status};
 use tonewire_protocol::{printable, round_number};
 
-use super::View;
 use super::screen::Graph;
+use super::view::View;
 use crate::connection::{Connection, read_as};
 use crate::failure::Failure;
 

@@ -15,6 +15,8 @@ use serde_json::Value;
 use tonewire_protocol::text::Document;
 use tonewire_protocol::{Code, Problem, limits, quote};
 
+use values::key;
+
 const SECTIONS: [&str; 2] = ["serve", "twctl"];
 /// Keys that are for people and editors.
 const REMARKS: [&str; 2] = ["comment", "$schema"];
@@ -111,11 +113,6 @@ impl Settings {
         let Some((path, document)) = &self.file else { return problem };
         document.locate(problem).in_file(path.display())
     }
-}
-
-/// An option's long flag, or a positional argument's name.
-fn key(option: &Arg) -> &str {
-    option.get_long().unwrap_or(option.get_id().as_str())
 }
 
 /// `rpc-port` may also be typed `RPC port`, `rpc_port`, `rpcPort` or `--rpc-port`.

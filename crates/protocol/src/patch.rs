@@ -3,6 +3,7 @@
 mod cable;
 mod check;
 mod mapping;
+mod members;
 mod module_spec;
 mod read;
 mod write;
@@ -12,9 +13,10 @@ use serde_json::{Map, Value};
 
 pub(crate) use cable::CableRun;
 pub use cable::{Cable, Endpoint};
-pub(crate) use check::check_id;
+
 pub use mapping::{Action, ActionMapping, Mapping, MappingMode, MappingSource};
 pub(crate) use mapping::{CURVES, POWERS};
+pub(crate) use module_spec::check_id;
 pub use module_spec::{ModuleSpec, ParamPath};
 
 use crate::{Catalog, ModuleInfo, ParamInfo, Problem, quote};

@@ -9,7 +9,10 @@ use clap::{Arg, ArgAction, Command, ValueHint};
 use serde_json::Value;
 use tonewire_protocol::{Code, Problem, quote};
 
-use super::key;
+/// An option's long flag, or a positional argument's name.
+pub(super) fn key(option: &Arg) -> &str {
+    option.get_long().unwrap_or(option.get_id().as_str())
+}
 
 /// `file` is the settings file, which paths are relative to.
 pub(super) fn read(option: &Arg, value: &Value, file: &Path) -> Result<Vec<OsString>, Problem> {

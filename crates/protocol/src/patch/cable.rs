@@ -5,7 +5,7 @@ use std::{fmt, str::FromStr};
 
 use serde_json::{Value, json};
 
-use super::read::Members;
+use super::members::Members;
 use crate::param_value::{read_number, shown};
 use crate::{Code, Problem, Unit, json_number, limits, quote};
 

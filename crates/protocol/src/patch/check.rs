@@ -5,15 +5,6 @@ use std::collections::HashMap;
 use super::{Endpoint, Patch};
 use crate::{Catalog, Code, ModuleInfo, Problem, Voicing, limits, quote, suggest};
 
-pub(crate) fn check_id(id: &str) -> Result<(), Problem> {
-    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"_-".contains(&byte);
-    if (1..=limits::ID_LENGTH).contains(&id.len()) && id.bytes().all(allowed) {
-        return Ok(());
-    }
-    Err(Problem::new(Code::BadValue, format!("{} cannot be a module's id", quote(id)))
-        .hint(format!("use 1 to {} ASCII letters, digits, `_` and `-`", limits::ID_LENGTH)))
-}
-
 impl Patch {
     pub(crate) fn check(&self, catalog: &Catalog) -> Result<(), Problem> {
         self.check_limits()?;

@@ -1,18 +1,17 @@
 //! Ties from a controller to a parameter.
 
 mod action;
-mod list;
+pub(super) mod list;
 mod source;
 
-pub use action::{Action, ActionMapping};
-pub(super) use list::Entry;
 use serde_json::Value;
+
+pub use action::{Action, ActionMapping};
 pub use source::MappingSource;
 
-use super::read::Members;
-use crate::describe::same_name;
+use super::members::{Members, named};
 use crate::param_value::{read_number, shown};
-use crate::{Catalog, Code, Curve, Knob, ParamInfo, ParamKind, ParamPath, Patch, Problem, Unit, json_number, quote};
+use crate::{Code, Curve, Knob, ParamInfo, ParamKind, ParamPath, Problem, Unit, json_number};
 
 const KEYS: &[&str] = &[
     "cc", "cc14", "nrpn", "note", "bend", "pressure", "channel", "osc", "to", "action", "min", "max", "curve", "mode",
@@ -140,9 +139,7 @@ impl Mapping {
         Some(Knob { curve, travel: [self.min.unwrap_or(knob.travel[0]), self.max.unwrap_or(knob.travel[1])], ..*knob })
     }
 
-    fn read(members: &Members<'_>, source: MappingSource, patch: &Patch, catalog: &Catalog) -> Result<Self, Problem> {
-        let to: ParamPath = members.parsed("to")?;
-        let (param, _) = patch.param(&to, catalog).map_err(|problem| problem.within("to"))?;
+    fn read(members: &Members<'_>, source: MappingSource, to: ParamPath, param: &ParamInfo) -> Result<Self, Problem> {
         let end = |name| members.read(name, |value| read_number(&param.accept(value)?, Unit::None));
         let mapping = Self {
             min: end("min")?,
@@ -187,18 +184,6 @@ impl Mapping {
             ("mode", self.mode.map(|mode| MappingMode::NAMES[mode as usize].into())),
             ("comment", self.comment.clone()),
         ];
-        written(&self.source, members)
+        self.source.to_json_with(members)
     }
-}
-
-fn written(source: &MappingSource, members: impl IntoIterator<Item = (&'static str, Option<Value>)>) -> Value {
-    let mut json = source.to_json();
-    json.extend(members.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))));
-    json.into()
-}
-
-/// The place of `typed` among `names`.
-fn named(what: &str, names: &[&str], typed: &str) -> Result<usize, Problem> {
-    let unknown = || Problem::unknown(format!("there is no {what} {}", quote(typed)), typed, names.iter().copied());
-    names.iter().position(|name| same_name(name, typed)).ok_or_else(unknown)
 }

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 
 use crate::describe::same_name;
 use crate::param_value::shown;
-use crate::{Catalog, Code, ParamInfo, Problem, quote};
+use crate::{Catalog, Code, ParamInfo, Problem, limits, quote};
 
 /// A module's type and the fields that were given, checked and in the order in which they were written.
 /// Clones share their fields, so a copy of a patch is cheap.
@@ -113,4 +113,13 @@ impl fmt::Display for ParamPath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{}", self.module, self.param)
     }
+}
+
+pub(crate) fn check_id(id: &str) -> Result<(), Problem> {
+    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"_-".contains(&byte);
+    if (1..=limits::ID_LENGTH).contains(&id.len()) && id.bytes().all(allowed) {
+        return Ok(());
+    }
+    Err(Problem::new(Code::BadValue, format!("{} cannot be a module's id", quote(id)))
+        .hint(format!("use 1 to {} ASCII letters, digits, `_` and `-`", limits::ID_LENGTH)))
 }

@@ -5,8 +5,8 @@ use std::str::FromStr;
 
 use serde_json::Value;
 
-use super::{MappingSource, named};
-use crate::patch::read::Members;
+use super::MappingSource;
+use crate::patch::members::{Members, named};
 use crate::{Code, Problem};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,9 +56,6 @@ impl ActionMapping {
     }
 
     pub fn to_json(&self) -> Value {
-        super::written(
-            &self.source,
-            [("action", Some(self.action.to_string().into())), ("comment", self.comment.clone())],
-        )
+        self.source.to_json_with([("action", Some(self.action.to_string().into())), ("comment", self.comment.clone())])
     }
 }

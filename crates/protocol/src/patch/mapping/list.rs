@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::source::needs_one_source;
 use super::{Action, ActionMapping, KEYS, Mapping, MappingSource};
 use crate::param_value::check_depth;
-use crate::patch::read::Members;
+use crate::patch::members::Members;
 use crate::{Catalog, Code, ParamPath, Patch, Problem, limits};
 
 /// One item of a patch's `mappings`.
@@ -18,10 +18,12 @@ impl Entry {
     pub(in crate::patch) fn from_json(json: &Value, patch: &Patch, catalog: &Catalog) -> Result<Self, Problem> {
         let members = Members::new(json, "a mapping", KEYS)?;
         let source = MappingSource::read(&members)?.ok_or_else(needs_one_source)?;
-        match members.get("action") {
-            Some(_) => ActionMapping::read(&members, source).map(Self::Action),
-            None => Mapping::read(&members, source, patch, catalog).map(Self::Param),
+        if members.get("action").is_some() {
+            return ActionMapping::read(&members, source).map(Self::Action);
         }
+        let to: ParamPath = members.parsed("to")?;
+        let (param, _) = patch.param(&to, catalog).map_err(|problem| problem.within("to"))?;
+        Mapping::read(&members, source, to, param).map(Self::Param)
     }
 }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use serde_json::{Map, Value};
 
 use crate::param_value::{read_number, shown};
-use crate::patch::read::Members;
+use crate::patch::members::Members;
 use crate::{Code, Problem, Unit, parse_key, printable};
 
 /// A MIDI source is on one channel (1 to 16) or on any.
@@ -55,6 +55,13 @@ impl MappingSource {
         };
         let channel = self.channel().map(|channel| ("channel".to_owned(), channel.into()));
         [(key.to_owned(), value)].into_iter().chain(channel).collect()
+    }
+
+    /// A whole mapping: this source's keys, then those of `members` that have a value.
+    pub(super) fn to_json_with(&self, members: impl IntoIterator<Item = (&'static str, Option<Value>)>) -> Value {
+        let mut json = self.to_json();
+        json.extend(members.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))));
+        json.into()
     }
 
     pub(super) fn on(&self, channel: Option<u8>) -> Self {
