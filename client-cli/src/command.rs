@@ -43,9 +43,9 @@ pub(crate) struct Arguments {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Show the audio device, the load and the voices
+    /// Show the audio device, the load and the active voices
     Status,
-    /// Measure what each module costs as it plays
+    /// Measure each module's processor load while the patch plays
     Profile {
         /// How long to measure for [default: 1s]
         time: Option<String>,
@@ -56,7 +56,7 @@ pub(crate) enum Command {
         #[arg(long)]
         dot: bool,
     },
-    /// Fade to a patch: a file on this machine, or a name on the server
+    /// Load a patch, with a crossfade: a file on this machine, or a name on the server
     Load { patch: String },
     /// Save the patch in the server's folder
     Save { name: Option<String> },
@@ -75,9 +75,9 @@ pub(crate) enum Command {
         #[arg(value_name = "MODULE[.PARAM]")]
         param: String,
     },
-    /// Take back the last change
+    /// Undo the last change
     Undo,
-    /// Apply again what was taken back
+    /// Redo the last change that was undone
     Redo,
     /// Play notes: `note C4 E4 500ms`, or `note on C4` and `note off C4`
     Note(NoteCommand),
@@ -122,7 +122,7 @@ pub(crate) enum Command {
     },
     /// Apply the collected edits on one sample
     Commit,
-    /// Drop the collected edits
+    /// Discard the collected edits
     Abort,
     /// Print a completion script for bash, zsh, fish, elvish or PowerShell
     Completions { shell: Shell },
@@ -134,10 +134,10 @@ pub(crate) enum Command {
 #[derive(Parser)]
 #[command(
     multicall = true,
-    about = "Tab completes; `exit` or Ctrl-D leaves.",
+    about = "Tab completes; `exit` or Ctrl-D quits.",
     help_template = "{about}\n\n{subcommands}"
 )]
-pub(crate) struct Line {
+pub(crate) struct ShellLine {
     #[command(subcommand)]
     command: Command,
 }
@@ -145,5 +145,5 @@ pub(crate) struct Line {
 /// None for a line that is blank or a comment.
 pub(crate) fn parse_line(line: &str) -> Result<Option<Command>, Failure> {
     let Some(words) = crate::line::words(line)? else { return Ok(None) };
-    Ok(Some(Line::try_parse_from(words)?.command))
+    Ok(Some(ShellLine::try_parse_from(words)?.command))
 }

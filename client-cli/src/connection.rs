@@ -17,6 +17,7 @@ use crate::interrupt;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 const REPLY_TIMEOUT: Duration = Duration::from_secs(30);
 
+/// A blocking JSON-RPC client for one server.
 pub(crate) struct Connection {
     /// A host and a port.
     server: String,
@@ -43,13 +44,13 @@ impl Connection {
         Self { server, token, socket: None, last_id: 0 }
     }
 
-    /// A token in the server's link comes first, since it is surely that server's.
+    /// A token in the server's link takes precedence, since it belongs to that server.
     pub(crate) fn with_token(self, token: Option<String>) -> Self {
         Self { token: self.token.or(token).filter(|token| !token.trim().is_empty()), ..self }
     }
 
     /// Another connection to the same server, not yet opened.
-    pub(crate) fn twin(&self) -> Self {
+    pub(crate) fn new_to_same_server(&self) -> Self {
         Self { server: self.server.clone(), token: self.token.clone(), socket: None, last_id: 0 }
     }
 
@@ -76,7 +77,7 @@ impl Connection {
     }
 
     pub(crate) fn fetch<T: DeserializeOwned>(&mut self, method: &str) -> Result<T, Failure> {
-        read_as(self.call(method, json!({}))?)
+        parse_reply(self.call(method, json!({}))?)
     }
 
     /// The next message from the server.
@@ -91,13 +92,13 @@ impl Connection {
         }
     }
 
-    /// The next message, if one comes within [`interrupt::POLL`].
+    /// The next message, if one comes within [`interrupt::POLL_INTERVAL`].
     pub(crate) fn poll(&mut self) -> Result<Option<Value>, Failure> {
         let Some(socket) = &mut self.socket else { return Err(self.lost("it is closed")) };
         match socket.read() {
             Ok(Message::Text(text)) => serde_json::from_str(&text).map(Some).map_err(|error| self.lost(error)),
             Ok(_) => Ok(None),
-            Err(tungstenite::Error::Io(error)) if is_pause(&error) => interrupt::check().map(|()| None),
+            Err(tungstenite::Error::Io(error)) if is_timeout(&error) => interrupt::check().map(|()| None),
             Err(_) => Err(self.lost("it has stopped, or hung up")),
         }
     }
@@ -130,7 +131,7 @@ impl Connection {
                 _ => None,
             };
             match status {
-                Some(StatusCode::UNAUTHORIZED) => self.refusal(),
+                Some(StatusCode::UNAUTHORIZED) => self.token_error(),
                 Some(StatusCode::TOO_MANY_REQUESTS) => {
                     fail(format!("the server at {server} has too many connections"), "close some of its other clients")
                 }
@@ -140,13 +141,13 @@ impl Connection {
                 ),
             }
         })?;
-        let _ = socket.get_ref().set_read_timeout(Some(interrupt::POLL));
+        let _ = socket.get_ref().set_read_timeout(Some(interrupt::POLL_INTERVAL));
         Ok(socket)
     }
 
-    fn refusal(&self) -> Failure {
-        let fault = if self.token.is_some() { "has another token" } else { "needs its token" };
-        Failure::Refused(Problem::new(Code::System, format!("the server at {} {fault}", quote(&self.server))).hint(
+    fn token_error(&self) -> Failure {
+        let reason = if self.token.is_some() { "has another token" } else { "needs its token" };
+        Failure::Refused(Problem::new(Code::System, format!("the server at {} {reason}", quote(&self.server))).hint(
             "give `--server` the link that it printed, or put the link's token in `--token` or TONEWIRE_TOKEN; \
              `tonewire serve --no-token` asks for none",
         ))
@@ -159,21 +160,21 @@ impl Connection {
     }
 }
 
-pub(crate) fn read_as<T: DeserializeOwned>(reply: Value) -> Result<T, Failure> {
+pub(crate) fn parse_reply<T: DeserializeOwned>(reply: Value) -> Result<T, Failure> {
     serde_json::from_value(reply).map_err(|error| {
         let problem = Problem::new(Code::System, format!("the server's reply cannot be read: {error}"));
         Failure::NoServer(problem.hint("use the `twctl` that came with that server"))
     })
 }
 
-fn is_pause(error: &io::Error) -> bool {
+fn is_timeout(error: &io::Error) -> bool {
     matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted)
 }
 
 /// False if the server went away while the shell was waiting for a line.
 fn is_open(socket: &WebSocket<TcpStream>) -> bool {
     let stream = socket.get_ref();
-    let is_idle = stream.set_nonblocking(true).is_ok() && stream.peek(&mut [0]).is_err_and(|error| is_pause(&error));
+    let is_idle = stream.set_nonblocking(true).is_ok() && stream.peek(&mut [0]).is_err_and(|error| is_timeout(&error));
     stream.set_nonblocking(false).is_ok() && is_idle
 }
 
@@ -191,7 +192,7 @@ fn connect(server: &str) -> io::Result<TcpStream> {
 
 #[cfg(test)]
 #[test]
-fn a_server_can_be_named_in_any_usual_way() {
+fn a_server_address_can_take_any_common_form() {
     let cases = [
         ("9000", "127.0.0.1:9000"),
         (":9000", "127.0.0.1:9000"),

@@ -7,9 +7,9 @@ use serde_json::{Map, Value, json};
 use tonewire_protocol::rpc::{MidiHeard, SetList, Status};
 use tonewire_protocol::{Action, Code, Edit, MappingSource, Problem, printable, quote};
 
-use crate::connection::read_as;
+use crate::connection::parse_reply;
 use crate::failure::Failure;
-use crate::output::{self, NAME, QUIET};
+use crate::output::{self, DIM, NAME};
 use crate::session::Session;
 use crate::{interrupt, words};
 
@@ -38,28 +38,29 @@ pub(crate) enum Command {
         #[arg(long)]
         clock: bool,
     },
-    /// Show the set list, or fade to one of its patches
+    /// Show the set list, or load one of its patches
     Setlist {
-        /// A place from 1, a name, `next` or `previous`
+        /// A position counted from 1, a name, `next` or `previous`
         to: Option<String>,
     },
 }
 
 pub(crate) fn run(session: &mut Session, command: &Command) -> Result<(), Failure> {
     match command {
-        Command::Learn { words } => learn(session, mapping_of(words)?),
+        Command::Learn { words } => learn(session, parse_mapping(words)?),
         Command::Map { words } if words.is_empty() => list_mappings(session),
-        Command::Map { words } => session.edit(vec![Edit::Map { mapping: mapping_of(words)?.into() }]),
-        Command::Unmap { words } => session.edit(vec![Edit::Unmap { mapping: mapping_of(words)?.into() }]),
+        Command::Map { words } => session.edit(vec![Edit::Map { mapping: parse_mapping(words)?.into() }]),
+        Command::Unmap { words } => session.edit(vec![Edit::Unmap { mapping: parse_mapping(words)?.into() }]),
         Command::Midi { clock } => monitor(session, *clock),
-        Command::Setlist { to: None } => session.show("setlist.get", json!({}), set_list),
-        Command::Setlist { to } => session.show("setlist.go", json!({ "to": to }), set_list),
+        Command::Setlist { to: None } => session.call_and_print("setlist.get", json!({}), set_list),
+        Command::Setlist { to } => session.call_and_print("setlist.go", json!({ "to": to }), set_list),
     }
 }
 
 /// A mapping as a patch holds it, from words in any order.
-fn mapping_of(words: &[String]) -> Result<Map<String, Value>, Failure> {
-    let (mut mapping, mut words) = (Map::new(), words.iter().peekable());
+fn parse_mapping(words: &[String]) -> Result<Map<String, Value>, Failure> {
+    let mut mapping = Map::new();
+    let mut words = words.iter().peekable();
     while let Some(word) = words.next() {
         let lower = word.to_lowercase();
         let (key, value) = match lower.split_once('=').map(|(key, _)| key).zip(word.split_once('=')) {
@@ -84,7 +85,7 @@ fn mapping_of(words: &[String]) -> Result<Map<String, Value>, Failure> {
     Ok(mapping)
 }
 
-/// Each mapping as a patch holds it, and in words.
+/// Each mapping as a patch holds it, and as text.
 fn mappings(session: &mut Session) -> Result<Vec<(Value, String)>, Failure> {
     let (patch, ..) = session.patch()?;
     let described = |source: &MappingSource, target: String, json: Value| {
@@ -93,8 +94,12 @@ fn mappings(session: &mut Session) -> Result<Vec<(Value, String)>, Failure> {
         let text = format!("{source} → {NAME}{target}{NAME:#}{}", details.collect::<String>().replace('"', ""));
         (json, text)
     };
-    let knobs = patch.mappings().iter().map(|it| described(&it.source, it.to.to_string(), it.to_json()));
-    let buttons = patch.action_mappings().iter().map(|it| described(&it.source, it.action.to_string(), it.to_json()));
+    let knobs =
+        patch.mappings().iter().map(|mapping| described(&mapping.source, mapping.to.to_string(), mapping.to_json()));
+    let buttons = patch
+        .action_mappings()
+        .iter()
+        .map(|mapping| described(&mapping.source, mapping.action.to_string(), mapping.to_json()));
     Ok(knobs.chain(buttons).collect())
 }
 
@@ -143,34 +148,37 @@ fn wait_for_control(session: &mut Session) -> Result<Value, Failure> {
                 ));
             }
         }
-        interrupt::sleep_until(Instant::now() + interrupt::POLL)?;
+        interrupt::sleep_until(Instant::now() + interrupt::POLL_INTERVAL)?;
     }
 }
 
 fn monitor(session: &mut Session, shows_clock: bool) -> Result<(), Failure> {
     const CLOCK: u8 = 0xf8;
-    session.follow("midi", Some("listening for MIDI; Ctrl-C ends it"), |session, arrival| {
-        let heard: MidiHeard = read_as(arrival.clone())?;
-        if heard.bytes == [CLOCK] && !shows_clock && heard.missed.is_none() {
+    session.subscribe_and_print("midi", Some("listening for MIDI; Ctrl-C ends it"), |session, notification| {
+        let message: MidiHeard = parse_reply(notification.clone())?;
+        if message.bytes == [CLOCK] && !shows_clock && message.missed.is_none() {
             return Ok(());
         } else if session.as_json {
-            return output::json(&arrival);
+            return output::json(&notification);
         }
-        heard.missed.iter().try_for_each(|count| output::line(format_args!("{count} messages were missed")))?;
-        let bytes: Vec<String> = heard.bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-        let (text, from) = (printable(&heard.text), printable(&heard.from));
-        output::line(format_args!("{text:<44} {QUIET}{:<8}  {from}{QUIET:#}", bytes.join(" ")))
+        if let Some(count) = message.missed {
+            output::line(format_args!("{count} messages were missed"))?;
+        }
+        let bytes: Vec<String> = message.bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+        let text = printable(&message.text);
+        let from = printable(&message.from);
+        output::line(format_args!("{text:<44} {DIM}{:<8}  {from}{DIM:#}", bytes.join(" ")))
     })
 }
 
 fn set_list(reply: Value) -> Result<String, Failure> {
-    let list: SetList = read_as(reply)?;
+    let list: SetList = parse_reply(reply)?;
     if list.patches.is_empty() {
         return Ok("there is no set list; start the server with `--setlist FILE`".into());
     }
-    let lines = (1..).zip(&list.patches).map(|(place, name)| match list.current == Some(place) {
-        true => format!("> {NAME}{place:>3}  {}{NAME:#}", printable(name)),
-        false => format!("  {place:>3}  {}", printable(name)),
+    let lines = (1..).zip(&list.patches).map(|(position, name)| match list.current == Some(position) {
+        true => format!("> {NAME}{position:>3}  {}{NAME:#}", printable(name)),
+        false => format!("  {position:>3}  {}", printable(name)),
     });
     Ok(lines.collect::<Vec<_>>().join("\n"))
 }

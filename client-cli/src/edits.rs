@@ -38,14 +38,14 @@ pub(crate) enum EditCommand {
         /// 1.2kHz, -6dB, 30ms, C#4, 50%, a choice, or `default`
         #[arg(allow_hyphen_values = true)]
         value: String,
-        /// The time to get there: 2s
+        /// The glide time: 2s
         #[arg(value_name = "GLIDE")]
         rest: Vec<String>,
         /// The same, as an option
         #[arg(long, value_name = "TIME", conflicts_with = "rest")]
         glide: Option<String>,
     },
-    /// Put another module in one's place, keeping the cables that fit: `replace osc fm index=3`
+    /// Replace a module, keeping the cables that fit: `replace osc fm index=3`
     Replace {
         id: String,
         #[arg(value_name = "TYPE")]
@@ -53,7 +53,7 @@ pub(crate) enum EditCommand {
         #[arg(value_name = "PARAM=VALUE")]
         words: Vec<String>,
     },
-    /// Splice a new module into a cable: `insert shaper dirt filter amp drive=4`
+    /// Insert a new module into a cable: `insert shaper dirt filter amp drive=4`
     Insert {
         #[arg(value_name = "TYPE")]
         type_name: String,
@@ -67,7 +67,7 @@ pub(crate) enum EditCommand {
     Rename { id: String, new_id: String },
 }
 
-pub(crate) fn edits_of(command: &EditCommand) -> Result<Vec<Edit>, Failure> {
+pub(crate) fn to_edits(command: &EditCommand) -> Result<Vec<Edit>, Failure> {
     Ok(vec![match command {
         EditCommand::Add { type_name, words } => {
             let (id, settings) = words.split_first().filter(|(id, _)| !id.contains('=')).unwrap_or((type_name, words));

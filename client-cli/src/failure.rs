@@ -8,7 +8,7 @@ pub(crate) enum Failure {
     NoServer(Problem),
     File(Problem),
     Interrupted,
-    /// Whatever reads the output has had enough, as `head` does.
+    /// The reader closed standard output, as `head` does.
     OutputClosed,
     /// Not a failure, but it ends the command: the text that `help` asked for.
     Help(String),

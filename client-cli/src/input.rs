@@ -7,10 +7,10 @@ use tonewire_protocol::{Code, Problem, limits, quote};
 
 use crate::failure::Failure;
 
-/// One more than the limit, so that going over it shows.
-pub(crate) const MOST_BYTES: u64 = limits::PATCH_BYTES as u64 + 1;
+/// One more than the limit, so that a longer input is detected.
+pub(crate) const READ_LIMIT: u64 = limits::PATCH_BYTES as u64 + 1;
 
-pub(crate) fn unreadable(name: impl std::fmt::Display, cause: impl std::fmt::Display) -> Failure {
+pub(crate) fn read_error(name: impl std::fmt::Display, cause: impl std::fmt::Display) -> Failure {
     Failure::File(
         Problem::new(Code::File, format!("cannot read {}: {cause}", quote(name))).hint("check the file's name"),
     )
@@ -23,18 +23,18 @@ pub(crate) fn too_long(name: &str) -> Failure {
 
 pub(crate) fn read_all(source: impl Read, name: &str) -> Result<Vec<u8>, Failure> {
     let mut bytes = Vec::new();
-    match source.take(MOST_BYTES).read_to_end(&mut bytes).map_err(|error| unreadable(name, error))? {
+    match source.take(READ_LIMIT).read_to_end(&mut bytes).map_err(|error| read_error(name, error))? {
         length if length > limits::PATCH_BYTES => Err(too_long(name)),
         _ => Ok(bytes),
     }
 }
 
-/// The file that `typed` means, though it be written with the backslashes of Windows.
+/// The file that `typed` means, even if it is written with Windows backslashes.
 pub(crate) fn local_path(typed: impl AsRef<Path>) -> PathBuf {
     let portable = typed.as_ref().to_str().map(|typed| PathBuf::from(typed.replace('\\', "/")));
     portable.filter(|portable| !typed.as_ref().exists() && portable.exists()).unwrap_or_else(|| typed.as_ref().into())
 }
 
 pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
-    read_all(std::fs::File::open(path).map_err(|error| unreadable(path.display(), error))?, &path.display().to_string())
+    read_all(std::fs::File::open(path).map_err(|error| read_error(path.display(), error))?, &path.display().to_string())
 }

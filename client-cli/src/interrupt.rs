@@ -1,4 +1,4 @@
-//! Ctrl-C. It ends the program at once, except while a command has notes or a subscription to wind up.
+//! Ctrl-C. It ends the program at once, except while a command has notes or a subscription to clean up.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
@@ -10,8 +10,8 @@ use signal_hook::flag;
 
 use crate::failure::Failure;
 
-/// How long a wait goes without looking for Ctrl-C.
-pub(crate) const POLL: Duration = Duration::from_millis(50);
+/// How often a wait checks for Ctrl-C.
+pub(crate) const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 struct Flags {
     fatal: Arc<AtomicBool>,
@@ -42,7 +42,7 @@ pub(crate) fn check() -> Result<(), Failure> {
 
 pub(crate) fn sleep_until(end: Instant) -> Result<(), Failure> {
     while let Some(left) = end.checked_duration_since(Instant::now()) {
-        std::thread::sleep(left.min(POLL));
+        std::thread::sleep(left.min(POLL_INTERVAL));
         check()?;
     }
     Ok(())

@@ -57,11 +57,11 @@ pub fn main() -> ExitCode {
     outcome.map_or_else(|failure| output::report(&failure, arguments.json), |()| ExitCode::SUCCESS)
 }
 
-/// Reads the command line again, with the settings below it.
+/// Reads the command line again, with the settings as defaults.
 fn connection(arguments: &Arguments) -> Result<Connection, Problem> {
     let settings = Settings::read(&arguments.settings)?;
-    let settled = settings.apply("twctl", Arguments::command(), |key| key == "server" || key == "token")?;
-    let arguments = Arguments::from_arg_matches(&settled.get_matches()).unwrap_or_else(|error| error.exit());
+    let with_defaults = settings.apply("twctl", Arguments::command(), |key| key == "server" || key == "token")?;
+    let arguments = Arguments::from_arg_matches(&with_defaults.get_matches()).unwrap_or_else(|error| error.exit());
     let own_port = || settings.peek("serve", "rpc-port").filter(|port| port.parse::<NonZeroU16>().is_ok());
     let server = arguments.server.filter(|server| !server.is_empty()).or_else(own_port);
     Ok(Connection::new(server.as_deref().unwrap_or("127.0.0.1")).with_token(arguments.token))

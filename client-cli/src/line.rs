@@ -24,12 +24,12 @@ pub(crate) fn words(line: &str) -> Result<Option<Vec<String>>, Failure> {
 
     let mut words = vec![command];
     for word in typed.filter(|word| !ARROWS.contains(&word.as_str())) {
-        let place = words.len() - 1;
-        let last = &mut words[place];
+        let index = words.len() - 1;
+        let last = &mut words[index];
         let value = last.split_once('=').map(|(_, value)| value).filter(|_| has_settings);
         let is_value = value == Some("") && !word.contains('=');
-        let is_equals = has_settings && place > 0 && value.is_none() && word.starts_with('=');
-        let number = value.or((place >= first_number).then_some(last));
+        let is_equals = has_settings && index > 0 && value.is_none() && word.starts_with('=');
+        let number = value.or((index >= first_number).then_some(last));
         if is_value || is_equals || number.is_some_and(|number| is_unit_of(number, &word)) {
             last.push_str(&word);
         } else if has_cable && !word.contains('=') {
@@ -52,7 +52,9 @@ fn is_unit_of(number: &str, word: &str) -> bool {
 
 /// `line` without its comment or a last comma, and with the backslashes of a Windows path escaped.
 fn as_shell_text(line: &str) -> Result<String, Failure> {
-    let (mut text, mut quote, mut starts_word) = (String::new(), None, true);
+    let mut text = String::new();
+    let mut quote = None;
+    let mut starts_word = true;
     let mut rest = line.chars().map(|c| if c == '\u{a0}' { ' ' } else { c }).peekable();
     while let Some(c) = rest.next() {
         let stands_alone = rest.clone().nth(1).is_none_or(char::is_whitespace);

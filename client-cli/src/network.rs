@@ -7,17 +7,17 @@ use std::time::Instant;
 use mdns_sd::{ResolvedService, ServiceDaemon, ServiceEvent};
 use serde::Serialize;
 use serde_json::json;
-use tonewire_protocol::rpc::Admissions;
+use tonewire_protocol::rpc::AllowList;
 use tonewire_protocol::{Code, Problem, printable};
 
-use crate::connection::read_as;
+use crate::connection::parse_reply;
 use crate::failure::Failure;
-use crate::output::{self, NAME, QUIET};
+use crate::output::{self, DIM, NAME};
 use crate::session::Session;
 use crate::{interrupt, words};
 
 const SERVICE_TYPE: &str = "_oscjson._tcp.local.";
-const SERVERS_LISTED: usize = 256;
+const MAX_SERVERS: usize = 256;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -27,12 +27,12 @@ pub(crate) enum Command {
         #[arg(default_value = "2s")]
         time: String,
     },
-    /// Admit OSC from an address, or a range such as 192.168.1.0/24; with none, list who is admitted and ignored
+    /// Allow OSC from an address, or a range such as 192.168.1.0/24; with none, list the allowed and ignored senders
     Allow { address: Option<String> },
 }
 
 #[derive(Serialize)]
-struct Found {
+struct DiscoveredServer {
     name: String,
     /// What `--server` takes.
     server: SocketAddr,
@@ -44,9 +44,9 @@ struct Found {
 
 pub(crate) fn run(session: &mut Session, command: &Command) -> Result<(), Failure> {
     match command {
-        Command::Allow { address } => {
-            session.show("osc.allow", json!({ "address": address }), |lists| Ok(show_admissions(&read_as(lists)?)))
-        }
+        Command::Allow { address } => session.call_and_print("osc.allow", json!({ "address": address }), |lists| {
+            Ok(format_allow_list(&parse_reply(lists)?))
+        }),
         Command::Discover { time } => {
             let servers = discover(words::seconds(time)?)?;
             if servers.is_empty() {
@@ -57,32 +57,35 @@ pub(crate) fn run(session: &mut Session, command: &Command) -> Result<(), Failur
             } else if session.as_json {
                 output::json(&json!(servers))
             } else {
-                servers.iter().try_for_each(|found| output::line(found.show()))
+                servers.iter().try_for_each(|server| output::line(server.show()))
             }
         }
     }
 }
 
-fn show_admissions(lists: &Admissions) -> String {
-    let admitted: Vec<_> = std::iter::once("this machine").chain(lists.allowed.iter().map(String::as_str)).collect();
-    let mut text = format!("{QUIET}admitted{QUIET:#}  {}", printable(&admitted.join(", ")));
+fn format_allow_list(lists: &AllowList) -> String {
+    let allowed: Vec<_> = std::iter::once("this machine").chain(lists.allowed.iter().map(String::as_str)).collect();
+    let mut text = format!("{DIM}allowed{DIM:#}  {}", printable(&allowed.join(", ")));
     if !lists.refused.is_empty() {
-        text += &format!("\n{QUIET}ignored{QUIET:#}   {}", printable(&lists.refused.join(", ")));
+        text += &format!("\n{DIM}ignored{DIM:#}  {}", printable(&lists.refused.join(", ")));
     }
     text
 }
 
-fn discover(seconds: f64) -> Result<Vec<Found>, Failure> {
+fn discover(seconds: f64) -> Result<Vec<DiscoveredServer>, Failure> {
     let fail = |error| Failure::NoServer(Problem::new(Code::System, format!("cannot search by mDNS: {error}")));
     let daemon = ServiceDaemon::new().map_err(fail)?;
     let events = daemon.browse(SERVICE_TYPE).map_err(fail)?;
-    let (start, mut servers) = (Instant::now(), BTreeMap::new());
+    let start = Instant::now();
+    let mut servers = BTreeMap::new();
     while start.elapsed().as_secs_f64() < seconds && !events.is_disconnected() && interrupt::check().is_ok() {
-        match events.recv_timeout(interrupt::POLL) {
-            Ok(ServiceEvent::ServiceResolved(service)) if servers.len() < SERVERS_LISTED => {
-                servers.extend(Found::of(&service).map(|found| (service.fullname, found)));
+        match events.recv_timeout(interrupt::POLL_INTERVAL) {
+            Ok(ServiceEvent::ServiceResolved(service)) if servers.len() < MAX_SERVERS => {
+                servers.extend(DiscoveredServer::from_service(&service).map(|server| (service.fullname, server)));
             }
-            Ok(ServiceEvent::ServiceRemoved(_, name)) => _ = servers.remove(&name),
+            Ok(ServiceEvent::ServiceRemoved(_, name)) => {
+                servers.remove(&name);
+            }
             _ => {}
         }
     }
@@ -90,9 +93,9 @@ fn discover(seconds: f64) -> Result<Vec<Found>, Failure> {
     interrupt::check().map(|()| servers.into_values().collect())
 }
 
-impl Found {
+impl DiscoveredServer {
     /// None for another program's service.
-    fn of(service: &ResolvedService) -> Option<Self> {
+    fn from_service(service: &ResolvedService) -> Option<Self> {
         service.get_property_val_str("app").filter(|app| *app == "tonewire")?;
         let addresses = service.addresses.iter().map(|address| match address {
             mdns_sd::ScopedIp::V6(own) if own.addr().is_unicast_link_local() => {
@@ -110,7 +113,7 @@ impl Found {
     }
 
     fn show(&self) -> String {
-        let osc = self.osc_port.map(|port| format!("  {QUIET}OSC port {port}{QUIET:#}")).unwrap_or_default();
+        let osc = self.osc_port.map(|port| format!("  {DIM}OSC port {port}{DIM:#}")).unwrap_or_default();
         format!("{NAME}{}{NAME:#}  --server {}{osc}", printable(&self.name), self.server)
     }
 }

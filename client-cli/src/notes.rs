@@ -1,4 +1,4 @@
-//! The `note` command, and the keys that this program has left down.
+//! The `note` command, and the keys that this program is holding.
 
 use std::time::{Duration, Instant};
 
@@ -28,19 +28,21 @@ pub(crate) struct NoteCommand {
 /// A channel and a key.
 type Key = (Value, u8);
 
+/// The notes that this program has started and not yet released.
 #[derive(Default)]
-pub(crate) struct Hands {
-    down: Vec<Key>,
+pub(crate) struct HeldNotes {
+    keys: Vec<Key>,
 }
 
-impl Hands {
+impl HeldNotes {
     pub(crate) fn play(&mut self, command: &NoteCommand, connection: &mut Connection) -> Result<(), Failure> {
         let (action, words) = match command.words.split_first() {
             Some((first, rest)) if ["on", "off"].contains(&&*first.to_lowercase()) => (first.to_lowercase(), rest),
             _ => (String::new(), &command.words[..]),
         };
-        let (mut length, mut velocity, mut channel) =
-            (command.length.as_deref(), command.velocity.as_deref(), command.channel.as_deref());
+        let mut length = command.length.as_deref();
+        let mut velocity = command.velocity.as_deref();
+        let mut channel = command.channel.as_deref();
         let mut keys = Vec::new();
         for word in words {
             match word.split_once('=') {
@@ -61,12 +63,13 @@ impl Hands {
             return Err(Failure::usage("no key is given", "name one, as in `note C4`"));
         }
         let length = Duration::from_secs_f64(length.map_or(Ok(1.0), words::seconds)?);
-        let (velocity, channel) = (velocity.map_or(100.into(), words::value), channel.map_or(1.into(), words::value));
+        let velocity = velocity.map_or(100.into(), words::value);
+        let channel = channel.map_or(1.into(), words::value);
 
         if action != "off" {
             for &key in &keys {
                 connection.call("note.on", json!({ "key": key, "velocity": velocity, "channel": channel }))?;
-                self.down.push((channel.clone(), key));
+                self.keys.push((channel.clone(), key));
             }
         }
         if action.is_empty() {
@@ -75,17 +78,17 @@ impl Hands {
         if action == "on" {
             Ok(())
         } else {
-            keys.into_iter().try_for_each(|key| self.lift(&(channel.clone(), key), connection))
+            keys.into_iter().try_for_each(|key| self.release(&(channel.clone(), key), connection))
         }
     }
 
-    fn lift(&mut self, pressed: &Key, connection: &mut Connection) -> Result<(), Failure> {
-        self.down.retain(|down| down != pressed);
+    fn release(&mut self, pressed: &Key, connection: &mut Connection) -> Result<(), Failure> {
+        self.keys.retain(|held| held != pressed);
         connection.call("note.off", json!({ "key": pressed.1, "channel": pressed.0 })).map(drop)
     }
 
-    /// For when a command is cut short, so that no note hangs.
-    pub(crate) fn lift_all(&mut self, connection: &mut Connection) {
-        let _ = std::mem::take(&mut self.down).iter().try_for_each(|key| self.lift(key, connection));
+    /// For when a command is interrupted, so that no note is left stuck.
+    pub(crate) fn release_all(&mut self, connection: &mut Connection) {
+        let _ = std::mem::take(&mut self.keys).iter().try_for_each(|key| self.release(key, connection));
     }
 }

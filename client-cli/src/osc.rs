@@ -1,11 +1,11 @@
-//! `osc`: what arrives, and what it did.
+//! `osc`: the OSC monitor.
 
 use tonewire_protocol::printable;
 use tonewire_protocol::rpc::OscHeard;
 
-use crate::connection::read_as;
+use crate::connection::parse_reply;
 use crate::failure::Failure;
-use crate::output::{self, ERROR, NAME, QUIET};
+use crate::output::{self, DIM, ERROR, NAME};
 use crate::session::Session;
 
 #[derive(clap::Subcommand)]
@@ -15,16 +15,16 @@ pub(crate) enum Command {
 }
 
 pub(crate) fn run(session: &mut Session, Command::Osc: &Command) -> Result<(), Failure> {
-    session.follow("osc", Some("listening for OSC; Ctrl-C ends it"), |session, heard| {
-        if session.as_json { output::json(&heard) } else { output::line(describe(&read_as(heard)?)) }
+    session.subscribe_and_print("osc", Some("listening for OSC; Ctrl-C ends it"), |session, message| {
+        if session.as_json { output::json(&message) } else { output::line(describe(&parse_reply(message)?)) }
     })
 }
 
 fn describe(OscHeard { from, address, arguments, outcome, failed, missed, .. }: &OscHeard) -> String {
     let gap =
-        if *missed > 0 { format!("{QUIET}… {missed} more came too fast to show{QUIET:#}\n") } else { String::new() };
+        if *missed > 0 { format!("{DIM}… {missed} more came too fast to show{DIM:#}\n") } else { String::new() };
     let arguments: String = arguments.iter().map(|argument| format!(" {argument}")).collect();
     let style = if *failed { ERROR } else { anstyle::Style::new() };
     let [from, address, arguments, outcome] = [from, address, &arguments, outcome].map(|text| printable(text));
-    format!("{gap}{QUIET}{from}{QUIET:#}  {NAME}{address}{NAME:#}{arguments}  → {style}{outcome}{style:#}")
+    format!("{gap}{DIM}{from}{DIM:#}  {NAME}{address}{NAME:#}{arguments}  → {style}{outcome}{style:#}")
 }

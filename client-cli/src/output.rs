@@ -11,7 +11,7 @@ use crate::failure::Failure;
 
 pub(crate) const NAME: Style = Style::new().bold();
 pub(crate) const TYPE: Style = AnsiColor::Cyan.on_default();
-pub(crate) const QUIET: Style = Style::new().dimmed();
+pub(crate) const DIM: Style = Style::new().dimmed();
 pub(crate) const ERROR: Style = AnsiColor::Red.on_default().bold();
 
 /// Users' text must have been through `printable`.

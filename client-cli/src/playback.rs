@@ -10,14 +10,14 @@ use serde_json::json;
 use tonewire_protocol::rpc::{NumberList, PlaybackStatus, Playing};
 use tonewire_protocol::{Code, Problem, limits, printable, quote};
 
-use crate::connection::read_as;
+use crate::connection::parse_reply;
 use crate::failure::Failure;
 use crate::session::Session;
 use crate::{input, interrupt, output};
 
 /// What fits in a request, once it is in base64.
-const SENT_BYTES: usize = limits::PATCH_BYTES / 4 * 3;
-const LOOK_INTERVAL: Duration = Duration::from_millis(100);
+const MAX_UPLOAD_BYTES: usize = limits::PATCH_BYTES / 4 * 3;
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -48,7 +48,7 @@ pub(crate) struct Play {
 }
 
 pub(crate) fn run(session: &mut Session, Command::Play(play): &Command) -> Result<(), Failure> {
-    let Some(file) = &play.file else { return session.quietly("midi.stop", json!({})) };
+    let Some(file) = &play.file else { return session.call_quietly("midi.stop", json!({})) };
     let outcome = start(session, play, file).and_then(|id| if play.background { Ok(()) } else { wait(session, id) });
     if matches!(outcome, Err(Failure::Interrupted)) {
         session.connection.call("midi.stop", json!({}))?;
@@ -56,7 +56,7 @@ pub(crate) fn run(session: &mut Session, Command::Play(play): &Command) -> Resul
     outcome
 }
 
-/// Returns the song's id.
+/// Returns the playback's id.
 fn start(session: &mut Session, play: &Play, file: &str) -> Result<u64, Failure> {
     let [tracks, channels] = [&play.tracks, &play.channels].map(|list| list.clone().unwrap_or_default());
     let mut params = json!({ "name": file, "loop": play.looped, "tracks": tracks, "channels": channels });
@@ -65,7 +65,7 @@ fn start(session: &mut Session, play: &Play, file: &str) -> Result<u64, Failure>
         params["data"] = BASE64_STANDARD.encode(read(path)?).into();
     }
     let result = session.connection.call("midi.play", params)?;
-    let playing: Playing = read_as(result.clone())?;
+    let playing: Playing = parse_reply(result.clone())?;
     if session.as_json {
         output::json(&result)?;
     } else {
@@ -80,8 +80,8 @@ fn start(session: &mut Session, play: &Play, file: &str) -> Result<u64, Failure>
 }
 
 fn read(path: &Path) -> Result<Vec<u8>, Failure> {
-    if path.metadata().is_ok_and(|file| file.len() > SENT_BYTES as u64) {
-        let message = format!("{} is over the {} MiB that can be sent", quote(path.display()), SENT_BYTES >> 20);
+    if path.metadata().is_ok_and(|file| file.len() > MAX_UPLOAD_BYTES as u64) {
+        let message = format!("{} is over the {} MiB that can be sent", quote(path.display()), MAX_UPLOAD_BYTES >> 20);
         return Err(Failure::File(
             Problem::new(Code::Limit, message).hint("put it in the server's folder, and give its name"),
         ));
@@ -89,10 +89,10 @@ fn read(path: &Path) -> Result<Vec<u8>, Failure> {
     input::read(path)
 }
 
-/// Returns when the song has ended, or has been stopped or replaced.
+/// Returns when the file has ended, or has been stopped or replaced.
 fn wait(session: &mut Session, id: u64) -> Result<(), Failure> {
     while session.connection.fetch::<PlaybackStatus>("server.status")?.playing_id == Some(id) {
-        interrupt::sleep_until(Instant::now() + LOOK_INTERVAL)?;
+        interrupt::sleep_until(Instant::now() + POLL_INTERVAL)?;
     }
     Ok(())
 }

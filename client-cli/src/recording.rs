@@ -4,7 +4,7 @@ use serde_json::json;
 use tonewire_protocol::printable;
 use tonewire_protocol::rpc::Recording;
 
-use crate::connection::read_as;
+use crate::connection::parse_reply;
 use crate::failure::Failure;
 use crate::session::Session;
 
@@ -23,13 +23,15 @@ pub(crate) enum Command {
 
 pub(crate) fn run(session: &mut Session, Command::Record { words, format }: &Command) -> Result<(), Failure> {
     let name = match words.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["stop"] => return session.show("record.stop", json!({}), |result| Ok(finished(&read_as(result)?))),
+        ["stop"] => {
+            return session.call_and_print("record.stop", json!({}), |result| Ok(finished(&parse_reply(result)?)));
+        }
         [] | ["start"] => None,
         [name] | ["start", name] => Some(name),
         _ => return Err(Failure::usage("`record` takes one name, or `stop`", "put a name with spaces in quotes")),
     };
-    session.show("record.start", json!({ "name": name, "format": format }), |result| {
-        Ok(format!("recording to {}; `record stop` ends it", printable(&read_as::<Recording>(result)?.file)))
+    session.call_and_print("record.start", json!({ "name": name, "format": format }), |result| {
+        Ok(format!("recording to {}; `record stop` ends it", printable(&parse_reply::<Recording>(result)?.file)))
     })
 }
 

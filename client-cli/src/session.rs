@@ -1,4 +1,4 @@
-//! What lasts from one command to the next: the connection, an open transaction, and the keys that are down.
+//! The state that lasts from one command to the next: the connection, an open transaction, and the held notes.
 
 use std::io::Write;
 use std::time::{Duration, Instant};
@@ -8,14 +8,14 @@ use tonewire_protocol::rpc::{PatchChange, Snapshot};
 use tonewire_protocol::text::Document;
 use tonewire_protocol::{Catalog, Code, Edit, ParamPath, Patch, Problem, printable};
 
-use crate::connection::{Connection, read_as};
+use crate::connection::{Connection, parse_reply};
 use crate::failure::Failure;
-use crate::notes::Hands;
-use crate::output::{self, QUIET};
+use crate::notes::HeldNotes;
+use crate::output::{self, DIM};
 use crate::{edits, input, interrupt, show};
 
-/// A `sleep` counts from the end of the one before, if that was this recently, so that a song keeps its tempo.
-const SLEEP_SLACK: Duration = Duration::from_millis(50);
+/// A `sleep` counts from the end of the one before, if that was this recently, so that a script keeps its tempo.
+const SLEEP_TOLERANCE: Duration = Duration::from_millis(50);
 
 pub(crate) struct Session {
     pub(crate) connection: Connection,
@@ -25,7 +25,7 @@ pub(crate) struct Session {
     /// How many command files are running, one within another.
     pub(crate) depth: usize,
     transaction: Option<Transaction>,
-    pub(crate) hands: Hands,
+    pub(crate) held_notes: HeldNotes,
     last_wake: Option<Instant>,
 }
 
@@ -36,8 +36,8 @@ struct Transaction {
 
 impl Session {
     pub(crate) fn new(connection: Connection, as_json: bool) -> Self {
-        let hands = Hands::default();
-        Self { connection, as_json, interactive: false, depth: 0, transaction: None, hands, last_wake: None }
+        let held_notes = HeldNotes::default();
+        Self { connection, as_json, interactive: false, depth: 0, transaction: None, held_notes, last_wake: None }
     }
 
     /// How many edits wait for `commit`, if a transaction is open.
@@ -54,15 +54,15 @@ impl Session {
 
     /// The running patch, with the edits that wait for `commit`.
     pub(crate) fn patch(&mut self) -> Result<(Patch, u64, Catalog), Failure> {
-        let (catalog, snapshot): (Catalog, Snapshot) =
-            (self.connection.fetch("modules.list")?, self.connection.fetch("patch.get")?);
+        let catalog: Catalog = self.connection.fetch("modules.list")?;
+        let snapshot: Snapshot = self.connection.fetch("patch.get")?;
         let mut pending = self.transaction.as_ref().map(|transaction| transaction.edits.clone()).unwrap_or_default();
         let patch = Patch::from_json(&snapshot.patch, &catalog).and_then(|patch| patch.edited(&mut pending, &catalog));
         Ok((patch.map_err(Failure::Refused)?, snapshot.revision, catalog))
     }
 
     pub(crate) fn sleep(&mut self, seconds: f64) -> Result<(), Failure> {
-        let start = self.last_wake.filter(|wake| wake.elapsed() < SLEEP_SLACK).unwrap_or_else(Instant::now);
+        let start = self.last_wake.filter(|wake| wake.elapsed() < SLEEP_TOLERANCE).unwrap_or_else(Instant::now);
         interrupt::sleep_until(*self.last_wake.insert(start + Duration::from_secs_f64(seconds)))
     }
 
@@ -72,8 +72,8 @@ impl Session {
 
     pub(crate) fn commit(&mut self) -> Result<(), Failure> {
         let Transaction { edits, if_revision } = self.end_transaction()?;
-        self.quietly("patch.edit", json!({ "edits": edits, "if_revision": if_revision }))
-            .map_err(|failure| failure.map(|problem| blame(problem, &edits)))
+        self.call_quietly("patch.edit", json!({ "edits": edits, "if_revision": if_revision }))
+            .map_err(|failure| failure.map(|problem| name_failed_edit(problem, &edits)))
     }
 
     pub(crate) fn abort(&mut self) -> Result<(), Failure> {
@@ -86,17 +86,18 @@ impl Session {
             .ok_or_else(|| Failure::usage("no transaction is open", "start one with `begin`, in the shell or a file"))
     }
 
-    pub(crate) fn done(&self, result: Value) -> Result<(), Failure> {
+    pub(crate) fn print_if_json(&self, result: Value) -> Result<(), Failure> {
         if self.as_json { output::json(&result) } else { Ok(()) }
     }
 
-    /// Calls a method whose success people need not be told of.
-    pub(crate) fn quietly(&mut self, method: &str, params: Value) -> Result<(), Failure> {
+    /// Calls a method, and prints its result only under `--json`.
+    pub(crate) fn call_quietly(&mut self, method: &str, params: Value) -> Result<(), Failure> {
         let result = self.connection.call(method, params)?;
-        self.done(result)
+        self.print_if_json(result)
     }
 
-    pub(crate) fn show(
+    /// Calls a method, and prints its result as JSON or as `describe` formats it.
+    pub(crate) fn call_and_print(
         &mut self,
         method: &str,
         params: Value,
@@ -117,23 +118,23 @@ impl Session {
                 Ok(())
             }
             (None, [Edit::Set { param, value, glide }]) => {
-                self.quietly("param.set", json!({ "param": param, "value": value, "glide": glide }))
+                self.call_quietly("param.set", json!({ "param": param, "value": value, "glide": glide }))
             }
-            (None, _) => self.quietly("patch.edit", json!({ "edits": edits })),
+            (None, _) => self.call_quietly("patch.edit", json!({ "edits": edits })),
         }
     }
 
     pub(crate) fn get(&mut self, name: &str) -> Result<(), Failure> {
         if self.as_json && name.contains('.') {
-            return self.quietly("param.get", json!({ "param": name }));
+            return self.call_quietly("param.get", json!({ "param": name }));
         }
         let (patch, _, catalog) = self.patch()?;
         if let Ok(path) = name.parse::<ParamPath>() {
             let (param, value) = patch.param(&path, &catalog).map_err(Failure::Refused)?;
             return output::line(show::exact(param, &value));
         }
-        let (spec, info) =
-            patch.module(name).and_then(|spec| Ok((spec, patch.info(name, &catalog)?))).map_err(Failure::Refused)?;
+        let spec = patch.module(name).map_err(Failure::Refused)?;
+        let info = patch.info(name, &catalog).map_err(Failure::Refused)?;
         if self.as_json {
             return output::json(&info.params.iter().map(|param| (param.name.as_str(), spec.value(param))).collect());
         }
@@ -145,7 +146,7 @@ impl Session {
     pub(crate) fn load(&mut self, name: &str) -> Result<(), Failure> {
         let path = &input::local_path(name);
         if !path.exists() || path.is_dir() {
-            return self.quietly("patch.load", json!({ "name": name })).or_else(|failure| match failure {
+            return self.call_quietly("patch.load", json!({ "name": name })).or_else(|failure| match failure {
                 // The server would only say that a path is no name of its own.
                 Failure::Refused(_) if path.is_absolute() || name.starts_with('.') => input::read(path).map(drop),
                 other => Err(other),
@@ -161,7 +162,7 @@ impl Session {
         // What `twctl --json show` prints can be loaded as it is.
         let is_snapshot = document.value.get("revision").is_some() && document.value.get("patch").is_some();
         let params = json!({ "patch": if is_snapshot { &document.value["patch"] } else { &document.value } });
-        self.quietly("patch.load", params).map_err(|failure| {
+        self.call_quietly("patch.load", params).map_err(|failure| {
             failure.map(|mut problem| {
                 let Some(within) = problem.place.path.strip_prefix("/patch") else { return problem };
                 if !is_snapshot {
@@ -174,14 +175,16 @@ impl Session {
 
     /// Passes each notification of a subscription to `topic` to `print`, until Ctrl-C. `greeting` goes to standard
     /// error once nothing can be missed.
-    pub(crate) fn follow(
+    pub(crate) fn subscribe_and_print(
         &mut self,
         topic: &str,
         greeting: Option<&str>,
         print: impl Fn(&Self, Value) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
         let subscription = self.connection.call(&format!("{topic}.subscribe"), json!({}))?;
-        greeting.iter().for_each(|greeting| _ = writeln!(anstream::stderr(), "{greeting}"));
+        if let Some(greeting) = greeting {
+            let _ = writeln!(anstream::stderr(), "{greeting}");
+        }
         let ending = loop {
             let next = interrupt::check().and_then(|()| self.connection.receive(None));
             if let Err(ending) = next.and_then(|mut next| print(self, next["params"]["result"].take())) {
@@ -198,21 +201,22 @@ impl Session {
         if self.as_json {
             return output::json(&change);
         }
-        let PatchChange { revision, cause, edits, patch, missed } = read_as(change)?;
+        let PatchChange { revision, cause, edits, patch, missed } = parse_reply(change)?;
         let what = match (edits, missed) {
             (Some(edits), _) => edits.iter().map(edits::as_command).collect::<Vec<_>>().join("; "),
             (None, Some(missed)) => format!("{missed} changes were missed"),
             (None, None) => printable(patch.unwrap_or_default()["name"].as_str().unwrap_or("a patch with no name")),
         };
-        output::line(format_args!("{QUIET}{revision:>5} {:<9}{QUIET:#} {what}", printable(&cause)))
+        output::line(format_args!("{DIM}{revision:>5} {:<9}{DIM:#} {what}", printable(&cause)))
     }
 }
 
 /// Says which of a transaction's edits `problem` is about.
-fn blame(mut problem: Problem, edits: &[Edit]) -> Problem {
+fn name_failed_edit(mut problem: Problem, edits: &[Edit]) -> Problem {
     let index =
         problem.place.path.strip_prefix("/edits/").and_then(|rest| rest.split('/').next()?.parse::<usize>().ok());
-    let culprit = index.and_then(|index| edits.get(index)).map(|edit| format!(" (in `{}`)", edits::as_command(edit)));
-    problem.message = format!("nothing was applied: {}{}", problem.message, culprit.unwrap_or_default());
+    let failed_edit =
+        index.and_then(|index| edits.get(index)).map(|edit| format!(" (in `{}`)", edits::as_command(edit)));
+    problem.message = format!("nothing was applied: {}{}", problem.message, failed_edit.unwrap_or_default());
     problem
 }

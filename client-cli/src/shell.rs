@@ -35,22 +35,25 @@ impl Helper for Completion<'_, '_> {}
 
 pub(crate) fn run(session: &mut Session) -> Result<(), Failure> {
     let status: Status = session.connection.fetch("server.status")?;
-    let (server, patch) = (session.connection.server(), status.patch.map_or("a patch with no name".into(), quote));
+    let server = session.connection.server();
+    let patch = status.patch.map_or("a patch with no name".into(), quote);
     output::line(format_args!(
         "{server} is playing {patch}. Try `show`, `note C4` or `help`; Tab completes, Ctrl-D leaves."
     ))?;
     session.interactive = true;
 
     let session = RefCell::new(session);
-    let broken =
+    let terminal_error =
         |error: ReadlineError| Failure::File(Problem::new(Code::System, format!("cannot use the terminal: {error}")));
     let config = Config::builder().completion_type(CompletionType::List).auto_add_history(true).max_history_size(2000);
-    let mut editor: Editor<_, FileHistory> = Editor::with_config(config.map_err(broken)?.build()).map_err(broken)?;
+    let mut editor: Editor<_, FileHistory> =
+        Editor::with_config(config.map_err(terminal_error)?.build()).map_err(terminal_error)?;
     editor.set_helper(Some(Completion(&session)));
-    // The shell works without a history file, so its failures are passed over.
+    // The shell works without a history file, so its failures are ignored.
     let folder = dirs::state_dir().or_else(dirs::data_local_dir).unwrap_or_default().join("tonewire");
     let history = folder.join("twctl_history");
-    let _ = (std::fs::create_dir_all(&folder), editor.load_history(&history));
+    let _ = std::fs::create_dir_all(&folder);
+    let _ = editor.load_history(&history);
 
     loop {
         let prompt = session.borrow().pending().map_or("tw> ".into(), |edits| format!("tw ({edits} to commit)> "));
@@ -58,7 +61,7 @@ pub(crate) fn run(session: &mut Session) -> Result<(), Failure> {
             Ok(line) if !script::is_exit(&line) => line,
             Ok(_) | Err(ReadlineError::Eof) => return session.borrow_mut().check_nothing_pending(),
             Err(ReadlineError::Interrupted) => continue,
-            Err(error) => return Err(broken(error)),
+            Err(error) => return Err(terminal_error(error)),
         };
         let _ = editor.append_history(&history);
         let mut session = session.borrow_mut();
@@ -67,7 +70,9 @@ pub(crate) fn run(session: &mut Session) -> Result<(), Failure> {
         match line.lines().try_for_each(&mut run) {
             Ok(()) => {}
             Err(Failure::Interrupted) => output::line("")?,
-            Err(failure) => _ = output::report(&failure, session.as_json),
+            Err(failure) => {
+                output::report(&failure, session.as_json);
+            }
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Replies, for people.
+//! Formats patches and replies as text.
 
 use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
@@ -7,9 +7,9 @@ use serde_json::Value;
 use tonewire_protocol::rpc::{PatchEntry, Saved};
 use tonewire_protocol::{Cable, Catalog, ModuleSpec, ParamInfo, Patch, Unit, printable, quote};
 
-use crate::output::{NAME, QUIET, TYPE};
+use crate::output::{DIM, NAME, TYPE};
 
-/// A longer value is cut short in the drawing of a patch.
+/// A longer value is truncated in the drawing of a patch.
 const VALUE_WIDTH: usize = 60;
 
 pub(crate) fn saved(saved: &Saved) -> String {
@@ -42,28 +42,31 @@ pub(crate) fn exact(param: &ParamInfo, value: &Value) -> String {
 
 /// Each module after those that feed it, and otherwise as near to the patch's own order as that allows.
 fn signal_order(patch: &Patch) -> Vec<(&str, &ModuleSpec)> {
-    let mut feeders: HashMap<&str, Vec<&str>> = HashMap::new();
-    let is_loop_closer = |id: &str| patch.module(id).is_ok_and(|spec| spec.type_name() == "feedback");
-    for cable in patch.cables().filter(|cable| !is_loop_closer(&cable.from.module)) {
-        feeders.entry(&cable.to.module).or_default().push(&cable.from.module);
+    let mut upstream: HashMap<&str, Vec<&str>> = HashMap::new();
+    let is_feedback = |id: &str| patch.module(id).is_ok_and(|spec| spec.type_name() == "feedback");
+    for cable in patch.cables().filter(|cable| !is_feedback(&cable.from.module)) {
+        upstream.entry(&cable.to.module).or_default().push(&cable.from.module);
         // What a chain feeds comes after the chain's members.
         let members = patch.module(&cable.from.module).into_iter().flat_map(ModuleSpec::members);
-        feeders.entry(&cable.to.module).or_default().extend(members);
+        upstream.entry(&cable.to.module).or_default().extend(members);
     }
     for (chain, spec) in patch.modules() {
         let earlier = [chain].into_iter().chain(spec.members());
-        earlier.zip(spec.members()).for_each(|(earlier, member)| feeders.entry(member).or_default().push(earlier));
+        for (earlier, member) in earlier.zip(spec.members()) {
+            upstream.entry(member).or_default().push(earlier);
+        }
     }
 
     let (outputs, others): (Vec<_>, Vec<_>) = patch.modules().partition(|(_, spec)| spec.type_name() == "output");
     let mut pending: Vec<(&str, bool)> = others.iter().chain(&outputs).rev().map(|(id, _)| (*id, false)).collect();
-    let (mut order, mut seen) = (Vec::new(), HashSet::new());
-    while let Some((id, is_fed)) = pending.pop() {
-        if is_fed {
+    let mut order = Vec::new();
+    let mut seen = HashSet::new();
+    while let Some((id, is_expanded)) = pending.pop() {
+        if is_expanded {
             order.extend(patch.module(id).ok().map(|spec| (id, spec)));
         } else if seen.insert(id) {
             pending.push((id, true));
-            pending.extend(feeders.get(id).into_iter().flatten().rev().map(|feeder| (*feeder, false)));
+            pending.extend(upstream.get(id).into_iter().flatten().rev().map(|source| (*source, false)));
         }
     }
     order
@@ -86,12 +89,10 @@ fn amount(cable: &Cable<'_>) -> String {
 }
 
 pub(crate) fn patch(patch: &Patch, revision: u64, catalog: &Catalog) -> String {
-    let mut text = format!(
-        "{NAME}{}{NAME:#} {QUIET}(revision {revision}){QUIET:#}\n",
-        printable(patch.name().unwrap_or("No name"))
-    );
+    let mut text =
+        format!("{NAME}{}{NAME:#} {DIM}(revision {revision}){DIM:#}\n", printable(patch.name().unwrap_or("No name")));
     if let Some(comment) = patch.comment() {
-        let _ = writeln!(text, "{QUIET}{}{QUIET:#}", printable(comment));
+        let _ = writeln!(text, "{DIM}{}{DIM:#}", printable(comment));
     }
     let mut incoming: HashMap<&str, Vec<(&str, String)>> = HashMap::new();
     for cable in patch.cables() {
@@ -110,7 +111,8 @@ pub(crate) fn patch(patch: &Patch, revision: u64, catalog: &Catalog) -> String {
     let id_width = patch.modules().map(|(id, _)| id.len()).max().unwrap_or(0);
     let type_width = patch.modules().map(|(_, spec)| spec.type_name().len()).max().unwrap_or(0);
     for (id, spec) in signal_order(patch) {
-        let (type_name, padding) = (spec.type_name(), " ".repeat(type_width - spec.type_name().len()));
+        let type_name = spec.type_name();
+        let padding = " ".repeat(type_width - spec.type_name().len());
         let line = format!(
             "\n{NAME}{id:<id_width$}{NAME:#}  {TYPE}{type_name}{TYPE:#}{padding}  {}",
             settings(spec, catalog).join(" ")
@@ -120,11 +122,11 @@ pub(crate) fn patch(patch: &Patch, revision: u64, catalog: &Catalog) -> String {
         cables.sort_by_key(|(port, _)| (*port != "in", *port));
         for port in cables.chunk_by(|a, b| a.0 == b.0) {
             let sources: Vec<&str> = port.iter().map(|(_, source)| source.as_str()).collect();
-            let _ = write!(text, "\n{:id_width$}    {QUIET}{} ←{QUIET:#} {}", "", port[0].0, sources.join(" + "));
+            let _ = write!(text, "\n{:id_width$}    {DIM}{} ←{DIM:#} {}", "", port[0].0, sources.join(" + "));
         }
     }
     for mapping in patch.action_mappings() {
-        let _ = write!(text, "\n{QUIET}{} ←{QUIET:#} {}", mapping.action, mapping.source);
+        let _ = write!(text, "\n{DIM}{} ←{DIM:#} {}", mapping.action, mapping.source);
     }
     text
 }
@@ -135,8 +137,8 @@ pub(crate) fn dot(patch: &Patch, catalog: &Catalog) -> String {
     for (id, spec) in signal_order(patch) {
         let label: String = settings(spec, catalog).iter().map(|setting| format!("\\n{}", escaped(setting))).collect();
         let _ = writeln!(text, "  \"{id}\" [label=\"{id}: {}{label}\"];", spec.type_name());
-        let stops: Vec<&str> = [id].into_iter().chain(spec.members()).chain([id]).collect();
-        for link in stops.windows(2).filter(|_| stops.len() > 2) {
+        let ids: Vec<&str> = [id].into_iter().chain(spec.members()).chain([id]).collect();
+        for link in ids.windows(2).filter(|_| ids.len() > 2) {
             let _ = writeln!(text, "  \"{}\" -> \"{}\" [style=dashed];", link[0], link[1]);
         }
     }

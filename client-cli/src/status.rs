@@ -1,18 +1,19 @@
-//! How the server is doing, for people: `status` and `profile`.
+//! Formats the output of `status` and `profile`.
 
 use tonewire_protocol::printable;
 use tonewire_protocol::rpc::{Fault, Profile, Status};
 
-use crate::output::{NAME, QUIET};
+use crate::output::{DIM, NAME};
 
 /// Characters in the bar of a module that takes all the time.
-const BAR: f64 = 30.0;
+const BAR_WIDTH: f64 = 30.0;
 
 pub(crate) fn status(status: &Status) -> String {
     let Status { backend, device, sample_rate, buffer, revision, sound, .. } = status;
     let name = status.patch.as_deref().unwrap_or("no name");
     let seconds = status.frames / u64::from(*sample_rate).max(1);
-    let (latency, input_latency) = (sound.latency * 1000.0, sound.input_latency * 1000.0);
+    let latency = sound.latency * 1000.0;
+    let input_latency = sound.input_latency * 1000.0;
     let input = |device| format!("{device}, held for {input_latency:.1} ms; dropouts: {}", sound.input_dropouts);
     let recording = status.recording.as_ref().map(|file| format!("{file} ({:.0} s)", sound.recording_seconds));
     let time = format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
@@ -34,14 +35,15 @@ pub(crate) fn status(status: &Status) -> String {
         ("running", Some(format!("{time}, version {}", status.version))),
     ];
     let lines =
-        rows.into_iter().filter_map(|(label, text)| Some(format!("{QUIET}{label:<10}{QUIET:#}{}", printable(&text?))));
+        rows.into_iter().filter_map(|(label, text)| Some(format!("{DIM}{label:<10}{DIM:#}{}", printable(&text?))));
     lines.collect::<Vec<_>>().join("\n")
 }
 
 fn load(Status { load, simd, sound, engine, .. }: &Status) -> String {
     let threads = if engine.threads > 1 { format!(" on up to {} threads", engine.threads) } else { String::new() };
     let priority = if sound.realtime { "" } else { "; not real-time" };
-    let (peak, worst) = (sound.load_p999 * 100.0, sound.worst_block * 1000.0);
+    let peak = sound.load_p999 * 100.0;
+    let worst = sound.worst_block * 1000.0;
     format!(
         "{:.1}% with {simd}{threads}; 99.9th percentile {peak:.0}%, worst block {worst:.2} ms{priority}",
         load * 100.0
@@ -59,9 +61,9 @@ fn resets(Status { engine, .. }: &Status) -> String {
 
 fn voices(Status { active_voices, engine, .. }: &Status) -> String {
     match (engine.overloaded, engine.shed_voices) {
-        (true, shed) => format!("{active_voices}; overloaded, so fewer are allowed, and {shed} were faded out"),
+        (true, dropped) => format!("{active_voices}; overloaded, so fewer are allowed, and {dropped} were faded out"),
         (false, 0) => active_voices.to_string(),
-        (false, shed) => format!("{active_voices}; {shed} were faded out in an earlier overload"),
+        (false, dropped) => format!("{active_voices}; {dropped} were faded out in an earlier overload"),
     }
 }
 
@@ -83,9 +85,10 @@ pub(crate) fn profile(profile: &Profile) -> String {
     let total: f64 = rows.iter().map(|(.., cost)| cost).sum();
     let width = rows.iter().map(|(id, ..)| id.len()).max().unwrap_or(0);
     let lines = rows.iter().map(|(id, type_name, cost)| {
-        let (id, type_name, bar) =
-            (printable(id), printable(type_name), "█".repeat((cost / total * BAR).round() as usize));
-        format!("{NAME}{id:<width$}{NAME:#}  {QUIET}{type_name:<12}{QUIET:#}{:>7.3}%  {bar}\n", cost * 100.0)
+        let id = printable(id);
+        let type_name = printable(type_name);
+        let bar = "█".repeat((cost / total * BAR_WIDTH).round() as usize);
+        format!("{NAME}{id:<width$}{NAME:#}  {DIM}{type_name:<12}{DIM:#}{:>7.3}%  {bar}\n", cost * 100.0)
     });
     let hint = if profile.active_voices == 0 { "; hold some notes to see what voices cost" } else { "" };
     let lines: String = lines.collect();

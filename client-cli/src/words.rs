@@ -1,4 +1,4 @@
-//! Values as they are typed. Units are the server's to read, since it knows each parameter's.
+//! Parses command arguments. Units are left for the server to parse, since it knows each parameter's unit.
 
 use serde_json::{Map, Value};
 use tonewire_protocol::{Unit, limits, quote};

@@ -8,28 +8,29 @@ use tonewire_protocol::text::decode;
 
 use crate::command::{Command, parse_line};
 use crate::failure::Failure;
-use crate::input::{MOST_BYTES, local_path, read, read_all, too_long, unreadable};
+use crate::input::{READ_LIMIT, local_path, read, read_all, read_error, too_long};
 use crate::output;
 use crate::session::Session;
 
 /// How many files may run within one another.
-const DEEPEST: usize = 8;
+const MAX_DEPTH: usize = 8;
 
 pub(super) fn run_file(session: &mut Session, path: &Path) -> Result<(), Failure> {
-    if session.depth == DEEPEST {
+    if session.depth == MAX_DEPTH {
         return Err(Failure::usage(
-            format!("files run one another more than {DEEPEST} deep"),
+            format!("files run one another more than {MAX_DEPTH} deep"),
             "see whether one runs itself",
         ));
     }
-    let (bytes, was_open) = (read(&local_path(path))?, session.pending().is_some());
+    let bytes = read(&local_path(path))?;
+    let was_open = session.pending().is_some();
     session.depth += 1;
     let outcome = run_text(session, &bytes, &path.display().to_string());
     session.depth -= 1;
     if was_open { outcome } else { outcome.and(session.check_nothing_pending()) }
 }
 
-/// Every line is read before any is run, so that a slip does not stop a song half way.
+/// Every line is read before any is run, so that a typing mistake does not stop a script half way.
 fn run_text(session: &mut Session, bytes: &[u8], name: &str) -> Result<(), Failure> {
     let text = decode(bytes).map_err(|problem| Failure::File(problem.in_file(name)))?;
     let lines = text.lines().take_while(|line| !is_exit(line));
@@ -49,7 +50,7 @@ pub(crate) fn run_stdin(session: &mut Session) -> Result<(), Failure> {
     }
     for index in 0.. {
         let mut bytes = Vec::new();
-        (&mut stdin).take(MOST_BYTES).read_until(b'\n', &mut bytes).map_err(|error| unreadable(NAME, error))?;
+        (&mut stdin).take(READ_LIMIT).read_until(b'\n', &mut bytes).map_err(|error| read_error(NAME, error))?;
         if bytes.len() > limits::PATCH_BYTES {
             return Err(at_line(too_long(NAME), NAME, index));
         }
@@ -77,7 +78,8 @@ fn parse(line: &str) -> Result<Option<Command>, Failure> {
 fn at_line(failure: Failure, name: &str, index: usize) -> Failure {
     failure.map(|mut problem| {
         if problem.place.file.is_none() {
-            (problem.place.line, problem.place.column) = (Some(index + 1), None);
+            problem.place.line = Some(index + 1);
+            problem.place.column = None;
         }
         problem.in_file(name)
     })

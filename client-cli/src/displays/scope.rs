@@ -5,13 +5,13 @@ use tonewire_protocol::rpc::ScopeFrame;
 use tonewire_protocol::{Unit, round_number};
 
 use super::screen::{Graph, even_ticks};
-use super::view::{View, port_name, roughly, spaced};
-use crate::connection::read_as;
+use super::view::{View, format_rounded, join_with_spaces, port_name};
+use crate::connection::parse_reply;
 use crate::failure::Failure;
 
-/// What is left of a peak a frame later: the scale closes in on a quieter wave over a few seconds.
-const PEAK_KEPT: f64 = 0.98;
-const SMALLEST_SCALE: f64 = 0.001;
+/// The peak's decay factor for each frame: the scale zooms in on a quieter signal over a few seconds.
+const PEAK_DECAY: f64 = 0.98;
+const MIN_SCALE: f64 = 0.001;
 
 #[derive(Default)]
 pub(super) struct Scope {
@@ -21,15 +21,15 @@ pub(super) struct Scope {
 }
 
 impl View for Scope {
-    fn take(&mut self, frame: Value) -> Result<Value, Failure> {
-        self.frame = read_as(frame.clone())?;
+    fn update(&mut self, frame: Value) -> Result<Value, Failure> {
+        self.frame = parse_reply(frame.clone())?;
         self.peak = self.frame.samples.iter().map(|sample| sample.abs()).fold(0.0, f32::max).into();
-        self.recent_peak = self.peak.max(self.recent_peak * PEAK_KEPT);
+        self.recent_peak = self.peak.max(self.recent_peak * PEAK_DECAY);
         Ok(frame)
     }
 
     fn line(&self) -> String {
-        spaced(&self.frame.samples)
+        join_with_spaces(&self.frame.samples)
     }
 
     fn draw(&self, screen: &mut ratatui::Frame<'_>) {
@@ -37,18 +37,19 @@ impl View for Scope {
         if samples.is_empty() {
             return screen.render_widget("Waiting for sound", screen.area());
         }
-        // A peak that is a hair over a round number is not worth halving the picture for.
-        let scale = round_number((self.recent_peak * 0.99).max(SMALLEST_SCALE));
+        // A peak that is slightly over a round number is not worth halving the picture for.
+        let scale = round_number((self.recent_peak * 0.99).max(MIN_SCALE));
         let height = |value: f64| 0.5 + 0.5 * value / scale;
         let point = |index: usize| (index as f64 / samples.len() as f64, height(samples[index].into()));
-        let (peak, state) = (roughly(self.peak, Unit::None), if *triggered { "held" } else { "running" });
+        let peak = format_rounded(self.peak, Unit::None);
+        let state = if *triggered { "held" } else { "running" };
         let graph = Graph {
             title: format!("Scope of {}: peak {peak}, {state}", port_name(port.as_deref())),
-            across: even_ticks(*window, screen.area().width, |seconds| roughly(seconds, Unit::Seconds)),
-            up: [-0.5, 0.5, -1.0, 1.0, 0.0]
-                .map(|part| (height(part * scale), roughly(part * scale, Unit::None)))
+            x_ticks: even_ticks(*window, screen.area().width, |seconds| format_rounded(seconds, Unit::Seconds)),
+            y_ticks: [-0.5, 0.5, -1.0, 1.0, 0.0]
+                .map(|part| (height(part * scale), format_rounded(part * scale, Unit::None)))
                 .into(),
-            strokes: (1..samples.len()).map(|index| [point(index - 1), point(index)]).collect(),
+            segments: (1..samples.len()).map(|index| [point(index - 1), point(index)]).collect(),
         };
         screen.render_widget(graph, screen.area());
     }

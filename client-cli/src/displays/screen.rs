@@ -1,4 +1,4 @@
-//! The whole terminal, lent to a view and given back as it was; and the graph that two of the views are.
+//! The full-screen terminal, which is restored on drop, and the graph widget that the views draw.
 
 use std::io::{self, Stdout, stdout};
 use std::time::Duration;
@@ -40,7 +40,7 @@ impl Screen {
         self.is_stale = true;
     }
 
-    /// Answers the keys, and draws `view` if need be. False once the user has had enough.
+    /// Handles key presses, and redraws `view` if needed. False once the user quits.
     pub(super) fn show(&mut self, view: &dyn View) -> Result<bool, Failure> {
         while event::poll(Duration::ZERO).map_err(failure)? {
             self.is_stale = true;
@@ -70,7 +70,9 @@ impl Screen {
 
 impl Drop for Screen {
     fn drop(&mut self) {
-        let _ = (stdout().execute(LeaveAlternateScreen), stdout().execute(cursor::Show), disable_raw_mode());
+        let _ = stdout().execute(LeaveAlternateScreen);
+        let _ = stdout().execute(cursor::Show);
+        let _ = disable_raw_mode();
     }
 }
 
@@ -79,16 +81,16 @@ fn failure(error: io::Error) -> Failure {
     Failure::Usage(problem.hint("`--json` and `--count` print lines instead"))
 }
 
-/// A place on an axis, from 0 to 1, and its label.
+/// A position on an axis, from 0 to 1, and its label.
 pub(super) type Tick = (f64, String);
 
-/// Lines within a frame, with labels at their exact places: ratatui's own chart can only space them evenly.
+/// Lines within a frame, with labels at their exact positions: ratatui's own chart can only space them evenly.
 pub(super) struct Graph {
     pub(super) title: String,
-    pub(super) across: Vec<Tick>,
-    pub(super) up: Vec<Tick>,
+    pub(super) x_ticks: Vec<Tick>,
+    pub(super) y_ticks: Vec<Tick>,
     /// From 0 to 1, across and up.
-    pub(super) strokes: Vec<[(f64, f64); 2]>,
+    pub(super) segments: Vec<[(f64, f64); 2]>,
 }
 
 impl Widget for Graph {
@@ -103,21 +105,22 @@ impl Widget for Graph {
         }
         let block = Block::bordered().border_style(Color::DarkGray).title(format!(" {} ", self.title).bold().reset());
         let canvas = Canvas::default().block(block).x_bounds([0.0, 1.0]).y_bounds([0.0, 1.0]).paint(|context| {
-            for &[(x1, y1), (x2, y2)] in &self.strokes {
+            for &[(x1, y1), (x2, y2)] in &self.segments {
                 context.draw(&canvas::Line::new(x1, y1.clamp(0.0, 1.0), x2, y2.clamp(0.0, 1.0), Color::Cyan));
             }
         });
         canvas.render(framed, buffer);
 
-        let cell = |place: f64, cells: u16| ((place * f64::from(cells)) as u16).min(cells - 1);
-        for (place, label) in &self.up {
-            let y = inside.y + cell(1.0 - place, inside.height);
+        let cell = |position: f64, cells: u16| ((position * f64::from(cells)) as u16).min(cells - 1);
+        for (position, label) in &self.y_ticks {
+            let y = inside.y + cell(1.0 - position, inside.height);
             Line::from(format!("{label:>0$} ", usize::from(MARGIN) - 1)).render(Rect { y, height: 1, ..left }, buffer);
             buffer[(framed.x, y)].set_char('┤');
         }
         let mut free_from = 0;
-        for (place, label) in &self.across {
-            let (x, width) = (inside.x + cell(*place, inside.width), label.chars().count() as u16);
+        for (position, label) in &self.x_ticks {
+            let x = inside.x + cell(*position, inside.width);
+            let width = label.chars().count() as u16;
             let start = x.saturating_sub(width / 2).min(area.right().saturating_sub(width));
             if start >= free_from {
                 label.as_str().render(Rect { x: start, width, ..below }.intersection(area), buffer);

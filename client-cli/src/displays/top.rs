@@ -13,10 +13,10 @@ use tonewire_protocol::{printable, round_number};
 
 use super::screen::Graph;
 use super::view::View;
-use crate::connection::{Connection, read_as};
+use crate::connection::{Connection, parse_reply};
 use crate::failure::Failure;
 
-/// In seconds: how much of the load's past is drawn.
+/// In seconds: how much load history is drawn.
 const HISTORY: f64 = 60.0;
 /// In dB: where a level's bar is empty.
 const FLOOR: f64 = -60.0;
@@ -27,37 +27,45 @@ pub(super) struct Top {
     meter: MeterFrame,
     /// Since the command began.
     clipped: u64,
-    most_voices: u32,
+    peak_voices: u32,
     /// Seconds on the server's clock, and the load then.
     loads: VecDeque<(f64, f64)>,
 }
 
 impl Top {
     pub(super) fn new(connection: Connection) -> Self {
-        let (status, meter, loads) = Default::default();
-        Self { connection, status, meter, clipped: 0, most_voices: 0, loads }
+        Self {
+            connection,
+            status: Status::default(),
+            meter: MeterFrame::default(),
+            clipped: 0,
+            peak_voices: 0,
+            loads: VecDeque::new(),
+        }
     }
 
     fn load_graph(&self) -> Graph {
         let now = self.loads.back().map_or(0.0, |(time, _)| *time);
         let scale = round_number(self.loads.iter().map(|(_, load)| *load).fold(0.1, f64::max));
         let points = self.loads.iter().map(|(time, load)| (1.0 - (now - time) / HISTORY, load / scale));
-        let ago = |place: f64| if place < 1.0 { format!("{} s ago", HISTORY * (1.0 - place)) } else { "now".into() };
+        let ago =
+            |position: f64| if position < 1.0 { format!("{} s ago", HISTORY * (1.0 - position)) } else { "now".into() };
         Graph {
             title: "Load".into(),
-            across: [0.0, 0.25, 0.5, 0.75, 1.0].map(|place| (place, ago(place))).into(),
-            up: [0.5, 0.0, 1.0].map(|place| (place, format!("{:.0}%", place * scale * 100.0))).into(),
-            strokes: points.clone().zip(points.skip(1)).map(<[_; 2]>::from).collect(),
+            x_ticks: [0.0, 0.25, 0.5, 0.75, 1.0].map(|position| (position, ago(position))).into(),
+            y_ticks: [0.5, 0.0, 1.0].map(|position| (position, format!("{:.0}%", position * scale * 100.0))).into(),
+            segments: points.clone().zip(points.skip(1)).map(<[_; 2]>::from).collect(),
         }
     }
 }
 
 impl View for Top {
-    fn take(&mut self, meter: Value) -> Result<Value, Failure> {
+    fn update(&mut self, meter: Value) -> Result<Value, Failure> {
         let mut status = self.connection.call("server.status", json!({}))?;
-        (self.status, self.meter) = (read_as(status.clone())?, read_as(meter.clone())?);
+        self.status = parse_reply(status.clone())?;
+        self.meter = parse_reply(meter.clone())?;
         self.clipped += u64::from(self.meter.clipped);
-        self.most_voices = self.most_voices.max(self.status.active_voices);
+        self.peak_voices = self.peak_voices.max(self.status.active_voices);
         let now = self.status.frames as f64 / f64::from(self.status.sample_rate);
         self.loads.retain(|(time, _)| now - time <= HISTORY);
         self.loads.push_back((now, self.status.load));
@@ -66,8 +74,8 @@ impl View for Top {
     }
 
     fn line(&self) -> String {
-        let (Status { load, active_voices, xruns, .. }, MeterFrame { peak, rms, clipped, .. }) =
-            (&self.status, &self.meter);
+        let Status { load, active_voices, xruns, .. } = &self.status;
+        let MeterFrame { peak, rms, clipped, .. } = &self.meter;
         let [peak, rms] = [peak, rms].map(|sides| sides.map(|level| format!("{:.1}", decibels(level))).join(" "));
         format!(
             "load {:.1}%  voices {active_voices}  xruns {xruns}  peak {peak} dB  rms {rms} dB  clipped {clipped}",
@@ -88,11 +96,12 @@ impl View for Top {
         screen.render_widget(Line::from(vec![name.bold(), device.dim()]), heading);
 
         bar(screen, load_row, format!("load    {:.1}%", load * 100.0), *load, warning(*load, 0.6, 0.85));
-        let most = self.most_voices;
-        let share = f64::from(*active_voices) / f64::from(most.max(16));
-        bar(screen, voices, format!("voices  {active_voices} (at most {most} so far)"), share, Color::Cyan);
+        let peak_voices = self.peak_voices;
+        let share = f64::from(*active_voices) / f64::from(peak_voices.max(16));
+        bar(screen, voices, format!("voices  {active_voices} (at most {peak_voices} so far)"), share, Color::Cyan);
         for (side, name, row) in [(0, "left", left), (1, "right", right)] {
-            let (peak, rms) = (decibels(self.meter.peak[side]), decibels(self.meter.rms[side]));
+            let peak = decibels(self.meter.peak[side]);
+            let rms = decibels(self.meter.rms[side]);
             let label = format!("{name:<8}peak {peak:>6.1} dB, RMS {rms:>6.1} dB");
             bar(screen, row, label, 1.0 - peak / FLOOR, warning(peak, -6.0, -0.1));
         }

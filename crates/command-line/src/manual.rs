@@ -7,7 +7,8 @@ pub use clap_complete::Shell;
 use tonewire_protocol::{Code, Problem, quote};
 
 pub fn completions(mut command: Command, shell: Shell) -> String {
-    let (name, mut script) = (command.get_name().to_owned(), Vec::new());
+    let name = command.get_name().to_owned();
+    let mut script = Vec::new();
     clap_complete::generate(shell, &mut command, name, &mut script);
     String::from_utf8_lossy(&script).into_owned()
 }

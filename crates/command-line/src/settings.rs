@@ -18,8 +18,8 @@ use tonewire_protocol::{Code, Problem, limits, quote};
 use values::key;
 
 const SECTIONS: [&str; 2] = ["serve", "twctl"];
-/// Keys that are for people and editors.
-const REMARKS: [&str; 2] = ["comment", "$schema"];
+/// Keys that are only for readers and editors.
+const IGNORED_KEYS: [&str; 2] = ["comment", "$schema"];
 
 /// `~/.config/tonewire` on Linux.
 pub fn configuration_folder() -> Option<PathBuf> {
@@ -27,10 +27,11 @@ pub fn configuration_folder() -> Option<PathBuf> {
 }
 
 /// Not `.json`, since on macOS and Windows this is also the folder of the user's patches.
-pub fn usual_settings_file() -> Option<PathBuf> {
+pub fn default_settings_file() -> Option<PathBuf> {
     Some(configuration_folder()?.join("settings.jsonc"))
 }
 
+// A doc comment here would replace the program's own description in its help.
 #[derive(clap::Args)]
 pub struct SettingsOption {
     /// The settings file, or `none` [default: tonewire/settings.jsonc in the user's configuration folder]
@@ -39,16 +40,17 @@ pub struct SettingsOption {
     settings: Option<OsString>,
 }
 
+/// The settings file, if there is one, which gives command-line options their defaults.
 pub struct Settings {
     file: Option<(PathBuf, Document)>,
 }
 
 impl Settings {
-    /// Only the usual file may be missing.
+    /// Only the default file may be missing.
     pub fn read(option: &SettingsOption) -> Result<Self, Problem> {
         let path = match option.settings.as_ref().filter(|name| !name.is_empty()) {
             Some(name) => (name != "none").then(|| name.into()),
-            None => usual_settings_file().filter(|path| path.exists()),
+            None => default_settings_file().filter(|path| path.exists()),
         };
         let Some(path) = path else { return Ok(Self { file: None }) };
         let mut bytes = Vec::new();
@@ -72,8 +74,8 @@ impl Settings {
         let options: Vec<&Arg> = command.get_arguments().filter(|option| is_setting(key(option))).collect();
         let mut chosen = self.values_in(section, &options).map_err(|problem| self.locate(problem))?;
         for option in options {
-            let Some((name, value)) = variable(key(option)) else { continue };
-            let value = values::checked(option, value).map_err(|problem| problem.in_file(name))?;
+            let Some((name, value)) = environment_variable(key(option)) else { continue };
+            let value = values::validate(option, value).map_err(|problem| problem.in_file(name))?;
             chosen.push((option.get_id().clone(), vec![value]));
         }
         Ok(command.mut_args(|option| match chosen.iter().rfind(|(id, _)| id == option.get_id()) {
@@ -86,9 +88,9 @@ impl Settings {
     pub fn peek(&self, section: &str, key: &str) -> Option<String> {
         let in_file = || {
             let (_, members) = self.sections().ok()?.into_iter().find(|(name, _)| is_same(section, name))?;
-            values::text_of(members.as_object()?.iter().find(|(name, _)| is_same(key, name))?.1)
+            values::as_text(members.as_object()?.iter().find(|(name, _)| is_same(key, name))?.1)
         };
-        variable(key).and_then(|(_, value)| value.into_string().ok()).or_else(in_file)
+        environment_variable(key).and_then(|(_, value)| value.into_string().ok()).or_else(in_file)
     }
 
     fn sections(&self) -> Result<Vec<(&str, &Value)>, Problem> {
@@ -122,12 +124,12 @@ fn is_same(key: &str, typed: &str) -> bool {
 }
 
 /// The name and value of a key's variable, unless that is unset or empty.
-fn variable(key: &str) -> Option<(String, OsString)> {
+fn environment_variable(key: &str) -> Option<(String, OsString)> {
     let name = format!("TONEWIRE_{}", key.to_uppercase().replace('-', "_"));
     std::env::var_os(&name).filter(|value| !value.is_empty()).map(|value| (name, value))
 }
 
-/// The members of `object` that are not null, each with its place in `keys` and its name as typed.
+/// The members of `object` that are not null, each with its index in `keys` and its name as typed.
 fn members<'a>(object: &'a Value, keys: &[&str]) -> Result<Vec<(usize, &'a str, &'a Value)>, Problem> {
     if !object.is_object() && !object.is_null() {
         return Err(Problem::new(Code::BadValue, "settings are expected here")
@@ -135,15 +137,15 @@ fn members<'a>(object: &'a Value, keys: &[&str]) -> Result<Vec<(usize, &'a str, 
     }
     let mut found: Vec<(usize, &str, &Value)> = Vec::new();
     for (name, value) in object.as_object().into_iter().flatten() {
-        if REMARKS.iter().any(|remark| is_same(remark, name)) {
+        if IGNORED_KEYS.iter().any(|remark| is_same(remark, name)) {
             continue;
         }
         let Some(index) = keys.iter().position(|key| is_same(key, name)) else {
             let message = format!("there is no setting {} here", quote(name));
             let problem = Problem::unknown(message, name, keys.iter().copied()).within(name);
             let is_misplaced = keys == SECTIONS && !value.is_object();
-            let place = r#"settings go under "serve" or "twctl", as in {"serve": {"audio": "jack"}}"#;
-            return Err(if is_misplaced { problem.hint(place) } else { problem });
+            let hint = r#"settings go under "serve" or "twctl", as in {"serve": {"audio": "jack"}}"#;
+            return Err(if is_misplaced { problem.hint(hint) } else { problem });
         };
         if let Some((_, first, _)) = found.iter().find(|(other, ..)| *other == index) {
             let message = format!("{} is a duplicate of {}", quote(name), quote(first));
@@ -158,6 +160,6 @@ fn members<'a>(object: &'a Value, keys: &[&str]) -> Result<Vec<(usize, &'a str, 
 fn with_default(option: Arg, values: &[OsString]) -> Arg {
     let option =
         if option.get_action().takes_values() { option } else { option.value_parser(BoolishValueParser::new()) };
-    // clap borrows defaults for good, and they are set once.
+    // clap borrows defaults for `'static`, and they are set once.
     option.default_values(values.iter().map(|value| &*value.clone().leak()))
 }

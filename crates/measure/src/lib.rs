@@ -1,4 +1,4 @@
-//! Measurements that stand in for ears in Tonewire's tests. Frequencies and rates are in Hz.
+//! Level, pitch, spectrum and click measurements for Tonewire's tests. Frequencies and rates are in Hz.
 
 use std::f64::consts::{PI, TAU};
 
@@ -23,10 +23,10 @@ pub fn cents_off(measured: f64, expected: f64) -> f64 {
 
 /// Infinity if any sample is NaN, so that no bound passes by accident.
 pub fn peak(samples: &[f32]) -> f64 {
-    worst(samples.iter().map(|&sample| sample.into()))
+    max_magnitude(samples.iter().map(|&sample| sample.into()))
 }
 
-fn worst(values: impl Iterator<Item = f64>) -> f64 {
+fn max_magnitude(values: impl Iterator<Item = f64>) -> f64 {
     values.map(|value| if value.is_nan() { f64::INFINITY } else { value.abs() }).reduce(f64::max).expect("no samples")
 }
 
@@ -40,7 +40,7 @@ pub fn mean(samples: &[f32]) -> f64 {
 
 /// The largest distance of `samples` from `expected`, which is given each sample's index.
 pub fn worst_error(samples: &[f32], mut expected: impl FnMut(usize) -> f64) -> f64 {
-    worst(samples.iter().enumerate().map(|(index, &sample)| f64::from(sample) - expected(index)))
+    max_magnitude(samples.iter().enumerate().map(|(index, &sample)| f64::from(sample) - expected(index)))
 }
 
 pub fn worst_difference(a: &[f32], b: &[f32]) -> f64 {
@@ -60,7 +60,7 @@ fn kaiser(length: usize, beta: f64) -> Vec<f64> {
         .collect()
 }
 
-/// A windowed stretch of sound, scaled so that a sine reads its amplitude.
+/// A windowed block of samples, scaled so that a sine reads its amplitude.
 pub struct Spectrum {
     windowed: Vec<f64>,
     rate: f64,
@@ -88,7 +88,8 @@ impl Spectrum {
     pub fn points(&self) -> Vec<(f64, f64)> {
         let mut padded = self.windowed.clone();
         padded.resize((4 * padded.len()).next_power_of_two(), 0.0);
-        let (step, fft) = (self.rate / padded.len() as f64, RealFftPlanner::new().plan_fft_forward(padded.len()));
+        let step = self.rate / padded.len() as f64;
+        let fft = RealFftPlanner::new().plan_fft_forward(padded.len());
         let mut bins = fft.make_output_vec();
         fft.process(&mut padded, &mut bins).expect("the lengths fit");
         bins.iter().enumerate().map(|(bin, value)| (bin as f64 * step, value.norm())).collect()
@@ -112,12 +113,12 @@ impl Spectrum {
         near + step * 0.5 * (before - after) / (before - 2.0 * at + after)
     }
 
-    /// In dBFS: the strongest thing under `below` that is no harmonic of `fundamental`.
+    /// In dBFS: the strongest component under `below` that is no harmonic of `fundamental`.
     pub fn worst_alias(&self, fundamental: f64, below: f64) -> f64 {
-        let is_stray =
+        let is_inharmonic =
             |frequency: f64| (frequency - (frequency / fundamental).round() * fundamental).abs() > self.lobe();
-        decibels(worst(
-            self.points().into_iter().filter(|&(f, _)| f < below && is_stray(f)).map(|(_, amplitude)| amplitude),
+        decibels(max_magnitude(
+            self.points().into_iter().filter(|&(f, _)| f < below && is_inharmonic(f)).map(|(_, amplitude)| amplitude),
         ))
     }
 
@@ -141,7 +142,7 @@ pub fn click_level(samples: &[f32], rate: u32) -> f64 {
     let sinc = |n: f64| if n == 0.0 { 1.0 - cutoff } else { -(PI * cutoff * n).sin() / (PI * n) };
     let taps: Vec<f64> =
         kaiser(2 * half + 1, 14.0).iter().enumerate().map(|(n, w)| w * sinc(n as f64 - half as f64)).collect();
-    decibels(worst(
+    decibels(max_magnitude(
         samples.windows(taps.len()).map(|near| near.iter().zip(&taps).map(|(&x, tap)| f64::from(x) * tap).sum()),
     ))
 }
@@ -155,7 +156,7 @@ mod tests {
     }
 
     #[test]
-    fn finds_a_known_sine_and_a_known_stray() {
+    fn finds_a_known_sine_and_a_known_alias() {
         let both: Vec<f32> = sine(32.7, 0.5).iter().zip(sine(5020.0, 1e-5)).map(|(a, b)| a + b).collect();
         let spectrum = Spectrum::new(&both, 48_000);
         assert!(cents_off(spectrum.pitch(), 32.7) < 0.005);

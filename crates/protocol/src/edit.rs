@@ -1,22 +1,25 @@
 //! Edits, and what each does to a patch.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::param_value::{optional_gain, optional_seconds};
-use crate::patch::{CableRun, check_id};
+use crate::patch::{CableEntry, check_id};
 use crate::{Cable, Catalog, Code, Endpoint, ModuleSpec, ParamPath, Patch, Problem, limits};
 
+/// One change to a patch.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "op", rename_all = "lowercase", deny_unknown_fields)]
 #[non_exhaustive]
 pub enum Edit {
     /// Adds a module, written as in a patch.
     Add { id: String, module: Value },
-    /// Removes a module with its cables, its mappings and its place in a chain.
+    /// Removes a module with its cables, its mappings and its entry in a chain.
     Remove { id: String },
-    /// Adds a cable, or changes the amount of one that is there.
+    /// Adds a cable, or changes the amount of an existing one.
     Connect {
         from: String,
         to: String,
@@ -29,13 +32,13 @@ pub enum Edit {
     Set {
         param: String,
         value: Value,
-        /// Seconds that a continuous parameter takes to get there.
+        /// Seconds that a continuous parameter takes to reach the value.
         #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "optional_seconds")]
         glide: Option<f64>,
     },
-    /// Puts another module in one's place, keeping the cables and mappings that still fit.
+    /// Replaces a module, keeping the cables and mappings that still fit.
     Replace { id: String, module: Value },
-    /// Splices a module into the cable between `from` and `to`: a new one if `module` is given.
+    /// Inserts a module into the cable between `from` and `to`: a new one if `module` is given.
     Insert {
         id: String,
         #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -43,15 +46,15 @@ pub enum Edit {
         from: String,
         to: String,
     },
-    /// Changes a module's id. Cables, mappings and chains follow.
+    /// Changes a module's id. Cables, mappings and chains are updated.
     Rename { id: String, to: String },
-    /// Adds a mapping, written as in a patch, in place of any with the same source and target.
+    /// Adds a mapping, written as in a patch, replacing any with the same source and target.
     Map { mapping: Value },
     /// Removes every mapping that has the source, `channel`, `to` and `action` that are given.
     Unmap { mapping: Value },
 }
 
-/// A module that is the same one under another id, and so keeps its state.
+/// A change of a module's id. The module keeps its state.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Rename {
     pub from: String,
@@ -61,12 +64,14 @@ pub struct Rename {
 impl Patch {
     /// This patch with all of `edits` applied in order, or the first problem.
     ///
-    /// The edits' values are left as the patch stores them, so that a mirror need not know about units.
+    /// The edits' values are normalised to what the patch stores, so that a client's copy need not know about units.
     pub fn edited(&self, edits: &mut [Edit], catalog: &Catalog) -> Result<Patch, Problem> {
         let mut patch = self.clone();
         for (index, edit) in edits.iter_mut().enumerate() {
-            let applied = patch.apply(edit, catalog).and_then(|()| patch.check_limits());
-            applied.and_then(|()| patch.restate(edit)).map_err(|problem| problem.within(index).within("edits"))?;
+            let locate = |problem: Problem| problem.within(index).within("edits");
+            patch.apply(edit, catalog).map_err(locate)?;
+            patch.check_limits().map_err(locate)?;
+            patch.normalize(edit).map_err(locate)?;
         }
         // Last, because a transaction may name a module in a chain before adding it.
         patch.check_modules(catalog)?;
@@ -93,9 +98,10 @@ impl Patch {
                 self.connect(from.parse()?, to.parse()?, amount.unwrap_or(1.0), catalog)
             }
             Edit::Disconnect { from, to } => {
-                let (from, to) = (from.parse()?, to.parse()?);
+                let from = from.parse()?;
+                let to = to.parse()?;
                 self.find_cable(&from, &to, catalog)?;
-                self.cut(joining(&from, &to));
+                self.remove_cables(connects(&from, &to));
                 Ok(())
             }
             Edit::Set { param, value, glide } => {
@@ -104,18 +110,22 @@ impl Patch {
             }
             Edit::Replace { id, module } => self.replace(id, module, catalog),
             Edit::Insert { id, module, from, to } => {
-                let (from, to) = (from.parse()?, to.parse()?);
+                let from = from.parse()?;
+                let to = to.parse()?;
                 self.find_cable(&from, &to, catalog)?;
-                module.as_ref().map_or(Ok(()), |module| self.add(id, module, catalog))?;
+                if let Some(module) = module {
+                    self.add(id, module, catalog)?;
+                }
                 self.splice(id, from, to, catalog)
             }
             Edit::Rename { id, to } => self.rename(id, to),
-            Edit::Map { mapping } => restate_mapping(self.map(mapping, catalog), mapping),
-            Edit::Unmap { mapping } => restate_mapping(self.unmap(mapping, catalog), mapping),
+            Edit::Map { mapping } => normalize_mapping(self.map(mapping, catalog), mapping),
+            Edit::Unmap { mapping } => normalize_mapping(self.unmap(mapping, catalog), mapping),
         }
     }
 
-    fn restate(&self, edit: &mut Edit) -> Result<(), Problem> {
+    /// Rewrites the values of an applied edit as the patch now stores them.
+    fn normalize(&self, edit: &mut Edit) -> Result<(), Problem> {
         match edit {
             Edit::Add { id, module } | Edit::Replace { id, module } | Edit::Insert { id, module: Some(module), .. } => {
                 *module = self.module(id)?.to_json();
@@ -146,7 +156,7 @@ impl Patch {
 
     fn remove(&mut self, id: &str) -> Result<(), Problem> {
         self.modules.shift_remove_index(self.module_index(id)?);
-        self.cut(|cable| cable.from.module == id || cable.to.module == id);
+        self.remove_cables(|cable| cable.from.module == id || cable.to.module == id);
         self.mappings.retain(|mapping| mapping.to.module != id);
         self.change_chain_member(id, None);
         Ok(())
@@ -154,41 +164,43 @@ impl Patch {
 
     fn connect(&mut self, from: Endpoint, to: Endpoint, amount: f64, catalog: &Catalog) -> Result<(), Problem> {
         self.check_cable(&from, &to, catalog)?;
-        let present = self.written_cables().find(joining(&from, &to)).map(|cable| (cable.entry, cable.amount));
-        let run = match present {
-            Some((_, present_amount)) if present_amount == amount => return Ok(()),
-            Some((entry, _)) if self.runs[entry].stops.len() == 2 => self.runs[entry].with_amount(amount)?,
-            _ => CableRun::single(from.clone(), to.clone(), 1.0).with_amount(amount)?,
+        let existing = self.cables_as_written().find(connects(&from, &to)).map(|cable| (cable.entry, cable.amount));
+        let entry = match existing {
+            Some((_, existing_amount)) if existing_amount == amount => return Ok(()),
+            Some((index, _)) if self.cable_entries[index].endpoints.len() == 2 => {
+                self.cable_entries[index].with_amount(amount)?
+            }
+            _ => CableEntry::single(from.clone(), to.clone(), 1.0).with_amount(amount)?,
         };
-        if present.is_some() {
-            self.cut(joining(&from, &to));
+        if existing.is_some() {
+            self.remove_cables(connects(&from, &to));
         }
-        self.runs.insert(present.map_or(self.runs.len(), |(entry, _)| entry), run);
+        self.cable_entries.insert(existing.map_or(self.cable_entries.len(), |(index, _)| index), entry);
         Ok(())
     }
 
     /// The entry that holds a cable, and the cable's amount.
     fn find_cable(&self, from: &Endpoint, to: &Endpoint, catalog: &Catalog) -> Result<(usize, f64), Problem> {
-        if let Some(cable) = self.written_cables().find(joining(from, to)) {
+        if let Some(cable) = self.cables_as_written().find(connects(from, to)) {
             return Ok((cable.entry, cable.amount));
         }
         let problem = Problem::new(Code::UnknownName, format!("there is no cable `{from} -> {to}`"));
         let between = |a: &Endpoint, b: &Endpoint| {
-            self.written_cables().find(|cable| cable.from.module == a.module && cable.to.module == b.module)
+            self.cables_as_written().find(|cable| cable.from.module == a.module && cable.to.module == b.module)
         };
-        if let Some(near) = between(from, to).or_else(|| between(to, from)) {
-            return Err(problem.hint(format!("did you mean `{} -> {}`?", near.from, near.to)));
+        if let Some(similar) = between(from, to).or_else(|| between(to, from)) {
+            return Err(problem.hint(format!("did you mean `{} -> {}`?", similar.from, similar.to)));
         }
         self.check_cable(from, to, catalog)?;
         Err(problem.hint("`twctl show` lists the cables"))
     }
 
-    fn cut(&mut self, picked: impl Fn(&Cable<'_>) -> bool) {
-        for run in std::mem::take(&mut self.runs) {
-            if run.cables(0).any(|cable| picked(&cable)) {
-                self.runs.extend(run.without(&picked))
+    fn remove_cables(&mut self, should_remove: impl Fn(&Cable<'_>) -> bool) {
+        for entry in std::mem::take(&mut self.cable_entries) {
+            if entry.cables(0).any(|cable| should_remove(&cable)) {
+                self.cable_entries.extend(entry.without(&should_remove))
             } else {
-                self.runs.push(run)
+                self.cable_entries.push(entry)
             }
         }
     }
@@ -197,7 +209,7 @@ impl Patch {
     fn splice(&mut self, id: &str, from: Endpoint, to: Endpoint, catalog: &Catalog) -> Result<(), Problem> {
         let (_, amount) = self.find_cable(&from, &to, catalog)?;
         let middle = Endpoint { module: id.into(), port: None };
-        self.cut(joining(&from, &to));
+        self.remove_cables(connects(&from, &to));
         self.connect(from, middle.clone(), 1.0, catalog)?;
         self.connect(middle, to, amount, catalog)
     }
@@ -213,11 +225,13 @@ impl Patch {
 
         let has_output = |name: &str| info.outputs.iter().any(|port| port.name == name);
         let has_input = |name: &str| info.destinations().any(|port| port == name);
-        self.cut(|cable| {
+        self.remove_cables(|cable| {
             let [(from, output), (to, input)] = cable.ends();
             (from == id && !has_output(output)) || (to == id && !has_input(input))
         });
-        self.mappings.retain(|m| m.to.module != id || info.field(&m.to.param).is_ok_and(|param| m.fits(param)));
+        self.mappings.retain(|mapping| {
+            mapping.to.module != id || info.field(&mapping.to.param).is_ok_and(|param| mapping.fits(param))
+        });
         if !has_input("in") || !has_output("out") {
             self.change_chain_member(id, None);
         }
@@ -232,11 +246,16 @@ impl Patch {
         self.check_new_id(new_id)?;
         // Cannot fail: the new id is free.
         let _ = self.modules.replace_index(index, new_id.into());
-        for run in self.runs.iter_mut().filter(|run| run.stops.iter().any(|stop| stop.module == id)) {
-            let stops = std::sync::Arc::make_mut(&mut run.stops).iter_mut();
-            stops.filter(|stop| stop.module == id).for_each(|stop| stop.module = new_id.into());
+        for entry in
+            self.cable_entries.iter_mut().filter(|entry| entry.endpoints.iter().any(|endpoint| endpoint.module == id))
+        {
+            for endpoint in Arc::make_mut(&mut entry.endpoints).iter_mut().filter(|endpoint| endpoint.module == id) {
+                endpoint.module = new_id.into();
+            }
         }
-        self.mappings.iter_mut().filter(|m| m.to.module == id).for_each(|m| m.to.module = new_id.into());
+        for mapping in self.mappings.iter_mut().filter(|mapping| mapping.to.module == id) {
+            mapping.to.module = new_id.into();
+        }
         self.change_chain_member(id, Some(new_id));
         Ok(())
     }
@@ -250,6 +269,7 @@ impl Patch {
 }
 
 impl Edit {
+    /// Rejects a glide time that is out of range.
     pub fn check_glide(glide: Option<f64>) -> Result<(), Problem> {
         match glide {
             Some(seconds) if !(0.0..=limits::GLIDE_SECONDS).contains(&seconds) => {
@@ -266,10 +286,11 @@ fn read_module(module: &Value, catalog: &Catalog) -> Result<ModuleSpec, Problem>
     ModuleSpec::from_json(module, catalog).map_err(|problem| problem.within("module"))
 }
 
-fn restate_mapping(stored: Result<Value, Problem>, mapping: &mut Value) -> Result<(), Problem> {
-    stored.map(|stored| *mapping = stored).map_err(|problem| problem.within("mapping"))
+fn normalize_mapping(stored: Result<Value, Problem>, mapping: &mut Value) -> Result<(), Problem> {
+    *mapping = stored.map_err(|problem| problem.within("mapping"))?;
+    Ok(())
 }
 
-fn joining<'a>(from: &'a Endpoint, to: &'a Endpoint) -> impl Fn(&Cable<'_>) -> bool + 'a {
+fn connects<'a>(from: &'a Endpoint, to: &'a Endpoint) -> impl Fn(&Cable<'_>) -> bool + 'a {
     move |cable| cable.ends() == [from.as_source(), to.as_destination()]
 }

@@ -1,11 +1,11 @@
-//! The range and travel of a continuous parameter.
+//! The range and curve of a continuous parameter.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Unit;
 
-/// A continuous parameter's unit and travel.
+/// A continuous parameter's unit, range, default and curve.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Knob {
     pub unit: Unit,
@@ -15,16 +15,16 @@ pub struct Knob {
     /// The values at the two ends of a fader: `min` and `max`, unless the knob is open-ended.
     pub travel: [f64; 2],
     pub curve: Curve,
-    /// False where the module hides a jump in its own way, as `delay` does for `time`.
+    /// Whether the engine smooths changes. False where the module does so itself, as `delay` does for `time`.
     pub smoothed: bool,
 }
 
-/// How a knob's travel from 0 to 1 is spread over its values.
+/// How a normalised value from 0 to 1 maps to a knob's values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Curve {
     Linear,
-    /// Equal travel gives equal ratios.
+    /// Equal steps give equal ratios.
     Log,
     /// Fine near the minimum, which may be zero.
     Cubic,
@@ -60,12 +60,12 @@ impl Knob {
         Self { smoothed: false, ..self }
     }
 
-    /// Keeps the travel, and lets typed values and cables go as far as ±`limit`.
+    /// Keeps the fader's range, and lets typed values and cables go as far as ±`limit`.
     pub fn open_ended(self, limit: f64) -> Self {
         Self { min: -limit, max: limit, ..self }
     }
 
-    /// The value at `position`, which is 0 to 1 within the travel.
+    /// The value for a normalised `position`, which is 0 to 1 within the fader's range.
     pub fn value(&self, position: f64) -> f64 {
         let [from, to] = self.travel;
         let value = match self.curve {

@@ -1,4 +1,4 @@
-//! Module descriptions as text for people.
+//! Formats module descriptions as terminal text and as Markdown.
 
 use std::fmt::Write;
 
@@ -10,7 +10,9 @@ impl Catalog {
         let mut text = String::new();
         for family in self.families() {
             let _ = writeln!(text, "{}", family[0].family);
-            family.iter().for_each(|info| _ = writeln!(text, "  {:<12} {}", info.type_name, info.help));
+            for info in family {
+                let _ = writeln!(text, "  {:<12} {}", info.type_name, info.help);
+            }
         }
         text + "\n`modules TYPE` gives a module's ports and parameters."
     }

@@ -7,7 +7,7 @@ use crate::describe::same_name;
 use crate::{Code, Knob, ParamInfo, ParamKind, Problem, Unit, json_number, limits, quote};
 
 impl ParamInfo {
-    /// The unit and travel of a continuous parameter.
+    /// The unit, range and curve of a continuous parameter.
     pub fn knob(&self) -> Option<&Knob> {
         match &self.kind {
             ParamKind::Number(knob) => Some(knob),
@@ -32,7 +32,7 @@ impl ParamInfo {
     pub fn accept(&self, value: &Value) -> Result<Value, Problem> {
         let name = &self.name;
         let wrong =
-            |wanted: &str| Problem::new(Code::BadValue, format!("`{name}` takes {wanted}, not {}", shown(value)));
+            |wanted: &str| Problem::new(Code::BadValue, format!("`{name}` takes {wanted}, not {}", quote_value(value)));
         match &self.kind {
             ParamKind::Number(knob) => {
                 let number = match percentage(value) {
@@ -46,8 +46,8 @@ impl ParamInfo {
                 number => self.within_range(number, *unit, *min as f64, *max as f64),
             },
             ParamKind::Choice { choices, .. } => {
-                let typed = value.as_f64().map_or_else(|| plain(value), |number| json_number(number).to_string());
-                let names: Vec<String> = choices.iter().map(plain).collect();
+                let typed = value.as_f64().map_or_else(|| plain_text(value), |number| json_number(number).to_string());
+                let names: Vec<String> = choices.iter().map(plain_text).collect();
                 let found = names.iter().position(|choice| same_name(choice, &typed));
                 found.map(|index| choices[index].clone()).ok_or_else(|| {
                     let message = format!("`{name}` has no choice {}", quote(&typed));
@@ -57,7 +57,7 @@ impl ParamInfo {
                     }
                 })
             }
-            ParamKind::Toggle { .. } => match plain(value).trim().to_lowercase().as_str() {
+            ParamKind::Toggle { .. } => match plain_text(value).trim().to_lowercase().as_str() {
                 "true" | "on" | "yes" | "1" | "1.0" => Ok(true.into()),
                 "false" | "off" | "no" | "0" | "0.0" => Ok(false.into()),
                 _ => Err(wrong("true or false")),
@@ -72,18 +72,18 @@ impl ParamInfo {
             ParamKind::Text { .. } | ParamKind::File if value.is_string() => Ok(value.clone()),
             ParamKind::Text { .. } if value.is_number() => Ok(value.to_string().into()),
             ParamKind::Text { .. } | ParamKind::File => Err(wrong("text")),
-            // A field lies three levels down in a patch file, which must still open.
+            // A field is nested three levels deep in a patch file, which must still load.
             ParamKind::Data => check_depth(value, limits::JSON_DEPTH - 3).map(|()| value.clone()),
         }
     }
 
-    /// The value at `position` (0 to 1) along the control's travel. Null for a parameter with no travel.
+    /// The value for a normalised `position` (0 to 1). Null for a parameter that has no range, such as text.
     pub fn at(&self, position: f64) -> Value {
-        self.along(position.clamp(0.0, 1.0))
+        self.at_unclamped(position.clamp(0.0, 1.0))
     }
 
-    /// The same, but an open-ended knob may be taken past its travel.
-    pub(crate) fn along(&self, position: f64) -> Value {
+    /// Like [`Self::at`], but an open-ended knob may go beyond 0 to 1.
+    pub(crate) fn at_unclamped(&self, position: f64) -> Value {
         match &self.kind {
             ParamKind::Number(knob) => {
                 let value = knob.value(position);
@@ -113,23 +113,23 @@ impl ParamInfo {
         }
     }
 
-    /// `value` for people: `1.2 kHz`, `saw`.
+    /// Formats `value` for display: `1.2 kHz`, `saw`.
     pub fn show(&self, value: &Value) -> String {
         match (self.knob(), value) {
             (Some(knob), Value::Number(number)) => knob.unit.show(number.as_f64().unwrap_or_default()),
             (_, Value::Array(ids)) if matches!(self.kind, ParamKind::Modules) => {
-                ids.iter().map(plain).collect::<Vec<_>>().join(",")
+                ids.iter().map(plain_text).collect::<Vec<_>>().join(",")
             }
-            _ => plain(value),
+            _ => plain_text(value),
         }
     }
 
-    /// What the parameter may be, for people: `10 Hz to 24 kHz`, `sine, saw`.
+    /// The allowed values, for display: `10 Hz to 24 kHz`, `sine, saw`.
     pub fn allowed(&self) -> String {
         match &self.kind {
             ParamKind::Number(knob) => format!("{} to {}", knob.unit.show(knob.min), knob.unit.show(knob.max)),
             ParamKind::Integer { min, max, .. } => format!("{min} to {max}"),
-            ParamKind::Choice { choices, .. } => choices.iter().map(plain).collect::<Vec<_>>().join(", "),
+            ParamKind::Choice { choices, .. } => choices.iter().map(plain_text).collect::<Vec<_>>().join(", "),
             ParamKind::Toggle { .. } => "true, false".into(),
             ParamKind::Modules => "module ids".into(),
             ParamKind::Text { .. } => "text".into(),
@@ -147,7 +147,7 @@ impl ParamInfo {
     }
 }
 
-/// Refuses a value with more than `levels` of nesting within it.
+/// Rejects a value with more than `levels` of nesting within it.
 pub(crate) fn check_depth(value: &Value, levels: usize) -> Result<(), Problem> {
     let mut children =
         value.as_array().into_iter().flatten().chain(value.as_object().into_iter().flat_map(|o| o.values()));
@@ -163,7 +163,9 @@ pub(crate) fn too_deep() -> Problem {
 pub(crate) fn read_number(value: &Value, unit: Unit) -> Result<f64, Problem> {
     match value {
         Value::String(text) => unit.parse(text),
-        _ => value.as_f64().ok_or_else(|| Problem::new(Code::BadValue, format!("{} is not a number", shown(value)))),
+        _ => value
+            .as_f64()
+            .ok_or_else(|| Problem::new(Code::BadValue, format!("{} is not a number", quote_value(value)))),
     }
 }
 
@@ -182,18 +184,18 @@ fn optional_number<'de, D: Deserializer<'de>>(json: D, unit: Unit) -> Result<Opt
     number.transpose().map_err(|problem| D::Error::custom(problem.sentence()))
 }
 
-/// `"25%"` as 0.25, if it lies within a knob's travel.
+/// `"25%"` as 0.25, if it is between 0 and 1.
 fn percentage(value: &Value) -> Option<f64> {
     let text = value.as_str().filter(|text| text.trim_end().ends_with('%'))?;
     Unit::None.parse(text).ok().filter(|position| (0.0..=1.0).contains(position))
 }
 
-fn plain(value: &Value) -> String {
+fn plain_text(value: &Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }
 
-pub(crate) fn shown(value: &Value) -> String {
-    quote(plain(value))
+pub(crate) fn quote_value(value: &Value) -> String {
+    quote(plain_text(value))
 }
 
 #[cfg(test)]

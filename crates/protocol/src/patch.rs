@@ -11,7 +11,7 @@ mod write;
 use indexmap::IndexMap;
 use serde_json::{Map, Value};
 
-pub(crate) use cable::CableRun;
+pub(crate) use cable::CableEntry;
 pub use cable::{Cable, Endpoint};
 
 pub use mapping::{Action, ActionMapping, Mapping, MappingMode, MappingSource};
@@ -24,13 +24,15 @@ use crate::{Catalog, ModuleInfo, ParamInfo, Problem, quote};
 /// The newest patch format.
 pub(crate) const VERSION: u64 = 1;
 
-/// A patch whose names and values have been checked. The engine checks its graph.
+/// The modules, cables and mappings that make up a synthesizer, with their names and values validated.
+///
+/// It is plain data, and cheap to clone. The engine checks its graph and compiles it; the audio thread never sees it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Patch {
     /// `$schema`, `name`, `comment` and `ui`, as they were written.
     pub(crate) header: Map<String, Value>,
     pub(crate) modules: IndexMap<String, ModuleSpec>,
-    pub(crate) runs: Vec<CableRun>,
+    pub(crate) cable_entries: Vec<CableEntry>,
     pub(crate) mappings: Vec<Mapping>,
     pub(crate) actions: Vec<ActionMapping>,
 }
@@ -53,39 +55,40 @@ impl Patch {
         self.module_index(id).map(|index| &self.modules[index])
     }
 
-    /// A module's place in [`Self::modules`].
+    /// A module's index in [`Self::modules`].
     pub fn module_index(&self, id: &str) -> Result<usize, Problem> {
         self.modules.get_index_of(id).ok_or_else(|| {
             Problem::unknown(format!("there is no module {}", quote(id)), id, self.modules.keys().map(String::as_str))
         })
     }
 
+    /// The description of a module's type.
     pub fn info<'c>(&self, id: &str, catalog: &'c Catalog) -> Result<&'c ModuleInfo, Problem> {
         catalog.module(self.module(id)?.type_name())
     }
 
-    /// Every cable. One that two entries spell out, as in `a -> f -> out` and `b -> f -> out`, comes once.
+    /// Every cable. One that is in two entries, as in `a -> f -> out` and `b -> f -> out`, appears once.
     pub fn cables(&self) -> impl Iterator<Item = Cable<'_>> {
         let mut seen = std::collections::HashSet::new();
-        self.written_cables().filter(move |cable| seen.insert(cable.ends()))
+        self.cables_as_written().filter(move |cable| seen.insert(cable.ends()))
     }
 
-    pub(crate) fn written_cables(&self) -> impl Iterator<Item = Cable<'_>> {
-        self.runs.iter().enumerate().flat_map(|(entry, run)| run.cables(entry))
+    pub(crate) fn cables_as_written(&self) -> impl Iterator<Item = Cable<'_>> {
+        self.cable_entries.iter().enumerate().flat_map(|(index, entry)| entry.cables(index))
     }
 
     /// How many modules, cable entries and mappings there are.
     pub fn size(&self) -> usize {
-        self.modules.len() + self.runs.len() + self.mappings.len() + self.actions.len()
+        self.modules.len() + self.cable_entries.len() + self.mappings.len() + self.actions.len()
     }
 
-    /// A parameter's description and present value.
+    /// A parameter's description and current value.
     pub fn param<'c>(&self, path: &ParamPath, catalog: &'c Catalog) -> Result<(&'c ParamInfo, Value), Problem> {
         let param = self.info(&path.module, catalog)?.field(&path.param)?;
         Ok((param, self.module(&path.module)?.value(param)))
     }
 
-    /// Whether saving the two would give the same text. Unlike `==`, this minds the order of modules.
+    /// Whether saving the two would give the same text. Unlike `==`, this compares the order of modules.
     pub fn is_identical(&self, other: &Patch) -> bool {
         self == other && self.modules.keys().eq(other.modules.keys())
     }
@@ -94,7 +97,7 @@ impl Patch {
     pub fn plays_like(&self, other: &Patch) -> bool {
         self.modules.keys().eq(other.modules.keys())
             && self.modules.values().zip(other.modules.values()).all(|(own, other)| own.plays_like(other))
-            && self.runs == other.runs
+            && self.cable_entries == other.cable_entries
             && self.mapped_controllers() == other.mapped_controllers()
     }
 }

@@ -1,4 +1,4 @@
-//! The one error type that reaches people: what is wrong, where, and what to try.
+//! The one error type that reaches users: what is wrong, where, and what to try.
 
 use std::fmt;
 
@@ -47,10 +47,10 @@ impl Code {
     }
 }
 
-/// Where a problem lies, as far as that is known.
+/// Where a problem is, as far as that is known.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Place {
+pub struct Location {
     /// A JSON Pointer into the patch or the call's parameters.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub path: String,
@@ -64,12 +64,13 @@ pub struct Place {
     pub column: Option<usize>,
 }
 
+/// An error for a user: what is wrong, where, and what to try. It allocates, so the audio thread never makes one.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Problem {
     pub code: Code,
     pub message: String,
     pub hint: Option<String>,
-    pub place: Box<Place>,
+    pub place: Box<Location>,
 }
 
 impl Problem {
@@ -79,13 +80,15 @@ impl Problem {
 
     /// `name` is none of `known`. The hint offers the nearest, or lists them.
     pub fn unknown<'a>(message: String, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
-        const LISTED: usize = 40;
+        const MAX_LISTED: usize = 40;
         let known: Vec<&str> = known.into_iter().collect();
         let problem = Self::new(Code::UnknownName, message);
         match suggest(name, known.iter().copied()) {
-            Some(near) => problem.hint(format!("did you mean `{near}`?")),
+            Some(similar) => problem.hint(format!("did you mean `{similar}`?")),
             None if known.is_empty() => problem,
-            None if known.len() > LISTED => problem.hint(format!("choose from {}, …", known[..LISTED].join(", "))),
+            None if known.len() > MAX_LISTED => {
+                problem.hint(format!("choose from {}, …", known[..MAX_LISTED].join(", ")))
+            }
             None => problem.hint(format!("choose from {}", known.join(", "))),
         }
     }
@@ -95,7 +98,7 @@ impl Problem {
         self
     }
 
-    /// Puts `step` in front of the path. Callers add their own step as the problem travels outwards.
+    /// Puts `step` in front of the path. Callers add their own step as the error propagates.
     pub fn within(mut self, step: impl ToString) -> Self {
         let step = step.to_string().replace('~', "~0").replace('/', "~1");
         self.place.path = format!("/{step}{}", self.place.path);
@@ -107,14 +110,14 @@ impl Problem {
         self
     }
 
-    /// The place, the message and the hint on one line.
+    /// The location, the message and the hint on one line.
     pub fn sentence(&self) -> String {
         let hint = self.hint.as_ref().map(|hint| format!("; {hint}")).unwrap_or_default();
         format!("{}{hint}", self.located_message())
     }
 
     fn located_message(&self) -> String {
-        let Place { file, line, column, .. } = &*self.place;
+        let Location { file, line, column, .. } = &*self.place;
         let parts = [file.clone(), line.map(|n| n.to_string()), column.map(|n| n.to_string())];
         let place = parts.into_iter().flatten().collect::<Vec<_>>().join(":");
         if place.is_empty() { self.message.clone() } else { format!("{place}: {}", self.message) }
@@ -131,38 +134,38 @@ impl fmt::Display for Problem {
 
 impl std::error::Error for Problem {}
 
-/// `text` with control and direction-changing characters spelled out, so that it cannot steer a terminal.
+/// `text` with control and direction-changing characters escaped, so that it cannot control a terminal.
 pub fn printable(text: &str) -> String {
-    let steers = |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    let mut shown = String::with_capacity(text.len());
+    let needs_escape = |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let mut escaped = String::with_capacity(text.len());
     for c in text.chars() {
-        if steers(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
+        if needs_escape(c) { escaped.extend(c.escape_default()) } else { escaped.push(c) }
     }
-    shown
+    escaped
 }
 
-/// A user's text for a message: in backticks, printable, and not endless.
+/// A user's text for a message: in backticks, printable, and truncated if it is long.
 pub fn quote(text: impl fmt::Display) -> String {
-    const SHOWN: usize = 80;
+    const MAX_CHARACTERS: usize = 80;
     let text = text.to_string();
-    match text.char_indices().nth(SHOWN) {
+    match text.char_indices().nth(MAX_CHARACTERS) {
         Some((cut, _)) => format!("`{}…`", printable(&text[..cut])),
         None => format!("`{}`", printable(&text)),
     }
 }
 
-/// The one of `known` that `name` is most likely a slip for.
+/// The one of `known` that `name` is most likely a misspelling of.
 pub fn suggest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     if name.is_empty() || name.len() > 2 * crate::limits::ID_LENGTH {
         return None;
     }
     let name = name.trim().to_lowercase();
-    let slips_allowed = name.len().div_ceil(3);
+    let max_distance = name.len().div_ceil(3);
     let distances = known.into_iter().filter_map(|candidate| {
         let lower = candidate.to_lowercase();
         let distance = strsim::osa_distance(&name, &lower);
         let abbreviates = name.len().min(lower.len()) >= 3 && (lower.starts_with(&name) || name.starts_with(&lower));
-        (abbreviates || (distance <= slips_allowed && distance < lower.len())).then_some((distance, candidate))
+        (abbreviates || (distance <= max_distance && distance < lower.len())).then_some((distance, candidate))
     });
     distances.min_by_key(|(distance, _)| *distance).map(|(_, candidate)| candidate)
 }

@@ -26,3 +26,6 @@ pub use response::*;
 pub use results::*;
 pub use sound::*;
 pub use streams::*;
+
+#[expect(deprecated)]
+pub use crate::compat::rpc::Admissions;

@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 use crate::patch::{CURVES, POWERS};
 use crate::{Action, Catalog, MappingMode, ModuleInfo, ParamInfo, ParamKind, json_number, limits};
 
-/// Describes patches in the spelling that Tonewire saves. The reader also forgives letter case.
+/// Describes patches in the spelling that Tonewire saves. The reader also ignores letter case.
 pub fn patch_schema(catalog: &Catalog) -> Value {
     let types: Vec<&str> = catalog.0.iter().map(|info| info.type_name.as_str()).collect();
     let cable_end = json!({ "type": "string", "description": "A module's id, or an id and a port: filter.cutoff" });
@@ -18,7 +18,7 @@ pub fn patch_schema(catalog: &Catalog) -> Value {
             "$schema": { "type": "string" },
             "version": { "const": crate::patch::VERSION },
             "name": { "type": "string" },
-            "comment": { "description": "A note for people" },
+            "comment": { "description": "A comment, which is kept as it is" },
             "ui": { "description": "For editors; kept as it is" },
             "modules": {
                 "type": "object",
@@ -55,7 +55,8 @@ pub fn patch_schema(catalog: &Catalog) -> Value {
 }
 
 fn mapping_rule() -> Value {
-    let whole = |max: u16, help: &str| json!({ "type": "integer", "minimum": 0, "maximum": max, "description": help });
+    let integer =
+        |max: u16, help: &str| json!({ "type": "integer", "minimum": 0, "maximum": max, "description": help });
     let one_of =
         |keys: &[&str]| json!({ "oneOf": keys.iter().map(|key| json!({ "required": [key] })).collect::<Value>() });
     json!({
@@ -63,18 +64,18 @@ fn mapping_rule() -> Value {
         "allOf": [one_of(&["cc", "cc14", "nrpn", "note", "bend", "pressure", "osc"]), one_of(&["to", "action"])],
         "additionalProperties": false,
         "properties": {
-            "cc": whole(127, "A MIDI controller"),
-            "cc14": whole(31, "A 14-bit pair: this controller, and the one 32 above it"),
-            "nrpn": whole(16_383, "A non-registered parameter number"),
+            "cc": integer(127, "A MIDI controller"),
+            "cc14": integer(31, "A 14-bit pair: this controller, and the one 32 above it"),
+            "nrpn": integer(16_383, "A non-registered parameter number"),
             "note": { "type": ["integer", "string"], "minimum": 0, "maximum": 127, "description": "A key or a pad" },
             "bend": { "const": true, "description": "The pitch bend wheel" },
             "pressure": { "const": true, "description": "Channel pressure" },
-            "channel": whole(16, "0 for all"),
+            "channel": integer(16, "0 for all"),
             "osc": { "type": "string", "pattern": "^/", "description": "An address that sends 0 to 1" },
             "to": { "type": "string", "description": "A parameter: filter.cutoff" },
             "action": { "enum": Action::NAMES, "description": "What a press does, in place of `to`" },
-            "min": { "type": ["number", "string"], "description": "The value with the control at rest" },
-            "max": { "type": ["number", "string"], "description": "The value with the control at full" },
+            "min": { "type": ["number", "string"], "description": "The value with the control at its minimum" },
+            "max": { "type": ["number", "string"], "description": "The value with the control at its maximum" },
             "curve": {
                 "anyOf": [{ "enum": CURVES }, { "type": "number", "minimum": POWERS.start(), "maximum": POWERS.end() }],
                 "description": "A curve in place of the knob's, or a power to raise the control's position to",

@@ -1,4 +1,4 @@
-//! Reads text as people save it, and JSON as they type it.
+//! Reads text in the common encodings, and JSON with comments.
 
 mod backslashes;
 mod encoding;

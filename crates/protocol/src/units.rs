@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use crate::{Code, Problem, quote};
 
+/// The unit of a parameter, which decides the suffixes that its values may have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Unit {
@@ -35,17 +36,17 @@ impl Unit {
             (Unit::Key, Some(key)) => return Ok(key.into()),
             _ => {}
         }
-        let refuse = |why: &str| Problem::new(Code::BadValue, format!("{} {why}", quote(text)));
+        let bad_value = |why: &str| Problem::new(Code::BadValue, format!("{} {why}", quote(text)));
         if typed.contains(',') && typed.contains(|c: char| c.is_ascii_digit()) {
-            return Err(refuse("has a comma, which could mark decimals or thousands")
+            return Err(bad_value("has a comma, which could mark decimals or thousands")
                 .hint("write decimals with a point and thousands with nothing, as in 1200.5"));
         }
         let examples = format!("write it like {}", self.examples());
-        let (number, suffix) = split_number(&typed).ok_or_else(|| refuse("is not a number").hint(&examples))?;
+        let (number, suffix) = split_number(&typed).ok_or_else(|| bad_value("is not a number").hint(&examples))?;
         match self.convert(number, &suffix.trim().to_lowercase()) {
             Some(value) if value.is_finite() => Ok(value),
-            Some(_) => Err(refuse("is too large").hint(examples)),
-            None => Err(refuse("has a unit that does not fit here").hint(examples)),
+            Some(_) => Err(bad_value("is too large").hint(examples)),
+            None => Err(bad_value("has a unit that does not fit here").hint(examples)),
         }
     }
 
@@ -91,7 +92,7 @@ impl Unit {
         }
     }
 
-    /// `value` for people, to five figures: `1.2 kHz`, `30 ms`.
+    /// Formats `value` to five significant figures: `1.2 kHz`, `30 ms`.
     pub fn show(self, value: f64) -> String {
         let (value, symbol) = match self {
             Unit::Hertz if value >= 1000.0 => (value / 1000.0, " kHz"),
@@ -108,7 +109,7 @@ pub fn json_number(value: f64) -> Value {
     if value.fract() == 0.0 && value.abs() < 1e15 { Value::from(value as i64) } else { Value::from(value) }
 }
 
-/// The least of 1, 2, 5, 10, 20 and so on, up or down, that is at least `value`: a step for an axis.
+/// The smallest of 1, 2, 5, 10, 20 and so on, up or down, that is at least `value`: a step for an axis.
 pub fn round_number(value: f64) -> f64 {
     let decade = 10f64.powf(value.log10().floor());
     [1.0, 2.0, 5.0].map(|first| first * decade).into_iter().find(|round| *round >= value).unwrap_or(10.0 * decade)

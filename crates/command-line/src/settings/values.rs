@@ -18,12 +18,12 @@ pub(super) fn key(option: &Arg) -> &str {
 pub(super) fn read(option: &Arg, value: &Value, file: &Path) -> Result<Vec<OsString>, Problem> {
     let may_repeat = matches!(option.get_action(), ArgAction::Append);
     let one = |value: &Value| {
-        let text = text_of(value).ok_or_else(|| {
+        let text = as_text(value).ok_or_else(|| {
             let wanted = if may_repeat { "text, or a list of texts" } else { "one value" };
             Problem::new(Code::BadValue, format!("`{}` takes {wanted}", key(option)))
                 .hint("write what would follow the flag, in double quotes")
         })?;
-        checked(option, path_or_text(option, text, file))
+        validate(option, path_or_text(option, text, file))
     };
     match value {
         Value::Array(items) if may_repeat => {
@@ -33,7 +33,7 @@ pub(super) fn read(option: &Arg, value: &Value, file: &Path) -> Result<Vec<OsStr
     }
 }
 
-pub(super) fn text_of(value: &Value) -> Option<String> {
+pub(super) fn as_text(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.trim().into()),
         // So that 256.0 is 256.
@@ -59,17 +59,18 @@ fn path_or_text(option: &Arg, text: String, file: &Path) -> OsString {
     if is_path || in_home.is_some() || path.is_file() { path.into() } else { text.into() }
 }
 
-/// `value` as the flag's parser wants it, or why that refuses it.
-pub(super) fn checked(option: &Arg, value: OsString) -> Result<OsString, Problem> {
-    let (choices, text) = (option.get_possible_values(), value.to_string_lossy().into_owned());
+/// Checks `value` with the flag's own parser, and normalises the spelling of a choice.
+pub(super) fn validate(option: &Arg, value: OsString) -> Result<OsString, Problem> {
+    let choices = option.get_possible_values();
+    let text = value.to_string_lossy().into_owned();
     let choice = choices.iter().find(|choice| choice.matches(text.trim(), true));
     let value = choice.map_or(value, |choice| choice.get_name().into());
 
     let is_switch = !option.get_action().takes_values();
     let parser = if is_switch { BoolishValueParser::new().into() } else { option.get_value_parser().clone() };
-    let lone = Arg::new("value").value_parser(parser).value_delimiter(option.get_value_delimiter());
+    let argument = Arg::new("value").value_parser(parser).value_delimiter(option.get_value_delimiter());
     let words = ["".into(), "--".into(), value.clone()];
-    let Err(error) = Command::new("").arg(lone.action(ArgAction::Append)).try_get_matches_from(words) else {
+    let Err(error) = Command::new("").arg(argument.action(ArgAction::Append)).try_get_matches_from(words) else {
         return Ok(value);
     };
     let hint = match error.source() {

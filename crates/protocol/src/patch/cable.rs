@@ -1,12 +1,12 @@
-//! Cables, and the entries of a patch's `cables` list that spell them out.
+//! Cables, and the entries of a patch's `cables` list that define them.
 
 use std::sync::Arc;
 use std::{fmt, str::FromStr};
 
 use serde_json::{Value, json};
 
-use super::members::Members;
-use crate::param_value::{read_number, shown};
+use super::members::JsonObject;
+use crate::param_value::{quote_value, read_number};
 use crate::{Code, Problem, Unit, json_number, limits, quote};
 
 /// One end of a cable: `osc` or `osc.freq`.
@@ -48,6 +48,7 @@ impl fmt::Display for Endpoint {
     }
 }
 
+/// A connection from an output to an input or a parameter, borrowed from a patch.
 #[derive(Clone, Copy, Debug)]
 pub struct Cable<'a> {
     pub from: &'a Endpoint,
@@ -58,7 +59,7 @@ pub struct Cable<'a> {
 }
 
 impl<'a> Cable<'a> {
-    /// What makes two cables the same one.
+    /// The module and port at each end, which together identify a cable.
     pub fn ends(&self) -> [(&'a str, &'a str); 2] {
         [self.from.as_source(), self.to.as_destination()]
     }
@@ -66,16 +67,16 @@ impl<'a> Cable<'a> {
 
 /// One entry of `cables`, kept as it was written so that saving changes little: `osc -> filter -> out`.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct CableRun {
+pub(crate) struct CableEntry {
     /// At least two; exactly two with an amount other than 1 or a comment.
-    pub(crate) stops: Arc<[Endpoint]>,
+    pub(crate) endpoints: Arc<[Endpoint]>,
     pub(crate) amount: f64,
     comment: Option<Arc<Value>>,
 }
 
-impl CableRun {
+impl CableEntry {
     pub(crate) fn single(from: Endpoint, to: Endpoint, amount: f64) -> Self {
-        Self { stops: [from, to].into(), amount, comment: None }
+        Self { endpoints: [from, to].into(), amount, comment: None }
     }
 
     pub(crate) fn from_json(json: &Value) -> Result<Self, Problem> {
@@ -88,27 +89,27 @@ impl CableRun {
                         Problem::new(Code::Syntax, format!("the cable {} has no `->`", quote(text))).hint(EXAMPLE)
                     );
                 }
-                let stops = text.split("->").map(str::parse).collect::<Result<_, _>>()?;
-                Ok(Self { stops, amount: 1.0, comment: None })
+                let endpoints = text.split("->").map(str::parse).collect::<Result<_, _>>()?;
+                Ok(Self { endpoints, amount: 1.0, comment: None })
             }
             Value::Object(_) => {
-                let members = Members::new(json, "a cable", &["from", "to", "amount", "comment"])?;
+                let members = JsonObject::new(json, "a cable", &["from", "to", "amount", "comment"])?;
                 let amount = members.read("amount", |amount| check_amount(read_number(amount, Unit::Gain)?))?;
                 Ok(Self {
-                    stops: [members.parsed("from")?, members.parsed("to")?].into(),
+                    endpoints: [members.parsed("from")?, members.parsed("to")?].into(),
                     amount: amount.unwrap_or(1.0),
                     comment: members.get("comment").cloned().map(Arc::new),
                 })
             }
-            _ => Err(Problem::new(Code::Syntax, format!("{} is not a cable", shown(json))).hint(EXAMPLE)),
+            _ => Err(Problem::new(Code::Syntax, format!("{} is not a cable", quote_value(json))).hint(EXAMPLE)),
         }
     }
 
     pub(crate) fn to_json(&self) -> Value {
         if self.amount == 1.0 && self.comment.is_none() {
-            return self.stops.iter().map(Endpoint::to_string).collect::<Vec<_>>().join(" -> ").into();
+            return self.endpoints.iter().map(Endpoint::to_string).collect::<Vec<_>>().join(" -> ").into();
         }
-        let mut json = json!({ "from": self.stops[0].to_string(), "to": self.stops[1].to_string() });
+        let mut json = json!({ "from": self.endpoints[0].to_string(), "to": self.endpoints[1].to_string() });
         if self.amount != 1.0 {
             json["amount"] = json_number(self.amount);
         }
@@ -119,14 +120,15 @@ impl CableRun {
     }
 
     pub(crate) fn cables(&self, entry: usize) -> impl Iterator<Item = Cable<'_>> {
-        self.stops.windows(2).map(move |pair| Cable { from: &pair[0], to: &pair[1], amount: self.amount, entry })
+        self.endpoints.windows(2).map(move |pair| Cable { from: &pair[0], to: &pair[1], amount: self.amount, entry })
     }
 
-    /// The pieces that are left when the cables that `cut` picks are taken out.
-    pub(crate) fn without(&self, cut: impl Fn(&Cable<'_>) -> bool) -> Vec<CableRun> {
-        let joined = |from: &Endpoint, to: &Endpoint| !cut(&Cable { from, to, amount: self.amount, entry: 0 });
-        let pieces = self.stops.chunk_by(joined).filter(|piece| piece.len() > 1);
-        pieces.map(|piece| Self { stops: piece.into(), ..self.clone() }).collect()
+    /// The entries that remain when the cables that match `should_remove` are removed.
+    pub(crate) fn without(&self, should_remove: impl Fn(&Cable<'_>) -> bool) -> Vec<CableEntry> {
+        let is_kept =
+            |from: &Endpoint, to: &Endpoint| !should_remove(&Cable { from, to, amount: self.amount, entry: 0 });
+        let parts = self.endpoints.chunk_by(is_kept).filter(|part| part.len() > 1);
+        parts.map(|part| Self { endpoints: part.into(), ..self.clone() }).collect()
     }
 
     pub(crate) fn with_amount(&self, amount: f64) -> Result<Self, Problem> {

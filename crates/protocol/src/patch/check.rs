@@ -1,4 +1,4 @@
-//! The rules that tie a patch's parts together: cables end in ports, chains hold effects, and limits are kept.
+//! Validates a patch as a whole: its cables' ports, its chains' members, and the limits.
 
 use std::collections::HashMap;
 
@@ -9,13 +9,13 @@ impl Patch {
     pub(crate) fn check(&self, catalog: &Catalog) -> Result<(), Problem> {
         self.check_limits()?;
         let mut amounts = HashMap::new();
-        for cable in self.written_cables() {
-            let place = |problem: Problem| problem.within(cable.entry).within("cables");
-            self.check_cable(cable.from, cable.to, catalog).map_err(place)?;
+        for cable in self.cables_as_written() {
+            let locate = |problem: Problem| problem.within(cable.entry).within("cables");
+            self.check_cable(cable.from, cable.to, catalog).map_err(locate)?;
             if amounts.insert(cable.ends(), cable.amount).is_some_and(|amount| amount != cable.amount) {
                 let message =
                     format!("the cable `{} -> {}` is given twice, with different amounts", cable.from, cable.to);
-                return Err(place(Problem::new(Code::BadWiring, message).hint("keep one of the two")));
+                return Err(locate(Problem::new(Code::BadWiring, message).hint("keep one of the two")));
             }
         }
         self.check_modules(catalog)
@@ -24,13 +24,16 @@ impl Patch {
     pub(crate) fn check_limits(&self) -> Result<(), Problem> {
         let counts = [
             ("modules", self.modules.len(), limits::MODULES),
-            ("cables", self.runs.iter().map(|run| run.stops.len() - 1).sum(), limits::CABLES),
+            ("cables", self.cable_entries.iter().map(|entry| entry.endpoints.len() - 1).sum(), limits::CABLES),
             ("mappings", self.mappings.len() + self.actions.len(), limits::MAPPINGS),
         ];
-        counts.into_iter().find(|(_, count, limit)| count > limit).map_or(Ok(()), |(what, count, limit)| {
-            let message = format!("the patch has {count} {what}, and the limit is {limit}");
-            Err(Problem::new(Code::Limit, message).hint("split it between two servers").within(what))
-        })
+        for (what, count, limit) in counts {
+            if count > limit {
+                let message = format!("the patch has {count} {what}, and the limit is {limit}");
+                return Err(Problem::new(Code::Limit, message).hint("split it between two servers").within(what));
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn check_cable(&self, from: &Endpoint, to: &Endpoint, catalog: &Catalog) -> Result<(), Problem> {
@@ -54,19 +57,19 @@ impl Patch {
     pub(crate) fn check_modules(&self, catalog: &Catalog) -> Result<(), Problem> {
         let mut chain_of = HashMap::new();
         for (id, spec) in self.modules() {
-            let place = |problem: Problem, field: &str| problem.within(field).within(id).within("modules");
-            let fixed = match (spec.poly(), catalog.module(spec.type_name())?.voicing) {
+            let locate = |problem: Problem, field: &str| problem.within(field).within(id).within("modules");
+            let conflict = match (spec.poly(), catalog.module(spec.type_name())?.voicing) {
                 (Some(true), Voicing::AlwaysShared) => Some("is shared by all voices"),
                 (Some(false), Voicing::Keyboard) => Some("makes voices"),
                 _ => None,
             };
-            if let Some(nature) = fixed {
-                let problem = Problem::new(Code::BadValue, format!("`{id}` always {nature}"));
-                return Err(place(problem.hint("remove `poly` from it"), "poly"));
+            if let Some(reason) = conflict {
+                let problem = Problem::new(Code::BadValue, format!("`{id}` always {reason}"));
+                return Err(locate(problem.hint("remove `poly` from it"), "poly"));
             }
             for member in spec.members() {
                 let other_chain = chain_of.insert(member, id);
-                self.check_member(id, member, other_chain, catalog).map_err(|problem| place(problem, "order"))?;
+                self.check_member(id, member, other_chain, catalog).map_err(|problem| locate(problem, "order"))?;
             }
         }
         Ok(())
@@ -91,13 +94,13 @@ fn has_output(info: &ModuleInfo, name: &str) -> bool {
     info.outputs.iter().any(|port| port.name == name)
 }
 
-fn no_such_port<'a>(end: &Endpoint, side: &str, port: &str, known: impl Iterator<Item = &'a str>) -> Problem {
+fn no_such_port<'a>(end: &Endpoint, direction: &str, port: &str, known: impl Iterator<Item = &'a str>) -> Problem {
     let id = &end.module;
     let known: Vec<&str> = known.collect();
     let hint = match suggest(port, known.iter().copied()).filter(|_| end.port.is_some()) {
-        Some(near) => format!("did you mean `{id}.{near}`?"),
-        None if known.is_empty() => format!("it has no {side}s at all; is the cable the wrong way round?"),
-        None => format!("name one of its {side}s, as in `{id}.{}`: {}", known[0], known.join(", ")),
+        Some(similar) => format!("did you mean `{id}.{similar}`?"),
+        None if known.is_empty() => format!("it has no {direction}s at all; is the cable the wrong way round?"),
+        None => format!("name one of its {direction}s, as in `{id}.{}`: {}", known[0], known.join(", ")),
     };
-    Problem::new(Code::UnknownName, format!("`{id}` has no {side} {}", quote(port))).hint(hint)
+    Problem::new(Code::UnknownName, format!("`{id}` has no {direction} {}", quote(port))).hint(hint)
 }

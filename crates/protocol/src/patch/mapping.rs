@@ -1,4 +1,4 @@
-//! Ties from a controller to a parameter.
+//! Mappings from a MIDI or OSC control to a parameter.
 
 mod action;
 pub(super) mod list;
@@ -9,8 +9,8 @@ use serde_json::Value;
 pub use action::{Action, ActionMapping};
 pub use source::MappingSource;
 
-use super::members::{Members, named};
-use crate::param_value::{read_number, shown};
+use super::members::{JsonObject, index_of_name};
+use crate::param_value::{quote_value, read_number};
 use crate::{Code, Curve, Knob, ParamInfo, ParamKind, ParamPath, Problem, Unit, json_number};
 
 const KEYS: &[&str] = &[
@@ -27,7 +27,7 @@ pub enum MappingMode {
     Absolute,
     /// Soft takeover: the control does nothing until it reaches the parameter's value.
     Pickup,
-    /// Each press goes to the other end.
+    /// Each press switches between `min` and `max`.
     Toggle,
     /// An encoder that sends 1 for a step up, and 127 for a step down.
     Relative,
@@ -45,7 +45,7 @@ impl MappingMode {
         use MappingMode::*;
         let name = value.as_str().map_or_else(|| value.to_string(), |name| name.replace('-', "_"));
         let modes = [Absolute, Pickup, Toggle, Relative, RelativeOffset, RelativeSign];
-        match (modes[named("mode", Self::NAMES, &name)?], source) {
+        match (modes[index_of_name("mode", Self::NAMES, &name)?], source) {
             (mode @ (Absolute | Pickup | Toggle), _) | (mode, MappingSource::Controller { .. }) => Ok(mode),
             _ => Err(Problem::new(Code::BadValue, format!("{source} cannot be a relative encoder"))
                 .hint("give the encoder's controller number as `cc`")),
@@ -53,10 +53,10 @@ impl MappingMode {
     }
 }
 
-/// How a control's travel is spread between `min` and `max`, if not as the knob's is.
+/// A mapping's own curve between `min` and `max`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Taper {
-    /// Takes the place of the knob's curve.
+    /// Replaces the knob's curve.
     Curve(Curve),
     /// The control's position is raised to this power first.
     Power(f64),
@@ -67,9 +67,9 @@ impl Taper {
         match (read_number(value, Unit::None), value.as_str()) {
             (Ok(power), _) if POWERS.contains(&power) => Ok(Self::Power(power)),
             (Err(_), Some(name)) => {
-                Ok(Self::Curve([Curve::Linear, Curve::Log, Curve::Cubic][named("curve", CURVES, name)?]))
+                Ok(Self::Curve([Curve::Linear, Curve::Log, Curve::Cubic][index_of_name("curve", CURVES, name)?]))
             }
-            _ => Err(Problem::new(Code::BadValue, format!("{} is not a curve", shown(value))).hint(format!(
+            _ => Err(Problem::new(Code::BadValue, format!("{} is not a curve", quote_value(value))).hint(format!(
                 "give {}, or a power from {} to {}",
                 CURVES.join(", "),
                 POWERS.start(),
@@ -86,11 +86,12 @@ impl Taper {
     }
 }
 
+/// A mapping from a MIDI or OSC control to a parameter.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mapping {
     pub source: MappingSource,
     pub to: ParamPath,
-    /// The value with the control at rest. It may be above `max`, which turns the control round.
+    /// The value with the control at its minimum. It may be above `max`, which inverts the control.
     min: Option<f64>,
     max: Option<f64>,
     taper: Option<Taper>,
@@ -106,27 +107,27 @@ impl Mapping {
     /// The value of `param` with the control at `position` (0 to 1).
     pub fn value_at(&self, param: &ParamInfo, position: f64) -> Value {
         let position = position.clamp(0.0, 1.0).powf(self.power());
-        if let Some(knob) = self.own_knob(param) {
+        if let Some(knob) = self.knob_with_curve(param) {
             return ParamInfo { name: String::new(), help: String::new(), kind: ParamKind::Number(knob) }.at(position);
         }
-        let [from, to] = self.ends(param);
-        param.along(from + (to - from) * position)
+        let [from, to] = self.normalized_range(param);
+        param.at_unclamped(from + (to - from) * position)
     }
 
-    /// The inverse of [`Self::value_at`], held to the control's travel.
+    /// The inverse of [`Self::value_at`], clamped to 0 to 1.
     pub fn position_of(&self, param: &ParamInfo, value: &Value) -> Option<f64> {
-        let [from, to] = self.ends(param);
-        let position = match self.own_knob(param) {
+        let [from, to] = self.normalized_range(param);
+        let position = match self.knob_with_curve(param) {
             Some(knob @ Knob { travel: [a, b], .. }) => knob.position(value.as_f64()?.clamp(a.min(b), a.max(b))),
             None => (param.position(value)? - from) / (to - from),
         };
         Some(position.clamp(0.0, 1.0).powf(self.power().recip())).filter(|position| position.is_finite())
     }
 
-    /// Where `min` and `max` lie in the parameter's own travel.
-    fn ends(&self, param: &ParamInfo) -> [f64; 2] {
-        let travel = |end: Option<f64>| param.position(&json_number(end?));
-        [travel(self.min).unwrap_or(0.0), travel(self.max).unwrap_or(1.0)]
+    /// `min` and `max` as normalised values of the parameter.
+    fn normalized_range(&self, param: &ParamInfo) -> [f64; 2] {
+        let normalized = |end: Option<f64>| param.position(&json_number(end?));
+        [normalized(self.min).unwrap_or(0.0), normalized(self.max).unwrap_or(1.0)]
     }
 
     fn power(&self) -> f64 {
@@ -134,12 +135,18 @@ impl Mapping {
     }
 
     /// The parameter's knob with this mapping's ends and curve, if it names a curve.
-    fn own_knob(&self, param: &ParamInfo) -> Option<Knob> {
-        let (Some(Taper::Curve(curve)), Some(knob)) = (self.taper, param.knob()) else { return None };
+    fn knob_with_curve(&self, param: &ParamInfo) -> Option<Knob> {
+        let Some(Taper::Curve(curve)) = self.taper else { return None };
+        let knob = param.knob()?;
         Some(Knob { curve, travel: [self.min.unwrap_or(knob.travel[0]), self.max.unwrap_or(knob.travel[1])], ..*knob })
     }
 
-    fn read(members: &Members<'_>, source: MappingSource, to: ParamPath, param: &ParamInfo) -> Result<Self, Problem> {
+    fn read(
+        members: &JsonObject<'_>,
+        source: MappingSource,
+        to: ParamPath,
+        param: &ParamInfo,
+    ) -> Result<Self, Problem> {
         let end = |name| members.read(name, |value| read_number(&param.accept(value)?, Unit::None));
         let mapping = Self {
             min: end("min")?,
@@ -150,7 +157,7 @@ impl Mapping {
             source,
             to,
         };
-        if !mapping.has_sound_curve(param) {
+        if !mapping.has_valid_curve(param) {
             let problem = Problem::new(Code::BadValue, "a `log` curve cannot reach or cross zero");
             return Err(problem.hint("give a `min` and a `max` above zero, or choose `cubic`").within("curve"));
         }
@@ -161,18 +168,18 @@ impl Mapping {
         Ok(mapping)
     }
 
-    /// Whether `param` has travel for a control to cover, and room for `min` and `max`.
+    /// Whether `param` has a range that a control can cover, and that includes `min` and `max`.
     pub(crate) fn fits(&self, param: &ParamInfo) -> bool {
-        let holds = |end: f64| param.accept(&json_number(end)).is_ok_and(|value| value.is_number());
+        let is_in_range = |end: f64| param.accept(&json_number(end)).is_ok_and(|value| value.is_number());
         !param.at(0.0).is_null()
-            && self.min.is_none_or(holds)
-            && self.max.is_none_or(holds)
-            && self.has_sound_curve(param)
+            && self.min.is_none_or(is_in_range)
+            && self.max.is_none_or(is_in_range)
+            && self.has_valid_curve(param)
     }
 
-    fn has_sound_curve(&self, param: &ParamInfo) -> bool {
+    fn has_valid_curve(&self, param: &ParamInfo) -> bool {
         let has_ratio = |[from, to]: [f64; 2]| (to / from).is_normal() && to / from > 0.0;
-        self.own_knob(param).is_none_or(|knob| knob.curve != Curve::Log || has_ratio(knob.travel))
+        self.knob_with_curve(param).is_none_or(|knob| knob.curve != Curve::Log || has_ratio(knob.travel))
     }
 
     pub fn to_json(&self) -> Value {

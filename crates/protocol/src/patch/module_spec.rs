@@ -6,7 +6,7 @@ use std::{fmt, str::FromStr};
 use serde_json::{Map, Value};
 
 use crate::describe::same_name;
-use crate::param_value::shown;
+use crate::param_value::quote_value;
 use crate::{Catalog, Code, ParamInfo, Problem, limits, quote};
 
 /// A module's type and the fields that were given, checked and in the order in which they were written.
@@ -17,10 +17,12 @@ pub struct ModuleSpec(Arc<Map<String, Value>>);
 impl ModuleSpec {
     pub fn from_json(json: &Value, catalog: &Catalog) -> Result<Self, Problem> {
         const EXAMPLE: &str = r#"write a module like {"type": "osc", "wave": "saw"}"#;
-        let refuse = |message: String| Problem::new(Code::Syntax, message).hint(EXAMPLE);
-        let given = json.as_object().ok_or_else(|| refuse(format!("a module is an object, not {}", shown(json))))?;
+        let syntax_error = |message: String| Problem::new(Code::Syntax, message).hint(EXAMPLE);
+        let given = json
+            .as_object()
+            .ok_or_else(|| syntax_error(format!("a module is an object, not {}", quote_value(json))))?;
         let type_name = given.iter().find(|(key, _)| same_name("type", key)).and_then(|(_, name)| name.as_str());
-        let type_name = type_name.ok_or_else(|| refuse("this module has no `type`".into()))?;
+        let type_name = type_name.ok_or_else(|| syntax_error("this module has no `type`".into()))?;
         let info = catalog.module(type_name).map_err(|problem| problem.within("type"))?;
 
         let mut fields = Map::with_capacity(given.len());
@@ -79,7 +81,7 @@ impl ModuleSpec {
         Arc::ptr_eq(&self.0, &other.0) || self.0.keys().chain(other.0.keys()).all(agree)
     }
 
-    /// Stores a checked value. Null takes the field away, which restores its default.
+    /// Stores a checked value. Null removes the field, which restores its default.
     pub(crate) fn put(&mut self, name: &str, value: Value) {
         let fields = Arc::make_mut(&mut self.0);
         if value.is_null() {

@@ -1,10 +1,10 @@
-//! From JSON to a checked patch.
+//! Reads and validates a patch from JSON.
 
 use serde_json::Value;
 
 use super::mapping::list::Entry;
-use super::members::{Members, wrong_shape};
-use super::{CableRun, ModuleSpec, Patch, VERSION, check_id};
+use super::members::{JsonObject, wrong_type};
+use super::{CableEntry, ModuleSpec, Patch, VERSION, check_id};
 use crate::describe::same_name;
 use crate::param_value::{check_depth, read_number};
 use crate::{Catalog, Code, Problem, Unit, limits};
@@ -20,21 +20,21 @@ impl Patch {
             check_version(version).map_err(|problem| problem.within(key))?;
         }
         check_depth(json, limits::JSON_DEPTH)?;
-        let members = Members::new(json, "a patch", &KEYS)?;
+        let members = JsonObject::new(json, "a patch", &KEYS)?;
         let mut patch = Patch::default();
         for key in ["$schema", "name"] {
-            members.read(key, |value| value.as_str().map(drop).ok_or_else(|| wrong_shape(key, "text", value)))?;
+            members.read(key, |value| value.as_str().map(drop).ok_or_else(|| wrong_type(key, "text", value)))?;
         }
         patch.header.extend(KEYS[..4].iter().filter_map(|&key| Some((key.to_owned(), members.get(key)?.clone()))));
 
         members.read("modules", |modules| {
-            for (id, module) in modules.as_object().ok_or_else(|| wrong_shape("modules", "an object", modules))? {
+            for (id, module) in modules.as_object().ok_or_else(|| wrong_type("modules", "an object", modules))? {
                 let spec = check_id(id).and_then(|()| ModuleSpec::from_json(module, catalog));
                 patch.modules.insert(id.clone(), spec.map_err(|problem| problem.within(id))?);
             }
             Ok(())
         })?;
-        patch.runs = members.list("cables", CableRun::from_json)?;
+        patch.cable_entries = members.list("cables", CableEntry::from_json)?;
         for entry in members.list("mappings", |mapping| Entry::from_json(mapping, &patch, catalog))? {
             match entry {
                 Entry::Param(mapping) => patch.mappings.push(mapping),

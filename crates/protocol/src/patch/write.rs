@@ -1,8 +1,8 @@
-//! From a patch to JSON, and to text that gives small diffs.
+//! Writes a patch as JSON, and as text that gives small diffs.
 
 use serde_json::{Map, Value};
 
-use super::{ActionMapping, CableRun, Mapping, Patch, VERSION};
+use super::{ActionMapping, CableEntry, Mapping, Patch, VERSION};
 
 impl Patch {
     pub fn to_json(&self) -> Value {
@@ -11,7 +11,7 @@ impl Patch {
         json.insert("version".into(), VERSION.into());
         json.extend(self.header.clone());
         json.insert("modules".into(), self.modules().map(|(id, spec)| (id, spec.to_json())).collect());
-        json.insert("cables".into(), self.runs.iter().map(CableRun::to_json).collect());
+        json.insert("cables".into(), self.cable_entries.iter().map(CableEntry::to_json).collect());
         if self.mapped_sources().next().is_some() {
             let actions = self.actions.iter().map(ActionMapping::to_json);
             json.insert("mappings".into(), self.mappings.iter().map(Mapping::to_json).chain(actions).collect());

@@ -1,4 +1,4 @@
-//! Learning mappings, the set list, and watching MIDI arrive.
+//! MIDI learn, the set list and the MIDI monitor.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,9 +12,9 @@ pub struct Learn {
     pub param: Option<String>,
     /// `panic`, `next`, `previous` or `record`.
     pub action: Option<String>,
-    /// The value with the control at rest.
+    /// The value with the control at its minimum.
     pub min: Option<Value>,
-    /// The value with the control at full.
+    /// The value with the control at its maximum.
     pub max: Option<Value>,
     /// `linear`, `log`, `cubic` or a power, as in a mapping.
     pub curve: Option<Value>,
@@ -26,7 +26,7 @@ pub struct Learn {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct GoInSetList {
-    /// A place from 1, `next` or `previous`.
+    /// A position counted from 1, a patch's name, `next` or `previous`.
     pub to: Value,
 }
 
@@ -34,8 +34,9 @@ pub struct GoInSetList {
 #[serde(default)]
 #[non_exhaustive]
 pub struct SetList {
+    /// The patches' names, in order.
     pub patches: Vec<String>,
-    /// The place of the patch that was last loaded from the list, from 1.
+    /// The position of the patch that was last loaded from the list, from 1.
     pub current: Option<usize>,
 }
 
@@ -44,10 +45,10 @@ pub struct SetList {
 #[serde(default)]
 #[non_exhaustive]
 pub struct MidiHeard {
-    /// The port or the protocol that it came by.
+    /// The port or the protocol that it arrived on.
     pub from: String,
     pub bytes: Vec<u8>,
-    /// The message in words.
+    /// The message as text.
     pub text: String,
     /// How many messages before this one the subscriber was too slow for.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -2,14 +2,14 @@
 
 use serde_json::{Value, json};
 
-use crate::{Code, Place, Problem};
+use crate::{Code, Location, Problem};
 
-/// A JSON-RPC error's `data`: the place at fault, and the two halves of its `message`.
+/// A JSON-RPC error's `data`: the error's location, and the two parts of its `message`.
 #[derive(Default, serde::Serialize, serde::Deserialize)]
 #[serde(default)]
 struct ErrorData {
     #[serde(flatten)]
-    place: Place,
+    place: Location,
     problem: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     hint: Option<String>,
@@ -19,7 +19,7 @@ impl Problem {
     /// The `error` member of a JSON-RPC response.
     pub fn to_rpc_error(&self) -> Value {
         let data = ErrorData {
-            place: Place::clone(&self.place),
+            place: Location::clone(&self.place),
             problem: Some(self.message.clone()),
             hint: self.hint.clone(),
         };

@@ -1,4 +1,4 @@
-//! What the engine has made of the patch, and what that costs.
+//! What the engine inferred from the patch, and the profiler's results.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 #[non_exhaustive]
 pub struct Inspection {
     pub revision: u64,
-    /// By id.
+    /// What was inferred for each module, by its id.
     pub modules: BTreeMap<String, Inferred>,
     /// What is allowed but probably not meant.
     pub warnings: Vec<Warning>,
@@ -38,7 +38,7 @@ pub struct Warning {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct StartProfile {
-    /// How long to measure for, up to 20. 1 if absent.
+    /// Seconds to measure for, up to 20. 1 if absent.
     #[serde(default, deserialize_with = "crate::param_value::optional_seconds")]
     pub seconds: Option<f64>,
 }
@@ -48,13 +48,13 @@ pub struct StartProfile {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Profile {
-    /// The dearest first.
+    /// The most expensive first.
     pub modules: Vec<ModuleCost>,
-    /// Cables, the `vca` modules that are folded into them, and the sums of voices.
+    /// Cables, the `vca` modules that are fused with them, and the sums of voices.
     pub cables: f64,
     /// All that runs frame by frame within a feedback loop.
     pub loops: f64,
-    /// At the end.
+    /// The number of active voices at the end of the measurement.
     pub active_voices: u32,
 }
 
@@ -65,6 +65,7 @@ pub struct ModuleCost {
     pub id: String,
     #[serde(rename = "type")]
     pub type_name: String,
+    /// Processor time divided by time rendered.
     pub cost: f64,
 }
 
@@ -73,11 +74,11 @@ pub struct ModuleCost {
 #[serde(default)]
 #[non_exhaustive]
 pub struct EngineStatus {
-    /// The most threads that render.
+    /// The maximum number of threads that render.
     pub threads: usize,
-    /// For lack of time, fewer voices are allowed than the patch asks for.
+    /// The processor is overloaded, so polyphony is limited below what the patch asks for.
     pub overloaded: bool,
-    /// Voices that were faded out for that reason.
+    /// Voices that were dropped because of an overload.
     pub shed_voices: u64,
     /// The patch's modules that have given NaN or infinity, and were reset.
     pub faults: Vec<Fault>,
@@ -88,6 +89,6 @@ pub struct EngineStatus {
 #[non_exhaustive]
 pub struct Fault {
     pub module: String,
-    /// Since it last happened.
+    /// Seconds since it last happened.
     pub seconds_ago: f64,
 }

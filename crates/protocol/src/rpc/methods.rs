@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::controllers::{GoInSetList, Learn, SetList};
 use super::inspection::{Inspection, Profile, StartProfile};
-use super::network::{Admissions, Allow};
+use super::network::{Allow, AllowList};
 use super::params::{EditPatch, Empty, GetParam, LoadPatch, Note, SavePatch, SendMidi, SetParam, Unsubscribe};
 use super::playback::{PlayMidi, Playing};
 use super::response::{GetResponse, Response};
@@ -34,7 +34,7 @@ pub const SUBSCRIPTIONS: &[[&str; 3]] = &[
 
 macro_rules! methods {
     ($($variant:ident $name:literal ($params:ty) -> $result:ty: $summary:literal,)*) => {
-        /// A method with its checked parameters.
+        /// A JSON-RPC method with its validated parameters.
         #[derive(Clone, Debug)]
         pub enum Call {
             $(#[doc = $summary] $variant($params),)*
@@ -63,45 +63,45 @@ macro_rules! methods {
 }
 
 methods! {
-    Status "server.status" (Empty) -> Status: "The audio device, the load and the voices that sound",
-    Profile "server.profile" (StartProfile) -> Profile: "Measures what each module costs as it plays",
-    Discover "rpc.discover" (Empty) -> Value: "This API as an OpenRPC document",
-    ListModules "modules.list" (Empty) -> Catalog: "Every module type, with its ports and parameters",
-    GetPatch "patch.get" (Empty) -> Snapshot: "The running patch",
-    LoadPatch "patch.load" (LoadPatch) -> Revision: "Fades to another patch; modules with the same id and type keep their state",
+    Status "server.status" (Empty) -> Status: "Returns the audio device, the load and the number of active voices",
+    Profile "server.profile" (StartProfile) -> Profile: "Measures each module's processor load while the patch plays",
+    Discover "rpc.discover" (Empty) -> Value: "Returns this API as an OpenRPC document",
+    ListModules "modules.list" (Empty) -> Catalog: "Lists every module type, with its ports and parameters",
+    GetPatch "patch.get" (Empty) -> Snapshot: "Returns the running patch",
+    LoadPatch "patch.load" (LoadPatch) -> Revision: "Crossfades to another patch; modules with the same id and type keep their state",
     SavePatch "patch.save" (SavePatch) -> Saved: "Writes the running patch to the server's folder",
-    ListPatches "patch.list" (Empty) -> Vec<PatchEntry>: "The patches in the server's folder, and the built-in ones",
+    ListPatches "patch.list" (Empty) -> Vec<PatchEntry>: "Lists the patches in the server's folder, and the built-in ones",
     EditPatch "patch.edit" (EditPatch) -> Revision: "Applies all the edits on one sample, or none of them",
-    Undo "patch.undo" (Empty) -> Revision: "Takes back the last edit, load or knob gesture",
-    Redo "patch.redo" (Empty) -> Revision: "Applies again what was last taken back",
+    Undo "patch.undo" (Empty) -> Revision: "Undoes the last edit, load or knob gesture",
+    Redo "patch.redo" (Empty) -> Revision: "Redoes the last change that was undone",
     Subscribe "patch.subscribe" (Empty) -> Value: "Over a WebSocket: streams `patch.changed`, starting with the whole patch",
     Unsubscribe "patch.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
     SetParam "param.set" (SetParam) -> ParamValue: "Moves a parameter smoothly to a value",
-    GetParam "param.get" (GetParam) -> ParamValue: "A parameter's value",
-    NoteOn "note.on" (Note) -> Empty: "Presses a key",
-    NoteOff "note.off" (Note) -> Empty: "Releases a key",
-    Panic "note.panic" (Empty) -> Empty: "Fades out every voice and lifts the pedals",
+    GetParam "param.get" (GetParam) -> ParamValue: "Returns a parameter's value",
+    NoteOn "note.on" (Note) -> Empty: "Starts a note",
+    NoteOff "note.off" (Note) -> Empty: "Releases a note",
+    Panic "note.panic" (Empty) -> Empty: "Fades out every voice and releases the pedals",
     SendMidi "midi.send" (SendMidi) -> Empty: "Plays MIDI messages as if they came from a port",
-    PlayMidi "midi.play" (PlayMidi) -> Playing: "Plays a MIDI file, in place of any that is playing",
-    StopMidi "midi.stop" (Empty) -> Empty: "Stops the MIDI file, and ends its notes",
-    Learn "mapping.learn" (Learn) -> Empty: "Maps the next MIDI or OSC control that moves; it returns at once",
-    CancelLearning "mapping.cancel" (Empty) -> Empty: "Stops waiting for a control to move",
-    GetSetList "setlist.get" (Empty) -> SetList: "The patches that program changes choose from",
-    GoInSetList "setlist.go" (GoInSetList) -> SetList: "Fades to a patch of the set list",
-    StartRecording "record.start" (StartRecording) -> Recording: "Starts writing the sound to a new WAV file",
-    StopRecording "record.stop" (Empty) -> Recording: "Ends the recording",
-    Allow "osc.allow" (Allow) -> Admissions: "Admits OSC from an address or a range",
-    Inspect "patch.inspect" (Empty) -> Inspection: "Which modules run per voice and in stereo, and the patch's warnings",
-    GetResponse "module.response" (GetResponse) -> Response: "What a module does to a signal, as a curve to draw",
-    SubscribeScope "scope.subscribe" (SubscribeScope) -> Value: "Over a WebSocket: streams `scope.data`: a port's wave",
+    PlayMidi "midi.play" (PlayMidi) -> Playing: "Plays a MIDI file, replacing any that is playing",
+    StopMidi "midi.stop" (Empty) -> Empty: "Stops the MIDI file, and releases its notes",
+    Learn "mapping.learn" (Learn) -> Empty: "Starts MIDI learn, which maps the next MIDI or OSC control that moves. It returns at once",
+    CancelLearning "mapping.cancel" (Empty) -> Empty: "Cancels MIDI learn",
+    GetSetList "setlist.get" (Empty) -> SetList: "Returns the set list: the patches that program changes select",
+    GoInSetList "setlist.go" (GoInSetList) -> SetList: "Crossfades to a patch of the set list",
+    StartRecording "record.start" (StartRecording) -> Recording: "Starts recording the output to a new WAV file",
+    StopRecording "record.stop" (Empty) -> Recording: "Stops the recording",
+    Allow "osc.allow" (Allow) -> AllowList: "Allows OSC from an IP address or a range",
+    Inspect "patch.inspect" (Empty) -> Inspection: "Returns which modules run per voice and in stereo, and the patch's warnings",
+    GetResponse "module.response" (GetResponse) -> Response: "Measures a module's envelope, frequency response or transfer curve",
+    SubscribeScope "scope.subscribe" (SubscribeScope) -> Value: "Over a WebSocket: streams `scope.data`: a port's waveform",
     UnsubscribeScope "scope.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
     SubscribeSpectrum "spectrum.subscribe" (SubscribeSpectrum) -> Value: "Over a WebSocket: streams `spectrum.data`: a port's spectrum",
     UnsubscribeSpectrum "spectrum.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
     SubscribeMeter "meter.subscribe" (SubscribeMeter) -> Value: "Over a WebSocket: streams `meter.data`: a port's level",
     UnsubscribeMeter "meter.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
-    SubscribeAudio "audio.subscribe" (SubscribeAudio) -> Value: "Over a WebSocket: streams `audio.data`: a port's sound",
+    SubscribeAudio "audio.subscribe" (SubscribeAudio) -> Value: "Over a WebSocket: streams `audio.data`: a port's audio",
     UnsubscribeAudio "audio.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
-    SubscribeNotes "note.subscribe" (Empty) -> Value: "Over a WebSocket: streams `note.changed`: the keys that are down",
+    SubscribeNotes "note.subscribe" (Empty) -> Value: "Over a WebSocket: streams `note.changed`: the keys that are held",
     UnsubscribeNotes "note.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
     SubscribeMidi "midi.subscribe" (Empty) -> Value: "Over a WebSocket: streams `midi.heard`: each MIDI message that arrives",
     UnsubscribeMidi "midi.unsubscribe" (Unsubscribe) -> bool: "Ends a subscription",
@@ -123,23 +123,24 @@ impl Call {
 }
 
 fn read_params<T: DeserializeOwned>(method: &str, params: Value) -> Result<T, Problem> {
-    let refuse = |cause: String| Problem::new(Code::BadParams, format!("`{method}`: {cause}"));
+    let bad_params = |cause: String| Problem::new(Code::BadParams, format!("`{method}`: {cause}"));
     let params = match params {
         Value::Null => json!({}),
         Value::Array(list) if list.is_empty() => json!({}),
         Value::Object(_) => params,
-        _ => return Err(refuse("parameters go by name".into()).hint("send them as a JSON object")),
+        _ => return Err(bad_params("parameters go by name".into()).hint("send them as a JSON object")),
     };
     serde_path_to_error::deserialize(params).map_err(|error| {
         let cause = error.inner().to_string();
         // Serde puts the unknown name and then the known ones in backticks.
         let mut names = cause.split('`').skip(1).step_by(2);
-        let near = names.next().filter(|_| cause.starts_with("unknown")).and_then(|name| crate::suggest(name, names));
+        let similar =
+            names.next().filter(|_| cause.starts_with("unknown")).and_then(|name| crate::suggest(name, names));
         let hint =
-            near.map_or("`rpc.discover` describes every method".into(), |name| format!("did you mean `{name}`?"));
+            similar.map_or("`rpc.discover` describes every method".into(), |name| format!("did you mean `{name}`?"));
         let problem = match error.path().to_string().as_str() {
-            "." => refuse(cause.clone()),
-            path => refuse(format!("{cause}, at {}", quote(path))),
+            "." => bad_params(cause.clone()),
+            path => bad_params(format!("{cause}, at {}", quote(path))),
         };
         error.path().iter().rev().fold(problem.hint(hint), |problem, step| match step {
             serde_path_to_error::Segment::Seq { index } => problem.within(index),

@@ -1,4 +1,4 @@
-//! Who is let in.
+//! The allow list for OSC senders.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -11,11 +11,15 @@ pub struct Allow {
     pub address: Option<String>,
 }
 
+/// The senders that OSC is accepted from, and those that were refused.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
-pub struct Admissions {
+// Generated clients name their types after the schema, so its name stays.
+#[schemars(rename = "Admissions")]
+pub struct AllowList {
+    /// The addresses and ranges that are allowed, besides this machine.
     pub allowed: Vec<String>,
-    /// Senders that were lately ignored.
+    /// Senders that were recently ignored.
     pub refused: Vec<String>,
 }

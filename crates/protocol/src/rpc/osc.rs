@@ -1,4 +1,4 @@
-//! Watching OSC arrive, and events that wait for their time.
+//! The OSC monitor, and the scheduler's counters.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ pub struct OscHeard {
     pub from: String,
     pub address: String,
     pub arguments: Vec<Value>,
-    /// What it did, in words.
+    /// What it did, as text.
     pub outcome: String,
     /// It was refused, and `outcome` says why.
     pub failed: bool,
@@ -26,12 +26,12 @@ pub struct OscHeard {
 #[serde(default)]
 #[non_exhaustive]
 pub struct OscStatus {
-    /// OSC packets from admitted senders since the start.
+    /// OSC packets from allowed senders since the start.
     pub osc_packets: u64,
     /// The OSC controllers that are sent feedback.
     pub osc_controllers: Vec<String>,
-    /// Timed events that wait.
+    /// Scheduled events that are not yet due.
     pub scheduled_events: u64,
-    /// Timed events that missed their time, and were applied at once.
+    /// Scheduled events that missed their time, and were applied at once.
     pub late_events: u64,
 }

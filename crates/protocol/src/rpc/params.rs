@@ -1,4 +1,4 @@
-//! What each method takes.
+//! The parameters of the patch, parameter and note methods.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de::Error};
@@ -47,7 +47,7 @@ pub struct EditPatch {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Unsubscribe {
-    /// What the call that subscribed returned.
+    /// The id that the `subscribe` call returned.
     pub subscription: Value,
 }
 
@@ -59,7 +59,7 @@ pub struct SetParam {
     pub param: String,
     /// A number in the parameter's unit, text such as `1.2kHz`, or a choice. Null restores the default.
     pub value: Value,
-    /// Seconds to get there, in a straight line (in octaves, for Hz). If absent, a smooth 20 ms.
+    /// Seconds to ramp to the value, linearly (in octaves, for Hz). If absent, it is smoothed over 20 ms.
     #[serde(default, deserialize_with = "optional_seconds")]
     pub glide: Option<f64>,
     /// When to take effect, in seconds since 1970 by the server's clock. If absent, at once.
@@ -83,16 +83,16 @@ pub struct Note {
     #[schemars(with = "Key")]
     pub key: u8,
     /// 1 to 127. 0 releases the key, as in MIDI.
-    #[serde(default = "default_velocity", deserialize_with = "whole::<_, 0, 127>")]
+    #[serde(default = "default_velocity", deserialize_with = "integer::<_, 0, 127>")]
     #[schemars(range(max = 127))]
     pub velocity: u8,
     /// 1 to 16.
-    #[serde(default = "default_channel", deserialize_with = "whole::<_, 1, 16>")]
+    #[serde(default = "default_channel", deserialize_with = "integer::<_, 1, 16>")]
     #[schemars(range(min = 1, max = 16))]
     pub channel: u8,
     /// When to take effect, in seconds since 1970 by the server's clock. If absent, at once.
     pub at: Option<f64>,
-    /// Over a WebSocket: the key is released if the connection is lost while it is down.
+    /// Over a WebSocket: the key is released if the connection is lost while it is held.
     #[serde(default)]
     pub while_connected: bool,
 }
@@ -101,7 +101,7 @@ pub struct Note {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SendMidi {
-    /// One or more whole messages.
+    /// One or more complete MIDI messages.
     pub bytes: Vec<u8>,
     /// When to take effect, in seconds since 1970 by the server's clock. If absent, at once.
     pub at: Option<f64>,
@@ -132,7 +132,7 @@ fn key<'de, D: Deserializer<'de>>(json: D) -> Result<u8, D::Error> {
 }
 
 /// Takes 100.0 as well as 100, since many clients have only floats.
-fn whole<'de, D: Deserializer<'de>, const MIN: u8, const MAX: u8>(json: D) -> Result<u8, D::Error> {
+fn integer<'de, D: Deserializer<'de>, const MIN: u8, const MAX: u8>(json: D) -> Result<u8, D::Error> {
     match read_number(&Value::deserialize(json)?, Unit::None).map_err(|problem| D::Error::custom(problem.message))? {
         number if number.fract() == 0.0 && (f64::from(MIN)..=f64::from(MAX)).contains(&number) => Ok(number as u8),
         number => Err(D::Error::custom(format!("{} is not a whole number from {MIN} to {MAX}", json_number(number)))),

@@ -1,4 +1,4 @@
-//! Playing MIDI files on the live server, and the keys that are down.
+//! Playing MIDI files on the live server, and the keys that are held.
 
 use std::collections::BTreeSet;
 
@@ -11,10 +11,11 @@ use crate::{Code, Problem, quote};
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct PlayMidi {
-    /// A MIDI file in the server's folder. Beside `data`, it is only what the status calls the song.
+    /// A MIDI file in the server's folder. With `data`, it is only the name that the status shows.
     pub name: Option<String>,
     /// A whole MIDI file, in base64.
     pub data: Option<String>,
+    /// Whether to start again at the end.
     #[serde(default, rename = "loop")]
     pub looped: bool,
     /// The tracks to play, counted from 1. Empty for all.
@@ -59,9 +60,9 @@ impl std::str::FromStr for NumberList {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Playing {
-    /// The status has this as `playing_id` until the song ends.
+    /// The status has this as `playing_id` until the file ends.
     pub id: u64,
-    /// The length, once through.
+    /// The duration, without looping.
     pub seconds: f64,
     /// What is damaged in the file.
     pub warnings: Vec<String>,

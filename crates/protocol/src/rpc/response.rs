@@ -1,4 +1,4 @@
-//! What a module does to a signal, for drawing.
+//! A module's envelope, frequency response or transfer curve.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 pub struct GetResponse {
     /// A module's id. A copy of it is measured, with its knobs as they are and none of its cables.
     pub id: String,
+    /// What to measure.
     pub kind: ResponseKind,
 }
 

@@ -10,23 +10,27 @@ use crate::Edit;
 #[serde(default)]
 #[non_exhaustive]
 pub struct Status {
+    /// Tonewire's version.
     pub version: String,
     /// The audio host: `jack`, `alsa`, `pulseaudio`, `null` and so on.
     pub backend: String,
+    /// The name of the output device.
     pub device: String,
+    /// In Hz.
     pub sample_rate: u32,
     /// Frames in the device's latest callback.
     pub buffer: u32,
     /// Frames rendered since the start.
     pub frames: u64,
+    /// Voices that are sounding.
     pub active_voices: u32,
-    /// Time spent rendering over time rendered, smoothed. At 1 the sound breaks up.
+    /// Time spent rendering over time rendered, smoothed. At 1 there are dropouts.
     pub load: f64,
     /// Callbacks that came too late.
     pub xruns: u64,
-    /// MIDI messages lost to a full queue. Releases are never among them.
+    /// MIDI messages lost to a full queue. Note-offs and other releases are never dropped.
     pub dropped_events: u64,
-    /// Times that the renderer used the allocator on the audio thread. Any but 0 is a fault.
+    /// Times that the renderer used the allocator on the audio thread. Anything but 0 is a bug.
     pub audio_allocations: u64,
     /// The vector instructions in use.
     pub simd: String,
@@ -35,10 +39,13 @@ pub struct Status {
     pub revision: u64,
     /// The patch has changed since it was loaded by name or saved.
     pub unsaved: bool,
+    /// The names of the open MIDI inputs.
     pub midi_inputs: Vec<String>,
+    /// The TCP port of JSON-RPC and the panel.
     pub rpc_port: u16,
+    /// The port that OSC is received on.
     pub osc_port: u16,
-    /// The file that the sound is being written to.
+    /// The file that is being recorded.
     pub recording: Option<String>,
     #[serde(flatten)]
     pub engine: super::EngineStatus,
@@ -55,6 +62,7 @@ pub struct Status {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Snapshot {
     pub revision: u64,
+    /// The patch, as it would be saved.
     pub patch: Value,
 }
 
@@ -79,6 +87,7 @@ pub struct Saved {
 pub struct PatchEntry {
     /// What `patch.load` takes.
     pub name: String,
+    /// Whether it is built into the program.
     pub builtin: bool,
     /// A built-in patch's comment.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -1,4 +1,4 @@
-//! Recording, and how the sound card is doing.
+//! Recording, and the audio device's status.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -24,18 +24,18 @@ pub struct Recording {
     pub format: String,
     /// The file's first frame, counted as `frames` in the status is.
     pub start_frame: u64,
-    /// The length of the file.
+    /// The duration of the file.
     pub seconds: f64,
     /// Seconds that were left out because the disk stalled.
     pub missing: f64,
 }
 
-/// The sound card's part of `server.status`.
+/// The audio device's part of `server.status`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct SoundStatus {
-    /// Seconds from a frame's rendering to its sounding.
+    /// The output latency, in seconds.
     pub latency: f64,
     /// The longest that a callback has taken, in seconds.
     pub worst_block: f64,
@@ -43,13 +43,13 @@ pub struct SoundStatus {
     pub load_p999: f64,
     /// The audio thread has real-time priority.
     pub realtime: bool,
-    /// The device that was lost and is being looked for.
+    /// The device that was lost and will be reopened when it returns.
     pub lost_device: Option<String>,
-    /// The device that the `input` module hears.
+    /// The device that the `input` module reads.
     pub input_device: Option<String>,
-    /// Seconds for which the input is held, to bridge two clocks.
+    /// Seconds of input buffering, which absorbs the drift between two devices' clocks.
     pub input_latency: f64,
-    /// Times that the input ran dry or skipped.
+    /// Underruns and overruns of the input buffer.
     pub input_dropouts: u64,
     /// The name of the JACK MIDI port, if there is one.
     pub jack_midi: Option<String>,

@@ -1,4 +1,4 @@
-//! Scopes, spectra, meters and sound: what is asked for, and the frames that come.
+//! The scope, spectrum, meter and audio streams: their parameters and notifications.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -29,19 +29,21 @@ pub enum ChannelChoice {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SubscribeScope {
-    /// An output, such as `filter.out`, or a module's id alone. If absent, what goes to the sound card.
+    /// An output, such as `filter.out`, or a module's id alone. If absent, the main output.
     pub port: Option<String>,
+    /// For a port that runs once per voice: the sum of the voices, or the newest one.
     #[serde(default)]
     pub voices: VoiceChoice,
+    /// For a stereo port: the mean of both channels, or one of them.
     #[serde(default)]
     pub channel: ChannelChoice,
     /// Seconds shown. 0.02 if absent.
     pub window: Option<f64>,
-    /// 512 if absent.
+    /// Points in each frame. 512 if absent.
     pub points: Option<u32>,
     /// Frames a second. 30 if absent.
     pub rate: Option<f64>,
-    /// Holds a steady wave still. True if absent.
+    /// Whether to trigger, which keeps a periodic waveform still. True if absent.
     pub trigger: Option<bool>,
 }
 
@@ -50,7 +52,7 @@ pub struct SubscribeScope {
 #[serde(default)]
 #[non_exhaustive]
 pub struct ScopeFrame {
-    /// As it is named now, if one was asked for.
+    /// The port's current name, if one was requested.
     pub port: Option<String>,
     /// The end of what was analysed, on the clock of `server.status`.
     pub frame: u64,
@@ -74,21 +76,24 @@ pub enum BandScale {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SubscribeSpectrum {
-    /// An output, such as `filter.out`, or a module's id alone. If absent, what goes to the sound card.
+    /// An output, such as `filter.out`, or a module's id alone. If absent, the main output.
     pub port: Option<String>,
+    /// For a port that runs once per voice: the sum of the voices, or the newest one.
     #[serde(default)]
     pub voices: VoiceChoice,
+    /// For a stereo port: the mean of both channels, or one of them.
     #[serde(default)]
     pub channel: ChannelChoice,
     /// The FFT's length, a power of two. 4096 if absent.
     pub size: Option<u32>,
-    /// `hann` if absent.
+    /// The window function. `hann` if absent.
     pub window: Option<String>,
-    /// Seconds. None if absent.
+    /// Seconds over which levels are averaged. No averaging if absent.
     pub averaging: Option<f64>,
+    /// How the bands are spaced.
     #[serde(default)]
     pub scale: BandScale,
-    /// 128 if absent.
+    /// Bands in each frame. 128 if absent.
     pub bands: Option<u32>,
     /// Frames a second. 30 if absent.
     pub rate: Option<f64>,
@@ -99,7 +104,7 @@ pub struct SubscribeSpectrum {
 #[serde(default)]
 #[non_exhaustive]
 pub struct SpectrumFrame {
-    /// As it is named now, if one was asked for.
+    /// The port's current name, if one was requested.
     pub port: Option<String>,
     /// The end of what was analysed, on the clock of `server.status`.
     pub frame: u64,
@@ -115,8 +120,9 @@ pub struct SpectrumFrame {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SubscribeMeter {
-    /// An output, such as `filter.out`, or a module's id alone. If absent, what goes to the sound card.
+    /// An output, such as `filter.out`, or a module's id alone. If absent, the main output.
     pub port: Option<String>,
+    /// For a port that runs once per voice: the sum of the voices, or the newest one.
     #[serde(default)]
     pub voices: VoiceChoice,
     /// Frames a second. 30 if absent.
@@ -128,7 +134,7 @@ pub struct SubscribeMeter {
 #[serde(default)]
 #[non_exhaustive]
 pub struct MeterFrame {
-    /// As it is named now, if one was asked for.
+    /// The port's current name, if one was requested.
     pub port: Option<String>,
     /// The end of what was analysed, on the clock of `server.status`.
     pub frame: u64,
@@ -143,8 +149,9 @@ pub struct MeterFrame {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SubscribeAudio {
-    /// An output, such as `filter.out`, or a module's id alone. If absent, what goes to the sound card.
+    /// An output, such as `filter.out`, or a module's id alone. If absent, the main output.
     pub port: Option<String>,
+    /// For a port that runs once per voice: the sum of the voices, or the newest one.
     #[serde(default)]
     pub voices: VoiceChoice,
 }
@@ -158,16 +165,16 @@ pub struct AudioFrame {
     /// The first frame in `data`. A jump in it shows that frames were lost.
     pub frame: u64,
     pub sample_rate: u32,
-    /// Base64 of 16-bit little-endian samples, left and right in turn.
+    /// Base64 of 16-bit little-endian samples, interleaved left and right.
     pub data: String,
 }
 
-/// The last notification of a stream whose port has gone.
+/// The last notification of a stream whose port was removed.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct StreamEnd {
     pub port: Option<String>,
-    /// Why.
+    /// The reason.
     pub ended: String,
 }

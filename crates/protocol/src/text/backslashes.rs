@@ -1,13 +1,14 @@
-//! Gets a Windows path that was pasted into a JSON string as it is past the parser.
+//! Lets the parser accept a Windows path that was pasted into a JSON string without escaping.
 
 use serde_json::Value;
 
-/// Stands in for a backslash that starts no escape. Unicode keeps it for such uses, and one character moves no column.
+/// Replaces a backslash that starts no escape. It is a Unicode noncharacter, and keeps column numbers unchanged.
 const LONE_BACKSLASH: &str = "\u{fdd0}";
 
 /// None if every backslash in `text` starts an escape.
 pub(super) fn mark(text: &str) -> Option<String> {
-    let (mut marked, mut rest) = (String::new(), text);
+    let mut marked = String::new();
+    let mut rest = text;
     while let Some((before, after)) = rest.split_once('\\') {
         let escape = match after.as_bytes() {
             [b'u', digits @ ..] => usize::from(digits.get(..4).is_some_and(|it| it.iter().all(u8::is_ascii_hexdigit))),

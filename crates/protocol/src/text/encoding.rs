@@ -6,10 +6,10 @@ use crate::{Code, Problem};
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
 /// What DOS put at the end of a file.
-const END_MARK: char = '\x1a';
+const DOS_END_OF_FILE: char = '\x1a';
 
-/// How other files begin that are made of text too.
-const DOCUMENTS: [(&str, &str); 5] = [
+/// The signatures of text-based formats that are not plain text.
+const DOCUMENT_SIGNATURES: [(&str, &str); 5] = [
     ("{\\rtf", "a rich text (RTF) document"),
     ("%PDF-", "a PDF document"),
     ("<!DOCTYPE html", "a web page"),
@@ -19,30 +19,30 @@ const DOCUMENTS: [(&str, &str); 5] = [
 
 /// Decodes UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark. Line ends become `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, Problem> {
-    let refuse = |kind: &str| {
+    let wrong_kind = |kind: &str| {
         Problem::new(Code::Syntax, format!("this is {kind}, where plain text is expected"))
             .hint("check the file's name, and save plain text as UTF-8")
     };
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess_encoding(bytes), 0));
     let text = match &bytes[mark..] {
         // Line by line, since a line that another program has added must not garble the accents in the rest.
-        content if encoding == UTF_8 => Some(content.split_inclusive(|&byte| byte == b'\n').map(line).collect()),
+        content if encoding == UTF_8 => Some(content.split_inclusive(|&byte| byte == b'\n').map(decode_line).collect()),
         content => encoding.decode_without_bom_handling_and_without_replacement(content).map(String::from),
     };
-    let text = text.filter(|text| !text.contains('\0')).ok_or_else(|| refuse(binary_kind(bytes)))?;
+    let text = text.filter(|text| !text.contains('\0')).ok_or_else(|| wrong_kind(binary_kind(bytes)))?;
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     // Files that were joined have a mark at the start of each.
     let text: String = text.split_inclusive('\n').map(|line| line.trim_start_matches(BYTE_ORDER_MARK)).collect();
     let starts_with =
         |start: &str| text.trim_start().get(..start.len()).is_some_and(|own| own.eq_ignore_ascii_case(start));
-    match DOCUMENTS.iter().find(|(start, _)| starts_with(start)) {
-        Some((_, kind)) => Err(refuse(kind)),
-        None => Ok(text.trim_end_matches(END_MARK).into()),
+    match DOCUMENT_SIGNATURES.iter().find(|(start, _)| starts_with(start)) {
+        Some((_, kind)) => Err(wrong_kind(kind)),
+        None => Ok(text.trim_end_matches(DOS_END_OF_FILE).into()),
     }
 }
 
 /// In UTF-16, the spaces, digits and line ends of any language have a zero on one side.
-fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
     let pairs = bytes.as_chunks::<2>().0.iter().take(256);
     let is_ascii = |side: usize| move |pair: &&[u8; 2]| matches!((pair[side], pair[1 - side]), (1..=127, 0));
     let [little, big] = [0, 1].map(|side| pairs.clone().filter(is_ascii(side)).count());
@@ -55,7 +55,7 @@ fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
     }
 }
 
-fn line(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
+fn decode_line(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Into::into)
 }
 
@@ -76,7 +76,7 @@ mod tests {
     use super::decode;
 
     #[test]
-    fn every_usual_encoding_gives_the_same_text() {
+    fn every_common_encoding_gives_the_same_text() {
         let utf16 = |mark: &str, bytes: fn(u16) -> [u8; 2]| -> Vec<u8> {
             format!("{mark}{{café\r\n").encode_utf16().flat_map(bytes).collect()
         };

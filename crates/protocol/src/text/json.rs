@@ -1,4 +1,4 @@
-//! JSON with comments and trailing commas, which remembers where each value stood.
+//! JSON with comments and trailing commas, which keeps each value's position for error messages.
 
 use jsonc_parser::common::Ranged;
 use jsonc_parser::errors::{ParseError, ParseErrorKind};
@@ -59,10 +59,12 @@ impl Document {
         let Some(root) = parsed.ok().and_then(|parsed| parsed.value).filter(|_| problem.place.line.is_none()) else {
             return problem;
         };
-        let (mut node, mut offset) = (&root, root.start());
+        let mut node = &root;
+        let mut offset = root.start();
         for step in problem.place.path.split('/').skip(1) {
             let Some((start, child)) = child(node, &step.replace("~1", "/").replace("~0", "~")) else { break };
-            (node, offset) = (child, start);
+            node = child;
+            offset = start;
         }
         at_offset(problem, &self.text, offset)
     }
@@ -82,9 +84,9 @@ fn child<'a, 'text>(node: &'a ast::Value<'text>, step: &str) -> Option<(usize, &
 }
 
 fn convert(text: &str, node: &ast::Value<'_>, depth: usize) -> Result<Value, Problem> {
-    let refuse = |problem: Problem, offset: usize| Err(at_offset(problem, text, offset));
+    let fail_at = |problem: Problem, offset: usize| Err(at_offset(problem, text, offset));
     if depth > limits::JSON_DEPTH {
-        return refuse(crate::param_value::too_deep(), node.start());
+        return fail_at(crate::param_value::too_deep(), node.start());
     }
     Ok(match node {
         ast::Value::NullKeyword(_) => Value::Null,
@@ -95,7 +97,7 @@ fn convert(text: &str, node: &ast::Value<'_>, depth: usize) -> Result<Value, Pro
                 (Ok(exact), _) => exact.into(),
                 (_, Ok(float)) if float.is_finite() => float.into(),
                 _ => {
-                    return refuse(
+                    return fail_at(
                         Problem::new(Code::BadValue, format!("{} is too large", quote(number.value))),
                         node.start(),
                     );
@@ -111,7 +113,7 @@ fn convert(text: &str, node: &ast::Value<'_>, depth: usize) -> Result<Value, Pro
                 let key = member.name.as_str();
                 if members.insert(key.into(), convert(text, &member.value, depth + 1)?).is_some() {
                     let problem = Problem::new(Code::Syntax, format!("the key {} is a duplicate", quote(key)));
-                    return refuse(problem.hint("remove or rename one of the two"), member.start());
+                    return fail_at(problem.hint("remove or rename one of the two"), member.start());
                 }
             }
             members.into()
@@ -154,14 +156,14 @@ fn syntax_problem(text: &str, error: &ParseError) -> Problem {
     at_offset(Problem::new(Code::Syntax, format!("this is not valid JSON: {cause}")).hint(hint), text, offset)
 }
 
-/// A string that ends in a curly quote runs on, and the parser stumbles later, at `fault`. If so, where the quote is.
-fn closing_curly_quote(text: &str, fault: usize) -> Option<usize> {
-    let line_end = text.get(fault..)?.find('\n').map_or(text.len(), |length| fault + length);
-    let opens_string = text[fault..].starts_with(['“', '„']);
+/// A string that ends in a curly quote runs on, and the parser fails later, at `error_offset`. If so, where the quote is.
+fn closing_curly_quote(text: &str, error_offset: usize) -> Option<usize> {
+    let line_end = text.get(error_offset..)?.find('\n').map_or(text.len(), |length| error_offset + length);
+    let opens_string = text[error_offset..].starts_with(['“', '„']);
     let (offset, curly) = text[..line_end].rmatch_indices(['“', '”']).next().filter(|_| !opens_string)?;
-    let mended = format!("{}{:<3}{}", &text[..offset], '"', &text[offset + curly.len()..]);
-    let next_fault = jsonc_parser::parse_to_ast(&mended, &CollectOptions::default(), &SYNTAX).err();
-    next_fault.is_none_or(|next| next.range().start > line_end).then_some(offset)
+    let fixed = format!("{}{:<3}{}", &text[..offset], '"', &text[offset + curly.len()..]);
+    let next_error = jsonc_parser::parse_to_ast(&fixed, &CollectOptions::default(), &SYNTAX).err();
+    next_error.is_none_or(|next| next.range().start > line_end).then_some(offset)
 }
 
 fn at_offset(mut problem: Problem, text: &str, offset: usize) -> Problem {

@@ -1,4 +1,4 @@
-//! Ties from a button to something that the server does.
+//! Mappings from a button to a server action.
 
 use std::fmt;
 use std::str::FromStr;
@@ -6,9 +6,10 @@ use std::str::FromStr;
 use serde_json::Value;
 
 use super::MappingSource;
-use crate::patch::members::{Members, named};
+use crate::patch::members::{JsonObject, index_of_name};
 use crate::{Code, Problem};
 
+/// Something that a mapped button makes the server do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Action {
@@ -16,7 +17,7 @@ pub enum Action {
     /// The next patch of the set list.
     Next,
     Previous,
-    /// Starts a recording, or ends the one that runs.
+    /// Starts a recording, or stops the one in progress.
     Record,
 }
 
@@ -29,7 +30,7 @@ impl FromStr for Action {
     type Err = Problem;
 
     fn from_str(name: &str) -> Result<Self, Problem> {
-        Ok([Self::Panic, Self::Next, Self::Previous, Self::Record][named("action", Self::NAMES, name)?])
+        Ok([Self::Panic, Self::Next, Self::Previous, Self::Record][index_of_name("action", Self::NAMES, name)?])
     }
 }
 
@@ -39,6 +40,7 @@ impl fmt::Display for Action {
     }
 }
 
+/// A mapping from a MIDI or OSC control to an [`Action`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct ActionMapping {
     pub source: MappingSource,
@@ -47,7 +49,7 @@ pub struct ActionMapping {
 }
 
 impl ActionMapping {
-    pub(super) fn read(members: &Members<'_>, source: MappingSource) -> Result<Self, Problem> {
+    pub(super) fn read(members: &JsonObject<'_>, source: MappingSource) -> Result<Self, Problem> {
         if let Some(key) = ["to", "min", "max", "curve", "mode"].into_iter().find(|key| members.get(key).is_some()) {
             let problem = Problem::new(Code::Syntax, format!("a mapping to an action has no `{key}`"));
             return Err(problem.hint(format!("remove either `{key}` or `action`")).within(key));

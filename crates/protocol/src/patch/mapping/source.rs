@@ -4,11 +4,11 @@ use std::fmt;
 
 use serde_json::{Map, Value};
 
-use crate::param_value::{read_number, shown};
-use crate::patch::members::Members;
+use crate::param_value::{quote_value, read_number};
+use crate::patch::members::JsonObject;
 use crate::{Code, Problem, Unit, parse_key, printable};
 
-/// A MIDI source is on one channel (1 to 16) or on any.
+/// The control that a mapping listens to. A MIDI source is on one channel (1 to 16) or on any.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum MappingSource {
@@ -16,7 +16,7 @@ pub enum MappingSource {
     Controller { number: u8, channel: Option<u8> },
     /// An OSC address that sends 0 to 1.
     Osc(String),
-    /// A 14-bit controller: `number` (0 to 31) is the coarse half, and `number` + 32 the fine.
+    /// A 14-bit controller: `number` (0 to 31) is the MSB, and `number` + 32 the LSB.
     ControllerPair { number: u8, channel: Option<u8> },
     /// A non-registered parameter number, 0 to 16,383.
     Nrpn { number: u16, channel: Option<u8> },
@@ -38,7 +38,10 @@ impl MappingSource {
     pub fn overlaps(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Osc(_), _) | (_, Self::Osc(_)) => self == other,
-            _ => self.channel().zip(other.channel()).is_none_or(|(a, b)| a == b) && self.on(None) == other.on(None),
+            _ => {
+                self.channel().zip(other.channel()).is_none_or(|(a, b)| a == b)
+                    && self.with_channel(None) == other.with_channel(None)
+            }
         }
     }
 
@@ -64,17 +67,19 @@ impl MappingSource {
         json.into()
     }
 
-    pub(super) fn on(&self, channel: Option<u8>) -> Self {
+    pub(super) fn with_channel(&self, channel: Option<u8>) -> Self {
         let mut source = self.clone();
-        source.channel_mut().into_iter().for_each(|own| *own = channel);
+        if let Some(own) = source.channel_mut() {
+            *own = channel;
+        }
         source
     }
 
     /// None if `members` name no source.
-    pub(super) fn read(members: &Members<'_>) -> Result<Option<Self>, Problem> {
-        let given_channel = members.read("channel", |channel| whole_number(channel, "a channel (0 for all)", 16))?;
+    pub(super) fn read(members: &JsonObject<'_>) -> Result<Option<Self>, Problem> {
+        let given_channel = members.read("channel", |channel| read_integer(channel, "a channel (0 for all)", 16))?;
         let channel = given_channel.filter(|&channel| channel != 0).map(|channel| channel as u8);
-        let number = |key, what, max| members.read(key, |value| whole_number(value, what, max));
+        let number = |key, what, max| members.read(key, |value| read_integer(value, what, max));
         let sources = [
             number("cc", "a controller number", 127)?.map(|number| Self::Controller { number: number as u8, channel }),
             number("cc14", "the first controller of a 14-bit pair", 31)?
@@ -106,7 +111,7 @@ impl MappingSource {
     }
 }
 
-/// For people, and safe for a terminal: `CC 14 on channel 2`.
+/// For display, and safe for a terminal: `CC 14 on channel 2`.
 impl fmt::Display for MappingSource {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -129,30 +134,30 @@ pub(super) fn needs_one_source() -> Problem {
         .hint(r#"write {"cc": 14, "to": "env.attack"} or {"osc": "/1/fader1", "to": "env.attack"}"#)
 }
 
-fn whole_number(value: &Value, what: &str, max: u16) -> Result<u16, Problem> {
+fn read_integer(value: &Value, what: &str, max: u16) -> Result<u16, Problem> {
     match read_number(value, Unit::None)? {
         number if number.fract() == 0.0 && (0.0..=max.into()).contains(&number) => Ok(number as u16),
-        _ => Err(Problem::new(Code::BadValue, format!("{} is not {what}", shown(value)))
+        _ => Err(Problem::new(Code::BadValue, format!("{} is not {what}", quote_value(value)))
             .hint(format!("give a whole number from 0 to {max}"))),
     }
 }
 
 fn key(value: &Value) -> Result<u8, Problem> {
-    value.as_str().map_or_else(|| whole_number(value, "a key", 127).map(|key| key as u8), parse_key)
+    value.as_str().map_or_else(|| read_integer(value, "a key", 127).map(|key| key as u8), parse_key)
 }
 
 fn check_true(value: &Value) -> Result<(), Problem> {
     if value == true || value.as_str().is_some_and(|text| text.trim().eq_ignore_ascii_case("true")) {
         return Ok(());
     }
-    Err(Problem::new(Code::BadValue, format!("this source takes true, not {}", shown(value)))
+    Err(Problem::new(Code::BadValue, format!("this source takes true, not {}", quote_value(value)))
         .hint(r#"write {"bend": true, "to": "filter.cutoff"}, and give a channel as `channel`"#))
 }
 
 fn osc_address(value: &Value) -> Result<String, Problem> {
     let address = value.as_str().map(str::trim).filter(|address| address.starts_with('/'));
     address.map(str::to_owned).ok_or_else(|| {
-        Problem::new(Code::BadValue, format!("{} is not an OSC address", shown(value)))
+        Problem::new(Code::BadValue, format!("{} is not an OSC address", quote_value(value)))
             .hint("start it with a slash, as in `/1/fader1`")
     })
 }
