@@ -13,10 +13,11 @@ CARGO_TEST = $(WITH_TOOLS) cargo test --release --locked --workspace --no-fail-f
 run: build
 	@exec target/release/tonewire serve $(ARGS)
 
-# There are no Rust examples. Asking for them gives the dependencies the tests' features, so `make test` reuses them.
+# Naming an example gives the dependencies the features that the tests need, so `make test` reuses them.
+# This one is tiny, and builds none of the tests' own dependencies.
 build:
 	@scripts/system-packages build
-	cargo build --release --locked --workspace --bins --examples
+	cargo build --release --locked --workspace --bins --example rpc_methods
 
 # The tests run the release binaries, since they are what has to keep up with a sound card.
 # The server's unit tests have a copy of it to themselves, which would take minutes to optimise.
@@ -91,6 +92,7 @@ bench: build $(PYTHON_READY) node_modules
 
 docs: build
 	target/release/tonewire modules --markdown > docs/reference/modules.md
+	target/release/examples/rpc_methods > docs/reference/rpc-methods.md
 
 dist: build
 	@scripts/system-packages dist

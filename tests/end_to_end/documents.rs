@@ -57,7 +57,7 @@ fn the_openrpc_document_describes_the_calls_and_replies_as_they_are() {
         "note.off": { "key": 60, "channel": 16 },
         "midi.send": { "bytes": [144, 60, 0] },
     });
-    let manual = std::fs::read_to_string(repository("docs/reference/json-rpc.md")).unwrap();
+    let manual = std::fs::read_to_string(repository("docs/reference/rpc-methods.md")).unwrap();
     for method in document["methods"].as_array().unwrap() {
         let name = method["name"].as_str().unwrap();
         let is_ending = name.ends_with(".unsubscribe");
@@ -69,7 +69,7 @@ fn the_openrpc_document_describes_the_calls_and_replies_as_they_are() {
         }
         let result = server.connect().call(name, params);
         assert!(fits(&method["result"]["schema"], &result), "{name}: {result}");
-        assert!(is_ending || manual.contains(&format!("`{name}`")), "docs/reference/json-rpc.md lacks {name}");
+        assert!(manual.contains(&format!("`{name}`")), "docs/reference/rpc-methods.md lacks {name}");
     }
 }
 

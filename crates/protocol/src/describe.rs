@@ -20,17 +20,22 @@ impl Catalog {
     }
 }
 
-/// Types, ports, parameters and choices forgive letter case and stray spaces. Module ids do not.
+/// Types, ports, parameters and choices ignore letter case and surrounding spaces. Module ids do not.
 pub(crate) fn same_name(name: &str, typed: &str) -> bool {
     name.eq_ignore_ascii_case(typed.trim())
 }
 
+/// The description of a module type: its ports and parameters.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ModuleInfo {
+    /// The name that a patch uses for the type.
     #[serde(rename = "type")]
     pub type_name: String,
+    /// The group that it is listed under.
     pub family: String,
+    /// A one-line description.
     pub help: String,
+    /// Whether it runs once per voice.
     pub voicing: Voicing,
     pub params: Vec<ParamInfo>,
     /// Every continuous parameter is an input too, and is not repeated here.
@@ -48,14 +53,17 @@ pub enum Voicing {
     Shared,
     /// Sums the voices that feed it.
     AlwaysShared,
-    /// Makes voices.
+    /// Allocates voices.
     Keyboard,
 }
 
+/// The description of an input or an output.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct PortInfo {
     pub name: String,
+    /// A one-line description.
     pub help: String,
+    /// What kind of signal the port carries.
     pub role: SignalRole,
     /// A module with a stereo port runs once for both channels. Any other runs once per channel that it is fed.
     pub stereo: bool,
@@ -65,12 +73,13 @@ pub struct PortInfo {
     pub senses_cable: bool,
 }
 
+/// What kind of signal a port carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum SignalRole {
     /// Passes through the module and is heard.
     Audio,
-    /// Steers the module.
+    /// Modulates the module.
     Control,
     /// Multiplies the module's sound, so zero silences it.
     Level,
@@ -78,39 +87,33 @@ pub enum SignalRole {
     Gate,
 }
 
+/// The description of a parameter.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ParamInfo {
     pub name: String,
+    /// A one-line description.
     pub help: String,
     #[serde(flatten)]
     pub kind: ParamKind,
 }
 
+/// A parameter's type, with its range and default.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum ParamKind {
     /// Continuous: smoothed, and an input for cables.
     Number(Knob),
-    Integer {
-        unit: Unit,
-        min: i64,
-        max: i64,
-        default: i64,
-    },
+    /// A whole number in a range.
+    Integer { unit: Unit, min: i64, max: i64, default: i64 },
     /// Names, or numbers as in `oversample`.
-    Choice {
-        choices: Vec<Value>,
-        default: Value,
-    },
-    Toggle {
-        default: bool,
-    },
+    Choice { choices: Vec<Value>, default: Value },
+    /// True or false.
+    Toggle { default: bool },
     /// A list of module ids.
     Modules,
-    Text {
-        default: String,
-    },
+    /// Any text.
+    Text { default: String },
     /// A path, relative to the patch. Empty for none.
     File,
     /// JSON that the module itself checks. Null for none.
@@ -224,13 +227,13 @@ impl ModuleInfo {
 
     /// The parameters, then the fields that every module has.
     pub fn fields(&self) -> impl Iterator<Item = &ParamInfo> {
-        static UNIVERSAL: std::sync::LazyLock<ModuleInfo> = std::sync::LazyLock::new(|| {
+        static COMMON_FIELDS: std::sync::LazyLock<ModuleInfo> = std::sync::LazyLock::new(|| {
             ModuleInfo::new("", "", "")
                 .toggle("bypass", false, "Passes `in` to `out` untouched; silences a module that has no `in`")
                 .toggle("poly", false, "True gives each voice a copy, false sums the voices; inferred if absent")
-                .param("comment", ParamKind::Data, "A note for people")
+                .param("comment", ParamKind::Data, "A comment, which is kept as it is")
                 .param("ui", ParamKind::Data, "For editors; kept as it is")
         });
-        self.params.iter().chain(&UNIVERSAL.params)
+        self.params.iter().chain(&COMMON_FIELDS.params)
     }
 }

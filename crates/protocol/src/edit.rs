@@ -23,6 +23,7 @@ pub enum Edit {
     Connect {
         from: String,
         to: String,
+        /// Multiplies the signal; in octaves on a parameter in Hz. 1 if absent.
         #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "optional_gain")]
         amount: Option<f64>,
     },
@@ -41,6 +42,7 @@ pub enum Edit {
     /// Inserts a module into the cable between `from` and `to`: a new one if `module` is given.
     Insert {
         id: String,
+        /// If absent, `id` names a module that is already in the patch.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         module: Option<Value>,
         from: String,

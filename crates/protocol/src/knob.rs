@@ -14,6 +14,7 @@ pub struct Knob {
     pub default: f64,
     /// The values at the two ends of a fader: `min` and `max`, unless the knob is open-ended.
     pub travel: [f64; 2],
+    /// How a fader's position maps to values.
     pub curve: Curve,
     /// Whether the engine smooths changes. False where the module does so itself, as `delay` does for `time`.
     pub smoothed: bool,

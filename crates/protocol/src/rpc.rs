@@ -9,6 +9,7 @@ mod openrpc;
 mod osc;
 mod params;
 mod playback;
+mod reference;
 mod response;
 mod results;
 mod sound;
@@ -22,6 +23,8 @@ pub use openrpc::openrpc_document;
 pub use osc::*;
 pub use params::*;
 pub use playback::*;
+#[doc(hidden)]
+pub use reference::method_reference;
 pub use response::*;
 pub use results::*;
 pub use sound::*;

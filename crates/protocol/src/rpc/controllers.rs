@@ -60,6 +60,7 @@ pub struct MidiHeard {
 #[serde(default)]
 #[non_exhaustive]
 pub struct ControllerStatus {
+    /// The names of the open MIDI outputs.
     pub midi_outputs: Vec<String>,
     /// The parameter or action that the next control to move will be mapped to.
     pub learning: Option<String>,

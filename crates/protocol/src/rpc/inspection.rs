@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 #[serde(default)]
 #[non_exhaustive]
 pub struct Inspection {
+    /// The patch's revision.
     pub revision: u64,
     /// What was inferred for each module, by its id.
     pub modules: BTreeMap<String, Inferred>,

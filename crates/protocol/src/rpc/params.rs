@@ -15,7 +15,7 @@ pub struct Empty {}
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct LoadPatch {
-    /// A whole patch. Give this or `name`.
+    /// A whole patch, as an object or as a file's text. Give this or `name`.
     pub patch: Option<Value>,
     /// A patch in the server's folder, or a built-in one.
     pub name: Option<String>,

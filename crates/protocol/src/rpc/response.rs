@@ -30,7 +30,9 @@ pub enum ResponseKind {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Response {
+    /// In rising order: seconds, Hz or the input, as `kind` says.
     pub x: Vec<f32>,
+    /// For each `x`: the output, or the gain in dB.
     pub y: Vec<f32>,
     /// For an envelope, the `x` at which the gate closes.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -36,6 +36,7 @@ pub struct Status {
     pub simd: String,
     /// The running patch's `name`.
     pub patch: Option<String>,
+    /// The patch's revision.
     pub revision: u64,
     /// The patch has changed since it was loaded by name or saved.
     pub unsaved: bool,
@@ -61,6 +62,7 @@ pub struct Status {
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Snapshot {
+    /// The patch's revision.
     pub revision: u64,
     /// The patch, as it would be saved.
     pub patch: Value,
@@ -74,9 +76,11 @@ pub struct Revision {
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Saved {
+    /// The name that `patch.load` takes.
     pub name: String,
     /// The path on the server.
     pub file: String,
+    /// The revision that was saved.
     pub revision: u64,
     /// Where the former file was kept, if it had `//` comments that the new one lacks.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -98,6 +102,7 @@ pub struct PatchEntry {
 pub struct ParamValue {
     /// In the parameter's own unit. During a glide, where the glide ends.
     pub value: Value,
+    /// The patch's revision.
     pub revision: u64,
 }
 

@@ -17,6 +17,7 @@ pub struct StartRecording {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Recording {
+    /// The file's name within the server's folder.
     pub name: String,
     /// The path on the server.
     pub file: String,
