@@ -7,7 +7,7 @@ import { startLibrary } from "./header/library.js";
 import { startMaster } from "./header/master.js";
 import { startRecorder } from "./header/recorder.js";
 import { startStatus } from "./header/status.js";
-import { Session } from "./link/session.js";
+import { Session } from "./rpc/session.js";
 import { startListening } from "./listen/listen.js";
 import { attempt } from "./overlay/notice.js";
 import { Patcher } from "./patcher/patcher.js";

@@ -3,7 +3,6 @@
 
 mod bad_input;
 mod controllers;
-mod crowds;
 mod disks;
 mod documents;
 mod files;
@@ -14,6 +13,7 @@ mod network;
 mod osc;
 mod packages;
 mod panel;
+mod polyphony;
 mod recording;
 mod render;
 mod rig;

@@ -2,7 +2,7 @@
 
 mod limits;
 mod oscquery;
-mod venue;
+mod two_machines;
 
 use std::io::{Read, Write};
 use std::net::TcpStream;

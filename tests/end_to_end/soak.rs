@@ -2,8 +2,8 @@
 //!
 //! It goes in rounds of about a second. After each, no note may be left, and memory and open files are counted.
 
-mod mishaps;
-mod players;
+mod clients;
+mod faulty_clients;
 mod tone;
 
 use std::time::{Duration, Instant};
@@ -66,7 +66,7 @@ fn come_to_rest(client: &mut Client) {
 }
 
 fn play_round(server: &Server<'_>, dice: &mut Rng) {
-    let acts = players::ACTS.iter().chain(mishaps::ACTS);
+    let acts = clients::ACTS.iter().chain(faulty_clients::ACTS);
     std::thread::scope(|scope| {
         for (act, mut dice) in acts.map(|act| (act, dice.fork())) {
             scope.spawn(move || act(server, &mut dice));
@@ -97,7 +97,7 @@ fn a_show_goes_on_through_everything() {
     let _jack = jack(&folder);
     let mut server = Server::with_audio(&folder, "jack", "--setlist set.txt --midi-raw keys");
     let (mut client, listener) = (server.connect(), Listener::start(&folder));
-    let _stalled_throughout = mishaps::stall(&server);
+    let _stalled_throughout = faulty_clients::stall(&server);
     come_to_rest(&mut client);
     wait_until("the unsaved work's file", || folder.run("ls lib/.recovery").stdout.contains(".json"));
     let (files, first_frame) = (count_in_proc(&server, "fd"), client.status("frames").as_u64().unwrap());
@@ -105,7 +105,7 @@ fn a_show_goes_on_through_everything() {
     let (start, mut dice, mut memory, mut threads) = (Instant::now(), Rng::with_seed(seed), Vec::new(), Vec::new());
     while start.elapsed() < length || memory.len() < LEAST_ROUNDS {
         let round = memory.len() + 1;
-        let frozen = (round % 30 == 0).then(|| mishaps::freeze_with_a_key_down(&server));
+        let frozen = (round % 30 == 0).then(|| faulty_clients::freeze_with_a_key_down(&server));
         play_round(&server, &mut dice);
         wait_until(&format!("the notes of round {round} to end"), || {
             let status = client.call("server.status", json!({}));

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { after, before, describe, test } from "node:test";
 
 import { controls } from "./controls.js";
-import { looks } from "./looks.js";
+import { looks } from "./appearance.js";
 import { patches } from "./patches.js";
 import { patching } from "./patching.js";
 import { playing } from "./playing.js";

@@ -2,11 +2,11 @@
 
 import { closest, html, iconButton } from "../dom.js";
 import { followDrag } from "../drag.js";
-import { membersOf } from "../link/mirror.js";
+import { membersOf } from "../rpc/patch-store.js";
 import { attempt } from "../overlay/notice.js";
 import { clamp } from "../range.js";
 
-/** @import { Mirror } from "../link/mirror.js" */
+/** @import { Mirror } from "../rpc/patch-store.js" */
 /** @import { Control, Field } from "./control.js" */
 
 /**

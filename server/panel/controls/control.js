@@ -1,14 +1,14 @@
 // Makes the control for a parameter from its description, so that a new module needs no code here.
 
 import { dress, html } from "../dom.js";
-import { nameOf, valueOf } from "../link/mirror.js";
+import { nameOf, valueOf } from "../rpc/patch-store.js";
 import { attempt } from "../overlay/notice.js";
 import { chainOrder } from "./chain-order.js";
 import { Knob } from "./knob.js";
 import { textBox } from "./text-box.js";
 import { openValueMenu } from "./value-menu.js";
 
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 /** @import { End, ParamInfo } from "../types.js" */
 /** @typedef {{element: HTMLElement, refresh: () => void}} Control */
 /** @typedef {{label: string, param: ParamInfo, read: () => any, write: (value: unknown) => Promise<unknown>}} Field */

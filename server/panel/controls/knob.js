@@ -2,10 +2,10 @@
 
 import { closest, dress, html, svg } from "../dom.js";
 import { followDrag } from "../drag.js";
-import { Latest } from "../link/latest.js";
+import { Latest } from "../rpc/coalescer.js";
 import { attempt } from "../overlay/notice.js";
 import { clamp } from "../range.js";
-import { Travel } from "./travel.js";
+import { Travel } from "./knob-range.js";
 import { showValue } from "./units.js";
 
 /** @import { ParamInfo } from "../types.js" */

@@ -1,12 +1,12 @@
 // The menu of a knob or a choice: a typed value, reset, and the controllers that move it.
 
 import { html, iconButton, textInput } from "../dom.js";
-import { nameOf } from "../link/mirror.js";
+import { nameOf } from "../rpc/patch-store.js";
 import { prose } from "../overlay/notice.js";
 import { Popover } from "../overlay/popover.js";
 import { showValue } from "./units.js";
 
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 /** @import { End, Mapping } from "../types.js" */
 /** @import { Binding } from "./knob.js" */
 

@@ -2,13 +2,13 @@
 
 import { showValue } from "../controls/units.js";
 import { byId, html } from "../dom.js";
-import { nameOf } from "../link/mirror.js";
+import { nameOf } from "../rpc/patch-store.js";
 import { attempt } from "../overlay/notice.js";
 import { Scope } from "./scope.js";
 import { Spectrogram } from "./spectrogram.js";
 import { Spectrum } from "./spectrum.js";
 
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 /** @import { Cable } from "../types.js" */
 
 /** In seconds. */

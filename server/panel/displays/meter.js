@@ -4,7 +4,7 @@ import { byId } from "../dom.js";
 import { clamp } from "../range.js";
 import { Surface, colour } from "./plot.js";
 
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 /** @import { MeterFrame } from "../types.js" */
 
 const FLOOR_DB = -60;

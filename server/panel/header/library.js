@@ -5,7 +5,7 @@ import { attempt, inform } from "../overlay/notice.js";
 import { Popover } from "../overlay/popover.js";
 import { searchList } from "../overlay/search-list.js";
 
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 /** @typedef {{name: string, builtin: boolean, comment?: string}} PatchEntry */
 
 /** The server's limit. A far larger file, chosen by mistake, would hang the page before it was refused. */

@@ -3,11 +3,11 @@
 import { Knob } from "../controls/knob.js";
 import { openValueMenu } from "../controls/value-menu.js";
 import { byId, dress } from "../dom.js";
-import { valueOf } from "../link/mirror.js";
+import { valueOf } from "../rpc/patch-store.js";
 import { clamp } from "../range.js";
 
 /** @import { Binding } from "../controls/knob.js" */
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 
 /** In dB. Lower and higher levels can be typed. @type {[number, number]} */
 const TRAVEL = [-72, 12];

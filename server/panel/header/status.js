@@ -1,10 +1,10 @@
 // The patch's name, the server's health, and the banners for being offline and for learning.
 
 import { byId, html } from "../dom.js";
-import { commentText } from "../link/mirror.js";
+import { commentText } from "../rpc/patch-store.js";
 import { attempt } from "../overlay/notice.js";
 
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 
 /** How long a module is named for, after it last gave NaN or infinity. */
 const FAULT_SECONDS = 10;

@@ -4,7 +4,7 @@ import { byId } from "../dom.js";
 import { attempt } from "../overlay/notice.js";
 import { JitterBuffer } from "./jitter-buffer.js";
 
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 /** @typedef {(samples: Int16Array, sampleRate: number) => void} Push */
 
 /** Frames. The fallback runs between the page's other work, so it needs a long block. */

@@ -1,7 +1,7 @@
 // Says why something was refused, or that it was done, at the place where it was asked for.
 
 import { html } from "../dom.js";
-import { Refusal } from "../link/connection.js";
+import { Refusal } from "../rpc/connection.js";
 import { boundsOf, float } from "./float.js";
 
 /** @import { Anchor } from "./float.js" */

@@ -3,7 +3,7 @@
 import { Knob } from "../controls/knob.js";
 import { openValueMenu } from "../controls/value-menu.js";
 import { byId, html, iconButton } from "../dom.js";
-import { nameOf } from "../link/mirror.js";
+import { nameOf } from "../rpc/patch-store.js";
 import { attempt } from "../overlay/notice.js";
 import { usualAmount } from "./amount.js";
 import { openPicker } from "./picker.js";

@@ -1,10 +1,10 @@
 // Draws the cables. They lie under the cards, but for those of the module or cable that is being looked at.
 
 import { byId, dress, svg } from "../dom.js";
-import { membersOf } from "../link/mirror.js";
+import { membersOf } from "../rpc/patch-store.js";
 import { route } from "./route.js";
 
-/** @import { Mirror } from "../link/mirror.js" */
+/** @import { Mirror } from "../rpc/patch-store.js" */
 /** @import { End } from "../types.js" */
 /** @import { Card } from "./card.js" */
 /** @typedef {{from: End, to: End, element: SVGGElement, raised?: SVGGElement}} Drawn */

@@ -2,15 +2,15 @@
 
 import { controlFor } from "../controls/control.js";
 import { dress, html, icon, iconButton, place } from "../dom.js";
-import { commentText } from "../link/mirror.js";
+import { commentText } from "../rpc/patch-store.js";
 import { attempt, inform } from "../overlay/notice.js";
 import { Curve } from "./curve.js";
-import { HEADER, ROW } from "./face.js";
+import { HEADER, ROW } from "./card-layout.js";
 
 /** @import { Control } from "../controls/control.js" */
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 /** @import { Box, Module, Point, PortInfo } from "../types.js" */
-/** @import { Face } from "./face.js" */
+/** @import { Face } from "./card-layout.js" */
 
 /** From afar a name fills its card: the font's size over the room for each letter, and the largest size. */
 const FAR_NAME = { fill: 1.4, most: 48 };

@@ -2,12 +2,12 @@
 
 import { dress, html, svg } from "../dom.js";
 import { showValue } from "../controls/units.js";
-import { Latest } from "../link/latest.js";
+import { Latest } from "../rpc/coalescer.js";
 import { clamp, logPosition } from "../range.js";
 
-/** @import { Connection } from "../link/connection.js" */
+/** @import { Connection } from "../rpc/connection.js" */
 /** @import { Box, Response } from "../types.js" */
-/** @import { CurveKind } from "./face.js" */
+/** @import { CurveKind } from "./card-layout.js" */
 
 /** The least time between two measurements of one module, so that a sweeping knob costs the server little. */
 const PAUSE_MS = 70;

@@ -1,7 +1,7 @@
 // A module's menu: its name, comment and voicing, a copy of it, and its removal.
 
 import { html, textInput } from "../dom.js";
-import { commentText } from "../link/mirror.js";
+import { commentText } from "../rpc/patch-store.js";
 import { prose } from "../overlay/notice.js";
 import { Popover } from "../overlay/popover.js";
 

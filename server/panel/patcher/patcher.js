@@ -1,21 +1,21 @@
 // Keeps the cards and cables in step with the patch.
 
 import { byId } from "../dom.js";
-import { endNamed } from "../link/mirror.js";
+import { endNamed } from "../rpc/patch-store.js";
 import { attempt } from "../overlay/notice.js";
 import { CableBar } from "./cable-bar.js";
 import { Cables, chainLinks } from "./cables.js";
 import { Card } from "./card.js";
-import { faceOf } from "./face.js";
+import { faceOf } from "./card-layout.js";
 import { openModuleMenu } from "./module-menu.js";
 import { enclosing, freeSpot, overlap, pinOf, pinning, placeAll } from "./placement.js";
 import { Viewport } from "./viewport.js";
 import { Wiring } from "./wiring.js";
 
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 /** @import { Anchor } from "../overlay/float.js" */
 /** @import { Box, Cable, Edit, End, ModuleInfo, ModuleSpec, Point } from "../types.js" */
-/** @import { Face } from "./face.js" */
+/** @import { Face } from "./card-layout.js" */
 
 /**
  * @typedef {object} Arrival

@@ -1,7 +1,7 @@
 // Where modules are: where `ui` says, or else in signal order.
 
 import { GAP } from "./layout.js";
-import { layOut } from "./strands.js";
+import { layOut } from "./subgraphs.js";
 
 /** @import { Box, Edit, Module, Point } from "../types.js" */
 

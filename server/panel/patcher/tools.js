@@ -6,7 +6,7 @@ import { attempt } from "../overlay/notice.js";
 import { openModuleMenu } from "./module-menu.js";
 import { openPicker } from "./picker.js";
 
-/** @import { Session } from "../link/session.js" */
+/** @import { Session } from "../rpc/session.js" */
 /** @import { Card } from "./card.js" */
 /** @import { Patcher } from "./patcher.js" */
 

@@ -2,7 +2,7 @@
 
 import { closest, dress, svg } from "../dom.js";
 import { followDrag, pointOf } from "../drag.js";
-import { cableKey, endNamed } from "../link/mirror.js";
+import { cableKey, endNamed } from "../rpc/patch-store.js";
 import { attempt } from "../overlay/notice.js";
 import { usualAmount } from "./amount.js";
 import { endsOf } from "./cable-bar.js";

@@ -2,7 +2,7 @@
 
 import { Signal } from "../signal.js";
 
-/** @import { Connection } from "../link/connection.js" */
+/** @import { Connection } from "../rpc/connection.js" */
 
 export class Notes {
   /** The keys that should be lit. @type {Signal<Set<number>>} */

@@ -2,7 +2,7 @@
 
 import { byId, dress, html } from "../dom.js";
 import { followDrag } from "../drag.js";
-import { Latest } from "../link/latest.js";
+import { Latest } from "../rpc/coalescer.js";
 import { clamp } from "../range.js";
 
 /** @import { Notes } from "./notes.js" */

@@ -172,7 +172,7 @@ fn a_crowd_of_strangers_fills_neither_the_places_nor_the_log() {
     let (stage, guest) = venue();
     let mut server = stage.serve("--listen 0.0.0.0");
     guest.run("ip route add local 192.0.2.128/25 dev lo").ok();
-    let mut crowd = guest.python(&format!("crowd.py {STAGE}"));
+    let mut crowd = guest.python(&format!("unauthenticated_clients.py {STAGE}"));
     crowd.wait_to_say("waiting");
     guest.run(&format!("twctl --server {STAGE} --token {} status", stage.token())).ok();
     stage.run("twctl status").ok();

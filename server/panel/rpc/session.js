@@ -2,8 +2,8 @@
 
 import { Signal } from "../signal.js";
 import { Connection } from "./connection.js";
-import { Latest } from "./latest.js";
-import { Mirror, nameOf } from "./mirror.js";
+import { Latest } from "./coalescer.js";
+import { Mirror, nameOf } from "./patch-store.js";
 
 /** @import { Edit, End, Status } from "../types.js" */
 

@@ -1,7 +1,7 @@
 // The panel's copy of the running patch. It changes only when the server says so, whoever made the edit.
 
 import { Signal } from "../signal.js";
-import { Latest } from "./latest.js";
+import { Latest } from "./coalescer.js";
 
 /** @import { Connection } from "./connection.js" */
 /** @import { Cable, End, Inspection, Module, ModuleInfo, ParamInfo, Patch, PatchChange } from "../types.js" */

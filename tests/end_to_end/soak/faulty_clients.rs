@@ -8,7 +8,7 @@ use serde_json::json;
 use tungstenite::Message;
 
 use super::Act;
-use super::players::{paced, subscribe_to_all};
+use super::clients::{paced, subscribe_to_all};
 use crate::osc::controller::{Controller, bundle, connect_tcp, counted, osc};
 use crate::rig::*;
 

@@ -1,7 +1,7 @@
 // Where everything goes on a module's card. It is worked out, not measured, so that a card need not be built
 // for its cables to be drawn.
 
-import { membersOf } from "../link/mirror.js";
+import { membersOf } from "../rpc/patch-store.js";
 
 /** @import { Box, Module, ModuleInfo, ParamInfo, PortInfo } from "../types.js" */
 
