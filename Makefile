@@ -36,7 +36,7 @@ test-panel: build node_modules
 soak: export SOAK_SECONDS ?= 1800
 soak:
 	@scripts/system-packages test
-	cargo test --release --locked --workspace --test end_to_end soak::a_show -- --nocapture
+	cargo test --release --locked --workspace --test end_to_end soak::a_long_session -- --nocapture
 
 lint: $(PYTHON_READY) node_modules
 	$(PYTHON) -m ruff check --no-cache --line-length 120 bench examples packaging patches scripts songs tests

@@ -53,7 +53,8 @@ def main() -> None:
         seconds = max(2, args.seconds * 256 // max(workload.voices, 64))
         results = compare(workload, seconds, args.runs, args.tonewire, args.peers)
         for engine, (time, level) in results.items():
-            voices, ratio = workload.voices * seconds / time, time / results["tonewire"][0]
+            voices = workload.voices * seconds / time
+            ratio = time / results["tonewire"][0]
             print(f"{name:12} {engine:9} {time:7.3f} s {voices:7.0f} voices/core {ratio:6.2f}x time {level:6.1f} dB")
 
 

@@ -35,10 +35,12 @@ def tonewire_job(workload: Workload, seconds: int, folder: Path, binary: str, th
     played = notes(workload.voices, seconds)
     events = [(start, 0x90 | channel, key) for start, channel, key in played]
     events += [(start + HELD, 0x80 | channel, key) for start, channel, key in played]
-    track, now = bytearray(), 0
+    track = bytearray()
+    now = 0
     for time, status, key in sorted(events):
         tick = round(time * ticks_per_second)
-        delta, now = tick - now, tick
+        delta = tick - now
+        now = tick
         track += bytes(([0x80 | delta >> 7] if delta > 127 else []) + [delta & 127, status, key, 127])
     track += b"\0\xff\x2f\0"
     header = b"MThd" + struct.pack(">IHHH", 6, 0, 1, ticks_per_second // 2)

@@ -37,7 +37,8 @@ def loaded(binary: str) -> None:
         bursts[int(start * BURSTS)] += [0x90 | channel, key, 127]
         bursts[int((start + HELD) * BURSTS)] += [0x80 | channel, key, 0]
     with serving(binary, patch(replace(SUBTRACTIVE, voices=VOICES)), 64) as server:
-        began, most = time.monotonic(), 0
+        began = time.monotonic()
+        peak_voices = 0
         for number, burst in enumerate(bursts):
             time.sleep(max(0, began + number / BURSTS - time.monotonic()))
             if burst:
@@ -46,9 +47,9 @@ def loaded(binary: str) -> None:
                 op = "disconnect" if number % 20 else "connect"
                 server.call("patch.edit", edits=[{"op": op, "from": "keys.pitch", "to": "voice.cutoff"}])
                 server.call("param.set", param="voice.q", value=1 + number % 7 / 3)
-                most = max(most, server.call("server.status")["active_voices"])
+                peak_voices = max(peak_voices, server.call("server.status")["active_voices"])
         status = server.call("server.status")
-        print(f"up to {most} voices at 64 frames: the 99.9th percentile is {status['load_p999']:.0%} of the deadline")
+        print(f"up to {peak_voices} voices at 64 frames: the 99.9th percentile is {status['load_p999']:.0%} of the deadline")
         print(", ".join(f"{name} {status[name]}" for name in ("threads", "realtime", "worst_block", "shed_voices")))
 
 

@@ -50,7 +50,8 @@ def onsets(samples: Sequence[float]) -> list[int]:
 def measure(server: Server, messages: list[bytes], trials: int, buffer: int) -> tuple[list[float], int]:
     """Seconds for each message, and how many were left out since an xrun moved the clock around them."""
     start = server.call("record.start", format="f32")["start_frame"]
-    period, sent = buffer / RATE, []
+    period = buffer / RATE
+    sent = []
     clocks = [read_clock(server, REST + 2 * period)]
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
         for trial in range(trials):
@@ -78,7 +79,8 @@ def main() -> None:
     parser.add_argument("--buffer", type=int, default=256, help="frames")
     parser.add_argument("--pairs", type=int, default=250, help="of messages, for each kind")
     options = parser.parse_args()
-    limit, is_met = options.buffer / RATE + ALLOWANCE, True
+    limit = options.buffer / RATE + ALLOWANCE
+    is_met = True
     for kind, messages in MESSAGES.items():
         with serving(options.tonewire, PATCH, options.buffer) as server:
             latencies, left_out = measure(server, messages, 2 * options.pairs, options.buffer)

@@ -30,10 +30,10 @@ KNOB = "/param/amp/gain"
 LAST_VALUE = 0.3125
 SUBSCRIBERS = 32
 STREAMS = ["scope", "spectrum", "meter"]
-# A jump of 0.001 in a sample gives a kink of this size.
-LARGEST_KINK = 0.002
-MOST_GROWTH_KIB = 2048
-PATIENCE = 30
+# A jump of 0.001 in a sample gives a discontinuity of this size.
+MAX_DISCONTINUITY = 0.002
+MAX_GROWTH_KIB = 2048
+TIMEOUT = 30
 
 
 class Subscriber:
@@ -59,7 +59,8 @@ class Subscriber:
             start, end = (4, 4 + int.from_bytes(self.unread[:4], "big")) if self.is_tcp else (0, len(self.unread))
             if end > len(self.unread):
                 return
-            packet, self.unread = self.unread[start:end], self.unread[end:]
+            packet = self.unread[start:end]
+            self.unread = self.unread[end:]
             self.frames += b"/data\0" in packet[:16]
             if packet.startswith(KNOB.encode()):
                 self.has_last_value = packet == message(KNOB, LAST_VALUE)
@@ -67,11 +68,13 @@ class Subscriber:
 
 def subscribe(address: tuple[str, int], parent: Connection) -> None:
     """Says when all have frames, and then how many end with the last value once the parent says that it is sent."""
-    _deaf, *readers = (Subscriber(address, number) for number in range(SUBSCRIBERS))
+    _non_reader, *readers = (Subscriber(address, number) for number in range(SUBSCRIBERS))
     selector = selectors.DefaultSelector()
     for reader in readers:
         selector.register(reader.socket, selectors.EVENT_READ, reader)
-    renewed, deadline, is_ready = time.monotonic(), math.inf, False
+    renewed = time.monotonic()
+    deadline = math.inf
+    is_ready = False
     while time.monotonic() < deadline and not all(reader.has_last_value for reader in readers):
         for key, _ in selector.select(0.1):
             key.data.read()
@@ -79,7 +82,7 @@ def subscribe(address: tuple[str, int], parent: Connection) -> None:
             is_ready = True
             parent.send(None)
         if deadline == math.inf and parent.poll():
-            deadline = time.monotonic() + PATIENCE
+            deadline = time.monotonic() + TIMEOUT
         if time.monotonic() > renewed + 3:
             renewed = time.monotonic()
             for reader in readers:
@@ -91,7 +94,7 @@ def subscribe(address: tuple[str, int], parent: Connection) -> None:
 def drain(sender: socket.socket) -> None:
     """Waits until the server has read all that the system holds for it, so that the next datagram finds room."""
     sender.settimeout(0.5)
-    for _ in range(2 * PATIENCE):
+    for _ in range(2 * TIMEOUT):
         sender.send(message(KNOB))
         with contextlib.suppress(TimeoutError):
             sender.recv(64)
@@ -101,7 +104,9 @@ def drain(sender: socket.socket) -> None:
 def flood(server: Server, sender: socket.socket, rate: int, seconds: float, is_busy: bool) -> tuple[int, list[int]]:
     """Returns how many were sent, and the server's memory at each fifth of the way."""
     values = [message(KNOB, 0.45 + 0.05 * math.sin(step)) for step in range(997)]
-    start, sent, memory = time.monotonic(), 0, []
+    start = time.monotonic()
+    sent = 0
+    memory = []
     for fifth in range(1, 6):
         end = round(rate * seconds * fifth / 5)
         while sent < end:
@@ -119,7 +124,7 @@ def flood(server: Server, sender: socket.socket, rate: int, seconds: float, is_b
     return sent + 1, memory
 
 
-def largest_kink(samples: Sequence[float]) -> float:
+def largest_discontinuity(samples: Sequence[float]) -> float:
     """How far any sample is from where a steady tone would put it, given the two before."""
     turn = 2 * math.cos(2 * math.pi * TONE / RATE)
     return max(abs(a - turn * b + c) for a, b, c in zip(samples, samples[1:], samples[2:]))
@@ -128,20 +133,22 @@ def largest_kink(samples: Sequence[float]) -> float:
 def storm(server: Server, rate: int, seconds: float, is_busy: bool) -> dict[str, float]:
     here, there = multiprocessing.Pipe()
     multiprocessing.Process(target=subscribe, args=(server.osc_address, there), daemon=True).start()
-    while here.poll(PATIENCE) and here.recv() is not None:
+    while here.poll(TIMEOUT) and here.recv() is not None:
         pass
     server.call("record.start", format="f32")
-    before, start = server.call("server.status"), time.monotonic()
+    before = server.call("server.status")
+    start = time.monotonic()
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         sender.connect(server.osc_address)
         sent, memory = flood(server, sender, rate, seconds, is_busy)
     elapsed = time.monotonic() - start
     here.send(None)
     renewals = 0
-    while isinstance(news := here.recv(), int):
-        renewals += news
+    while isinstance(report := here.recv(), int):
+        renewals += report
     server.connection.close()
-    after, value = server.call("server.status"), server.call("param.get", param="amp.gain")["value"]
+    after = server.call("server.status")
+    value = server.call("param.get", param="amp.gain")["value"]
     sound = server.stop_recording()
     return {
         "messages_per_second": round(sent / elapsed),
@@ -149,12 +156,12 @@ def storm(server: Server, rate: int, seconds: float, is_busy: bool) -> dict[str,
         "xruns": after["xruns"] - before["xruns"],
         "audio_allocations": after["audio_allocations"],
         "peak": max(sound),
-        "largest_kink": largest_kink(sound),
+        "largest_kink": largest_discontinuity(sound),
         "memory_kib": memory[-1],
         "memory_growth_kib": max(memory) - memory[0],
         "last_value_won": value == LAST_VALUE,
-        "readers_with_last_value": news[0],
-        "fewest_frames_read": news[1],
+        "readers_with_last_value": report[0],
+        "fewest_frames_read": report[1],
     }
 
 
@@ -174,8 +181,8 @@ def main() -> None:
         "the sender fell behind": figures["messages_per_second"] < 0.98 * options.rate and not options.busy_machine,
         "there were xruns": figures["xruns"] > 0 and not options.busy_machine,
         "the audio thread allocated": figures["audio_allocations"] > 0,
-        "the sound broke": figures["largest_kink"] > LARGEST_KINK or figures["peak"] < LAST_VALUE,
-        "memory grew": figures["memory_growth_kib"] > MOST_GROWTH_KIB,
+        "the sound broke": figures["largest_kink"] > MAX_DISCONTINUITY or figures["peak"] < LAST_VALUE,
+        "memory grew": figures["memory_growth_kib"] > MAX_GROWTH_KIB,
         "the last value was lost": not (figures["last_value_won"] and has_all_read),
     }
     raise SystemExit("; ".join(fault for fault, is_found in faults.items() if is_found) or 0)

@@ -13,7 +13,8 @@ const quantile = (values, part) => values.toSorted((a, b) => a - b)[Math.floor(p
 
 /** 200 modules: a keyboard, 33 voices of six, and an output. */
 function bigPatch() {
-  const [modules, cables] = [{ keys: { type: "keyboard", voices: 4 }, out: { type: "output" } }, []];
+  const modules = { keys: { type: "keyboard", voices: 4 }, out: { type: "output" } };
+  const cables = [];
   for (let n = 0; n < 33; n++) {
     for (const type of ["osc", "lfo", "adsr", "biquad", "shaper", "vca"]) modules[`${type}${n}`] = { type };
     cables.push(`keys.pitch -> osc${n}.freq`, `keys.gate -> adsr${n}.gate`, `adsr${n} -> vca${n}.cv`);
@@ -38,8 +39,8 @@ function dragFrom(target, frames) {
   return target.evaluate(async (element, frames) => {
     const { x, y } = element.getBoundingClientRect();
     const send = (type, step) => {
-      const place = { clientX: x + 120 * Math.sin(step / 20), clientY: y + 60 * Math.sin(step / 13) };
-      element.dispatchEvent(new PointerEvent(type, { bubbles: true, pointerId: 9, ...place }));
+      const position = { clientX: x + 120 * Math.sin(step / 20), clientY: y + 60 * Math.sin(step / 13) };
+      element.dispatchEvent(new PointerEvent(type, { bubbles: true, pointerId: 9, ...position }));
     };
     const times = [];
     send("pointerdown", 0);
@@ -62,7 +63,8 @@ async function loadOf({ process: { pid } }) {
   return (nanoseconds / 1e7 / LOAD_SECONDS).toFixed(1);
 }
 
-const [server, browser] = [await new Server().start(), await launchBrowser()];
+const server = await new Server().start();
+const browser = await launchBrowser();
 const options = { viewport: { width: 1920, height: 1080 } };
 try {
   for (const key of [48, 55, 64]) await server.call("note.on", { key });
@@ -108,7 +110,8 @@ try {
     const [median, slow] = [0.5, 0.95].map((part) => quantile(times, part).toFixed(1));
     console.log(`  ${what}: frames of ${median} ms (${slow} at 95%), ${work.toFixed(1)} ms of the page's thread each`);
   };
-  const [card, canvas] = [panel.card("biquad16").locator("b"), panel.page.locator("#patcher")];
+  const card = panel.card("biquad16").locator("b");
+  const canvas = panel.page.locator("#patcher");
   await report("dragging a module, all in view", card);
   await report("panning, all in view", canvas);
   await panel.card("biquad16").press("Enter");

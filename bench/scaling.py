@@ -24,7 +24,7 @@ class Render:
     copies: int = 1
 
     def measure(self, binary: str) -> tuple[float, float]:
-        """Seconds by the clock, and the most memory in MB."""
+        """Seconds by the clock, and the peak memory in MB."""
         with tempfile.TemporaryDirectory() as folder:
             command, _ = tonewire_job(self.workload, self.seconds, Path(folder), binary, self.threads)
             start = time.perf_counter()

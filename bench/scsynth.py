@@ -2,8 +2,11 @@
 
 import struct
 
-CONTROL, AUDIO = 1, 2
-ADD, MUL, POW = 0, 2, 25
+CONTROL = 1
+AUDIO = 2
+ADD = 0
+MUL = 2
+POW = 25
 TANH = 36
 
 Output = tuple[int, int]
@@ -64,16 +67,21 @@ def _padded(data: bytes) -> bytes:
 
 def _message(message: Message) -> bytes:
     address, *args = message
-    tags, body = ",", b""
+    tags = ","
+    body = b""
     for arg in args:
         if isinstance(arg, int):
-            tags, body = tags + "i", body + struct.pack(">i", arg)
+            tags = tags + "i"
+            body = body + struct.pack(">i", arg)
         elif isinstance(arg, float):
-            tags, body = tags + "f", body + struct.pack(">f", arg)
+            tags = tags + "f"
+            body = body + struct.pack(">f", arg)
         elif isinstance(arg, str):
-            tags, body = tags + "s", body + _padded(arg.encode() + b"\0")
+            tags = tags + "s"
+            body = body + _padded(arg.encode() + b"\0")
         else:
-            tags, body = tags + "b", body + struct.pack(">i", len(arg)) + _padded(arg)
+            tags = tags + "b"
+            body = body + struct.pack(">i", len(arg)) + _padded(arg)
     return _padded(str(address).encode() + b"\0") + _padded(tags.encode() + b"\0") + body
 
 

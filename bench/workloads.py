@@ -107,14 +107,14 @@ def fm_patch() -> tuple[Json, list[Json | str]]:
     modules: Json = {"voice": {"type": "vca"}}
     cables: list[Json | str] = []
     for stack, ratios in enumerate(FM_STACKS):
-        for place, ratio in enumerate(ratios):
-            n = 3 * stack + place
+        for position, ratio in enumerate(ratios):
+            n = 3 * stack + position
             modules[f"op{n}"] = {"type": "osc", "wave": "sine", "ratio": ratio}
             modules[f"env{n}"] = {"type": "adsr", **ADSR, "decay": 0.5 + n / 1000}
             modules[f"amp{n}"] = {"type": "vca"}
             cables += [f"keys.pitch -> op{n}.freq", f"keys.gate -> env{n}.gate", f"env{n} -> amp{n}.cv"]
             cables += [f"op{n} -> amp{n}"]
-            cables += [f"amp{n} -> voice" if place == 2 else {"from": f"amp{n}", "to": f"op{n + 1}.pm", "amount": 1.5}]
+            cables += [f"amp{n} -> voice" if position == 2 else {"from": f"amp{n}", "to": f"op{n + 1}.pm", "amount": 1.5}]
     return modules, cables
 
 

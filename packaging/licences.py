@@ -36,7 +36,9 @@ def notices() -> str:
     """A list of the linked crates, then each distinct licence text once."""
     tree = cargo("tree", "--locked", "--edges=normal,no-proc-macro", "--prefix=none", "--format={p}")
     linked = {tuple(line.split()[:2]) for line in tree.splitlines()}
-    lines, users, spellings = [PREFACE], defaultdict(list), {}
+    lines = [PREFACE]
+    users = defaultdict(list)
+    spellings = {}
     for crate in packages():
         if crate["source"] is None or (crate["name"], f"v{crate['version']}") not in linked:
             continue

@@ -72,7 +72,11 @@ def lay_out(prefix: Path, binaries: Path, notices: str) -> None:
 
 def make_tarball(prefix: Path, version: str, time: int, output: Path) -> Path:
     def as_root(member: tarfile.TarInfo) -> tarfile.TarInfo:
-        member.uid, member.gid, member.uname, member.gname, member.mtime = 0, 0, "root", "root", time
+        member.uid = 0
+        member.gid = 0
+        member.uname = "root"
+        member.gname = "root"
+        member.mtime = time
         return member
 
     name = f"tonewire-{version}-{platform.machine()}-{platform.system().lower()}"
@@ -102,9 +106,11 @@ def linked_libraries(usr: Path) -> str:
 
 
 def make_deb(tree: Path, version: str, time: int, output: Path) -> Path:
-    documents, architecture = tree / "usr" / DOCUMENTS, run("dpkg", "--print-architecture").strip()
+    documents = tree / "usr" / DOCUMENTS
+    architecture = run("dpkg", "--print-architecture").strip()
     move_to_debians_places(tree / "usr")
-    name, address = os.getenv("DEBFULLNAME", "The Tonewire authors"), os.getenv("DEBEMAIL", "nobody@tonewire.invalid")
+    name = os.getenv("DEBFULLNAME", "The Tonewire authors")
+    address = os.getenv("DEBEMAIL", "nobody@tonewire.invalid")
     own_licences = [(documents / file).read_text() for file in ["LICENSE-MIT", "patches/data/FLUID-LICENSE"]]
     write(documents / "copyright", "\n".join([COPYRIGHT, *own_licences]))
     signature = f" -- {name} <{address}>  {email.utils.formatdate(time).replace('-0000', '+0000')}"

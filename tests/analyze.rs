@@ -88,7 +88,8 @@ fn known_gain(frequency: f64) -> f64 {
 }
 
 fn through_known_filter(mut source: impl FnMut(f64) -> f64) -> impl FnMut(f64) -> f64 {
-    let (poles, mut past) = (known_poles(), [(0.0, 0.0); 3]);
+    let poles = known_poles();
+    let mut past = [(0.0, 0.0); 3];
     move |time| {
         poles.iter().zip(&mut past).fold(source(time), |x, ((a1, a2), past)| {
             *past = ((1.0 + a1 + a2) * x - a1 * past.0 - a2 * past.1, past.0);
@@ -128,19 +129,20 @@ fn a_known_filter_is_recovered_from_a_note_and_holds_between_its_harmonics() {
 #[test]
 fn a_known_filter_is_recovered_from_noise() {
     let folder = Folder::new();
-    folder.record("hiss.wav", 4.0, through_known_filter(noise()));
-    folder.succeed("analyze lpc hiss.wav -o body.json");
+    folder.record("noise.wav", 4.0, through_known_filter(noise()));
+    folder.succeed("analyze lpc noise.wav -o body.json");
     assert!(folder.filter_error(100.0) < 2.0);
 }
 
 #[test]
 fn harmonics_are_recovered_through_vibrato_noise_and_a_weak_fundamental() {
-    let (folder, levels) = (Folder::new(), [0.01, 0.3, 0.08, 0.15, 0.0, 0.02, 0.004]);
+    let folder = Folder::new();
+    let levels = [0.01, 0.3, 0.08, 0.15, 0.0, 0.02, 0.004];
     for pitch in [32.7, 196.0, 1568.0] {
-        let mut hiss = noise();
+        let mut white_noise = noise();
         folder.record("note.wav", 2.5, |time| {
-            let swayed = time + 0.004 / (TAU * 5.5) * (TAU * 5.5 * time).sin();
-            harmonics(pitch, &levels, swayed) * (time / 0.1).min(1.0) + 3e-4 * hiss(time)
+            let warped_time = time + 0.004 / (TAU * 5.5) * (TAU * 5.5 * time).sin();
+            harmonics(pitch, &levels, warped_time) * (time / 0.1).min(1.0) + 3e-4 * white_noise(time)
         });
         assert!(cents_off(number(&folder.analyze("lpc note.wav")["filters"][0]["pitch"]), pitch) < 1.0);
         let found = folder.analyze("partials note.wav")["partials"].take();
@@ -155,7 +157,8 @@ fn harmonics_are_recovered_through_vibrato_noise_and_a_weak_fundamental() {
 
 #[test]
 fn a_bell_gives_its_ratios_levels_and_decays() {
-    let (folder, bell) = (Folder::new(), [(1.0, 0.4, 3.0), (2.756, 0.25, 1.5), (5.404, 0.1, 0.8), (8.933, 0.05, 0.5)]);
+    let folder = Folder::new();
+    let bell = [(1.0, 0.4, 3.0), (2.756, 0.25, 1.5), (5.404, 0.1, 0.8), (8.933, 0.05, 0.5)];
     let ring =
         |time: f64| bell.map(|(r, level, decay)| level * 1e-3f64.powf(time / decay) * (TAU * 330.0 * r * time).sin());
     folder.record("bell.wav", 3.0, |time| ring(time).iter().sum());
@@ -172,7 +175,8 @@ fn a_bell_gives_its_ratios_levels_and_decays() {
 
 #[test]
 fn additive_plays_each_register_as_it_was_recorded() {
-    let (folder, registers) = (Folder::new(), [(110.0, [0.1, 0.3, 0.2]), (440.0, [0.4, 0.05, 0.0])]);
+    let folder = Folder::new();
+    let registers = [(110.0, [0.1, 0.3, 0.2]), (440.0, [0.4, 0.05, 0.0])];
     for (name, (pitch, levels)) in ["low.wav", "high.wav"].into_iter().zip(registers) {
         folder.record(name, 1.0, |time| harmonics(pitch, &levels, time));
     }
@@ -198,21 +202,21 @@ fn from_and_to_choose_among_notes() {
 fn what_cannot_be_analysed_is_named_and_nothing_is_written() {
     let folder = Folder::new();
     folder.record("silence.wav", 1.0, |_| 0.0);
-    folder.record("hiss.wav", 1.0, noise());
+    folder.record("noise.wav", 1.0, noise());
     std::fs::write(folder.0.path().join("text.wav"), "not a sound").unwrap();
     for (arguments, expected) in [
         ("lpc silence.wav -o x.json", "`silence.wav`: the recording is silent"),
-        ("partials hiss.wav -o x.json", "no pitch"),
-        ("lpc hiss.wav text.wav -o x.json", "`text.wav`: it is not a WAV"),
+        ("partials noise.wav -o x.json", "no pitch"),
+        ("lpc noise.wav text.wav -o x.json", "`text.wav`: it is not a WAV"),
         ("lpc missing.wav -o x.json", "cannot read `missing.wav`"),
-        ("lpc hiss.wav --from 9 -o x.json", "within its 1.50 s"),
-        ("lpc hiss.wav --from 1 --to 0.5 -o x.json", "0.000 s of sound"),
-        ("lpc hiss.wav --pitch 3 -o x.json", "from 20 to 8000 Hz"),
-        ("lpc hiss.wav -o hiss.wav", "both read and written"),
+        ("lpc noise.wav --from 9 -o x.json", "within its 1.50 s"),
+        ("lpc noise.wav --from 1 --to 0.5 -o x.json", "0.000 s of sound"),
+        ("lpc noise.wav --pitch 3 -o x.json", "from 20 to 8000 Hz"),
+        ("lpc noise.wav -o noise.wav", "both read and written"),
     ] {
         let output = folder.run(&format!("analyze {arguments}"));
-        let said = String::from_utf8_lossy(&output.stderr);
-        assert!(!output.status.success() && said.contains(expected), "{arguments}: {said}");
+        let output_text = String::from_utf8_lossy(&output.stderr);
+        assert!(!output.status.success() && output_text.contains(expected), "{arguments}: {output_text}");
         assert!(!folder.0.path().join("x.json").exists());
     }
 }

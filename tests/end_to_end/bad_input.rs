@@ -15,7 +15,7 @@ fn shell(folder: &Folder, script: &str) -> Outcome {
 }
 
 #[test]
-fn a_mistake_in_a_patch_gets_its_place_and_a_remedy() {
+fn a_mistake_in_a_patch_gets_its_location_and_a_hint() {
     let osc = r#""osc": { "type": "osc" }"#;
     let with = |fields: &str| (osc, format!(r#""osc": {{ "type": "osc", {fields} }}"#));
     let cases: [((&str, String), &[&str]); 18] = [
@@ -39,9 +39,9 @@ fn a_mistake_in_a_patch_gets_its_place_and_a_remedy() {
         ((r#""keyboard""#, r#""keyboard", "voices": 1025"#.into()), &["1 to 1024"]),
     ];
     let folder = Folder::new();
-    for ((good, bad), saying) in cases {
+    for ((good, bad), expected_text) in cases {
         folder.write("bad.json", SINES.replacen(good, &bad, 1));
-        folder.run("tonewire check bad.json").fails(1, saying);
+        folder.run("tonewire check bad.json").fails(1, expected_text);
     }
 }
 

@@ -14,11 +14,11 @@ use serde_json::{Value, json};
 
 use crate::rig::*;
 
-/// The writing end of a pipe that the server hears. Dropping it pulls the plug.
-struct Cable(File);
+/// The writing end of a pipe that the server reads. Dropping it is like unplugging a device.
+struct MidiPipe(File);
 
-impl Cable {
-    fn plug(folder: &Folder, name: &str) -> Self {
+impl MidiPipe {
+    fn open(folder: &Folder, name: &str) -> Self {
         Self(File::options().write(true).open(folder.path(name)).unwrap())
     }
 
@@ -35,7 +35,7 @@ fn sines_with(mappings: Value) -> Value {
 }
 
 /// A folder with that patch as `sines.json`, and the pipes `a` and `b`.
-fn studio(mappings: Value) -> Folder {
+fn with_mappings(mappings: Value) -> Folder {
     let folder = Folder::new();
     folder.write("sines.json", sines_with(mappings).to_string());
     folder.run("mkfifo a b").ok();
@@ -63,7 +63,7 @@ impl Client {
     }
 
     fn apply(&mut self, edits: Value) -> Result<Value, Value> {
-        self.attempt("patch.edit", json!({ "edits": edits }))
+        self.try_call("patch.edit", json!({ "edits": edits }))
     }
 
     fn undo(&mut self) {

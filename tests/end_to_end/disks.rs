@@ -39,24 +39,25 @@ fn frequency_in(path: &PathBuf) -> u64 {
 }
 
 /// Kills a server that is saving and recording. Returns whether that was in the middle of a file.
-fn kill_at_work(folder: &Folder, dice: &mut Rng) -> bool {
+fn kill_while_writing(folder: &Folder, rng: &mut Rng) -> bool {
     // The comment makes the first save keep a copy.
     let original = format!("// precious\n{}", long_patch());
     folder.write("lib/mine.json", &original);
     let mut server = Server::start(folder, "mine");
-    let [mut saver, mut recorder] = [server.connect(), server.connect()];
+    let mut saver = server.connect();
+    let mut recorder = server.connect();
     for step in 1..=100 {
         saver.send(&request(Value::Null, "param.set", json!({ "param": "osc.freq", "value": step })));
         saver.send(&request(step, "patch.save", json!({})));
     }
-    let takes = if dice.bool() { 0 } else { 10 };
-    for _ in 0..takes {
+    let recordings = if rng.bool() { 0 } else { 10 };
+    for _ in 0..recordings {
         recorder.send(&request(Value::Null, "record.start", json!({})));
         recorder.send(&request(Value::Null, "record.stop", json!({})));
     }
-    recorder.send(&request(Value::Null, "record.start", json!({ "format": dice.choice(["s16", "s24", "f32"]) })));
-    let confirmed = (0..dice.u8(..3)).map(|_| saver.receive()["id"].as_u64().unwrap()).last().unwrap_or(0);
-    std::thread::sleep(Duration::from_secs_f64(0.25 * dice.f64().powi(3)));
+    recorder.send(&request(Value::Null, "record.start", json!({ "format": rng.choice(["s16", "s24", "f32"]) })));
+    let confirmed = (0..rng.u8(..3)).map(|_| saver.receive()["id"].as_u64().unwrap()).last().unwrap_or(0);
+    std::thread::sleep(Duration::from_secs_f64(0.25 * rng.f64().powi(3)));
     server.process.child.kill().unwrap();
     server.process.finish();
 
@@ -66,31 +67,35 @@ fn kill_at_work(folder: &Folder, dice: &mut Rng) -> bool {
     assert!(is_untouched || (frequency_in(&folder.path("lib/mine.json")) >= confirmed.max(1) && backups.len() == 1));
     let recovered = files_called(folder, ".json").into_iter().filter(|path| !path.ends_with("mine.json"));
     let recovered: Vec<_> = recovered.inspect(|path| assert!(frequency_in(path) > 0)).collect();
-    let takes = files_called(folder, ".wav");
-    if !takes.is_empty() {
-        let names = takes.iter().map(|take| take.to_str().unwrap()).chain(["-t", "f32", "all.raw"]);
+    let recordings = files_called(folder, ".wav");
+    if !recordings.is_empty() {
+        let names = recordings.iter().map(|recording| recording.to_str().unwrap()).chain(["-t", "f32", "all.raw"]);
         let read = Process::start(folder.command("sox", &names.collect::<Vec<_>>())).finish();
         assert!(!read.stderr.contains("EOF"), "{}", read.stderr);
         read.ok();
-        let frames: usize = takes.iter().map(|take| read_wav(take).0.len()).sum();
+        let frames: usize = recordings.iter().map(|recording| read_wav(recording).0.len()).sum();
         assert_eq!(folder.path("all.raw").metadata().unwrap().len(), 8 * frames as u64);
     }
-    [backups, recovered, takes].concat().iter().for_each(|path| std::fs::remove_file(path).unwrap());
+    for path in [backups, recovered, recordings].concat().iter() {
+        std::fs::remove_file(path).unwrap();
+    }
 
     // One at most for each thread that writes, however many kills there have been.
-    let drafts = files_called(folder, ".saving").len();
-    assert!(drafts <= 3 && files_called(folder, ".origin").len() <= 1, "{:?}", files_called(folder, ""));
-    drafts > 0
+    let temporary_files = files_called(folder, ".saving").len();
+    assert!(temporary_files <= 3 && files_called(folder, ".origin").len() <= 1, "{:?}", files_called(folder, ""));
+    temporary_files > 0
 }
 
 #[test]
-fn a_hundred_kills_during_saves_and_recordings_leave_whole_files_and_no_pile_of_drafts() {
+fn a_hundred_kills_during_saves_and_recordings_leave_whole_files_and_few_temporary_ones() {
     std::thread::scope(|scope| {
         for seed in 0..SERVERS {
             scope.spawn(move || {
-                let (folder, mut dice, mut has_hit) = (Folder::new(), Rng::with_seed(seed as u64), false);
+                let folder = Folder::new();
+                let mut rng = Rng::with_seed(seed as u64);
+                let mut has_hit = false;
                 for kills in 1.. {
-                    has_hit |= kill_at_work(&folder, &mut dice);
+                    has_hit |= kill_while_writing(&folder, &mut rng);
                     assert!(kills < 10 * KILLS, "no kill came during a write");
                     if has_hit && kills >= KILLS / SERVERS {
                         break;
@@ -113,21 +118,21 @@ impl<'a> SmallDisk<'a> {
         let mut command = folder.command("unshare", &["--user", "--map-root-user", "--mount", "sh", "-c", script]);
         command.stdin(Stdio::piped());
         let mut holder = Process::start(command);
-        holder.wait_to_say("mounted");
+        holder.wait_for_output("mounted");
         Self { holder, folder }
     }
 
-    fn entry(&self) -> String {
+    fn nsenter_command(&self) -> String {
         format!("exec nsenter --target {} --user --mount --wd --preserve-credentials", self.holder.child.id())
     }
 
     fn run(&self, line: &str) -> Outcome {
-        let line = format!("{} {}", self.entry(), line.replace("tonewire", &program("tonewire")));
+        let line = format!("{} {}", self.nsenter_command(), line.replace("tonewire", &program("tonewire")));
         Process::start(self.folder.command("sh", &["-c", &line])).finish()
     }
 
     fn serve(&self, arguments: &str) -> Server<'a> {
-        Server::through_shell(self.folder, &self.entry(), &format!("--audio null {arguments}"))
+        Server::through_shell(self.folder, &self.nsenter_command(), &format!("--audio null {arguments}"))
     }
 
     /// Every way of writing is refused for `cause`, and changes nothing on the disk.
@@ -154,7 +159,7 @@ impl<'a> SmallDisk<'a> {
 }
 
 #[test]
-fn a_full_disk_gives_errors_and_leaves_the_old_files_and_unsaved_work_is_kept_once_there_is_room() {
+fn a_full_disk_gives_errors_and_leaves_the_old_files_and_autosave_resumes_once_there_is_room() {
     let folder = with_sines();
     let disk = SmallDisk::new(&folder).with_old_files();
     let mut server = disk.serve("mine");
@@ -165,17 +170,17 @@ fn a_full_disk_gives_errors_and_leaves_the_old_files_and_unsaved_work_is_kept_on
     assert!(frames > (200 << 10) / 8 && !disk.run("sox lib/set.wav -n").stderr.contains("EOF"));
 
     server.twctl("add lfo precious").ok();
-    server.process.wait_to_say("unsaved work cannot be kept aside");
+    server.process.wait_for_output("unsaved work cannot be kept aside");
     disk.refuses_all(&server, "free some space");
     disk.run("rm lib/set.wav").ok();
-    server.process.wait_to_say("kept aside again");
+    server.process.wait_for_output("kept aside again");
     server.process.stop("KILL");
     disk.serve("--recover").twctl("save").ok();
     assert!(disk.run("cat lib/mine.json").ok().contains("precious"));
 }
 
 #[test]
-fn a_read_only_disk_gives_errors_and_leaves_the_old_files_and_its_unsaved_work_can_be_recovered() {
+fn a_read_only_disk_gives_errors_and_leaves_the_old_files_and_its_autosave_can_be_recovered() {
     let folder = with_sines();
     let disk = SmallDisk::new(&folder).with_old_files();
     let mut first = disk.serve("mine");

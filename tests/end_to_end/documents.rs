@@ -11,7 +11,7 @@ fn repository(path: &str) -> std::path::PathBuf {
 }
 
 #[test]
-fn the_schema_takes_every_built_in_patch_and_catches_slips() {
+fn the_schema_accepts_every_built_in_patch_and_catches_mistakes() {
     let schema = Folder::new().run("tonewire schema").json();
     let validator = jsonschema::validator_for(&schema).unwrap();
     let files = std::fs::read_dir(repository("patches")).unwrap().flatten().filter(|entry| entry.path().is_file());

@@ -20,7 +20,7 @@ fn a_save_changes_only_the_lines_that_were_edited() {
 }
 
 #[test]
-fn a_patch_from_outside_the_folder_is_not_saved_over_a_namesake_inside() {
+fn a_patch_from_outside_the_folder_does_not_overwrite_one_of_the_same_name_inside() {
     let folder = with_sines();
     folder.write("lib/sines.json", "{}");
     let server = Server::start(&folder, "sines.json");
@@ -35,7 +35,7 @@ fn the_deepest_field_that_a_call_may_set_still_opens_from_its_file() {
     let mut client = server.connect();
     let mut nested = std::iter::successors(Some(json!(1)), |inner| Some(json!([inner]))).take(100);
     let refusal =
-        nested.find_map(|value| client.attempt("param.set", json!({ "param": "osc.ui", "value": value })).err());
+        nested.find_map(|value| client.try_call("param.set", json!({ "param": "osc.ui", "value": value })).err());
     assert_eq!(refusal.unwrap()["code"], 6);
     server.twctl("save deep").ok();
     folder.run("tonewire check lib/deep.json").ok();
@@ -52,10 +52,10 @@ fn saving_over_comments_keeps_a_copy_and_says_so() {
     assert_eq!(server.connect().call("patch.save", json!({}))["backup"], "mine.2.bak");
     annotate("third");
     let mut monitor = server.start_twctl("osc");
-    monitor.wait_to_say("listening");
+    monitor.wait_for_output("listening");
     server.oscsend("/patch/save");
-    monitor.wait_to_say("kept as `mine.3.bak`");
-    server.process.wait_to_say("kept as mine.3.bak");
+    monitor.wait_for_output("kept as `mine.3.bak`");
+    server.process.wait_for_output("kept as mine.3.bak");
     for (number, note) in (1..).zip(["first", "second", "third"]) {
         assert!(folder.read(&format!("lib/mine.{number}.bak")).contains(note));
     }
@@ -92,7 +92,7 @@ fn clients_cannot_reach_files_outside_the_folder() {
         ["../sines", folder.path("sines").to_str().unwrap(), "link", "up/sines", "up/new/../sines", ".recovery/x", ""]
     {
         for method in ["patch.load", "patch.save"] {
-            assert_eq!(client.attempt(method, json!({ "name": name })).unwrap_err()["code"], 8, "{method} {name}");
+            assert_eq!(client.try_call(method, json!({ "name": name })).unwrap_err()["code"], 8, "{method} {name}");
         }
     }
     assert_eq!(folder.read("sines.json"), SINES);
@@ -112,7 +112,7 @@ fn a_file_in_a_patch_stays_within_the_folder_and_the_refusal_tells_nothing_of_th
     let mut client = server.connect();
     let mut load = |file: &str| {
         let patch = json!({ "modules": { "s": { "type": "sampler", "file": file } } });
-        let outcome = client.attempt("patch.load", json!({ "patch": patch }));
+        let outcome = client.try_call("patch.load", json!({ "patch": patch }));
         outcome.map(|_| ()).map_err(|error| error["message"].as_str().unwrap().replace(file, "FILE"))
     };
     assert_eq!((load("own.wav"), load("alias")), (Ok(()), Ok(())));
@@ -141,13 +141,13 @@ fn a_watched_file_is_applied_however_it_is_saved_and_a_broken_one_is_not() {
         wait_until("a save by renaming", || client.get("amp.gain") == gain);
     }
     folder.write("sines.json", SINES.replace("gain", "gian"));
-    server.process.wait_to_say("sines.json:8:29: `vca` has no parameter `gian`");
+    server.process.wait_for_output("sines.json:8:29: `vca` has no parameter `gian`");
     assert_eq!((client.get("amp.gain"), client.status("active_voices")), (0.3.into(), 1.into()));
     folder.write("sines.json", SINES);
     wait_until("the mended file", || client.get("amp.gain") == 0.5);
 }
 
-fn kept_aside(folder: &Folder) -> String {
+fn autosaves(folder: &Folder) -> String {
     let files =
         std::fs::read_dir(folder.path("lib/.recovery")).into_iter().flatten().flatten().map(|entry| entry.path());
     files
@@ -157,13 +157,13 @@ fn kept_aside(folder: &Folder) -> String {
 }
 
 #[test]
-fn unsaved_work_survives_a_kill_and_any_number_of_other_servers() {
+fn an_autosave_survives_a_kill_and_any_number_of_other_servers() {
     let folder = Folder::new();
     folder.write("lib/mine.json", SINES);
     let mut first = Server::start(&folder, "mine");
     first.twctl("add lfo precious").ok();
     let work = first.connect().patch();
-    wait_until("the copy", || kept_aside(&folder).contains("precious"));
+    wait_until("the copy", || autosaves(&folder).contains("precious"));
     assert!(
         !Server::start(&folder, "").process.stop("TERM").stderr.contains("--recover"),
         "a running server's work is not lost"
@@ -171,9 +171,9 @@ fn unsaved_work_survives_a_kill_and_any_number_of_other_servers() {
     first.process.stop("KILL");
 
     let mut second = Server::start(&folder, "");
-    second.process.wait_to_say("--recover");
+    second.process.wait_for_output("--recover");
     second.twctl("add lfo other").ok();
-    wait_until("its own copy", || kept_aside(&folder).contains("other"));
+    wait_until("its own copy", || autosaves(&folder).contains("other"));
     second.twctl("save other").ok();
     second.process.stop("TERM").ok();
 
@@ -181,12 +181,12 @@ fn unsaved_work_survives_a_kill_and_any_number_of_other_servers() {
     assert_eq!(third.connect().patch(), work);
     third.twctl("save").ok();
     third.process.stop("TERM").ok();
-    assert!(folder.read("lib/mine.json").contains("precious") && kept_aside(&folder).is_empty());
+    assert!(folder.read("lib/mine.json").contains("precious") && autosaves(&folder).is_empty());
     folder.run("tonewire serve --audio null --dir lib --recover").fails(1, &["no unsaved work"]);
 }
 
 #[test]
-fn unsaved_work_that_a_load_replaces_is_kept_and_a_recovered_patch_is_not_saved_over_anothers_file() {
+fn a_load_autosaves_what_it_replaces_and_a_recovered_patch_overwrites_no_other_file() {
     let folder = Folder::new();
     folder.write("lib/mine.json", SINES);
     folder.write("other.json", SINES.replace("Sines", "Other"));

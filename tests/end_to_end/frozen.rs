@@ -47,7 +47,9 @@ fn module_parts(folder: &Folder) -> Vec<Value> {
                 let mut part = json!({ "module": module["type"], role: described["name"] });
                 let kept = ["kind", "unit", "min", "max", "default", "choices", "curve", "travel", "unplugged"];
                 let kept = kept.into_iter().filter(|key| role != "output" && described.get(key).is_some());
-                kept.for_each(|key| part[key] = described[key].clone());
+                for key in kept {
+                    part[key] = described[key].clone();
+                }
                 parts.push(part);
             }
         }
@@ -86,7 +88,8 @@ fn patches_load_whole_are_saved_as_they_were_and_play_at_their_levels() {
         .and_then(|()| std::fs::rename(folder.path("patches"), folder.path("lib")))
         .unwrap();
     let server = Server::start(&folder, "");
-    let (mut client, mut changed) = (server.connect(), Vec::new());
+    let mut client = server.connect();
+    let mut changed = Vec::new();
     for (name, patch) in patches() {
         client.call("patch.load", json!({ "name": name }));
         client.call("patch.save", json!({ "name": "copy" }));

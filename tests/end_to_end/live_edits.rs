@@ -1,4 +1,4 @@
-//! A storm of edits under many voices.
+//! A flood of edits while many voices play.
 
 use serde_json::json;
 
@@ -12,7 +12,9 @@ fn a_hundred_edits_a_second_allocate_nothing_on_the_audio_thread_and_leak_nothin
     let server = Server::start(&folder, "distortion");
     let mut client = server.connect();
     client.set("keys.voices", 64);
-    (30..94).for_each(|key| _ = client.call("note.on", json!({ "key": key })));
+    for key in 30..94 {
+        client.call("note.on", json!({ "key": key }));
+    }
     let set = |param: &str, value: serde_json::Value| json!({ "op": "set", "param": param, "value": value });
     let edits = [
         json!({ "op": "insert", "id": "new", "module": { "type": "biquad" }, "from": "filter", "to": "amp" }),
@@ -35,8 +37,8 @@ fn a_hundred_edits_a_second_allocate_nothing_on_the_audio_thread_and_leak_nothin
             memory.push(server.process.resident_memory());
         }
     }
-    // The undo history is full after ten seconds. Delay lines come and go, so each stretch is judged by its low point.
-    let lows: Vec<u64> = memory[55..].chunks(20).map(|stretch| *stretch.iter().min().unwrap()).collect();
+    // The undo history is full after ten seconds. Delay lines come and go, so each interval is judged by its low point.
+    let lows: Vec<u64> = memory[55..].chunks(20).map(|interval| *interval.iter().min().unwrap()).collect();
     println!("figure: resident KiB {lows:?}, peak {}, xruns {}", memory.iter().max().unwrap(), client.status("xruns"));
     assert!(lows[lows.len() - 1] < lows[0] + 16_000, "{lows:?}");
     assert_eq!((client.status("audio_allocations"), client.status("active_voices")), (0.into(), 64.into()));

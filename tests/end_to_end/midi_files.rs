@@ -22,14 +22,14 @@ fn note(start: f64, end: f64, key: impl Into<f64>) -> Note {
 }
 
 impl Note {
-    /// What `tally.json` adds to its output while this note is held. A step of key or velocity changes it.
+    /// What `note_sum.json` adds to its output while this note is held. A step of key or velocity changes it.
     fn code(&self) -> f64 {
         (self.key - 69.0) / 12.0 + self.velocity / 127.0 + 8.0
     }
 }
 
-/// A folder with `tally.json`, which plays the sum of its notes' codes, each tripled on its first sample.
-fn with_tally() -> Folder {
+/// A folder with `note_sum.json`, which plays the sum of its notes' codes, each tripled on its first sample.
+fn with_note_sum() -> Folder {
     let folder = with_sines();
     let cable = |from: &str, to: &str, amount: f64| json!({ "from": from, "to": to, "amount": amount });
     let patch = json!({
@@ -45,30 +45,30 @@ fn with_tally() -> Folder {
         // Mapped, volume and pan leave the sum alone.
         "mappings": [{ "cc": 7, "to": "keys.glide", "min": 0, "max": 0 }, { "cc": 10, "to": "keys.glide", "min": 0, "max": 0 }],
     });
-    folder.write("tally.json", patch.to_string());
+    folder.write("note_sum.json", patch.to_string());
     folder
 }
 
-/// The first frame, if any, on which the output of `tally.json` is not that of `notes`.
-fn departure(tally: &[f32], rate: u32, notes: &[Note]) -> Option<String> {
+/// The first frame, if any, on which the output of `note_sum.json` is not that of `notes`.
+fn first_mismatch(note_sum: &[f32], rate: u32, notes: &[Note]) -> Option<String> {
     let mut steps = Vec::with_capacity(4 * notes.len());
     // Either frame is right for a time that lies halfway between two.
-    let mut doubtful = std::collections::HashSet::new();
+    let mut ambiguous = std::collections::HashSet::new();
     for note in notes {
         let [start, end] = [note.start, note.end].map(|seconds| {
             let frame = seconds * f64::from(rate);
-            doubtful.extend((0..2).filter(|_| (frame.fract() - 0.5).abs() < 1e-3).map(|after| frame as usize + after));
+            ambiguous.extend((0..2).filter(|_| (frame.fract() - 0.5).abs() < 1e-3).map(|after| frame as usize + after));
             frame.round() as usize
         });
         steps.extend([(start, 3.0 * note.code()), (start + 1, -2.0 * note.code()), (end, -note.code())]);
     }
     steps.sort_by_key(|(frame, _)| std::cmp::Reverse(*frame));
     let mut expected = 0.0;
-    for (frame, &sample) in tally.iter().enumerate() {
+    for (frame, &sample) in note_sum.iter().enumerate() {
         while let Some((_, step)) = steps.pop_if(|(at, _)| *at <= frame) {
             expected += step;
         }
-        if (f64::from(sample) - expected).abs() > 1e-3 && !doubtful.contains(&frame) {
+        if (f64::from(sample) - expected).abs() > 1e-3 && !ambiguous.contains(&frame) {
             return Some(format!("at {} s the tally is {sample}, not {expected}", frame as f64 / f64::from(rate)));
         }
     }
@@ -89,8 +89,8 @@ fn render(folder: &Folder, arguments: &str) -> (Vec<f32>, String) {
 /// Checks that `song.mid` plays `notes`, and returns the warnings.
 #[track_caller]
 fn expect_notes(folder: &Folder, options: &str, notes: &[Note]) -> String {
-    let (tally, warnings) = render(folder, &format!("tally.json --midi song.mid {options}"));
-    assert_eq!(departure(&tally, LOW_RATE, notes), None, "{options} {warnings}");
+    let (note_sum, warnings) = render(folder, &format!("note_sum.json --midi song.mid {options}"));
+    assert_eq!(first_mismatch(&note_sum, LOW_RATE, notes), None, "{options} {warnings}");
     warnings
 }
 
@@ -98,7 +98,9 @@ const END: [u8; 4] = [0, 0xff, 0x2f, 0];
 
 pub(crate) fn midi_file(format: u8, division: [u8; 2], tracks: &[&[u8]]) -> Vec<u8> {
     let mut file = [&b"MThd\0\0\0\x06\0"[..], &[format, 0, tracks.len() as u8], &division].concat();
-    tracks.iter().for_each(|track| file.extend([b"MTrk", &(track.len() as u32).to_be_bytes()[..], track].concat()));
+    for track in tracks.iter() {
+        file.extend([b"MTrk", &(track.len() as u32).to_be_bytes()[..], track].concat());
+    }
     file
 }
 

@@ -42,7 +42,7 @@ fn liblo_sets_values_with_any_numeric_type() {
 }
 
 #[test]
-fn a_formulas_knob_has_a_faders_travel_but_takes_any_value() {
+fn a_formulas_knob_has_a_faders_range_but_takes_any_value() {
     let folder = Folder::new();
     let mappings = r#"[{"osc": "/wide", "to": "f.p3", "min": 300, "max": -100}]"#;
     folder.write(
@@ -111,7 +111,8 @@ fn a_mistake_gets_an_error_and_changes_nothing() {
         (osc!(""), "", "no address"),
         (message("/param/osc/freq", vec![nested]), "", "array"),
     ];
-    let (count, start) = (cases.len(), std::time::Instant::now());
+    let count = cases.len();
+    let start = std::time::Instant::now();
     for (packet, address, why) in cases {
         for unasked in [osc!("/ping"), osc!("/1/fader1/z", 1), osc!("/2"), osc!("/accxyz", 0, 0, 1), osc!("/error")] {
             controller.send(unasked);
@@ -129,10 +130,13 @@ fn a_mistake_gets_an_error_and_changes_nothing() {
 fn a_trigger_fires_bare_or_with_one_and_not_with_zero() {
     let folder = Folder::new();
     let buttons = r#"{ "osc": "/next", "action": "next" }, { "osc": "/record/stop", "to": "amp.gain" }, { "cc""#;
-    (1..=6).for_each(|n| folder.write(&format!("lib/{n}.json"), SINES.replace(r#"{ "cc""#, buttons)));
+    for n in 1..=6 {
+        folder.write(&format!("lib/{n}.json"), SINES.replace(r#"{ "cc""#, buttons));
+    }
     folder.write("set.txt", "1\n2\n3\n4\n5\n6\n");
     let server = Server::start(&folder, "--setlist set.txt");
-    let (controller, mut client) = (Controller::new(&server), server.connect());
+    let controller = Controller::new(&server);
+    let mut client = server.connect();
     let steps = [
         (osc!("/setlist/next"), 2),
         (osc!("/setlist/next", 1f32), 3),
@@ -143,9 +147,9 @@ fn a_trigger_fires_bare_or_with_one_and_not_with_zero() {
         (osc!("/setlist/previous", true), 4),
         (osc!("/setlist/go", 2f32), 2),
     ];
-    for (packet, place) in steps {
+    for (packet, position) in steps {
         controller.send(packet).ask("/param/osc/freq");
-        assert_eq!(client.call("setlist.get", json!({}))["current"], place);
+        assert_eq!(client.call("setlist.get", json!({}))["current"], position);
     }
     assert_eq!(controller.send(osc!("/record/stop", 0f32)).ask("/param/amp/gain"), 0f32.into());
 }
@@ -154,9 +158,10 @@ fn a_trigger_fires_bare_or_with_one_and_not_with_zero() {
 fn it_records_saves_and_learns() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (controller, mut client) = (Controller::new(&server), server.connect());
+    let controller = Controller::new(&server);
+    let mut client = server.connect();
     controller.send(osc!("/record/start", "take")).send(osc!("/key/69", 1)).ask("/param/osc/freq");
-    client.let_play(SECOND / 5);
+    client.wait_for_frames(SECOND / 5);
     controller.send(osc!("/record/stop")).ask("/param/osc/freq");
     assert!((tonewire_measure::peak(&read_wav(&folder.path("lib/take.wav")).0) - 0.5).abs() < 0.01);
 
@@ -176,7 +181,7 @@ fn twctl_shows_what_arrives_and_what_it_did() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let mut watcher = server.start_twctl("osc");
-    watcher.wait_to_say("listening");
+    watcher.wait_for_output("listening");
     let controller = Controller::new(&server);
     let cases = [
         (osc!("/1/fader1", 0.5f32), "/1/fader1 0.5  → osc.freq = 400 Hz"),
@@ -186,7 +191,7 @@ fn twctl_shows_what_arrives_and_what_it_did() {
     ];
     for (packet, words) in cases {
         controller.send(packet);
-        watcher.wait_to_say(words);
+        watcher.wait_for_output(words);
     }
     assert!(!watcher.stop("INT").stdout.contains('\x1b'));
 }

@@ -52,7 +52,8 @@ fn the_files_come_with_their_types_and_a_strict_policy() {
 
 #[test]
 fn a_filters_response_is_the_cookbooks_even_while_it_is_bypassed() {
-    let (cutoff, q) = (1000.0, 20.0);
+    let cutoff = 1000.0;
+    let q = 20.0;
     let (points, _) = measured(json!({ "type": "biquad", "cutoff": cutoff, "q": q, "bypass": true }), "frequency");
     let warped = |hertz: f64| (PI * hertz / f64::from(RATE)).tan();
     for &(hertz, level) in &points {
@@ -104,7 +105,7 @@ fn a_module_without_the_ports_for_a_curve_is_refused() {
         ("amp", "envelope", "`amp` has no input `gate`"),
         ("emv", "envelope", "did you mean `env`?"),
     ] {
-        let error = client.attempt("module.response", json!({ "id": id, "kind": kind })).unwrap_err();
+        let error = client.try_call("module.response", json!({ "id": id, "kind": kind })).unwrap_err();
         assert!(error["message"].as_str().unwrap().contains(why), "{error}");
     }
 }

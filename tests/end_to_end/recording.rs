@@ -33,13 +33,14 @@ fn each_format_holds_the_engines_frames_from_the_one_that_the_result_names() {
     for (format, bits, error) in [("f32", 32, 0.0), ("s24", 24, 12f64.sqrt().recip()), ("s16", 16, 0.5)] {
         let started = client.call("record.start", json!({ "name": format!("set/{format}"), "format": format }));
         assert_eq!(client.status("recording"), started["file"]);
-        client.let_play(SECOND / 4);
+        client.wait_for_frames(SECOND / 4);
         let played = client.status("frames").as_u64().unwrap() as usize;
         let stopped = client.call("record.stop", json!({}));
         assert!(client.status("recording").is_null());
 
         let file = format!("lib/set/{format}.wav");
-        let ((sound, spec), start) = (read_wav(&folder.path(&file)), started["start_frame"].as_u64().unwrap() as usize);
+        let (sound, spec) = read_wav(&folder.path(&file));
+        let start = started["start_frame"].as_u64().unwrap() as usize;
         assert_eq!((spec.bits_per_sample, frames_by_sox(&folder, &file)), (bits, sound.len()));
         assert!(start + sound.len() >= played && stopped["seconds"] == sound.len() as f64 / f64::from(RATE));
         let errors: Vec<f32> = sound.iter().zip(drone(&folder, start, sound.len())).map(|(a, b)| a - b).collect();
@@ -50,7 +51,7 @@ fn each_format_holds_the_engines_frames_from_the_one_that_the_result_names() {
 }
 
 #[test]
-fn twctl_numbers_the_takes_and_nothing_is_overwritten_or_written_outside_the_folder() {
+fn twctl_numbers_the_recordings_and_nothing_is_overwritten_or_written_outside_the_folder() {
     let folder = with_drone();
     folder.write("lib/take-007.wav", "precious");
     folder.write("elsewhere/.keep", "");
@@ -62,7 +63,7 @@ fn twctl_numbers_the_takes_and_nothing_is_overwritten_or_written_outside_the_fol
     server.twctl("record --format mp3").fails(1, &["`s24`"]);
     let absolute = folder.path("elsewhere/out").display().to_string();
     for name in ["../out", "door/out", "dangling", ".hidden", "", "a\0b", &absolute] {
-        assert!(server.connect().attempt("record.start", json!({ "name": name })).is_err(), "{name}");
+        assert!(server.connect().try_call("record.start", json!({ "name": name })).is_err(), "{name}");
     }
     assert_eq!(std::fs::read_dir(folder.path("elsewhere")).unwrap().count(), 1);
 
@@ -79,7 +80,7 @@ fn after_a_kill_the_file_opens_and_lacks_less_than_a_second() {
     let folder = with_drone();
     let mut server = Server::start(&folder, "drone.json --record take.wav");
     let mut client = server.connect();
-    client.let_play(3 * SECOND / 2);
+    client.wait_for_frames(3 * SECOND / 2);
     let played = client.status("frames").as_u64().unwrap() as usize;
     server.process.stop("KILL");
     let (sound, _) = read_wav(&folder.path("take.wav"));

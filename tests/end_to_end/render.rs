@@ -28,11 +28,12 @@ fn with_probes() -> Folder {
 }
 
 #[test]
-fn a_whole_song_has_the_right_length_and_no_hanging_note() {
+fn a_whole_midi_file_has_the_right_length_and_no_stuck_note() {
     let song = Path::new("/usr/share/planetblupi/music/music004.mid");
     assert!(song.exists(), "install the Debian package planetblupi-music-midi");
     // As Python's mido reads this file.
-    let (seconds, notes) = (600.036, 12_295.0);
+    let seconds = 600.036;
+    let notes = 12_295.0;
     let folder = with_probes();
     let outcome =
         folder.run(&format!("tonewire render init --midi {} --rate 8000 --format f32 -o song.wav", song.display()));

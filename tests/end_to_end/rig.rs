@@ -1,4 +1,4 @@
-//! Starts programs, talks to them, and waits for what they do.
+//! The test harness: starts programs, connects to them, and waits for their effects.
 
 mod client;
 mod folder;

@@ -25,7 +25,7 @@ fn notes_and_midi_play_and_mapped_controllers_move_their_knobs() {
 }
 
 #[test]
-fn a_refusal_has_a_code_a_sentence_and_a_place_and_changes_nothing() {
+fn an_error_has_a_code_a_message_and_a_location_and_changes_nothing() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let mut client = server.connect();
@@ -52,7 +52,7 @@ fn a_refusal_has_a_code_a_sentence_and_a_place_and_changes_nothing() {
         ("patch.gte", json!({}), -32601, "did you mean `patch.get`", ""),
     ];
     for (method, params, code, sentence, path) in cases {
-        let error = client.attempt(method, params).unwrap_err();
+        let error = client.try_call(method, params).unwrap_err();
         assert!(error["code"] == code && error["message"].as_str().unwrap().contains(sentence), "{error}");
         assert_eq!(error["data"]["path"].as_str().unwrap_or_default(), path, "{error}");
     }
@@ -66,9 +66,13 @@ fn calls_apply_in_order_whether_pipelined_batched_or_unanswered() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let mut client = server.connect();
-    (0..100).for_each(|n| client.send(&request(n, "patch.edit", add(n))));
+    for n in 0..100 {
+        client.send(&request(n, "patch.edit", add(n)));
+    }
     client.send(&(100..200).map(|n| request((n % 2 == 0).then_some(n), "patch.edit", add(n))).collect());
-    (200..300).for_each(|n| client.send(&request(None::<u8>, "patch.edit", add(n))));
+    for n in 200..300 {
+        client.send(&request(None::<u8>, "patch.edit", add(n)));
+    }
     client.send(&request("last", "patch.get", json!({})));
     for n in 0..100 {
         assert_eq!(client.receive(), json!({ "jsonrpc": "2.0", "id": n, "result": { "revision": n + 1 } }));
@@ -83,11 +87,13 @@ fn calls_apply_in_order_whether_pipelined_batched_or_unanswered() {
 fn what_a_client_sent_before_hanging_up_applies_whole() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let mut hasty = server.connect();
-    (0..50).for_each(|n| hasty.send(&request(None::<u8>, "patch.edit", add(n))));
+    let mut disconnecting = server.connect();
+    for n in 0..50 {
+        disconnecting.send(&request(None::<u8>, "patch.edit", add(n)));
+    }
     // The start of a frame that never ends.
-    std::io::Write::write_all(hasty.0.get_mut(), b"\x81\xfe\x01\x00\0\0\0\0{\"jsonrpc\"").unwrap();
-    drop(hasty);
+    std::io::Write::write_all(disconnecting.0.get_mut(), b"\x81\xfe\x01\x00\0\0\0\0{\"jsonrpc\"").unwrap();
+    drop(disconnecting);
     let mut client = server.connect();
     wait_until("the edits", || client.status("revision") == 50);
     let patch = client.patch();
@@ -113,7 +119,8 @@ fn http_takes_calls_and_notifications_but_not_from_web_pages() {
 fn a_subscriber_can_mirror_the_patch() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (mut client, mut subscriber) = (server.connect(), server.connect());
+    let mut client = server.connect();
+    let mut subscriber = server.connect();
     let subscription = subscriber.call("patch.subscribe", json!({}));
     client.call("patch.edit", add(0));
     client.set("osc.freq", "1.2kHz");
@@ -144,16 +151,21 @@ fn a_subscriber_can_mirror_the_patch() {
 fn a_subscriber_that_falls_behind_is_told_how_much_it_missed() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (mut client, mut subscriber) = (server.connect(), server.connect());
+    let mut client = server.connect();
+    let mut subscriber = server.connect();
     subscriber.call("patch.subscribe", json!({}));
     // Far more bytes than the sockets hold, and more changes than the server's queues do.
-    (0..4000).for_each(|n| client.set("osc.comment", format!("{n:9000}")));
-    let (mut revision, mut missed) = (-1, 0);
+    for n in 0..4000 {
+        client.set("osc.comment", format!("{n:9000}"));
+    }
+    let mut revision = -1;
+    let mut missed = 0;
     while revision < 4000 {
         let change = subscriber.receive()["params"]["result"].take();
         let gap = change["missed"].as_i64().unwrap_or(0);
         assert!(change["revision"] == revision + gap + 1 && (gap == 0 || change["patch"].is_object()));
-        (revision, missed) = (revision + gap + 1, missed + gap);
+        revision = revision + gap + 1;
+        missed += gap;
     }
     assert!(missed > 0);
 }
@@ -175,8 +187,8 @@ fn any_number_is_an_id_however_the_call_arrives() {
         client.send(&call);
         assert_eq!(client.receive(), reply);
         let (start, end) = text.split_at(text.len() - 2);
-        for (piece, kind, is_final) in [(start, Data::Text, false), (end, Data::Continue, true)] {
-            let frame = Frame::message(piece.to_owned(), OpCode::Data(kind), is_final);
+        for (fragment, kind, is_final) in [(start, Data::Text, false), (end, Data::Continue, true)] {
+            let frame = Frame::message(fragment.to_owned(), OpCode::Data(kind), is_final);
             client.0.send(tungstenite::Message::Frame(frame)).unwrap();
         }
         assert_eq!(client.receive(), reply);
@@ -189,14 +201,16 @@ fn any_number_is_an_id_however_the_call_arrives() {
 }
 
 #[test]
-fn a_log_that_nobody_reads_holds_nothing_up() {
+fn a_log_that_nobody_reads_blocks_nothing() {
     let folder = with_sines();
     folder.run("mkfifo log").ok();
     // The server itself keeps the pipe open, and never reads it.
     let mut server = Server::through_shell(&folder, "exec 2<>log; exec", "sines.json --audio null");
     let mut client = server.connect();
     // Each logs a line of 80 bytes, and a pipe holds 64 KiB.
-    (0..3000).for_each(|_| _ = client.call("osc.allow", json!({ "address": "192.0.2.1" })));
+    for _ in 0..3000 {
+        client.call("osc.allow", json!({ "address": "192.0.2.1" }));
+    }
     client.call("note.on", json!({ "key": 60 }));
     client.wait_for_voices(1);
     server.process.stop("TERM").ok();

@@ -11,7 +11,7 @@ fn with_no_device_it_says_so_in_one_line_and_plays_on() {
     let mut server = Server::with_audio(&folder, "auto", "");
     let mut client = server.connect();
     assert_eq!((client.status("backend"), client.status("patch")), ("null".into(), "Init".into()));
-    client.let_play(1000);
+    client.wait_for_frames(1000);
     let outcome = server.process.stop("INT");
     assert!(outcome.stderr.lines().count() == 1 && outcome.stderr.contains("--audio null"), "{}", outcome.stderr);
     assert!(outcome.ok().contains("48000 Hz, 256 frames (5.3 ms latency)"));
@@ -32,7 +32,8 @@ fn a_host_that_was_asked_for_is_not_silently_replaced() {
 fn a_port_in_use_is_explained() {
     let folder = Folder::new();
     let server = Server::start(&folder, "");
-    let (rpc, osc) = (server.rpc_port, server.osc_port);
+    let rpc = server.rpc_port;
+    let osc = server.osc_port;
     folder
         .run(&format!("tonewire serve --audio null --rpc-port {rpc} --osc-port 0"))
         .fails(1, &[&format!("port {rpc} is already in use"), "--rpc-port"]);
@@ -42,14 +43,14 @@ fn a_port_in_use_is_explained() {
 }
 
 #[test]
-fn each_signal_fades_out_and_finishes_the_recording_and_no_take_is_overwritten() {
+fn each_signal_fades_out_and_finishes_the_recording_and_overwrites_no_earlier_one() {
     let folder = with_sines();
     for signal in ["INT", "TERM", "HUP"] {
         let arguments = "sines.json --audio null --record take.wav";
         let mut server = Server::through_shell(&folder, "exec env --default-signal=HUP", arguments);
         let mut client = server.connect();
         client.call("note.on", json!({ "key": "A3" }));
-        client.let_play(SECOND / 2);
+        client.wait_for_frames(SECOND / 2);
         server.process.stop(signal).ok();
         let (sound, _) = read_wav(&folder.path("take.wav"));
         let after_attack = sound.iter().position(|sample| sample.abs() > 0.49).unwrap() + 1000;
@@ -64,7 +65,7 @@ fn under_nohup_the_sound_outlasts_the_terminal() {
     let folder = with_sines();
     let mut server = Server::through_shell(&folder, "exec nohup", "sines.json --audio null");
     server.process.signal("HUP");
-    server.connect().let_play(SECOND);
+    server.connect().wait_for_frames(SECOND);
     server.process.stop("TERM").ok();
 }
 
@@ -85,7 +86,7 @@ fn callbacks_of_odd_sizes_give_the_samples_of_an_offline_render() {
     let (offline, _) = read_wav(&folder.path("offline.wav"));
     for frames in [1, 279, 480, 4095] {
         let mut server = Server::start(&folder, &format!("drone.json --buffer {frames} --record {frames}.wav"));
-        server.connect().let_play(offline.len());
+        server.connect().wait_for_frames(offline.len());
         server.process.stop("TERM").ok();
         let (live, _) = read_wav(&folder.path(&format!("{frames}.wav")));
         assert!(peak(&offline) > 0.5 && worst_difference(&live[..offline.len()], &offline) == 0.0, "{frames} frames");

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::rig::*;
 
-const USUAL: &str = if cfg!(target_os = "macos") {
+const DEFAULT_FILE: &str = if cfg!(target_os = "macos") {
     "Library/Application Support/tonewire/settings.jsonc"
 } else {
     ".config/tonewire/settings.jsonc"
@@ -17,29 +17,34 @@ fn start(folder: &Folder, variables: &[(&str, &str)], line: &str) -> Process {
     Process::start(command)
 }
 
-/// What a server says as it starts.
-fn greeting(folder: &Folder, variables: &[(&str, &str)], arguments: &str) -> String {
+/// What a server prints as it starts.
+fn startup_output(folder: &Folder, variables: &[(&str, &str)], arguments: &str) -> String {
     let line = format!("tonewire serve --rpc-port 0 --osc-port 0 --midi-in none {arguments}");
     let mut server = start(folder, variables, &line);
-    server.wait_to_say("note C4");
-    server.said()
+    server.wait_for_output("note C4");
+    server.output()
 }
 
 #[test]
-fn a_flag_is_above_a_variable_which_is_above_the_file() {
+fn a_flag_overrides_a_variable_which_overrides_the_file() {
     let folder = Folder::new();
-    folder.write(USUAL, r#"{"serve": {"audio": "null", "patch": "fm", "rate": 32000, "buffer": 64, "watch": true}}"#);
+    folder.write(
+        DEFAULT_FILE,
+        r#"{"serve": {"audio": "null", "patch": "fm", "rate": 32000, "buffer": 64, "watch": true}}"#,
+    );
     folder.run("tonewire serve --rpc-port 0 --osc-port 0").fails(1, &["`fm` is built in", "--watch"]);
     let variables = [("TONEWIRE_RATE", "44100"), ("TONEWIRE_BUFFER", "128"), ("TONEWIRE_WATCH", "no")];
-    let said = greeting(&folder, &variables[2..], "");
+    let output_text = startup_output(&folder, &variables[2..], "");
     assert!(
-        said.contains("32000 Hz, 64 frames") && said.contains("settings.jsonc") && !said.contains("Init"),
-        "{said}"
+        output_text.contains("32000 Hz, 64 frames")
+            && output_text.contains("settings.jsonc")
+            && !output_text.contains("Init"),
+        "{output_text}"
     );
-    let said = greeting(&folder, &variables, "init --buffer 512");
-    assert!(said.contains("44100 Hz, 512 frames") && said.contains("`Init`"), "{said}");
-    let said = greeting(&folder, &[("TONEWIRE_RATE", "")], "--audio null --settings none");
-    assert!(said.contains("48000 Hz, 256 frames") && !said.contains("settings.jsonc"), "{said}");
+    let output_text = startup_output(&folder, &variables, "init --buffer 512");
+    assert!(output_text.contains("44100 Hz, 512 frames") && output_text.contains("`Init`"), "{output_text}");
+    let output_text = startup_output(&folder, &[("TONEWIRE_RATE", "")], "--audio null --settings none");
+    assert!(output_text.contains("48000 Hz, 256 frames") && !output_text.contains("settings.jsonc"), "{output_text}");
 }
 
 #[test]
@@ -52,15 +57,15 @@ fn the_file_is_read_as_people_type_it_and_its_paths_start_from_its_folder() {
     let utf16: Vec<u8> = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     folder.write("tour/rig.jsonc", utf16);
     folder.write("tour/takes/notes.txt", "");
-    let said = greeting(&folder, &[("TONEWIRE_SETTINGS", "tour/rig.jsonc")], "");
+    let output_text = startup_output(&folder, &[("TONEWIRE_SETTINGS", "tour/rig.jsonc")], "");
     for part in ["`Sines`", "44100 Hz, 64 frames", &folder.path("my songs").display().to_string()] {
-        assert!(said.contains(part), "`{part}` is not in: {said}");
+        assert!(output_text.contains(part), "`{part}` is not in: {output_text}");
     }
     assert_eq!(read_wav(&folder.path("tour/takes/first.wav")).1.bits_per_sample, 16);
 }
 
 #[test]
-fn a_mistake_is_named_with_its_place() {
+fn a_mistake_is_reported_with_its_location() {
     let folder = Folder::new();
     let cases: [(&str, &[&str]); 10] = [
         ("{\"serve\": {\n  \"bufer\": 64}}", &["settings.jsonc:2:3", "did you mean `buffer`"]),
@@ -74,9 +79,9 @@ fn a_mistake_is_named_with_its_place() {
         (r#"{"sreve": {}}"#, &["did you mean `serve`"]),
         ("audio = jack", &[":1:1", "not valid JSON"]),
     ];
-    for (text, saying) in cases {
-        folder.write(USUAL, text);
-        folder.run("tonewire serve --audio null --rpc-port 0 --osc-port 0").fails(1, saying);
+    for (text, expected_text) in cases {
+        folder.write(DEFAULT_FILE, text);
+        folder.run("tonewire serve --audio null --rpc-port 0 --osc-port 0").fails(1, expected_text);
     }
     folder.run("twctl status").fails(4, &["settings.jsonc:1:1"]);
     folder.run("tonewire serve --help").ok();
@@ -89,12 +94,13 @@ fn a_mistake_is_named_with_its_place() {
 #[test]
 fn the_other_commands_find_the_server_and_its_folder_by_the_settings() {
     let folder = Folder::new();
-    let (first, second) = (Server::start(&folder, "fm"), Server::start(&folder, ""));
+    let first = Server::start(&folder, "fm");
+    let second = Server::start(&folder, "");
     let port = |variables: &[(&str, &str)], flags: &str| {
         start(&folder, variables, &format!("twctl --json status {flags}")).finish().json()["rpc_port"].take()
     };
     let mut settings = json!({ "serve": { "rpc-port": first.rpc_port, "dir": "~/lib" } });
-    folder.write(USUAL, settings.to_string());
+    folder.write(DEFAULT_FILE, settings.to_string());
     folder.run("twctl save mine").ok();
     for line in ["check mine", "render mine --note C4:0:0.1 --seconds 0.1 -o out.wav", "touchosc mine -o out.tosc"] {
         folder.run(&format!("tonewire {line}")).ok();
@@ -102,7 +108,7 @@ fn the_other_commands_find_the_server_and_its_folder_by_the_settings() {
     }
     assert_eq!(port(&[], ""), first.rpc_port);
     settings["twctl"] = json!({ "server": second.rpc_port });
-    folder.write(USUAL, settings.to_string());
+    folder.write(DEFAULT_FILE, settings.to_string());
     assert_eq!(port(&[], ""), second.rpc_port);
     let variable = first.rpc_port.to_string();
     assert_eq!(port(&[("TONEWIRE_SERVER", &variable)], ""), first.rpc_port);

@@ -1,4 +1,4 @@
-//! The main job, for real: playing into JACK and PulseAudio.
+//! Playback through real JACK and PulseAudio servers.
 
 mod faults;
 mod jack;
@@ -10,10 +10,10 @@ use crate::rig::*;
 
 const THROUGH: &str = r#"{"modules": {"in": {"type": "input"}, "out": {"type": "output"}}, "cables": ["in -> out"]}"#;
 
-/// Ends in good order, since a killed JACK server leaves its shared memory behind.
+/// Shuts down cleanly, since a killed JACK server leaves its shared memory behind.
 pub(crate) struct SoundServer {
     process: Process,
-    _turn: Option<File>,
+    _lock: Option<File>,
 }
 
 impl Drop for SoundServer {
@@ -31,13 +31,13 @@ pub(crate) fn jack(folder: &Folder) -> SoundServer {
 
 fn jack_at(folder: &Folder, rate: u32) -> SoundServer {
     // JACK 2 names a client's socket after the client and not its server, so servers take turns.
-    let turn = File::create(concat!(env!("CARGO_TARGET_TMPDIR"), "/jack.lock")).unwrap();
-    turn.lock().unwrap();
+    let lock = File::create(concat!(env!("CARGO_TARGET_TMPDIR"), "/jack.lock")).unwrap();
+    lock.lock().unwrap();
     // In synchronous mode a slow machine delays the clock rather than dropping sound. jackd now and then waits in vain
-    // for a client that comes or goes, for ten times `-t`, which must be less than the server's patience of 3 s.
+    // for a client that comes or goes, for ten times `-t`, which must be less than the server's timeout of 3 s.
     let server = SoundServer {
         process: folder.start(&format!("jackd -r -S -t 200 -d dummy -r {rate} -p 256 -P 4")),
-        _turn: Some(turn),
+        _lock: Some(lock),
     };
     wait_until("jackd", || folder.run("jack_lsp").stdout.contains("system:playback_1"));
     server
@@ -53,16 +53,16 @@ fn pulseaudio(folder: &Folder) -> SoundServer {
         "-L",
         "module-null-sink sink_name=t rate=48000 format=float32le norewinds=1",
     ];
-    let server = SoundServer { process: Process::start(folder.command("pulseaudio", &options)), _turn: None };
+    let server = SoundServer { process: Process::start(folder.command("pulseaudio", &options)), _lock: None };
     wait_until("pulseaudio", || folder.run("pactl list short sinks").stdout.contains("module-null-sink"));
     server
 }
 
 impl Client {
     /// The left channel of at least the next `frames`.
-    fn take(&mut self, frames: usize) -> Vec<f32> {
+    fn capture(&mut self, frames: usize) -> Vec<f32> {
         self.call("record.start", serde_json::json!({}));
-        self.let_play(frames + 4096);
+        self.wait_for_frames(frames + 4096);
         read_wav(self.call("record.stop", serde_json::json!({}))["file"].as_str().unwrap().as_ref()).0
     }
 }

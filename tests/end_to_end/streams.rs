@@ -14,7 +14,9 @@ use crate::rig::*;
 fn formulas(formulas: &[(&str, &str)]) -> Folder {
     let mut modules =
         json!({ "heard": { "type": "expr", "formula": "0" }, "out": { "type": "output", "limit": false } });
-    formulas.iter().for_each(|(id, formula)| modules[id] = json!({ "type": "expr", "formula": formula }));
+    for (id, formula) in formulas.iter() {
+        modules[id] = json!({ "type": "expr", "formula": formula });
+    }
     let folder = Folder::new();
     folder.write("formulas.json", json!({ "modules": modules, "cables": ["heard -> out"] }).to_string());
     folder
@@ -41,7 +43,8 @@ impl Stream {
 
     /// The first frame's number, and the left and right samples, of at least `length` frames without a gap.
     fn sound(&mut self, length: usize) -> (usize, [Vec<f32>; 2]) {
-        let (mut start, mut sides) = (None, [Vec::new(), Vec::new()]);
+        let mut start = None;
+        let mut sides = [Vec::new(), Vec::new()];
         while sides[0].len() < length {
             let frame = self.next();
             assert_eq!(frame_of(&frame), *start.get_or_insert(frame_of(&frame)) + sides[0].len(), "a gap");
@@ -69,11 +72,13 @@ fn sine_at(frequency: f64, frame: f64) -> f64 {
 
 #[test]
 fn sound_arrives_whole_and_on_the_servers_clock_while_another_subscriber_never_reads() {
-    let folder = formulas(&[("heard", "0.5*sin(2*pi*375*t)"), ("hiss", "noise()")]);
+    let folder = formulas(&[("heard", "0.5*sin(2*pi*375*t)"), ("noise", "noise()")]);
     let server = Server::start(&folder, "formulas.json");
-    let mut deaf = server.connect();
-    let flood = json!({ "port": "hiss", "points": 8192, "window": 0.2, "rate": 120, "trigger": false });
-    (0..4).for_each(|id| deaf.send(&request(id, "scope.subscribe", flood.clone())));
+    let mut non_reader = server.connect();
+    let flood = json!({ "port": "noise", "points": 8192, "window": 0.2, "rate": 120, "trigger": false });
+    for id in 0..4 {
+        non_reader.send(&request(id, "scope.subscribe", flood.clone()));
+    }
 
     let (start, sides) = Stream::open(&server, "audio", json!({})).sound(3 * SECOND);
     for side in sides {
@@ -83,10 +88,12 @@ fn sound_arrives_whole_and_on_the_servers_clock_while_another_subscriber_never_r
     assert_eq!(server.connect().status("audio_allocations"), 0);
 
     // What waited for it in buffers comes first. Then there is a jump, where frames were dropped.
-    let (mut deaf, present) = (Stream(deaf), start + 3 * SECOND);
-    let (mut latest, mut longest_jump) = (None, 0);
+    let mut non_reader = Stream(non_reader);
+    let present = start + 3 * SECOND;
+    let mut latest = None;
+    let mut longest_jump = 0;
     while latest.is_none_or(|latest| latest < present) {
-        if let Some(frame) = deaf.next()["frame"].as_u64().map(|frame| frame as usize) {
+        if let Some(frame) = non_reader.next()["frame"].as_u64().map(|frame| frame as usize) {
             longest_jump = longest_jump.max(frame.saturating_sub(latest.unwrap_or(frame)));
             latest = latest.max(Some(frame));
         }
@@ -103,7 +110,7 @@ fn a_stream_takes_the_sum_of_voices_or_the_newest() {
     for key in [57, 81, 69] {
         client.call("note.on", json!({ "key": key }));
     }
-    client.let_play(SECOND / 4);
+    client.wait_for_frames(SECOND / 4);
     for (voices, expected) in [("sum", [0.25, 0.25, 0.25]), ("newest", [0.0, 0.0, 0.25])] {
         let (_, [left, _]) =
             Stream::open(&server, "audio", json!({ "port": "amp", "voices": voices })).sound(SECOND / 4);
@@ -114,17 +121,21 @@ fn a_stream_takes_the_sum_of_voices_or_the_newest() {
 }
 
 #[test]
-fn a_stream_follows_a_rename_and_says_when_its_module_goes() {
+fn a_stream_follows_a_rename_and_ends_when_its_module_is_removed() {
     let folder = formulas(&[("tone", "0.5")]);
     let server = Server::start(&folder, "formulas.json");
     let kinds = ["scope", "scope", "spectrum", "meter", "audio"];
     let mut streams = kinds.map(|kind| Stream::open(&server, kind, json!({ "port": "tone.out" })));
     let mut card = Stream::open(&server, "meter", json!({}));
-    streams.iter_mut().for_each(|stream| assert_eq!(stream.next()["port"], "tone.out"));
+    for stream in &mut streams {
+        assert_eq!(stream.next()["port"], "tone.out");
+    }
 
     server.twctl("rename tone drone").ok();
     server.twctl("set drone.formula 0.25").ok();
-    streams.iter_mut().for_each(|stream| _ = stream.find("the new name", |frame| frame["port"] == "drone.out"));
+    for stream in &mut streams {
+        stream.find("the new name", |frame| frame["port"] == "drone.out");
+    }
     streams[3].find("the new level", |frame| frame["peak"] == json!([0.25, 0.25]));
 
     server.twctl("remove drone").ok();
@@ -142,7 +153,7 @@ fn a_bad_request_is_told_what_is_wrong_and_where() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let mut client = server.connect();
-    for (kind, name, value, saying) in [
+    for (kind, name, value, expected_text) in [
         ("scope", "port", json!("oscc"), "did you mean `osc`?"),
         ("meter", "port", json!("keys.gaet"), "did you mean `gate`?"),
         ("audio", "port", json!("osc."), "write a module's id"),
@@ -155,14 +166,14 @@ fn a_bad_request_is_told_what_is_wrong_and_where() {
         ("spectrum", "bands", json!(0), "from 1 to 8192"),
         ("spectrum", "averaging", json!(-1), "from 0 s to 60 s"),
     ] {
-        let error = client.attempt(&format!("{kind}.subscribe"), json!({ name: value })).unwrap_err();
-        assert!(error["message"].as_str().unwrap().contains(saying), "{error}");
+        let error = client.try_call(&format!("{kind}.subscribe"), json!({ name: value })).unwrap_err();
+        assert!(error["message"].as_str().unwrap().contains(expected_text), "{error}");
         assert_eq!(error["data"]["path"], format!("/{name}"));
     }
 }
 
 #[test]
-fn streams_and_taps_are_limited_and_come_free_when_their_client_goes() {
+fn streams_and_taps_are_limited_and_freed_when_their_client_disconnects() {
     let ids: Vec<String> = (0..65).map(|n| format!("m{n}")).collect();
     let folder = formulas(&ids.iter().map(|id| (id.as_str(), "0")).collect::<Vec<_>>());
     let server = Server::start(&folder, "formulas.json");

@@ -31,7 +31,7 @@ impl Tablet {
     fn new(server: &Server<'_>) -> Self {
         let [sender, listener] = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
         sender.connect(("127.0.0.1", server.osc_port)).unwrap();
-        listener.set_read_timeout(Some(PATIENCE)).unwrap();
+        listener.set_read_timeout(Some(TIMEOUT)).unwrap();
         Self { sender, listener }
     }
 
@@ -58,7 +58,8 @@ impl Tablet {
 fn every_built_in_layout_is_valid_and_each_control_moves_its_parameter() {
     let folder = Folder::new();
     let server = Server::start(&folder, "");
-    let (mut client, tablet) = (server.connect(), Tablet::new(&server));
+    let mut client = server.connect();
+    let tablet = Tablet::new(&server);
     let list = client.call("patch.list", json!({}));
     let names: Vec<&str> = list.as_array().unwrap().iter().map(|entry| entry["name"].as_str().unwrap()).collect();
     let catalog = client.call("modules.list", json!({}));
@@ -74,7 +75,7 @@ fn every_built_in_layout_is_valid_and_each_control_moves_its_parameter() {
             tablet.touch(address, values[0].as_f64().unwrap());
             let start = std::time::Instant::now();
             while client.get(&param) == before {
-                assert!(start.elapsed() < PATIENCE, "{name}: {address} does not move {param}");
+                assert!(start.elapsed() < TIMEOUT, "{name}: {address} does not move {param}");
             }
             client.set(&param, before);
             moved.push(param);
@@ -102,7 +103,8 @@ fn the_scripts_ask_a_real_server_for_values_and_frames_and_show_them() {
     let folder = with_sines();
     read_layouts(&folder, &["sines.json"]);
     let server = Server::start(&folder, "sines.json");
-    let (mut client, tablet) = (server.connect(), Tablet::new(&server));
+    let mut client = server.connect();
+    let tablet = Tablet::new(&server);
     for (param, value) in [("osc.wave", json!("square")), ("osc.freq", json!(1234)), ("env.attack", json!(0.25))] {
         client.set(param, value);
     }
@@ -121,19 +123,20 @@ fn the_scripts_ask_a_real_server_for_values_and_frames_and_show_them() {
         tablet.send(address, words.map(argument).collect());
     }
     client.wait_for_voices(1);
-    client.let_play(SECOND / 2);
-    let mut heard = BTreeMap::new();
+    client.wait_for_frames(SECOND / 2);
+    let mut received = BTreeMap::new();
     let mut loud_frames = 0;
-    while loud_frames < 8 || !heard.contains_key("/norm/out/volume") {
+    while loud_frames < 8 || !received.contains_key("/norm/out/volume") {
         let OscMessage { addr, args } = tablet.receive();
         assert_ne!(addr, "/error", "{args:?}");
         let is_loud = addr == "/meter/data" && args[1].clone().float().unwrap() > 0.49;
         loud_frames += usize::from(is_loud);
         let word = |argument: OscType| argument.clone().float().map_or("''".into(), |number| number.to_string());
-        heard.insert(addr, args.into_iter().map(word).collect::<Vec<String>>().join(", "));
+        received.insert(addr, args.into_iter().map(word).collect::<Vec<String>>().join(", "));
     }
 
-    let receiving: String = heard.iter().map(|(address, words)| format!("receive('{address}', {words})\n")).collect();
+    let receiving: String =
+        received.iter().map(|(address, words)| format!("receive('{address}', {words})\n")).collect();
     let shown = in_the_app(&folder, "sines.json", &(receiving + include_str!("touchosc/shown.lua")));
     let expected = [
         "/hello 9000",
@@ -165,7 +168,8 @@ fn a_fader_starts_at_its_value_and_its_script_agrees_with_the_server() {
     let catalog = Server::start(&folder, "").connect().call("modules.list", json!({}));
     let types = catalog.as_array().unwrap().iter().map(|info| info["type"].as_str().unwrap());
     let mut modules: Value = types.map(|name| (name, json!({ "type": name }))).collect();
-    (modules["expr"]["p1"], modules["expr"]["p2"]) = (json!(440), json!(-3));
+    modules["expr"]["p1"] = json!(440);
+    modules["expr"]["p2"] = json!(-3);
     folder.write("all.json", json!({ "modules": modules }).to_string());
     let layout = &read_layouts(&folder, &["all.json"])["all.json"];
     assert_eq!(layout["issues"], json!([]));
@@ -208,7 +212,9 @@ fn a_patchs_text_stays_text_and_a_huge_patch_stays_small() {
 fn the_stock_simple_layout_of_either_generation_plays_its_patch() {
     let folder = Folder::new();
     let server = Server::start(&folder, "touchosc-simple");
-    let (mut client, tablet, mut meter) = (server.connect(), Tablet::new(&server), server.connect());
+    let mut client = server.connect();
+    let tablet = Tablet::new(&server);
+    let mut meter = server.connect();
     meter.call("meter.subscribe", json!({ "port": "filter" }));
     let mut wait_for_level = |what: &str, holds: fn(f64) -> bool| {
         wait_until(what, || holds(meter.receive()["params"]["result"]["peak"][0].as_f64().unwrap()))
@@ -232,7 +238,13 @@ fn the_stock_simple_layout_of_either_generation_plays_its_patch() {
         wait_for_value(param, value);
     }
     tablet.send("/3/xy", vec![OscType::Float(1.0); 2]);
-    [("lfo.rate", 20.0), ("wobble.gain", 3.0)].into_iter().for_each(|(param, value)| wait_for_value(param, value));
-    ["/3/xy/x", "/3/xy/y"].into_iter().for_each(|address| tablet.touch(address, 0.0));
-    [("lfo.rate", 0.3), ("wobble.gain", 0.0)].into_iter().for_each(|(param, value)| wait_for_value(param, value));
+    for (param, value) in [("lfo.rate", 20.0), ("wobble.gain", 3.0)] {
+        wait_for_value(param, value);
+    }
+    for address in ["/3/xy/x", "/3/xy/y"] {
+        tablet.touch(address, 0.0);
+    }
+    for (param, value) in [("lfo.rate", 0.3), ("wobble.gain", 0.0)] {
+        wait_for_value(param, value);
+    }
 }

@@ -40,7 +40,7 @@ fn values_are_typed_as_musicians_type_them() {
 }
 
 #[test]
-fn every_edit_has_a_command_and_undo_takes_each_back() {
+fn every_edit_has_a_command_and_can_be_undone() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let original = server.connect().patch();
@@ -115,13 +115,13 @@ fn a_note_ends_by_itself_or_on_ctrl_c() {
 }
 
 #[test]
-fn watch_follows_changes_and_leaves_quietly_when_its_pipe_closes() {
+fn watch_follows_changes_and_exits_quietly_when_its_pipe_closes() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let mut watcher = server.start_twctl("watch");
-    watcher.wait_to_say("Sines");
+    watcher.wait_for_output("Sines");
     server.twctl("add lfo wobble rate=3Hz").ok();
-    watcher.wait_to_say("1 edit      add lfo wobble rate=3");
+    watcher.wait_for_output("1 edit      add lfo wobble rate=3");
 
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
@@ -131,13 +131,16 @@ fn watch_follows_changes_and_leaves_quietly_when_its_pipe_closes() {
 }
 
 #[test]
-fn a_patchs_text_cannot_steer_the_terminal() {
+fn a_patchs_text_cannot_control_the_terminal() {
     let folder = Folder::new();
     folder.write("sly.json", SINES.replace("Sines", r"\u001b]0;x\u0007\u009b2J"));
     let mut server = Server::start(&folder, "sly.json");
-    let said = ["show", "status", "--json show", "call patch.get"].map(|line| server.twctl(line).ok()).concat()
+    let output_text = ["show", "status", "--json show", "call patch.get"].map(|line| server.twctl(line).ok()).concat()
         + &server.process.stop("TERM").ok();
-    assert!(said.contains("2J") && !said.contains(|c: char| c.is_control() && c != '\n'), "{said:?}");
+    assert!(
+        output_text.contains("2J") && !output_text.contains(|c: char| c.is_control() && c != '\n'),
+        "{output_text:?}"
+    );
 }
 
 pub(crate) struct Terminal<'a>(pub(crate) &'a Folder);
@@ -160,7 +163,7 @@ impl Drop for Terminal<'_> {
 }
 
 #[test]
-fn the_shell_completes_from_the_live_patch_and_remembers() {
+fn the_shell_completes_from_the_live_patch_and_keeps_a_history() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let terminal = Terminal(&folder);

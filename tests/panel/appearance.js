@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { until } from "./rig.js";
 
 /** For the page: what overlaps its neighbours, or sticks out of what should hold it. */
-function clashes() {
+function overlaps() {
   const found = [];
   const name = (element) => element.ariaLabel ?? (element.id || element.textContent);
   const groups = {
@@ -36,8 +36,8 @@ function clashes() {
   return found;
 }
 
-export function looks(scene) {
-  scene("nothing overlaps at either size, and every control has a name", {}, async ({ server, panel, page }) => {
+export function appearance(panelTest) {
+  panelTest("nothing overlaps at either size, and every control has a name", {}, async ({ server, panel, page }) => {
     const looked = (cable) => panel.cable(cable).getAttribute("class");
     await until(() => looked("filter.out → amp.in"), "cable audio voices");
     await server.twctl("set echo.ping_pong true");
@@ -63,7 +63,7 @@ export function looks(scene) {
         await until(() =>
           page.evaluate(() => document.querySelector("#world.far") ?? !document.querySelector(".body:empty")),
         );
-        await until(() => page.evaluate(clashes), []);
+        await until(() => page.evaluate(overlaps), []);
       }
     }
   });

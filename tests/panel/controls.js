@@ -2,9 +2,10 @@ import assert from "node:assert/strict";
 
 import { until } from "./rig.js";
 
-export function controls(scene) {
-  scene("knobs turn, take typed values and reset, and curves follow", {}, async ({ server, panel, page }) => {
-    const [sustain, cutoff] = [panel.slider("env.sustain"), panel.slider("filter.cutoff")];
+export function controls(panelTest) {
+  panelTest("knobs turn, take typed values and reset, and curves follow", {}, async ({ server, panel, page }) => {
+    const sustain = panel.slider("env.sustain");
+    const cutoff = panel.slider("filter.cutoff");
     await panel.drag(sustain, { x: 0, y: -60 });
     await until(() => server.get("env.sustain"), 0.75);
     await page.keyboard.down("Shift");
@@ -40,25 +41,30 @@ export function controls(scene) {
     await until(() => panel.slider("out.volume").getAttribute("aria-valuetext"), "−8.4 dB");
   });
 
-  scene("a faulty formula stays in its box with the reason", { patch: "formula" }, async ({ server, panel, page }) => {
-    const [box, playing] = [panel.named("synth.formula"), await server.get("synth.formula")];
-    await box.fill("sin(2*pi*frq*t)");
-    await box.press("Enter");
-    await panel.card("synth").getByRole("alert").getByText("Did you mean freq?").waitFor();
-    assert.equal(await box.evaluate((element) => element.selectionStart), "sin(2*pi*".length);
-    assert.equal(await server.get("synth.formula"), playing);
+  panelTest(
+    "a faulty formula stays in its box with the reason",
+    { patch: "formula" },
+    async ({ server, panel, page }) => {
+      const box = panel.named("synth.formula");
+      const playing = await server.get("synth.formula");
+      await box.fill("sin(2*pi*frq*t)");
+      await box.press("Enter");
+      await panel.card("synth").getByRole("alert").getByText("Did you mean freq?").waitFor();
+      assert.equal(await box.evaluate((element) => element.selectionStart), "sin(2*pi*".length);
+      assert.equal(await server.get("synth.formula"), playing);
 
-    await server.twctl("add lfo wobble");
-    await panel.card("wobble").waitFor();
-    await page.keyboard.type("f");
-    assert.equal(await box.inputValue(), "sin(2*pi*ffrq*t)", "an edit from elsewhere disturbed the typing");
-    await box.fill("sin(2*pi*freq*t)");
-    await box.press("Enter");
-    await until(() => server.get("synth.formula"), "sin(2*pi*freq*t)");
-    await panel.alert("formula").waitFor({ state: "hidden" });
-  });
+      await server.twctl("add lfo wobble");
+      await panel.card("wobble").waitFor();
+      await page.keyboard.type("f");
+      assert.equal(await box.inputValue(), "sin(2*pi*ffrq*t)", "an edit from elsewhere disturbed the typing");
+      await box.fill("sin(2*pi*freq*t)");
+      await box.press("Enter");
+      await until(() => server.get("synth.formula"), "sin(2*pi*freq*t)");
+      await panel.alert("formula").waitFor({ state: "hidden" });
+    },
+  );
 
-  scene(
+  panelTest(
     "every parameter of every module has a control that shows its default",
     { patch: { modules: {} } },
     async ({ server, page }) => {

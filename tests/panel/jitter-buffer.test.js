@@ -7,7 +7,8 @@ import { JitterBuffer } from "../../server/panel/listen/jitter-buffer.js";
 
 const RATE = 48_000;
 const BURST = 960;
-const [HERTZ, LEVEL] = [200, 0.5];
+const FREQUENCY = 200;
+const LEVEL = 0.5;
 
 /**
  * Sends a sine in the left channel, and in the right a slow ramp that tells the time.
@@ -17,11 +18,13 @@ function play({ seconds, outputRate = RATE, drift = 0, delay = () => 0 }) {
   const buffer = new JitterBuffer(outputRate);
   const block = [new Float32Array(128), new Float32Array(128)];
   const gaps = [];
-  let [sent, last, steepest] = [0, 0, 0];
+  let sent = 0;
+  let last = 0;
+  let steepest = 0;
   for (let now = 0; now < seconds; now += 128 / outputRate) {
     for (let due; (due = (sent + BURST) / RATE / (1 + drift)) + delay(due) <= now; sent += BURST) {
       const sample = (time, channel) =>
-        channel ? 0.5 + (0.4 * time) / seconds : LEVEL * Math.sin(2 * Math.PI * HERTZ * time);
+        channel ? 0.5 + (0.4 * time) / seconds : LEVEL * Math.sin(2 * Math.PI * FREQUENCY * time);
       const burst = Int16Array.from({ length: 2 * BURST }, (_, n) =>
         Math.round(32_768 * sample((sent + (n >> 1)) / RATE, n & 1)),
       );
@@ -29,10 +32,13 @@ function play({ seconds, outputRate = RATE, drift = 0, delay = () => 0 }) {
     }
     buffer.pull(block);
     if (now > 0.2 && block[1].some((sample) => sample < 0.25)) gaps.push(now);
-    for (const sample of block[0]) [steepest, last] = [Math.max(steepest, Math.abs(sample - last)), sample];
+    for (const sample of block[0]) {
+      steepest = Math.max(steepest, Math.abs(sample - last));
+      last = sample;
+    }
   }
   const behind = seconds * (1 + drift) - ((block[1][127] - 0.5) * seconds) / 0.4;
-  return { gaps, steepness: steepest / ((2 * Math.PI * HERTZ * LEVEL) / outputRate), behind };
+  return { gaps, steepness: steepest / ((2 * Math.PI * FREQUENCY * LEVEL) / outputRate), behind };
 }
 
 test("clocks that differ cause no gap and no growing delay", () => {

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { after, before, describe, test } from "node:test";
 
 import { controls } from "./controls.js";
-import { looks } from "./appearance.js";
+import { appearance } from "./appearance.js";
 import { patches } from "./patches.js";
 import { patching } from "./patching.js";
 import { playing } from "./playing.js";
@@ -15,7 +15,7 @@ before(async () => (browser = await launchBrowser()));
 after(() => browser?.close());
 
 /** A test with a server of its own that plays `patch`. It fails if a page's console has an error. */
-function scene(name, { patch = "init", ...options }, body) {
+function panelTest(name, { patch = "init", ...options }, body) {
   test(name, async (context) => {
     const server = await new Server().start(typeof patch === "string" ? patch : undefined);
     const panels = [];
@@ -34,4 +34,4 @@ function scene(name, { patch = "init", ...options }, body) {
   });
 }
 
-for (const part of [playing, patching, controls, patches, looks]) describe(part.name, () => part(scene));
+for (const part of [playing, patching, controls, patches, appearance]) describe(part.name, () => part(panelTest));

@@ -6,8 +6,8 @@ import { until } from "./rig.js";
 
 const MARKUP = "<img src=x onerror=alert(1)>";
 
-export function patches(scene) {
-  scene("patches are browsed, saved, downloaded and uploaded", {}, async ({ server, panel, page }) => {
+export function patches(panelTest) {
+  panelTest("patches are browsed, saved, downloaded and uploaded", {}, async ({ server, panel, page }) => {
     const menu = () => panel.button("Patches").click();
     const fetched = async (control) => {
       const [download] = await Promise.all([page.waitForEvent("download"), control.click()]);
@@ -61,7 +61,7 @@ export function patches(scene) {
     cables: ["__proto__ -> constructor"],
     mappings: [{ osc: `/${MARKUP}`, to: "synth.p1" }],
   };
-  scene("names and comments stay text", { patch }, async ({ panel, page }) => {
+  panelTest("names and comments stay text", { patch }, async ({ panel, page }) => {
     const isText = async (locator) => {
       await locator.getByText(MARKUP).first().waitFor();
       assert.equal(await page.locator("img:not([alt=Tonewire])").count(), 0);

@@ -28,40 +28,44 @@ function readCanvases() {
   };
 }
 
-export function patching(scene) {
-  scene("twctl, a MIDI knob and two panels stay in step, and undo works", {}, async ({ server, panel, page, open }) => {
-    const other = await open();
-    const shown = (each) => each.slider("filter.cutoff").getAttribute("aria-valuetext");
-    await server.twctl("add lfo wobble rate=3");
-    await server.twctl("connect wobble filter.cutoff 0.5");
-    await server.twctl("set filter.cutoff 1.2kHz");
-    for (const each of [panel, other]) {
-      await each.cable("wobble.out → filter.cutoff").waitFor({ state: "attached" });
-      await until(() => shown(each), "1.2 kHz");
-    }
-    const before = await server.patch();
-    await other.named("Menu of wobble").click();
-    await other.button("Remove").click();
-    await panel.card("wobble").waitFor({ state: "detached" });
-    await page.keyboard.press("Control+z");
-    await other.card("wobble").waitFor();
-    assert.deepEqual(await server.patch(), before);
-    await panel.button("Redo").click();
-    await other.card("wobble").waitFor({ state: "detached" });
+export function patching(panelTest) {
+  panelTest(
+    "twctl, a MIDI knob and two panels stay in sync, and undo works",
+    {},
+    async ({ server, panel, page, open }) => {
+      const other = await open();
+      const shown = (each) => each.slider("filter.cutoff").getAttribute("aria-valuetext");
+      await server.twctl("add lfo wobble rate=3");
+      await server.twctl("connect wobble filter.cutoff 0.5");
+      await server.twctl("set filter.cutoff 1.2kHz");
+      for (const each of [panel, other]) {
+        await each.cable("wobble.out → filter.cutoff").waitFor({ state: "attached" });
+        await until(() => shown(each), "1.2 kHz");
+      }
+      const before = await server.patch();
+      await other.named("Menu of wobble").click();
+      await other.button("Remove").click();
+      await panel.card("wobble").waitFor({ state: "detached" });
+      await page.keyboard.press("Control+z");
+      await other.card("wobble").waitFor();
+      assert.deepEqual(await server.patch(), before);
+      await panel.button("Redo").click();
+      await other.card("wobble").waitFor({ state: "detached" });
 
-    await panel.slider("filter.cutoff").press("Enter");
-    await panel.button("Learn").click();
-    await other.page.getByText("Move a MIDI or OSC control for filter.cutoff").waitFor();
-    for (const value of [10, 20]) await server.call("midi.send", { bytes: [0xb0, 74, value] });
-    await page.locator(".knob.mapped").waitFor();
-    await server.call("midi.send", { bytes: [0xb0, 74, 127] });
-    await until(() => shown(other), "24 kHz");
-    await panel.slider("filter.cutoff").press("Enter");
-    await page.getByRole("button", { name: /^Forget CC 74/ }).click();
-    await until(async () => (await server.patch()).mappings ?? [], []);
-  });
+      await panel.slider("filter.cutoff").press("Enter");
+      await panel.button("Learn").click();
+      await other.page.getByText("Move a MIDI or OSC control for filter.cutoff").waitFor();
+      for (const value of [10, 20]) await server.call("midi.send", { bytes: [0xb0, 74, value] });
+      await page.locator(".knob.mapped").waitFor();
+      await server.call("midi.send", { bytes: [0xb0, 74, 127] });
+      await until(() => shown(other), "24 kHz");
+      await panel.slider("filter.cutoff").press("Enter");
+      await page.getByRole("button", { name: /^Forget CC 74/ }).click();
+      await until(async () => (await server.patch()).mappings ?? [], []);
+    },
+  );
 
-  scene(
+  panelTest(
     "cables are refused, given amounts, moved and watched",
     { patch: PEDALS, prepare: [readCanvases] },
     async ({ server, panel, page }) => {
@@ -73,10 +77,8 @@ export function patching(scene) {
           (words) => text.test(words),
         );
       await panel.drag(panel.named("fx.out output"), panel.named("amp.cv input"));
-      const [notice, jack] = [
-        await panel.alert("loop").boundingBox(),
-        await panel.middleOf(panel.named("amp.cv input")),
-      ];
+      const notice = await panel.alert("loop").boundingBox();
+      const jack = await panel.middleOf(panel.named("amp.cv input"));
       assert(Math.abs(notice.y - jack.y) < 20 && notice.x < jack.x && jack.x < notice.x + notice.width);
 
       await panel.clickCable("osc.out → amp.in");
@@ -111,7 +113,7 @@ export function patching(scene) {
     },
   );
 
-  scene(
+  panelTest(
     "modules are moved, bypassed and reordered, by pointer and by keys",
     { patch: PEDALS },
     async ({ server, panel, page }) => {
@@ -164,7 +166,7 @@ export function patching(scene) {
     },
   );
 
-  scene(
+  panelTest(
     "fingers connect, turn two knobs at once, and pinch",
     { patch: PEDALS, hasTouch: true },
     async ({ server, panel, page }) => {
@@ -185,7 +187,8 @@ export function patching(scene) {
       await Promise.all([until(near("osc.width")), until(near("fuzz.mix"))]);
 
       const width = async () => (await panel.card("osc").boundingBox()).width;
-      const [before, { x, y }] = [await width(), await page.locator("#patcher").boundingBox()];
+      const before = await width();
+      const { x, y } = await page.locator("#patcher").boundingBox();
       await slide(
         [
           { x: x + 200, y: y + 5 },
@@ -198,7 +201,7 @@ export function patching(scene) {
     },
   );
 
-  scene(
+  panelTest(
     "a module is added at the end of a cable, renamed and copied",
     { patch: PEDALS },
     async ({ server, panel, page }) => {
@@ -218,7 +221,8 @@ export function patching(scene) {
       await panel.button("Menu of level").click();
       await panel.button("Duplicate").click();
       await panel.card("follower").waitFor();
-      const [original, copy] = [await server.get("level.ui"), await server.get("follower.ui")];
+      const original = await server.get("level.ui");
+      const copy = await server.get("follower.ui");
       assert(copy.x === original.x && Math.abs(copy.y - original.y) > 100, "the copy is clear of the original");
     },
   );

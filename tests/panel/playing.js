@@ -3,7 +3,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 
 import { until } from "./rig.js";
-import { centsFrom, pitchOf, readWav, tapLoudspeakers } from "./sound.js";
+import { centsFrom, pitchOf, readWav, tapAudioOutput } from "./sound.js";
 
 const SINES = {
   modules: {
@@ -30,9 +30,9 @@ function hideAudioWorklet() {
   delete window.AudioWorkletNode;
 }
 
-export function playing(scene) {
-  const empty = { patch: { modules: {} }, prepare: [tapLoudspeakers] };
-  scene("a voice built with the pointer is played, recorded and heard", empty, async ({ server, panel, page }) => {
+export function playing(panelTest) {
+  const empty = { patch: { modules: {} }, prepare: [tapAudioOutput] };
+  panelTest("a voice built with the pointer is played, recorded and heard", empty, async ({ server, panel, page }) => {
     for (const type of ["keyboard", "osc", "adsr", "vca", "output"]) {
       await panel.button("Add module").click();
       await page.getByRole("option", { name: type, exact: true }).click();
@@ -65,55 +65,65 @@ export function playing(scene) {
     assert(centsFrom(G5, hertz) < 0.5, `${hertz} Hz`);
   });
 
-  const tablet = { patch: SINES, prepare: [tapLoudspeakers, hideAudioWorklet], hasTouch: true };
-  scene("a tablet without AudioWorklet listens, plays chords and bends", tablet, async ({ server, panel, page }) => {
-    const touch = await panel.touchScreen();
-    const finger = async (name, id) => ({ id, ...(await panel.middleOf(panel.named(name))) });
-    const [a, c, wheel] = [await finger("A♯4", 1), await finger("C♯5", 2), await finger("Pitch bend", 3)];
-    await panel.button("Listen here").tap();
-    await touch("touchStart", a);
-    assert.equal((await hear(page, 70)).by, "ScriptProcessorNode");
+  const tablet = { patch: SINES, prepare: [tapAudioOutput, hideAudioWorklet], hasTouch: true };
+  panelTest(
+    "a tablet without AudioWorklet listens, plays chords and bends",
+    tablet,
+    async ({ server, panel, page }) => {
+      const touch = await panel.touchScreen();
+      const finger = async (name, id) => ({ id, ...(await panel.middleOf(panel.named(name))) });
+      const a = await finger("A♯4", 1);
+      const c = await finger("C♯5", 2);
+      const wheel = await finger("Pitch bend", 3);
+      await panel.button("Listen here").tap();
+      await touch("touchStart", a);
+      assert.equal((await hear(page, 70)).by, "ScriptProcessorNode");
 
-    await touch("touchStart", a, wheel);
-    await touch("touchMove", a, { ...wheel, y: wheel.y - 100 });
-    await hear(page, 72);
-    await touch("touchEnd", wheel);
-    await hear(page, 70);
-    await touch("touchStart", a, c);
-    await until(() => server.status("active_voices"), 2);
-    assert.deepEqual(await panel.litKeys(), ["A♯4", "C♯5"]);
-    await touch("touchEnd");
-    await until(() => server.status("active_voices"), 0);
+      await touch("touchStart", a, wheel);
+      await touch("touchMove", a, { ...wheel, y: wheel.y - 100 });
+      await hear(page, 72);
+      await touch("touchEnd", wheel);
+      await hear(page, 70);
+      await touch("touchStart", a, c);
+      await until(() => server.status("active_voices"), 2);
+      assert.deepEqual(await panel.litKeys(), ["A♯4", "C♯5"]);
+      await touch("touchEnd");
+      await until(() => server.status("active_voices"), 0);
 
-    await panel.button("Listen here").tap();
-    await until(() => page.evaluate(() => window.heard().state), "closed");
-  });
+      await panel.button("Listen here").tap();
+      await until(() => page.evaluate(() => window.heard().state), "closed");
+    },
+  );
 
-  scene("notes from elsewhere are lit, and none is left hanging", { patch: SINES }, async ({ server, panel, page }) => {
-    const voices = (count) => until(() => server.status("active_voices"), count);
-    await server.call("midi.send", { bytes: [0x92, 50, 90] });
-    await until(() => panel.litKeys(), ["D3"]);
-    await panel.button("Panic").click();
-    await until(() => panel.litKeys(), []);
+  panelTest(
+    "notes from elsewhere are lit, and none is left stuck",
+    { patch: SINES },
+    async ({ server, panel, page }) => {
+      const voices = (count) => until(() => server.status("active_voices"), count);
+      await server.call("midi.send", { bytes: [0x92, 50, 90] });
+      await until(() => panel.litKeys(), ["D3"]);
+      await panel.button("Panic").click();
+      await until(() => panel.litKeys(), []);
 
-    // The key where a US keyboard has A is Q on a French one.
-    await page.locator("body").dispatchEvent("keydown", { code: "KeyA", key: "q" });
-    await voices(1);
-    assert.deepEqual(await panel.litKeys(), ["C4"]);
-    await page.evaluate(() => window.dispatchEvent(new Event("blur")));
-    await voices(0);
+      // The key where a US keyboard has A is Q on a French one.
+      await page.locator("body").dispatchEvent("keydown", { code: "KeyA", key: "q" });
+      await voices(1);
+      assert.deepEqual(await panel.litKeys(), ["C4"]);
+      await page.evaluate(() => window.dispatchEvent(new Event("blur")));
+      await voices(0);
 
-    await page.keyboard.down("s");
-    await voices(1);
-    // The page goes without a word, as one out of range would.
-    await page.evaluate(() => (WebSocket.prototype.send = () => {}));
-    await page.close();
-    await voices(0);
-  });
+      await page.keyboard.down("s");
+      await voices(1);
+      // The page disconnects silently, as one out of range would.
+      await page.evaluate(() => (WebSocket.prototype.send = () => {}));
+      await page.close();
+      await voices(0);
+    },
+  );
 
-  scene(
+  panelTest(
     "a restarted server is found again",
-    { patch: SINES, prepare: [tapLoudspeakers] },
+    { patch: SINES, prepare: [tapAudioOutput] },
     async ({ server, panel, page }) => {
       await panel.button("Listen here").click();
       await page.keyboard.down("h");

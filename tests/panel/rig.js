@@ -13,7 +13,7 @@ import { inspect, isDeepStrictEqual, promisify } from "node:util";
 import { chromium } from "playwright-core";
 
 /** Only a failing test waits this long, in milliseconds. */
-export const PATIENCE = 60_000;
+export const TIMEOUT_MS = 60_000;
 
 function binary(name) {
   const target = process.env.CARGO_TARGET_DIR ?? fileURLToPath(new URL("../../target", import.meta.url));
@@ -22,9 +22,9 @@ function binary(name) {
   return path;
 }
 
-/** Looks again and again until `look` gives `wanted`, or something for which the function `wanted` holds. */
+/** Polls until `look` gives `wanted`, or something for which the function `wanted` holds. */
 export async function until(look, wanted = Boolean) {
-  const deadline = Date.now() + PATIENCE;
+  const deadline = Date.now() + TIMEOUT_MS;
   for (;;) {
     const seen = await look();
     if (typeof wanted === "function" ? wanted(seen) : isDeepStrictEqual(seen, wanted)) return seen;
@@ -43,13 +43,14 @@ export class Server {
   async start(patch = "init") {
     const options = `--audio null --midi-in none --rpc-port ${this.port} --osc-port 0 --dir`.split(" ");
     this.process = spawn(binary("tonewire"), ["serve", patch, ...options, this.folder], { env: this.#environment });
-    let said = "";
-    for (const stream of [this.process.stdout, this.process.stderr]) stream.on("data", (text) => (said += text));
+    let output = "";
+    for (const stream of [this.process.stdout, this.process.stderr]) stream.on("data", (text) => (output += text));
     const link = await until(() => {
-      assert.equal(this.process.exitCode, null, said);
-      return /http:\/\/127\.0\.0\.1:(\d+)\/ui/.exec(said);
+      assert.equal(this.process.exitCode, null, output);
+      return /http:\/\/127\.0\.0\.1:(\d+)\/ui/.exec(output);
     });
-    [this.link, this.port] = [link[0], Number(link[1])];
+    this.link = link[0];
+    this.port = Number(link[1]);
     return this;
   }
 
@@ -89,14 +90,14 @@ export function launchBrowser() {
 
 /** The page, by the names that a screen reader would give its parts. */
 export class Panel {
-  /** What the console has complained of. */
+  /** What the console has logged as errors. */
   errors = [];
 
   /** `prepare` is run in the page before the panel's own scripts. */
   static async open(browser, server, { prepare = [], ...options } = {}) {
     const panel = new Panel();
     const page = (panel.page = await browser.newPage({ viewport: { width: 1280, height: 800 }, ...options }));
-    page.setDefaultTimeout(PATIENCE);
+    page.setDefaultTimeout(TIMEOUT_MS);
     page.on("pageerror", (error) => panel.errors.push(error.stack));
     page.on("console", (message) => message.type() === "error" && panel.errors.push(message.text()));
     for (const script of prepare) await page.addInitScript(script);

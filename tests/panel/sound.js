@@ -6,7 +6,8 @@ import { readFileSync } from "node:fs";
 export function readWav(path) {
   const bytes = readFileSync(path);
   const format = bytes.indexOf("fmt ") + 8;
-  const [rate, size] = [bytes.readUInt32LE(format + 4), bytes.readUInt16LE(format + 14) / 8];
+  const rate = bytes.readUInt32LE(format + 4);
+  const size = bytes.readUInt16LE(format + 14) / 8;
   const samples = [];
   for (let at = bytes.indexOf("data", format) + 8; at + 2 * size <= bytes.length; at += 2 * size) {
     samples.push(size === 4 ? bytes.readFloatLE(at) : bytes.readIntLE(at, size) / 2 ** (8 * size - 1));
@@ -18,7 +19,8 @@ export function readWav(path) {
 export function pitchOf({ samples, rate }) {
   const rises = [];
   for (let index = 1; index < samples.length; index++) {
-    const [before, after] = [samples[index - 1], samples[index]];
+    const before = samples[index - 1];
+    const after = samples[index];
     if (before < -1e-4 && after >= 0) rises.push(index - after / (after - before));
   }
   const periods = rises.slice(1).map((rise, index) => rise - rises[index]);
@@ -29,7 +31,7 @@ export function pitchOf({ samples, rate }) {
 export const centsFrom = (key, hertz) => Math.abs(1200 * Math.log2(hertz / 440) - 100 * (key - 69));
 
 /** For the page: `window.heard()` then gives the latest samples on their way to the loudspeakers. */
-export function tapLoudspeakers() {
+export function tapAudioOutput() {
   const connect = AudioNode.prototype.connect;
   AudioNode.prototype.connect = function (target) {
     const analyser = new AnalyserNode(this.context, { fftSize: 8192 });

@@ -6,7 +6,7 @@ use super::shell;
 use crate::rig::*;
 
 /// `in.json` plays `--input`, and `sampler.json` the file `x`.
-fn players() -> Folder {
+fn with_player_patches() -> Folder {
     let folder = Folder::new();
     for (name, module) in [("in", r#""type": "input""#), ("sampler", r#""type": "sampler", "file": "x""#)] {
         let modules = format!(r#"{{"it": {{{module}}}, "out": {{"type": "output", "limit": false}}}}"#);
@@ -36,7 +36,7 @@ fn assert_tone(folder: &Folder, what: &str) {
 
 #[test]
 fn what_sox_writes_plays_as_a_sample_and_as_input() {
-    let folder = players();
+    let folder = with_player_patches();
     let formats = [
         "-t wav -r 8000 -b 8",
         "-t wav -r 11025 -b 16 -B",
@@ -62,7 +62,7 @@ fn what_sox_writes_plays_as_a_sample_and_as_input() {
 
 #[test]
 fn what_ffmpeg_writes_is_read_as_ffmpeg_reads_it() {
-    let folder = players();
+    let folder = with_player_patches();
     let formats = [
         "-c:a pcm_u8 -f wav -metadata title=odd",
         "-c:a pcm_s16le -f wav -write_bext 1 -write_peak on",
@@ -83,7 +83,9 @@ fn what_ffmpeg_writes_is_read_as_ffmpeg_reads_it() {
     // One run writes them all and one decodes them, since FFmpeg is slow to start.
     let mut write =
         String::from("ffmpeg -v error -f lavfi -i 'aevalsrc=0.9*sin(t*t*9e4)|0.5*sin(t*3e3):s=48000:d=0.1'");
-    let (mut inputs, mut decodings, mut cases) = (String::new(), String::new(), Vec::new());
+    let mut inputs = String::new();
+    let mut decodings = String::new();
+    let mut cases = Vec::new();
     for (index, format) in formats.into_iter().enumerate() {
         write += &format!(" {format} f{index}");
         inputs += &format!(" -i f{index}");
@@ -109,7 +111,7 @@ fn what_ffmpeg_writes_is_read_as_ffmpeg_reads_it() {
 
 #[test]
 fn input_is_streamed_from_a_pipe_in_little_memory() {
-    let folder = players();
+    let folder = with_player_patches();
     // 123 MB, of which two channels are heard: a minute of silence, and then the tone.
     let sox = "sox -V1 -r 8000 -n -b 16 -t wav - synth 0.25 sine 1000 vol 0.5 pad 60 remix 1 1";
     let wide = format!("{sox}{}", " 0".repeat(126));
@@ -121,7 +123,7 @@ fn input_is_streamed_from_a_pipe_in_little_memory() {
 
 #[test]
 fn a_compressed_file_is_refused_with_what_to_do() {
-    let folder = players();
+    let folder = with_player_patches();
     for format in ["-t wav -e ima-adpcm", "-t au"] {
         folder.run(&format!("sox -n {format} x synth 0.1 sine 1000")).ok();
         for command in ["check sampler.json", "render in.json --input x -o out.wav"] {

@@ -1,4 +1,4 @@
-//! Each kind of text file, saved or typed in every usual way, does what the clean one does.
+//! Each kind of text file, saved or typed in every common way, does what the clean one does.
 
 use serde_json::{Value, json};
 
@@ -26,8 +26,8 @@ const KEY_MAP: &str = "! clé\n2\n0\n127\n60\n60\n250.0\n3\n0\n2\n";
 
 type Forms = Vec<(String, Vec<u8>)>;
 
-/// `clean` as other systems and editors save it, and then with each of `typings`: a text and what takes its place.
-fn forms(clean: &str, comments: &[&str], typings: &[(&str, &str)]) -> Forms {
+/// `clean` as other systems and editors save it, and then with each of `substitutions`: a text and its replacement.
+fn forms(clean: &str, comments: &[&str], substitutions: &[(&str, &str)]) -> Forms {
     let utf16 = |mark: &str, unit: fn(u16) -> [u8; 2]| {
         format!("{mark}{}", clean.replace('\n', "\r\n")).encode_utf16().flat_map(unit).collect()
     };
@@ -41,7 +41,7 @@ fn forms(clean: &str, comments: &[&str], typings: &[(&str, &str)]) -> Forms {
     ];
     let commented = comments.iter().map(|comment| ("\n", format!("\n{comment} it’s “a note”, l'été\n")));
     let spaced = [("\n", "\r\n"), ("\n", "\r"), ("\n", "\n\n \t\n"), ("\n", " \n  "), ("é", "e\u{301}")];
-    let changes = spaced.iter().chain(typings).map(|&(old, new)| (old, new.to_owned())).chain(commented);
+    let changes = spaced.iter().chain(substitutions).map(|&(old, new)| (old, new.to_owned())).chain(commented);
     let changed = changes.map(|(old, new)| {
         assert!(clean.contains(old), "`{old}` is not in {clean}");
         (format!("{new:?} for {old:?}"), clean.replace(old, &new).into_bytes())
@@ -69,7 +69,7 @@ fn assert_same<T: PartialEq>(
     }
 }
 
-fn studio() -> Folder {
+fn with_data_files() -> Folder {
     let folder = Folder::new();
     for (name, text) in [("patch.json", PATCH), (SCALE_FILE, SCALE), ("map.kbm", KEY_MAP)] {
         folder.write(name, text);
@@ -84,7 +84,7 @@ fn render(folder: &Folder, options: &str) -> Vec<f32> {
 
 #[test]
 fn patches() {
-    let typings = [
+    let substitutions = [
         (" }", ", }"),
         ("}]", "},]"),
         (
@@ -108,18 +108,19 @@ fn patches() {
         ("map.kbm", r".\map.kbm"),
         (": ", ":\u{a0}"),
     ];
-    let (folder, other) = (studio(), PATCH.replace("0.002", "0.003"));
-    assert_same(&folder, "patch.json", [PATCH, &other], forms(PATCH, &["//"], &typings), || {
+    let folder = with_data_files();
+    let other = PATCH.replace("0.002", "0.003");
+    assert_same(&folder, "patch.json", [PATCH, &other], forms(PATCH, &["//"], &substitutions), || {
         render(&folder, "--note 61")
     });
 }
 
 #[test]
 fn scales_and_key_maps() {
-    let folder = studio();
+    let folder = with_data_files();
     let chord = || render(&folder, "--note 61 --note 62");
     folder.write("map.kbm", KEY_MAP.replace("\n0\n2\n", "\n1\n2\n"));
-    let typings = [
+    let substitutions = [
         ("400.0", "400 cents"),
         ("400.0", "400.0 Cents ! a third"),
         ("400.0", r#""400.0""#),
@@ -131,12 +132,12 @@ fn scales_and_key_maps() {
         ("Tempérée", "#1"),
     ];
     let other = SCALE.replace("400", "401");
-    assert_same(&folder, SCALE_FILE, [SCALE, &other], forms(SCALE, &["!", "#", "//"], &typings), chord);
+    assert_same(&folder, SCALE_FILE, [SCALE, &other], forms(SCALE, &["!", "#", "//"], &substitutions), chord);
 
-    let typings =
+    let substitutions =
         [("250.0", "250 Hz"), ("250.0", "250hz"), ("250.0", "0.25 kHz"), ("127", r#""127""#), ("60\n", "60,\n")];
     let other = KEY_MAP.replace("250", "251");
-    assert_same(&folder, "map.kbm", [KEY_MAP, &other], forms(KEY_MAP, &["!", "#", "//"], &typings), chord);
+    assert_same(&folder, "map.kbm", [KEY_MAP, &other], forms(KEY_MAP, &["!", "#", "//"], &substitutions), chord);
 }
 
 #[test]
@@ -147,7 +148,7 @@ fn scripts() {
 {"at": 0.01, "method": "param.set", "params": {"param": "filter.cutoff", "value": 2400, "glide": 0.005}}
 {"at": 0.02, "method": "patch.edit", "params": {"edits": [{"op": "set", "param": "osc.wave", "value": "square"}]}}
 "#;
-    let typings = [
+    let substitutions = [
         ("}}\n", "},},\n"),
         ("}}\n", "}} # why\n"),
         ("}}\n", "}}, // why\n"),
@@ -164,10 +165,11 @@ fn scripts() {
         ("sons/", r"sons\\"),
         ("sons/", r"sons\"),
     ];
-    let (folder, other) = (studio(), script.replace("0.002", "0.003"));
+    let folder = with_data_files();
+    let other = script.replace("0.002", "0.003");
     folder.write(&format!("{FOLDER}/écart.scl"), SCALE.replace("3/2", "7/5"));
     let played = || render(&folder, "--script moves.jsonl");
-    assert_same(&folder, "moves.jsonl", [script, &other], forms(script, &["#", "//"], &typings), played);
+    assert_same(&folder, "moves.jsonl", [script, &other], forms(script, &["#", "//"], &substitutions), played);
 }
 
 #[test]
@@ -175,7 +177,7 @@ fn command_files() {
     let commands = "load local/sines.json\nload \"mes sons/été\"\nadd lfo wobble rate=3 wave=square\n\
         insert biquad lp osc amp cutoff=1200\nconnect wobble lp.cutoff 0.1\nset env.attack 0.002\nset out.volume -6\n\
         note C4 0.001 velocity=90\nsleep 0.001\n";
-    let typings = [
+    let substitutions = [
         ("\n", " # “why”\n"),
         ("\n", " // why\n"),
         ("\n", ",\n"),
@@ -207,28 +209,28 @@ fn command_files() {
         server.connect().patch()
     };
     let other = commands.replace("rate=3", "rate=4");
-    assert_same(&folder, "song.twctl", [commands, &other], forms(commands, &["#", "//"], &typings), outcome);
+    assert_same(&folder, "song.twctl", [commands, &other], forms(commands, &["#", "//"], &substitutions), outcome);
 }
 
 #[test]
 fn set_lists() {
     let list = "fm\nmes sons/été.json\ncafé noir\n";
-    let typings =
+    let substitutions =
         [("\n", " # why\n"), ("\n", " // why\n"), ("\n", ",\n"), ("/", "\\"), ("café noir", "\"café noir\",")];
     let folder = Folder::new();
-    folder.write(&format!("gig/{FOLDER}/été.json"), SINES.replace("Sines", "Summer"));
+    folder.write(&format!("set/{FOLDER}/été.json"), SINES.replace("Sines", "Summer"));
     // As a Mac stores the name.
     folder.write("lib/cafe\u{301} noir.json", SINES.replace("Sines", "Coffee"));
     let played = || -> Vec<Value> {
-        let server = Server::start(&folder, "--setlist gig/list.txt");
+        let server = Server::start(&folder, "--setlist set/list.txt");
         let mut client = server.connect();
         let places = client.call("setlist.get", json!({}))["patches"].as_array().unwrap().len();
-        let name_at = |place| {
-            client.call("setlist.go", json!({ "to": place }));
+        let name_at = |position| {
+            client.call("setlist.go", json!({ "to": position }));
             client.status("patch")
         };
         (1..=places).map(name_at).collect()
     };
-    assert_same(&folder, "gig/list.txt", [list, "fm\n"], forms(list, &["#", "//"], &typings), played);
+    assert_same(&folder, "set/list.txt", [list, "fm\n"], forms(list, &["#", "//"], &substitutions), played);
     assert_eq!(played()[1..], ["Summer", "Coffee"]);
 }

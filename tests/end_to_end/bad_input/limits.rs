@@ -20,7 +20,7 @@ fn patch_of(count: usize, module: Value) -> Value {
 }
 
 /// `count` of `module`, each between a keyboard of 1,024 voices and the output.
-fn crowd_of(count: usize, module: Value) -> Value {
+fn patch_with_many(count: usize, module: Value) -> Value {
     let mut patch = patch_of(count, module);
     patch["modules"]["keys"] = json!({ "type": "keyboard", "voices": 1024 });
     patch["modules"]["out"] = json!({ "type": "output" });
@@ -69,9 +69,9 @@ fn excessive_patches(folder: &Folder) -> Vec<(Value, &'static str)> {
         (json!({ "modules": { "a".repeat(65): { "type": "vca" } } }), "1 to 64"),
         (json!({ "ui": (0..40).fold(json!(1), |inner, _| json!([inner])) }), "limit of 32 levels"),
         (one("keyboard", "voices", 1025.into()), "1 to 1024"),
-        (crowd_of(1, json!({ "type": "delay", "time": 10, "poly": true })), "the limit is 1 GiB"),
-        (crowd_of(4000, json!({ "type": "reverb", "poly": true })), "the limit is 1 GiB"),
-        (crowd_of(4000, json!({ "type": "convolver", "file": "data/hall.flac" })), "the limit is 1 GiB"),
+        (patch_with_many(1, json!({ "type": "delay", "time": 10, "poly": true })), "the limit is 1 GiB"),
+        (patch_with_many(4000, json!({ "type": "reverb", "poly": true })), "the limit is 1 GiB"),
+        (patch_with_many(4000, json!({ "type": "convolver", "file": "data/hall.flac" })), "the limit is 1 GiB"),
         (patch_of(4000, json!({ "type": "sampler", "file": "minute.wav" })), "the limit is 1 GiB"),
         (formula("(".repeat(2000)), "limit of 64"),
         (formula("-".repeat(4000) + "t"), "limit of 64"),
@@ -100,10 +100,11 @@ fn a_patch_past_a_limit_is_refused_by_name() {
         (r#"{"a":"#.repeat(1 << 19), "limit of 32 levels"),
         (patch_of(1, json!({ "type": "sampler", "file": "/dev/zero" })).to_string(), "not an ordinary file"),
     ];
-    let patches = excessive_patches(&folder).into_iter().map(|(patch, saying)| (patch.to_string(), saying));
-    for (text, saying) in patches.chain(texts) {
+    let patches =
+        excessive_patches(&folder).into_iter().map(|(patch, expected_text)| (patch.to_string(), expected_text));
+    for (text, expected_text) in patches.chain(texts) {
         folder.write("patch.json", text);
-        capped(&folder, "render patch.json --seconds 0.01 -o out.wav").fails(1, &[saying]);
+        capped(&folder, "render patch.json --seconds 0.01 -o out.wav").fails(1, &[expected_text]);
     }
 }
 
@@ -111,13 +112,16 @@ fn a_patch_past_a_limit_is_refused_by_name() {
 fn the_longest_and_most_deeply_chained_patches_still_play() {
     let folder = Folder::new();
     let mut in_a_row = patch_of(4094, json!({ "type": "biquad", "mode": "peak" }));
-    let stops: Vec<_> = (0..4094).map(|n| format!("m{n}")).collect();
-    in_a_row["cables"] = json!([format!("osc -> {} -> out", stops.join(" -> "))]);
+    let chain_ids: Vec<_> = (0..4094).map(|n| format!("m{n}")).collect();
+    in_a_row["cables"] = json!([format!("osc -> {} -> out", chain_ids.join(" -> "))]);
     let mut nested = patch_of(4094, json!({ "type": "chain" }));
-    stops.windows(2).for_each(|pair| nested["modules"][&pair[0]]["order"] = json!([pair[1]]));
+    for pair in chain_ids.windows(2) {
+        nested["modules"][&pair[0]]["order"] = json!([pair[1]]);
+    }
     nested["cables"] = json!(["osc -> m0 -> out"]);
     for mut patch in [in_a_row, nested] {
-        (patch["modules"]["osc"], patch["modules"]["out"]) = (json!({ "type": "osc" }), json!({ "type": "output" }));
+        patch["modules"]["osc"] = json!({ "type": "osc" });
+        patch["modules"]["out"] = json!({ "type": "output" });
         folder.write("patch.json", patch.to_string());
         capped(&folder, "render patch.json --seconds 0.005 -o out.wav").ok();
         assert!(tonewire_measure::peak(&read_wav(&folder.path("out.wav")).0) > 0.99);
@@ -148,8 +152,8 @@ fn a_file_that_is_endless_or_would_play_for_ever_is_refused_by_name() {
         ("serve --audio null --setlist /dev/zero".into(), "limit of 1 MiB"),
         ("serve --audio null --setlist list.txt".into(), "the limit is 1024"),
     ];
-    for (arguments, saying) in cases {
-        capped(&folder, &arguments).fails(1, &[saying]);
+    for (arguments, expected_text) in cases {
+        capped(&folder, &arguments).fails(1, &[expected_text]);
     }
     assert!(!folder.path("out.wav").exists());
     capped(&folder, &format!("{render} --midi year.mid --seconds 0.1")).ok();
@@ -184,7 +188,8 @@ fn a_live_server_refuses_all_of_that_and_plays_on() {
     client.call("patch.save", json!({ "name": "mine" }));
     client.call("note.on", json!({ "key": 60 }));
 
-    let loads = patches.into_iter().map(|(patch, saying)| ("patch.load", json!({ "patch": patch }), saying));
+    let loads =
+        patches.into_iter().map(|(patch, expected_text)| ("patch.load", json!({ "patch": patch }), expected_text));
     let others = [
         ("patch.load", json!({ "name": "pipe" }), "there is no patch"),
         ("midi.play", json!({ "name": "pipe" }), "there is no MIDI file"),
@@ -194,9 +199,9 @@ fn a_live_server_refuses_all_of_that_and_plays_on() {
         ("param.set", json!({ "param": "amp.gain", "value": 0, "glide": 3601 }), "0 to 3600 seconds"),
         ("note.on", json!({ "key": 1, "at": 1e12 }), "the limit is 24 hours"),
     ];
-    for (method, params, saying) in loads.chain(others) {
-        let refusal = client.attempt(method, params).unwrap_err();
-        assert!(refusal["message"].as_str().unwrap().contains(saying), "`{saying}` is not in {refusal}");
+    for (method, params, expected_text) in loads.chain(others) {
+        let refusal = client.try_call(method, params).unwrap_err();
+        assert!(refusal["message"].as_str().unwrap().contains(expected_text), "`{expected_text}` is not in {refusal}");
     }
     let twctl =
         |arguments: &str| shell(&folder, &format!("{CAP} $TWCTL --server 127.0.0.1:{} {arguments}", server.rpc_port));
@@ -222,7 +227,7 @@ fn no_call_can_grow_a_patch_past_what_opens_again() {
         ("patch.load", json!({ "patch": { "modules": modules } })),
     ];
     for (method, params) in calls {
-        assert!(client.attempt(method, params).unwrap_err()["message"].as_str().unwrap().contains("limit of 4 MiB"));
+        assert!(client.try_call(method, params).unwrap_err()["message"].as_str().unwrap().contains("limit of 4 MiB"));
     }
     client.call("patch.save", json!({ "name": "large" }));
     server.process.stop("TERM").ok();
@@ -230,7 +235,7 @@ fn no_call_can_grow_a_patch_past_what_opens_again() {
 }
 
 #[test]
-fn work_on_a_patch_that_is_too_large_to_save_is_recovered() {
+fn edits_to_a_patch_that_is_too_large_to_save_are_recovered() {
     let folder = Folder::new();
     // 2.5 MiB in Windows-1252, and twice that once it is written as UTF-8.
     folder.write(
@@ -256,17 +261,19 @@ fn what_a_client_sends_past_a_limit_is_refused_by_name() {
     client.send(&vec![request(1, "note.off", json!({ "key": 1 })); 10_001].into());
     assert!(client.receive()["error"].to_string().contains("10000"));
     let refusal = |outcome: Result<Value, Value>| outcome.err().map(|error| error["message"].to_string());
-    assert!(refusal(client.attempt("server.profile", json!({ "seconds": 21 }))).unwrap().contains("0.05 to 20"));
-    let admit =
-        |n| refusal(client.attempt("osc.allow", json!({ "address": format!("127.1.{}.{}", n / 256, n % 256) })));
-    assert!((0..1025).find_map(admit).unwrap().contains("limit of 1024"));
+    assert!(refusal(client.try_call("server.profile", json!({ "seconds": 21 }))).unwrap().contains("0.05 to 20"));
+    let allow =
+        |n| refusal(client.try_call("osc.allow", json!({ "address": format!("127.1.{}.{}", n / 256, n % 256) })));
+    assert!((0..1025).find_map(allow).unwrap().contains("limit of 1024"));
 
     let controller = Controller::new(&server);
     controller.send((0..9).fold(osc!("/panic"), |inner, _| bundle(&[inner]))).expect_error("", "more than 8 deep");
     controller.send(osc!("/param/*/*")).expect_error("/param/*/*", "limit of 16384 values");
     let long = format!("/{}", "*".repeat(256));
     controller.send(message(&long, Vec::new())).expect_error(&long, "256 bytes each");
-    (0..17).for_each(|n| _ = controller.send(osc!("/meter/subscribe", format!("m{n}"))));
+    for n in 0..17 {
+        controller.send(osc!("/meter/subscribe", format!("m{n}")));
+    }
     assert!(format!("{:?}", controller.next_of("/error")).contains("16 streams for one subscriber"));
     let mut stream = connect_tcp("127.0.0.1", &server);
     stream.write_all(&65_537u32.to_be_bytes()).unwrap();

@@ -1,26 +1,26 @@
-//! What cannot be read one way only is refused with its cause and its place, in each kind of text file.
+//! What cannot be read one way only is refused with its cause and its location, in each kind of text file.
 
 use crate::rig::*;
 
 /// Each case is the content of `file`, and what `run` must then say.
 #[track_caller]
 fn assert_refusals(folder: &Folder, file: &str, cases: &[(&str, &str, &str)], run: impl Fn() -> Outcome) {
-    for (content, place, cause) in cases {
+    for (content, location, cause) in cases {
         folder.write(file, content);
         let Outcome { status, stderr, .. } = run();
         assert!(status.is_some_and(|status| status > 0), "{content} was accepted");
-        assert!(stderr.contains(place) && stderr.contains(cause), "`{place}` or `{cause}` is not in: {stderr}");
+        assert!(stderr.contains(location) && stderr.contains(cause), "`{location}` or `{cause}` is not in: {stderr}");
     }
 }
 
-/// `place` is how a message names the file.
-fn other_kinds(place: &str) -> [(&str, &str, &str); 5] {
+/// `location` is how a message names the file.
+fn other_kinds(location: &str) -> [(&str, &str, &str); 5] {
     [
-        ("MThd\0\0\0\x06", place, "a MIDI file"),
-        ("RIFF\0\0\0\0WAVE", place, "an audio file"),
-        ("PK\x03\x04\x14\0\0\0", place, "an office document"),
-        ("{\\rtf1\\ansi fm}", place, "rich text"),
-        ("\n<!doctype html>\n<title>Not found</title>", place, "a web page"),
+        ("MThd\0\0\0\x06", location, "a MIDI file"),
+        ("RIFF\0\0\0\0WAVE", location, "an audio file"),
+        ("PK\x03\x04\x14\0\0\0", location, "an office document"),
+        ("{\\rtf1\\ansi fm}", location, "rich text"),
+        ("\n<!doctype html>\n<title>Not found</title>", location, "a web page"),
     ]
 }
 
@@ -95,8 +95,9 @@ fn in_set_lists() {
     folder.write("newer.json", "{\n  \"version\": 2\n}");
     folder.write("l", b"fm\nnewer\n\xe1\xe0\xf1\n");
     let mut server = Server::start(&folder, "--setlist l");
-    for saying in ["l:2: patch 2", "newer.json:2:3: this patch is version 2, newer", "l:3: patch 3", "as UTF-8"] {
-        server.process.wait_to_say(saying);
+    for expected_text in ["l:2: patch 2", "newer.json:2:3: this patch is version 2, newer", "l:3: patch 3", "as UTF-8"]
+    {
+        server.process.wait_for_output(expected_text);
     }
 }
 

@@ -4,10 +4,11 @@ use super::*;
 
 #[test]
 fn mappings_are_edited_published_and_undone() {
-    let folder = studio(json!([{ "cc": 14, "to": "env.sustain" }]));
+    let folder = with_mappings(json!([{ "cc": 14, "to": "env.sustain" }]));
     let server = Server::start(&folder, "sines.json");
-    let (mut client, mut watcher) = (server.connect(), server.start_twctl("watch"));
-    watcher.wait_to_say("subscribe");
+    let mut client = server.connect();
+    let mut watcher = server.start_twctl("watch");
+    watcher.wait_for_output("subscribe");
     for line in [
         "map osc.freq cc=14 channel=2 max=1kHz",
         "map cc 14 env.sustain mode=pickup",
@@ -16,7 +17,7 @@ fn mappings_are_edited_published_and_undone() {
     ] {
         server.twctl(line).ok();
     }
-    watcher.wait_to_say("map cc=14 channel=2 to=osc.freq max=1000");
+    watcher.wait_for_output("map cc=14 channel=2 to=osc.freq max=1000");
     let listed =
         "CC 14 → env.sustain mode=pickup\nCC 14 on channel 2 → osc.freq max=1000\nbend → osc.detune\nOSC /go → next\n";
     assert_eq!(server.twctl("map").ok(), listed);
@@ -33,10 +34,11 @@ fn mappings_are_edited_published_and_undone() {
 }
 
 #[test]
-fn a_bad_mapping_is_refused_at_its_place_and_by_the_schema() {
-    let folder = studio(json!([]));
+fn a_bad_mapping_is_refused_with_its_path_and_by_the_schema() {
+    let folder = with_mappings(json!([]));
     let server = Server::start(&folder, "sines.json");
-    let (mut client, schema) = (server.connect(), folder.run("tonewire schema").json());
+    let mut client = server.connect();
+    let schema = folder.run("tonewire schema").json();
     let cases = [
         (json!({ "to": "osc.freq" }), "", true),
         (json!({ "cc": 1, "nrpn": 1, "to": "osc.freq" }), "", true),
@@ -47,21 +49,23 @@ fn a_bad_mapping_is_refused_at_its_place_and_by_the_schema() {
         (json!({ "cc": 1, "to": "env.sustain", "curve": "log" }), "/curve", false),
         (json!({ "bend": true, "to": "osc.freq", "mode": "relative" }), "/mode", false),
     ];
-    for (mapping, place, is_for_schema) in cases {
+    for (mapping, path, is_for_schema) in cases {
         let error = client.apply(json!([{ "op": "map", "mapping": mapping }])).unwrap_err();
-        assert_eq!(error["data"]["path"], format!("/edits/0/mapping{place}"), "{error}");
+        assert_eq!(error["data"]["path"], format!("/edits/0/mapping{path}"), "{error}");
         assert_eq!(jsonschema::is_valid(&schema, &sines_with(json!([mapping]))), !is_for_schema, "{mapping}");
     }
 }
 
 #[test]
 fn comments_cannot_grow_a_patch_past_what_can_be_saved() {
-    let folder = studio(json!([]));
+    let folder = with_mappings(json!([]));
     let server = Server::start(&folder, "sines.json");
     let mut client = server.connect();
     let comment = |id: &str| json!({ "param": format!("{id}.comment"), "value": "x".repeat(1_500_000) });
-    ["osc", "env"].iter().for_each(|id| _ = client.call("param.set", comment(id)));
-    let refusal = client.attempt("param.set", comment("amp")).unwrap_err();
+    for id in ["osc", "env"] {
+        client.call("param.set", comment(id));
+    }
+    let refusal = client.try_call("param.set", comment("amp")).unwrap_err();
     assert!(refusal["message"].as_str().unwrap().contains("4 MiB"), "{refusal}");
     server.twctl("save big").ok();
     folder.run("tonewire check lib/big.json").ok();
@@ -69,10 +73,10 @@ fn comments_cannot_grow_a_patch_past_what_can_be_saved() {
 
 #[test]
 fn a_patch_can_be_loaded_as_text() {
-    let folder = studio(json!([]));
+    let folder = with_mappings(json!([]));
     let server = Server::start(&folder, "");
     let mut client = server.connect();
-    let error = client.attempt("patch.load", json!({ "patch": SINES.replace("\"vca\"", "\"vcb\"") })).unwrap_err();
+    let error = client.try_call("patch.load", json!({ "patch": SINES.replace("\"vca\"", "\"vcb\"") })).unwrap_err();
     assert_eq!(error["data"]["line"], 8);
     client.call("patch.load", json!({ "patch": format!("// mine\n{SINES}") }));
     assert_eq!(client.status("patch"), "Sines");

@@ -8,17 +8,18 @@ fn learnt(client: &mut Client) -> Value {
 
 #[test]
 fn a_lone_controller_that_could_be_half_of_a_pair_covers_the_whole_range() {
-    let folder = studio(json!([]));
+    let folder = with_mappings(json!([]));
     let server = Server::start(&folder, "sines.json --midi-raw a");
-    let (mut client, mut cable) = (server.connect(), Cable::plug(&folder, "a"));
+    let mut client = server.connect();
+    let mut pipe = MidiPipe::open(&folder, "a");
     // Some other knob has left an NRPN selected.
     client.midi(&[0xb0, 99, 1, 98, 1]);
     for cc in [6, 38, 32, 47, 63, 0, 74] {
         client.call("mapping.learn", json!({ "param": "env.sustain" }));
-        cable.send(&[0xb0, cc, 50]);
+        pipe.send(&[0xb0, cc, 50]);
         assert_eq!(learnt(&mut client), json!({ "cc": cc, "channel": 1, "to": "env.sustain" }));
         for (value, expected) in [(0, 0.0), (127, 1.0)] {
-            cable.send(&[0xb0, cc, value]);
+            pipe.send(&[0xb0, cc, value]);
             client.wait_for_value("env.sustain", expected);
         }
     }
@@ -27,7 +28,7 @@ fn a_lone_controller_that_could_be_half_of_a_pair_covers_the_whole_range() {
 
 #[test]
 fn learning_works_out_what_kind_of_control_has_moved() {
-    let folder = studio(json!([]));
+    let folder = with_mappings(json!([]));
     let server = Server::start(&folder, "sines.json");
     let mut client = server.connect();
     let knob = json!({ "param": "env.sustain" });
@@ -59,7 +60,9 @@ fn learning_works_out_what_kind_of_control_has_moved() {
     for (call, bytes, mut expected) in cases {
         client.call("mapping.learn", call.clone());
         client.midi(bytes);
-        call.get("param").into_iter().for_each(|param| expected["to"] = param.clone());
+        if let Some(param) = call.get("param") {
+            expected["to"] = param.clone();
+        }
         assert_eq!(learnt(&mut client), expected);
     }
 }
@@ -67,10 +70,11 @@ fn learning_works_out_what_kind_of_control_has_moved() {
 #[test]
 fn twctl_learns_a_control_in_one_step_that_is_saved_and_undone() {
     let before = json!([{ "cc": 74, "to": "env.curve" }, { "osc": "/a", "to": "env.sustain" }, { "cc": 9, "to": "env.sustain" }]);
-    let folder = studio(before.clone());
+    let folder = with_mappings(before.clone());
     let server = Server::start(&folder, "sines.json");
-    let (mut client, mut learner) = (server.connect(), server.start_twctl("learn env.sustain max=0.5"));
-    learner.wait_to_say("move a control");
+    let mut client = server.connect();
+    let mut learner = server.start_twctl("learn env.sustain max=0.5");
+    learner.wait_for_output("move a control");
     assert_eq!(client.status("learning"), "env.sustain");
     client.midi(&[0xb0, 74, 120, 74, 127]);
     assert_eq!(learner.finish().ok(), "learnt CC 74 on channel 1 → env.sustain max=0.5\n");
@@ -84,27 +88,29 @@ fn twctl_learns_a_control_in_one_step_that_is_saved_and_undone() {
 }
 
 #[test]
-fn an_osc_control_is_learnt_and_chatter_is_not() {
-    let folder = studio(json!([]));
+fn an_osc_control_is_learnt_and_sensor_data_is_not() {
+    let folder = with_mappings(json!([]));
     let server = Server::start(&folder, "sines.json");
     let mut client = server.connect();
     client.call("mapping.learn", json!({ "param": "env.sustain" }));
-    ["/accxyz fff 0.1 0.2 0.3", "/2/fader/z f 1", "/2/fader f 0.25"].iter().for_each(|message| server.oscsend(message));
+    for message in ["/accxyz fff 0.1 0.2 0.3", "/2/fader/z f 1", "/2/fader f 0.25"] {
+        server.oscsend(message);
+    }
     assert_eq!(learnt(&mut client), json!({ "osc": "/2/fader", "to": "env.sustain" }));
     client.wait_for_value("env.sustain", 0.25);
 }
 
 #[test]
-fn learning_can_be_given_up_and_refuses_what_cannot_be_mapped() {
-    let folder = studio(json!([]));
+fn learning_can_be_cancelled_and_refuses_what_cannot_be_mapped() {
+    let folder = with_mappings(json!([]));
     let server = Server::start(&folder, "sines.json");
     let mut client = server.connect();
     let mut learner = server.start_twctl("learn env.sustain");
-    learner.wait_to_say("move a control");
+    learner.wait_for_output("move a control");
     assert_eq!((learner.stop("INT").status, client.status("learning")), (Some(130), Value::Null));
 
     let mut learner = server.start_twctl("learn record");
-    learner.wait_to_say("move a control");
+    learner.wait_for_output("move a control");
     client.call("mapping.cancel", json!({}));
     learner.finish().fails(1, &["nothing was learnt"]);
     client.midi(&[0xb0, 74, 1]);
@@ -113,5 +119,5 @@ fn learning_can_be_given_up_and_refuses_what_cannot_be_mapped() {
     server.twctl("learn env.sustian").fails(1, &["did you mean `sustain`"]);
     server.twctl("learn env.comment").fails(1, &["a control cannot move"]);
     server.twctl("learn sustain").fails(2, &["filter.cutoff"]);
-    assert_eq!(client.attempt("mapping.learn", json!({ "param": "no.such" })).unwrap_err()["data"]["path"], "/param");
+    assert_eq!(client.try_call("mapping.learn", json!({ "param": "no.such" })).unwrap_err()["data"]["path"], "/param");
 }

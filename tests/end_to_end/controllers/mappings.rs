@@ -1,4 +1,4 @@
-//! What each source, curve and mode makes of a control.
+//! The values that each source, curve and mode gives.
 
 use tonewire_measure::peak;
 
@@ -6,7 +6,7 @@ use super::*;
 
 #[test]
 fn each_source_covers_its_whole_range_on_its_own_channel() {
-    let folder = studio(json!([
+    let folder = with_mappings(json!([
         { "cc14": 1, "to": "env.sustain" },
         { "nrpn": 300, "channel": 2, "to": "env.curve" },
         { "bend": true, "to": "osc.detune", "min": -100, "max": 100 },
@@ -37,9 +37,10 @@ fn each_source_covers_its_whole_range_on_its_own_channel() {
 
 #[test]
 fn curves_follow_their_formulas() {
-    let folder = studio(json!([]));
+    let folder = with_mappings(json!([]));
     let server = Server::start(&folder, "sines.json");
-    let (mut client, x) = (server.connect(), 32.0 / 127.0f64);
+    let mut client = server.connect();
+    let x = 32.0 / 127.0f64;
     let curves = [
         (json!(null), 100.0 * 9f64.powf(x)),
         (json!("linear"), 100.0 + 800.0 * x),
@@ -60,7 +61,7 @@ fn curves_follow_their_formulas() {
 
 #[test]
 fn pickup_waits_for_the_knob_to_reach_the_value() {
-    let folder = studio(json!([{ "cc": 20, "to": "env.sustain", "mode": "pickup" }]));
+    let folder = with_mappings(json!([{ "cc": 20, "to": "env.sustain", "mode": "pickup" }]));
     let server = Server::start(&folder, "sines.json");
     let mut client = server.connect();
     for (set, sent, expected) in
@@ -74,7 +75,7 @@ fn pickup_waits_for_the_knob_to_reach_the_value() {
 
 #[test]
 fn encoders_step_from_the_present_value_in_each_encoding() {
-    let folder = studio(json!([
+    let folder = with_mappings(json!([
         { "cc": 20, "to": "env.sustain", "mode": "relative" },
         { "cc": 21, "to": "env.sustain", "mode": "relative_offset" },
         { "cc": 22, "to": "env.sustain", "mode": "relative_sign" },
@@ -87,7 +88,7 @@ fn encoders_step_from_the_present_value_in_each_encoding() {
         client.midi(&[0xb0, cc, up, cc, up, cc, five_down]);
         client.assert_near("env.sustain", 0.5 - 3.0 / 127.0);
     }
-    // Turning past the end stores nothing up.
+    // Steps past the end do not accumulate.
     client.midi(&[0xb0, 20, 63, 20, 63, 20, 127]);
     client.assert_near("env.sustain", 126.0 / 127.0);
     for (ticks, wave) in [(1, "triangle"), (2, "square"), (1, "square"), (127, "saw")] {
@@ -98,7 +99,7 @@ fn encoders_step_from_the_present_value_in_each_encoding() {
 
 #[test]
 fn pads_and_buttons_switch_and_act() {
-    let folder = studio(json!([
+    let folder = with_mappings(json!([
         { "note": "C2", "to": "osc.bypass", "mode": "toggle" },
         { "note": 37, "to": "env.curve" },
         { "cc": 80, "action": "panic" },
@@ -111,7 +112,7 @@ fn pads_and_buttons_switch_and_act() {
         assert_eq!(client.get("osc.bypass"), expected);
     }
     client.midi(&[0x90, 37, 100, 60, 100]);
-    client.let_play(SECOND / 10);
+    client.wait_for_frames(SECOND / 10);
     assert_eq!((client.status("active_voices"), client.get("env.curve")), (json!(1), json!(1)));
     client.midi(&[0x90, 37, 0, 0xb0, 80, 127]);
     client.assert_near("env.curve", 0.0);
@@ -146,7 +147,7 @@ fn a_stepped_knob_is_a_ramp_at_any_speed() {
         "mappings": [{ "cc": 20, "to": "amp.gain", "min": 0, "max": 1, "curve": "linear" }],
     });
     for steps_a_second in [4.0, 10.0, 30.0, 100.0] {
-        // The hand is uneven by 5% either way.
+        // The timing is uneven by 5% either way.
         let time = |step: u8| (f64::from(step) + 0.05 * f64::from(step % 2)) / steps_a_second;
         let steps = (0..40).map(|step| (time(step), vec![0xb0, 20, step]));
         let sound = render(&patch, [(0.0, vec![0x90, 60, 127])].into_iter().chain(steps), time(39));

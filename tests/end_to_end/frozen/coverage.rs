@@ -9,8 +9,8 @@ use super::{frozen_parts, is_same_part, module_parts, patches};
 use crate::rig::*;
 
 #[track_caller]
-fn report(missing: Vec<String>, remedy: &str) {
-    assert!(missing.is_empty(), "Not frozen yet. {remedy}:\n{}\n", missing.join("\n"));
+fn report(missing: Vec<String>, advice: &str) {
+    assert!(missing.is_empty(), "Not frozen yet. {advice}:\n{}\n", missing.join("\n"));
 }
 
 fn items(list: &Value) -> impl Iterator<Item = &Value> {
@@ -53,7 +53,8 @@ fn used_by(patch: &Value) -> Vec<String> {
 #[test]
 fn every_module_parameter_choice_port_and_mapping_is_in_a_patch() {
     let folder = Folder::new();
-    let (parts, frozen) = (module_parts(&folder), frozen_parts());
+    let parts = module_parts(&folder);
+    let frozen = frozen_parts();
     let is_frozen =
         |part: &Value| frozen.iter().any(|old| is_same_part(old, part) && old["choices"] == part["choices"]);
     report(
@@ -96,7 +97,8 @@ fn every_module_parameter_choice_port_and_mapping_is_in_a_patch() {
 fn every_method_parameter_result_and_edit_is_in_the_transcript() {
     let folder = Folder::new();
     let document = Server::start(&folder, "").connect().call("rpc.discover", json!({}));
-    let (steps, mut missing) = (steps("json-rpc.txt"), Vec::new());
+    let steps = steps("json-rpc.txt");
+    let mut missing = Vec::new();
     let resolved = |schema: &Value| {
         schema["$ref"].as_str().and_then(|link| document.pointer(&link[1..])).unwrap_or(schema).clone()
     };
@@ -135,7 +137,8 @@ fn every_osc_address_is_in_the_transcript() {
     folder.write("empty.json", "{}");
     let server = Server::start(&folder, "empty.json");
     let tree = folder.run(&format!("curl --silent --noproxy * http://127.0.0.1:{}/", server.rpc_port)).json();
-    let (mut addresses, steps) = (addresses_under(&tree), steps("osc.txt"));
+    let mut addresses = addresses_under(&tree);
+    let steps = steps("osc.txt");
     assert!(addresses.contains(&"/note/on".into()));
     // One key stands for all.
     addresses.retain(|address| !address.starts_with("/key/") || address == "/key/60");
@@ -185,8 +188,8 @@ fn forms_of(folder: &Folder, command: &str, inherited: &BTreeSet<String>) -> Vec
 #[test]
 fn every_command_flag_and_variable_is_in_a_transcript() {
     for (program, known) in [("tonewire", "tonewire analyze lpc --order"), ("twctl", "twctl note -v")] {
-        let (mut forms, steps) =
-            (forms_of(&Folder::new(), program, &BTreeSet::new()), steps(&format!("{program}.txt")));
+        let mut forms = forms_of(&Folder::new(), program, &BTreeSet::new());
+        let steps = steps(&format!("{program}.txt"));
         assert!(forms.contains(&known.into()), "{forms:?}");
         let has = |step: &Step, word: &str| step.rest.split([' ', '=', ';', ')']).any(|own| own == word);
         forms.retain(|form| !steps.iter().any(|step| form.split(' ').all(|word| has(step, word))));

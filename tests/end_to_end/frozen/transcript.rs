@@ -114,7 +114,7 @@ impl Connected<'_> {
     }
 
     /// Returns what it gave.
-    fn take(&mut self, step: &Step) -> Option<Value> {
+    fn perform(&mut self, step: &Step) -> Option<Value> {
         let subject = step.subject().0;
         match step.verb.as_str() {
             "rpc" => {
@@ -164,42 +164,46 @@ fn shell(folder: &Folder, line: &str, server: Option<&Server<'_>>) -> Process {
 
 pub(super) fn play(name: &str) {
     let folder = with_fixtures();
-    let (mut connected, mut background) = (None::<Connected<'_>>, None::<Process>);
+    let mut connected = None::<Connected<'_>>;
+    let mut background = None::<Process>;
     for step in steps(name) {
         // Shown if the test fails.
         println!("{name}:{}: {} {}", step.line, step.verb, step.rest);
-        let (server, exec) = (connected.as_ref().map(|it| &it.server), format!("exec env {}", step.rest));
+        let server = connected.as_ref().map(|it| &it.server);
+        let exec = format!("exec env {}", step.rest);
         match step.verb.as_str() {
             "serve" => {
                 connected.take().map(|mut former| former.server.process.stop("TERM").ok());
-                let mut server = Server::of(&folder, shell(&folder, &exec, None));
-                server.process.wait_to_say(&step.expected);
-                let (client, controller) = (server.connect(), Controller::new(&server));
+                let mut server = Server::from_process(&folder, shell(&folder, &exec, None));
+                server.process.wait_for_output(&step.expected);
+                let client = server.connect();
+                let controller = Controller::new(&server);
                 connected =
                     Some(Connected { server, client, controller, notifications: Vec::new(), last_result: Value::Null });
             }
             "$" => {
                 let outcome = shell(&folder, &step.rest, server).finish();
-                let (remarks, text) = (outcome.stderr.clone(), outcome.ok());
+                let stderr = outcome.stderr.clone();
+                let text = outcome.ok();
                 let is_json = step.expected.parse::<Value>().is_ok_and(|json| json.is_object() || json.is_array());
                 let is_met = if is_json {
                     step.is_met_by(&text.parse().unwrap())
                 } else {
-                    (remarks.clone() + &text).contains(&step.expected)
+                    (stderr.clone() + &text).contains(&step.expected)
                 };
-                assert!(is_met, "expected {}, and got {remarks}{text}", step.expected);
+                assert!(is_met, "expected {}, and got {stderr}{text}", step.expected);
             }
-            "&" => background.insert(shell(&folder, &exec, server)).wait_to_say(&step.expected),
+            "&" => background.insert(shell(&folder, &exec, server)).wait_for_output(&step.expected),
             "^C" => {
                 let mut process = background.take().unwrap();
-                process.wait_to_say(&step.expected);
+                process.wait_for_output(&step.expected);
                 if process.child.try_wait().unwrap().is_none() {
                     process.signal("INT");
                 }
                 process.finish();
             }
             _ => {
-                let given = connected.as_mut().unwrap().take(&step);
+                let given = connected.as_mut().unwrap().perform(&step);
                 given.inspect(|given| assert!(step.is_met_by(given), "expected {}, and got {given}", step.expected));
             }
         }

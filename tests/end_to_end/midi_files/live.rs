@@ -19,20 +19,20 @@ impl Client {
     /// The sound while `work` runs.
     fn sound_during(&mut self, work: impl FnOnce(&mut Self)) -> Vec<f32> {
         self.call("record.start", json!({}));
-        self.let_play(1000);
+        self.wait_for_frames(1000);
         work(self);
-        self.let_play(1000);
+        self.wait_for_frames(1000);
         read_wav(self.call("record.stop", json!({}))["file"].as_str().unwrap().as_ref()).0
     }
 
-    fn wait_for_the_songs_end(&mut self) {
+    fn wait_for_playback_to_end(&mut self) {
         wait_until("the song to end", || self.status("playing").is_null());
     }
 }
 
 #[test]
 fn a_loop_keeps_exact_time_and_each_pass_starts_afresh() {
-    let folder = with_tally();
+    let folder = with_note_sum();
     // It ends with a key and the pedal down, and transposed.
     let events: &[&[u8]] = &[
         &[0, 0x90, 60, 127],
@@ -49,33 +49,33 @@ fn a_loop_keeps_exact_time_and_each_pass_starts_afresh() {
         &[6, 0xff, 1, 0],
     ];
     folder.write("lib/riff.mid", song(0, &[events]));
-    let server = Server::start(&folder, "tally.json");
+    let server = Server::start(&folder, "note_sum.json");
     let mut client = server.connect();
     let passes = (0..4).map(|pass| 0.13 * f64::from(pass));
     let notes: Vec<Note> = passes
         .flat_map(|at| [note(at, at + 0.03, 60), note(at + 0.04, at + 0.13, 64), note(at + 0.07, at + 0.13, 72)])
         .collect();
-    let mut attempt = || {
+    let mut try_call = || {
         let sound = client.sound_during(|client| {
             client.call("midi.play", json!({ "name": "riff", "loop": true }));
-            client.let_play(SECOND);
+            client.wait_for_frames(SECOND);
             client.call("midi.stop", json!({}));
-            client.let_play(SECOND / 2);
+            client.wait_for_frames(SECOND / 2);
             client.wait_for_voices(0);
         });
         assert_eq!(sound[sound.len() - 1], 0.0);
         let mut passes = sound[sound.iter().position(|&sample| sample != 0.0).unwrap()..][..4 * 6240].to_vec();
         passes.push(0.0);
-        departure(&passes, RATE, &notes)
+        first_mismatch(&passes, RATE, &notes)
     };
     // A machine that stalls the server for longer than it sends ahead makes a note late.
-    assert_eq!(attempt().and_then(|_| attempt()).and_then(|_| attempt()), None);
+    assert_eq!(try_call().and_then(|_| try_call()).and_then(|_| try_call()), None);
 }
 
 #[test]
-fn a_song_leaves_the_players_notes_and_the_patch_alone() {
-    let folder = with_tally();
-    folder.write("set.txt", "tally.json\ninit\n");
+fn a_file_leaves_live_notes_and_the_patch_alone() {
+    let folder = with_note_sum();
+    folder.write("set.txt", "note_sum.json\ninit\n");
     let server = Server::start(&folder, "--setlist set.txt");
     let mut client = server.connect();
     let before = client.patch();
@@ -92,8 +92,8 @@ fn a_song_leaves_the_players_notes_and_the_patch_alone() {
     ];
     let sound = client.sound_during(|client| {
         client.call("midi.play", data(&song(0, &[events])));
-        client.wait_for_the_songs_end();
-        client.let_play(SECOND / 10);
+        client.wait_for_playback_to_end();
+        client.wait_for_frames(SECOND / 10);
     });
     assert!((f64::from(sound[sound.len() - 1]) - note(0.0, 0.0, 60).code()).abs() < 1e-5);
     client.call("note.off", json!({ "key": 60 }));
@@ -102,7 +102,7 @@ fn a_song_leaves_the_players_notes_and_the_patch_alone() {
 }
 
 #[test]
-fn a_songs_controllers_follow_the_mappings_and_a_flood_of_them_loses_nothing() {
+fn a_files_controllers_follow_the_mappings_and_a_flood_of_them_loses_nothing() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let mut client = server.connect();
@@ -121,7 +121,7 @@ fn twctl_plays_to_the_end_or_until_it_is_interrupted_or_replaced() {
     let mut client = server.connect();
 
     let mut playing = server.start_twctl("play long.mid --loop");
-    playing.wait_to_say("playing `long.mid` (2:00), in a loop");
+    playing.wait_for_output("playing `long.mid` (2:00), in a loop");
     client.wait_for_voices(1);
     assert_eq!((client.status("playing"), playing.stop("INT").status), (json!("long.mid"), Some(130)));
     assert!(client.status("playing").is_null());
@@ -145,14 +145,14 @@ fn twctl_plays_to_the_end_or_until_it_is_interrupted_or_replaced() {
 }
 
 #[test]
-fn a_refused_file_leaves_the_song_playing() {
+fn a_refused_file_leaves_the_current_one_playing() {
     let folder = with_sines();
     folder.write("outside.mid", long_note());
     folder.write("lib/empty.mid", song(0, &[&[]]));
     let server = Server::start(&folder, "sines.json");
     let mut client = server.connect();
     let id = client.call("midi.play", data(&long_note()))["id"].take();
-    for (params, saying) in [
+    for (params, expected_text) in [
         (json!({}), "no file to play"),
         (json!({ "data": "?" }), "not base64"),
         (data(b"RIFF"), "not a MIDI file"),
@@ -162,18 +162,19 @@ fn a_refused_file_leaves_the_song_playing() {
         (json!({ "name": "empty.mid", "tracks": [2] }), "there is no track 2"),
         (json!({ "name": "empty.mid", "channels": [0] }), "there is no channel 0"),
     ] {
-        let error = client.attempt("midi.play", params).unwrap_err();
-        assert!(error["message"].as_str().unwrap().contains(saying), "{error}");
+        let error = client.try_call("midi.play", params).unwrap_err();
+        assert!(error["message"].as_str().unwrap().contains(expected_text), "{error}");
     }
     server.twctl("play ./absent.mid").fails(4, &["absent.mid"]);
     assert_eq!(client.status("playing_id"), id);
 }
 
 #[test]
-fn a_subscriber_is_told_the_keys_that_are_down_from_any_source() {
+fn a_subscriber_receives_the_held_keys_from_any_source() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (mut client, mut watcher) = (server.connect(), server.connect());
+    let mut client = server.connect();
+    let mut watcher = server.connect();
     watcher.call("note.subscribe", json!({}));
     let mut expect = |keys: &[u8]| assert_eq!(watcher.receive()["params"]["result"], json!({ "keys": keys }));
     expect(&[]);

@@ -19,8 +19,8 @@ fn as_mido_reads(folder: &Folder) -> Vec<Note> {
 }
 
 #[test]
-fn ten_real_songs_have_the_notes_that_mido_reads_on_the_same_frames() {
-    let folder = with_tally();
+fn ten_real_files_have_the_notes_that_mido_reads_on_the_same_frames() {
+    let folder = with_note_sum();
     for number in 0..10 {
         let song = format!("/usr/share/planetblupi/music/music00{number}.mid");
         std::fs::copy(&song, folder.path("song.mid")).expect("install the Debian package planetblupi-music-midi");
@@ -42,7 +42,7 @@ fn held(start: f64, end: f64) -> Vec<Note> {
 }
 
 /// What a file's text events say must be heard, and how long the file is.
-fn promise(name: &str, folder: &Folder) -> (Vec<Note>, f64) {
+fn expected_notes(name: &str, folder: &Folder) -> (Vec<Note>, f64) {
     let scale = |start, degree: usize| run(start, C_MAJOR[degree..degree + 8].iter().copied());
     let sharp_scale = |start| run(start, C_MAJOR[..8].iter().map(|key| key + 1));
     match name {
@@ -80,26 +80,26 @@ fn promise(name: &str, folder: &Folder) -> (Vec<Note>, f64) {
     }
 }
 
-/// The tally at a time, as the sum of the keys of `count` notes at full velocity.
-fn keys_at(tally: &[f32], seconds: f64, count: usize) -> f64 {
-    12.0 * (f64::from(tally[(seconds * f64::from(LOW_RATE)) as usize]) - count as f64 * note(0.0, 0.0, 0).code())
+/// The patch's output at a time, as the sum of the keys of `count` notes at full velocity.
+fn keys_at(note_sum: &[f32], seconds: f64, count: usize) -> f64 {
+    12.0 * (f64::from(note_sum[(seconds * f64::from(LOW_RATE)) as usize]) - count as f64 * note(0.0, 0.0, 0).code())
 }
 
-fn expect_bend_ranges(tally: &[f32]) {
+fn expect_bend_ranges(note_sum: &[f32]) {
     // The second range is "half a semitone" by the file's text, and 64 cents by its data.
     for (n, range) in [2.0, 0.64, 12.0, 24.0, 36.0].into_iter().enumerate() {
         for (seconds, bend) in [(0.25, 0.0), (1.7, -range), (3.95, range), (5.4, 0.0)] {
-            let key = keys_at(tally, 6.0 * n as f64 + seconds, 1);
+            let key = keys_at(note_sum, 6.0 * n as f64 + seconds, 1);
             assert!((key - 60.0 - bend).abs() < 1e-3, "a bend of {bend} gives key {key}");
         }
     }
 }
 
-fn expect_portamento(tally: &[f32]) {
-    assert_eq!(departure(&tally[..4 * LOW_RATE as usize], LOW_RATE, &held(0.0, 2.0)), None);
+fn expect_portamento(note_sum: &[f32]) {
+    assert_eq!(first_mismatch(&note_sum[..4 * LOW_RATE as usize], LOW_RATE, &held(0.0, 2.0)), None);
     for (n, (key, former)) in ARPEGGIO.into_iter().zip([72, 60, 64, 67]).enumerate() {
         let others: f64 = ARPEGGIO[..n].iter().copied().map(f64::from).sum();
-        let newest = |seconds| keys_at(tally, 4.5 + 0.5 * n as f64 + seconds, n + 1) - others;
+        let newest = |seconds| keys_at(note_sum, 4.5 + 0.5 * n as f64 + seconds, n + 1) - others;
         assert!(
             (newest(0.05) - f64::from(key + former) / 2.0).abs() < 0.05 && (newest(0.2) - f64::from(key)).abs() < 1e-3
         );
@@ -111,22 +111,22 @@ fn every_test_file_sounds_as_its_text_says() {
     let Some(data) = std::env::var_os("TONEWIRE_TEST_DATA").map(PathBuf::from) else {
         return eprintln!("skipped: TONEWIRE_TEST_DATA is not set");
     };
-    let folder = with_tally();
+    let folder = with_note_sum();
     let files = std::fs::read_dir(data.join("midi")).unwrap().map(|entry| entry.unwrap().path());
     let files: Vec<_> = files.filter(|path| path.extension().is_some_and(|extension| extension == "mid")).collect();
     assert!(files.len() >= 24);
     for path in files {
         let name = path.file_stem().map(Path::new).unwrap().to_str().unwrap();
         folder.write("song.mid", std::fs::read(&path).unwrap());
-        let (tally, warnings) = render(&folder, "tally.json --midi song.mid");
+        let (note_sum, warnings) = render(&folder, "note_sum.json --midi song.mid");
         assert_eq!(warnings, "", "{name}");
         match name {
-            "rpn-00-00-pitch-bend-range" => expect_bend_ranges(&tally),
-            "control-41-portamento" => expect_portamento(&tally),
+            "rpn-00-00-pitch-bend-range" => expect_bend_ranges(&note_sum),
+            "control-41-portamento" => expect_portamento(&note_sum),
             _ => {
-                let (notes, seconds) = promise(name, &folder);
-                assert_eq!(departure(&tally, LOW_RATE, &notes), None, "{name}");
-                let tail = tally.len() as f64 / f64::from(LOW_RATE) - seconds;
+                let (notes, seconds) = expected_notes(name, &folder);
+                assert_eq!(first_mismatch(&note_sum, LOW_RATE, &notes), None, "{name}");
+                let tail = note_sum.len() as f64 / f64::from(LOW_RATE) - seconds;
                 assert!((0.0..0.4).contains(&tail), "{name} ends {tail} s late");
             }
         }

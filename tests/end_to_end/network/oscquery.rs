@@ -4,7 +4,7 @@ use rosc::{OscMessage, OscPacket, OscType};
 use serde_json::{Value, json};
 use tungstenite::Message;
 
-use super::{dial, get};
+use super::{connect_raw, get};
 use crate::rig::*;
 
 fn ask(server: &Server, path: &str) -> Result<Value, u16> {
@@ -24,7 +24,9 @@ struct Listener(Client);
 
 impl Listener {
     fn new(server: &Server) -> Self {
-        Self(Client(tungstenite::client(format!("ws://127.0.0.1:{}/", server.rpc_port), dial(server)).unwrap().0))
+        Self(Client(
+            tungstenite::client(format!("ws://127.0.0.1:{}/", server.rpc_port), connect_raw(server)).unwrap().0,
+        ))
     }
 
     fn command(&mut self, command: &str, path: &str) {
@@ -85,12 +87,14 @@ fn the_tree_has_each_parameter_with_its_attributes() {
 fn every_address_in_the_tree_is_one_that_osc_answers_to() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (tree, mut listener) = (ask(&server, "/").unwrap(), Listener::new(&server));
+    let tree = ask(&server, "/").unwrap();
+    let mut listener = Listener::new(&server);
     assert!(methods(&tree).len() > 128 + 50);
     listener.send("/absent", vec![]);
     let unknown = listener.value().args.pop().unwrap();
     for method in methods(&tree) {
-        let (path, tags) = (method["FULL_PATH"].as_str().unwrap(), method["TYPE"].as_str().unwrap());
+        let path = method["FULL_PATH"].as_str().unwrap();
+        let tags = method["TYPE"].as_str().unwrap();
         let arguments = tags.chars().zip(method["VALUE"].as_array().unwrap()).map(|(tag, value)| match tag {
             'f' => OscType::Float(value.as_f64().unwrap() as f32),
             'i' => OscType::Int(value.as_i64().unwrap() as i32),
@@ -116,12 +120,15 @@ fn every_address_in_the_tree_is_one_that_osc_answers_to() {
 fn a_listener_gets_the_values_that_it_asked_for_and_can_set_them() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (mut client, mut listener) = (server.connect(), Listener::new(&server));
+    let mut client = server.connect();
+    let mut listener = Listener::new(&server);
     listener.command("LISTEN", "/param/osc/freq");
     listener.expect("/param/osc/freq", 440f32);
     listener.command("LISTEN", "/param/osc/wave");
     listener.expect("/param/osc/wave", "sine");
-    (1..=500).for_each(|n| client.set("osc.freq", n));
+    for n in 1..=500 {
+        client.set("osc.freq", n);
+    }
     while listener.value().args != [OscType::Float(500.0)] {}
     listener.command("IGNORE", "/param/osc/freq");
     listener.0.0.send(Message::text("not JSON")).unwrap();
@@ -134,7 +141,7 @@ fn a_listener_gets_the_values_that_it_asked_for_and_can_set_them() {
 }
 
 #[test]
-fn a_listener_is_told_of_paths_as_the_patch_changes() {
+fn a_listener_is_notified_of_paths_as_the_patch_changes() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let mut listener = Listener::new(&server);

@@ -1,4 +1,4 @@
-"""A hundred strangers, who each send OSC and leave four requests half sent."""
+"""A hundred unauthenticated clients, which each send OSC and leave four requests half sent."""
 
 import signal
 import socket

@@ -16,7 +16,7 @@ pub(super) fn start(folder: &Folder, program: &str, file: &str, arguments: &[&st
     Process::start(command)
 }
 
-/// Runs an example, and returns what it printed once the server has heard `presses` keys go down and come up.
+/// Runs an example, and returns what it printed once the server has received `presses` note-ons and note-offs.
 fn play(server: &Server<'_>, program: &str, file: &str, port: u16, presses: usize) -> String {
     let mut midi = server.connect();
     midi.call("midi.subscribe", json!({}));
@@ -57,7 +57,7 @@ fn the_pure_data_example_runs() {
     let server = Server::start(&folder, "");
     let port = format!("osc-port {}", server.osc_port);
     let mut pd = start(&folder, "pd -nogui -nosound -nomidi -nrt -open", "examples/cutoff.pd", &["-send", &port]);
-    pd.wait_to_say("param filter cutoff 2000");
+    pd.wait_for_output("param filter cutoff 2000");
 }
 
 #[test]
@@ -76,10 +76,10 @@ fn liblo_reads_a_value_back_over_udp() {
     let mut dump = folder.start(&format!("oscdump -L {port}"));
     wait_until("oscdump to listen", || {
         server.oscsend(&format!("/hello is {port} param"));
-        dump.said().contains("/param/filter/cutoff f 900.0")
+        dump.output().contains("/param/filter/cutoff f 900.0")
     });
     server.oscsend("/param/filter/cutoff f 2000");
-    dump.wait_to_say("/param/filter/cutoff f 2000.0");
+    dump.wait_for_output("/param/filter/cutoff f 2000.0");
     server.oscsend("/norm/echo/mix");
-    dump.wait_to_say("/norm/echo/mix f 0.12");
+    dump.wait_for_output("/norm/echo/mix f 0.12");
 }

@@ -20,12 +20,12 @@ pub(crate) fn message(address: &str, args: Vec<OscType>) -> Vec<u8> {
     rosc::encoder::encode(&OscPacket::Message(OscMessage { addr: address.into(), args })).unwrap()
 }
 
-pub(crate) fn counted(packet: &[u8]) -> Vec<u8> {
+pub(crate) fn length_prefixed(packet: &[u8]) -> Vec<u8> {
     [&(packet.len() as u32).to_be_bytes(), packet].concat()
 }
 
 fn tagged(tag: u64, packets: &[Vec<u8>]) -> Vec<u8> {
-    let elements = packets.iter().flat_map(|packet| counted(packet));
+    let elements = packets.iter().flat_map(|packet| length_prefixed(packet));
     b"#bundle\0".iter().copied().chain(tag.to_be_bytes()).chain(elements).collect()
 }
 
@@ -55,14 +55,14 @@ pub(crate) enum Controller {
 
 pub(crate) fn connect_tcp(host: &str, server: &Server<'_>) -> TcpStream {
     let stream = TcpStream::connect((host, server.osc_port)).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.set_read_timeout(Some(TIMEOUT)).unwrap();
     stream.set_nodelay(true).unwrap();
     stream
 }
 
 impl Controller {
     pub(crate) fn new(server: &Server<'_>) -> Self {
-        Self::listening("127.0.0.1").aimed_at(server)
+        Self::listening("127.0.0.1").connected_to(server)
     }
 
     pub(crate) fn tcp(server: &Server<'_>) -> Self {
@@ -71,12 +71,12 @@ impl Controller {
 
     pub(crate) fn listening(host: &str) -> Self {
         let socket = UdpSocket::bind((host, 0)).unwrap();
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.set_read_timeout(Some(TIMEOUT)).unwrap();
         Self::Udp(socket)
     }
 
-    /// It then hears only what comes from the very port that it sends to.
-    pub(crate) fn aimed_at(self, server: &Server<'_>) -> Self {
+    /// It then receives only what comes from the very port that it sends to.
+    pub(crate) fn connected_to(self, server: &Server<'_>) -> Self {
         self.socket().connect((self.socket().local_addr().unwrap().ip(), server.osc_port)).unwrap();
         self
     }
@@ -92,8 +92,10 @@ impl Controller {
 
     pub(crate) fn send(&self, packet: Vec<u8>) -> &Self {
         match self {
-            Self::Udp(socket) => _ = socket.send(&packet).unwrap(),
-            Self::Tcp(stream) => { stream }.write_all(&counted(&packet)).unwrap(),
+            Self::Udp(socket) => {
+                socket.send(&packet).unwrap();
+            }
+            Self::Tcp(stream) => { stream }.write_all(&length_prefixed(&packet)).unwrap(),
         }
         self
     }

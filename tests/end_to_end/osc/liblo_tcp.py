@@ -13,13 +13,13 @@ replies = []
 
 
 @ctypes.CFUNCTYPE(c_int, c_char_p, c_char_p, ctypes.POINTER(ctypes.POINTER(c_float)), c_int, c_void_p, c_void_p)
-def hear(path, _types, arguments, _count, _message, _data):
+def on_message(path, _types, arguments, _count, _message, _data):
     replies.append((path.decode(), arguments[0][0]))
     return 0
 
 
 server = c_void_p(lo.lo_server_new_with_proto(None, LO_TCP, None))
-lo.lo_server_add_method(server, None, b"f", hear, None)
+lo.lo_server_add_method(server, None, b"f", on_message, None)
 target = c_void_p(lo.lo_address_new_with_proto(LO_TCP, b"127.0.0.1", sys.argv[1].encode()))
 for values in ([2000], []):
     message = c_void_p(lo.lo_message_new())

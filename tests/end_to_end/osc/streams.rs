@@ -31,7 +31,8 @@ fn frame(controller: &Controller, kind: &str, port: &str, peak: f32, tolerance: 
 fn frames_fit_a_datagram_and_end_with_their_port() {
     let folder = with_tone();
     let server = Server::start(&folder, "tone.json");
-    let (controller, bystander) = (Controller::new(&server), Controller::new(&server));
+    let controller = Controller::new(&server);
+    let bystander = Controller::new(&server);
     bystander.ask("/param/osc/freq");
     controller.send(osc!("/scope/subscribe")).send(osc!("/spectrum/subscribe", "amp.out", 9999));
     assert!(frame(&controller, "scope", "", 0.5, 0.01).len() > 270);
@@ -61,24 +62,27 @@ fn frames_fit_a_datagram_and_end_with_their_port() {
 }
 
 #[test]
-fn a_udp_lease_lapses_unless_it_is_renewed() {
+fn a_udp_subscription_expires_unless_it_is_renewed() {
     let folder = with_tone();
     let server = Server::start(&folder, "tone.json");
-    let (udp, tcp, start) = (Controller::new(&server), Controller::tcp(&server), Instant::now());
+    let udp = Controller::new(&server);
+    let tcp = Controller::tcp(&server);
+    let start = Instant::now();
     udp.send(osc!("/meter/subscribe", "osc", 10));
     tcp.send(osc!("/meter/subscribe", "osc", 10));
     let mut renewed_since = 0;
-    let mut last_lapsing = start;
+    let mut last_expiring = start;
     while renewed_since < 10 {
         udp.send(osc!("/meter/subscribe", "amp", 10));
         if udp.next_of("/meter/data")[0] == OscType::from("osc") {
-            (renewed_since, last_lapsing) = (0, Instant::now());
+            renewed_since = 0;
+            last_expiring = Instant::now();
         } else if start.elapsed() > Duration::from_secs(10) {
             renewed_since += 1;
         }
-        assert!(start.elapsed() < PATIENCE, "the lease does not lapse");
+        assert!(start.elapsed() < TIMEOUT, "the lease does not lapse");
     }
-    assert!(last_lapsing - start > Duration::from_secs(8));
+    assert!(last_expiring - start > Duration::from_secs(8));
     tcp.send(osc!("/param/osc/freq")).next_of("/param/osc/freq");
     tcp.next_of("/meter/data");
 }
@@ -92,7 +96,9 @@ fn streams_are_capped() {
     let controllers = [(); 5].map(|()| Controller::tcp(&server));
     for (index, controller) in controllers.iter().enumerate() {
         let count = if index < 4 { 17 } else { 1 };
-        (0..count).for_each(|n| _ = controller.send(osc!("/meter/subscribe", format!("o{n}"), 1)));
+        for n in 0..count {
+            controller.send(osc!("/meter/subscribe", format!("o{n}"), 1));
+        }
         controller.send(osc!("/param/o0/freq"));
         let replies = controller.receive_until(|reply| reply.addr == "/param/o0/freq");
         let errors: Vec<_> = replies.into_iter().filter(|reply| reply.addr == "/error").collect();

@@ -21,14 +21,18 @@ fn each_framing_works_split_at_any_byte() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     type Framing = fn(&[u8]) -> Vec<u8>;
-    let framings: [[Framing; 2]; 3] =
-        [[counted; 2], [|packet| slip(packet, false), |packet| slip(packet, true)], [|packet| slip(packet, true); 2]];
+    let framings: [[Framing; 2]; 3] = [
+        [length_prefixed; 2],
+        [|packet| slip(packet, false), |packet| slip(packet, true)],
+        [|packet| slip(packet, true); 2],
+    ];
     for (kind, [wrap, wrap_reply]) in (0..).zip(framings) {
         let stream_for = |set: &[u8]| [wrap(&bundle(&[set.into()])), wrap(&osc!("/param/osc/detune"))].concat();
         for split in 1..stream_for(&osc!("/param/osc/detune", 0f32)).len() {
             // Its first two bytes are the two that SLIP escapes.
             let set = osc!("/param/osc/detune", f32::from_be_bytes([0xc0, 0xdb, kind, split as u8]));
-            let (bytes, mut stream) = (stream_for(&set), connect_tcp("127.0.0.1", &server));
+            let bytes = stream_for(&set);
+            let mut stream = connect_tcp("127.0.0.1", &server);
             stream.write_all(&bytes[..split]).unwrap();
             // Not needed to pass: it gives the server the chance to read the first part alone.
             std::thread::sleep(std::time::Duration::from_millis(1));
@@ -42,24 +46,27 @@ fn each_framing_works_split_at_any_byte() {
 }
 
 #[test]
-fn both_loopbacks_are_heard_and_answer_from_where_they_were_asked() {
+fn both_loopbacks_receive_and_reply_from_the_address_that_was_used() {
     if UdpSocket::bind("[::1]:0").is_err() {
         return eprintln!("skipped: this machine has no IPv6");
     }
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     for host in ["127.0.0.1", "::1"] {
-        for controller in [Controller::listening(host).aimed_at(&server), Controller::Tcp(connect_tcp(host, &server))] {
+        for controller in
+            [Controller::listening(host).connected_to(&server), Controller::Tcp(connect_tcp(host, &server))]
+        {
             assert_eq!(controller.ask("/param/osc/freq"), 440f32.into());
         }
     }
 }
 
 #[test]
-fn a_client_that_vanishes_leaves_no_note_of_its_own() {
+fn a_client_that_disconnects_leaves_none_of_its_notes_held() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (mut client, keyboard) = (server.connect(), Controller::tcp(&server));
+    let mut client = server.connect();
+    let keyboard = Controller::tcp(&server);
     Controller::new(&server).send(osc!("/note/on", 48));
     keyboard.send(osc!("/midi", 176, 64, 127)).send(osc!("/note/on", 60)).send(osc!("/key/64", 1));
     client.wait_for_voices(3);
@@ -68,7 +75,7 @@ fn a_client_that_vanishes_leaves_no_note_of_its_own() {
 }
 
 #[test]
-fn what_is_too_large_too_many_or_not_osc_is_turned_away() {
+fn what_is_too_large_too_many_or_not_osc_is_refused() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let is_closed = |stream: &mut std::net::TcpStream| {
@@ -84,7 +91,9 @@ fn what_is_too_large_too_many_or_not_osc_is_turned_away() {
     page.write_all(&[b"POST / HTTP/1.1\r\n\r\n", &*slip(&osc!("/param/osc/freq", 1), true)].concat()).unwrap();
     assert!(is_closed(&mut page));
 
-    let admitted: Vec<_> = (0..64).map(|_| Controller::tcp(&server)).collect();
-    admitted.iter().for_each(|controller| assert_eq!(controller.ask("/param/osc/freq"), 440f32.into()));
+    let connected: Vec<_> = (0..64).map(|_| Controller::tcp(&server)).collect();
+    for controller in connected.iter() {
+        assert_eq!(controller.ask("/param/osc/freq"), 440f32.into());
+    }
     assert!(is_closed(&mut connect_tcp("127.0.0.1", &server)));
 }

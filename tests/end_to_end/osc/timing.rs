@@ -24,23 +24,25 @@ fn frames(count: u32) -> f64 {
 }
 
 /// Has `send` send events for the time that it is given, and returns the frames at which the sound starts to change,
-/// counted from the first. A take is made again if the machine was too busy to keep time.
+/// counted from the first. The recording is repeated if the machine was too busy to keep time.
 fn onsets(server: &Server<'_>, mut send: impl FnMut(&mut Client, f64)) -> Vec<usize> {
     let mut client = server.connect();
     wait_until("the clock to settle", || client.status("frames").as_u64().unwrap() > RATE.into());
-    let sound = wait_for("a take with no mishap", || {
-        let mishaps = |client: &mut Client| ["xruns", "late_events"].map(|field| client.status(field));
-        let before = mishaps(&mut client);
+    let sound = wait_for("a recording with no xrun or late event", || {
+        let fault_counts = |client: &mut Client| ["xruns", "late_events"].map(|field| client.status(field));
+        let before = fault_counts(&mut client);
         client.call("record.start", json!({ "format": "f32" }));
-        client.let_play(1);
+        client.wait_for_frames(1);
         send(&mut client, now() + 0.25);
         wait_until("the events", || client.status("scheduled_events") == 0);
-        client.let_play(SECOND / 4);
+        client.wait_for_frames(SECOND / 4);
         let file = client.call("record.stop", json!({}))["file"].take();
-        let is_clean = mishaps(&mut client) == before;
-        ["level.p1", "level.p2"].into_iter().for_each(|knob| client.set(knob, 0));
+        let is_clean = fault_counts(&mut client) == before;
+        for knob in ["level.p1", "level.p2"] {
+            client.set(knob, 0);
+        }
         client.call("note.panic", json!({}));
-        client.let_play(SECOND / 4);
+        client.wait_for_frames(SECOND / 4);
         is_clean.then(|| read_wav(&server.folder.path(file.as_str().unwrap())).0)
     });
     let changes = |frame: &usize| sound[*frame] != sound[frame - 1];
@@ -96,7 +98,8 @@ fn timed_calls_land_on_their_samples() {
 fn a_late_event_applies_at_once_and_is_counted() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (controller, mut client) = (Controller::new(&server), server.connect());
+    let controller = Controller::new(&server);
+    let mut client = server.connect();
     controller.send(bundle_at(now() - 60.0, &[osc!("/note/on", 60), osc!("/param/osc/freq", 100)]));
     assert_eq!(controller.ask("/param/osc/freq"), 100f32.into());
     client.wait_for_voices(1);
@@ -110,7 +113,9 @@ fn a_late_event_applies_at_once_and_is_counted() {
 fn a_timed_event_is_checked_when_it_arrives() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (controller, mut client, at) = (Controller::new(&server), server.connect(), now() + 3600.0);
+    let controller = Controller::new(&server);
+    let mut client = server.connect();
+    let at = now() + 3600.0;
     controller.send(bundle_at(at, &[osc!("/param/lp/q", 1)])).expect_error("/param/lp/q", "no module");
     controller.send(bundle_at(at + 86_400.0, &[osc!("/note/on", 1)])).expect_error("/note/on", "24 hours");
     let refused = [
@@ -120,10 +125,12 @@ fn a_timed_event_is_checked_when_it_arrives() {
         ("patch.edit", json!({ "edits": [], "if_revision": 7, "at": at })),
         ("note.on", json!({ "key": 60, "at": at * 1000.0 })),
     ];
-    refused.into_iter().for_each(|(method, params)| _ = client.attempt(method, params).unwrap_err());
+    for (method, params) in refused {
+        client.try_call(method, params).unwrap_err();
+    }
     assert_eq!(client.status("scheduled_events"), 0);
 
-    // Once a module is on its way, its name cannot be refused.
+    // Once a module is scheduled to be added, its name cannot be refused.
     controller.send(bundle_at(at, &[osc!("/patch/add", "lp", "biquad")]));
     controller.send(bundle_at(at, &[osc!("/param/lp/q", 1)])).ask("/param/osc/freq");
     client.call("param.set", json!({ "param": "lp.q", "value": 1, "at": at }));
@@ -131,12 +138,15 @@ fn a_timed_event_is_checked_when_it_arrives() {
 }
 
 #[test]
-fn a_full_timetable_refuses_presses_and_keeps_releases() {
+fn a_full_scheduler_refuses_note_ons_and_keeps_note_offs() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (controller, mut client) = (Controller::tcp(&server), server.connect());
+    let controller = Controller::tcp(&server);
+    let mut client = server.connect();
     controller.send(osc!("/note/on", 60));
-    (0..=16_384).for_each(|n| _ = controller.send(bundle_at(now() + 3600.0 + f64::from(n), &[osc!("/note/on", 1)])));
+    for n in 0..=16_384 {
+        controller.send(bundle_at(now() + 3600.0 + f64::from(n), &[osc!("/note/on", 1)]));
+    }
     controller.expect_error("/note/on", "16384 timed events");
     client.wait_for_voices(1);
     controller.send(bundle_at(now() + 0.2, &[osc!("/note/off", 60)]));

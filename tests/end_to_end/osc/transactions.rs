@@ -11,7 +11,8 @@ use crate::rig::*;
 fn a_bundle_is_one_edit_and_one_step_to_undo() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (controller, mut client) = (Controller::new(&server), server.connect());
+    let controller = Controller::new(&server);
+    let mut client = server.connect();
     let before = client.patch();
     controller.send(bundle(&[
         osc!("/patch/add", "lp", "biquad", "q", 2),
@@ -40,7 +41,8 @@ fn a_bundle_is_one_edit_and_one_step_to_undo() {
 fn a_bundle_with_a_mistake_does_nothing_but_release_keys() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (controller, mut client) = (Controller::new(&server), server.connect());
+    let controller = Controller::new(&server);
+    let mut client = server.connect();
     let mistakes = [
         (osc!("/param/osc/frq", 1), "/param/osc/frq", "no parameter"),
         (osc!("/note/on", 200), "/note/on", "key"),
@@ -62,7 +64,8 @@ fn a_bundle_with_a_mistake_does_nothing_but_release_keys() {
 fn a_load_and_its_settings_are_one_step() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
-    let (controller, mut client) = (Controller::new(&server), server.connect());
+    let controller = Controller::new(&server);
+    let mut client = server.connect();
     controller.send(bundle(&[osc!("/patch/load", "init"), osc!("/param/nothing/q", 3)]));
     controller.expect_error("/param/nothing/q", "no module");
     controller.send(bundle(&[osc!("/patch/load", "init"), osc!("/param/filter/q", 3)]));
@@ -101,7 +104,7 @@ fn a_pattern_moves_all_that_it_matches_as_one() {
 }
 
 #[test]
-fn a_note_overtakes_edits_but_not_a_press_of_its_own_key() {
+fn a_note_overtakes_edits_but_not_a_note_on_of_its_own_key() {
     let folder = with_sines();
     let server = Server::start(&folder, "sines.json");
     let mut watcher = server.connect();
@@ -109,7 +112,7 @@ fn a_note_overtakes_edits_but_not_a_press_of_its_own_key() {
     let packets =
         [bundle(&[osc!("/patch/load", "init"), osc!("/note/on", 60)]), osc!("/note/off", 60), osc!("/key/72")];
     let mut stream = connect_tcp("127.0.0.1", &server);
-    stream.write_all(&packets.map(|packet| counted(&packet)).concat()).unwrap();
-    let heard = [(); 3].map(|()| watcher.receive()["params"]["result"]["bytes"].take());
-    assert_eq!(heard, [[144, 72, 100], [144, 60, 100], [144, 60, 0]].map(|bytes| json!(bytes)));
+    stream.write_all(&packets.map(|packet| length_prefixed(&packet)).concat()).unwrap();
+    let received = [(); 3].map(|()| watcher.receive()["params"]["result"]["bytes"].take());
+    assert_eq!(received, [[144, 72, 100], [144, 60, 100], [144, 60, 0]].map(|bytes| json!(bytes)));
 }

@@ -32,7 +32,7 @@ impl Client {
         }
     }
 
-    pub(crate) fn attempt(&mut self, method: &str, params: Value) -> Result<Value, Value> {
+    pub(crate) fn try_call(&mut self, method: &str, params: Value) -> Result<Value, Value> {
         self.send(&request(1, method, params));
         let mut reply = self.receive();
         if reply.get("error").is_some() { Err(reply["error"].take()) } else { Ok(reply["result"].take()) }
@@ -40,7 +40,7 @@ impl Client {
 
     #[track_caller]
     pub(crate) fn call(&mut self, method: &str, params: Value) -> Value {
-        self.attempt(method, params).unwrap()
+        self.try_call(method, params).unwrap()
     }
 
     pub(crate) fn patch(&mut self) -> Value {
@@ -60,7 +60,7 @@ impl Client {
     }
 
     /// Waits for the server to render `frames` more.
-    pub(crate) fn let_play(&mut self, frames: usize) {
+    pub(crate) fn wait_for_frames(&mut self, frames: usize) {
         let end = self.status("frames").as_u64().unwrap() + frames as u64;
         wait_until("frames to be rendered", || self.status("frames").as_u64().unwrap() >= end);
     }

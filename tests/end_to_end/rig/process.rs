@@ -1,4 +1,4 @@
-//! A running program, and what it said.
+//! A running program, and its output.
 
 use std::io::{BufRead, BufReader, Read};
 use std::process::{Child, Command};
@@ -28,9 +28,11 @@ impl Outcome {
     }
 
     #[track_caller]
-    pub(crate) fn fails(self, status: i32, saying: &[&str]) {
+    pub(crate) fn fails(self, status: i32, expected_text: &[&str]) {
         assert_eq!(self.status, Some(status), "{}{}", self.stdout, self.stderr);
-        saying.iter().for_each(|part| assert!(self.stderr.contains(part), "`{part}` is not in: {}", self.stderr));
+        for part in expected_text.iter() {
+            assert!(self.stderr.contains(part), "`{part}` is not in: {}", self.stderr);
+        }
     }
 }
 
@@ -38,8 +40,8 @@ impl Outcome {
 pub(crate) struct Process {
     pub(crate) child: Child,
     /// Standard output and standard error so far.
-    heard: [Arc<Mutex<String>>; 2],
-    listeners: Vec<std::thread::JoinHandle<()>>,
+    captured: [Arc<Mutex<String>>; 2],
+    readers: Vec<std::thread::JoinHandle<()>>,
 }
 
 impl Process {
@@ -50,30 +52,32 @@ impl Process {
                 command.get_program()
             )
         });
-        let heard: [Arc<Mutex<String>>; 2] = Default::default();
+        let captured: [Arc<Mutex<String>>; 2] = Default::default();
         let pipes: [Box<dyn Read + Send>; 2] =
             [Box::new(child.stdout.take().unwrap()), Box::new(child.stderr.take().unwrap())];
-        let listeners = pipes.into_iter().zip(heard.clone()).map(|(pipe, heard)| {
+        let readers = pipes.into_iter().zip(captured.clone()).map(|(pipe, captured)| {
             let lines = BufReader::new(pipe).split(b'\n').map_while(Result::ok);
             std::thread::spawn(move || {
-                lines.for_each(|line| *heard.lock().unwrap() += &(String::from_utf8_lossy(&line) + "\n"))
+                for line in lines {
+                    *captured.lock().unwrap() += &(String::from_utf8_lossy(&line) + "\n");
+                }
             })
         });
-        Self { child, listeners: listeners.collect(), heard }
+        Self { child, readers: readers.collect(), captured }
     }
 
-    pub(crate) fn said(&self) -> String {
-        self.heard.iter().map(|text| text.lock().unwrap().clone()).collect()
+    pub(crate) fn output(&self) -> String {
+        self.captured.iter().map(|text| text.lock().unwrap().clone()).collect()
     }
 
     #[track_caller]
-    pub(crate) fn wait_to_say(&mut self, text: &str) {
+    pub(crate) fn wait_for_output(&mut self, text: &str) {
         wait_until(text, || {
             let has_ended =
-                self.child.try_wait().unwrap().is_some() && self.listeners.iter().all(|thread| thread.is_finished());
-            let said = self.said();
-            assert!(said.contains(text) || !has_ended, "it ended without saying `{text}`: {said}");
-            said.contains(text)
+                self.child.try_wait().unwrap().is_some() && self.readers.iter().all(|thread| thread.is_finished());
+            let output_text = self.output();
+            assert!(output_text.contains(text) || !has_ended, "it ended without printing `{text}`: {output_text}");
+            output_text.contains(text)
         });
     }
 
@@ -85,8 +89,10 @@ impl Process {
 
     pub(crate) fn finish(&mut self) -> Outcome {
         let status = wait_for("the program to end", || self.child.try_wait().unwrap()).code();
-        self.listeners.drain(..).for_each(|thread| thread.join().unwrap());
-        let [stdout, stderr] = self.heard.each_ref().map(|text| text.lock().unwrap().clone());
+        for thread in self.readers.drain(..) {
+            thread.join().unwrap();
+        }
+        let [stdout, stderr] = self.captured.each_ref().map(|text| text.lock().unwrap().clone());
         assert!(!stderr.contains("panicked"), "{stderr}");
         Outcome { status, stdout, stderr }
     }
@@ -108,6 +114,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        let _ = (self.child.kill(), self.child.wait());
+        let _ = self.child.kill();
+        let _ = self.child.wait();
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use super::{Client, Folder, Outcome, PATIENCE, Process, program};
+use super::{Client, Folder, Outcome, Process, TIMEOUT, program};
 
 const SERVE: &str = "serve --rpc-port 0 --osc-port 0 --midi-in none --dir lib";
 
@@ -21,21 +21,22 @@ impl<'a> Server<'a> {
     }
 
     pub(crate) fn with_audio(folder: &'a Folder, audio: &str, arguments: &str) -> Self {
-        Self::of(folder, folder.start(&format!("tonewire {SERVE} --audio {audio} {arguments}")))
+        Self::from_process(folder, folder.start(&format!("tonewire {SERVE} --audio {audio} {arguments}")))
     }
 
     /// `prelude` is for `sh`, and ends in `exec` or in a program that runs another.
     pub(crate) fn through_shell(folder: &'a Folder, prelude: &str, arguments: &str) -> Self {
         let line = format!("{prelude} '{}' {SERVE} {arguments}", program("tonewire"));
-        Self::of(folder, Process::start(folder.command("sh", &["-c", &line])))
+        Self::from_process(folder, Process::start(folder.command("sh", &["-c", &line])))
     }
 
-    /// Waits for `process` to tell its ports.
-    pub(crate) fn of(folder: &'a Folder, mut process: Process) -> Self {
-        process.wait_to_say("note C4");
+    /// Waits for `process` to print its ports.
+    pub(crate) fn from_process(folder: &'a Folder, mut process: Process) -> Self {
+        process.wait_for_output("note C4");
         let port = |scheme: &str| {
-            let said = process.said();
-            said.split(&format!("{scheme}://127.0.0.1:"))
+            let output_text = process.output();
+            output_text
+                .split(&format!("{scheme}://127.0.0.1:"))
                 .nth(1)
                 .unwrap()
                 .split(['/', ' ', '\n'])
@@ -66,7 +67,7 @@ impl<'a> Server<'a> {
 
     pub(crate) fn connect_to(&self, path: &str) -> Client {
         let stream = TcpStream::connect(("127.0.0.1", self.rpc_port)).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(TIMEOUT)).unwrap();
         stream.set_nodelay(true).unwrap();
         Client(tungstenite::client(format!("ws://127.0.0.1:{}{path}", self.rpc_port), stream).unwrap().0)
     }

@@ -20,7 +20,7 @@ fn a_device_that_errors_in_a_loop_is_left_idle_and_then_reopened() {
     let mut pulse = pulseaudio(&folder);
     let mut server = Server::with_audio(&folder, "alsa", "sines.json");
     let mut client = server.connect();
-    client.let_play(SECOND / 10);
+    client.wait_for_frames(SECOND / 10);
     // From now on, ALSA's plug-in fails every call.
     pulse.process.stop("KILL");
     wait_until("the fall back to null", || client.status("backend") == "null");
@@ -31,9 +31,13 @@ fn a_device_that_errors_in_a_loop_is_left_idle_and_then_reopened() {
 
     let _pulse = pulseaudio(&folder);
     wait_until("the return", || client.status("backend") == "alsa");
-    client.let_play(SECOND / 10);
-    let said = server.process.stop("TERM").stderr;
-    assert_eq!((said.matches("was lost").count(), said.matches("device is back").count()), (1, 1), "{said}");
+    client.wait_for_frames(SECOND / 10);
+    let output_text = server.process.stop("TERM").stderr;
+    assert_eq!(
+        (output_text.matches("was lost").count(), output_text.matches("device is back").count()),
+        (1, 1),
+        "{output_text}"
+    );
 }
 
 #[test]
@@ -44,23 +48,24 @@ fn an_xrun_does_not_lose_the_device() {
     let mut server = Server::with_audio(&folder, "alsa", "sines.json");
     let mut client = server.connect();
     wait_until("some xruns", || {
-        client.let_play(SECOND / 10);
+        client.wait_for_frames(SECOND / 10);
         server.process.signal("STOP");
         std::thread::sleep(std::time::Duration::from_millis(50));
         server.process.signal("CONT");
         client.status("xruns").as_u64().unwrap() >= 8
     });
-    client.let_play(SECOND / 4);
-    let said = server.process.stop("TERM").stderr;
-    assert!(!said.contains("was lost"), "{said}");
+    client.wait_for_frames(SECOND / 4);
+    let output_text = server.process.stop("TERM").stderr;
+    assert!(!output_text.contains("was lost"), "{output_text}");
 }
 
 #[test]
 fn a_refused_priority_is_explained() {
     let folder = Folder::new();
     let _pulse = pulseaudio(&folder);
-    let humbled = "ulimit -r 0; [ $(id -u) = 0 ] && humble='setpriv --bounding-set=-sys_nice'; exec $humble";
-    let mut server = Server::through_shell(&folder, humbled, "--audio pulseaudio");
+    let unprivileged =
+        "ulimit -r 0; [ $(id -u) = 0 ] && drop_privileges='setpriv --bounding-set=-sys_nice'; exec $drop_privileges";
+    let mut server = Server::through_shell(&folder, unprivileged, "--audio pulseaudio");
     assert!(server.connect().status("realtime") == false && realtime_threads(&server) == 0);
     assert!(server.process.stop("TERM").stderr.contains("@audio - rtprio 95"));
 }
@@ -71,7 +76,7 @@ fn the_audio_thread_has_real_time_priority_where_that_is_allowed_and_its_times_a
     let is_allowed = folder.run("chrt --fifo 1 true").status == Some(0);
     let server = Server::start(&folder, "--buffer 480");
     let mut client = server.connect();
-    client.let_play(SECOND / 10);
+    client.wait_for_frames(SECOND / 10);
     assert!(client.status("realtime") == is_allowed && (realtime_threads(&server) > 0) == is_allowed);
     let status = client.call("server.status", serde_json::json!({}));
     let [latency, worst, percentile] =

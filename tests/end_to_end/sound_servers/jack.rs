@@ -28,7 +28,7 @@ fn a_note_from_liblo_sounds_in_jack_and_follows_a_rewiring() {
 
     server.oscsend("/note/on ii 60 127");
     client.wait_for_voices(1);
-    client.let_play(SECOND / 10);
+    client.wait_for_frames(SECOND / 10);
     let before = record_jack(&folder);
     assert!(cents_off(pitch(&before, RATE), hertz(60)) < 0.1 && (peak(&before) - 0.5).abs() < 1e-3);
     assert!(click_level(&before, RATE) < -90.0, "there is a gap");
@@ -37,7 +37,7 @@ fn a_note_from_liblo_sounds_in_jack_and_follows_a_rewiring() {
     {
         server.twctl(line).ok();
     }
-    client.let_play(SECOND / 10);
+    client.wait_for_frames(SECOND / 10);
     let after = Spectrum::new(&record_jack(&folder), RATE);
     assert!(cents_off(after.pitch(), 1.5 * hertz(60)) < 0.1 && after.amplitude(hertz(60)) < 1e-5);
     assert_eq!(client.status("audio_allocations"), 0);
@@ -45,7 +45,7 @@ fn a_note_from_liblo_sounds_in_jack_and_follows_a_rewiring() {
 }
 
 #[test]
-fn the_input_module_hears_jack_within_the_same_cycle() {
+fn the_input_module_receives_jack_within_the_same_cycle() {
     let folder = Folder::new();
     folder.write("through.json", THROUGH);
     let _jack = jack(&folder);
@@ -55,17 +55,17 @@ fn the_input_module_hears_jack_within_the_same_cycle() {
     let mut metronome = folder.start("jack_metro -b 60 -f 1000 -A 0.5 -D 900");
     wait_until("the ports to connect", || folder.run("jack_connect metro:60_bpm tonewire_in:in_0").status == Some(0));
     assert_eq!(connections(&folder, "tonewire_in:in_1"), ["system:capture_2"]);
-    client.let_play(SECOND / 4);
+    client.wait_for_frames(SECOND / 4);
     folder.run("jack_rec -f both.wav -d 1 -b 32 -B 65536 metro:60_bpm tonewire_out:out_0").ok();
-    folder.run("sox both.wav heard.wav remix 2").ok();
-    let [sent, heard] = ["both.wav", "heard.wav"].map(|file| read_wav(&folder.path(file)).0);
-    assert!(peak(&sent) > 0.49 && worst_difference(&sent, &heard) < 1e-6);
+    folder.run("sox both.wav received.wav remix 2").ok();
+    let [sent, received] = ["both.wav", "received.wav"].map(|file| read_wav(&folder.path(file)).0);
+    assert!(peak(&sent) > 0.49 && worst_difference(&sent, &received) < 1e-6);
     metronome.stop("TERM");
     server.process.stop("TERM").ok();
 }
 
 #[test]
-fn ports_connect_as_they_are_told_and_a_request_gets_what_jack_has() {
+fn ports_connect_as_requested_and_jack_decides_the_rate_and_buffer() {
     let folder = Folder::new();
     let _jack = jack(&folder);
     assert!(folder.run("tonewire devices").ok().contains("output  system: up to 4 channels, 48000 Hz, 256 frames"));
@@ -76,9 +76,12 @@ fn ports_connect_as_they_are_told_and_a_request_gets_what_jack_has() {
     ] {
         let mut server = Server::with_audio(&folder, "jack", &format!("{options} --rate 44100 --buffer 64"));
         assert_eq!(connections(&folder, "tonewire_out:out_1"), right);
-        let said = server.process.stop("TERM").stderr;
-        assert!(said.contains("of 44100, and has 48000") && said.contains("of 64, and has 256"), "{said}");
-        assert!(said.contains("start JACK with `--realtime`"), "{said}");
+        let output_text = server.process.stop("TERM").stderr;
+        assert!(
+            output_text.contains("of 44100, and has 48000") && output_text.contains("of 64, and has 256"),
+            "{output_text}"
+        );
+        assert!(output_text.contains("start JACK with `--realtime`"), "{output_text}");
     }
     folder.run("tonewire serve --audio jack --rpc-port 0 --osc-port 0 --device moog").fails(1, &["`moog`"]);
 }
@@ -96,7 +99,7 @@ fn notes_from_jack_midiseq_keep_their_spacing_to_the_sample_at_any_buffer_size()
     for buffer in [256, 64, 2048] {
         folder.run(&format!("jack_bufsize {buffer}")).ok();
         wait_until("the new buffer", || client.status("buffer") == buffer);
-        let sound = client.take(SECOND / 2);
+        let sound = client.capture(SECOND / 2);
         let is_onset = |&at: &usize| sound[at] != 0.0 && sound[at - 100..at].iter().all(|&sample| sample == 0.0);
         let onsets: Vec<usize> = (100..sound.len()).filter(is_onset).collect();
         let gaps: Vec<usize> = onsets.windows(2).map(|pair| pair[1] - pair[0]).collect();
@@ -108,7 +111,7 @@ fn notes_from_jack_midiseq_keep_their_spacing_to_the_sample_at_any_buffer_size()
     server.process.stop("TERM").ok();
 }
 
-/// Plays E4, and never lets go of it.
+/// Plays E4, and never releases it.
 fn hold_a_key(folder: &Folder, client: &mut Client) -> Process {
     let voices = client.status("active_voices").as_u64().unwrap() as u32;
     // The note is struck again at each turn of the loop, and its end lies beyond the loop's.
@@ -132,7 +135,7 @@ fn notes_end_when_their_source_is_disconnected_or_quits_and_others_play_on() {
     sequencer.stop("TERM");
     hold_a_key(&folder, &mut client).stop("TERM");
     client.wait_for_voices(1);
-    assert!(cents_off(pitch(&client.take(SECOND / 10), RATE), 440.0) < 0.1);
+    assert!(cents_off(pitch(&client.capture(SECOND / 10), RATE), 440.0) < 0.1);
     server.process.stop("TERM").ok();
 }
 
@@ -154,13 +157,13 @@ fn jackd_is_killed_and_restarted_under_a_running_server() {
     client.wait_for_voices(1);
 
     let other_rate = jack_at(&folder, 44_100);
-    server.process.wait_to_say("now runs at 44100 Hz");
+    server.process.wait_for_output("now runs at 44100 Hz");
     drop(other_rate);
     let _second = jack(&folder);
     wait_until("the return", || client.status("backend") == "jack");
     assert_eq!(connections(&folder, "tonewire_out:out_0"), ["system:playback_1"]);
     assert_eq!((client.status("jack_midi"), client.status("input_device")), (MIDI_PORT.into(), "tonewire_in".into()));
-    client.let_play(1000);
+    client.wait_for_frames(1000);
     let sound = record_jack(&folder);
     assert!(cents_off(pitch(&sound, RATE), 440.0) < 0.1 && click_level(&sound, RATE) < -90.0);
     server.process.stop("TERM").ok();
@@ -175,9 +178,9 @@ fn a_mapped_pad_plays_no_note_through_the_midi_port() {
     let mut client = server.connect();
     let mut sequencer = folder.start("jack_midiseq seq 4800 0 69 2400");
     wait_until("the pad to work", || client.get("env.curve") == 1);
-    assert_eq!(peak(&client.take(SECOND / 5)), 0.0);
+    assert_eq!(peak(&client.capture(SECOND / 5)), 0.0);
     server.twctl("unmap env.curve").ok();
-    assert!(peak(&client.take(SECOND / 5)) > 0.1);
+    assert!(peak(&client.capture(SECOND / 5)) > 0.1);
     sequencer.stop("TERM");
     server.process.stop("TERM").ok();
 }

@@ -27,7 +27,7 @@ fn it_plays_through_pulseaudio_directly_and_by_alsa_without_a_gap() {
         server.twctl("note on A4").ok();
         // A busy machine may hold up PulseAudio itself, so this waits for two clean seconds.
         wait_until(&format!("the tone through {host}"), || {
-            client.let_play(SECOND / 4);
+            client.wait_for_frames(SECOND / 4);
             let bytes = std::fs::read(folder.path("take.raw")).unwrap_or_default();
             let latest: Vec<f32> =
                 bytes.as_chunks().0.iter().rev().take(2 * SECOND).map(|&sample| f32::from_le_bytes(sample)).collect();
@@ -40,7 +40,7 @@ fn it_plays_through_pulseaudio_directly_and_by_alsa_without_a_gap() {
 }
 
 #[test]
-fn the_input_module_hears_a_named_device_and_finds_it_again() {
+fn the_input_module_reads_a_named_device_and_reopens_it() {
     let folder = Folder::new();
     folder.write("through.json", THROUGH);
     let microphone = || {
@@ -52,14 +52,15 @@ fn the_input_module_hears_a_named_device_and_finds_it_again() {
     let first = microphone();
     let mut server = Server::with_audio(&folder, "pulseaudio", "through.json --input-device mic.monitor");
     let mut client = server.connect();
-    // The pitch is within what the steering may do to it.
-    let hear = |client: &mut Client| wait_until("the tone", || is_whole_tone(&client.take(SECOND / 2), 1000.0, 3.5));
-    hear(&mut client);
+    // The pitch is within what drift correction may do to it.
+    let wait_for_tone =
+        |client: &mut Client| wait_until("the tone", || is_whole_tone(&client.capture(SECOND / 2), 1000.0, 3.5));
+    wait_for_tone(&mut client);
     assert!(client.status("input_device").is_string() && client.status("input_latency").as_f64().unwrap() > 0.0);
     drop(first);
     wait_until("the loss", || client.status("input_device").is_null());
     let _second = microphone();
-    hear(&mut client);
+    wait_for_tone(&mut client);
     assert_eq!(client.status("audio_allocations"), 0);
     server.twctl("remove in").ok();
     wait_until("the input to close", || folder.run("pactl list short source-outputs").ok().is_empty());
@@ -67,7 +68,7 @@ fn the_input_module_hears_a_named_device_and_finds_it_again() {
 }
 
 #[test]
-fn a_lost_sound_server_is_found_again_with_the_patch_and_the_note_intact() {
+fn a_lost_sound_server_is_reconnected_with_the_patch_and_the_note_intact() {
     let folder = with_sines();
     let mut first = pulseaudio(&folder);
     let mut server = Server::with_audio(&folder, "pulseaudio", "sines.json");
@@ -78,7 +79,7 @@ fn a_lost_sound_server_is_found_again_with_the_patch_and_the_note_intact() {
     client.set("osc.ratio", 2);
     let _second = pulseaudio(&folder);
     wait_until("the return", || client.status("backend") == "pulseaudio");
-    client.let_play(SECOND / 10);
+    client.wait_for_frames(SECOND / 10);
     assert_eq!((client.get("osc.ratio"), client.status("active_voices")), (2.into(), 1.into()));
     assert!(server.process.stop("TERM").stderr.contains("is back"));
 }

@@ -39,12 +39,14 @@ fn the_trigger_holds_any_steady_wave_still() {
 
 #[test]
 fn with_nothing_to_lock_to_the_scope_runs_free() {
-    let folder = formulas(&[("hiss", "noise()"), ("level", "0.3"), ("tone", "sin(2*pi*375*t)")]);
+    let folder = formulas(&[("noise", "noise()"), ("level", "0.3"), ("tone", "sin(2*pi*375*t)")]);
     let server = Server::start(&folder, "formulas.json");
     let open = |port: &str, trigger: bool| Stream::open(&server, "scope", json!({ "port": port, "trigger": trigger }));
-    let (mut hiss, mut level, mut tone) = (open("hiss", true), open("level", true), open("tone", false));
+    let mut noise = open("noise", true);
+    let mut level = open("level", true);
+    let mut tone = open("tone", false);
     for _ in 0..10 {
-        let frames = [hiss.next(), level.next(), tone.next()];
+        let frames = [noise.next(), level.next(), tone.next()];
         assert!(frames.iter().all(|frame| frame["triggered"] == false && frame["window"] == 0.02));
         assert!(peak(&numbers(&frames[0]["samples"])) > 0.9);
         assert_eq!(numbers(&frames[1]["samples"]), [0.3; 512]);
@@ -69,9 +71,9 @@ fn a_peak_of_one_sample_survives_decimation() {
 /// The band that holds `frequency`, by the edges that the frame gives.
 fn band_of(frame: &Value, frequency: f64) -> usize {
     let [low, high] = ["low", "high"].map(|edge| frame[edge].as_f64().unwrap());
-    let place =
+    let position =
         if frame["scale"] == "log" { (frequency / low).log(high / low) } else { (frequency - low) / (high - low) };
-    (place * numbers(&frame["levels"]).len() as f64) as usize
+    (position * numbers(&frame["levels"]).len() as f64) as usize
 }
 
 #[test]
@@ -91,13 +93,15 @@ fn a_full_scale_sine_reads_0_db_wherever_it_falls_between_bins() {
     let mut streams = Vec::new();
     for ((id, _), frequency) in sources.iter().zip(frequencies) {
         for mut params in windows.map(|window| json!({ "window": window })).into_iter().chain(others.clone()) {
-            (params["port"], params["rate"]) = (json!(id), json!(2));
+            params["port"] = json!(id);
+            params["rate"] = json!(2);
             streams.push((Stream::open(&server, "spectrum", params.clone()), params, frequency));
         }
     }
     for (mut stream, params, frequency) in streams {
         let frame = stream.next();
-        let (levels, band) = (numbers(&frame["levels"]), band_of(&frame, frequency));
+        let levels = numbers(&frame["levels"]);
+        let band = band_of(&frame, frequency);
         let highest = levels.iter().copied().fold(f32::MIN, f32::max);
         assert!(levels[band].abs() <= 0.1 && highest <= 0.1, "{params}: {} dB, and {highest} at most", levels[band]);
         if params["window"] == "Blackman Harris" {
@@ -111,7 +115,7 @@ fn a_spectrum_takes_the_channel_that_is_asked_for_and_averages_over_time() {
     let folder = formulas(&[("heard", "0.1*sin(2*pi*1000*t) * (1 - p1)")]);
     let server = Server::start(&folder, "formulas.json");
     server.twctl("insert pan pan heard out pan=-1").ok();
-    server.connect().let_play(SECOND / 10);
+    server.connect().wait_for_frames(SECOND / 10);
     let level = |frame: &Value| f64::from(numbers(&frame["levels"])[band_of(frame, 1000.0)]);
     let left = level(&Stream::open(&server, "spectrum", json!({ "channel": "left" })).next());
     assert!((level(&Stream::open(&server, "spectrum", json!({})).next()) - left - decibels(0.5)).abs() < 0.11);
@@ -131,11 +135,14 @@ fn a_meter_misses_no_sample() {
     let folder = formulas(&[("spikes", "n = mod(n + 1, 1009); -1.5*(n == 0)"), ("tone", "0.5*sin(2*pi*3001*t)")]);
     let server = Server::start(&folder, "formulas.json");
     let open = |port: &str, rate: f64| Stream::open(&server, "meter", json!({ "port": port, "rate": rate }));
-    let (fast, slow, mut tone) = (open("spikes", 120.0), open("spikes", 2.0), open("tone", 2.0));
+    let fast = open("spikes", 120.0);
+    let slow = open("spikes", 2.0);
+    let mut tone = open("tone", 2.0);
     for (mut stream, count) in [(fast, 100), (slow, 2)] {
         let mut start = frame_of(&stream.next());
         for frame in (0..count).map(|_| stream.next()) {
-            let (spikes, length) = (frame_of(&frame) / 1009 - start / 1009, frame_of(&frame) - start);
+            let spikes = frame_of(&frame) / 1009 - start / 1009;
+            let length = frame_of(&frame) - start;
             assert_eq!(frame["clipped"], 2 * spikes, "{frame}");
             assert_eq!(numbers(&frame["peak"]), [if spikes > 0 { 1.5 } else { 0.0 }; 2]);
             assert!(worst_error(&numbers(&frame["rms"]), |_| 1.5 * (spikes as f64 / length as f64).sqrt()) < 1e-5);

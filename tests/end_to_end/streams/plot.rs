@@ -44,7 +44,8 @@ fn a_plot_shows_each_tone_at_its_time_pitch_and_level_however_long_the_sound() {
         for (time, frequency, height) in
             [(0.04, 1000.0, 0.99), (0.46, 1000.0, 0.99), (0.54, 5000.0, 0.25), (0.96, 5000.0, 0.25)]
         {
-            let (found, drawn) = (picture.loudest_frequency(time), picture.wave_height(time));
+            let found = picture.loudest_frequency(time);
+            let drawn = picture.wave_height(time);
             assert!((found / frequency - 1.0).abs() < 0.015, "{found} Hz at {time} of {seconds} s");
             assert!((drawn - height).abs() < 0.03, "a height of {drawn} at {time} of {seconds} s");
         }

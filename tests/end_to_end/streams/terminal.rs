@@ -30,9 +30,9 @@ fn without_a_terminal_frames_are_lines() {
 
     server.twctl("scope levle").fails(1, &["did you mean `level`?"]);
     let [mut interrupted, mut orphaned] = [(); 2].map(|()| server.start_twctl("scope level"));
-    interrupted.wait_to_say("0.25");
+    interrupted.wait_for_output("0.25");
     assert_eq!(interrupted.stop("INT").status, Some(130));
-    orphaned.wait_to_say("0.25");
+    orphaned.wait_for_output("0.25");
     server.twctl("remove level").ok();
     orphaned.finish().fails(1, &["the stream has ended", "`level`"]);
 }
@@ -70,9 +70,9 @@ fn in_a_terminal_they_draw_follow_its_size_and_leave_it_as_it_was() {
 
     let screen = see("Enter", &["Spectrum of the output: peak -6.0 dB near", "-100 dB", "20 Hz", "10 kHz"]);
     let column = |line: &str, wanted: fn(char) -> bool| line.chars().position(wanted);
-    let summit = screen.lines().find_map(|line| column(line, |c| ('\u{2801}'..='\u{28ff}').contains(&c))).unwrap();
+    let peak_column = screen.lines().find_map(|line| column(line, |c| ('\u{2801}'..='\u{28ff}').contains(&c))).unwrap();
     let label = screen.lines().filter(|line| line.contains("20 Hz")).find_map(|line| line.find(" 1 kHz")).unwrap();
-    assert!(summit.abs_diff(label + 3) <= 1, "the peak is not over its label:\n{screen}");
+    assert!(peak_column.abs_diff(label + 3) <= 1, "the peak is not over its label:\n{screen}");
     see("Escape", &["earlier", "spectrum left with 0"]);
 
     see("Enter", &["load ", "voices  0", "left    peak   -6.0 dB, RMS   -9.0 dB", "xruns", "60 s ago"]);

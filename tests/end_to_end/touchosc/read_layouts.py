@@ -13,7 +13,8 @@ def binding(control):
     if not control.messages:
         return None
     [message] = control.messages
-    [address], [argument] = message.path, message.arguments
+    [address] = message.path
+    [argument] = message.arguments
     assert not message.feedback
     return {
         "address": address.value,
@@ -31,7 +32,8 @@ def values(control):
 
 def controls(layout):
     """For each address, values that can be sent to it: the farthest from where its control starts is first."""
-    sendable, present = {}, {}
+    sendable = {}
+    present = {}
     for control in layout.walk():
         if osc := binding(control):
             if osc["sends"]:
@@ -52,7 +54,8 @@ def misplaced(parent):
         yield from misplaced(child)
     solid = [child for child in parent.children if child.get("interactive") or child.children]
     for one, other in itertools.combinations(solid, 2):
-        a, b = one.get("frame"), other.get("frame")
+        a = one.get("frame")
+        b = other.get("frame")
         is_meant = str(parent.control_type) == "PAGER" or parent.get("name").startswith("C")
         if not is_meant and a.x < b.x + b.w and b.x < a.x + a.w and a.y < b.y + b.h and b.y < a.y + a.h:
             yield f"{one.get('name')} overlaps {other.get('name')}"
