@@ -5,13 +5,13 @@
 /** @typedef {Node | string | false | undefined} Child */
 
 /**
- * A function listens for the event that it is named after; true is an empty attribute; false is none.
+ * Sets attributes and appends children. A function becomes an event listener, true an empty attribute, and false none.
  * @template {Element} T
  * @param {T} element
  * @param {Attributes} attributes
  * @param {Child[]} children
  */
-export function dress(element, attributes, children = []) {
+export function configure(element, attributes, children = []) {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") element.addEventListener(name, value);
     else if (value === false || value === undefined) element.removeAttribute(name);
@@ -28,7 +28,7 @@ export function dress(element, attributes, children = []) {
  * @param {Child[]} children
  */
 export function html(tag, attributes = {}, ...children) {
-  return dress(document.createElement(tag), attributes, children);
+  return configure(document.createElement(tag), attributes, children);
 }
 
 /**
@@ -38,7 +38,7 @@ export function html(tag, attributes = {}, ...children) {
  * @param {Child[]} children
  */
 export function svg(tag, attributes = {}, ...children) {
-  return dress(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+  return configure(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
 /** @param {string} name A symbol of the page, without `-icon`. */
@@ -78,7 +78,7 @@ export function byId(id) {
  * @param {T} element
  * @param {Box} box
  */
-export function place(element, { x, y, width, height }) {
+export function setBounds(element, { x, y, width, height }) {
   Object.assign(element.style, { left: `${x}px`, top: `${y}px`, width: `${width}px`, height: `${height}px` });
   return element;
 }

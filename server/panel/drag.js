@@ -1,11 +1,11 @@
 /** In pixels. A pointer that stays this near has tapped, not dragged. */
-const SLOP = 4;
+const DRAG_THRESHOLD = 4;
 
 /**
  * Follows one pointer from its press to its release. Other pointers may drag other things meanwhile.
  * @param {PointerEvent} press
  * @param {object} handlers
- * @param {(event: PointerEvent) => void} handlers.move Called once the pointer has left its place.
+ * @param {(event: PointerEvent) => void} handlers.move Called once the pointer has moved past the threshold.
  * @param {(event: PointerEvent, outcome: "tapped" | "dragged" | "cancelled") => void} [handlers.end]
  */
 export function followDrag(press, { move, end }) {
@@ -15,7 +15,7 @@ export function followDrag(press, { move, end }) {
   const follow = (event) => {
     if (event.pointerId !== press.pointerId) return;
     if (event.type === "pointermove") {
-      moved ||= Math.hypot(event.clientX - press.clientX, event.clientY - press.clientY) > SLOP;
+      moved ||= Math.hypot(event.clientX - press.clientX, event.clientY - press.clientY) > DRAG_THRESHOLD;
       if (moved) move(event);
       return;
     }

@@ -1,4 +1,4 @@
-// Puts the parts of the panel together.
+// The panel's entry point.
 
 import { startDisplays } from "./displays/displays.js";
 import { startMeter } from "./displays/meter.js";
@@ -9,7 +9,7 @@ import { startRecorder } from "./header/recorder.js";
 import { startStatus } from "./header/status.js";
 import { Session } from "./rpc/session.js";
 import { startListening } from "./listen/listen.js";
-import { attempt } from "./overlay/notice.js";
+import { reportFailure } from "./overlay/notice.js";
 import { Patcher } from "./patcher/patcher.js";
 import { startTools } from "./patcher/tools.js";
 import { startComputerKeys } from "./play/computer-keys.js";
@@ -34,5 +34,5 @@ startWheels(notes);
 const panic = byId("panic");
 panic.addEventListener("click", () => {
   notes.releaseAll();
-  attempt(session.playing.call("note.panic"), panic);
+  reportFailure(session.playing.call("note.panic"), panic);
 });

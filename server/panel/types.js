@@ -35,8 +35,8 @@
 
 /** @typedef {{type: string, [field: string]: any}} ModuleSpec */
 /** @typedef {{id: string, spec: ModuleSpec, info: ModuleInfo}} Module */
-/** @typedef {{module: string, port: string}} End */
-/** @typedef {{key: string, from: End, to: End, amount: number}} Cable */
+/** @typedef {{module: string, port: string}} Endpoint */
+/** @typedef {{key: string, from: Endpoint, to: Endpoint, amount: number}} Cable */
 /** @typedef {{to?: string, [field: string]: any}} Mapping */
 /** @typedef {{op: string, [field: string]: any}} Edit */
 

@@ -3,26 +3,26 @@
 import { closest, html, iconButton } from "../dom.js";
 import { followDrag } from "../drag.js";
 import { membersOf } from "../rpc/patch-store.js";
-import { attempt } from "../overlay/notice.js";
+import { reportFailure } from "../overlay/notice.js";
 import { clamp } from "../range.js";
 
-/** @import { Mirror } from "../rpc/patch-store.js" */
+/** @import { PatchStore } from "../rpc/patch-store.js" */
 /** @import { Control, Field } from "./control.js" */
 
 /**
- * @param {Mirror} mirror
+ * @param {PatchStore} store
  * @param {string} chain
  * @param {Field} field
  * @returns {Control}
  */
-export function chainOrder(mirror, chain, { label, read, write }) {
+export function chainOrder(store, chain, { label, read, write }) {
   const list = html("ol", { "aria-label": label });
   const adder = html("select", { "aria-label": `Add to ${chain}` });
   const element = html("div", { class: "chain-order" }, list, adder);
   /** @returns {string[]} */
   const members = () => read() ?? [];
   /** @param {string[]} order */
-  const reorder = (order) => attempt(write(order), element);
+  const reorder = (order) => reportFailure(write(order), element);
   /** @param {string} id */
   const without = (id) => members().filter((member) => member !== id);
   /**
@@ -69,7 +69,7 @@ export function chainOrder(mirror, chain, { label, read, write }) {
     const focused = list.contains(document.activeElement) && document.activeElement?.getAttribute("aria-label");
     list.replaceChildren(...members().map(row));
     [...list.querySelectorAll("button")].find((button) => button.getAttribute("aria-label") === focused)?.focus();
-    const modules = [...mirror.modules.values()];
+    const modules = [...store.modules.values()];
     const taken = new Set([chain, ...modules.flatMap(membersOf)]);
     const fitting = modules.filter(
       ({ id, info }) =>

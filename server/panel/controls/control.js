@@ -1,15 +1,15 @@
 // Makes the control for a parameter from its description, so that a new module needs no code here.
 
-import { dress, html } from "../dom.js";
+import { configure, html } from "../dom.js";
 import { nameOf, valueOf } from "../rpc/patch-store.js";
-import { attempt } from "../overlay/notice.js";
+import { reportFailure } from "../overlay/notice.js";
 import { chainOrder } from "./chain-order.js";
 import { Knob } from "./knob.js";
 import { textBox } from "./text-box.js";
 import { openValueMenu } from "./value-menu.js";
 
 /** @import { Session } from "../rpc/session.js" */
-/** @import { End, ParamInfo } from "../types.js" */
+/** @import { Endpoint, ParamInfo } from "../types.js" */
 /** @typedef {{element: HTMLElement, refresh: () => void}} Control */
 /** @typedef {{label: string, param: ParamInfo, read: () => any, write: (value: unknown) => Promise<unknown>}} Field */
 
@@ -26,13 +26,13 @@ export function controlFor(session, id, param) {
     label: nameOf(end),
     param,
     read: () => {
-      const module = session.mirror.modules.get(id);
+      const module = session.store.modules.get(id);
       return module ? valueOf(module, param) : param.default;
     },
     write: (value) => session.set(end, value),
   };
   if (param.kind === "number" || param.kind === "integer") return knob(session, end, field);
-  if (param.kind === "modules") return chainOrder(session.mirror, id, field);
+  if (param.kind === "modules") return chainOrder(session.store, id, field);
   if (param.kind !== "choice" && param.kind !== "toggle") return textBox(field);
   const control = param.kind === "choice" ? choice(field) : toggle(field);
   control.element.addEventListener("contextmenu", (event) => {
@@ -44,14 +44,14 @@ export function controlFor(session, id, param) {
 
 /**
  * @param {Session} session
- * @param {End} end
+ * @param {Endpoint} end
  * @param {Field} field
  */
 function knob(session, end, field) {
-  const { mirror } = session;
+  const { store } = session;
   const isContinuous = field.param.kind === "number";
   const reach = () => {
-    const sum = mirror.cablesInto(end).reduce((total, cable) => total + cable.amount, 0);
+    const sum = store.cablesInto(end).reduce((total, cable) => total + cable.amount, 0);
     return field.param.unit === "Hz" ? field.read() * 2 ** sum : field.read() + sum;
   };
   const control = new Knob({
@@ -60,10 +60,10 @@ function knob(session, end, field) {
     isCostly: !isContinuous,
     openMenu: ({ element }) => openValueMenu(field, element, { session, end }),
   });
-  const element = dress(control.element, { "data-input": isContinuous && field.label });
+  const element = configure(control.element, { "data-input": isContinuous && field.label });
   const refresh = () => {
     control.refresh();
-    element.classList.toggle("mapped", mirror.mappingsTo(end).length > 0);
+    element.classList.toggle("mapped", store.mappingsTo(end).length > 0);
   };
   return { element, refresh };
 }
@@ -88,7 +88,7 @@ function choice(field) {
   const refresh = () => void (select.selectedIndex = choices.indexOf(field.read()));
   select.addEventListener(
     "change",
-    async () => (await attempt(field.write(choices[select.selectedIndex]), select)) || refresh(),
+    async () => (await reportFailure(field.write(choices[select.selectedIndex]), select)) || refresh(),
   );
   return { element: setting(field, select), refresh };
 }
@@ -97,6 +97,6 @@ function choice(field) {
 function toggle(field) {
   const box = html("input", { type: "checkbox", role: "switch", "aria-label": field.label });
   const refresh = () => void (box.checked = field.read());
-  box.addEventListener("change", async () => (await attempt(field.write(box.checked), box)) || refresh());
+  box.addEventListener("change", async () => (await reportFailure(field.write(box.checked), box)) || refresh());
   return { element: setting(field, box), refresh };
 }

@@ -1,23 +1,23 @@
 // A knob, turned by pointer, wheel or keys.
 
-import { closest, dress, html, svg } from "../dom.js";
+import { closest, configure, html, svg } from "../dom.js";
 import { followDrag } from "../drag.js";
-import { Latest } from "../rpc/coalescer.js";
-import { attempt } from "../overlay/notice.js";
+import { Coalescer } from "../rpc/coalescer.js";
+import { reportFailure } from "../overlay/notice.js";
 import { clamp } from "../range.js";
-import { Travel } from "./knob-range.js";
+import { KnobRange } from "./knob-range.js";
 import { showValue } from "./units.js";
 
 /** @import { ParamInfo } from "../types.js" */
 
-/** Pixels of drag for the whole travel. */
+/** Pixels of drag for the whole range. */
 const DRAG_PIXELS = 240;
 const FINE = 0.1;
 /** A pointer this many pixels to the side turns finely, which a finger can do without a Shift key. */
 const FINE_DISTANCE = 90;
-/** A value that costs a compile and an undo step is sent once the hand has rested this long. */
-const REST_MS = 150;
-/** Once the hand has gone, the patch is given this long to show its last move, and then has the last word. */
+/** A value that costs a compile and an undo step is sent once the knob has been still this long. */
+const DEBOUNCE_MS = 150;
+/** After a release, the server has this long to confirm the last value. Then the knob shows the patch's value. */
 const SETTLE_MS = 500;
 const SWEEP = 1.5 * Math.PI;
 /** Of the dial, in pixels from its left and top. */
@@ -57,22 +57,28 @@ function arc(a, b, radius) {
  */
 
 export class Knob {
-  #lit = svg("path", { class: "lit" });
+  #valueArc = svg("path", { class: "lit" });
   #reach = svg("path", { class: "reach" });
   #pointer = svg("path", { class: "pointer" });
   #readout = html("span", { class: "readout" });
   #value = 0;
   #isHeld = false;
-  #resting = 0;
-  #settling = 0;
+  #debounceTimer = 0;
+  #settleTimer = 0;
 
   /** @param {Binding} binding */
   constructor(binding) {
     const { label, param } = binding;
     this.binding = binding;
-    this.travel = new Travel(param);
+    this.range = new KnobRange(param);
     const track = svg("path", { class: "track", d: arc(0, 1, 14) });
-    const parts = [track, this.#lit, this.#reach, svg("circle", { cx: CENTRE, cy: CENTRE, r: 10.5 }), this.#pointer];
+    const parts = [
+      track,
+      this.#valueArc,
+      this.#reach,
+      svg("circle", { cx: CENTRE, cy: CENTRE, r: 10.5 }),
+      this.#pointer,
+    ];
     this.element = html(
       "div",
       { class: "knob", role: "slider", tabindex: 0, "aria-label": label, title: param.help.replaceAll("`", "") },
@@ -80,7 +86,7 @@ export class Knob {
       svg("svg", { "aria-hidden": "true" }, ...parts),
       this.#readout,
     );
-    dress(this.element, {
+    configure(this.element, {
       "aria-valuemin": param.min,
       "aria-valuemax": param.max,
       pointerdown: (event) => this.#press(event),
@@ -92,52 +98,52 @@ export class Knob {
         if (!this.#isHeld) binding.openMenu(this);
       },
     });
-    /** @type {Latest<number | null>} */
-    this.sender = new Latest(
-      async (value) => (await attempt(binding.write(value), this.element)) || this.#show(binding.read()),
+    /** @type {Coalescer<number | null>} */
+    this.sender = new Coalescer(
+      async (value) => (await reportFailure(binding.write(value), this.element)) || this.#show(binding.read()),
       () => this.#settle(),
     );
     this.refresh();
   }
 
-  /** Shows the patch's value, unless the hand is ahead of it. */
+  /** Shows the patch's value, unless the user is still moving the knob. */
   refresh() {
-    if (!this.#isHeld && !this.#resting && !this.sender.isBusy) this.#show(this.binding.read());
+    if (!this.#isHeld && !this.#debounceTimer && !this.sender.isBusy) this.#show(this.binding.read());
   }
 
   /** @param {number} value */
   #show(value) {
     const { param, reach, read } = this.binding;
-    const position = this.travel.position(value);
-    const text = this.travel.isWhole && param.unit === "none" ? String(value) : showValue(value, param.unit);
-    const reached = reach && reach() !== read() && arc(position, this.travel.position(reach()), 17.5);
+    const position = this.range.position(value);
+    const text = this.range.isInteger && param.unit === "none" ? String(value) : showValue(value, param.unit);
+    const reached = reach && reach() !== read() && arc(position, this.range.position(reach()), 17.5);
     this.#value = value;
     this.#readout.textContent = text;
-    dress(this.#lit, { d: arc(this.travel.origin, position, 14) });
-    dress(this.#reach, { d: reached });
-    dress(this.#pointer, { d: `M${onDial(position, 4)}L${onDial(position, 9.5)}` });
-    dress(this.element, { "aria-valuenow": value, "aria-valuetext": text });
+    configure(this.#valueArc, { d: arc(this.range.origin, position, 14) });
+    configure(this.#reach, { d: reached });
+    configure(this.#pointer, { d: `M${onDial(position, 4)}L${onDial(position, 9.5)}` });
+    configure(this.element, { "aria-valuenow": value, "aria-valuetext": text });
   }
 
   /** @param {number} value */
   #turnTo(value) {
     if (value === this.#value) return;
     this.#show(value);
-    clearTimeout(this.#resting);
-    if (this.binding.isCostly) this.#resting = setTimeout(() => this.#send(value), REST_MS);
+    clearTimeout(this.#debounceTimer);
+    if (this.binding.isCostly) this.#debounceTimer = setTimeout(() => this.#send(value), DEBOUNCE_MS);
     else this.#send(value);
   }
 
   /** @param {number | null} value */
   #send(value) {
-    clearTimeout(this.#resting);
-    this.#resting = 0;
-    this.sender.offer(value);
+    clearTimeout(this.#debounceTimer);
+    this.#debounceTimer = 0;
+    this.sender.submit(value);
   }
 
   #settle() {
-    clearTimeout(this.#settling);
-    this.#settling = setTimeout(() => this.refresh(), SETTLE_MS);
+    clearTimeout(this.#settleTimer);
+    this.#settleTimer = setTimeout(() => this.refresh(), SETTLE_MS);
   }
 
   #reset() {
@@ -148,17 +154,18 @@ export class Knob {
   /** @param {PointerEvent} press */
   #press(press) {
     if (press.button !== 0 || this.#isHeld) return;
-    let [position, lastY] = [this.travel.position(this.#value), press.clientY];
+    let position = this.range.position(this.#value);
+    let lastY = press.clientY;
     this.#hold(true);
     followDrag(press, {
       move: (event) => {
         const isFine = event.shiftKey || Math.abs(event.clientX - press.clientX) > FINE_DISTANCE;
         position = clamp(position + ((lastY - event.clientY) / DRAG_PIXELS) * (isFine ? FINE : 1), 0, 1);
         lastY = event.clientY;
-        this.#turnTo(this.travel.value(position));
+        this.#turnTo(this.range.value(position));
       },
       end: (_, outcome) => {
-        if (this.#resting) this.#send(this.#value);
+        if (this.#debounceTimer) this.#send(this.#value);
         this.#hold(false);
         this.#settle();
         if (outcome !== "tapped") return;
@@ -176,8 +183,8 @@ export class Knob {
   /** @param {KeyboardEvent} event */
   #key(event) {
     const turn = KEY_TURNS[event.key];
-    if (turn) this.#turnTo(this.travel.step(this.#value, turn * (event.shiftKey ? FINE : 1)));
-    else if (event.key === "Home" || event.key === "End") this.#turnTo(this.travel.value(Number(event.key === "End")));
+    if (turn) this.#turnTo(this.range.step(this.#value, turn * (event.shiftKey ? FINE : 1)));
+    else if (event.key === "Home" || event.key === "End") this.#turnTo(this.range.value(Number(event.key === "End")));
     else if (event.key === "Delete" || event.key === "Backspace") this.#reset();
     else if (event.key === "Enter") this.binding.openMenu(this);
     else return;
@@ -194,6 +201,6 @@ export class Knob {
     event.preventDefault();
     event.stopPropagation();
     const turn = clamp(-(event.deltaY || event.deltaX) / 4000, -0.01, 0.01);
-    if (turn) this.#turnTo(this.travel.step(this.#value, turn * (event.shiftKey ? FINE : 1)));
+    if (turn) this.#turnTo(this.range.step(this.#value, turn * (event.shiftKey ? FINE : 1)));
   }
 }

@@ -1,7 +1,7 @@
 // A box for a formula, a pattern, a file's name or JSON. What is refused stays in it, with the reason below.
 
-import { VERBATIM, dress, html } from "../dom.js";
-import { explanation } from "../overlay/notice.js";
+import { VERBATIM, configure, html } from "../dom.js";
+import { formatError } from "../overlay/notice.js";
 
 /** @import { Control, Field } from "./control.js" */
 
@@ -10,7 +10,7 @@ import { explanation } from "../overlay/notice.js";
  * @param {string} text
  * @param {string} message
  */
-function placeNamed(text, message) {
+function errorOffset(text, message) {
   const found = /(?:line (\d+), )?column (\d+) of/.exec(message);
   if (!found) return undefined;
   const before = text.split("\n").slice(0, Number(found[1] ?? 1) - 1);
@@ -38,8 +38,8 @@ export function textBox({ label, param, read, write }) {
 
   /** @param {unknown} [error] */
   const report = (error) => {
-    problem.replaceChildren(...(error ? explanation(error) : []));
-    dress(box, { "aria-invalid": Boolean(error) && "true" });
+    problem.replaceChildren(...(error ? formatError(error) : []));
+    configure(box, { "aria-invalid": Boolean(error) && "true" });
   };
   const revert = () => {
     box.value = shown = stored();
@@ -56,8 +56,8 @@ export function textBox({ label, param, read, write }) {
       report();
     } catch (error) {
       report(error);
-      const place = placeNamed(text, String(error));
-      if (place !== undefined && document.activeElement === box) box.setSelectionRange(place, place);
+      const offset = errorOffset(text, String(error));
+      if (offset !== undefined && document.activeElement === box) box.setSelectionRange(offset, offset);
     }
   };
   box.addEventListener("blur", () => box.value === tried || commit());

@@ -25,9 +25,16 @@ export function rounded(value, figures) {
 export function showValue(value, unit, figures = 3) {
   if (unit === "key" && value >= 0) return noteName(value);
   const size = rounded(Math.abs(value), figures);
-  let [scaled, symbol] = [value, SYMBOLS[unit] ?? ""];
-  if (unit === "Hz" && size >= 1000) [scaled, symbol] = [value / 1000, " kHz"];
-  if (unit === "s" && size > 0 && size < 1) [scaled, symbol] = [value * 1000, " ms"];
+  let scaled = value;
+  let symbol = SYMBOLS[unit] ?? "";
+  if (unit === "Hz" && size >= 1000) {
+    scaled = value / 1000;
+    symbol = " kHz";
+  }
+  if (unit === "s" && size > 0 && size < 1) {
+    scaled = value * 1000;
+    symbol = " ms";
+  }
   const number = Math.abs(scaled) >= 10 ** figures ? Math.round(scaled) : rounded(scaled, figures);
   return `${Number(number.toFixed(figures + 1))}${symbol}`.replace("-", "−");
 }

@@ -2,12 +2,12 @@
 
 import { html, iconButton, textInput } from "../dom.js";
 import { nameOf } from "../rpc/patch-store.js";
-import { prose } from "../overlay/notice.js";
+import { formatMessage } from "../overlay/notice.js";
 import { Popover } from "../overlay/popover.js";
 import { showValue } from "./units.js";
 
 /** @import { Session } from "../rpc/session.js" */
-/** @import { End, Mapping } from "../types.js" */
+/** @import { Endpoint, Mapping } from "../types.js" */
 /** @import { Binding } from "./knob.js" */
 
 const SOURCES = {
@@ -30,7 +30,7 @@ function sourceName(mapping) {
 /**
  * @param {Pick<Binding, "label" | "param" | "write"> & {read: () => unknown}} binding
  * @param {Element} anchor
- * @param {{session: Session, end: End}} [learnable] The parameter that a controller can be tied to.
+ * @param {{session: Session, end: Endpoint}} [learnable] The parameter that a controller can be mapped to.
  */
 export function openValueMenu({ label, param, read, write }, anchor, learnable) {
   const menu = new Popover(label, anchor);
@@ -48,7 +48,7 @@ export function openValueMenu({ label, param, read, write }, anchor, learnable) 
   if (learnable) {
     const { session, end } = learnable;
     actions.append(menu.button("Learn", () => session.command("mapping.learn", { param: nameOf(end) })));
-    for (const mapping of session.mirror.mappingsTo(end)) {
+    for (const mapping of session.store.mappingsTo(end)) {
       const name = sourceName(mapping);
       const forget = iconButton("close", `Forget ${name}`, () => menu.finish(session.edit([{ op: "unmap", mapping }])));
       mappings.append(html("div", { class: "row mapping" }, html("span", {}, name), forget));
@@ -56,7 +56,7 @@ export function openValueMenu({ label, param, read, write }, anchor, learnable) 
   }
   menu.open(
     html("h2", {}, label),
-    html("p", { class: "hint" }, ...prose(param.help + range)),
+    html("p", { class: "hint" }, ...formatMessage(param.help + range)),
     menu.form(() => write(box.value), box, html("button", { class: "primary" }, "Set")),
     mappings.hasChildNodes() && mappings,
     actions,

@@ -3,7 +3,7 @@
 import { showValue } from "../controls/units.js";
 import { byId, html } from "../dom.js";
 import { nameOf } from "../rpc/patch-store.js";
-import { attempt } from "../overlay/notice.js";
+import { reportFailure } from "../overlay/notice.js";
 import { Scope } from "./scope.js";
 import { Spectrogram } from "./spectrogram.js";
 import { Spectrum } from "./spectrum.js";
@@ -14,15 +14,19 @@ import { Spectrum } from "./spectrum.js";
 /** In seconds. */
 const WINDOWS = [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2];
 /** The server's limit on a window. */
-const MOST_SAMPLES = 96_000;
+const MAX_SAMPLES = 96_000;
 
 /**
  * Returns the function that chooses what is shown: a cable, or else the output.
  * @param {Session} session
  */
 export function startDisplays(session) {
-  const [scope, spectrum, spectrogram] = [new Scope(), new Spectrum(), new Spectrogram()];
-  const [freeze, fold, plots] = [byId("freeze"), byId("fold-displays"), byId("plots")];
+  const scope = new Scope();
+  const spectrum = new Spectrum();
+  const spectrogram = new Spectrogram();
+  const freeze = byId("freeze");
+  const fold = byId("fold-displays");
+  const plots = byId("plots");
   const time = /** @type {HTMLSelectElement} */ (byId("scope-window"));
   time.append(...WINDOWS.map((seconds) => html("option", { value: seconds }, showValue(seconds, "s"))));
   /** The window last used for each kind of signal. @type {Record<string, number>} */
@@ -41,8 +45,9 @@ export function startDisplays(session) {
     // The sum of many voices' envelopes or pitches would mean nothing.
     const source = { port, voices: role === "audio" ? "sum" : "newest" };
     /** @param {Error} why */
-    const ended = (why) => session.mirror.modules.has(port?.split(".")[0] ?? "") && attempt(Promise.reject(why), plots);
-    const longest = MOST_SAMPLES / (session.status?.sample_rate ?? MOST_SAMPLES);
+    const ended = (why) =>
+      session.store.modules.has(port?.split(".")[0] ?? "") && reportFailure(Promise.reject(why), plots);
+    const longest = MAX_SAMPLES / (session.status?.sample_rate ?? MAX_SAMPLES);
     const view = { window: Math.min(windows[role], longest), points: 512, trigger: windows[role] < 0.5 };
     stops = [
       session.watching.subscribe("scope", { ...source, ...view }, (frame) => scope.show(frame), ended),
@@ -53,7 +58,8 @@ export function startDisplays(session) {
     ];
   };
   const restart = () => {
-    [isFrozen, time.value] = [false, String(windows[role])];
+    isFrozen = false;
+    time.value = String(windows[role]);
     scope.clear(windows[role], role);
     subscribe();
   };
@@ -76,8 +82,9 @@ export function startDisplays(session) {
 
   /** @param {Cable} [cable] */
   return (cable) => {
-    const signal = cable ? session.mirror.signalAt(cable.from).role : "audio";
-    [port, role] = [cable && nameOf(cable.from), signal === "level" ? "control" : signal];
+    const signal = cable ? session.store.signalAt(cable.from).role : "audio";
+    port = cable && nameOf(cable.from);
+    role = signal === "level" ? "control" : signal;
     byId("probe-name").textContent = cable?.key ?? "Output";
     byId("displays").classList.toggle("probing", cable !== undefined);
     spectrum.clear(role);

@@ -1,4 +1,4 @@
-// The output's level: a bar for each channel's loudness, a mark for its peak, and a lamp for clipping.
+// The output's level: a bar for each channel's loudness, a mark for its peak, and an indicator for clipping.
 
 import { byId } from "../dom.js";
 import { clamp } from "../range.js";
@@ -13,7 +13,7 @@ const RATE = 20;
 /** Of the whole length, in each frame. */
 const FALL = 0.02;
 const CLIP_FRAMES = 2 * RATE;
-const LAMP = 7;
+const CLIP_INDICATOR = 7;
 
 /** @param {number} amplitude */
 const lengthOf = (amplitude) => clamp(1 - (20 * Math.log10(amplitude)) / FLOOR_DB, 0, 1);
@@ -24,17 +24,19 @@ export function startMeter(session) {
   let shown = silent;
   const surface = new Surface("meter-bars", () => {
     const { context, height } = surface;
-    const [width, thickness] = [surface.width - LAMP - 3, (height - 3) / 2];
+    const width = surface.width - CLIP_INDICATOR - 3;
+    const thickness = (height - 3) / 2;
     /** @type {(name: string, ...box: [number, number, number, number]) => void} */
     const fill = (name, ...box) => Object.assign(context, { fillStyle: colour(name) }).fillRect(...box);
     for (const channel of [0, 1]) {
-      const [top, peak] = [channel * (thickness + 3), shown.peaks[channel]];
+      const top = channel * (thickness + 3);
+      const peak = shown.peaks[channel];
       fill("well", 0, top, width, thickness);
       fill("gate", 0, top, width * shown.bars[channel], thickness);
       if (peak > 0) fill(peak > 1 - HOT_DB / FLOOR_DB ? "audio" : "text", (width - 2) * peak, top, 2, thickness);
     }
     for (let step = 1; step < 5; step++) fill("panel", Math.round((width * step) / 5), 0, 1, height);
-    fill(shown.clipFrames > 0 ? "danger" : "well", width + 3, 0, LAMP, height);
+    fill(shown.clipFrames > 0 ? "danger" : "well", width + 3, 0, CLIP_INDICATOR, height);
   });
 
   /** @param {typeof silent} next */

@@ -25,8 +25,10 @@ export class Surface {
     this.context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
     this.#paint = paint;
     new ResizeObserver(() => {
-      [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
-      [canvas.width, canvas.height] = [this.width * devicePixelRatio, this.height * devicePixelRatio];
+      this.width = canvas.clientWidth;
+      this.height = canvas.clientHeight;
+      canvas.width = this.width * devicePixelRatio;
+      canvas.height = this.height * devicePixelRatio;
       this.context.scale(devicePixelRatio, devicePixelRatio);
       this.context.font = `10px ${style.fontFamily}`;
       this.redraw();

@@ -5,13 +5,13 @@ import { Plot, colour } from "./plot.js";
 
 /** @import { ScopeFrame } from "../types.js" */
 
-const LEAST_RANGE = 0.02;
-/** The range closes in only after this many frames have stayed well within it, so that a decay is seen to decay. */
-const PATIENCE = 45;
+const MIN_RANGE = 0.02;
+/** The range shrinks only after this many frames have stayed well within it, so that a decay is seen to decay. */
+const SHRINK_AFTER_FRAMES = 45;
 const SILENCE = 1e-4;
 
 /**
- * The least round number that holds `peak`.
+ * The smallest round number that holds `peak`.
  * @param {number} peak
  */
 function rangeFor(peak) {
@@ -33,8 +33,10 @@ export class Scope {
    * @param {string} role
    */
   clear(window, role) {
-    [this.#frame, this.#role, this.#peak] = [{ window, samples: [] }, role, 0];
-    this.#recent = { frames: PATIENCE, peak: 0 };
+    this.#frame = { window, samples: [] };
+    this.#role = role;
+    this.#peak = 0;
+    this.#recent = { frames: SHRINK_AFTER_FRAMES, peak: 0 };
     this.#plot.redraw();
   }
 
@@ -43,11 +45,12 @@ export class Scope {
     const peak = frame.samples.reduce((most, sample) => Math.max(most, Math.abs(sample)), 0);
     if (peak === 0 && this.#peak === 0 && this.#frame.samples.length > 0) return;
     const recent = (this.#recent = { frames: this.#recent.frames + 1, peak: Math.max(this.#recent.peak, peak) });
-    if (recent.peak > SILENCE && (peak > this.#range || recent.frames > PATIENCE)) {
-      this.#range = rangeFor(Math.max(recent.peak, LEAST_RANGE));
+    if (recent.peak > SILENCE && (peak > this.#range || recent.frames > SHRINK_AFTER_FRAMES)) {
+      this.#range = rangeFor(Math.max(recent.peak, MIN_RANGE));
       this.#recent = { frames: 0, peak };
     }
-    [this.#frame, this.#peak] = [frame, peak];
+    this.#frame = frame;
+    this.#peak = peak;
     this.#plot.redraw();
   }
 

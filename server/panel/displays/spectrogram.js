@@ -8,8 +8,8 @@ import { FLOOR_DB, NO_SPECTRUM, frequencyTicks, heightOf } from "./spectrum.js";
 /** @import { SpectrumFrame } from "../types.js" */
 
 const SECONDS = 8;
-const COLUMNS_A_SECOND = 30;
-const COLUMNS = SECONDS * COLUMNS_A_SECOND;
+const COLUMNS_PER_SECOND = 30;
+const COLUMNS = SECONDS * COLUMNS_PER_SECOND;
 /** Red, green, blue and opacity, evenly spaced from the floor to full scale. */
 const RAMP = [
   [20, 30, 70, 0],
@@ -22,9 +22,9 @@ const RAMP = [
 
 /** @param {number} level In dB. */
 function shade(level) {
-  const place = heightOf(level) * (RAMP.length - 1);
-  const below = Math.min(Math.floor(place), RAMP.length - 2);
-  return RAMP[below].map((part, index) => part + (RAMP[below + 1][index] - part) * (place - below));
+  const position = heightOf(level) * (RAMP.length - 1);
+  const below = Math.min(Math.floor(position), RAMP.length - 2);
+  return RAMP[below].map((part, index) => part + (RAMP[below + 1][index] - part) * (position - below));
 }
 
 export class Spectrogram {
@@ -48,7 +48,9 @@ export class Spectrogram {
     const { levels } = frame;
     if (this.#history.canvas.height !== levels.length) this.#history.canvas.height = levels.length;
     // Columns follow the server's clock, so the time axis holds when frames are dropped.
-    const [before, now] = [this.#frame, frame].map((each) => Math.floor((each.frame / sampleRate) * COLUMNS_A_SECOND));
+    const [before, now] = [this.#frame, frame].map((each) =>
+      Math.floor((each.frame / sampleRate) * COLUMNS_PER_SECOND),
+    );
     const columns = clamp(now - before, 0, COLUMNS);
     this.#frame = frame;
     this.#silentColumns = Math.max(...levels) > FLOOR_DB ? 0 : this.#silentColumns + columns;
@@ -61,17 +63,20 @@ export class Spectrogram {
     // Of a long gap, such as a freeze, nothing is known.
     const gap = new ImageData(1, levels.length);
     for (let left = columns; left > 0; left--) {
-      this.#history.putImageData(left > COLUMNS_A_SECOND / 2 ? gap : column, this.#next, 0);
+      this.#history.putImageData(left > COLUMNS_PER_SECOND / 2 ? gap : column, this.#next, 0);
       this.#next = (this.#next + 1) % COLUMNS;
     }
     this.#plot.redraw();
   }
 
   #paint() {
-    const [plot, { canvas }] = [this.#plot, this.#history];
+    const plot = this.#plot;
+    const { canvas } = this.#history;
     const times = [0, 0.25, 0.5, 0.75, 1].map((at) => ({ at, label: at === 1 ? "now" : `−${(1 - at) * SECONDS} s` }));
     plot.axes("Spectrogram, Hz by time", "", times, frequencyTicks(this.#frame, [100, 1000, 10_000]));
-    const [top, height, seam] = [plot.y(1), plot.y(0) - plot.y(1), Math.round(plot.x(1 - this.#next / COLUMNS))];
+    const top = plot.y(1);
+    const height = plot.y(0) - plot.y(1);
+    const seam = Math.round(plot.x(1 - this.#next / COLUMNS));
     const older = COLUMNS - this.#next;
     plot.context.drawImage(canvas, this.#next, 0, older, canvas.height, plot.x(0), top, seam - plot.x(0), height);
     plot.context.drawImage(canvas, 0, 0, this.#next, canvas.height, seam, top, plot.x(1) - seam, height);

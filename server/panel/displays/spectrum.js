@@ -36,7 +36,9 @@ export class Spectrum {
 
   /** @param {string} role */
   clear(role) {
-    [this.#frame, this.#role, this.#loudest] = [NO_SPECTRUM, role, FLOOR_DB];
+    this.#frame = NO_SPECTRUM;
+    this.#role = role;
+    this.#loudest = FLOOR_DB;
     this.#plot.redraw();
   }
 
@@ -44,11 +46,13 @@ export class Spectrum {
   show(frame) {
     const loudest = Math.max(FLOOR_DB, ...frame.levels);
     if (loudest > FLOOR_DB || this.#loudest > FLOOR_DB || this.#frame === NO_SPECTRUM) this.#plot.redraw();
-    [this.#frame, this.#loudest] = [frame, loudest];
+    this.#frame = frame;
+    this.#loudest = loudest;
   }
 
   #paint() {
-    const [plot, { low, high, levels }] = [this.#plot, this.#frame];
+    const plot = this.#plot;
+    const { low, high, levels } = this.#frame;
     const hertz = low * (high / low) ** ((levels.indexOf(this.#loudest) + 0.5) / levels.length);
     const reading =
       this.#loudest > FLOOR_DB

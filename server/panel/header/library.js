@@ -1,7 +1,7 @@
 // Browsing, loading and saving the server's patches, and moving patches to and from this device.
 
 import { byId, html, textInput } from "../dom.js";
-import { attempt, inform } from "../overlay/notice.js";
+import { reportFailure, showNotice } from "../overlay/notice.js";
 import { Popover } from "../overlay/popover.js";
 import { searchList } from "../overlay/search-list.js";
 
@@ -9,14 +9,14 @@ import { searchList } from "../overlay/search-list.js";
 /** @typedef {{name: string, builtin: boolean, comment?: string}} PatchEntry */
 
 /** The server's limit. A far larger file, chosen by mistake, would hang the page before it was refused. */
-const MOST_BYTES = 4 << 20;
+const MAX_BYTES = 4 << 20;
 
 /**
  * The server reads the text, comments and all. Only its encoding has to be settled here.
  * @param {File} file
  */
 async function textOf(file) {
-  if (file.size > MOST_BYTES) throw new Error("that file is over 4 MiB, which is the limit for a patch");
+  if (file.size > MAX_BYTES) throw new Error("that file is over 4 MiB, which is the limit for a patch");
   const bytes = new Uint8Array(await file.arrayBuffer());
   const [first, second] = bytes;
   const encoding = first === 0xff || second === 0 ? "utf-16le" : first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
@@ -41,17 +41,18 @@ function download(name, json) {
 export function startLibrary(session) {
   const button = byId("patches");
   /** The file that this page last loaded or saved, and the `name` inside it, by which a later load is noticed. */
-  let home = { file: "", title: /** @type {string | undefined} */ (undefined) };
-  const homeFile = () => (home.title === session.mirror.patch.name ? home.file : "");
+  let currentFile = { file: "", title: /** @type {string | undefined} */ (undefined) };
+  const currentFileName = () => (currentFile.title === session.store.patch.name ? currentFile.file : "");
   const fileName = () =>
-    homeFile() ||
-    (session.mirror.patch.name ?? "")
+    currentFileName() ||
+    (session.store.patch.name ?? "")
       .toLowerCase()
       .match(/[\p{L}\p{N}]+/gu)
       ?.join("-") ||
     "untitled";
   /** @param {string} file */
-  const remember = async (file) => void (home = { file, title: (await session.editing.call("patch.get")).patch.name });
+  const remember = async (file) =>
+    void (currentFile = { file, title: (await session.editing.call("patch.get")).patch.name });
   /** @param {{name?: string, patch?: unknown}} params */
   const load = (params) => session.command("patch.load", params).then(() => remember(params.name ?? ""));
 
@@ -60,11 +61,14 @@ export function startLibrary(session) {
    * @param {PatchEntry[]} patches
    */
   const saveForm = (menu, patches) => {
-    const [name, submit] = [textInput("Save as", { value: fileName() }), html("button", { class: "primary" })];
+    const name = textInput("Save as", { value: fileName() });
+    const submit = html("button", { class: "primary" });
     const warn = () => {
       const typed = name.value.trim().replace(/\.json$/i, "");
       submit.textContent =
-        typed !== homeFile() && patches.some((entry) => !entry.builtin && entry.name === typed) ? "Replace" : "Save";
+        typed !== currentFileName() && patches.some((entry) => !entry.builtin && entry.name === typed)
+          ? "Replace"
+          : "Save";
     };
     name.addEventListener("input", warn);
     warn();
@@ -72,7 +76,7 @@ export function startLibrary(session) {
       const saved = await session.command("patch.save", { name: name.value.trim() });
       await remember(saved.name);
       const kept = saved.backup ? `. The former file, with its comments, is kept as \`${saved.backup}\`` : "";
-      inform(`Saved to \`${saved.file}\`${kept}`, button);
+      showNotice(`Saved to \`${saved.file}\`${kept}`, button);
     };
     return menu.form(save, html("span", {}, "Save as"), name, submit);
   };
@@ -111,5 +115,5 @@ export function startLibrary(session) {
       ),
     );
   };
-  button.addEventListener("click", () => attempt(open(), button));
+  button.addEventListener("click", () => reportFailure(open(), button));
 }

@@ -2,7 +2,7 @@
 
 import { Knob } from "../controls/knob.js";
 import { openValueMenu } from "../controls/value-menu.js";
-import { byId, dress } from "../dom.js";
+import { byId, configure } from "../dom.js";
 import { valueOf } from "../rpc/patch-store.js";
 import { clamp } from "../range.js";
 
@@ -10,24 +10,24 @@ import { clamp } from "../range.js";
 /** @import { Session } from "../rpc/session.js" */
 
 /** In dB. Lower and higher levels can be typed. @type {[number, number]} */
-const TRAVEL = [-72, 12];
+const FADER_RANGE = [-72, 12];
 
 /** @param {Session} session */
 export function startMaster(session) {
-  const { mirror } = session;
-  const outputs = () => [...mirror.modules.values()].filter(({ info }) => info.type === "output");
+  const { store } = session;
+  const outputs = () => [...store.modules.values()].filter(({ info }) => info.type === "output");
   /** @param {string} module */
   const volumeOf = (module) => ({ module, port: "volume" });
   /** @type {Knob | undefined} */
   let knob;
 
   const build = () => {
-    const param = mirror.catalog.get("output")?.params.find(({ name }) => name === "volume");
+    const param = store.catalog.get("output")?.params.find(({ name }) => name === "volume");
     if (!param) return undefined;
     /** @type {Binding} */
     const binding = {
       label: "Master volume",
-      param: { ...param, travel: TRAVEL },
+      param: { ...param, travel: FADER_RANGE },
       read: () => outputs().map((output) => valueOf(output, param))[0] ?? param.default,
       write: async (value) => {
         const [first, ...others] = outputs();
@@ -45,10 +45,10 @@ export function startMaster(session) {
     byId("master").append(made.element);
     return made;
   };
-  mirror.replaced.listen(() => {
+  store.replaced.listen(() => {
     knob ??= build();
     knob?.refresh();
-    if (knob) dress(knob.element, { "aria-disabled": outputs().length === 0 && "true" });
+    if (knob) configure(knob.element, { "aria-disabled": outputs().length === 0 && "true" });
   });
-  mirror.turned.listen(({ port }) => port === "volume" && knob?.refresh());
+  store.paramChanged.listen(({ port }) => port === "volume" && knob?.refresh());
 }

@@ -1,7 +1,7 @@
 // The button that records the server's output to a file in its folder.
 
 import { byId } from "../dom.js";
-import { attempt, inform } from "../overlay/notice.js";
+import { reportFailure, showNotice } from "../overlay/notice.js";
 
 /** @import { Session } from "../rpc/session.js" */
 
@@ -15,7 +15,7 @@ export function startRecorder(session) {
   let start;
 
   session.online.listen(() => (start = undefined));
-  session.reported.listen(({ recording, frames, sample_rate }) => {
+  session.statusChanged.listen(({ recording, frames, sample_rate }) => {
     if (!recording) start = frames;
     const elapsed = start === undefined ? "Stop" : clock((frames - start) / sample_rate);
     byId("record-label").textContent = recording ? elapsed : "Record";
@@ -24,9 +24,9 @@ export function startRecorder(session) {
   });
   const stop = async () => {
     const { file, seconds } = await session.command("record.stop");
-    inform(`Recorded ${clock(seconds)} to \`${file}\``, button);
+    showNotice(`Recorded ${clock(seconds)} to \`${file}\``, button);
   };
   button.addEventListener("click", () =>
-    attempt(session.status?.recording ? stop() : session.command("record.start"), button),
+    reportFailure(session.status?.recording ? stop() : session.command("record.start"), button),
   );
 }

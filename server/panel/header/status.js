@@ -2,7 +2,7 @@
 
 import { byId, html } from "../dom.js";
 import { commentText } from "../rpc/patch-store.js";
-import { attempt } from "../overlay/notice.js";
+import { reportFailure } from "../overlay/notice.js";
 
 /** @import { Session } from "../rpc/session.js" */
 
@@ -20,9 +20,13 @@ function write(element, text) {
 
 /** @param {Session} session */
 export function startStatus(session) {
-  const [offline, stopLearning, comment] = [byId("offline"), byId("stop-learning"), byId("patch-comment")];
-  const [voices, load, faults] = [html("span"), html("span"), html("span")];
-  faults.classList.add("strained");
+  const offline = byId("offline");
+  const stopLearning = byId("stop-learning");
+  const comment = byId("patch-comment");
+  const voices = html("span");
+  const load = html("span");
+  const faults = html("span");
+  faults.classList.add("alarm");
   byId("health").append(voices, load, faults);
   let wasOnline = false;
 
@@ -33,25 +37,25 @@ export function startStatus(session) {
     document.body.classList.toggle("offline", !isOnline);
     if (!isOnline) byId("learning").hidden = true;
   });
-  session.mirror.replaced.listen(() => {
-    const { patch } = session.mirror;
+  session.store.replaced.listen(() => {
+    const { patch } = session.store;
     write(byId("patch-name"), patch.name || "Untitled");
     write(comment, (comment.title = commentText(patch.comment)));
     document.title = `${patch.name || "Untitled"} · Tonewire`;
   });
-  session.reported.listen((status) => {
+  session.statusChanged.listen((status) => {
     write(voices, `${status.active_voices} ${status.active_voices === 1 ? "voice" : "voices"}`);
     write(load, `${Math.round(100 * status.load)}% load`);
-    load.classList.toggle("strained", status.load > 0.8);
+    load.classList.toggle("alarm", status.load > 0.8);
     const faulty = status.faults.filter((fault) => fault.seconds_ago < FAULT_SECONDS).map((fault) => fault.module);
     write(faults, faulty.length ? `NaN in ${faulty.join(", ")}` : "");
     faults.hidden = !faulty.length;
     byId("health").title = `${status.backend}, ${status.sample_rate} Hz, ${status.xruns} dropouts`;
     byId("unsaved").hidden = !status.unsaved;
     // With no sound card, the button is the only way to hear anything.
-    byId("listen").classList.toggle("urged", status.backend === "null");
+    byId("listen").classList.toggle("suggested", status.backend === "null");
     byId("learning").hidden = !status.learning;
     write(byId("learning-text"), `Move a MIDI or OSC control for ${status.learning ?? ""}`);
   });
-  stopLearning.addEventListener("click", () => attempt(session.command("mapping.cancel"), stopLearning));
+  stopLearning.addEventListener("click", () => reportFailure(session.command("mapping.cancel"), stopLearning));
 }

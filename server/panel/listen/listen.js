@@ -1,7 +1,7 @@
 // "Listen here": the server's output, played by the browser.
 
 import { byId } from "../dom.js";
-import { attempt } from "../overlay/notice.js";
+import { reportFailure } from "../overlay/notice.js";
 import { JitterBuffer } from "./jitter-buffer.js";
 
 /** @import { Session } from "../rpc/session.js" */
@@ -82,7 +82,7 @@ export function startListening(session) {
     if (playing !== context) return;
     const play = push ?? playByScript(context);
     /** @param {Error} why */
-    const ended = (why) => attempt(Promise.reject(why), button).then(stop);
+    const ended = (why) => reportFailure(Promise.reject(why), button).then(stop);
     unsubscribe = session.watching.subscribe(
       "audio",
       {},
@@ -90,7 +90,7 @@ export function startListening(session) {
       ended,
     );
   };
-  button.addEventListener("click", async () => (playing ? stop() : (await attempt(start(), button)) || stop()));
+  button.addEventListener("click", async () => (playing ? stop() : (await reportFailure(start(), button)) || stop()));
   // A tablet suspends sound for a call or a locked screen, and resumes it only at a touch.
   window.addEventListener("pointerup", () => playing?.state !== "running" && playing?.resume().catch(() => {}));
 }

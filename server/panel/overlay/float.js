@@ -18,7 +18,8 @@ export function boundsOf(anchor) {
  */
 export function float(element, near) {
   const { width, height } = element.getBoundingClientRect();
-  const [below, above] = [near.bottom + GAP, near.top - GAP - height];
+  const below = near.bottom + GAP;
+  const above = near.top - GAP - height;
   const top = below + height > innerHeight - GAP && above > GAP ? above : below;
   element.style.left = `${clamp(near.left + (near.width - width) / 2, GAP, innerWidth - width - GAP)}px`;
   element.style.top = `${Math.max(GAP, Math.min(top, innerHeight - height - GAP))}px`;

@@ -1,7 +1,7 @@
-// Says why something was refused, or that it was done, at the place where it was asked for.
+// Shows an error or a confirmation beside the control that caused it.
 
 import { html } from "../dom.js";
-import { Refusal } from "../rpc/connection.js";
+import { RpcError } from "../rpc/connection.js";
 import { boundsOf, float } from "./float.js";
 
 /** @import { Anchor } from "./float.js" */
@@ -18,16 +18,16 @@ window.addEventListener("keydown", (event) => event.key === "Escape" && dismiss(
  * The server puts names in backticks.
  * @param {string} text
  */
-export function prose(text) {
+export function formatMessage(text) {
   const sentence = text.replace(/^[a-z]/, (initial) => initial.toUpperCase());
   return sentence.split("`").map((part, index) => (index % 2 === 1 ? html("code", {}, part) : part));
 }
 
 /** @param {unknown} error */
-export function explanation(error) {
-  const hint = error instanceof Refusal && error.hint;
-  const message = html("p", {}, ...prose(error instanceof Error ? error.message : String(error)));
-  return hint ? [message, html("p", { class: "hint" }, ...prose(hint))] : [message];
+export function formatError(error) {
+  const hint = error instanceof RpcError && error.hint;
+  const message = html("p", {}, ...formatMessage(error instanceof Error ? error.message : String(error)));
+  return hint ? [message, html("p", { class: "hint" }, ...formatMessage(hint))] : [message];
 }
 
 /**
@@ -45,23 +45,23 @@ function show(notice, near) {
  * @param {string} text
  * @param {Anchor} anchor
  */
-export function inform(text, anchor) {
-  show(html("div", { class: "notice", role: "status" }, html("p", {}, ...prose(text))), boundsOf(anchor));
+export function showNotice(text, anchor) {
+  show(html("div", { class: "notice", role: "status" }, html("p", {}, ...formatMessage(text))), boundsOf(anchor));
 }
 
 /**
- * Waits for a call, and shows its refusal if it meets one. Returns whether it succeeded.
+ * Waits for a call, and shows its error if it fails. Returns whether it succeeded.
  * @param {Promise<unknown>} call
  * @param {Anchor} anchor
  */
-export async function attempt(call, anchor) {
+export async function reportFailure(call, anchor) {
   // The anchor may have left the page by the time of the answer.
   const near = boundsOf(anchor);
   try {
     await call;
     return true;
   } catch (error) {
-    show(html("div", { class: "notice refusal", role: "alert" }, ...explanation(error)), near);
+    show(html("div", { class: "notice refusal", role: "alert" }, ...formatError(error)), near);
     return false;
   }
 }

@@ -2,7 +2,7 @@
 
 import { closest, html } from "../dom.js";
 import { boundsOf, float } from "./float.js";
-import { explanation } from "./notice.js";
+import { formatError } from "./notice.js";
 
 /** @import { Child } from "../dom.js" */
 /** @import { Anchor } from "./float.js" */
@@ -58,7 +58,7 @@ export class Popover {
       await call;
       this.close();
     } catch (error) {
-      this.#problem.replaceChildren(...explanation(error));
+      this.#problem.replaceChildren(...formatError(error));
       float(this.element, this.#near);
     }
   }

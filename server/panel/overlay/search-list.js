@@ -1,12 +1,12 @@
 // A list that is narrowed by typing, and chosen from by pointer or by arrows and Enter.
 
-import { dress, html, textInput } from "../dom.js";
+import { configure, html, textInput } from "../dom.js";
 import { clamp } from "../range.js";
 
 /** @typedef {{name: string, group: string, about: string, choose: () => unknown}} Entry */
 
 /**
- * How well an entry answers a search: by its name best, then by what is said of it. 0 is not at all.
+ * How well an entry matches a search: by its name best, then by its description. 0 is not at all.
  * @param {Entry} entry
  * @param {string} search
  */
@@ -36,8 +36,8 @@ export function searchList(label, entries) {
   /** @param {number} index */
   const activate = (index) => {
     active = clamp(index, 0, options.length - 1);
-    options.forEach((option, place) => option.setAttribute("aria-selected", String(place === active)));
-    dress(box, { "aria-activedescendant": options[active]?.id });
+    options.forEach((option, index) => option.setAttribute("aria-selected", String(index === active)));
+    configure(box, { "aria-activedescendant": options[active]?.id });
   };
   const narrow = () => {
     const search = box.value.trim().toLowerCase();

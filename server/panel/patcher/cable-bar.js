@@ -1,19 +1,19 @@
-// The controls of the cable that was clicked: its amount, a module to splice in, and removal.
+// The controls of the cable that was clicked: its amount, a module to insert, and removal.
 
 import { Knob } from "../controls/knob.js";
 import { openValueMenu } from "../controls/value-menu.js";
 import { byId, html, iconButton } from "../dom.js";
 import { nameOf } from "../rpc/patch-store.js";
-import { attempt } from "../overlay/notice.js";
-import { usualAmount } from "./amount.js";
+import { reportFailure } from "../overlay/notice.js";
+import { defaultAmount } from "./amount.js";
 import { openPicker } from "./picker.js";
 
 /** @import { Binding } from "../controls/knob.js" */
 /** @import { Cable, Edit, ParamInfo } from "../types.js" */
 /** @import { Patcher } from "./patcher.js" */
 
-/** How far the knob turns each way, in usual amounts. Any amount can be typed. */
-const REACH = 4;
+/** How far the knob turns each way, in default amounts. Any amount can be typed. */
+const AMOUNT_RANGE = 4;
 
 /**
  * @param {Pick<Cable, "from" | "to">} cable
@@ -43,29 +43,30 @@ export class CableBar {
   choose(cable) {
     if (cable?.key === this.cable?.key) return;
     this.cable = cable;
-    this.#patcher.cables.attend({ cable: cable?.key });
+    this.#patcher.cables.highlight({ cable: cable?.key });
     this.#probe(cable);
     this.#element.replaceChildren(...(cable ? this.#controls(cable) : []));
   }
 
   /** After the patch has changed. */
   update() {
-    const cable = this.#patcher.session.mirror.cables.get(this.cable?.key ?? "");
+    const cable = this.#patcher.session.store.cables.get(this.cable?.key ?? "");
     this.choose(cable);
     this.cable = cable;
     if (cable) this.#knob?.refresh();
   }
 
   remove() {
-    if (this.cable) attempt(this.#patcher.session.edit([{ op: "disconnect", ...endsOf(this.cable) }]), this.#element);
+    if (this.cable)
+      reportFailure(this.#patcher.session.edit([{ op: "disconnect", ...endsOf(this.cable) }]), this.#element);
   }
 
   /** @param {Cable} cable */
   #controls(cable) {
     const { session } = this.#patcher;
-    const target = session.mirror.param(cable.to);
+    const target = session.store.param(cable.to);
     const unit = target?.unit === "Hz" ? "octaves" : (target?.unit ?? "none");
-    const max = Math.max(REACH * usualAmount(target), Math.abs(cable.amount));
+    const max = Math.max(AMOUNT_RANGE * defaultAmount(target), Math.abs(cable.amount));
     const help = unit === "octaves" ? "Octaves for each unit of the signal" : "What the signal is multiplied by";
     /** @type {ParamInfo} */
     const param = { name: "amount", help, kind: "number", unit, min: -max, max, default: 1, curve: "linear" };
@@ -74,7 +75,7 @@ export class CableBar {
       label: "Amount",
       param,
       isCostly: true,
-      read: () => session.mirror.cables.get(cable.key)?.amount ?? cable.amount,
+      read: () => session.store.cables.get(cable.key)?.amount ?? cable.amount,
       write: (amount) => session.edit([{ op: "connect", ...endsOf(cable), amount: amount ?? 1 }]),
       openMenu: ({ element }) => openValueMenu({ ...binding, param: { ...param, unit: "" } }, element),
     };

@@ -1,4 +1,4 @@
-// Where everything goes on a module's card. It is worked out, not measured, so that a card need not be built
+// Where everything goes on a module's card. It is computed, not measured, so that a card need not be built
 // for its cables to be drawn.
 
 import { membersOf } from "../rpc/patch-store.js";
@@ -13,13 +13,13 @@ const DIAL = { width: 53, height: 62 };
 const SETTING_WIDTH = 118;
 const CURVE_HEIGHT = 44;
 const FOLD_HEIGHT = 14;
-const LEAST_WIDTH = { plain: 124, withSettings: 178, withText: 222 };
+const MIN_WIDTH = { plain: 124, withSettings: 178, withText: 222 };
 const TITLE = { fixed: 66, idLetter: 8, typeLetter: 6 };
-/** A module with more dials or inputs than `most` shows `kept` of them, and any others that are in use. */
-const FOLDING = { dials: { most: 6, kept: 4 }, inputs: { most: 5, kept: 3 } };
+/** A module with more dials or inputs than `max` shows `kept` of them, and any others that are in use. */
+const FOLDING = { dials: { max: 6, kept: 4 }, inputs: { max: 5, kept: 3 } };
 
 /**
- * @typedef {object} Face
+ * @typedef {object} CardLayout
  * @property {number} width
  * @property {number} height
  * @property {(PortInfo & {y: number, isKnob?: boolean})[]} inputs With the knobs that have cables.
@@ -43,11 +43,11 @@ function curveKind({ family, inputs, params }) {
 /**
  * @template {{name: string}} T
  * @param {T[]} all
- * @param {{most: number, kept: number}} folding
+ * @param {{max: number, kept: number}} folding
  * @param {(item: T) => boolean} isUsed
  */
-function folded(all, { most, kept }, isUsed) {
-  if (all.length <= most) return all;
+function folded(all, { max, kept }, isUsed) {
+  if (all.length <= max) return all;
   const used = all.filter(isUsed);
   const spare = all.filter((item) => !isUsed(item)).slice(0, Math.max(kept - used.length, 0));
   return all.filter((item) => used.includes(item) || spare.includes(item));
@@ -68,9 +68,9 @@ function blockHeight(module, param) {
  * @param {Set<string>} cabled The ports and knobs that cables end in.
  * @param {Set<string>} mapped The parameters that controllers move.
  * @param {boolean} isUnfolded
- * @returns {Face}
+ * @returns {CardLayout}
  */
-export function faceOf(module, cabled, mapped, isUnfolded) {
+export function cardLayoutOf(module, cabled, mapped, isUnfolded) {
   const { id, info, spec } = module;
   /** @param {{name: string}} part */
   const isUsed = ({ name }) => cabled.has(name) || mapped.has(name) || spec[name] !== undefined;
@@ -93,9 +93,9 @@ export function faceOf(module, cabled, mapped, isUnfolded) {
   const settings = ofKind("choice", "toggle");
 
   const columns = dials.length <= 5 ? dials.length : Math.ceil(dials.length / Math.ceil(dials.length / 5));
-  const least = LEAST_WIDTH[blocks.length > 0 ? "withText" : settings.length > 0 ? "withSettings" : "plain"];
+  const min = MIN_WIDTH[blocks.length > 0 ? "withText" : settings.length > 0 ? "withSettings" : "plain"];
   const title = TITLE.fixed + TITLE.idLetter * id.length + (id === info.type ? 0 : TITLE.typeLetter * info.type.length);
-  const width = Math.max(columns * DIAL.width + 2 * MARGIN, least, Math.min(title, LEAST_WIDTH.withText));
+  const width = Math.max(columns * DIAL.width + 2 * MARGIN, min, Math.min(title, MIN_WIDTH.withText));
   const inner = width - 2 * MARGIN;
 
   /** @param {number} row */

@@ -1,19 +1,19 @@
 // One module in the patcher. Its controls are built only once it has been in view.
 
 import { controlFor } from "../controls/control.js";
-import { dress, html, icon, iconButton, place } from "../dom.js";
+import { configure, html, icon, iconButton, setBounds } from "../dom.js";
 import { commentText } from "../rpc/patch-store.js";
-import { attempt, inform } from "../overlay/notice.js";
+import { reportFailure, showNotice } from "../overlay/notice.js";
 import { Curve } from "./curve.js";
 import { HEADER, ROW } from "./card-layout.js";
 
 /** @import { Control } from "../controls/control.js" */
 /** @import { Session } from "../rpc/session.js" */
 /** @import { Box, Module, Point, PortInfo } from "../types.js" */
-/** @import { Face } from "./card-layout.js" */
+/** @import { CardLayout } from "./card-layout.js" */
 
-/** From afar a name fills its card: the font's size over the room for each letter, and the largest size. */
-const FAR_NAME = { fill: 1.4, most: 48 };
+/** When zoomed out, a name fills its card: the font's size over the room for each letter, and the largest size. */
+const FAR_NAME = { fill: 1.4, max: 48 };
 
 export class Card {
   /** @type {Box} */
@@ -22,9 +22,9 @@ export class Card {
   #actions;
   #body = html("div", { class: "body" });
   #isInView = false;
-  /** The face that the body was built for, as text. */
+  /** The layout that the body was built for, as text. */
   #built = "";
-  /** They outlive a change of face, and with them what is being typed or turned. @type {Map<string, Control>} */
+  /** They outlive a change of layout, and with them what is being typed or turned. @type {Map<string, Control>} */
   #controls = new Map();
   /** @type {Curve | undefined} */
   #curve;
@@ -35,16 +35,16 @@ export class Card {
   /**
    * @param {Session} session
    * @param {Module} module
-   * @param {Face} face
+   * @param {CardLayout} layout
    * @param {{openMenu: (card: Card) => void, toggleFold: (card: Card) => void}} actions
    */
-  constructor(session, module, face, actions) {
+  constructor(session, module, layout, actions) {
     const { id, info } = module;
     this.#session = session;
     this.#actions = actions;
     this.id = id;
     this.module = module;
-    this.face = face;
+    this.layout = layout;
     this.header = html("div", { class: "title" }, html("b", {}, id), id !== info.type && html("span", {}, info.type));
     const names = { role: "group", "aria-label": `${id} (${info.type})`, "data-id": id, "data-family": info.family };
     this.element = html("div", { class: "card", tabindex: 0, ...names }, this.header, this.#body);
@@ -53,12 +53,13 @@ export class Card {
 
   /**
    * @param {Module} module
-   * @param {Face} face
+   * @param {CardLayout} layout
    * @param {Point} corner
    */
-  update(module, face, corner) {
-    [this.module, this.face] = [module, face];
-    const nameSize = Math.min((FAR_NAME.fill * face.width) / this.id.length, FAR_NAME.most);
+  update(module, layout, corner) {
+    this.module = module;
+    this.layout = layout;
+    const nameSize = Math.min((FAR_NAME.fill * layout.width) / this.id.length, FAR_NAME.max);
     this.element.style.setProperty("--far-name", `${nameSize}px`);
     this.element.classList.toggle("bypassed", module.spec.bypass === true);
     this.header.title = commentText(module.spec.comment) || module.info.help.replaceAll("`", "");
@@ -68,9 +69,9 @@ export class Card {
 
   /** @param {Point} corner */
   moveTo({ x, y }) {
-    this.box = { x, y, width: this.face.width, height: this.face.height };
+    this.box = { x, y, width: this.layout.width, height: this.layout.height };
     // Not by a transform: hundreds of those make the browser's sorting of layers take longer than a frame.
-    place(this.element, this.box);
+    setBounds(this.element, this.box);
   }
 
   /** @param {boolean} isInView */
@@ -87,12 +88,12 @@ export class Card {
    * @param {string} name
    */
   jack(side, name) {
-    const y = this.face[side].find((port) => port.name === name)?.y ?? HEADER / 2;
+    const y = this.layout[side].find((port) => port.name === name)?.y ?? HEADER / 2;
     return { x: this.box.x + (side === "outputs" ? this.box.width : 0), y: this.box.y + y };
   }
 
   /** @param {string} param */
-  showTurn(param) {
+  showParamChange(param) {
     if (!this.#isInView) return;
     this.#controls.get(param)?.refresh();
     this.#followCurve();
@@ -100,19 +101,19 @@ export class Card {
 
   showWarnings() {
     const text = this.#warnings();
-    if (this.#buttons) dress(this.#buttons.warning, { hidden: text === "", title: text.replaceAll("`", "") });
+    if (this.#buttons) configure(this.#buttons.warning, { hidden: text === "", title: text.replaceAll("`", "") });
   }
 
   #warnings() {
-    const own = this.#session.mirror.inspection.warnings.filter(({ module }) => module === this.id);
+    const own = this.#session.store.inspection.warnings.filter(({ module }) => module === this.id);
     return own.map(({ message }) => message).join(". ");
   }
 
   #refresh() {
     if (!this.#isInView) return;
-    const face = JSON.stringify(this.face);
-    if (face !== this.#built) this.#build();
-    this.#built = face;
+    const layout = JSON.stringify(this.layout);
+    if (layout !== this.#built) this.#build();
+    this.#built = layout;
     this.#buttons ??= this.#addButtons();
     this.#buttons.bypass.setAttribute("aria-pressed", String(this.module.spec.bypass === true));
     this.showWarnings();
@@ -126,8 +127,8 @@ export class Card {
 
   #addButtons() {
     const flip = () => this.#session.set({ module: this.id, port: "bypass" }, !this.module.spec.bypass || null);
-    const bypass = iconButton("power", `Bypass ${this.id}`, () => attempt(flip(), bypass));
-    const warning = iconButton("warning", `Warning about ${this.id}`, () => inform(this.#warnings(), warning));
+    const bypass = iconButton("power", `Bypass ${this.id}`, () => reportFailure(flip(), bypass));
+    const warning = iconButton("warning", `Warning about ${this.id}`, () => showNotice(this.#warnings(), warning));
     warning.classList.add("warning");
     this.header.append(
       warning,
@@ -138,7 +139,7 @@ export class Card {
   }
 
   #build() {
-    const { inputs, outputs, controls, curve, fold } = this.face;
+    const { inputs, outputs, controls, curve, fold } = this.layout;
     const focused = /** @type {HTMLElement} */ (document.activeElement);
     const hadFocus = this.#body.contains(focused);
     const parts = [
@@ -149,12 +150,12 @@ export class Card {
       if (!this.#curve || this.#curveWidth !== curve.box.width)
         this.#curve = new Curve(this.#session.watching, this.id, curve);
       this.#curveWidth = curve.box.width;
-      parts.push(place(this.#curve.element, curve.box));
+      parts.push(setBounds(this.#curve.element, curve.box));
     }
     for (const { param, box } of controls) {
       const control = this.#controls.get(param.name) ?? controlFor(this.#session, this.id, param);
       this.#controls.set(param.name, control);
-      parts.push(place(control.element, box));
+      parts.push(setBounds(control.element, box));
     }
     if (fold) {
       const names = {
@@ -164,7 +165,7 @@ export class Card {
       };
       const content = fold.hidden ? [`${fold.hidden} more`, icon("down")] : [icon("up")];
       parts.push(
-        place(html("button", { ...names, click: () => this.#actions.toggleFold(this) }, ...content), fold.box),
+        setBounds(html("button", { ...names, click: () => this.#actions.toggleFold(this) }, ...content), fold.box),
       );
     }
     this.#body.replaceChildren(...parts);

@@ -1,8 +1,8 @@
 // A small graph of what a module does, as the server has measured it.
 
-import { dress, html, svg } from "../dom.js";
+import { configure, html, svg } from "../dom.js";
 import { showValue } from "../controls/units.js";
-import { Latest } from "../rpc/coalescer.js";
+import { Coalescer } from "../rpc/coalescer.js";
 import { clamp, logPosition } from "../range.js";
 
 /** @import { Connection } from "../rpc/connection.js" */
@@ -70,7 +70,7 @@ export class Curve {
       graph,
       this.#caption,
     );
-    this.#measure = new Latest(async () => {
+    this.#measure = new Coalescer(async () => {
       const response = await connection.call("module.response", { id, kind }).catch(() => undefined);
       if (response) this.#draw(response, kind, box);
       else this.#measured = "";
@@ -80,7 +80,7 @@ export class Curve {
 
   /** @param {string} state Differs whenever the curve may. */
   follow(state) {
-    if (state !== this.#measured) this.#measure.offer();
+    if (state !== this.#measured) this.#measure.submit();
     this.#measured = state;
   }
 
@@ -98,9 +98,9 @@ export class Curve {
     const top = (y) => clamp(INSET + (1 - y) * (height - 2 * INSET), 0, height).toFixed(1);
     const points = response.x.map((x, index) => at(x, response.y[index])).map(([x, y]) => `${left(x)} ${top(y)}`);
     const guides = [...across.map((x) => `M${left(x)} 0V${height}`), ...up.map((y) => `M0 ${top(y)}H${width}`)];
-    dress(this.#guides, { d: guides.join("") });
-    dress(this.#line, { d: `M${points.join("L")}` });
-    dress(this.#area, { d: `M${left(0)} ${top(base)}L${points.join("L")}L${left(1)} ${top(base)}` });
+    configure(this.#guides, { d: guides.join("") });
+    configure(this.#line, { d: `M${points.join("L")}` });
+    configure(this.#area, { d: `M${left(0)} ${top(base)}L${points.join("L")}L${left(1)} ${top(base)}` });
     this.#caption.textContent = caption;
   }
 }

@@ -5,7 +5,7 @@
 
 export const GAP = { x: 48, y: 24 };
 /** In pixels. No shorter column is split. */
-const COMFORTABLE_HEIGHT = 900;
+const MIN_SPLIT_HEIGHT = 900;
 const SWEEPS = 4;
 
 /** @param {Node} node */
@@ -59,18 +59,18 @@ function columnsOf(nodes) {
  * @param {(node: Node) => Node[]} neighbours
  */
 function settle(column, neighbours) {
-  const wishes = column.map((node) => {
+  const targetPositions = column.map((node) => {
     const others = neighbours(node);
     return {
       node,
       y: others.length > 0 ? others.reduce((sum, other) => sum + middle(other), 0) / others.length : middle(node),
     };
   });
-  wishes.sort((a, b) => a.y - b.y);
+  targetPositions.sort((a, b) => a.y - b.y);
   // Nodes that would overlap form a stack, which sits where its members want it on average.
   /** @type {{nodes: Node[], top: number}[]} */
   const stacks = [];
-  for (const { node, y } of wishes) {
+  for (const { node, y } of targetPositions) {
     let stack = { nodes: [node], top: y - node.height / 2 };
     for (let above; (above = stacks.at(-1)) && above.top + heightOf(above.nodes) > stack.top; stacks.pop()) {
       const nodes = [...above.nodes, ...stack.nodes];
@@ -122,7 +122,7 @@ export function graphOf(sizes, links) {
 }
 
 /**
- * Gives each node its place, from 0 to the right and down.
+ * Gives each node its position, from 0 to the right and down.
  * @param {Node[]} nodes
  * @param {number} aspect The width over the height to aim for. A column that is much too tall for it is split.
  */
@@ -131,7 +131,7 @@ export function arrange(nodes, aspect) {
   align(ranks);
 
   const area = nodes.reduce((sum, node) => sum + (node.width + GAP.x) * (node.height + GAP.y), 0);
-  const tallest = Math.max(1.5 * Math.sqrt(area / aspect), COMFORTABLE_HEIGHT);
+  const tallest = Math.max(1.5 * Math.sqrt(area / aspect), MIN_SPLIT_HEIGHT);
   const columns = ranks.flatMap((rank) => {
     const parts = Math.min(Math.ceil(heightOf(rank) / tallest), rank.length);
     return Array.from({ length: parts }, (_, part) => rank.filter((_, index) => index % parts === part));
@@ -141,7 +141,10 @@ export function arrange(nodes, aspect) {
   let x = 0;
   for (const column of columns) {
     const width = Math.max(...column.map((node) => node.width));
-    for (const node of column) [node.x, node.y] = [Math.round(x + (width - node.width) / 2), Math.round(node.y)];
+    for (const node of column) {
+      node.x = Math.round(x + (width - node.width) / 2);
+      node.y = Math.round(node.y);
+    }
     x += width + GAP.x;
   }
 }

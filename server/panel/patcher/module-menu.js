@@ -2,7 +2,7 @@
 
 import { html, textInput } from "../dom.js";
 import { commentText } from "../rpc/patch-store.js";
-import { prose } from "../overlay/notice.js";
+import { formatMessage } from "../overlay/notice.js";
 import { Popover } from "../overlay/popover.js";
 
 /** @import { Card } from "./card.js" */
@@ -34,7 +34,7 @@ export function openModuleMenu(patcher, card) {
 
   menu.open(
     html("h2", {}, info.type),
-    html("p", { class: "hint" }, ...prose(info.help)),
+    html("p", { class: "hint" }, ...formatMessage(info.help)),
     menu.form(() => session.edit([{ op: "rename", id, to: name.value.trim() }]), name, html("button", {}, "Rename")),
     menu.form(
       () => session.set({ module: id, port: "comment" }, comment.value || null),

@@ -14,7 +14,7 @@ import { searchList } from "../overlay/search-list.js";
  */
 export function openPicker(patcher, anchor, { needs = [], ...arrival } = {}) {
   const menu = new Popover("Add a module", anchor, "wide");
-  const types = [...patcher.session.mirror.catalog.values()];
+  const types = [...patcher.session.store.catalog.values()];
   const families = types.map(({ family }) => family);
   /** @param {ModuleInfo} info */
   const fits = ({ inputs, outputs }) =>

@@ -5,8 +5,8 @@ import { layOut } from "./subgraphs.js";
 
 /** @import { Box, Edit, Module, Point } from "../types.js" */
 
-/** No position is believed beyond this many pixels, since a browser could not draw it. */
-const FARTHEST = 1e6;
+/** No position is accepted beyond this many pixels, since a browser could not draw it. */
+const MAX_COORDINATE = 1e6;
 
 /**
  * @param {Module} module
@@ -14,11 +14,11 @@ const FARTHEST = 1e6;
  */
 export function pinOf({ spec }) {
   const { x, y } = spec.ui ?? {};
-  return [x, y].every((value) => typeof value === "number" && Math.abs(value) < FARTHEST) ? { x, y } : undefined;
+  return [x, y].every((value) => typeof value === "number" && Math.abs(value) < MAX_COORDINATE) ? { x, y } : undefined;
 }
 
 /**
- * The edit that keeps a module at `point`, or lets it go. Whatever else another editor has put in `ui` stays.
+ * The edit that keeps a module at `point`, or unpins it. Whatever else another editor has put in `ui` stays.
  * @param {Module} module
  * @param {Point} [point]
  * @returns {Edit}
@@ -27,7 +27,10 @@ export function pinning({ id, spec }, point) {
   const ui = typeof spec.ui === "object" && !Array.isArray(spec.ui) ? { ...spec.ui } : {};
   delete ui.x;
   delete ui.y;
-  if (point) [ui.x, ui.y] = [Math.round(point.x), Math.round(point.y)];
+  if (point) {
+    ui.x = Math.round(point.x);
+    ui.y = Math.round(point.y);
+  }
   return { op: "set", param: `${id}.ui`, value: Object.keys(ui).length > 0 ? ui : null };
 }
 
@@ -43,25 +46,27 @@ export function overlap(a, b, margin = 0) {
 
 /** @param {Box[]} boxes */
 export function enclosing(boxes) {
-  const [x, y] = [Math.min(...boxes.map((box) => box.x)), Math.min(...boxes.map((box) => box.y))];
+  const x = Math.min(...boxes.map((box) => box.x));
+  const y = Math.min(...boxes.map((box) => box.y));
   const right = Math.max(...boxes.map((box) => box.x + box.width));
   return { x, y, width: right - x, height: Math.max(...boxes.map((box) => box.y + box.height)) - y };
 }
 
 /**
- * `wish`, moved up or down as little as will clear the others.
- * @param {Box} wish
+ * `preferred`, moved up or down as little as will clear the others.
+ * @param {Box} preferred
  * @param {Box[]} others
  */
-export function freeSpot(wish, others) {
+export function freeSpot(preferred, others) {
   /** @param {(obstacle: Box) => number} past */
   const slide = (past) => {
-    const box = { ...wish };
+    const box = { ...preferred };
     for (let hit; (hit = others.find((other) => overlap(box, other, GAP.y - 1)));) box.y = past(hit);
     return box;
   };
-  const [down, up] = [slide((hit) => hit.y + hit.height + GAP.y), slide((hit) => hit.y - wish.height - GAP.y)];
-  return down.y - wish.y <= wish.y - up.y ? down : up;
+  const down = slide((hit) => hit.y + hit.height + GAP.y);
+  const up = slide((hit) => hit.y - preferred.height - GAP.y);
+  return down.y - preferred.y <= preferred.y - up.y ? down : up;
 }
 
 /**
@@ -80,7 +85,7 @@ export function placeAll(modules, sizes, links) {
   const keyboards = [...modules.values()].filter(({ info }) => info.voicing === "keyboard").map(({ id }) => id);
   if (boxes.size === 0) return layOut(sizes, links, keyboards);
 
-  // A newcomer among placed modules goes before one that it feeds, or after one that feeds it, or at the left.
+  // A new module among placed modules goes before one that it feeds, or after one that feeds it, or at the left.
   const whole = enclosing([...boxes.values()]);
   for (const [id, { width, height }] of [...sizes].filter(([id]) => !boxes.has(id))) {
     const target = boxes.get(links.find(([from, to]) => from === id && boxes.has(to))?.[1] ?? "");

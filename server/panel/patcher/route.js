@@ -14,7 +14,8 @@ const CLEARANCE = 4;
  * @param {Point} to
  */
 function curve(from, to) {
-  const [across, up] = [to.x - from.x, Math.abs(to.y - from.y)];
+  const across = to.x - from.x;
+  const up = Math.abs(to.y - from.y);
   const lead = across > 0 ? Math.max(across / 2, Math.min(up / 4, 36)) : Math.min(70 - across / 3, 220);
   return `C${from.x + lead} ${from.y} ${to.x - lead} ${to.y} ${to.x} ${to.y}`;
 }

@@ -1,4 +1,4 @@
-// Lays out a large patch as its strands, such as the drums of a kit, each in a block of its own.
+// Lays out a large patch as its subgraphs, such as the drums of a kit, each in a block of its own.
 
 import { GAP, arrange, graphOf } from "./layout.js";
 
@@ -6,10 +6,10 @@ import { GAP, arrange, graphOf } from "./layout.js";
 /** @import { Node } from "./layout.js" */
 /** @typedef {{nodes: Node[], width: number, height: number}} Block */
 
-/** A module that this many feed, or that feeds this many, belongs to no one strand. */
-const HUB = 5;
-const LEAST = { modules: 30, strands: 4 };
-/** The patcher's usual width over its height. */
+/** A module that this many feed, or that feeds this many, belongs to no one subgraph. */
+const MIN_SHARED_CONNECTIONS = 5;
+const MIN = { modules: 30, subgraphs: 4 };
+/** The patcher's typical width over its height. */
 const ASPECT = 2.3;
 const BLOCK_GAP = { x: 2.5 * GAP.x, y: 3 * GAP.y };
 
@@ -40,37 +40,46 @@ function blockOf(nodes) {
 }
 
 /**
- * Puts piles of blocks side by side, with their middles level.
- * @param {Block[][]} piles
+ * Puts columns of blocks side by side, with their middles level.
+ * @param {Block[][]} columns
  */
-function spread(piles) {
+function spread(columns) {
   let x = 0;
-  for (const pile of piles) {
-    let y = -Math.round(pile.reduce((sum, block) => sum + block.height + BLOCK_GAP.y, 0) / 2);
-    for (const block of pile) {
-      for (const node of block.nodes) [node.x, node.y] = [node.x + x, node.y + y];
+  for (const column of columns) {
+    let y = -Math.round(column.reduce((sum, block) => sum + block.height + BLOCK_GAP.y, 0) / 2);
+    for (const block of column) {
+      for (const node of block.nodes) {
+        node.x += x;
+        node.y += y;
+      }
       y += block.height + BLOCK_GAP.y;
     }
-    x += Math.max(...pile.map((block) => block.width)) + BLOCK_GAP.x;
+    x += Math.max(...column.map((block) => block.width)) + BLOCK_GAP.x;
   }
 }
 
 /**
- * The modules that serve many strands: those that come first, such as a noise, and last, such as a reverb.
+ * The modules that serve many subgraphs: those that come first, such as a noise, and last, such as a reverb.
  * @param {Node[]} nodes
  * @param {Node[]} keyboards
  */
 function sharedParts(nodes, keyboards) {
   /** How many keyboards play each node, in a patch that has enough of them to go by. @type {Map<Node, number>} */
-  const players = new Map();
-  for (const keyboard of keyboards.length >= LEAST.strands ? keyboards : []) {
-    for (const node of reachable([keyboard], ({ targets }) => targets)) players.set(node, (players.get(node) ?? 0) + 1);
+  const keyboardCounts = new Map();
+  for (const keyboard of keyboards.length >= MIN.subgraphs ? keyboards : []) {
+    for (const node of reachable([keyboard], ({ targets }) => targets))
+      keyboardCounts.set(node, (keyboardCounts.get(node) ?? 0) + 1);
   }
-  const sinks = nodes.filter((node) => node.sources.length >= HUB || (players.get(node) ?? 0) > 2);
-  const springs = nodes.filter((node) => !players.has(node) && node.targets.length >= (players.size > 0 ? 2 : HUB));
+  const sinks = nodes.filter(
+    (node) => node.sources.length >= MIN_SHARED_CONNECTIONS || (keyboardCounts.get(node) ?? 0) > 2,
+  );
+  const sharedSources = nodes.filter(
+    (node) =>
+      !keyboardCounts.has(node) && node.targets.length >= (keyboardCounts.size > 0 ? 2 : MIN_SHARED_CONNECTIONS),
+  );
   const last = reachable(sinks, ({ targets }) => targets);
   return {
-    first: [...reachable(springs, ({ sources }) => sources)].filter((node) => !last.has(node)),
+    first: [...reachable(sharedSources, ({ sources }) => sources)].filter((node) => !last.has(node)),
     last: [...last],
   };
 }
@@ -91,30 +100,33 @@ export function layOut(sizes, links, keyboards) {
   const left = new Set(nodes);
   for (const node of [...first, ...last]) left.delete(node);
   /** @type {Node[][]} */
-  const strands = [];
+  const subgraphs = [];
   for (const seed of left) {
-    const strand = [
+    const subgraph = [
       ...reachable([seed], (node) => [...node.sources, ...node.targets].filter((other) => left.has(other))),
     ];
-    for (const node of strand) left.delete(node);
-    strands.push(strand);
+    for (const node of subgraph) left.delete(node);
+    subgraphs.push(subgraph);
   }
-  if (nodes.length < LEAST.modules || strands.length < LEAST.strands) {
+  if (nodes.length < MIN.modules || subgraphs.length < MIN.subgraphs) {
     arrange(nodes, ASPECT);
     return graph;
   }
 
-  const blocks = strands.map(blockOf).sort((a, b) => b.width - a.width);
+  const blocks = subgraphs.map(blockOf).sort((a, b) => b.width - a.width);
   const area = blocks.reduce((sum, block) => sum + (block.width + BLOCK_GAP.x) * (block.height + BLOCK_GAP.y), 0);
   const tallest = 1.15 * Math.sqrt(area / ASPECT);
   /** @type {Block[][]} */
-  const piles = [];
+  const columns = [];
   let height = Infinity;
   for (const block of blocks) {
-    if (height + block.height / 2 > tallest) [piles[piles.length], height] = [[], 0];
-    piles[piles.length - 1].push(block);
+    if (height + block.height / 2 > tallest) {
+      columns.push([]);
+      height = 0;
+    }
+    columns[columns.length - 1].push(block);
     height += block.height + BLOCK_GAP.y;
   }
-  spread([[blockOf(first)], ...piles, [blockOf(last)]]);
+  spread([[blockOf(first)], ...columns, [blockOf(last)]]);
   return graph;
 }

@@ -2,7 +2,7 @@
 
 import { byId, closest, isTyping } from "../dom.js";
 import { followDrag, pointOf } from "../drag.js";
-import { attempt } from "../overlay/notice.js";
+import { reportFailure } from "../overlay/notice.js";
 import { openModuleMenu } from "./module-menu.js";
 import { openPicker } from "./picker.js";
 
@@ -10,7 +10,7 @@ import { openPicker } from "./picker.js";
 /** @import { Card } from "./card.js" */
 /** @import { Patcher } from "./patcher.js" */
 
-/** The parts of a card by which it is not taken hold of. */
+/** The parts of a card by which it cannot be dragged. */
 const CONTROLS = "button, select, textarea, label, li, .knob";
 const ZOOM_STEP = 1.3;
 /** In pixels, for an arrow key. */
@@ -28,12 +28,12 @@ export function startTools(session, patcher) {
   /** @type {Record<string, (button: HTMLElement) => unknown>} */
   const buttons = {
     add: (button) => openPicker(patcher, button),
-    undo: (button) => attempt(session.command("patch.undo"), button),
-    redo: (button) => attempt(session.command("patch.redo"), button),
+    undo: (button) => reportFailure(session.command("patch.undo"), button),
+    redo: (button) => reportFailure(session.command("patch.redo"), button),
     "zoom-in": () => patcher.viewport.zoomBy(ZOOM_STEP),
     "zoom-out": () => patcher.viewport.zoomBy(1 / ZOOM_STEP),
     fit: () => patcher.fit(),
-    tidy: (button) => attempt(patcher.tidy(), button),
+    tidy: (button) => reportFailure(patcher.tidy(), button),
   };
   for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", () => action(byId(id)));
   window.addEventListener("keydown", (event) => shortcut(patcher, event));
@@ -77,11 +77,12 @@ function followPointer(patcher) {
   viewport.tapped.listen(() => patcher.wiring.cancel() || cableBar.choose());
   element.addEventListener("pointerdown", (press) => {
     const card = cardAt(patcher, press.target);
-    const cable = session.mirror.cables.get(closest(press.target, ".cable")?.dataset.cable ?? "");
+    const cable = session.store.cables.get(closest(press.target, ".cable")?.dataset.cable ?? "");
     if (press.button !== 0) return;
     if (cable) followDrag(press, { move() {}, end: (_, outcome) => outcome === "tapped" && cableBar.choose(cable) });
     if (!card || closest(press.target, CONTROLS)) return;
-    const [grip, corner] = [viewport.toWorld(pointOf(press)), card.box];
+    const grip = viewport.toWorld(pointOf(press));
+    const corner = card.box;
     followDrag(press, {
       move: (event) => {
         const { x, y } = viewport.toWorld(pointOf(event));
@@ -104,9 +105,9 @@ function followPointer(patcher) {
     openModuleMenu(patcher, card);
   });
   element.addEventListener("pointerover", (event) =>
-    cables.attend({ module: closest(event.target, ".title") ? cardAt(patcher, event.target)?.id : undefined }),
+    cables.highlight({ module: closest(event.target, ".title") ? cardAt(patcher, event.target)?.id : undefined }),
   );
-  element.addEventListener("pointerleave", () => cables.attend({ module: undefined }));
+  element.addEventListener("pointerleave", () => cables.highlight({ module: undefined }));
 }
 
 /** @param {Patcher} patcher */
@@ -126,7 +127,7 @@ function followKeys(patcher) {
       patcher.held.add(card);
       patcher.slide(card, { x: card.box.x + x * STEP.card, y: card.box.y + y * STEP.card });
       viewport.reveal(card.box);
-    } else if (card && isDelete) attempt(session.edit([{ op: "remove", id: card.id }]), card.header);
+    } else if (card && isDelete) reportFailure(session.edit([{ op: "remove", id: card.id }]), card.header);
     else if (card && event.key === "Enter") zoomTo(patcher, card);
     else if (isDelete && (event.target === element || closest(event.target, ".jack"))) patcher.cableBar.remove();
     else if (event.target === element && x !== undefined) viewport.panBy(-x * STEP.view, -y * STEP.view);

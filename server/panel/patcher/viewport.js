@@ -3,25 +3,25 @@
 import { byId, closest, html } from "../dom.js";
 import { followDrag, pointOf } from "../drag.js";
 import { clamp } from "../range.js";
-import { Signal } from "../signal.js";
+import { Emitter } from "../emitter.js";
 
 /** @import { Box, Point } from "../types.js" */
 
-const ZOOM = { least: 0.03, most: 2.5, mostToFit: 1.25 };
+const ZOOM = { min: 0.03, max: 2.5, mostToFit: 1.25 };
 /** Below this zoom, controls would be too small to use, so cards show only their names. */
 const FAR_ZOOM = 0.36;
 const MARGIN = 16;
 const GRID = 24;
 /** While the view moves, the browser slides one picture of the patch. After this long at rest, it draws it sharp. */
-const REST_MS = 200;
+const IDLE_MS = 200;
 
 export class Viewport {
   element = byId("patcher");
   zoom = 1;
   /** True until the user pans or zooms: the view then no longer follows the patch's size. */
   isFitted = true;
-  moved = new Signal();
-  tapped = new Signal();
+  moved = new Emitter();
+  tapped = new Emitter();
   #world = byId("world");
   #dots = this.element.insertBefore(html("div", { class: "dots" }), this.#world);
   /** Where the patch's origin is in the element. */
@@ -29,7 +29,7 @@ export class Viewport {
   #bounds = this.element.getBoundingClientRect();
   /** @type {Map<number, Point>} */
   #fingers = new Map();
-  #resting = 0;
+  #idleTimer = 0;
 
   /** @param {() => void} resized */
   constructor(resized) {
@@ -69,8 +69,9 @@ export class Viewport {
   frame(box) {
     const { width, height } = this.#bounds;
     const fitting = Math.min((width - 2 * MARGIN) / box.width, (height - 2 * MARGIN) / box.height);
-    this.zoom = clamp(fitting, ZOOM.least, ZOOM.mostToFit);
-    const [x, y] = [box.x + box.width / 2, box.y + box.height / 2];
+    this.zoom = clamp(fitting, ZOOM.min, ZOOM.mostToFit);
+    const x = box.x + box.width / 2;
+    const y = box.y + box.height / 2;
     this.#offset = { x: width / 2 - x * this.zoom, y: height / 2 - y * this.zoom };
     this.#apply();
   }
@@ -80,7 +81,8 @@ export class Viewport {
    * @param {Box} box
    */
   reveal(box) {
-    const [view, margin] = [this.visible, MARGIN / 2 / this.zoom];
+    const view = this.visible;
+    const margin = MARGIN / 2 / this.zoom;
     const x = clamp(view.x, box.x + box.width + margin - view.width, box.x - margin);
     const y = clamp(view.y, box.y + box.height + margin - view.height, box.y - margin);
     if (x !== view.x || y !== view.y) this.panBy((view.x - x) * this.zoom, (view.y - y) * this.zoom);
@@ -94,8 +96,8 @@ export class Viewport {
     this.#offset = { x: this.#offset.x + x, y: this.#offset.y + y };
     this.isFitted = false;
     this.#world.style.willChange = "transform";
-    clearTimeout(this.#resting);
-    this.#resting = setTimeout(() => (this.#world.style.willChange = ""), REST_MS);
+    clearTimeout(this.#idleTimer);
+    this.#idleTimer = setTimeout(() => (this.#world.style.willChange = ""), IDLE_MS);
     this.#apply();
   }
 
@@ -104,13 +106,15 @@ export class Viewport {
    * @param {Point} around The point of the window that stays where it is.
    */
   zoomBy(factor, around = this.centre) {
-    const [{ x, y }, before] = [this.toWorld(around), this.zoom];
-    this.zoom = clamp(before * factor, ZOOM.least, ZOOM.most);
+    const { x, y } = this.toWorld(around);
+    const before = this.zoom;
+    this.zoom = clamp(before * factor, ZOOM.min, ZOOM.max);
     this.panBy(x * (before - this.zoom), y * (before - this.zoom));
   }
 
   #apply() {
-    const [x, y] = [Math.round(this.#offset.x), Math.round(this.#offset.y)];
+    const x = Math.round(this.#offset.x);
+    const y = Math.round(this.#offset.y);
     const grid = Math.round(GRID * this.zoom * 2 ** Math.max(Math.ceil(Math.log2(0.7 / this.zoom)), 0));
     this.#world.style.transform = `translate(${x}px, ${y}px) scale(${this.zoom})`;
     this.#world.classList.toggle("far", this.isFar);
@@ -137,7 +141,8 @@ export class Viewport {
     const fingers = this.#fingers.set(press.pointerId, pointOf(press));
     followDrag(press, {
       move: (event) => {
-        const [before, now] = [fingers.get(press.pointerId) ?? pointOf(event), pointOf(event)];
+        const before = fingers.get(press.pointerId) ?? pointOf(event);
+        const now = pointOf(event);
         const other = [...fingers].find(([id]) => id !== press.pointerId)?.[1];
         fingers.set(press.pointerId, now);
         this.panBy((now.x - before.x) / fingers.size, (now.y - before.y) / fingers.size);

@@ -1,19 +1,19 @@
 // Making and moving cables: by dragging from a jack, or by choosing one end and then the other.
 
-import { closest, dress, svg } from "../dom.js";
+import { closest, configure, svg } from "../dom.js";
 import { followDrag, pointOf } from "../drag.js";
-import { cableKey, endNamed } from "../rpc/patch-store.js";
-import { attempt } from "../overlay/notice.js";
-import { usualAmount } from "./amount.js";
+import { cableKey, parseEndpoint } from "../rpc/patch-store.js";
+import { reportFailure } from "../overlay/notice.js";
+import { defaultAmount } from "./amount.js";
 import { endsOf } from "./cable-bar.js";
 import { openPicker } from "./picker.js";
 import { route } from "./route.js";
 
 /** @import { Anchor } from "../overlay/float.js" */
-/** @import { Cable, Edit, End, Point } from "../types.js" */
+/** @import { Cable, Edit, Endpoint, Point } from "../types.js" */
 /** @import { Patcher } from "./patcher.js" */
 /** @typedef {"input" | "output"} Side */
-/** @typedef {{end: End, seeks: Side, moved?: Cable}} Loose A cable with one end in a jack. */
+/** @typedef {{end: Endpoint, seeks: Side, moved?: Cable}} Loose A cable with one end in a jack. */
 
 export class Wiring {
   #patcher;
@@ -22,7 +22,7 @@ export class Wiring {
   /** @type {Loose | undefined} */
   #loose;
   /** @type {HTMLElement | null | undefined} */
-  #aimedAt;
+  #dropTarget;
 
   /** @param {Patcher} patcher */
   constructor(patcher) {
@@ -32,7 +32,7 @@ export class Wiring {
     element.addEventListener("pointerdown", (press) => this.#press(press), { capture: true });
     element.addEventListener("keydown", (event) => this.#key(event), { capture: true });
     element.addEventListener("pointermove", (event) => this.#aim(pointOf(event)));
-    patcher.session.mirror.replaced.listen((cause) => cause === "edit" || this.cancel());
+    patcher.session.store.replaced.listen((cause) => cause === "edit" || this.cancel());
   }
 
   /** Returns whether there was anything to cancel. */
@@ -41,7 +41,7 @@ export class Wiring {
     this.#loose = undefined;
     this.#drawn.remove();
     this.#mark(null);
-    dress(this.#patcher.viewport.element, { "data-seeking": false });
+    configure(this.#patcher.viewport.element, { "data-seeking": false });
     return wasLoose;
   }
 
@@ -49,9 +49,9 @@ export class Wiring {
   #begin(loose) {
     const { session, cables, viewport } = this.#patcher;
     this.#loose = loose;
-    const role = loose.seeks === "input" ? session.mirror.signalAt(loose.end).role : "control";
-    cables.raisedLayer.append(dress(this.#drawn, { class: `loose ${role}` }));
-    dress(viewport.element, { "data-seeking": loose.seeks });
+    const role = loose.seeks === "input" ? session.store.signalAt(loose.end).role : "control";
+    cables.raisedLayer.append(configure(this.#drawn, { class: `loose ${role}` }));
+    configure(viewport.element, { "data-seeking": loose.seeks });
     this.#draw();
   }
 
@@ -62,7 +62,7 @@ export class Wiring {
     const jack = this.#patcher.cards.get(end.module)?.jack(seeks === "input" ? "outputs" : "inputs", end.port);
     if (!jack) return void this.cancel();
     const tip = point ?? { x: jack.x + (seeks === "input" ? 30 : -30), y: jack.y };
-    dress(this.#wire, { d: seeks === "input" ? route(jack, tip) : route(tip, jack) });
+    configure(this.#wire, { d: seeks === "input" ? route(jack, tip) : route(tip, jack) });
   }
 
   /** @param {Point} point In the window. */
@@ -74,9 +74,9 @@ export class Wiring {
 
   /** @param {HTMLElement | null | undefined} socket */
   #mark(socket) {
-    this.#aimedAt?.classList.remove("aimed-at");
-    this.#aimedAt = socket;
-    socket?.classList.add("aimed-at");
+    this.#dropTarget?.classList.remove("drop-target");
+    this.#dropTarget = socket;
+    socket?.classList.add("drop-target");
   }
 
   /**
@@ -96,7 +96,7 @@ export class Wiring {
    * @returns {Loose}
    */
   #looseFrom({ dataset }) {
-    return { end: endNamed(dataset.output ?? dataset.input ?? ""), seeks: dataset.output ? "input" : "output" };
+    return { end: parseEndpoint(dataset.output ?? dataset.input ?? ""), seeks: dataset.output ? "input" : "output" };
   }
 
   /** @param {PointerEvent} press */
@@ -115,7 +115,7 @@ export class Wiring {
     press.stopPropagation();
     let loose = this.#looseFrom(jack);
     // Dragging from an input that has a cable pulls that cable out.
-    const moved = loose.seeks === "output" ? this.#patcher.session.mirror.cablesInto(loose.end).at(-1) : undefined;
+    const moved = loose.seeks === "output" ? this.#patcher.session.store.cablesInto(loose.end).at(-1) : undefined;
     if (moved) loose = { end: moved.from, seeks: "input", moved };
     let hasBegun = false;
     followDrag(press, {
@@ -151,7 +151,7 @@ export class Wiring {
   #activate(jack) {
     const { session, cableBar } = this.#patcher;
     const loose = this.#looseFrom(jack);
-    const cables = loose.seeks === "output" ? session.mirror.cablesInto(loose.end) : [];
+    const cables = loose.seeks === "output" ? session.store.cablesInto(loose.end) : [];
     if (cables.length === 0) this.#begin(loose);
     else cableBar.choose(cables[(cables.findIndex(({ key }) => key === cableBar.cable?.key) + 1) % cables.length]);
   }
@@ -167,7 +167,7 @@ export class Wiring {
     if (socket) return void this.#finish(socket, point);
     this.cancel();
     if (!closest(target, "#patcher") || closest(target, ".card")) return;
-    if (loose.moved) return void attempt(session.edit([{ op: "disconnect", ...endsOf(loose.moved) }]), point);
+    if (loose.moved) return void reportFailure(session.edit([{ op: "disconnect", ...endsOf(loose.moved) }]), point);
     const port = loose.seeks === "input" ? "in" : "out";
     /** @param {string} module */
     const wire = (module) => [this.#connecting(loose, { module, port }).edit];
@@ -176,13 +176,13 @@ export class Wiring {
 
   /**
    * @param {Loose} loose
-   * @param {End} other
+   * @param {Endpoint} other
    */
   #connecting({ end, seeks, moved }, other) {
-    const { mirror } = this.#patcher.session;
+    const { store } = this.#patcher.session;
     const [from, to] = seeks === "input" ? [end, other] : [other, end];
-    const knob = mirror.param(to);
-    const amount = moved && mirror.param(moved.to)?.unit === knob?.unit ? moved.amount : usualAmount(knob);
+    const knob = store.param(to);
+    const amount = moved && store.param(moved.to)?.unit === knob?.unit ? moved.amount : defaultAmount(knob);
     return { key: cableKey(from, to), knob, edit: { op: "connect", ...endsOf({ from, to }), amount } };
   }
 
@@ -191,17 +191,18 @@ export class Wiring {
    * @param {Anchor} anchor
    */
   async #finish(socket, anchor) {
-    const [loose, patcher] = [this.#loose, this.#patcher];
+    const loose = this.#loose;
+    const patcher = this.#patcher;
     this.cancel();
     if (!loose) return;
-    const { key, knob, edit } = this.#connecting(loose, endNamed(socket.dataset[loose.seeks] ?? ""));
-    const present = patcher.session.mirror.cables.get(key);
+    const { key, knob, edit } = this.#connecting(loose, parseEndpoint(socket.dataset[loose.seeks] ?? ""));
+    const present = patcher.session.store.cables.get(key);
     if (present) return patcher.cableBar.choose(present);
     /** @type {Edit[]} */
     const edits = loose.moved ? [{ op: "disconnect", ...endsOf(loose.moved) }, edit] : [edit];
-    // A cable to a knob is chosen as it appears, which puts its amount at hand.
+    // A cable to a knob is chosen as it appears, which shows its amount.
     await patcher.editThen(edits, anchor, () => {
-      const cable = patcher.session.mirror.cables.get(key);
+      const cable = patcher.session.store.cables.get(key);
       if (cable && knob) patcher.cableBar.choose(cable);
       return cable !== undefined;
     });

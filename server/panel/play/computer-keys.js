@@ -1,7 +1,7 @@
 // The computer's keys as a piano. They go by position, so every layout has the same shape.
 
 import { isTyping } from "../dom.js";
-import { HOME, USUAL_VELOCITY } from "./piano.js";
+import { COMPUTER_KEYS_OFFSET, DEFAULT_VELOCITY } from "./piano.js";
 
 /** @import { Notes } from "./notes.js" */
 /** @import { Piano } from "./piano.js" */
@@ -27,15 +27,16 @@ export function startComputerKeys(notes, piano) {
 
   /** @param {KeyboardEvent} event */
   const press = (event) => {
-    // macOS sends no release for a key that is let go while Command is down.
+    // macOS sends no release for a key that is released while Command is down.
     if (event.key === "Meta") CODES.forEach((code) => notes.release(code));
-    const [step, octaves] = [CODES.indexOf(event.code), OCTAVES[event.code]];
+    const step = CODES.indexOf(event.code);
+    const octaves = OCTAVES[event.code];
     if (isTyping(event) || event.ctrlKey || event.metaKey || event.altKey || (step < 0 && !octaves)) return;
     // Or a list that has the focus would jump to the choice with that initial.
     event.preventDefault();
     if (event.repeat) return;
     if (octaves) piano.shift(octaves);
-    else notes.press(event.code, piano.lowest + HOME + step, USUAL_VELOCITY);
+    else notes.press(event.code, piano.lowest + COMPUTER_KEYS_OFFSET + step, DEFAULT_VELOCITY);
   };
   window.addEventListener("keydown", press, { capture: true });
   window.addEventListener("keyup", (event) => notes.release(event.code), { capture: true });

@@ -1,14 +1,14 @@
 // The notes that this page holds down, and those that are down on the server.
 
-import { Signal } from "../signal.js";
+import { Emitter } from "../emitter.js";
 
 /** @import { Connection } from "../rpc/connection.js" */
 
 export class Notes {
-  /** The keys that should be lit. @type {Signal<Set<number>>} */
-  changed = new Signal();
-  /** The page has let go of everything: it lost the focus or the server, or Panic was pressed. */
-  abandoned = new Signal();
+  /** The keys that should be lit. @type {Emitter<Set<number>>} */
+  changed = new Emitter();
+  /** The page has released every note: it lost the focus or the server, or Panic was pressed. */
+  releasedAll = new Emitter();
   /** The key under each finger or computer key. @type {Map<string, number>} */
   #held = new Map();
   /** @type {number[]} */
@@ -26,7 +26,7 @@ export class Notes {
       this.#sounding = [];
       this.releaseAll();
     });
-    // A key that is let go while another window has the focus is never heard of.
+    // A key that is released while another window has the focus sends no event.
     window.addEventListener("blur", () => this.releaseAll());
     window.addEventListener("pagehide", () => this.releaseAll());
     document.addEventListener("visibilitychange", () => document.hidden && this.releaseAll());
@@ -41,20 +41,20 @@ export class Notes {
   press(holder, key, velocity) {
     const before = this.#held.get(holder);
     if (before === key || !this.#connection.isOpen) return;
-    if (!this.#isHeld(key)) this.#connection.tell("note.on", { key, velocity, while_connected: true });
+    if (!this.#isHeld(key)) this.#connection.callIgnoringErrors("note.on", { key, velocity, while_connected: true });
     this.#held.set(holder, key);
-    this.#lift(before);
+    this.#releaseKey(before);
   }
 
   /** @param {string} holder */
   release(holder) {
     const key = this.#held.get(holder);
-    if (this.#held.delete(holder)) this.#lift(key);
+    if (this.#held.delete(holder)) this.#releaseKey(key);
   }
 
   releaseAll() {
     for (const holder of this.#held.keys()) this.release(holder);
-    this.abandoned.emit();
+    this.releasedAll.emit();
     this.#announce();
   }
 
@@ -69,8 +69,8 @@ export class Notes {
   }
 
   /** @param {number | undefined} key */
-  #lift(key) {
-    if (key !== undefined && !this.#isHeld(key)) this.#connection.tell("note.off", { key });
+  #releaseKey(key) {
+    if (key !== undefined && !this.#isHeld(key)) this.#connection.callIgnoringErrors("note.off", { key });
     this.#announce();
   }
 

@@ -1,7 +1,7 @@
 // Five octaves of keys, for any number of fingers.
 
 import { noteName } from "../controls/units.js";
-import { byId, closest, dress, html } from "../dom.js";
+import { byId, closest, configure, html } from "../dom.js";
 import { followDrag } from "../drag.js";
 import { clamp } from "../range.js";
 
@@ -12,10 +12,10 @@ const WHITE_KEYS = 36;
 /** Where each key of an octave starts, in white keys. The black ones are off centre, as on a piano. */
 const EDGES = [0, 0.6, 1, 1.78, 2, 3, 3.57, 4, 4.69, 5, 5.81, 6];
 const BLACK_WIDTH = 0.62;
-const HIGHEST_START = 60;
+const MAX_LOWEST_KEY = 60;
 /** How far above the lowest key the computer's keys begin. */
-export const HOME = 24;
-export const USUAL_VELOCITY = 100;
+export const COMPUTER_KEYS_OFFSET = 24;
+export const DEFAULT_VELOCITY = 100;
 
 export class Piano {
   lowest = 36;
@@ -32,13 +32,17 @@ export class Piano {
     for (let index = 0; index < KEYS; index++) {
       const edge = 7 * Math.floor(index / 12) + EDGES[index % 12];
       const isBlack = !Number.isInteger(edge);
-      const names = { role: "button", class: isBlack ? "key black" : "key white", tabindex: index === HOME ? 0 : -1 };
+      const names = {
+        role: "button",
+        class: isBlack ? "key black" : "key white",
+        tabindex: index === COMPUTER_KEYS_OFFSET ? 0 : -1,
+      };
       const key = html("div", names, html("kbd"), html("span"));
       key.style.left = `${(100 * edge) / WHITE_KEYS}%`;
       key.style.width = `${(100 * (isBlack ? BLACK_WIDTH : 1)) / WHITE_KEYS}%`;
       this.#keys.push(key);
     }
-    dress(
+    configure(
       this.#element,
       {
         pointerdown: (press) => this.#press(press),
@@ -57,7 +61,7 @@ export class Piano {
 
   /** @param {number} octaves */
   shift(octaves) {
-    this.lowest = clamp(this.lowest + 12 * octaves, 0, HIGHEST_START);
+    this.lowest = clamp(this.lowest + 12 * octaves, 0, MAX_LOWEST_KEY);
     this.#keys.forEach((key, index) => {
       const name = noteName(this.lowest + index);
       key.setAttribute("aria-label", name);
@@ -66,9 +70,9 @@ export class Piano {
     this.#light(this.#lit);
   }
 
-  /** @param {string[]} letters Those of the computer's keys, from `HOME` up. */
+  /** @param {string[]} letters Those of the computer's keys, from `COMPUTER_KEYS_OFFSET` up. */
   label(letters) {
-    letters.forEach((letter, step) => (this.#keys[HOME + step].children[0].textContent = letter));
+    letters.forEach((letter, step) => (this.#keys[COMPUTER_KEYS_OFFSET + step].children[0].textContent = letter));
   }
 
   /** @param {Set<number>} lit */
@@ -103,9 +107,9 @@ export class Piano {
     const next = this.#keys[index + ({ ArrowLeft: -1, ArrowRight: 1 }[event.key] ?? NaN)];
     if (next) {
       this.#keys[index].tabIndex = -1;
-      dress(next, { tabindex: 0 }).focus();
+      configure(next, { tabindex: 0 }).focus();
     } else if (event.key !== " " && event.key !== "Enter") return;
-    else if (!event.repeat) this.#notes.press("focus", this.lowest + index, USUAL_VELOCITY);
+    else if (!event.repeat) this.#notes.press("focus", this.lowest + index, DEFAULT_VELOCITY);
     event.preventDefault();
   }
 }

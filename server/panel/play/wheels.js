@@ -1,13 +1,13 @@
 // The pitch bend, which springs back, and the mod wheel, which stays.
 
-import { byId, dress, html } from "../dom.js";
+import { byId, configure, html } from "../dom.js";
 import { followDrag } from "../drag.js";
-import { Latest } from "../rpc/coalescer.js";
+import { Coalescer } from "../rpc/coalescer.js";
 import { clamp } from "../range.js";
 
 /** @import { Notes } from "./notes.js" */
 
-const BEND = { most: 16_383, centre: 8192 };
+const BEND = { max: 16_383, centre: 8192 };
 /** @type {Record<string, number | undefined>} */
 const KEY_STEPS = { ArrowUp: 1, ArrowRight: 1, ArrowDown: -1, ArrowLeft: -1 };
 
@@ -16,11 +16,11 @@ const KEY_STEPS = { ArrowUp: 1, ArrowRight: 1, ArrowDown: -1, ArrowLeft: -1 };
  * @param {object} wheel
  * @param {string} wheel.label
  * @param {string} wheel.name What is printed on it.
- * @param {number} wheel.most
+ * @param {number} wheel.max
  * @param {number} [wheel.rest] The value that it springs back to.
  * @param {(value: number) => number[]} wheel.message
  */
-function wheel(notes, { label, name, most, rest, message }) {
+function wheel(notes, { label, name, max, rest, message }) {
   const element = html(
     "div",
     { class: "wheel", role: "slider", tabindex: 0, "aria-label": label },
@@ -28,10 +28,10 @@ function wheel(notes, { label, name, most, rest, message }) {
     html("span", {}, name),
   );
   let value = rest ?? 0;
-  /** What the server has, so that a bend whose release was lost with the connection is put right afterwards. */
+  /** What the server has, so that a bend whose release was lost with the connection is corrected afterwards. */
   let sent = value;
-  /** @type {Latest<number>} */
-  const sender = new Latest((next) =>
+  /** @type {Coalescer<number>} */
+  const sender = new Coalescer((next) =>
     notes.send(message(next)).then(
       () => (sent = next),
       () => {},
@@ -39,28 +39,29 @@ function wheel(notes, { label, name, most, rest, message }) {
   );
   /** @param {number} next */
   const set = (next) => {
-    value = Math.round(clamp(next, 0, most));
-    element.style.setProperty("--position", String(value / most));
+    value = Math.round(clamp(next, 0, max));
+    element.style.setProperty("--position", String(value / max));
     element.setAttribute("aria-valuenow", String(value));
-    if (value !== sent || sender.isBusy) sender.offer(value);
+    if (value !== sent || sender.isBusy) sender.submit(value);
   };
-  const letGo = () => set(rest ?? value);
-  notes.abandoned.listen(letGo);
-  letGo();
-  return dress(element, {
+  const release = () => set(rest ?? value);
+  notes.releasedAll.listen(release);
+  release();
+  return configure(element, {
     "aria-orientation": "vertical",
-    "aria-valuemax": most,
-    // From where it is taken hold of, so that a touch alone changes nothing.
+    "aria-valuemax": max,
+    // From where it is grabbed, so that a touch alone changes nothing.
     pointerdown: (press) => {
-      const [start, perPixel] = [value, most / element.clientHeight];
-      followDrag(press, { move: (event) => set(start + (press.clientY - event.clientY) * perPixel), end: letGo });
+      const start = value;
+      const perPixel = max / element.clientHeight;
+      followDrag(press, { move: (event) => set(start + (press.clientY - event.clientY) * perPixel), end: release });
     },
     keydown: (event) => {
       const step = KEY_STEPS[event.key];
-      if (step) set(value + (step * most) / 16);
+      if (step) set(value + (step * max) / 16);
     },
-    keyup: (event) => KEY_STEPS[event.key] && letGo(),
-    blur: letGo,
+    keyup: (event) => KEY_STEPS[event.key] && release(),
+    blur: release,
     contextmenu: (event) => event.preventDefault(),
   });
 }
@@ -71,10 +72,10 @@ export function startWheels(notes) {
     wheel(notes, {
       label: "Pitch bend",
       name: "bend",
-      most: BEND.most,
+      max: BEND.max,
       rest: BEND.centre,
       message: (value) => [0xe0, value & 0x7f, value >> 7],
     }),
-    wheel(notes, { label: "Mod wheel", name: "mod", most: 127, message: (value) => [0xb0, 1, value] }),
+    wheel(notes, { label: "Mod wheel", name: "mod", max: 127, message: (value) => [0xb0, 1, value] }),
   );
 }

@@ -1,8 +1,8 @@
 /**
- * Runs a job one at a time. Of the values that come while it runs, only the last is taken up.
+ * Runs one job at a time. Of the values that are submitted while it runs, only the last is used.
  * @template [T=void]
  */
-export class Latest {
+export class Coalescer {
   isBusy = false;
   /** @type {[T] | undefined} */
   #waiting;
@@ -19,7 +19,7 @@ export class Latest {
   }
 
   /** @param {T} value */
-  async offer(value) {
+  async submit(value) {
     this.#waiting = [value];
     if (this.isBusy) return;
     this.isBusy = true;

@@ -1,14 +1,14 @@
-// JSON-RPC over one WebSocket, which is opened again for as long as it takes.
+// JSON-RPC over one WebSocket, which reconnects whenever it is lost.
 
-import { Signal } from "../signal.js";
+import { Emitter } from "../emitter.js";
 
-const RETRY_MS = { first: 200, most: 2000 };
-/** A network that has gone does not close sockets, so a quiet one is asked for a sign of life. */
-const WATCH_MS = 1500;
-const MOST_QUIET_WATCHES = 5;
+const RETRY_MS = { initial: 200, max: 2000 };
+/** A lost network does not close sockets, so an idle connection is pinged this often. */
+const KEEPALIVE_MS = 1500;
+const MAX_IDLE_CHECKS = 5;
 
 /** A call that was refused, or could not be made. */
-export class Refusal extends Error {
+export class RpcError extends Error {
   /** @param {{message: string, data?: {problem?: string, hint?: string, line?: number}}} error */
   constructor({ message, data }) {
     super((data?.line ? `line ${data.line}: ` : "") + (data?.problem ?? message));
@@ -16,26 +16,26 @@ export class Refusal extends Error {
   }
 }
 
-const offline = () => new Refusal({ message: "the server cannot be reached" });
+const offline = () => new RpcError({ message: "the server cannot be reached" });
 
 /**
  * @typedef {object} Stream
  * @property {string} name
  * @property {object} params
  * @property {(result: any) => void} receive
- * @property {(why: Refusal) => void} [ended]
+ * @property {(error: RpcError) => void} [ended]
  */
 
 export class Connection {
   isOpen = false;
-  /** @type {Signal<boolean>} */
-  changed = new Signal();
+  /** @type {Emitter<boolean>} */
+  changed = new Emitter();
   /** @type {WebSocket | undefined} */
   #socket;
   #nextId = 1;
-  #retryMs = RETRY_MS.first;
-  #quietWatches = 0;
-  /** @type {Map<number, {resolve: (result: any) => void, reject: (why: Refusal) => void}>} */
+  #retryMs = RETRY_MS.initial;
+  #idleChecks = 0;
+  /** @type {Map<number, {resolve: (result: any) => void, reject: (error: RpcError) => void}>} */
   #calls = new Map();
   /** @type {Set<Stream>} */
   #wanted = new Set();
@@ -44,7 +44,7 @@ export class Connection {
 
   constructor() {
     this.#connect();
-    setInterval(() => this.#watch(), WATCH_MS);
+    setInterval(() => this.#keepAlive(), KEEPALIVE_MS);
   }
 
   /**
@@ -57,11 +57,11 @@ export class Connection {
   }
 
   /**
-   * For a call whose failure there is no use in reporting.
+   * For a call whose failure is not worth reporting.
    * @param {string} method
    * @param {object} params
    */
-  tell(method, params = {}) {
+  callIgnoringErrors(method, params = {}) {
     this.call(method, params).catch(() => {});
   }
 
@@ -86,7 +86,7 @@ export class Connection {
       this.#running.set(id, stream);
       if (!this.#wanted.has(stream)) this.#stop(stream);
     };
-    this.#send(`${stream.name}.subscribe`, stream.params, started, (why) => this.isOpen && this.#end(stream, why));
+    this.#send(`${stream.name}.subscribe`, stream.params, started, (error) => this.isOpen && this.#end(stream, error));
   }
 
   /** @param {Stream} stream */
@@ -95,25 +95,25 @@ export class Connection {
     for (const [subscription, running] of this.#running) {
       if (running !== stream) continue;
       this.#running.delete(subscription);
-      this.tell(`${stream.name}.unsubscribe`, { subscription });
+      this.callIgnoringErrors(`${stream.name}.unsubscribe`, { subscription });
     }
   }
 
   /**
    * @param {Stream} stream
-   * @param {Refusal} why
+   * @param {RpcError} error
    */
-  #end(stream, why) {
+  #end(stream, error) {
     if (!this.#wanted.has(stream)) return;
     this.#stop(stream);
-    stream.ended?.(why);
+    stream.ended?.(error);
   }
 
   /**
    * @param {string} method
    * @param {object} params
    * @param {(result: any) => void} resolve
-   * @param {(why: Refusal) => void} reject
+   * @param {(error: RpcError) => void} reject
    */
   #send(method, params, resolve, reject) {
     if (this.#socket?.readyState !== WebSocket.OPEN) return reject(offline());
@@ -123,12 +123,13 @@ export class Connection {
   }
 
   #connect() {
-    this.#quietWatches = 0;
+    this.#idleChecks = 0;
     this.#socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/rpc`);
     this.#socket.onclose = () => this.#drop();
     this.#socket.onmessage = (event) => this.#receive(JSON.parse(event.data));
     this.#socket.onopen = () => {
-      [this.isOpen, this.#retryMs] = [true, RETRY_MS.first];
+      this.isOpen = true;
+      this.#retryMs = RETRY_MS.initial;
       this.changed.emit(true);
       for (const stream of this.#wanted) this.#start(stream);
     };
@@ -136,35 +137,36 @@ export class Connection {
 
   /** @param {any} message */
   #receive({ id, result, error, params }) {
-    this.#quietWatches = 0;
+    this.#idleChecks = 0;
     const stream = this.#running.get(params?.subscription);
-    if (stream && params.result?.ended) this.#end(stream, new Refusal({ message: params.result.ended }));
+    if (stream && params.result?.ended) this.#end(stream, new RpcError({ message: params.result.ended }));
     else if (stream && params.result) stream.receive(params.result);
     // A request that was too big to be read is answered with no id. It is the oldest, since calls go in order.
     const answered = error && id === null ? this.#calls.keys().next().value : id;
     const call = this.#calls.get(answered);
     this.#calls.delete(answered);
-    if (error) call?.reject(new Refusal(error));
+    if (error) call?.reject(new RpcError(error));
     else call?.resolve(result);
   }
 
-  #watch() {
+  #keepAlive() {
     if (!this.#socket) return;
-    this.#quietWatches += 1;
-    if (this.#quietWatches > MOST_QUIET_WATCHES) this.#drop();
+    this.#idleChecks += 1;
+    if (this.#idleChecks > MAX_IDLE_CHECKS) this.#drop();
     // This changes nothing, and unlike `server.status` it never waits for the editor with notes behind it.
-    else if (this.#quietWatches === 2) this.tell("patch.unsubscribe", { subscription: "none" });
+    else if (this.#idleChecks === 2) this.callIgnoringErrors("patch.unsubscribe", { subscription: "none" });
   }
 
   #drop() {
     if (this.#socket) Object.assign(this.#socket, { onopen: null, onmessage: null, onclose: null }).close();
     const wasOpen = this.isOpen;
-    [this.#socket, this.isOpen] = [undefined, false];
+    this.#socket = undefined;
+    this.isOpen = false;
     for (const call of this.#calls.values()) call.reject(offline());
     this.#calls.clear();
     this.#running.clear();
     setTimeout(() => this.#connect(), this.#retryMs);
-    this.#retryMs = Math.min(this.#retryMs * 2, RETRY_MS.most);
+    this.#retryMs = Math.min(this.#retryMs * 2, RETRY_MS.max);
     if (wasOpen) this.changed.emit(false);
   }
 }

@@ -1,27 +1,27 @@
 // The panel's copy of the running patch. It changes only when the server says so, whoever made the edit.
 
-import { Signal } from "../signal.js";
-import { Latest } from "./coalescer.js";
+import { Emitter } from "../emitter.js";
+import { Coalescer } from "./coalescer.js";
 
 /** @import { Connection } from "./connection.js" */
-/** @import { Cable, End, Inspection, Module, ModuleInfo, ParamInfo, Patch, PatchChange } from "../types.js" */
+/** @import { Cable, Endpoint, Inspection, Module, ModuleInfo, ParamInfo, Patch, PatchChange } from "../types.js" */
 
-/** @param {End} end */
+/** @param {Endpoint} end */
 export const nameOf = (end) => `${end.module}.${end.port}`;
 
 /**
  * @param {string} name Such as `filter.cutoff`, or `filter` alone.
- * @param {string} usualPort
- * @returns {End}
+ * @param {string} defaultPort
+ * @returns {Endpoint}
  */
-export function endNamed(name, usualPort = "") {
-  const [module, port = usualPort] = name.trim().split(".");
+export function parseEndpoint(name, defaultPort = "") {
+  const [module, port = defaultPort] = name.trim().split(".");
   return { module, port };
 }
 
 /**
- * @param {End} from
- * @param {End} to
+ * @param {Endpoint} from
+ * @param {Endpoint} to
  */
 export const cableKey = (from, to) => `${nameOf(from)} → ${nameOf(to)}`;
 
@@ -48,7 +48,7 @@ export function commentText(comment) {
     .join(" ");
 }
 
-export class Mirror {
+export class PatchStore {
   /** @type {Patch} */
   patch = {};
   /** @type {Map<string, ModuleInfo>} */
@@ -60,11 +60,11 @@ export class Mirror {
   /** @type {Inspection} */
   inspection = { modules: {}, warnings: [] };
 
-  /** Anything may have changed. It gives the cause. @type {Signal<string>} */
-  replaced = new Signal();
-  /** Only this continuous parameter has changed. @type {Signal<End>} */
-  turned = new Signal();
-  inspected = new Signal();
+  /** Anything may have changed. It gives the cause. @type {Emitter<string>} */
+  replaced = new Emitter();
+  /** Only this continuous parameter has changed. @type {Emitter<Endpoint>} */
+  paramChanged = new Emitter();
+  inspected = new Emitter();
 
   #revision = 0;
   /** Changes that came while the whole patch was being fetched. @type {PatchChange[]} */
@@ -81,7 +81,7 @@ export class Mirror {
       if (types.length > 0) this.catalog = new Map(types.map((info) => [info.type, info]));
     });
     connection.subscribe("patch", {}, (change) => this.#follow(change));
-    this.#fetch = new Latest(
+    this.#fetch = new Coalescer(
       async () => {
         const whole = await connection.call("patch.get").catch(() => undefined);
         if (whole) this.#replace(whole.patch, whole.revision, this.#backlog.some(isLoad) ? "load" : "edit");
@@ -89,31 +89,31 @@ export class Mirror {
       },
       () => this.#backlog.splice(0).forEach((change) => this.#follow(change)),
     );
-    this.#inspect = new Latest(async () => {
+    this.#inspect = new Coalescer(async () => {
       this.inspection = await connection.call("patch.inspect").catch(() => this.inspection);
       this.inspected.emit();
     });
   }
 
-  /** @param {End} end */
+  /** @param {Endpoint} end */
   param({ module, port }) {
     return this.modules.get(module)?.info.params.find((param) => param.name === port);
   }
 
-  /** @param {End} end */
+  /** @param {Endpoint} end */
   mappingsTo(end) {
     const name = nameOf(end);
     return (this.patch.mappings ?? []).filter((mapping) => mapping.to === name);
   }
 
-  /** @param {End} end */
+  /** @param {Endpoint} end */
   cablesInto(end) {
     return [...this.cables.values()].filter(({ to }) => to.module === end.module && to.port === end.port);
   }
 
   /**
    * What leaves by an output.
-   * @param {End} end
+   * @param {Endpoint} end
    */
   signalAt({ module, port }) {
     const inferred = this.inspection.modules[module];
@@ -132,7 +132,7 @@ export class Mirror {
   }
 
   /**
-   * A turn of a knob is applied here. What any other edit does is the server's to know, so the patch is fetched.
+   * A knob change is applied here. Only the server knows the effect of any other edit, so the patch is fetched.
    * @param {PatchChange} change
    */
   #follow(change) {
@@ -140,15 +140,17 @@ export class Mirror {
     if (this.#fetch.isBusy) return void this.#backlog.push(change);
     if (revision <= this.#revision && cause !== "subscribe") return;
     if (patch) return this.#replace(patch, revision, cause);
-    const areTurns = edits.every((edit) => edit.op === "set" && this.param(endNamed(edit.param))?.kind === "number");
-    if (!areTurns || revision !== this.#revision + 1) return void this.#fetch.offer();
+    const areKnobChanges = edits.every(
+      (edit) => edit.op === "set" && this.param(parseEndpoint(edit.param))?.kind === "number",
+    );
+    if (!areKnobChanges || revision !== this.#revision + 1) return void this.#fetch.submit();
     this.#revision = revision;
     for (const { param, value } of edits) {
-      const end = endNamed(param);
+      const end = parseEndpoint(param);
       const { spec } = /** @type {Module} */ (this.modules.get(end.module));
       if (value === null) delete spec[end.port];
       else spec[end.port] = value;
-      this.turned.emit(end);
+      this.paramChanged.emit(end);
     }
   }
 
@@ -158,20 +160,24 @@ export class Mirror {
    * @param {string} cause
    */
   #replace(patch, revision, cause) {
-    [this.patch, this.#revision, this.modules, this.cables] = [patch, revision, new Map(), new Map()];
+    this.patch = patch;
+    this.#revision = revision;
+    this.modules = new Map();
+    this.cables = new Map();
     for (const [id, spec] of Object.entries(patch.modules ?? {})) {
       const info = this.catalog.get(spec.type);
       if (info) this.modules.set(id, { id, spec, info });
     }
     for (const entry of patch.cables ?? []) {
-      const stops = typeof entry === "string" ? entry.split("->") : [entry.from, entry.to];
+      const endpoints = typeof entry === "string" ? entry.split("->") : [entry.from, entry.to];
       const amount = typeof entry === "string" ? 1 : (entry.amount ?? 1);
-      for (let stop = 1; stop < stops.length; stop++) {
-        const [from, to] = [endNamed(stops[stop - 1], "out"), endNamed(stops[stop], "in")];
+      for (let index = 1; index < endpoints.length; index++) {
+        const from = parseEndpoint(endpoints[index - 1], "out");
+        const to = parseEndpoint(endpoints[index], "in");
         this.cables.set(cableKey(from, to), { key: cableKey(from, to), from, to, amount });
       }
     }
-    this.#inspect.offer();
+    this.#inspect.submit();
     this.replaced.emit(cause);
   }
 }

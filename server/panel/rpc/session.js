@@ -1,11 +1,11 @@
-// All that the panel knows of its server.
+// The panel's connections to the server, its copy of the patch, and the server's status.
 
-import { Signal } from "../signal.js";
+import { Emitter } from "../emitter.js";
 import { Connection } from "./connection.js";
-import { Latest } from "./coalescer.js";
-import { Mirror, nameOf } from "./patch-store.js";
+import { Coalescer } from "./coalescer.js";
+import { PatchStore, nameOf } from "./patch-store.js";
 
-/** @import { Edit, End, Status } from "../types.js" */
+/** @import { Edit, Endpoint, Status } from "../types.js" */
 
 const STATUS_MS = 500;
 
@@ -15,23 +15,23 @@ export class Session {
   editing = new Connection();
   playing = new Connection();
   watching = new Connection();
-  mirror = new Mirror(this.editing);
+  store = new PatchStore(this.editing);
 
   /** @type {Status | undefined} */
   status;
-  /** @type {Signal<Status>} */
-  reported = new Signal();
-  /** @type {Signal<boolean>} */
-  online = new Signal();
+  /** @type {Emitter<Status>} */
+  statusChanged = new Emitter();
+  /** @type {Emitter<boolean>} */
+  online = new Emitter();
 
-  #poll = new Latest(async () => {
+  #poll = new Coalescer(async () => {
     /** @type {Status | undefined} */
     const status = await this.editing.call("server.status").catch(() => undefined);
     if (!status) return;
     // Another version of the server has another panel.
     if (this.status && this.status.version !== status.version) location.reload();
     this.status = status;
-    this.reported.emit(status);
+    this.statusChanged.emit(status);
   });
 
   constructor() {
@@ -39,8 +39,8 @@ export class Session {
     for (const connection of connections) {
       connection.changed.listen(() => this.online.emit(connections.every((each) => each.isOpen)));
     }
-    this.mirror.replaced.listen(() => this.#poll.offer());
-    setInterval(() => document.hidden || this.#poll.offer(), STATUS_MS);
+    this.store.replaced.listen(() => this.#poll.submit());
+    setInterval(() => document.hidden || this.#poll.submit(), STATUS_MS);
   }
 
   /**
@@ -49,7 +49,7 @@ export class Session {
    * @param {object} [params]
    */
   command(method, params) {
-    return this.editing.call(method, params).finally(() => this.#poll.offer());
+    return this.editing.call(method, params).finally(() => this.#poll.submit());
   }
 
   /** @param {Edit[]} edits */
@@ -58,7 +58,7 @@ export class Session {
   }
 
   /**
-   * @param {End} param
+   * @param {Endpoint} param
    * @param {unknown} value Null restores the default.
    */
   set(param, value) {

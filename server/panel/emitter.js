@@ -1,8 +1,8 @@
 /**
- * Something that happens, and those who want to know.
+ * An event, with its listeners.
  * @template [T=void]
  */
-export class Signal {
+export class Emitter {
   /** @type {((value: T) => void)[]} */
   #listeners = [];
 
