@@ -9,11 +9,11 @@ mod program;
 pub(crate) mod schedule;
 
 use crate::wiring::Wiring;
-use controls::ControlBook;
+use controls::ControlBuilder;
 use schedule::Schedule;
 
 /// A step's `node` is that node's place in `wiring`. The knobs and amounts that steps read are entered in `controls`.
-pub(crate) fn compile(wiring: &Wiring, controls: &mut ControlBook<'_>) -> Schedule {
+pub(crate) fn compile(wiring: &Wiring, controls: &mut ControlBuilder<'_>) -> Schedule {
     let mut program = operations::make(wiring, controls);
     fusion::fuse(&mut program, wiring, controls.constant(1.0));
     let mut schedule = order::arrange(&mut program);

@@ -36,7 +36,7 @@ pub(crate) struct Vertex<'a> {
     pub(crate) doubled: bool,
     pub(crate) reaches_output: bool,
     /// It falls silent some time after the keys are released.
-    pub(crate) dies_away: bool,
+    pub(crate) decays: bool,
     /// An envelope that sets a voice's loudness: the voice lives at least until it ends.
     pub(crate) holds_voice: bool,
 }
@@ -62,8 +62,8 @@ pub(crate) enum Origin {
 
 impl<'a> Vertex<'a> {
     fn new(id: &'a str, instance: &'a Instance, is_chain_exit: bool) -> Self {
-        let (doubled, reaches_output, dies_away, holds_voice) = Default::default();
-        Self { id, instance, is_chain_exit, keyboard: None, doubled, reaches_output, dies_away, holds_voice }
+        let (doubled, reaches_output, decays, holds_voice) = Default::default();
+        Self { id, instance, is_chain_exit, keyboard: None, doubled, reaches_output, decays, holds_voice }
     }
 
     pub(crate) fn info(&self) -> &'static ModuleInfo {
@@ -105,15 +105,15 @@ impl<'a> Graph<'a> {
         let mut graph = Self { modules: connect(patch, instances)?, order: Vec::new(), is_panned };
         graph.order = graph.sort()?;
         graph.infer_voices()?;
-        graph.find_what_is_heard();
+        graph.mark_reaching_output();
         graph.infer_stereo();
-        graph.find_what_dies_away();
+        graph.mark_decaying();
         Ok(graph)
     }
 
     /// What is allowed but probably not meant.
     pub(crate) fn warnings(&self) -> Vec<Problem> {
-        let mut warnings = self.endless_voices();
+        let mut warnings = self.endless_voice_warnings();
         for vertex in self.modules.node_weights().filter(|vertex| !vertex.is_chain_exit) {
             let id = vertex.id;
             if !vertex.reaches_output {
@@ -162,7 +162,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Points `problem` at the part of the patch that made `edge`.
-    fn blame(&self, problem: Problem, edge: &Edge) -> Problem {
+    fn locate_at_edge(&self, problem: Problem, edge: &Edge) -> Problem {
         match edge.origin {
             Origin::Cable(entry) => problem.within(entry).within("cables"),
             Origin::Chain(chain) | Origin::Shortcut(chain) => {
@@ -197,7 +197,7 @@ impl<'a> Graph<'a> {
         }
     }
 
-    fn find_what_is_heard(&mut self) {
+    fn mark_reaching_output(&mut self) {
         let mut upstream = Dfs::empty(&self.modules);
         upstream.stack.extend(self.modules.node_indices().filter(|&index| self.modules[index].is(Role::Output)));
         while let Some(index) = upstream.next(Reversed(&self.modules)) {

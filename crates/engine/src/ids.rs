@@ -6,9 +6,9 @@ pub(crate) struct Uid(pub(crate) u64);
 
 /// Hands out numbers that are never used twice. Zero is not among them.
 #[derive(Default)]
-pub(crate) struct Serials(u64);
+pub(crate) struct SerialCounter(u64);
 
-impl Serials {
+impl SerialCounter {
     pub(crate) fn next(&mut self) -> u64 {
         self.0 += 1;
         self.0

@@ -11,30 +11,30 @@ use tonewire_modules::Transport;
 use tonewire_protocol::limits;
 
 use channel::Channel;
-use clock::Sync;
-use note::{Press, nearest_key};
+use clock::ClockFollower;
+use note::{PlayedNote, nearest_key};
 use zones::{CHANNELS, ChannelSet, Zones};
 
 /// Every key of every channel, and a keyboard's worth of notes that have ids.
 pub(crate) const MAX_HELD_NOTES: usize = CHANNELS * 128 + limits::VOICES;
 
 /// The state of all MIDI channels. It belongs to the audio thread, and outlives every plan.
-pub(crate) struct Performance {
+pub(crate) struct MidiState {
     pub(crate) channels: [Channel; CHANNELS],
     pub(crate) zones: Zones,
     /// The channels that a mode message has told to play one note at a time.
     pub(crate) mono_channels: ChannelSet,
     /// The notes whose keys are down, oldest first.
-    pub(crate) held: Vec<Press>,
+    pub(crate) held: Vec<PlayedNote>,
     /// How many notes have been started.
     pub(crate) note_count: u64,
-    pub(crate) clock: Sync,
+    pub(crate) clock: ClockFollower,
     pub(crate) transport: Transport,
     /// For each channel, a bit for each controller that the patch maps to something.
     pub(crate) mapped: [u128; 16],
 }
 
-impl Default for Performance {
+impl Default for MidiState {
     fn default() -> Self {
         Self {
             channels: Default::default(),
@@ -42,14 +42,14 @@ impl Default for Performance {
             mono_channels: ChannelSet::NONE,
             held: Vec::with_capacity(MAX_HELD_NOTES),
             note_count: 0,
-            clock: Sync::default(),
+            clock: ClockFollower::default(),
             transport: Transport::default(),
             mapped: [0; 16],
         }
     }
 }
 
-impl Performance {
+impl MidiState {
     /// A bit for each key that is down, on any channel.
     pub(crate) fn keys_down(&self) -> u128 {
         self.held.iter().fold(0, |keys, note| keys | 1 << nearest_key(note.key))
@@ -68,7 +68,7 @@ impl Performance {
 
     pub(crate) fn set_bend_range(&mut self, channels: ChannelSet, cents: Option<i32>) {
         for index in channels.iter() {
-            self.channels[index].parameters.bend_cents = cents;
+            self.channels[index].rpn.bend_cents = cents;
         }
     }
 }

@@ -14,21 +14,21 @@ use tonewire_modules::{BLOCK, Buffer, Kernel};
 use crate::compile::schedule::{FIRST_CONTROL, Schedule};
 use crate::ids::Uid;
 use crate::knobs::KnobRevision;
-use crate::midi::Performance;
+use crate::midi::MidiState;
 use crate::moment::Moment;
 use crate::monitor::faults::Faults;
-use crate::monitor::profile::{CABLES, Ledger};
+use crate::monitor::profile::{CABLES, Profiler};
 use crate::voices::Voices;
 use crate::wiring::Wiring;
-use crate::workers::Crew;
+use crate::workers::WorkerPool;
 use capacities::Capacities;
 use controls::Controls;
-use scratch::{Desk, fit};
+use scratch::{Scratch, fit};
 
 /// The most rows that are moved between lanes after one block, which takes some tens of microseconds.
-const PACKED_ROWS: usize = 8192;
+const MAX_PACKED_ROWS: usize = 8192;
 /// The most voices that are, unless there is an overload.
-const PACKED_VOICES: usize = 4;
+const MAX_PACKED_VOICES: usize = 4;
 
 pub(crate) struct Plan {
     pub(crate) schedule: Schedule,
@@ -38,13 +38,13 @@ pub(crate) struct Plan {
     pub(crate) shared_memory: Vec<Box<[f32]>>,
     pub(crate) keyboards: Vec<Voices>,
     /// For each keyboard.
-    pub(crate) sections: Vec<Section>,
+    pub(crate) keyboard_memories: Vec<KeyboardMemory>,
     pub(crate) controls: Controls,
     pub(crate) shared: Vec<Buffer<f32>>,
     pub(crate) shared_adapters: Vec<Buffer<f32>>,
     /// For each thread that can be of use.
-    pub(crate) desks: Vec<Desk>,
-    pub(crate) company: Company,
+    pub(crate) scratches: Vec<Scratch>,
+    pub(crate) context: PlanContext,
     /// The planner's changes so far to the knobs that have ids.
     pub(crate) knob_revisions: Vec<KnobRevision>,
 }
@@ -52,58 +52,59 @@ pub(crate) struct Plan {
 /// The buffers of spent plans, for the next ones. New ones for every edit would be slow to make, and would leave holes
 /// all over the heap.
 #[derive(Default)]
-pub(crate) struct Spares {
-    desks: Vec<Desk>,
+pub(crate) struct BufferPool {
+    scratches: Vec<Scratch>,
     shared: Vec<Vec<Buffer<f32>>>,
 }
 
-impl Spares {
-    pub(crate) fn keep(&mut self, spent: Plan) {
+impl BufferPool {
+    pub(crate) fn keep(&mut self, retired: Plan) {
         if self.shared.len() < 2 {
-            self.shared.push(spent.shared);
+            self.shared.push(retired.shared);
         }
-        if self.desks.len() <= 2 * spent.desks.len() {
-            self.desks.extend(spent.desks);
+        if self.scratches.len() <= 2 * retired.scratches.len() {
+            self.scratches.extend(retired.scratches);
         }
     }
 }
 
 /// What every plan carries to the audio thread, besides the patch.
 #[derive(Clone, Default)]
-pub(crate) struct Company {
+pub(crate) struct PlanContext {
     /// As [`Patch::mapped_controllers`](tonewire_protocol::Patch::mapped_controllers).
     pub(crate) mapped_controllers: [u128; 16],
-    pub(crate) crew: Option<Arc<Crew>>,
-    pub(crate) ledger: Option<Arc<Ledger>>,
+    pub(crate) pool: Option<Arc<WorkerPool>>,
+    pub(crate) profiler: Option<Arc<Profiler>>,
     pub(crate) faults: Arc<Faults>,
 }
 
 /// The memory of one keyboard's voices.
-pub(crate) struct Section {
+pub(crate) struct KeyboardMemory {
     pub(crate) keyboard: Uid,
     pub(crate) groups: Vec<GroupMemory>,
     /// How many groups are summed together, which is also how many a thread takes at a time.
-    pub(crate) piece: usize,
+    pub(crate) batch_size: usize,
     /// What a frame of one group has lately taken, in seconds.
-    pub(crate) pace: f32,
+    pub(crate) frame_cost: f32,
     /// The kernel of each of the keyboard's nodes.
     kernels: Vec<Arc<dyn Kernel>>,
     /// The state and memory of one voice.
     pub(crate) rows: usize,
     /// The keyboard's index in the plan before.
-    former: Option<usize>,
+    previous: Option<usize>,
 }
 
-impl Section {
+impl KeyboardMemory {
     /// False for voices with long delay lines, which would take too long to copy.
     pub(crate) fn can_pack(&self) -> bool {
-        self.rows <= PACKED_ROWS
+        self.rows <= MAX_PACKED_ROWS
     }
 
     /// Moves a few voices to lower groups if that helps, or in a hurry as many as there is time for.
-    pub(crate) fn pack(&mut self, voices: &mut Voices, in_a_hurry: bool) {
-        let most = (PACKED_ROWS / self.rows.max(1)).min(if in_a_hurry { usize::MAX } else { PACKED_VOICES });
-        for [(from_group, from), (to_group, to)] in std::iter::from_fn(|| voices.pack_one()).take(most) {
+    pub(crate) fn pack(&mut self, voices: &mut Voices, is_urgent: bool) {
+        let max_moves =
+            (MAX_PACKED_ROWS / self.rows.max(1)).min(if is_urgent { usize::MAX } else { MAX_PACKED_VOICES });
+        for [(from_group, from), (to_group, to)] in std::iter::from_fn(|| voices.pack_one()).take(max_moves) {
             let (lower, upper) = self.groups.split_at_mut(from_group);
             for ((own, theirs), kernel) in lower[to_group].nodes.iter_mut().zip(&mut upper[0].nodes).zip(&self.kernels)
             {
@@ -130,13 +131,13 @@ pub(crate) struct NodeInfo {
     pub(crate) slot: usize,
     pub(crate) keyboard: Option<usize>,
     /// In the ledger.
-    pub(crate) account: usize,
-    past: Past,
+    pub(crate) counter: usize,
+    predecessor: Predecessor,
 }
 
 /// A node in the plan before.
 #[derive(Clone, Copy)]
-enum Past {
+enum Predecessor {
     None,
     /// The same node, whose memory this one takes.
     Same(usize),
@@ -162,70 +163,78 @@ impl Plan {
         schedule: Schedule,
         controls: Controls,
         (wiring, capacities): Layout<'_>,
-        former: Layout<'_>,
-        company: Company,
-        spares: &mut Spares,
+        previous: Layout<'_>,
+        context: PlanContext,
+        buffer_pool: &mut BufferPool,
     ) -> Self {
-        let mut shared = spares.shared.pop().unwrap_or_default();
+        let mut shared = buffer_pool.shared.pop().unwrap_or_default();
         fit(&mut shared, schedule.shared_buffers, || Buffer::steady(0.0));
         controls.write_start_values(&shared[FIRST_CONTROL as usize..]);
-        let buses = schedule.most_buses();
-        let (mut keyboards, mut sections) = (Vec::new(), Vec::new());
+        let buses = schedule.max_buses();
+        let (mut keyboards, mut keyboard_memories) = (Vec::new(), Vec::new());
         for ((uid, settings), capacity) in wiring.keyboards().zip(capacities.0.values()) {
             // Larger pieces spare sums across the lanes, and smaller ones give more threads a share.
-            let piece = (settings.groups() / 8).clamp(1, 4);
+            let batch_size = (settings.groups() / 8).clamp(1, 4);
             let groups = (0..capacity.groups).map(|group| GroupMemory {
                 nodes: Vec::new(),
                 stashes: buffers(schedule.stashes),
-                totals: vec![[0.0; BLOCK]; if group % piece == 0 { buses } else { 0 }],
+                totals: vec![[0.0; BLOCK]; if group % batch_size == 0 { buses } else { 0 }],
             });
-            sections.push(Section {
+            keyboard_memories.push(KeyboardMemory {
                 keyboard: uid,
                 groups: groups.collect(),
-                piece,
-                pace: 0.0,
+                batch_size,
+                frame_cost: 0.0,
                 kernels: Vec::new(),
                 rows: 0,
-                former: former.1.0.get_index_of(&uid),
+                previous: previous.1.0.get_index_of(&uid),
             });
-            keyboards.push(Voices::new(settings, capacity, former.1.groups(uid)));
+            keyboards.push(Voices::new(settings, capacity, previous.1.groups(uid)));
         }
-        let pieces = sections.iter().map(|section| section.groups.len().div_ceil(section.piece)).max().unwrap_or(0);
-        let desk = |_| Desk::new(&schedule, spares.desks.pop());
+        let batches = keyboard_memories
+            .iter()
+            .map(|keyboard_memory| keyboard_memory.groups.len().div_ceil(keyboard_memory.batch_size))
+            .max()
+            .unwrap_or(0);
+        let scratch = |_| Scratch::new(&schedule, buffer_pool.scratches.pop());
         let mut plan = Self {
             nodes: Vec::with_capacity(wiring.nodes.len()),
             shared_memory: Vec::new(),
             keyboards,
-            sections,
+            keyboard_memories,
             controls,
             shared,
             shared_adapters: buffers(schedule.adapters),
-            desks: (0..company.crew.as_ref().map_or(1, |crew| crew.size()).min(pieces)).map(desk).collect(),
+            scratches: (0..context.pool.as_ref().map_or(1, |pool| pool.size()).min(batches)).map(scratch).collect(),
             schedule,
-            company,
+            context,
             knob_revisions: Vec::new(),
         };
-        plan.add_nodes((wiring, capacities), former);
+        plan.add_nodes((wiring, capacities), previous);
         plan
     }
 
     /// Memory that the plan before will hand over is left empty.
-    fn add_nodes(&mut self, (wiring, capacities): Layout<'_>, (former, former_capacities): Layout<'_>) {
+    fn add_nodes(&mut self, (wiring, capacities): Layout<'_>, (previous, previous_capacities): Layout<'_>) {
         for (key, node) in &wiring.nodes {
             let Some(module) = &node.module else {
                 self.nodes.push(None);
                 continue;
             };
-            let parent = node.forked_from.and_then(|parent| former.nodes.get_index_of(&parent));
-            let past =
-                former.nodes.get_index_of(key).map(Past::Same).or(parent.map(Past::Parent)).unwrap_or(Past::None);
-            let inherits = matches!(past, Past::Same(_));
+            let parent = node.forked_from.and_then(|parent| previous.nodes.get_index_of(&parent));
+            let predecessor = previous
+                .nodes
+                .get_index_of(key)
+                .map(Predecessor::Same)
+                .or(parent.map(Predecessor::Parent))
+                .unwrap_or(Predecessor::None);
+            let inherits = matches!(predecessor, Predecessor::Same(_));
             let keyboard = key.keyboard.and_then(|uid| capacities.0.get_index_of(&uid));
             let slot = if let (Some(uid), Some(keyboard)) = (key.keyboard, keyboard) {
-                let inherited = if inherits { former_capacities.groups(uid) } else { 0 };
-                self.sections[keyboard].rows += node.rows();
-                self.sections[keyboard].kernels.push(module.kernel.clone());
-                let groups = &mut self.sections[keyboard].groups;
+                let inherited = if inherits { previous_capacities.groups(uid) } else { 0 };
+                self.keyboard_memories[keyboard].rows += node.rows();
+                self.keyboard_memories[keyboard].kernels.push(module.kernel.clone());
+                let groups = &mut self.keyboard_memories[keyboard].groups;
                 for (index, group) in groups.iter_mut().enumerate() {
                     group.nodes.push(zeros(if index < inherited { 0 } else { node.rows() }));
                 }
@@ -235,7 +244,7 @@ impl Plan {
                 self.shared_memory.len() - 1
             };
             let (kernel, channel) = (module.kernel.clone(), key.channel.into());
-            let account = self.company.ledger.as_ref().map_or(CABLES, |ledger| ledger.account(key.module));
+            let counter = self.context.profiler.as_ref().map_or(CABLES, |profiler| profiler.counter(key.module));
             let state_rows = kernel.state_rows();
             self.nodes.push(Some(NodeInfo {
                 module: key.module,
@@ -244,54 +253,57 @@ impl Plan {
                 channel,
                 slot,
                 keyboard,
-                account,
-                past,
+                counter,
+                predecessor,
             }));
         }
     }
 
     /// The bytes that a plan needs for each group, besides its nodes' memory.
-    pub(crate) fn carrying_bytes(schedule: &Schedule, capacities: &Capacities) -> usize {
-        let buses = schedule.most_buses();
+    pub(crate) fn buffer_bytes(schedule: &Schedule, capacities: &Capacities) -> usize {
+        let buses = schedule.max_buses();
         let groups: usize = capacities.0.values().map(|capacity| capacity.groups).sum();
         groups * (schedule.stashes * size_of::<Buffer<Row>>() + buses * size_of::<[f32; BLOCK]>())
     }
 
-    /// Takes from `former` all that lasts. It is left with this plan's placeholders, and can only be dropped.
-    pub(crate) fn take_over(&mut self, former: &mut Plan, performance: &Performance, moment: Moment) {
+    /// Takes from `previous` all that lasts. It is left with this plan's placeholders, and can only be dropped.
+    pub(crate) fn take_over(&mut self, previous: &mut Plan, midi: &MidiState, moment: Moment) {
         // Copies first, while the parents still have their memory.
         for node in self.nodes.iter().flatten() {
-            let Past::Parent(parent) = node.past else { continue };
-            let Some(parent) = &former.nodes[parent] else { continue };
+            let Predecessor::Parent(parent) = node.predecessor else { continue };
+            let Some(parent) = &previous.nodes[parent] else { continue };
             let (Some(keyboard), Some(before)) = (node.keyboard, parent.keyboard) else {
-                self.shared_memory[node.slot].copy_from_slice(&former.shared_memory[parent.slot]);
+                self.shared_memory[node.slot].copy_from_slice(&previous.shared_memory[parent.slot]);
                 continue;
             };
-            let groups = self.sections[keyboard].groups.iter_mut().zip(&former.sections[before].groups);
-            for (own, parents) in groups.take(former.keyboards[before].groups_in_use()) {
+            let groups =
+                self.keyboard_memories[keyboard].groups.iter_mut().zip(&previous.keyboard_memories[before].groups);
+            for (own, parents) in groups.take(previous.keyboards[before].groups_in_use()) {
                 own.nodes[node.slot].copy_from_slice(&parents.nodes[parent.slot]);
             }
         }
         for node in self.nodes.iter().flatten() {
-            let Past::Same(same) = node.past else { continue };
-            let Some(same) = &former.nodes[same] else { continue };
+            let Predecessor::Same(same) = node.predecessor else { continue };
+            let Some(same) = &previous.nodes[same] else { continue };
             let (Some(keyboard), Some(before)) = (node.keyboard, same.keyboard) else {
-                swap(&mut self.shared_memory[node.slot], &mut former.shared_memory[same.slot]);
+                swap(&mut self.shared_memory[node.slot], &mut previous.shared_memory[same.slot]);
                 continue;
             };
-            for (own, theirs) in self.sections[keyboard].groups.iter_mut().zip(&mut former.sections[before].groups) {
+            for (own, theirs) in
+                self.keyboard_memories[keyboard].groups.iter_mut().zip(&mut previous.keyboard_memories[before].groups)
+            {
                 swap(&mut own.nodes[node.slot], &mut theirs.nodes[same.slot]);
             }
         }
-        for (voices, section) in self.keyboards.iter_mut().zip(&mut self.sections) {
-            match section.former {
+        for (voices, keyboard_memory) in self.keyboards.iter_mut().zip(&mut self.keyboard_memories) {
+            match keyboard_memory.previous {
                 Some(before) => {
-                    voices.take_over(&mut former.keyboards[before], moment);
-                    section.pace = former.sections[before].pace;
+                    voices.take_over(&mut previous.keyboards[before], moment);
+                    keyboard_memory.frame_cost = previous.keyboard_memories[before].frame_cost;
                 }
-                None => voices.replay_held_notes(performance, moment),
+                None => voices.replay_held_notes(midi, moment),
             }
         }
-        self.controls.take_over(&former.controls);
+        self.controls.take_over(&previous.controls);
     }
 }

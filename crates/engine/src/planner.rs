@@ -12,12 +12,12 @@ use tonewire_modules::Files;
 use tonewire_protocol::{Code, Patch, Problem};
 
 use crate::config::{Config, FADE_SECONDS, SAMPLE_RATES};
-use crate::graph::instances::{Change, Instances, identify};
-use crate::ids::Serials;
+use crate::graph::instances::{Change, Instances, match_instances};
+use crate::ids::SerialCounter;
 use crate::knobs::KnobRegistry;
 use crate::monitor::tap::Probe;
-use crate::plan::{Company, Spares};
-use crate::queue::{Message, PLANS_IN_FLIGHT, Player, QUEUE_LENGTH, Spent, link};
+use crate::plan::{BufferPool, PlanContext};
+use crate::queue::{MAX_PLANS_IN_FLIGHT, Message, Player, QUEUE_LENGTH, RetiredPlan, connect};
 use crate::render::Renderer;
 use crate::wiring::transition::Transition;
 use crate::wiring::{NodeKey, Wiring};
@@ -26,7 +26,8 @@ use timing::Timing;
 
 /// Checks that `patch` can be played, and returns its warnings.
 pub fn check(patch: &Patch, config: Config, files: &dyn Files) -> Result<Vec<Problem>, Problem> {
-    let instances = identify(patch, &Instances::default(), &Change::new(files), config, &mut Serials::default())?;
+    let instances =
+        match_instances(patch, &Instances::default(), &Change::new(files), config, &mut SerialCounter::default())?;
     Ok(WiredPatch::new(patch, &instances, &[], false)?.warnings)
 }
 
@@ -48,9 +49,9 @@ fn check_sample_rate(sample_rate: u32) -> Result<(), Problem> {
 pub struct Planner {
     config: Config,
     player: Player,
-    spent: Consumer<Spent>,
-    serials: Serials,
-    spares: Spares,
+    retired: Consumer<RetiredPlan>,
+    serials: SerialCounter,
+    buffer_pool: BufferPool,
     timing: Timing,
 
     // What the renderer is to end up with.
@@ -59,7 +60,7 @@ pub struct Planner {
     wanted: Wiring,
     warnings: Vec<Problem>,
     probes: Vec<Probe>,
-    company: Company,
+    context: PlanContext,
     knobs: KnobRegistry,
     is_panned: bool,
     unsent: Option<Unsent>,
@@ -88,28 +89,28 @@ impl Planner {
     /// Makes an engine that plays `patch` from its first sample, with no fade.
     pub fn start(patch: &Patch, config: Config, files: &dyn Files) -> Result<(Planner, Renderer), Problem> {
         check_sample_rate(config.sample_rate)?;
-        let mut serials = Serials::default();
-        let instances = identify(patch, &Instances::default(), &Change::new(files), config, &mut serials)?;
+        let mut serials = SerialCounter::default();
+        let instances = match_instances(patch, &Instances::default(), &Change::new(files), config, &mut serials)?;
         let wired = WiredPatch::new(patch, &instances, &[], false)?;
-        let company = Company { mapped_controllers: patch.mapped_controllers(), ..Company::default() };
+        let context = PlanContext { mapped_controllers: patch.mapped_controllers(), ..PlanContext::default() };
         let nothing = PlanRecord::default();
         let draft = nothing.draft_without_fades(&wired.wiring, &instances, config.sample_rate).check_memory()?;
-        let (plan, newest) = draft.allocate(&nothing, company.clone(), &mut Spares::default());
-        let (player, spent, inbox) = link();
+        let (plan, newest) = draft.allocate(&nothing, context.clone(), &mut BufferPool::default());
+        let (player, retired, endpoints) = connect();
         let knobs = KnobRegistry::default();
-        let renderer = Renderer::new(plan, inbox, knobs.slots(), config);
+        let renderer = Renderer::new(plan, endpoints, knobs.slots(), config);
         let planner = Self {
             config,
             player,
-            spent,
+            retired,
             serials,
-            spares: Spares::default(),
+            buffer_pool: BufferPool::default(),
             timing: Timing::default(),
             instances,
             wanted: wired.wiring,
             warnings: wired.warnings,
             probes: Vec::new(),
-            company,
+            context,
             knobs,
             is_panned: false,
             unsent: None,
@@ -135,7 +136,7 @@ impl Planner {
     /// Fades to `patch`, starting on one sample. A refusal changes nothing.
     pub fn apply(&mut self, patch: &Patch, change: &Change<'_>) -> Result<(), Problem> {
         self.remove_unread_taps();
-        let instances = identify(patch, &self.instances, change, self.config, &mut self.serials)?;
+        let instances = match_instances(patch, &self.instances, change, self.config, &mut self.serials)?;
         let probes: Vec<Probe> = self.probes.iter().map(|probe| probe.renamed(change.renames)).collect();
         let wired = WiredPatch::new(patch, &instances, &probes, self.is_panned)?;
         let glides = self.glides_after(&instances, change.glides);
@@ -185,7 +186,7 @@ impl Planner {
         }
         self.remove_unread_taps();
         let config = Config { sample_rate, ..self.config };
-        let instances = identify(patch, &self.instances, &Change::new(files), config, &mut self.serials)?;
+        let instances = match_instances(patch, &self.instances, &Change::new(files), config, &mut self.serials)?;
         let wired = WiredPatch::new(patch, &instances, &self.probes, self.is_panned)?;
         let nothing = PlanRecord::default();
         let draft = nothing.draft_without_fades(&wired.wiring, &instances, sample_rate).check_memory()?;
@@ -193,11 +194,11 @@ impl Planner {
         self.config = config;
         self.adopt(patch, instances, wired, self.probes.clone());
         // Times that were measured at two rates cannot be added up.
-        if self.company.ledger.is_some() {
+        if self.context.profiler.is_some() {
             self.reset_profiler();
         }
-        self.collect_spent_plans();
-        let (mut plan, record) = draft.allocate(&nothing, self.company.clone(), &mut self.spares);
+        self.collect_retired_plans();
+        let (mut plan, record) = draft.allocate(&nothing, self.context.clone(), &mut self.buffer_pool);
         plan.knob_revisions = self.knobs.revisions();
         renderer.change_sample_rate(plan, config);
         self.record_sent(record);
@@ -228,7 +229,7 @@ impl Planner {
     /// has faded out, and starts the fades that had to wait for that.
     /// Call it every few milliseconds until [`Self::is_settled`].
     pub fn settle(&mut self) {
-        self.collect_spent_plans();
+        self.collect_retired_plans();
         self.remove_unread_taps();
         let has_faded = self.newest.oldest_fade.is_some_and(|oldest| oldest <= self.settled);
         // While plans are on their way, one that only tidies up would just queue behind them.
@@ -249,13 +250,13 @@ impl Planner {
         self.instances = instances;
         self.wanted = wired.wiring;
         self.warnings = wired.warnings;
-        self.company.mapped_controllers = patch.mapped_controllers();
+        self.context.mapped_controllers = patch.mapped_controllers();
         self.probes.clear();
         for (probe, error) in probes.into_iter().zip(wired.probe_errors) {
             if error.is_none() {
                 self.probes.push(probe.clone());
             }
-            probe.announce(error);
+            probe.notify_readers(error);
         }
     }
 
@@ -295,8 +296,8 @@ impl Planner {
 
     /// Whether another plan can be sent.
     fn has_room(&mut self) -> bool {
-        self.collect_spent_plans();
-        self.generation - self.begun < PLANS_IN_FLIGHT as u64 && self.player.backlog() < QUEUE_LENGTH
+        self.collect_retired_plans();
+        self.generation - self.begun < MAX_PLANS_IN_FLIGHT as u64 && self.player.backlog() < QUEUE_LENGTH
     }
 
     /// Whether every plan that was sent has begun, and no fade is still running.
@@ -304,11 +305,11 @@ impl Planner {
         self.begun == self.generation && (self.newest.oldest_fade.is_none() || self.settled == self.generation)
     }
 
-    fn collect_spent_plans(&mut self) {
-        while let Ok(spent) = self.spent.pop() {
+    fn collect_retired_plans(&mut self) {
+        while let Ok(retired) = self.retired.pop() {
             self.begun += 1;
-            self.start_frames.push_back(spent.at);
-            self.spares.keep(*spent.plan);
+            self.start_frames.push_back(retired.at);
+            self.buffer_pool.keep(*retired.plan);
         }
         let fade_frames = (FADE_SECONDS * f64::from(self.config.sample_rate)).ceil() as u64;
         let now = self.player.telemetry().frames();
@@ -332,7 +333,7 @@ impl Planner {
 
     /// If other threads have filled the queue meanwhile, the changes stay unsent.
     fn send(&mut self, draft: Draft) {
-        let (mut plan, record) = draft.allocate(&self.newest, self.company.clone(), &mut self.spares);
+        let (mut plan, record) = draft.allocate(&self.newest, self.context.clone(), &mut self.buffer_pool);
         plan.knob_revisions = self.knobs.revisions();
         let frame = self.timing.schedule_plan(self.unsent.as_ref().map_or(0, |unsent| unsent.frame));
         if self.player.push(frame, Message::Plan(plan)) {

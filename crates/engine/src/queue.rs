@@ -11,23 +11,23 @@ use crate::event::{Event, EventKind};
 use crate::knobs::{KnobId, KnobRevision};
 use crate::monitor::telemetry::Telemetry;
 use crate::plan::Plan;
-use crate::smoother::Motion;
+use crate::smoother::RampShape;
 
 /// Messages that may be in the ring or waiting for their frame.
 pub(crate) const QUEUE_LENGTH: usize = 8192;
 /// Places that only releases and edits may take.
-const RESERVE: usize = 2048;
+const RESERVED_MESSAGES: usize = 2048;
 /// Plans that may be on their way or waiting to be freed.
-pub(crate) const PLANS_IN_FLIGHT: usize = 64;
+pub(crate) const MAX_PLANS_IN_FLIGHT: usize = 64;
 
 pub(crate) enum Message {
     Event(Event),
     Panic,
     FadeOut,
-    Aim {
+    SetTarget {
         control: usize,
         target: f32,
-        motion: Motion,
+        shape: RampShape,
     },
     /// From the audio thread itself.
     SetKnob {
@@ -45,7 +45,7 @@ pub(crate) struct Timed {
 }
 
 /// A plan that the audio thread has finished with.
-pub(crate) struct Spent {
+pub(crate) struct RetiredPlan {
     /// Dropped by the receiver.
     pub(crate) plan: Box<Plan>,
     /// The frame at which the next plan took over.
@@ -60,20 +60,20 @@ pub struct Player {
 }
 
 /// The audio thread's ends of the rings.
-pub(crate) struct Inbox {
+pub(crate) struct RendererEndpoints {
     pub(crate) queue: Consumer<Timed>,
-    pub(crate) spent: Producer<Spent>,
+    pub(crate) retired: Producer<RetiredPlan>,
     pub(crate) telemetry: Arc<Telemetry>,
 }
 
-pub(crate) fn link() -> (Player, Consumer<Spent>, Inbox) {
+pub(crate) fn connect() -> (Player, Consumer<RetiredPlan>, RendererEndpoints) {
     let (sender, queue) = RingBuffer::new(QUEUE_LENGTH);
-    let (spent, returns) = RingBuffer::new(PLANS_IN_FLIGHT);
+    let (retired, returns) = RingBuffer::new(MAX_PLANS_IN_FLIGHT);
     let telemetry = Arc::<Telemetry>::default();
     (
         Player { queue: Arc::new(Mutex::new(sender)), telemetry: telemetry.clone() },
         returns,
-        Inbox { queue, spent, telemetry },
+        RendererEndpoints { queue, retired, telemetry },
     )
 }
 
@@ -90,10 +90,10 @@ impl Player {
                     "channels run from 0 to 15 and MIDI data from 0 to 127, and a key or velocity must be a number",
                 ));
         }
-        self.telemetry.notice_pan(event.kind);
+        self.telemetry.detect_pan(event.kind);
         if event.is_release() {
             self.push_release(frame, Message::Event(event));
-        } else if !self.push_within(frame, Message::Event(event), QUEUE_LENGTH - RESERVE) {
+        } else if !self.push_within(frame, Message::Event(event), QUEUE_LENGTH - RESERVED_MESSAGES) {
             self.telemetry.dropped_events.fetch_add(1, Relaxed);
             return Err(busy());
         }
@@ -102,12 +102,12 @@ impl Player {
 
     /// Tells the engine of a message that is still to come, so that it can be ready: a pan needs a stereo plan.
     pub fn prepare_for(&self, message: MidiMessage) {
-        self.telemetry.notice_pan(EventKind::Midi(message));
+        self.telemetry.detect_pan(EventKind::Midi(message));
     }
 
     /// Whether a message sent now would be taken, if no other thread sends first.
     pub fn has_room(&self) -> bool {
-        self.backlog() + RESERVE < QUEUE_LENGTH
+        self.backlog() + RESERVED_MESSAGES < QUEUE_LENGTH
     }
 
     /// Fades out every voice, lifts the pedals, and forgets the notes that wait for their frames.
@@ -140,7 +140,7 @@ impl Player {
     #[must_use]
     pub(crate) fn push_all(&self, at: u64, messages: Vec<Message>) -> bool {
         let mut queue = self.queue.lock().unwrap_or_else(PoisonError::into_inner);
-        if self.backlog() + messages.len() + RESERVE > QUEUE_LENGTH {
+        if self.backlog() + messages.len() + RESERVED_MESSAGES > QUEUE_LENGTH {
             return false;
         }
         let Ok(chunk) = queue.write_chunk_uninit(messages.len()) else { return false };

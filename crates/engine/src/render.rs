@@ -18,16 +18,16 @@ use crate::compile::schedule::DEVICE_OUTPUT;
 use crate::config::{Config, FADE_SECONDS};
 use crate::event::Event;
 use crate::knobs::{KnobId, KnobSlots};
-use crate::midi::Performance;
+use crate::midi::MidiState;
 use crate::moment::Moment;
 use crate::monitor::telemetry::Telemetry;
 use crate::plan::Plan;
-use crate::queue::{Inbox, Message, Spent};
-use crate::smoother::{Glide, Motion};
+use crate::queue::{Message, RendererEndpoints, RetiredPlan};
+use crate::smoother::{RampShape, Smoother};
 use crate::voices::Voices;
 use crate::voices::dispatch::Dispatcher;
-use message_queue::Agenda;
-use overload::{Governor, Verdict};
+use message_queue::MessageQueue;
+use overload::{LoadAction, OverloadGuard};
 
 const FADE_OUT_SECONDS: f64 = 0.05;
 
@@ -37,14 +37,14 @@ const FADE_OUT_SECONDS: f64 = 0.05;
 /// split, and whatever is decided per block is decided on a fixed grid.
 pub struct Renderer {
     plan: Box<Plan>,
-    queue: Agenda,
-    spent: Producer<Spent>,
+    queue: MessageQueue,
+    retired: Producer<RetiredPlan>,
     telemetry: Arc<Telemetry>,
     knob_slots: Arc<KnobSlots>,
     config: Config,
-    midi: Box<Performance>,
-    master_gain: Glide,
-    governor: Governor,
+    midi: Box<MidiState>,
+    master_gain: Smoother,
+    overload_guard: OverloadGuard,
     /// A shared module holds sound that is still to come.
     has_tail: bool,
     keys_changed: bool,
@@ -53,18 +53,23 @@ pub struct Renderer {
 }
 
 impl Renderer {
-    pub(crate) fn new(plan: Box<Plan>, inbox: Inbox, knob_slots: Arc<KnobSlots>, config: Config) -> Self {
-        let midi = Performance { mapped: plan.company.mapped_controllers, ..Performance::default() };
+    pub(crate) fn new(
+        plan: Box<Plan>,
+        endpoints: RendererEndpoints,
+        knob_slots: Arc<KnobSlots>,
+        config: Config,
+    ) -> Self {
+        let midi = MidiState { mapped: plan.context.mapped_controllers, ..MidiState::default() };
         Self {
             plan,
-            queue: Agenda::new(inbox.queue, inbox.telemetry.clone()),
-            spent: inbox.spent,
-            telemetry: inbox.telemetry,
+            queue: MessageQueue::new(endpoints.queue, endpoints.telemetry.clone()),
+            retired: endpoints.retired,
+            telemetry: endpoints.telemetry,
             knob_slots,
             config,
             midi: Box::new(midi),
-            master_gain: Glide::at(1.0),
-            governor: Governor::default(),
+            master_gain: Smoother::at(1.0),
+            overload_guard: OverloadGuard::default(),
             has_tail: false,
             keys_changed: false,
             now: 0,
@@ -80,7 +85,7 @@ impl Renderer {
     /// An event that has a field out of range is ignored.
     pub fn send(&mut self, delay: u32, event: Event) {
         if event.is_valid() {
-            self.telemetry.notice_pan(event.kind);
+            self.telemetry.detect_pan(event.kind);
             self.queue.add_event(self.now + u64::from(delay), event);
         }
     }
@@ -106,18 +111,18 @@ impl Renderer {
     /// quietest voices to avoid dropouts. Without these reports it never drops a voice.
     pub fn report_load(&mut self, load: f32, frames: usize) {
         let moment = self.moment(0);
-        match self.governor.judge(load, frames as f32 / moment.sample_rate) {
-            Some(Verdict::Shed(share)) => {
-                for (voices, section) in self.plan.keyboards.iter_mut().zip(&self.plan.sections) {
-                    let dropped = voices.shed(share, section.can_pack(), moment);
+        match self.overload_guard.update(load, frames as f32 / moment.sample_rate) {
+            Some(LoadAction::DropVoices(share)) => {
+                for (voices, keyboard_memory) in self.plan.keyboards.iter_mut().zip(&self.plan.keyboard_memories) {
+                    let dropped = voices.drop_voices(share, keyboard_memory.can_pack(), moment);
                     self.telemetry.shed_voices.fetch_add(dropped as u64, Relaxed);
                 }
                 self.publish_voice_count();
             }
-            Some(Verdict::AllowMore) => self.plan.keyboards.iter_mut().for_each(Voices::raise_ceiling),
+            Some(LoadAction::AllowMoreVoices) => self.plan.keyboards.iter_mut().for_each(Voices::raise_voice_limit),
             None => return,
         }
-        self.telemetry.is_overloaded.store(self.plan.keyboards.iter().any(Voices::has_ceiling), Relaxed);
+        self.telemetry.is_overloaded.store(self.plan.keyboards.iter().any(Voices::has_voice_limit), Relaxed);
     }
 
     /// Whether a voice is playing or an echo is on its way, though the output may be silent for now.
@@ -171,8 +176,8 @@ impl Renderer {
     pub(crate) fn change_sample_rate(&mut self, plan: Box<Plan>, config: Config) {
         self.queue.change_sample_rate(self.now, f64::from(config.sample_rate) / f64::from(self.config.sample_rate));
         self.config = config;
-        self.midi.clock.forget_ticks();
-        self.governor = Governor::default();
+        self.midi.clock.clear_ticks();
+        self.overload_guard = OverloadGuard::default();
         self.telemetry.is_overloaded.store(false, Relaxed);
         self.has_tail = false;
         self.replace_plan(plan);
@@ -219,17 +224,19 @@ impl Renderer {
         match message {
             Message::Event(event) => self.dispatcher(offset).handle(event),
             Message::Panic => self.dispatcher(offset).panic(),
-            Message::FadeOut => self.master_gain.aim(0.0, Motion::smooth(FADE_OUT_SECONDS, self.config.sample_rate)),
-            Message::Aim { control, target, motion } => self.plan.controls.aim(control, target, motion),
+            Message::FadeOut => {
+                self.master_gain.set_target(0.0, RampShape::smooth(FADE_OUT_SECONDS, self.config.sample_rate))
+            }
+            Message::SetTarget { control, target, shape } => self.plan.controls.set_target(control, target, shape),
             Message::SetKnob { id, value } => self.move_knob(id, value),
             Message::KnobRevision(revision) => {
                 self.knob_slots.receive(revision);
             }
             Message::Plan(plan) => {
-                let spent = Spent { plan: self.replace_plan(plan), at: self.now };
+                let retired = RetiredPlan { plan: self.replace_plan(plan), at: self.now };
                 // The planner never has more plans out than this ring buffer holds. If it did, a leak would be better
                 // than freeing memory here.
-                if let Err(full) = self.spent.push(spent) {
+                if let Err(full) = self.retired.push(retired) {
                     std::mem::forget(full);
                 }
             }
@@ -238,23 +245,23 @@ impl Renderer {
 
     fn move_knob(&mut self, id: KnobId, value: f32) {
         if self.knob_slots.store(id, value) {
-            self.plan.controls.set_knob(id.key, value, Motion::of_knob(id.knob, None, self.config.sample_rate));
+            self.plan.controls.set_knob(id.key, value, RampShape::of_knob(id.knob, None, self.config.sample_rate));
         }
     }
 
     /// Returns the previous plan.
     fn replace_plan(&mut self, mut plan: Box<Plan>) -> Box<Plan> {
-        self.midi.mapped = plan.company.mapped_controllers;
+        self.midi.mapped = plan.context.mapped_controllers;
         let moment = self.moment(0);
         plan.take_over(&mut self.plan, &self.midi, moment);
         for &revision in &plan.knob_revisions {
             if let Some(key) = self.knob_slots.receive(revision) {
-                plan.controls.restore_knob(key, Motion::smooth(FADE_SECONDS, self.config.sample_rate));
+                plan.controls.restore_knob(key, RampShape::smooth(FADE_SECONDS, self.config.sample_rate));
             }
         }
         // The previous plan cannot hand over a knob that it did not have.
         for (key, value) in self.knob_slots.values() {
-            plan.controls.set_knob(key, value, Motion::JUMP);
+            plan.controls.set_knob(key, value, RampShape::JUMP);
         }
         let previous = std::mem::replace(&mut self.plan, plan);
         self.dispatcher(0).follow_new_patch();
@@ -317,10 +324,10 @@ impl Renderer {
     fn end_span(&mut self, frames: usize) {
         self.now += frames as u64;
         let moment = self.moment(0);
-        let is_urgent = self.governor.is_settling();
-        for (voices, section) in self.plan.keyboards.iter_mut().zip(&mut self.plan.sections) {
+        let is_urgent = self.overload_guard.is_settling();
+        for (voices, keyboard_memory) in self.plan.keyboards.iter_mut().zip(&mut self.plan.keyboard_memories) {
             if voices.end_span(frames, moment, self.config.block(), is_urgent) {
-                section.pack(voices, is_urgent);
+                keyboard_memory.pack(voices, is_urgent);
             }
         }
     }

@@ -6,42 +6,42 @@ use crate::config::FADE_SECONDS;
 
 /// How a value is to travel.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Motion {
+pub(crate) struct RampShape {
     frames: u32,
     /// Eases in and out, instead of going at one speed.
-    eased: bool,
+    is_eased: bool,
     /// Travels in octaves. Both ends must be above zero.
-    in_octaves: bool,
+    is_logarithmic: bool,
 }
 
-impl Motion {
-    pub(crate) const JUMP: Self = Self { frames: 0, eased: false, in_octaves: false };
+impl RampShape {
+    pub(crate) const JUMP: Self = Self { frames: 0, is_eased: false, is_logarithmic: false };
 
     pub(crate) fn smooth(seconds: f64, sample_rate: u32) -> Self {
-        Self { frames: (seconds * f64::from(sample_rate)).round() as u32, eased: true, in_octaves: false }
+        Self { frames: (seconds * f64::from(sample_rate)).round() as u32, is_eased: true, is_logarithmic: false }
     }
 
     /// A glide that was asked for is a straight line, unless it is so short that its corners would be heard.
     pub(crate) fn of_knob(knob: &Knob, glide: Option<f64>, sample_rate: u32) -> Self {
         let seconds = glide.unwrap_or(if knob.smoothed { FADE_SECONDS } else { 0.0 });
-        let eased = seconds < 2.5 * FADE_SECONDS;
-        Self { eased, in_octaves: knob.curve == Curve::Log, ..Self::smooth(seconds, sample_rate) }
+        let is_eased = seconds < 2.5 * FADE_SECONDS;
+        Self { is_eased, is_logarithmic: knob.curve == Curve::Log, ..Self::smooth(seconds, sample_rate) }
     }
 }
 
 /// A cubic in time, so that a new target is taken up from the present speed, with no corner.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Glide {
+pub(crate) struct Smoother {
     target: f32,
-    motion: Motion,
+    shape: RampShape,
     elapsed: u32,
     /// The coefficients, lowest power first, over a time that runs from 0 to 1.
-    path: [f64; 4],
+    coefficients: [f64; 4],
 }
 
-impl Glide {
+impl Smoother {
     pub(crate) fn at(value: f32) -> Self {
-        Self { target: value, motion: Motion::JUMP, elapsed: 0, path: [0.0; 4] }
+        Self { target: value, shape: RampShape::JUMP, elapsed: 0, coefficients: [0.0; 4] }
     }
 
     pub(crate) fn target(&self) -> f32 {
@@ -49,29 +49,29 @@ impl Glide {
     }
 
     pub(crate) fn is_moving(&self) -> bool {
-        self.elapsed < self.motion.frames
+        self.elapsed < self.shape.frames
     }
 
-    pub(crate) fn aim(&mut self, target: f32, mut motion: Motion) {
-        let scale = |value: f32| if motion.in_octaves { f64::from(value).log2() } else { value.into() };
+    pub(crate) fn set_target(&mut self, target: f32, mut shape: RampShape) {
+        let scale = |value: f32| if shape.is_logarithmic { f64::from(value).log2() } else { value.into() };
         let (mut start, mut speed) = (scale(self.target), 0.0);
         if self.is_moving() {
-            let ([a, b, c, d], t) = (self.path, self.time());
+            let ([a, b, c, d], t) = (self.coefficients, self.time());
             start = a + t * (b + t * (c + t * d));
-            speed = (b + t * (2.0 * c + t * 3.0 * d)) / f64::from(self.motion.frames);
+            speed = (b + t * (2.0 * c + t * 3.0 * d)) / f64::from(self.shape.frames);
         }
         let distance = scale(target) - start;
         // Past three times the mean speed a cubic overshoots, so a fast value arrives sooner instead.
-        if motion.eased && speed * distance > 0.0 {
-            motion.frames = motion.frames.min((3.0 * distance / speed).ceil() as u32);
+        if shape.is_eased && speed * distance > 0.0 {
+            shape.frames = shape.frames.min((3.0 * distance / speed).ceil() as u32);
         }
-        let push = speed * f64::from(motion.frames);
-        let path = if motion.eased {
-            [start, push, 3.0 * distance - 2.0 * push, push - 2.0 * distance]
+        let initial_slope = speed * f64::from(shape.frames);
+        let coefficients = if shape.is_eased {
+            [start, initial_slope, 3.0 * distance - 2.0 * initial_slope, initial_slope - 2.0 * distance]
         } else {
             [start, distance, 0.0, 0.0]
         };
-        *self = Self { target, motion, elapsed: 0, path };
+        *self = Self { target, shape, elapsed: 0, coefficients };
     }
 
     /// Advances by one frame.
@@ -81,12 +81,12 @@ impl Glide {
         if !self.is_moving() {
             return self.target;
         }
-        let ([a, b, c, d], t) = (self.path, self.time());
+        let ([a, b, c, d], t) = (self.coefficients, self.time());
         let position = a + t * (b + t * (c + t * d));
-        (if self.motion.in_octaves { position.exp2() } else { position }) as f32
+        (if self.shape.is_logarithmic { position.exp2() } else { position }) as f32
     }
 
     fn time(&self) -> f64 {
-        f64::from(self.elapsed) / f64::from(self.motion.frames)
+        f64::from(self.elapsed) / f64::from(self.shape.frames)
     }
 }

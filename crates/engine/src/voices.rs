@@ -17,60 +17,60 @@ use group::{Group, Stage};
 use settings::KeyboardSettings;
 
 /// A group and a lane in it.
-pub(crate) type Place = (usize, usize);
+pub(crate) type VoiceIndex = (usize, usize);
 
 pub(crate) struct Voices {
     settings: KeyboardSettings,
     pub(crate) groups: Vec<Group>,
-    recent: Recent,
+    state: AllocationState,
     published_in_use: Arc<AtomicUsize>,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Recent {
+struct AllocationState {
     groups_in_use: usize,
     /// The last note's key, as tuned.
-    key: Option<f32>,
+    last_key: Option<f32>,
     /// The voice that mono and legato notes take over.
-    place: Option<Place>,
+    newest: Option<VoiceIndex>,
     strike: u32,
     /// The most voices that the processor has time for, while that is fewer than the patch asks.
-    ceiling: Option<usize>,
+    voice_limit: Option<usize>,
 }
 
 impl Voices {
     /// If the plan before has as many groups for this keyboard, they will be handed over.
-    pub(crate) fn new(settings: KeyboardSettings, capacity: &Capacity, former_groups: usize) -> Self {
-        let own = if capacity.groups == former_groups { 0 } else { capacity.groups };
+    pub(crate) fn new(settings: KeyboardSettings, capacity: &Capacity, previous_groups: usize) -> Self {
+        let own = if capacity.groups == previous_groups { 0 } else { capacity.groups };
         let groups = (0..own).map(|_| Group::new()).collect();
-        Self { settings, groups, recent: Recent::default(), published_in_use: capacity.in_use.clone() }
+        Self { settings, groups, state: AllocationState::default(), published_in_use: capacity.in_use.clone() }
     }
 
-    pub(crate) fn take_over(&mut self, former: &mut Voices, moment: Moment) {
+    pub(crate) fn take_over(&mut self, previous: &mut Voices, moment: Moment) {
         if self.groups.is_empty() {
-            std::mem::swap(&mut self.groups, &mut former.groups);
+            std::mem::swap(&mut self.groups, &mut previous.groups);
         }
-        self.groups.iter_mut().zip(&mut former.groups).for_each(|(own, former)| std::mem::swap(own, former));
-        self.recent = Recent {
-            groups_in_use: former.recent.groups_in_use.min(self.groups.len()),
-            place: former.recent.place.filter(|(group, _)| *group < self.groups.len()),
-            ..former.recent
+        self.groups.iter_mut().zip(&mut previous.groups).for_each(|(own, previous)| std::mem::swap(own, previous));
+        self.state = AllocationState {
+            groups_in_use: previous.state.groups_in_use.min(self.groups.len()),
+            newest: previous.state.newest.filter(|(group, _)| *group < self.groups.len()),
+            ..previous.state
         };
         if self.settings.bypassed {
-            self.each(&[Stage::Held, Stage::Pedalled], |group, lane| group.release(lane, moment));
+            self.for_each_voice(&[Stage::Held, Stage::Pedalled], |group, lane| group.release(lane, moment));
         }
     }
 
     pub(crate) fn groups_in_use(&self) -> usize {
-        self.recent.groups_in_use
+        self.state.groups_in_use
     }
 
     pub(crate) fn newest(&self) -> Option<(usize, usize)> {
-        self.recent.place
+        self.state.newest
     }
 
     fn in_use(&self) -> &[Group] {
-        &self.groups[..self.recent.groups_in_use]
+        &self.groups[..self.state.groups_in_use]
     }
 
     /// Voices that are playing, not counting those that are being faded out.
@@ -83,52 +83,52 @@ impl Voices {
         self.in_use().iter().all(Group::has_room)
     }
 
-    fn each(&mut self, stages: &[Stage], mut visit: impl FnMut(&mut Group, usize)) {
-        for group in &mut self.groups[..self.recent.groups_in_use] {
+    fn for_each_voice(&mut self, stages: &[Stage], mut visit: impl FnMut(&mut Group, usize)) {
+        for group in &mut self.groups[..self.state.groups_in_use] {
             group.lanes_in(stages).for_each(|lane| visit(group, lane));
         }
     }
 
     /// Finds a lane for a new note, if need be by stealing a voice.
-    fn take_lane(&mut self, moment: Moment) -> Option<Place> {
-        if self.sounding() as usize >= self.settings.voices.min(self.recent.ceiling.unwrap_or(usize::MAX)) {
+    fn allocate(&mut self, moment: Moment) -> Option<VoiceIndex> {
+        if self.sounding() as usize >= self.settings.voices.min(self.state.voice_limit.unwrap_or(usize::MAX)) {
             self.steal(moment);
         }
-        let (group, lane) = self.free_place(moment)?;
-        self.recent.place = Some((group, lane));
-        self.recent.groups_in_use = self.recent.groups_in_use.max(group + 1);
-        self.published_in_use.store(self.recent.groups_in_use, Relaxed);
+        let (group, lane) = self.free_voice(moment)?;
+        self.state.newest = Some((group, lane));
+        self.state.groups_in_use = self.state.groups_in_use.max(group + 1);
+        self.published_in_use.store(self.state.groups_in_use, Relaxed);
         Some((group, lane))
     }
 
     /// `moment` is the frame after the span. Returns whether lanes were freed, which waits for the grid unless it is
-    /// `in_a_hurry`.
-    pub(crate) fn end_span(&mut self, frames: usize, moment: Moment, block: u64, in_a_hurry: bool) -> bool {
-        let groups = &mut self.groups[..self.recent.groups_in_use];
+    /// `is_urgent`.
+    pub(crate) fn end_span(&mut self, frames: usize, moment: Moment, block: u64, is_urgent: bool) -> bool {
+        let groups = &mut self.groups[..self.state.groups_in_use];
         groups.iter_mut().for_each(|group| group.end_span(frames));
         if moment.frame.is_multiple_of(block) {
             groups.iter_mut().for_each(|group| group.end_block(moment, block as f32));
-        } else if !in_a_hurry {
+        } else if !is_urgent {
             return false;
         }
         groups.iter_mut().for_each(|group| group.free_faded(moment));
-        self.recent.groups_in_use = groups.iter().rposition(Group::is_sounding).map_or(0, |last| last + 1);
-        self.published_in_use.store(self.recent.groups_in_use, Relaxed);
+        self.state.groups_in_use = groups.iter().rposition(Group::is_sounding).map_or(0, |last| last + 1);
+        self.published_in_use.store(self.state.groups_in_use, Relaxed);
         true
     }
 
     /// Fades out a released voice if there is one, and the quietest of those that are eligible.
     fn steal(&mut self, moment: Moment) {
-        let quietest = self.least(&Stage::PLAYING, |group, lane| {
-            let (stage, began) = (group.stage(lane), group.voices[lane].began);
-            let is_young = group.is_young(lane, moment);
+        let quietest = self.min_voice_by(&Stage::PLAYING, |group, lane| {
+            let (stage, start_frame) = (group.stage(lane), group.voices[lane].start_frame);
+            let is_new = group.is_new(lane, moment);
             // The bits of floats above zero sort as the floats do.
             (
                 stage != Some(Stage::Released),
-                is_young,
+                is_new,
                 stage == Some(Stage::Held),
-                if is_young { 0 } else { group.levels.0[lane].to_bits() },
-                began,
+                if is_new { 0 } else { group.levels.0[lane].to_bits() },
+                start_frame,
             )
         });
         if let Some((group, lane)) = quietest {
@@ -137,13 +137,13 @@ impl Voices {
     }
 
     /// The lowest free lane, which keeps voices in few groups. Failing that, the one that is nearest to faded out.
-    fn free_place(&self, moment: Moment) -> Option<Place> {
+    fn free_voice(&self, moment: Moment) -> Option<VoiceIndex> {
         let mut free =
             self.groups.iter().enumerate().filter_map(|(index, group)| Some((index, group.lane_for_note(moment)?)));
-        free.next().or_else(|| self.least(&[Stage::Fading], |group, lane| group.voices[lane].ends))
+        free.next().or_else(|| self.min_voice_by(&[Stage::Fading], |group, lane| group.voices[lane].end_frame))
     }
 
-    fn least<K: Ord>(&self, stages: &[Stage], rank: impl Fn(&Group, usize) -> K) -> Option<Place> {
+    fn min_voice_by<K: Ord>(&self, stages: &[Stage], rank: impl Fn(&Group, usize) -> K) -> Option<VoiceIndex> {
         let places = self
             .in_use()
             .iter()

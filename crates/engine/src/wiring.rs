@@ -71,7 +71,7 @@ pub(crate) struct Port {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Outlet {
+pub(crate) enum WireSource {
     /// A constant 1, from which an unplugged input takes its default.
     One,
     Output(NodeKey, usize),
@@ -79,7 +79,7 @@ pub(crate) enum Outlet {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Wire {
-    pub(crate) from: Outlet,
+    pub(crate) from: WireSource,
     pub(crate) amount: f32,
     /// Where voices are summed: a voice is not silent while it sends anything down this wire.
     pub(crate) keeps_voice: bool,
@@ -95,7 +95,7 @@ pub(crate) enum Summing {
     Plain,
     NewestOnly,
     /// Each at its MIDI volume.
-    Middle,
+    Centre,
     /// Each at its MIDI volume and pan.
     Left,
     Right,
@@ -132,14 +132,14 @@ impl Node {
 
 impl Wire {
     /// Wires into one port that are equal in this carry the same signal.
-    fn identity(&self) -> (Outlet, Summing) {
+    fn identity(&self) -> (WireSource, Summing) {
         (self.from, self.summing)
     }
 
     pub(crate) fn source(&self) -> Option<NodeKey> {
         match self.from {
-            Outlet::One => None,
-            Outlet::Output(node, _) => Some(node),
+            WireSource::One => None,
+            WireSource::Output(node, _) => Some(node),
         }
     }
 }

@@ -17,136 +17,137 @@ use tonewire_modules::Buffer;
 use tonewire_protocol::limits;
 
 /// How long a worker looks for the next job before it sleeps. Waking it again takes about as long.
-const PATIENCE: Duration = Duration::from_micros(60);
+const SPIN_TIMEOUT: Duration = Duration::from_micros(60);
 /// The same where all work is shared, as offline. The next job then always comes, after a block's notes and writing.
-const LONG_PATIENCE: Duration = Duration::from_micros(500);
+const OFFLINE_SPIN_TIMEOUT: Duration = Duration::from_micros(500);
 
 /// A keyboard has lanes for twice its voices, and a piece is one group at least.
-const MOST_PIECES: usize = 2 * limits::VOICES / LANES;
+const MAX_BATCHES: usize = 2 * limits::VOICES / LANES;
 
 /// The gate holds the number of workers that are in the job, two flags, and the job's number.
-const INSIDE: u64 = (1 << 16) - 1;
-const OPEN: u64 = 1 << 16;
-const TAKEN: u64 = 1 << 17;
-const JOB: u64 = 1 << 18;
+const WORKER_COUNT: u64 = (1 << 16) - 1;
+const IS_OPEN: u64 = 1 << 16;
+const IS_TAKEN: u64 = 1 << 17;
+const JOB_STEP: u64 = 1 << 18;
 
 /// Called with 0 by the audio thread, and with 1 and up by the workers.
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
 
-struct Board {
+struct PoolState {
     gate: AtomicU64,
     /// A `Job`, valid while the gate is open or anyone is inside.
     job: AtomicPtr<()>,
     threads: Box<[OnceLock<Thread>]>,
-    dismissed: AtomicBool,
+    is_stopped: AtomicBool,
 }
 
 /// The workers end when this is dropped.
-pub(crate) struct Crew {
-    board: Arc<Board>,
+pub(crate) struct WorkerPool {
+    state: Arc<PoolState>,
     /// The share of real time from which a pass is worth sharing.
     pub(crate) threshold: f32,
 }
 
 /// Helps a renderer, on a thread that the caller provides.
 pub struct Worker {
-    board: Arc<Board>,
+    state: Arc<PoolState>,
     number: usize,
-    patience: Duration,
+    spin_timeout: Duration,
 }
 
-impl Crew {
+impl WorkerPool {
     pub(crate) fn new(workers: usize, threshold: f32) -> (Self, Vec<Worker>) {
-        let workers = workers.min(INSIDE as usize);
+        let workers = workers.min(WORKER_COUNT as usize);
         let threads = (0..workers).map(|_| OnceLock::new()).collect();
-        let (gate, job, dismissed) = (AtomicU64::new(0), AtomicPtr::new(null_mut()), AtomicBool::new(false));
-        let board = Arc::new(Board { gate, job, threads, dismissed });
-        let patience = if threshold > 0.0 { PATIENCE } else { LONG_PATIENCE };
-        let workers = (1..=workers).map(|number| Worker { board: board.clone(), number, patience }).collect();
-        (Self { board, threshold }, workers)
+        let (gate, job, is_stopped) = (AtomicU64::new(0), AtomicPtr::new(null_mut()), AtomicBool::new(false));
+        let state = Arc::new(PoolState { gate, job, threads, is_stopped });
+        let spin_timeout = if threshold > 0.0 { SPIN_TIMEOUT } else { OFFLINE_SPIN_TIMEOUT };
+        let workers = (1..=workers).map(|number| Worker { state: state.clone(), number, spin_timeout }).collect();
+        (Self { state, threshold }, workers)
     }
 
     /// With the audio thread.
     pub(crate) fn size(&self) -> usize {
-        self.board.threads.len() + 1
+        self.state.threads.len() + 1
     }
 
-    /// Calls `work` once for each `piece` items of the two lists, on as many threads as there are `desks`.
+    /// Calls `work` once for each `batch_size` items of the two lists, on as many threads as there are `scratches`.
     /// It is given its thread's desk, and the index of the piece's first item.
     pub(crate) fn share<D: Send, A: Send, B: Send>(
         &self,
-        desks: &mut [D],
+        scratches: &mut [D],
         (first, second): (&mut [A], &mut [B]),
-        piece: usize,
+        batch_size: usize,
         work: impl Fn(&mut D, usize, &mut [A], &mut [B]) + Sync,
     ) {
-        let (length, threads, piece) = (first.len().min(second.len()), desks.len(), piece.max(1));
-        let (pieces, claimed) = (length.div_ceil(piece), [const { AtomicBool::new(false) }; MOST_PIECES]);
-        let (desks, first, second) = (Lent(desks.as_mut_ptr()), Lent(first.as_mut_ptr()), Lent(second.as_mut_ptr()));
-        self.board.run(threads.saturating_sub(1), &|thread| {
+        let (length, threads, batch_size) = (first.len().min(second.len()), scratches.len(), batch_size.max(1));
+        let (batches, claimed) = (length.div_ceil(batch_size), [const { AtomicBool::new(false) }; MAX_BATCHES]);
+        let (scratches, first, second) =
+            (SharedSlice(scratches.as_mut_ptr()), SharedSlice(first.as_mut_ptr()), SharedSlice(second.as_mut_ptr()));
+        self.state.run(threads.saturating_sub(1), &|thread| {
             if thread >= threads {
                 return;
             }
             // Each thread begins with the same pieces every time, so their state stays in its cache.
-            let own = thread * pieces / threads..(thread + 1) * pieces / threads;
-            for index in own.chain((0..pieces).rev()) {
+            let own = thread * batches / threads..(thread + 1) * batches / threads;
+            for index in own.chain((0..batches).rev()) {
                 if claimed[index].load(Relaxed) || claimed[index].swap(true, Relaxed) {
                     continue;
                 }
-                let (start, count) = (index * piece, piece.min(length - index * piece));
+                let (start, count) = (index * batch_size, batch_size.min(length - index * batch_size));
                 // SAFETY: All three are in range, and are borrowed until every thread has left the job. No two threads
                 // have the same number, and only one of them can claim each piece.
-                let (desk, first, second) =
-                    unsafe { (&mut desks.part(thread, 1)[0], first.part(start, count), second.part(start, count)) };
-                work(desk, start, first, second);
+                let (scratch, first, second) =
+                    unsafe { (&mut scratches.part(thread, 1)[0], first.part(start, count), second.part(start, count)) };
+                work(scratch, start, first, second);
             }
         });
     }
 }
 
-impl Drop for Crew {
+impl Drop for WorkerPool {
     fn drop(&mut self) {
         self.stop();
     }
 }
 
-impl Crew {
+impl WorkerPool {
     /// Ends the workers. The audio thread then claims all the work itself.
     pub(crate) fn stop(&self) {
-        self.board.dismissed.store(true, Release);
+        self.state.is_stopped.store(true, Release);
         fence(SeqCst);
-        self.board.wake(usize::MAX);
+        self.state.wake(usize::MAX);
     }
 }
 
-impl Board {
+impl PoolState {
     fn wake(&self, workers: usize) {
         self.threads.iter().take(workers).filter_map(OnceLock::get).for_each(Thread::unpark);
     }
 
     fn run(&self, workers: usize, job: Job<'_>) {
         /// Even a panic must not end the borrow while a worker is inside.
-        struct Closer<'a>(&'a AtomicU64);
+        struct CloseOnDrop<'a>(&'a AtomicU64);
 
-        impl Drop for Closer<'_> {
+        impl Drop for CloseOnDrop<'_> {
             fn drop(&mut self) {
-                self.0.fetch_and(!OPEN, AcqRel);
+                self.0.fetch_and(!IS_OPEN, AcqRel);
                 let mut spins = 0u32;
-                while self.0.load(Acquire) & INSIDE != 0 {
+                while self.0.load(Acquire) & WORKER_COUNT != 0 {
                     spins = spins.saturating_add(1);
                     // The worker may have lost its core, perhaps to this thread.
                     if spins < 4096 { spin_loop() } else { thread::yield_now() }
                 }
-                self.0.fetch_and(!TAKEN, Release);
+                self.0.fetch_and(!IS_TAKEN, Release);
             }
         }
 
-        if self.gate.fetch_or(TAKEN, Acquire) & TAKEN != 0 {
+        if self.gate.fetch_or(IS_TAKEN, Acquire) & IS_TAKEN != 0 {
             return job(0);
         }
-        let _closer = Closer(&self.gate);
+        let _close = CloseOnDrop(&self.gate);
         self.job.store((&raw const job).cast_mut().cast(), Relaxed);
-        self.gate.fetch_add(JOB | OPEN, Release);
+        self.gate.fetch_add(JOB_STEP | IS_OPEN, Release);
         self.wake(workers);
         job(0);
     }
@@ -157,42 +158,42 @@ impl Worker {
     /// been dropped. Between jobs it sleeps.
     /// `guard` is called with each job, to run it.
     pub fn run(self, guard: impl Fn(&dyn Fn())) {
-        struct Leaver<'a>(&'a AtomicU64);
+        struct LeaveOnDrop<'a>(&'a AtomicU64);
 
-        impl Drop for Leaver<'_> {
+        impl Drop for LeaveOnDrop<'_> {
             fn drop(&mut self) {
                 self.0.fetch_sub(1, Release);
             }
         }
 
-        let (board, _flush) = (&*self.board, FlushToZero::enable());
-        let _ = board.threads[self.number - 1].set(thread::current());
+        let (state, _flush) = (&*self.state, FlushToZero::enable());
+        let _ = state.threads[self.number - 1].set(thread::current());
         // With the fence in `stop`: either this thread sees that it is dismissed, or it is woken.
         fence(SeqCst);
         let (mut last_job, mut idle_since) = (0, Instant::now());
-        while !board.dismissed.load(Acquire) {
-            let gate = board.gate.load(Relaxed);
-            if gate & OPEN == 0 || gate / JOB == last_job {
-                if idle_since.elapsed() < self.patience { spin_loop() } else { thread::park() }
-            } else if board.gate.compare_exchange_weak(gate, gate + 1, Acquire, Relaxed).is_ok() {
-                let _leaver = Leaver(&board.gate);
+        while !state.is_stopped.load(Acquire) {
+            let gate = state.gate.load(Relaxed);
+            if gate & IS_OPEN == 0 || gate / JOB_STEP == last_job {
+                if idle_since.elapsed() < self.spin_timeout { spin_loop() } else { thread::park() }
+            } else if state.gate.compare_exchange_weak(gate, gate + 1, Acquire, Relaxed).is_ok() {
+                let _leave = LeaveOnDrop(&state.gate);
                 // SAFETY: This thread entered an open gate, so the job is the one that was stored before it opened,
-                // and `Board::run` does not return until this thread has left.
-                let job = unsafe { *board.job.load(Relaxed).cast::<Job<'_>>() };
+                // and `PoolState::run` does not return until this thread has left.
+                let job = unsafe { *state.job.load(Relaxed).cast::<Job<'_>>() };
                 guard(&|| job(self.number));
-                (last_job, idle_since) = (gate / JOB, Instant::now());
+                (last_job, idle_since) = (gate / JOB_STEP, Instant::now());
             }
         }
     }
 }
 
 /// A slice whose parts go to several threads.
-struct Lent<T>(*mut T);
+struct SharedSlice<T>(*mut T);
 
 // SAFETY: Threads reach its items only through `part`, each item from one thread at a time.
-unsafe impl<T: Send> Sync for Lent<T> {}
+unsafe impl<T: Send> Sync for SharedSlice<T> {}
 
-impl<T> Lent<T> {
+impl<T> SharedSlice<T> {
     /// # Safety
     /// The range must be within the slice, and no other reference to it may be alive.
     unsafe fn part<'a>(&self, start: usize, count: usize) -> &'a mut [T] {

@@ -4,12 +4,12 @@ use std::ops::RangeInclusive;
 
 use tonewire_modules::Source;
 
-use super::program::{Program, Slight, VALUE, buffer_of, value_index};
+use super::program::{Program, Sparse, VALUE, buffer_of, value_index};
 use super::schedule::{FIRST_CONTROL, MIX_TERMS, Schedule, Step};
 
 /// The first and last step that touch a value, counted through the whole schedule.
 #[derive(Clone, Copy)]
-struct Life {
+struct Lifetime {
     first: usize,
     last: usize,
     per_voice: bool,
@@ -18,29 +18,29 @@ struct Life {
 pub(super) fn assign(schedule: &mut Schedule, program: &mut Program, controls: usize) {
     find_steady_values(schedule, program);
     let values = program.values as usize;
-    let mut lives: Vec<Option<Life>> = vec![None; values];
+    let mut lifetimes: Vec<Option<Lifetime>> = vec![None; values];
     visit(schedule, |buffer, span, per_voice| {
         if let Some(value) = value_index(*buffer) {
-            let life = lives[value].get_or_insert(Life { first: usize::MAX, last: 0, per_voice });
-            (life.first, life.last) = (life.first.min(*span.start()), life.last.max(*span.end()));
+            let lifetime = lifetimes[value].get_or_insert(Lifetime { first: usize::MAX, last: 0, per_voice });
+            (lifetime.first, lifetime.last) = (lifetime.first.min(*span.start()), lifetime.last.max(*span.end()));
         }
     });
 
     // At one step, births sort before deaths, so that no step writes a buffer that it reads.
-    let lived = lives.iter().enumerate().filter_map(|(value, life)| Some((value, (*life)?)));
+    let lived = lifetimes.iter().enumerate().filter_map(|(value, lifetime)| Some((value, (*lifetime)?)));
     let mut events: Vec<_> = lived
-        .flat_map(|(value, life)| {
-            [(life.first, false, value, life.per_voice), (life.last, true, value, life.per_voice)]
+        .flat_map(|(value, lifetime)| {
+            [(lifetime.first, false, value, lifetime.per_voice), (lifetime.last, true, value, lifetime.per_voice)]
         })
         .collect();
     events.sort_unstable();
     let mut buffers = vec![0; values];
     let mut pools = [FIRST_CONTROL + controls as u32, 0].map(|size| (size, [Vec::new(), Vec::new()]));
-    for (_, dies, value, per_voice) in events {
+    for (_, is_end, value, per_voice) in events {
         let (size, free) = &mut pools[usize::from(per_voice)];
         // Were slight values to share buffers with sound, the sound would wander through more memory than the cache holds.
-        let free = &mut free[usize::from(program.slight.contains_key(&(VALUE | value as u32)))];
-        if dies {
+        let free = &mut free[usize::from(program.sparse.contains_key(&(VALUE | value as u32)))];
+        if is_end {
             free.push(buffers[value]);
         } else {
             // The buffer that was freed last is the likeliest to be in the cache.
@@ -59,18 +59,18 @@ fn find_steady_values(schedule: &mut Schedule, program: &mut Program) {
     for step in schedule.passes.iter_mut().filter(|pass| pass.keyboard.is_some()).flat_map(|pass| &mut pass.steps) {
         let (Step::Mix { out, .. } | Step::Modulate { out, .. }) = *step else { continue };
         let is_steady = |source: &Source| match source {
-            Source::Own(value) => program.slight.get(value) == Some(&Slight::Steady),
+            Source::Own(value) => program.sparse.get(value) == Some(&Sparse::Steady),
             Source::Shared(buffer) => value_index(*buffer).is_none(),
         };
         if step.operands().0.into_iter().all(|source| is_steady(source)) {
-            program.slight.insert(out, Slight::Steady);
+            program.sparse.insert(out, Sparse::Steady);
         }
     }
 }
 
-/// Calls `touch` with each buffer that the schedule names, the steps over which that use needs it, and whether
+/// Calls `expression` with each buffer that the schedule names, the steps over which that use needs it, and whether
 /// it is per voice. What a loop or a voice pass shares with the outside is needed for all of its repeats.
-fn visit(schedule: &mut Schedule, mut touch: impl FnMut(&mut u32, &RangeInclusive<usize>, bool)) {
+fn visit(schedule: &mut Schedule, mut expression: impl FnMut(&mut u32, &RangeInclusive<usize>, bool)) {
     let mut position = 0;
     for pass in &mut schedule.passes {
         let per_voice = pass.keyboard.is_some();
@@ -81,19 +81,19 @@ fn visit(schedule: &mut Schedule, mut touch: impl FnMut(&mut u32, &RangeInclusiv
                 whole_loop = position..=position + *steps;
             }
             let here = position..=position;
-            let read = if matches!(step, Step::Pick { .. }) { &whole_loop } else { &here };
-            let written = if matches!(step, Step::Put { .. }) { &whole_loop } else { &here };
+            let read = if matches!(step, Step::LoopInput { .. }) { &whole_loop } else { &here };
+            let written = if matches!(step, Step::LoopOutput { .. }) { &whole_loop } else { &here };
             let (sources, outputs) = step.operands();
             for source in sources {
                 match source {
-                    Source::Own(_) => touch(buffer_of(source), read, per_voice),
-                    Source::Shared(_) => touch(buffer_of(source), &whole_pass, false),
+                    Source::Own(_) => expression(buffer_of(source), read, per_voice),
+                    Source::Shared(_) => expression(buffer_of(source), &whole_pass, false),
                 }
             }
-            outputs.iter_mut().for_each(|out| touch(out, written, per_voice));
+            outputs.iter_mut().for_each(|out| expression(out, written, per_voice));
             position += 1;
         }
-        pass.buses.iter_mut().for_each(|total| touch(total, &(position..=position), false));
+        pass.buses.iter_mut().for_each(|total| expression(total, &(position..=position), false));
         position += 1;
     }
 }

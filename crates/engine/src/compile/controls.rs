@@ -9,7 +9,7 @@ use tonewire_protocol::Knob;
 use super::schedule::FIRST_CONTROL;
 use crate::ids::Uid;
 use crate::knobs::KnobKey;
-use crate::smoother::Motion;
+use crate::smoother::RampShape;
 use crate::wiring::Wire;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,8 +25,8 @@ pub(crate) struct ControlStart {
     /// Where it rests, unless it goes on from a former control that is moving.
     pub(crate) value: f32,
     /// Its index in the plan before.
-    pub(crate) former: Option<usize>,
-    pub(crate) aim: Option<(f32, Motion)>,
+    pub(crate) previous: Option<usize>,
+    pub(crate) ramp: Option<(f32, RampShape)>,
 }
 
 /// Each control's index in a plan.
@@ -59,8 +59,8 @@ impl ControlTable {
     }
 }
 
-pub(crate) struct ControlBook<'a> {
-    pub(crate) former: &'a ControlTable,
+pub(crate) struct ControlBuilder<'a> {
+    pub(crate) previous: &'a ControlTable,
     /// The knobs of the modules in the patch. One that is fading out keeps the values that it had.
     pub(crate) knobs: FxHashMap<Uid, &'a [f32]>,
     /// Seconds, for the knobs that were given a glide.
@@ -71,50 +71,50 @@ pub(crate) struct ControlBook<'a> {
     pub(crate) starts: Vec<ControlStart>,
 }
 
-impl ControlBook<'_> {
+impl ControlBuilder<'_> {
     pub(super) fn len(&self) -> usize {
         self.starts.len()
     }
 
     pub(super) fn constant(&mut self, value: f32) -> Source {
-        self.enter(ControlKey::Constant(value.to_bits()), None, [value; 2], Motion::JUMP)
+        self.add(ControlKey::Constant(value.to_bits()), None, [value; 2], RampShape::JUMP)
     }
 
     pub(super) fn knob(&mut self, module: Uid, index: usize, knob: &Knob) -> Source {
         let key = KnobKey { module, index };
-        let former = self.former.get(ControlKey::Knob(key));
-        let value = self.knobs.get(&module).map(|values| values[index]).or(former.map(|(_, value)| value));
-        let motion = Motion::of_knob(knob, self.glides.get(&key).copied(), self.sample_rate);
-        self.enter(ControlKey::Knob(key), former, [value.unwrap_or(knob.default as f32); 2], motion)
+        let previous = self.previous.get(ControlKey::Knob(key));
+        let value = self.knobs.get(&module).map(|values| values[index]).or(previous.map(|(_, value)| value));
+        let shape = RampShape::of_knob(knob, self.glides.get(&key).copied(), self.sample_rate);
+        self.add(ControlKey::Knob(key), previous, [value.unwrap_or(knob.default as f32); 2], shape)
     }
 
     pub(super) fn amount(&mut self, wire: &Wire) -> Source {
         let Some(fade) = wire.fade else { return self.constant(wire.amount) };
         let ids = [Some(fade.id), fade.forked_from].into_iter().flatten();
-        let former = ids.into_iter().find_map(|id| self.former.get(ControlKey::Fade(id)));
-        self.enter(
+        let previous = ids.into_iter().find_map(|id| self.previous.get(ControlKey::Fade(id)));
+        self.add(
             ControlKey::Fade(fade.id),
-            former,
+            previous,
             [fade.start, wire.amount],
-            Motion::smooth(fade.seconds, self.sample_rate),
+            RampShape::smooth(fade.seconds, self.sample_rate),
         )
     }
 
-    /// `start` counts only where there is no `former` control to go on from.
-    fn enter(
+    /// `start` counts only where there is no `previous` control to go on from.
+    fn add(
         &mut self,
         key: ControlKey,
-        former: Option<(usize, f32)>,
+        previous: Option<(usize, f32)>,
         [start, target]: [f32; 2],
-        motion: Motion,
+        shape: RampShape,
     ) -> Source {
         let index = *self.indices.entry(key).or_insert_with(|| {
-            let heading = former.map_or(start, |(_, heading)| heading);
-            let former = former.map(|(index, _)| index);
+            let current_target = previous.map_or(start, |(_, current_target)| current_target);
+            let previous = previous.map(|(index, _)| index);
             self.starts.push(ControlStart {
-                value: heading,
-                former,
-                aim: (heading != target).then_some((target, motion)),
+                value: current_target,
+                previous,
+                ramp: (current_target != target).then_some((target, shape)),
             });
             self.targets.push(target);
             self.starts.len() - 1

@@ -4,8 +4,8 @@
 
 use tonewire_modules::Source;
 
-use super::program::{Operation, Program, Slight, reads, value_index};
-use super::schedule::{Onward, Step, Term};
+use super::program::{Operation, Program, Sparse, reads, value_index};
+use super::schedule::{FusedMix, Step, Term};
 use crate::wiring::Wiring;
 
 pub(super) fn fuse(program: &mut Program, wiring: &Wiring, one: Source) {
@@ -46,10 +46,10 @@ pub(super) fn fuse(program: &mut Program, wiring: &Wiring, one: Source) {
             };
             let is_last = position + 1 == terms.len();
             let sum = if is_last { out } else { program.new_value() };
-            if let Step::Run { outputs, onward, .. } = &mut program.operations[source].step {
-                program.slight.insert(outputs[0], Slight::Other);
+            if let Step::Run { outputs, fused_mix, .. } = &mut program.operations[source].step {
+                program.sparse.insert(outputs[0], Sparse::Other);
                 outputs.push(sum);
-                *onward = Some(Onward { base, cv: term.cv, amount: term.amount });
+                *fused_mix = Some(FusedMix { base, cv: term.cv, amount: term.amount });
             }
             so_far = if is_last { Vec::new() } else { vec![plain(Source::Own(sum))] };
         }

@@ -7,40 +7,52 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use tonewire_modules::Source;
 use tonewire_protocol::{Knob, SignalRole, Unit};
 
-use super::controls::ControlBook;
-use super::program::{Operation, Program, Slight, value_index};
+use super::controls::ControlBuilder;
+use super::program::{Operation, Program, Sparse, value_index};
 use super::schedule::{DEVICE_OUTPUT, MIX_TERMS, Modulation, Step, Term};
 use crate::ids::Uid;
-use crate::wiring::{Node, NodeKey, NodeModule, Outlet, Port, Summing, Wire, Wiring};
+use crate::wiring::{Node, NodeKey, NodeModule, Port, Summing, Wire, WireSource, Wiring};
 
 /// The keyboard for whose voices something runs, if it is not shared.
-type Place = Option<Uid>;
+type Owner = Option<Uid>;
 
-pub(super) fn make(wiring: &Wiring, controls: &mut ControlBook<'_>) -> Program {
+pub(super) fn make(wiring: &Wiring, controls: &mut ControlBuilder<'_>) -> Program {
     let one = controls.constant(1.0);
     let keyboards = wiring.keyboards().enumerate().map(|(index, (uid, _))| (uid, index)).collect();
-    let (program, first_outputs, faders, slow, mixes, powers, sums) = Default::default();
+    let (program, first_outputs, faders, keyboard_outputs, mixes, powers, sums) = Default::default();
     let terms = vec![None; wiring.nodes.len()];
-    let mut maker =
-        Maker { wiring, controls, program, first_outputs, terms, keyboards, faders, slow, mixes, powers, sums, one };
-    wiring.nodes.iter().for_each(|(key, node)| maker.name_outputs(key, node));
-    maker.fold_terms();
+    let mut builder = ProgramBuilder {
+        wiring,
+        controls,
+        program,
+        first_outputs,
+        terms,
+        keyboards,
+        faders,
+        keyboard_outputs,
+        mixes,
+        powers,
+        sums,
+        one,
+    };
+    wiring.nodes.iter().for_each(|(key, node)| builder.number_outputs(key, node));
+    builder.fold_terms();
     for (index, (key, node)) in wiring.nodes.iter().enumerate() {
         if let Some(module) = &node.module {
-            maker.module(index, key, node, module);
+            builder.module(index, key, node, module);
         } else if *key == NodeKey::DEVICE {
             for (port, out) in node.ports.iter().zip(DEVICE_OUTPUT) {
-                let terms = vec![maker.sum_of(None, port)];
-                maker.push(None, Step::Mix { terms, out });
+                let terms = vec![builder.sum_of(None, port)];
+                builder.push(None, Step::Mix { terms, out });
             }
         }
     }
-    maker.program
+    builder.program
 }
 
-struct Maker<'a, 'b> {
+struct ProgramBuilder<'a, 'b> {
     wiring: &'a Wiring,
-    controls: &'a mut ControlBook<'b>,
+    controls: &'a mut ControlBuilder<'b>,
     program: Program,
     /// Each module's outputs are consecutive values.
     first_outputs: Vec<u32>,
@@ -50,25 +62,25 @@ struct Maker<'a, 'b> {
     /// The first of each keyboard's three gains.
     faders: FxHashMap<Uid, u32>,
     /// The keyboards' outputs, which are mostly steady.
-    slow: FxHashSet<Source>,
+    keyboard_outputs: FxHashSet<Source>,
     /// The single terms that have been worked out.
-    mixes: FxHashMap<(Place, Term), Source>,
+    mixes: FxHashMap<(Owner, Term), Source>,
     /// The terms that move a knob in octaves, each with its power of two once that is shared.
-    powers: FxHashMap<(Place, [Source; 2]), Option<Source>>,
+    powers: FxHashMap<(Owner, [Source; 2]), Option<Source>>,
     /// The operation that sums a term over the voices, which all shared readers of it have in common.
-    sums: FxHashMap<(Place, Term, Summing), usize>,
+    sums: FxHashMap<(Owner, Term, Summing), usize>,
     one: Source,
 }
 
-impl Maker<'_, '_> {
-    fn push(&mut self, place: Place, step: Step) -> &mut Operation {
-        let keyboard = place.map(|uid| self.keyboards[&uid]);
+impl ProgramBuilder<'_, '_> {
+    fn push(&mut self, owner: Owner, step: Step) -> &mut Operation {
+        let keyboard = owner.map(|uid| self.keyboards[&uid]);
         let index = self.program.operations.len();
         self.program.operations.push(Operation { keyboard, step, total: None, breaks_loops: false });
         &mut self.program.operations[index]
     }
 
-    fn name_outputs(&mut self, key: &NodeKey, node: &Node) {
+    fn number_outputs(&mut self, key: &NodeKey, node: &Node) {
         let first = self.program.new_value();
         self.first_outputs.push(first);
         let Some(module) = &node.module else { return };
@@ -76,10 +88,10 @@ impl Maker<'_, '_> {
         if module.keyboard.is_some() {
             let end = first + module.outputs as u32;
             self.faders.entry(key.module).or_insert(end - 3);
-            self.slow.extend((first..end).map(Source::Own));
-            self.program.slight.extend((first..end).map(|value| (value, Slight::Steady)));
+            self.keyboard_outputs.extend((first..end).map(Source::Own));
+            self.program.sparse.extend((first..end).map(|value| (value, Sparse::Steady)));
         } else if module.info.outputs.first().is_some_and(|port| port.role == SignalRole::Control) {
-            self.program.slight.insert(first, Slight::Other);
+            self.program.sparse.insert(first, Sparse::Other);
         }
     }
 
@@ -108,18 +120,18 @@ impl Maker<'_, '_> {
     }
 
     fn amplify(&mut self, input: Term, key: &NodeKey, node: &Node, gain: &Knob) -> Term {
-        let place = key.keyboard;
-        let (level, gain) = (self.sum_of(place, &node.ports[1]), self.knob(key, &node.ports[2], 0, gain));
-        let [cv, depth] = self.without_cv(place, level);
+        let owner = key.keyboard;
+        let (level, gain) = (self.sum_of(owner, &node.ports[1]), self.knob(key, &node.ports[2], 0, gain));
+        let [cv, depth] = self.without_cv(owner, level);
         let mut term = input;
-        if cv == self.one || self.slow.contains(&cv) {
-            term = self.scaled(place, term, cv);
+        if cv == self.one || self.keyboard_outputs.contains(&cv) {
+            term = self.scaled(owner, term, cv);
         } else {
-            let [signal, amount] = self.without_cv(place, term);
+            let [signal, amount] = self.without_cv(owner, term);
             term = Term { signal, cv: Some(cv), amount };
         }
-        let gain = self.product(place, gain, depth);
-        self.scaled(place, term, gain)
+        let gain = self.product(owner, gain, depth);
+        self.scaled(owner, term, gain)
     }
 
     fn module(&mut self, index: usize, key: &NodeKey, node: &Node, module: &NodeModule) {
@@ -127,17 +139,17 @@ impl Maker<'_, '_> {
         let mut sources = Vec::with_capacity(node.ports.len());
         for port in inputs {
             let term = self.sum_of(key.keyboard, port);
-            sources.push(self.work_out(key.keyboard, term));
+            sources.push(self.evaluate(key.keyboard, term));
         }
         for (number, (port, (_, knob))) in knob_ports.iter().zip(module.info.knobs()).enumerate() {
             sources.push(self.knob(key, port, number, knob));
         }
         let first = self.first_outputs[index];
         let outputs = (first..first + module.outputs as u32).collect();
-        self.push(key.keyboard, Step::Run { node: index, sources, outputs, onward: None }).breaks_loops =
+        self.push(key.keyboard, Step::Run { node: index, sources, outputs, fused_mix: None }).breaks_loops =
             module.breaks_loops;
         if module.holds_voice {
-            self.push(key.keyboard, Step::Watch { source: Source::Own(first) });
+            self.push(key.keyboard, Step::KeepAlive { source: Source::Own(first) });
         }
     }
 
@@ -147,39 +159,39 @@ impl Maker<'_, '_> {
             return position;
         }
         let term = self.sum_of(key.keyboard, port);
-        let (place, range) = (key.keyboard, [knob.min as f32, knob.max as f32]);
-        let term = self.without_cv(place, term);
+        let (owner, range) = (key.keyboard, [knob.min as f32, knob.max as f32]);
+        let term = self.without_cv(owner, term);
         if knob.unit != Unit::Hertz {
-            return self.modulate(place, position, term, Modulation::Adds, range);
+            return self.modulate(owner, position, term, Modulation::Adds, range);
         }
         // One pitch often moves many oscillators, and all after the first share its power of two. The bits are the same.
-        let factor = match self.powers.get(&(place, term)) {
+        let factor = match self.powers.get(&(owner, term)) {
             None => {
-                self.powers.insert((place, term), None);
-                return self.modulate(place, position, term, Modulation::Octaves, range);
+                self.powers.insert((owner, term), None);
+                return self.modulate(owner, position, term, Modulation::Octaves, range);
             }
-            Some(None) => self.modulate(place, self.one, term, Modulation::Octaves, [0.0, f32::INFINITY]),
+            Some(None) => self.modulate(owner, self.one, term, Modulation::Octaves, [0.0, f32::INFINITY]),
             Some(Some(factor)) => *factor,
         };
-        self.powers.insert((place, term), Some(factor));
-        self.modulate(place, position, [factor, self.one], Modulation::Multiplies, range)
+        self.powers.insert((owner, term), Some(factor));
+        self.modulate(owner, position, [factor, self.one], Modulation::Multiplies, range)
     }
 
-    fn modulate(&mut self, place: Place, knob: Source, term: [Source; 2], how: Modulation, range: [f32; 2]) -> Source {
+    fn modulate(&mut self, owner: Owner, knob: Source, term: [Source; 2], how: Modulation, range: [f32; 2]) -> Source {
         let out = self.program.new_value();
-        self.push(place, Step::Modulate { knob, term, how, range, out });
+        self.push(owner, Step::Modulate { knob, term, how, range, out });
         Source::Own(out)
     }
 
     /// All that comes into `port`, as one term.
-    fn sum_of(&mut self, place: Place, port: &Port) -> Term {
+    fn sum_of(&mut self, owner: Owner, port: &Port) -> Term {
         let mut terms = Vec::new();
         for wire in &port.wires {
             if terms.len() == MIX_TERMS {
-                terms = vec![self.mix(place, terms)];
+                terms = vec![self.mix(owner, terms)];
             }
-            let (term, amount) = (self.term_on(place, wire), self.controls.amount(wire));
-            terms.push(self.scaled(place, term, amount));
+            let (term, amount) = (self.wire_term(owner, wire), self.controls.amount(wire));
+            terms.push(self.scaled(owner, term, amount));
         }
         match terms[..] {
             [] => {
@@ -187,7 +199,7 @@ impl Maker<'_, '_> {
                 self.plain(zero)
             }
             [only] => only,
-            _ => self.mix(place, terms),
+            _ => self.mix(owner, terms),
         }
     }
 
@@ -195,60 +207,60 @@ impl Maker<'_, '_> {
         Term { signal, cv: None, amount: self.one }
     }
 
-    fn mix(&mut self, place: Place, terms: Vec<Term>) -> Term {
+    fn mix(&mut self, owner: Owner, terms: Vec<Term>) -> Term {
         let out = self.program.new_value();
-        self.push(place, Step::Mix { terms, out });
+        self.push(owner, Step::Mix { terms, out });
         self.plain(Source::Own(out))
     }
 
-    fn work_out(&mut self, place: Place, term: Term) -> Source {
+    fn evaluate(&mut self, owner: Owner, term: Term) -> Source {
         if term == self.plain(term.signal) {
             return term.signal;
         }
-        let known = self.mixes.get(&(place, term)).copied();
-        let signal = known.unwrap_or_else(|| self.mix(place, vec![term]).signal);
-        self.mixes.insert((place, term), signal);
+        let known = self.mixes.get(&(owner, term)).copied();
+        let signal = known.unwrap_or_else(|| self.mix(owner, vec![term]).signal);
+        self.mixes.insert((owner, term), signal);
         signal
     }
 
     /// A signal and its amount.
-    fn without_cv(&mut self, place: Place, term: Term) -> [Source; 2] {
-        [self.work_out(place, Term { amount: self.one, ..term }), term.amount]
+    fn without_cv(&mut self, owner: Owner, term: Term) -> [Source; 2] {
+        [self.evaluate(owner, Term { amount: self.one, ..term }), term.amount]
     }
 
-    fn scaled(&mut self, place: Place, term: Term, factor: Source) -> Term {
-        Term { amount: self.product(place, term.amount, factor), ..term }
+    fn scaled(&mut self, owner: Owner, term: Term, factor: Source) -> Term {
+        Term { amount: self.product(owner, term.amount, factor), ..term }
     }
 
     /// What is the same for all voices is multiplied once.
-    fn product(&mut self, place: Place, a: Source, b: Source) -> Source {
+    fn product(&mut self, owner: Owner, a: Source, b: Source) -> Source {
         match (a, b) {
             (one, other) | (other, one) if one == self.one => other,
-            (Source::Shared(_), Source::Shared(_)) if place.is_some() => {
+            (Source::Shared(_), Source::Shared(_)) if owner.is_some() => {
                 let [signal, amount] = [a, b].map(as_own);
-                as_shared(self.work_out(None, Term { signal, cv: None, amount }))
+                as_shared(self.evaluate(None, Term { signal, cv: None, amount }))
             }
-            _ => self.work_out(place, Term { signal: a, cv: None, amount: b }),
+            _ => self.evaluate(owner, Term { signal: a, cv: None, amount: b }),
         }
     }
 
-    /// How something at `place` gets what is on `wire`, before the wire's amount.
-    fn term_on(&mut self, place: Place, wire: &Wire) -> Term {
-        let Outlet::Output(writer, output) = wire.from else { return self.plain(self.one) };
+    /// How something at `owner` gets what is on `wire`, before the wire's amount.
+    fn wire_term(&mut self, owner: Owner, wire: &Wire) -> Term {
+        let WireSource::Output(writer, output) = wire.from else { return self.plain(self.one) };
         let index = self.index_of(&writer);
         let term = self.terms[index].unwrap_or(self.plain(Source::Own(self.first_outputs[index] + output as u32)));
         let shared = match writer.keyboard {
-            origin if origin == place => return term,
-            Some(keyboard) => Source::Own(self.voices_summed(keyboard, term, wire)),
-            None => self.work_out(None, term),
+            origin if origin == owner => return term,
+            Some(keyboard) => Source::Own(self.sum_voices(keyboard, term, wire)),
+            None => self.evaluate(None, term),
         };
-        self.plain(if place.is_some() { as_shared(shared) } else { shared })
+        self.plain(if owner.is_some() { as_shared(shared) } else { shared })
     }
 
-    fn voices_summed(&mut self, keyboard: Uid, term: Term, wire: &Wire) -> u32 {
+    fn sum_voices(&mut self, keyboard: Uid, term: Term, wire: &Wire) -> u32 {
         let index = *self.sums.entry((Some(keyboard), term, wire.summing)).or_insert(self.program.operations.len());
         if index == self.program.operations.len() {
-            let side = [Summing::Middle, Summing::Left, Summing::Right].iter().position(|side| *side == wire.summing);
+            let side = [Summing::Centre, Summing::Left, Summing::Right].iter().position(|side| *side == wire.summing);
             let fader = side.map_or(self.one, |side| Source::Own(self.faders[&keyboard] + side as u32));
             let (total, newest_only) = (self.program.new_value(), wire.summing == Summing::NewestOnly);
             let step = Step::Sum { term, fader, bus: 0, keeps_voice: false, newest_only };

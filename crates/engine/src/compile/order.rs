@@ -16,8 +16,8 @@ type Unit = Vec<usize>;
 
 pub(super) fn arrange(program: &mut Program) -> Schedule {
     let mut schedule = Schedule::default();
-    let mut needs = needs(program);
-    let mut loops = open_loops(program, &mut needs);
+    let mut dependencies = dependencies(program);
+    let mut loops = open_loops(program, &mut dependencies);
     let keyboard = |operation: usize| program.operations[operation].keyboard;
     let has_sum = |members: &Unit| members.iter().any(|&member| program.operations[member].total.is_some());
     schedule.frame_by_frame = loops.iter().any(has_sum);
@@ -25,11 +25,12 @@ pub(super) fn arrange(program: &mut Program) -> Schedule {
         loops.clear();
     }
 
-    let mut stages = vec![0; needs.len()];
-    let mut units = ordered_units(program, &needs, loops);
+    let mut stages = vec![0; dependencies.len()];
+    let mut units = ordered_units(program, &dependencies, loops);
     for unit in &units {
-        let after = |&needed: &usize| stages[needed] + usize::from(program.operations[needed].total.is_some());
-        let stage = unit.iter().flat_map(|&member| &needs[member]).map(after).max().unwrap_or(0);
+        let after =
+            |&dependency: &usize| stages[dependency] + usize::from(program.operations[dependency].total.is_some());
+        let stage = unit.iter().flat_map(|&member| &dependencies[member]).map(after).max().unwrap_or(0);
         unit.iter().for_each(|&member| stages[member] = stage);
     }
     let pass_of = |unit: &Unit| (stages[unit[0]], keyboard(unit[0]));
@@ -46,7 +47,7 @@ pub(super) fn arrange(program: &mut Program) -> Schedule {
 }
 
 /// For each operation, the operations whose values it reads.
-fn needs(program: &mut Program) -> Vec<Vec<usize>> {
+fn dependencies(program: &mut Program) -> Vec<Vec<usize>> {
     let mut writers = vec![0; program.values as usize];
     for (index, operation) in program.operations.iter_mut().enumerate() {
         let written = operation.step.operands().1.iter().copied().chain(operation.total);
@@ -61,16 +62,18 @@ fn needs(program: &mut Program) -> Vec<Vec<usize>> {
 
 /// Splits each `feedback` on a loop into a recall, which needs nothing, and a run that nothing needs.
 /// Returns the operations of each loop.
-fn open_loops(program: &mut Program, needs: &mut Vec<Vec<usize>>) -> Vec<Unit> {
+fn open_loops(program: &mut Program, dependencies: &mut Vec<Vec<usize>>) -> Vec<Unit> {
     if !program.operations.iter().any(|operation| operation.breaks_loops) {
         return Vec::new();
     }
-    let edges =
-        needs.iter().enumerate().flat_map(|(to, needs)| needs.iter().map(move |&from| (from as u32, to as u32)));
+    let edges = dependencies
+        .iter()
+        .enumerate()
+        .flat_map(|(to, dependencies)| dependencies.iter().map(move |&from| (from as u32, to as u32)));
     let components = kosaraju_scc(&DiGraph::<(), ()>::from_edges(edges));
     let mut loops: Vec<Unit> =
         components.iter().map(|members| members.iter().map(|member| member.index()).collect()).collect();
-    loops.retain(|members| members.len() > 1 || needs[members[0]].contains(&members[0]));
+    loops.retain(|members| members.len() > 1 || dependencies[members[0]].contains(&members[0]));
 
     for members in &mut loops {
         for position in 0..members.len() {
@@ -79,43 +82,46 @@ fn open_loops(program: &mut Program, needs: &mut Vec<Vec<usize>>) -> Vec<Unit> {
             let (true, Step::Run { node, outputs, .. }) = (operation.breaks_loops, &mut operation.step) else {
                 continue;
             };
-            let recall_step = Step::Recall { node: *node, out: std::mem::replace(&mut outputs[0], unused) };
+            let recall_step = Step::ReadFeedback { node: *node, out: std::mem::replace(&mut outputs[0], unused) };
             let run = Operation { step: std::mem::replace(&mut operation.step, recall_step), ..*operation };
             members.push(program.operations.len());
             program.operations.push(run);
-            let run_needs = std::mem::take(&mut needs[recall]).into_iter().chain([recall]).collect();
-            needs.push(run_needs);
+            let run_dependencies = std::mem::take(&mut dependencies[recall]).into_iter().chain([recall]).collect();
+            dependencies.push(run_dependencies);
         }
     }
     loops
 }
 
-fn ordered_units(program: &Program, needs: &[Vec<usize>], loops: Vec<Unit>) -> Vec<Unit> {
+fn ordered_units(program: &Program, dependencies: &[Vec<usize>], loops: Vec<Unit>) -> Vec<Unit> {
     let feeds_device = |&index: &usize| matches!(program.operations[index].step, Step::Mix { out, .. } if DEVICE_OUTPUT.contains(&out));
-    let order = depth_first(needs, (0..needs.len()).filter(feeds_device));
-    let mut unit_of: Vec<usize> = (0..needs.len()).collect();
+    let order = depth_first(dependencies, (0..dependencies.len()).filter(feeds_device));
+    let mut unit_of: Vec<usize> = (0..dependencies.len()).collect();
     for members in &loops {
         members.iter().for_each(|&member| unit_of[member] = members[0]);
     }
-    let (mut units, mut unit_needs) = (vec![Unit::new(); needs.len()], vec![Vec::new(); needs.len()]);
+    let (mut units, mut unit_dependencies) =
+        (vec![Unit::new(); dependencies.len()], vec![Vec::new(); dependencies.len()]);
     for &operation in &order {
         units[unit_of[operation]].push(operation);
-        unit_needs[unit_of[operation]].extend(needs[operation].iter().map(|&needed| unit_of[needed]));
+        unit_dependencies[unit_of[operation]]
+            .extend(dependencies[operation].iter().map(|&dependency| unit_of[dependency]));
     }
-    let order = depth_first(&unit_needs, order.iter().map(|&operation| unit_of[operation]));
+    let order = depth_first(&unit_dependencies, order.iter().map(|&operation| unit_of[operation]));
     order.into_iter().map(|unit| std::mem::take(&mut units[unit])).filter(|unit| !unit.is_empty()).collect()
 }
 
 /// Everything, each after what it needs, beginning with what `roots` need.
-fn depth_first(needs: &[Vec<usize>], roots: impl Iterator<Item = usize>) -> Vec<usize> {
-    let (mut order, mut seen, mut path) = (Vec::with_capacity(needs.len()), vec![false; needs.len()], Vec::new());
-    for root in roots.chain(0..needs.len()) {
+fn depth_first(dependencies: &[Vec<usize>], roots: impl Iterator<Item = usize>) -> Vec<usize> {
+    let (mut order, mut seen, mut path) =
+        (Vec::with_capacity(dependencies.len()), vec![false; dependencies.len()], Vec::new());
+    for root in roots.chain(0..dependencies.len()) {
         if !std::mem::replace(&mut seen[root], true) {
-            path.push((root, needs[root].iter()));
+            path.push((root, dependencies[root].iter()));
         }
         while let Some((item, rest)) = path.last_mut() {
-            match rest.find(|&&needed| !std::mem::replace(&mut seen[needed], true)) {
-                Some(&needed) => path.push((needed, needs[needed].iter())),
+            match rest.find(|&&dependency| !std::mem::replace(&mut seen[dependency], true)) {
+                Some(&dependency) => path.push((dependency, dependencies[dependency].iter())),
                 None => {
                     order.push(*item);
                     path.pop();
@@ -162,7 +168,7 @@ fn close_loop(program: &mut Program, mut body: Vec<Step>, readers: &[usize]) -> 
         *inner_readers.entry(outer).or_default() += 1;
         *source = Source::Own(*inner.entry(outer).or_insert_with(|| {
             let out = program.new_value();
-            steps.push(Step::Pick { source: Source::Own(outer), out });
+            steps.push(Step::LoopInput { source: Source::Own(outer), out });
             out
         }));
     }
@@ -170,7 +176,7 @@ fn close_loop(program: &mut Program, mut body: Vec<Step>, readers: &[usize]) -> 
     let read_outside =
         |out: &u32| value_index(*out).is_some_and(|value| readers[value] > *inner_readers.get(out).unwrap_or(&0));
     steps.extend(
-        written.into_iter().filter(read_outside).map(|out| Step::Put { source: Source::Own(inner[&out]), out }),
+        written.into_iter().filter(read_outside).map(|out| Step::LoopOutput { source: Source::Own(inner[&out]), out }),
     );
     steps[0] = Step::Loop { steps: steps.len() - 1 };
     steps

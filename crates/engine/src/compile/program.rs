@@ -23,11 +23,11 @@ pub(super) struct Program {
     pub(super) operations: Vec<Operation>,
     pub(super) values: u32,
     /// The values that seldom take more than a few rows of a buffer.
-    pub(super) slight: FxHashMap<u32, Slight>,
+    pub(super) sparse: FxHashMap<u32, Sparse>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Slight {
+pub(super) enum Sparse {
     /// Mostly steady, as is what is worked out from such values alone.
     Steady,
     /// A control signal, which is often a ramp; or one that is seldom written at all.

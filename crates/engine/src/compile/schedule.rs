@@ -23,7 +23,7 @@ pub(crate) struct Schedule {
 }
 
 impl Schedule {
-    pub(crate) fn most_buses(&self) -> usize {
+    pub(crate) fn max_buses(&self) -> usize {
         self.passes.iter().map(|pass| pass.buses.len()).max().unwrap_or(0)
     }
 }
@@ -56,7 +56,7 @@ impl Term {
 
 /// The cable that leaves a source, which its kernel may do itself: output × `cv` × `amount` + `base`.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Onward {
+pub(crate) struct FusedMix {
     /// Has no `cv`, and an amount of 1.
     pub(crate) base: Option<Term>,
     pub(crate) cv: Option<Source>,
@@ -80,7 +80,7 @@ pub(crate) enum Step {
         sources: Vec<Source>,
         outputs: Vec<u32>,
         /// With this, the second of `outputs` gets the first's sum, and nothing else reads the first.
-        onward: Option<Onward>,
+        fused_mix: Option<FusedMix>,
     },
     /// The sum of up to [`MIX_TERMS`] terms.
     Mix {
@@ -104,7 +104,7 @@ pub(crate) enum Step {
         newest_only: bool,
     },
     /// Keeps a voice alive while this signal is not zero.
-    Watch {
+    KeepAlive {
         source: Source,
     },
     /// Keeps a group's signal for a later pass of the same keyboard.
@@ -121,17 +121,17 @@ pub(crate) enum Step {
         steps: usize,
     },
     /// What a `feedback` node holds.
-    Recall {
+    ReadFeedback {
         node: usize,
         out: u32,
     },
     /// Brings one frame of a signal into a loop.
-    Pick {
+    LoopInput {
         source: Source,
         out: u32,
     },
     /// Takes one frame out of a loop.
-    Put {
+    LoopOutput {
         source: Source,
         out: u32,
     },
@@ -142,18 +142,18 @@ impl Step {
     pub(crate) fn operands(&mut self) -> (Vec<&mut Source>, &mut [u32]) {
         use std::slice::from_mut;
         match self {
-            Step::Run { sources, outputs, onward, .. } => {
-                let onward = onward.iter_mut().flat_map(|Onward { base, cv, amount }| {
+            Step::Run { sources, outputs, fused_mix, .. } => {
+                let fused_mix = fused_mix.iter_mut().flat_map(|FusedMix { base, cv, amount }| {
                     base.iter_mut().flat_map(Term::sources).chain(cv).chain([amount])
                 });
-                (onward.chain(sources).collect(), outputs)
+                (fused_mix.chain(sources).collect(), outputs)
             }
             Step::Mix { terms, out } => (terms.iter_mut().flat_map(Term::sources).collect(), from_mut(out)),
             Step::Modulate { knob, term: [signal, amount], out, .. } => (vec![knob, signal, amount], from_mut(out)),
             Step::Sum { term, fader, .. } => (term.sources().chain([fader]).collect(), &mut []),
-            Step::Watch { source } | Step::Stash { source, .. } => (vec![source], &mut []),
-            Step::Pick { source, out } | Step::Put { source, out } => (vec![source], from_mut(out)),
-            Step::Fetch { out, .. } | Step::Recall { out, .. } => (Vec::new(), from_mut(out)),
+            Step::KeepAlive { source } | Step::Stash { source, .. } => (vec![source], &mut []),
+            Step::LoopInput { source, out } | Step::LoopOutput { source, out } => (vec![source], from_mut(out)),
+            Step::Fetch { out, .. } | Step::ReadFeedback { out, .. } => (Vec::new(), from_mut(out)),
             Step::Loop { .. } => (Vec::new(), &mut []),
         }
     }

@@ -7,9 +7,9 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use tonewire_modules::{Files, Kernel, Role, Setup, catalog};
 use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, ParamKind, ParamPath, Patch, Problem, Rename, limits};
 
-use super::kernel_cache::{MeteredFiles, Workshop};
+use super::kernel_cache::{KernelCache, MeteredFiles};
 use crate::config::Config;
-use crate::ids::{Serials, Uid};
+use crate::ids::{SerialCounter, Uid};
 use crate::voices::settings::KeyboardSettings;
 use crate::voices::tuning::Tuning;
 
@@ -37,13 +37,13 @@ pub(crate) struct Instance {
     pub(crate) spec: ModuleSpec,
     /// The continuous parameters' values.
     pub(crate) knobs: Vec<f32>,
-    pub(crate) build: Build,
+    pub(crate) build: KernelBuild,
     pub(crate) keyboard: Option<KeyboardSettings>,
 }
 
 /// A kernel, and what it was made from besides the module's settings.
 #[derive(Clone)]
-pub(crate) struct Build {
+pub(crate) struct KernelBuild {
     pub(crate) serial: u64,
     pub(crate) kernel: Option<Arc<dyn Kernel>>,
     sample_rate: u32,
@@ -54,27 +54,28 @@ pub(crate) struct Build {
 /// By id, in the patch's order.
 pub(crate) type Instances = IndexMap<String, Instance, FxBuildHasher>;
 
-/// Matches `patch` with `former` by id and type, and makes kernels for what is new or has other settings.
-pub(crate) fn identify(
+/// Matches `patch` with `previous` by id and type, and makes kernels for what is new or has other settings.
+pub(crate) fn match_instances(
     patch: &Patch,
-    former: &Instances,
+    previous: &Instances,
     change: &Change<'_>,
     config: Config,
-    serials: &mut Serials,
+    serials: &mut SerialCounter,
 ) -> Result<Instances, Problem> {
-    let mut former: FxHashMap<&str, &Instance> = former.iter().map(|(id, instance)| (id.as_str(), instance)).collect();
+    let mut previous: FxHashMap<&str, &Instance> =
+        previous.iter().map(|(id, instance)| (id.as_str(), instance)).collect();
     for rename in change.renames {
-        if let Some(instance) = former.remove(rename.from.as_str()) {
-            former.insert(&rename.to, instance);
+        if let Some(instance) = previous.remove(rename.from.as_str()) {
+            previous.insert(&rename.to, instance);
         }
     }
     let infos = patch.modules().map(|(_, spec)| catalog().module(spec.type_name())).collect::<Result<Vec<_>, _>>()?;
     let plugged = sensed_cables(patch, &infos)?;
 
-    let (files, mut workshop, mut table_bytes) = (MeteredFiles::new(change.files), Workshop::default(), 0);
+    let (files, mut kernel_cache, mut table_bytes) = (MeteredFiles::new(change.files), KernelCache::default(), 0);
     let mut instances = Instances::with_capacity_and_hasher(infos.len(), FxBuildHasher);
     for (((id, spec), info), plugged) in patch.modules().zip(infos).zip(plugged) {
-        let before = former.get(id).filter(|before| std::ptr::eq(before.info, info));
+        let before = previous.get(id).filter(|before| std::ptr::eq(before.info, info));
         let role = before.map_or_else(|| tonewire_modules::role(&info.type_name), |before| before.role);
         let setup = Setup { sample_rate: config.sample_rate as f32, info, spec, plugged, files: &files };
         let locate = |problem: Problem| problem.within(id).within("modules");
@@ -88,10 +89,10 @@ pub(crate) fn identify(
         });
         let build = match unchanged {
             Some(before) => before.build.clone(),
-            None => Build {
+            None => KernelBuild {
                 serial: serials.next(),
                 files: fingerprint(info, spec, change.files),
-                kernel: workshop.kernel(&setup, config.isa).map_err(locate)?,
+                kernel: kernel_cache.kernel(&setup, config.isa).map_err(locate)?,
                 sample_rate: config.sample_rate,
                 plugged,
             },
@@ -118,7 +119,7 @@ fn keyboard_settings(
         !change.reread_files && Tuning::FILES.iter().all(|name| before.spec.get(name) == setup.spec.get(name))
     };
     let tuning = match before.filter(has_same_files).and_then(|before| before.keyboard.as_ref()) {
-        Some(former) => former.tuning.clone(),
+        Some(previous) => previous.tuning.clone(),
         None => Tuning::read(setup)?.map(Arc::new),
     };
     Ok(KeyboardSettings::new(setup, tuning))

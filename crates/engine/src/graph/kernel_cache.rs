@@ -10,7 +10,7 @@ use tonewire_modules::{Files, Kernel, Setup, build};
 use tonewire_protocol::{Code, ParamKind, Problem};
 
 /// Over all the files of one load or edit. A file may be large and hold little sound, so memory is no bound on this.
-const READ_BYTES: usize = 2 << 30;
+const MAX_READ_BYTES: usize = 2 << 30;
 
 /// Counts what is read.
 pub(super) struct MeteredFiles<'a> {
@@ -28,8 +28,8 @@ impl Files for MeteredFiles<'_> {
     fn read(&self, name: &str) -> Result<Vec<u8>, Problem> {
         let content = self.files.read(name)?;
         self.bytes.set(self.bytes.get() + content.len());
-        if self.bytes.get() > READ_BYTES {
-            let message = format!("the patch's files are over the limit of {} GiB in all", READ_BYTES >> 30);
+        if self.bytes.get() > MAX_READ_BYTES {
+            let message = format!("the patch's files are over the limit of {} GiB in all", MAX_READ_BYTES >> 30);
             return Err(Problem::new(Code::Limit, message).hint("trim them, or use fewer"));
         }
         Ok(content)
@@ -42,9 +42,9 @@ impl Files for MeteredFiles<'_> {
 
 /// Modules that have the same file and settings share a kernel, so that the file is read and prepared once.
 #[derive(Default)]
-pub(super) struct Workshop(FxHashMap<String, Option<Arc<dyn Kernel>>>);
+pub(super) struct KernelCache(FxHashMap<String, Option<Arc<dyn Kernel>>>);
 
-impl Workshop {
+impl KernelCache {
     pub(super) fn kernel(&mut self, setup: &Setup<'_>, isa: Isa) -> Result<Option<Arc<dyn Kernel>>, Problem> {
         let settings = setup.info.params.iter().filter(|param| param.knob().is_none());
         if !settings.clone().any(|param| matches!(param.kind, ParamKind::File)) {

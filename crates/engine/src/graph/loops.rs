@@ -8,7 +8,7 @@ use tonewire_protocol::{Code, Problem};
 use super::{Edge, Graph};
 
 /// A longer path is shown by its two ends.
-const STOPS_SHOWN: usize = 24;
+const MAX_MODULES_SHOWN: usize = 24;
 
 impl Graph<'_> {
     pub(super) fn sort(&self) -> Result<Vec<NodeIndex>, Problem> {
@@ -28,14 +28,14 @@ impl Graph<'_> {
             let back = astar(&instant, closing.target(), |vertex| vertex == closing.source(), |_| 1, |_| 0);
             let path = back.into_iter().flat_map(|(_, path)| path).chain([closing.target()]);
             let ids: Vec<&str> = path.map(|vertex| self.modules[vertex].id).collect();
-            self.blame(loop_problem(&ids), closing.weight())
+            self.locate_at_edge(loop_problem(&ids), closing.weight())
         })
     }
 }
 
 fn loop_problem(ids: &[&str]) -> Problem {
-    let half = STOPS_SHOWN / 2;
-    let shown = if ids.len() > STOPS_SHOWN {
+    let half = MAX_MODULES_SHOWN / 2;
+    let shown = if ids.len() > MAX_MODULES_SHOWN {
         [&ids[..half], &["…"], &ids[ids.len() - half..]].concat()
     } else {
         ids.to_vec()

@@ -8,10 +8,10 @@ use tonewire_protocol::{Problem, SignalRole, Unit};
 use super::{Edge, Graph};
 
 impl Graph<'_> {
-    pub(super) fn find_what_dies_away(&mut self) {
+    pub(super) fn mark_decaying(&mut self) {
         for position in 0..self.order.len() {
             let vertex = self.order[position];
-            self.modules[vertex].dies_away = self.modules[vertex].keyboard.is_some() && self.dies_away(vertex);
+            self.modules[vertex].decays = self.modules[vertex].keyboard.is_some() && self.decays(vertex);
         }
         for envelope in self.loudness_envelopes() {
             self.modules[envelope].holds_voice = true;
@@ -19,21 +19,21 @@ impl Graph<'_> {
     }
 
     /// Whether the signal on `edge` reaches zero some time after the key is released.
-    pub(crate) fn edge_dies_away(&self, edge: EdgeReference<'_, Edge>) -> bool {
+    pub(crate) fn edge_decays(&self, edge: EdgeReference<'_, Edge>) -> bool {
         let from = &self.modules[edge.source()];
         if from.is_keyboard() {
             from.info().outputs[edge.weight().output].role == SignalRole::Gate
         } else {
-            from.dies_away
+            from.decays
         }
     }
 
-    fn dies_away(&self, index: NodeIndex) -> bool {
+    fn decays(&self, index: NodeIndex) -> bool {
         let vertex = &self.modules[index];
         let info = vertex.info();
         let closes = |input: usize| {
             let mut edges = self.edges_into(index).filter(|edge| edge.weight().input == input).peekable();
-            edges.peek().is_some() && edges.all(|edge| self.edge_dies_away(edge))
+            edges.peek().is_some() && edges.all(|edge| self.edge_decays(edge))
         };
         let closing_input = info.inputs.iter().enumerate().any(|(input, port)| {
             let sounds_notes = port.role == SignalRole::Gate
@@ -44,7 +44,7 @@ impl Graph<'_> {
         let closing_gain = (info.knobs().zip(&vertex.instance.knobs).enumerate())
             .any(|(n, ((_, knob), value))| knob.unit == Unit::Gain && *value == 0.0 && closes(info.inputs.len() + n));
         let passes_silence = info.inputs.iter().any(|port| port.role == SignalRole::Audio)
-            && self.audio_into(index).all(|edge| self.edge_dies_away(edge));
+            && self.audio_into(index).all(|edge| self.edge_decays(edge));
         // What feeds a `feedback` comes later in the order; a loop is taken to decay.
         closing_input || closing_gain || passes_silence || vertex.breaks_loops()
     }
@@ -70,7 +70,7 @@ impl Graph<'_> {
                 self.edges_into(index).filter(|edge| vertex.input_role(edge.weight().input) == SignalRole::Level);
             let sources = levels.map(|edge| edge.source());
             envelopes.extend(
-                sources.filter(|&source| self.modules[source].is(Role::Envelope) && self.modules[source].dies_away),
+                sources.filter(|&source| self.modules[source].is(Role::Envelope) && self.modules[source].decays),
             );
             if envelopes.len() == found {
                 pending.extend(self.audio_into(index).map(|edge| edge.source()));
@@ -79,9 +79,9 @@ impl Graph<'_> {
         envelopes
     }
 
-    pub(super) fn endless_voices(&self) -> Vec<Problem> {
+    pub(super) fn endless_voice_warnings(&self) -> Vec<Problem> {
         let mut sources: Vec<_> =
-            self.audible_sums().filter(|edge| !self.edge_dies_away(*edge)).map(|edge| edge.source()).collect();
+            self.audible_sums().filter(|edge| !self.edge_decays(*edge)).map(|edge| edge.source()).collect();
         sources.sort();
         sources.dedup();
         let warning = |index: NodeIndex| {

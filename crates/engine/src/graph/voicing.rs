@@ -13,7 +13,7 @@ impl Vertex<'_> {
         self.instance.spec.poly().filter(|_| !self.is_chain_exit)
     }
 
-    fn takes_voices(&self) -> bool {
+    fn can_be_per_voice(&self) -> bool {
         self.poly().unwrap_or(matches!(self.info().voicing, Voicing::Inferred | Voicing::Keyboard))
     }
 }
@@ -48,7 +48,7 @@ impl Graph<'_> {
         let mut pending: Vec<NodeIndex> = self.modules.node_indices().filter(|v| per_voice[v.index()]).collect();
         while let Some(from) = pending.pop() {
             for to in self.linked(from, Outgoing) {
-                if self.modules[to].takes_voices() && !std::mem::replace(&mut per_voice[to.index()], true) {
+                if self.modules[to].can_be_per_voice() && !std::mem::replace(&mut per_voice[to.index()], true) {
                     pending.push(to);
                 }
             }
@@ -82,7 +82,7 @@ impl Graph<'_> {
                     format!("`{} -> {}` joins the voices of two keyboards, `{one}` and `{other}`", from.id, to.id);
                 let hint =
                     format!("give `{}` \"poly\": false to sum the voices there, or give each keyboard its own", to.id);
-                return Err(self.blame(Problem::new(Code::BadWiring, message).hint(hint), edge.weight()));
+                return Err(self.locate_at_edge(Problem::new(Code::BadWiring, message).hint(hint), edge.weight()));
             }
         }
         Ok(())

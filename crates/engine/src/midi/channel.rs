@@ -5,29 +5,29 @@ use tonewire_protocol::midi::controller::{
     SWITCH_ON, TIMBRE, VOLUME,
 };
 
-use super::rpn::Parameters;
+use super::rpn::RegisteredParameters;
 
 /// In seconds: at the top of controller 5, and until that is sent.
-const LONGEST_PORTAMENTO: f32 = 10.0;
-const USUAL_PORTAMENTO: f32 = 0.1;
+const MAX_PORTAMENTO_SECONDS: f32 = 10.0;
+const DEFAULT_PORTAMENTO_SECONDS: f32 = 0.1;
 
 /// A controller of 14 bits. Each high byte clears the low one.
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Wide {
-    high: Option<u8>,
-    low: Option<u8>,
+struct Controller14Bit {
+    msb: Option<u8>,
+    lsb: Option<u8>,
 }
 
-impl Wide {
+impl Controller14Bit {
     /// From 0 to 1, which the high byte reaches alone too.
     fn fraction(self) -> Option<f32> {
-        let high = f32::from(self.high?);
-        Some(self.low.map_or(high / 127.0, |low| (high * 128.0 + f32::from(low)) / 16_383.0))
+        let msb = f32::from(self.msb?);
+        Some(self.lsb.map_or(msb / 127.0, |lsb| (msb * 128.0 + f32::from(lsb)) / 16_383.0))
     }
 
     /// From −1 to 1, with 0 at a high byte of 64.
     fn centred(self) -> f32 {
-        let steps = self.high.map_or(0.0, |high| f32::from(high) - 64.0 + f32::from(self.low.unwrap_or(0)) / 128.0);
+        let steps = self.msb.map_or(0.0, |msb| f32::from(msb) - 64.0 + f32::from(self.lsb.unwrap_or(0)) / 128.0);
         (steps / 63.0).clamp(-1.0, 1.0)
     }
 }
@@ -39,11 +39,11 @@ pub(crate) struct Channel {
     /// 0 to 1, like `timbre`.
     pub(crate) pressure: f32,
     pub(crate) timbre: f32,
-    wheel: Wide,
-    volume: Wide,
-    expression: Wide,
-    pan: Wide,
-    portamento_time: Wide,
+    wheel: Controller14Bit,
+    volume: Controller14Bit,
+    expression: Controller14Bit,
+    pan: Controller14Bit,
+    portamento_time: Controller14Bit,
     pub(crate) sustain: bool,
     pub(crate) sostenuto: bool,
     /// A bit for each key that the sostenuto pedal has caught.
@@ -54,11 +54,11 @@ pub(crate) struct Channel {
     /// The key that portamento control has named for the next note to glide from.
     pub(crate) portamento_key: Option<u8>,
     pub(crate) last_key: Option<f32>,
-    pub(crate) parameters: Parameters,
+    pub(crate) rpn: RegisteredParameters,
 }
 
 /// Whether a patch that maps the controllers in `mapped` has taken `number` for itself.
-pub(crate) fn is_taken(mapped: u128, number: u8) -> bool {
+pub(crate) fn is_taken_by_mapping(mapped: u128, number: u8) -> bool {
     let is_mapped = |number| !matches!(number, MODULATION | SUSTAIN | TIMBRE) && mapped >> number & 1 == 1;
     is_mapped(number) || ((LSB_OFFSET..2 * LSB_OFFSET).contains(&number) && is_mapped(number - LSB_OFFSET))
 }
@@ -71,12 +71,14 @@ impl Channel {
             SOSTENUTO => self.sostenuto = value >= SWITCH_ON,
             TIMBRE => self.timbre = f32::from(value) / 127.0,
             PORTAMENTO_CONTROL => self.portamento_key = Some(value),
-            ..LSB_OFFSET => self.set_wide(number, |wide| *wide = Wide { high: Some(value), low: None }),
-            _ => self.set_wide(number - LSB_OFFSET, |wide| wide.low = Some(value)),
+            ..LSB_OFFSET => {
+                self.update_14_bit(number, |controller| *controller = Controller14Bit { msb: Some(value), lsb: None })
+            }
+            _ => self.update_14_bit(number - LSB_OFFSET, |controller| controller.lsb = Some(value)),
         }
     }
 
-    fn set_wide(&mut self, number: u8, set: impl FnOnce(&mut Wide)) {
+    fn update_14_bit(&mut self, number: u8, set: impl FnOnce(&mut Controller14Bit)) {
         match number {
             MODULATION => set(&mut self.wheel),
             PORTAMENTO_TIME => set(&mut self.portamento_time),
@@ -88,18 +90,20 @@ impl Channel {
     }
 
     /// Undoes the controllers that a patch has taken, since nothing else could any more.
-    pub(crate) fn forget(&mut self, mapped: u128) {
-        for number in [PORTAMENTO_TIME, VOLUME, PAN, EXPRESSION].into_iter().filter(|&it| is_taken(mapped, it)) {
-            self.set_wide(number, |wide| *wide = Wide::default());
+    pub(crate) fn reset_mapped(&mut self, mapped: u128) {
+        for number in
+            [PORTAMENTO_TIME, VOLUME, PAN, EXPRESSION].into_iter().filter(|&it| is_taken_by_mapping(mapped, it))
+        {
+            self.update_14_bit(number, |controller| *controller = Controller14Bit::default());
         }
-        self.portamento &= !is_taken(mapped, PORTAMENTO);
-        self.sostenuto &= !is_taken(mapped, SOSTENUTO);
+        self.portamento &= !is_taken_by_mapping(mapped, PORTAMENTO);
+        self.sostenuto &= !is_taken_by_mapping(mapped, SOSTENUTO);
     }
 
     /// Reset All Controllers, which by General MIDI leaves the mix and the tuning as they are.
     pub(crate) fn reset_controllers(&mut self) {
-        let Self { volume, pan, portamento_time, last_key, parameters, .. } = *self;
-        *self = Self { volume, pan, portamento_time, last_key, parameters: parameters.deselected(), ..Self::default() };
+        let Self { volume, pan, portamento_time, last_key, rpn, .. } = *self;
+        *self = Self { volume, pan, portamento_time, last_key, rpn: rpn.deselected(), ..Self::default() };
     }
 
     pub(crate) fn wheel(&self) -> f32 {
@@ -116,12 +120,12 @@ impl Channel {
     }
 
     pub(crate) fn portamento_seconds(&self) -> f32 {
-        self.portamento_time.fraction().map_or(USUAL_PORTAMENTO, |time| LONGEST_PORTAMENTO * time.powi(3))
+        self.portamento_time.fraction().map_or(DEFAULT_PORTAMENTO_SECONDS, |time| MAX_PORTAMENTO_SECONDS * time.powi(3))
     }
 
     /// What is left of the bend for the keyboard's `bend_range`, and the semitones that go on top.
     pub(crate) fn bend_and_shift(&self) -> (f32, f32) {
-        let tuning = self.parameters.tuning();
-        self.parameters.bend_range().map_or((self.bend, tuning), |range| (0.0, tuning + self.bend * range))
+        let tuning = self.rpn.tuning();
+        self.rpn.bend_range().map_or((self.bend, tuning), |range| (0.0, tuning + self.bend * range))
     }
 }

@@ -18,7 +18,7 @@ impl Default for NoteTag {
 
 /// A note that has been started.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Press {
+pub(crate) struct PlayedNote {
     pub(crate) tag: NoteTag,
     /// How many notes were started before it.
     pub(crate) number: u64,
@@ -49,7 +49,7 @@ pub(crate) enum NoteFilter {
     Tag(NoteTag),
 }
 
-impl Press {
+impl PlayedNote {
     pub(crate) fn matches(&self, channels: ChannelSet, filter: NoteFilter) -> bool {
         channels.has(self.channel)
             && match filter {

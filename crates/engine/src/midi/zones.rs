@@ -69,13 +69,13 @@ impl Zones {
     }
 
     /// `channel`, with its members if it is a master.
-    pub(crate) fn led_by(&self, channel: u8) -> ChannelSet {
+    pub(crate) fn with_members(&self, channel: u8) -> ChannelSet {
         let members = (0..CHANNELS as u8).filter(|&other| self.master_of(other) == channel);
         members.map(ChannelSet::only).fold(ChannelSet::only(channel), BitOr::bitor)
     }
 
     pub(crate) fn members_of(&self, master: u8) -> ChannelSet {
-        self.led_by(master) & !ChannelSet::only(master)
+        self.with_members(master) & !ChannelSet::only(master)
     }
 
     /// Gives `master` the `count` channels next to it, at the other zone's expense. Returns those that change hands.
@@ -86,7 +86,7 @@ impl Zones {
             (15, count) => ChannelSet((0xffff >> (15 - count)) << (master - count)),
             _ => return ChannelSet::NONE,
         };
-        let changed = self.led_by(master) | zone;
+        let changed = self.with_members(master) | zone;
         self.dissolve(changed);
         zone.iter().for_each(|channel| self.0[channel] = master);
         changed

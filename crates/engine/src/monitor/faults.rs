@@ -19,7 +19,7 @@ impl Default for Faults {
 
 impl Faults {
     #[cold]
-    pub(crate) fn note(&self, Uid(module): Uid, now: u64) {
+    pub(crate) fn record(&self, Uid(module): Uid, now: u64) {
         let [owner, frame] = &self.0[module as usize % SLOTS];
         frame.store(now, Relaxed);
         owner.store(module, Relaxed);

@@ -14,7 +14,7 @@ use crate::ids::Uid;
 pub(crate) const CABLES: usize = 0;
 pub(crate) const LOOPS: usize = 1;
 /// One block in this many is timed, since the clock costs as much as a light step.
-const SAMPLING: u64 = 5;
+const SAMPLING_INTERVAL: u64 = 5;
 
 /// Processor time over time rendered, summed over all threads.
 #[derive(Clone, Debug, Default)]
@@ -28,55 +28,55 @@ pub struct Costs {
     pub loops: f64,
 }
 
-pub(crate) struct Ledger {
-    accounts: FxHashMap<Uid, usize>,
+pub(crate) struct Profiler {
+    counters: FxHashMap<Uid, usize>,
     nanoseconds: Box<[AtomicU64]>,
     frames: AtomicU64,
 }
 
-impl Ledger {
+impl Profiler {
     pub(crate) fn new(instances: &Instances) -> Self {
-        let accounts: FxHashMap<_, _> = instances.values().map(|instance| instance.uid).zip(LOOPS + 1..).collect();
-        let nanoseconds = (0..=LOOPS + accounts.len()).map(|_| AtomicU64::new(0)).collect();
-        Self { accounts, nanoseconds, frames: AtomicU64::new(0) }
+        let counters: FxHashMap<_, _> = instances.values().map(|instance| instance.uid).zip(LOOPS + 1..).collect();
+        let nanoseconds = (0..=LOOPS + counters.len()).map(|_| AtomicU64::new(0)).collect();
+        Self { counters, nanoseconds, frames: AtomicU64::new(0) }
     }
 
-    pub(crate) fn account(&self, module: Uid) -> usize {
-        self.accounts.get(&module).copied().unwrap_or(CABLES)
+    pub(crate) fn counter(&self, module: Uid) -> usize {
+        self.counters.get(&module).copied().unwrap_or(CABLES)
     }
 
     /// Itself, if the span at frame `now` is to be timed.
     pub(crate) fn sampling(&self, now: u64, frames: usize) -> Option<&Self> {
-        let is_timed = (now / BLOCK as u64).is_multiple_of(SAMPLING);
+        let is_timed = (now / BLOCK as u64).is_multiple_of(SAMPLING_INTERVAL);
         is_timed.then(|| self.frames.fetch_add(frames as u64, Relaxed)).map(|_| self)
     }
 
     pub(crate) fn costs(&self, instances: &Instances, sample_rate: u32) -> Costs {
         let rendered = self.frames.load(Relaxed).max(1) as f64 / f64::from(sample_rate);
-        let cost = |account: usize| self.nanoseconds[account].load(Relaxed) as f64 * 1e-9 / rendered;
+        let cost = |counter: usize| self.nanoseconds[counter].load(Relaxed) as f64 * 1e-9 / rendered;
         let modules =
-            instances.iter().filter_map(|(id, known)| Some((id.clone(), cost(*self.accounts.get(&known.uid)?))));
+            instances.iter().filter_map(|(id, known)| Some((id.clone(), cost(*self.counters.get(&known.uid)?))));
         Costs { modules: modules.collect(), cables: cost(CABLES), loops: cost(LOOPS) }
     }
 }
 
 pub(crate) struct Stopwatch<'a> {
-    ledger: &'a Ledger,
+    profiler: &'a Profiler,
     last: Instant,
     /// What reading the clock takes.
     overhead: Duration,
 }
 
 impl<'a> Stopwatch<'a> {
-    pub(crate) fn start(ledger: &'a Ledger) -> Self {
+    pub(crate) fn start(profiler: &'a Profiler) -> Self {
         let [first, second, last] = [(); 3].map(|()| Instant::now());
-        Self { ledger, last, overhead: (last - second).min(second - first) }
+        Self { profiler, last, overhead: (last - second).min(second - first) }
     }
 
     #[inline(never)]
-    pub(crate) fn lap(&mut self, account: usize) {
+    pub(crate) fn lap(&mut self, counter: usize) {
         let now = Instant::now();
         let taken = (now - std::mem::replace(&mut self.last, now)).saturating_sub(self.overhead);
-        self.ledger.nanoseconds[account].fetch_add(taken.as_nanos() as u64, Relaxed);
+        self.profiler.nanoseconds[counter].fetch_add(taken.as_nanos() as u64, Relaxed);
     }
 }

@@ -13,7 +13,7 @@ use crate::config::Frame;
 use crate::ids::Uid;
 
 /// Frames in a ring: those that can be read, and the block that is being written.
-const HISTORY: usize = Tap::HISTORY + BLOCK;
+const BUFFER_FRAMES: usize = Tap::HISTORY + BLOCK;
 
 /// What a tap listens to.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -28,7 +28,7 @@ pub struct TapPoint {
 /// takes the tap out of the schedule.
 #[derive(Clone)]
 pub struct Tap {
-    ring: Arc<Ring>,
+    buffer: Arc<TapBuffer>,
     point: Arc<Mutex<Result<TapPoint, Problem>>>,
 }
 
@@ -38,8 +38,8 @@ impl Tap {
 
     /// The frames, on the engine's clock, that can be read now. Empty until the audio thread has reached the tap.
     pub fn available(&self) -> Range<u64> {
-        let end = self.ring.end.load(Acquire);
-        self.ring.start.load(Relaxed).max(end.saturating_sub(Self::HISTORY as u64)).min(end)..end
+        let end = self.buffer.end.load(Acquire);
+        self.buffer.start.load(Relaxed).max(end.saturating_sub(Self::HISTORY as u64)).min(end)..end
     }
 
     /// Fills `frames`, beginning at frame `start`. False if some are yet to come or have been overwritten.
@@ -49,7 +49,7 @@ impl Tap {
             return false;
         }
         for (at, frame) in (start..).zip(frames) {
-            let bits = self.ring.frames[at as usize % HISTORY].load(Relaxed);
+            let bits = self.buffer.frames[at as usize % BUFFER_FRAMES].load(Relaxed);
             *frame =
                 [bits as u32, (bits >> 32) as u32].map(f32::from_bits).map(|x| if x.is_finite() { x } else { 0.0 });
         }
@@ -68,21 +68,21 @@ impl Tap {
 pub(crate) struct Probe {
     pub(crate) uid: Uid,
     pub(crate) point: TapPoint,
-    pub(crate) ring: Arc<Ring>,
+    pub(crate) buffer: Arc<TapBuffer>,
     readers: Weak<Mutex<Result<TapPoint, Problem>>>,
 }
 
 impl Probe {
     pub(crate) fn new(uid: Uid, point: TapPoint) -> (Self, Tap) {
-        let frames = (0..HISTORY).map(|_| AtomicU64::new(std::hint::black_box(0))).collect();
-        let ring = Arc::new(Ring { frames, start: AtomicU64::new(u64::MAX), end: AtomicU64::new(0) });
-        let tap = Tap { ring: ring.clone(), point: Arc::new(Mutex::new(Ok(point.clone()))) };
-        (Self { uid, point, ring, readers: Arc::downgrade(&tap.point) }, tap)
+        let frames = (0..BUFFER_FRAMES).map(|_| AtomicU64::new(std::hint::black_box(0))).collect();
+        let buffer = Arc::new(TapBuffer { frames, start: AtomicU64::new(u64::MAX), end: AtomicU64::new(0) });
+        let tap = Tap { buffer: buffer.clone(), point: Arc::new(Mutex::new(Ok(point.clone()))) };
+        (Self { uid, point, buffer, readers: Arc::downgrade(&tap.point) }, tap)
     }
 
     /// Another handle, unless all have been dropped.
     pub(crate) fn tap(&self) -> Option<Tap> {
-        Some(Tap { ring: self.ring.clone(), point: self.readers.upgrade()? })
+        Some(Tap { buffer: self.buffer.clone(), point: self.readers.upgrade()? })
     }
 
     pub(crate) fn has_readers(&self) -> bool {
@@ -100,21 +100,21 @@ impl Probe {
     }
 
     /// Tells the readers where the tap is now, or why it has ended.
-    pub(crate) fn announce(&self, ending: Option<Problem>) {
+    pub(crate) fn notify_readers(&self, error: Option<Problem>) {
         if let Some(readers) = self.readers.upgrade() {
-            *readers.lock().unwrap_or_else(PoisonError::into_inner) = ending.map_or(Ok(self.point.clone()), Err);
+            *readers.lock().unwrap_or_else(PoisonError::into_inner) = error.map_or(Ok(self.point.clone()), Err);
         }
     }
 }
 
-pub(crate) struct Ring {
+pub(crate) struct TapBuffer {
     /// The bits of a left and a right sample. Frame n is at n modulo the length.
     frames: Box<[AtomicU64]>,
     start: AtomicU64,
     end: AtomicU64,
 }
 
-impl Kernel for Ring {
+impl Kernel for TapBuffer {
     fn state_rows(&self) -> usize {
         0
     }
@@ -138,7 +138,7 @@ impl Kernel for Ring {
         fence(Release);
         for i in 0..scope.frames {
             let bits = u64::from(left.at(i).to_bits()) | u64::from(right.at(i).to_bits()) << 32;
-            self.frames[(scope.now as usize + i) % HISTORY].store(bits, Relaxed);
+            self.frames[(scope.now as usize + i) % BUFFER_FRAMES].store(bits, Relaxed);
         }
         self.end.store(scope.now + scope.frames as u64, Release);
     }

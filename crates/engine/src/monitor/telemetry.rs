@@ -55,7 +55,7 @@ impl Telemetry {
         u128::from(self.keys_down[0].load(Relaxed)) | u128::from(self.keys_down[1].load(Relaxed)) << 64
     }
 
-    pub(crate) fn notice_pan(&self, kind: EventKind) {
+    pub(crate) fn detect_pan(&self, kind: EventKind) {
         if let EventKind::Midi(MidiMessage::ControlChange { controller: controller::PAN, value, .. }) = kind
             && value != PAN_CENTRE
         {

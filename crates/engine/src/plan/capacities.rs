@@ -28,12 +28,15 @@ impl Capacities {
     /// The capacities for `wiring`, when it follows these. `backlog` messages will be played before it.
     pub(crate) fn following(&self, wiring: &Wiring, backlog: usize) -> Self {
         let capacities = wiring.keyboards().map(|(uid, settings)| {
-            let Some(former) = self.0.get(&uid) else {
+            let Some(previous) = self.0.get(&uid) else {
                 return (uid, Capacity { groups: settings.groups(), in_use: Arc::default() });
             };
             // A keyboard that is given fewer voices keeps the groups that sound, or that notes on their way may take.
-            let busy = former.in_use.load(Relaxed) + backlog.div_ceil(LANES) + 1;
-            (uid, Capacity { groups: settings.groups().max(busy.min(former.groups)), in_use: former.in_use.clone() })
+            let busy = previous.in_use.load(Relaxed) + backlog.div_ceil(LANES) + 1;
+            (
+                uid,
+                Capacity { groups: settings.groups().max(busy.min(previous.groups)), in_use: previous.in_use.clone() },
+            )
         });
         Self(capacities.collect())
     }

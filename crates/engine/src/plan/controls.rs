@@ -6,11 +6,11 @@ use tonewire_modules::Buffer;
 
 use crate::compile::controls::{ControlIndices, ControlKey, ControlStart};
 use crate::knobs::KnobKey;
-use crate::smoother::{Glide, Motion};
+use crate::smoother::{RampShape, Smoother};
 
 pub(crate) struct Controls {
     indices: Arc<ControlIndices>,
-    glides: Vec<Glide>,
+    smoothers: Vec<Smoother>,
     starts: Vec<ControlStart>,
     /// The controls whose buffers must be written, with room for all of them.
     stale: Vec<usize>,
@@ -19,8 +19,14 @@ pub(crate) struct Controls {
 
 impl Controls {
     pub(crate) fn new(starts: Vec<ControlStart>, indices: Arc<ControlIndices>) -> Self {
-        let glides = starts.iter().map(|start| Glide::at(start.value)).collect();
-        Self { indices, glides, stale: Vec::with_capacity(starts.len()), is_stale: vec![false; starts.len()], starts }
+        let smoothers = starts.iter().map(|start| Smoother::at(start.value)).collect();
+        Self {
+            indices,
+            smoothers,
+            stale: Vec::with_capacity(starts.len()),
+            is_stale: vec![false; starts.len()],
+            starts,
+        }
     }
 
     /// `buffers` begins with the first control's.
@@ -30,42 +36,42 @@ impl Controls {
         }
     }
 
-    pub(crate) fn take_over(&mut self, former: &Controls) {
+    pub(crate) fn take_over(&mut self, previous: &Controls) {
         for control in 0..self.starts.len() {
-            let ControlStart { former: index, aim, .. } = self.starts[control];
+            let ControlStart { previous: index, ramp, .. } = self.starts[control];
             // A knob that the audio thread has set rests somewhere that the planner did not know.
-            if let Some(glide) = index.map(|index| former.glides[index])
-                && (glide.is_moving() || glide.target() != self.starts[control].value)
+            if let Some(smoother) = index.map(|index| previous.smoothers[index])
+                && (smoother.is_moving() || smoother.target() != self.starts[control].value)
             {
-                self.glides[control] = glide;
+                self.smoothers[control] = smoother;
                 self.mark_stale(control);
             }
-            if let Some((target, motion)) = aim {
-                self.aim(control, target, motion);
+            if let Some((target, shape)) = ramp {
+                self.set_target(control, target, shape);
             }
         }
     }
 
-    pub(crate) fn aim(&mut self, control: usize, target: f32, motion: Motion) {
-        self.glides[control].aim(target, motion);
+    pub(crate) fn set_target(&mut self, control: usize, target: f32, shape: RampShape) {
+        self.smoothers[control].set_target(target, shape);
         self.mark_stale(control);
     }
 
     /// Does nothing for a bypassed module's knob, which is in no plan.
-    pub(crate) fn set_knob(&mut self, key: KnobKey, target: f32, motion: Motion) {
+    pub(crate) fn set_knob(&mut self, key: KnobKey, target: f32, shape: RampShape) {
         if let Some(&control) = self.indices.get(&ControlKey::Knob(key))
-            && self.glides[control].target() != target
+            && self.smoothers[control].target() != target
         {
-            self.aim(control, target, motion);
+            self.set_target(control, target, shape);
         }
     }
 
     /// Undoes the audio thread's move of a knob, even if the planner's new value is the one that it had before.
-    pub(crate) fn restore_knob(&mut self, key: KnobKey, motion: Motion) {
+    pub(crate) fn restore_knob(&mut self, key: KnobKey, shape: RampShape) {
         if let Some(&control) = self.indices.get(&ControlKey::Knob(key))
-            && self.starts[control].aim.is_none()
+            && self.starts[control].ramp.is_none()
         {
-            self.set_knob(key, self.starts[control].value, motion);
+            self.set_knob(key, self.starts[control].value, shape);
         }
     }
 
@@ -78,12 +84,12 @@ impl Controls {
     /// `buffers` begins with the first control's.
     pub(crate) fn write(&mut self, buffers: &[Buffer<f32>], frames: usize) {
         self.stale.retain(|&control| {
-            let (glide, out) = (&mut self.glides[control], buffers[control].write::<f32>());
-            let moving = glide.is_moving();
+            let (smoother, out) = (&mut self.smoothers[control], buffers[control].write::<f32>());
+            let moving = smoother.is_moving();
             if moving {
-                (0..frames).for_each(|i| out.set(i, glide.next()))
+                (0..frames).for_each(|i| out.set(i, smoother.next()))
             } else {
-                out.hold(glide.next())
+                out.hold(smoother.next())
             }
             self.is_stale[control] = moving;
             moving

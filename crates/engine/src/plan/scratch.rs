@@ -6,7 +6,7 @@ use tonewire_modules::{BLOCK, Buffer};
 use crate::compile::schedule::Schedule;
 
 /// What one thread uses for each group of voices in turn.
-pub(crate) struct Desk {
+pub(crate) struct Scratch {
     pub(crate) buffers: Vec<Buffer<Row>>,
     pub(crate) adapters: Vec<Buffer<Row>>,
     /// Each voice's level in the sum: 1, 0, or fading.
@@ -33,20 +33,20 @@ impl Buses {
     }
 }
 
-impl Desk {
+impl Scratch {
     /// Made from a `spare` one if there is any.
-    pub(crate) fn new(schedule: &Schedule, spare: Option<Desk>) -> Self {
-        let mut desk = spare.unwrap_or_else(|| {
+    pub(crate) fn new(schedule: &Schedule, spare: Option<Scratch>) -> Self {
+        let mut scratch = spare.unwrap_or_else(|| {
             let (buffers, adapters, buses) = Default::default();
             Self { buffers, adapters, gain: Buffer::steady(0.0), buses, groups_run: 0 }
         });
-        fit(&mut desk.buffers, schedule.voice_buffers, || Buffer::steady(0.0));
-        fit(&mut desk.adapters, schedule.adapters, || Buffer::steady(0.0));
-        fit(&mut desk.buses.rows, schedule.most_buses() * BLOCK + SPACING, Row::default);
+        fit(&mut scratch.buffers, schedule.voice_buffers, || Buffer::steady(0.0));
+        fit(&mut scratch.adapters, schedule.adapters, || Buffer::steady(0.0));
+        fit(&mut scratch.buses.rows, schedule.max_buses() * BLOCK + SPACING, Row::default);
         // A buffer's frames begin one row in.
-        let apart = desk.buffers.as_ptr().addr().wrapping_sub(desk.buses.rows.as_ptr().addr()) / size_of::<Row>();
-        desk.buses.first = (apart + 1) % SPACING;
-        desk
+        let apart = scratch.buffers.as_ptr().addr().wrapping_sub(scratch.buses.rows.as_ptr().addr()) / size_of::<Row>();
+        scratch.buses.first = (apart + 1) % SPACING;
+        scratch
     }
 }
 

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use tonewire_protocol::{Patch, Problem, limits};
 
 use crate::compile::compile;
-use crate::compile::controls::{ControlBook, ControlStart, ControlTable};
+use crate::compile::controls::{ControlBuilder, ControlStart, ControlTable};
 use crate::compile::schedule::Schedule;
 use crate::graph::Graph;
 use crate::graph::instances::{Instances, check_memory, memory_problem};
@@ -15,7 +15,7 @@ use crate::knobs::KnobKey;
 use crate::monitor::tap::Probe;
 use crate::plan::capacities::Capacities;
 use crate::plan::controls::Controls;
-use crate::plan::{Company, Plan, Spares};
+use crate::plan::{BufferPool, Plan, PlanContext};
 use crate::wiring::Wiring;
 use crate::wiring::lower::lower;
 
@@ -72,8 +72,8 @@ impl PlanRecord {
         glides: &Glides,
         sample_rate: u32,
     ) -> Draft {
-        let mut book = ControlBook {
-            former: &self.controls,
+        let mut builder = ControlBuilder {
+            previous: &self.controls,
             knobs: instances.values().map(|instance| (instance.uid, &instance.knobs[..])).collect(),
             glides,
             sample_rate,
@@ -81,10 +81,10 @@ impl PlanRecord {
             targets: Vec::new(),
             starts: Vec::new(),
         };
-        let schedule = compile(&wiring, &mut book);
-        let controls = ControlTable { indices: Arc::new(book.indices), targets: book.targets };
+        let schedule = compile(&wiring, &mut builder);
+        let controls = ControlTable { indices: Arc::new(builder.indices), targets: builder.targets };
         let record = PlanRecord { oldest_fade: wiring.oldest_fade(), wiring, controls, capacities };
-        Draft { schedule, starts: book.starts, record }
+        Draft { schedule, starts: builder.starts, record }
     }
 
     /// As [`Self::draft_next`], with no fades and no memory beyond what `wiring` itself needs.
@@ -97,20 +97,21 @@ impl Draft {
     /// During a fade the old modules and the new are both there, and each set may reach the limit.
     pub(super) fn check_memory(self) -> Result<Self, Problem> {
         let PlanRecord { wiring, capacities, .. } = &self.record;
-        let bytes = capacities.bytes(wiring).saturating_add(Plan::carrying_bytes(&self.schedule, capacities));
+        let bytes = capacities.bytes(wiring).saturating_add(Plan::buffer_bytes(&self.schedule, capacities));
         if bytes <= 2 * limits::MODULE_MEMORY_BYTES { Ok(self) } else { Err(memory_problem(bytes)) }
     }
 
     pub(super) fn allocate(
         self,
         previous: &PlanRecord,
-        company: Company,
-        spares: &mut Spares,
+        context: PlanContext,
+        buffer_pool: &mut BufferPool,
     ) -> (Box<Plan>, PlanRecord) {
         let Self { schedule, starts, record } = self;
         let controls = Controls::new(starts, record.controls.indices.clone());
         let layout = (&record.wiring, &record.capacities);
-        let plan = Plan::new(schedule, controls, layout, (&previous.wiring, &previous.capacities), company, spares);
+        let plan =
+            Plan::new(schedule, controls, layout, (&previous.wiring, &previous.capacities), context, buffer_pool);
         (Box::new(plan), record)
     }
 }

@@ -11,10 +11,10 @@ use super::Planner;
 use super::draft::WiredPatch;
 use crate::graph::Graph;
 use crate::ids::Uid;
-use crate::monitor::profile::{Costs, Ledger};
+use crate::monitor::profile::{Costs, Profiler};
 use crate::monitor::tap::{Probe, Tap, TapPoint};
 use crate::wiring::NodeKey;
-use crate::workers::{Crew, Worker};
+use crate::workers::{Worker, WorkerPool};
 
 impl Planner {
     /// Starts keeping a signal's recent past, which changes no sample. `patch` is the one that was last applied.
@@ -66,16 +66,16 @@ impl Planner {
     /// Any earlier workers are stopped.
     pub fn make_workers(&mut self, count: usize, threshold: f32) -> Vec<Worker> {
         self.stop_workers();
-        let (crew, workers) = Crew::new(count, threshold);
-        self.company.crew = (count > 0).then(|| Arc::new(crew));
+        let (pool, workers) = WorkerPool::new(count, threshold);
+        self.context.pool = (count > 0).then(|| Arc::new(pool));
         self.send_wanted();
         workers
     }
 
     /// Makes every [`Worker::run`] return, whether or not the renderer is running. The renderer carries on alone.
     pub fn stop_workers(&mut self) {
-        if let Some(crew) = self.company.crew.take() {
-            crew.stop();
+        if let Some(pool) = self.context.pool.take() {
+            pool.stop();
         }
     }
 
@@ -83,7 +83,7 @@ impl Planner {
     /// A keyboard stands for the cables and amplifiers that lead to the sum of its voices.
     pub fn faults(&self) -> Vec<(String, f64)> {
         let (now, rate) = (self.player.telemetry().frames(), f64::from(self.config.sample_rate));
-        let age = |uid| self.company.faults.latest(uid).map(|frame| now.saturating_sub(frame) as f64 / rate);
+        let age = |uid| self.context.faults.latest(uid).map(|frame| now.saturating_sub(frame) as f64 / rate);
         self.instances.iter().filter_map(|(id, instance)| age(instance.uid).map(|age| (id.clone(), age))).collect()
     }
 
@@ -95,12 +95,12 @@ impl Planner {
     }
 
     pub(super) fn reset_profiler(&mut self) {
-        self.company.ledger = Some(Arc::new(Ledger::new(&self.instances)));
+        self.context.profiler = Some(Arc::new(Profiler::new(&self.instances)));
     }
 
     /// None if nothing was being timed.
     pub fn finish_profile(&mut self) -> Option<Costs> {
-        let costs = self.company.ledger.take()?.costs(&self.instances, self.config.sample_rate);
+        let costs = self.context.profiler.take()?.costs(&self.instances, self.config.sample_rate);
         self.send_wanted();
         Some(costs)
     }

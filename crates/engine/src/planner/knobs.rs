@@ -9,7 +9,7 @@ use crate::graph::instances::Instances;
 use crate::ids::Uid;
 use crate::knobs::{KnobId, KnobKey};
 use crate::queue::Message;
-use crate::smoother::Motion;
+use crate::smoother::RampShape;
 
 /// A knob of a patch's module.
 struct FoundKnob {
@@ -60,8 +60,8 @@ impl Planner {
             self.instances[found.module].knobs[found.key.index] = value as f32;
             let count = messages.len();
             if let Some(control) = self.newest.controls.index_of(found.key) {
-                let motion = Motion::of_knob(found.knob, glide, self.config.sample_rate);
-                messages.push(Message::Aim { control, target: value as f32, motion });
+                let shape = RampShape::of_knob(found.knob, glide, self.config.sample_rate);
+                messages.push(Message::SetTarget { control, target: value as f32, shape });
             }
             messages.extend(self.knobs.revise(found.key).map(Message::KnobRevision));
             if messages.len() > count {

@@ -6,29 +6,29 @@ use tonewire_modules::{BLOCK, Buffer, Ramp, Scope, Signal, Source};
 use crate::compile::schedule::{Modulation, Term};
 
 /// Terms whose signals move, whose amounts are steady, and whose control voltages are straight lines.
-struct Usual<'a, V: Lanes, const N: usize> {
+struct FastPath<'a, V: Lanes, const N: usize> {
     signals: [Signal<'a, V>; N],
     ramps: [Ramp<V>; N],
     amounts: [V; N],
     has_cv: bool,
 }
 
-impl<'a, V: Lanes, const N: usize> Usual<'a, V, N> {
+impl<'a, V: Lanes, const N: usize> FastPath<'a, V, N> {
     #[inline(always)]
     fn of(terms: &[Term], scope: &Scope<'a, V::Stored>) -> Option<Self> {
         let first = scope.signal(terms[0].signal, 0).moving()?;
-        let mut usual =
+        let mut fast =
             Self { signals: [first; N], ramps: [Ramp::level(V::one()); N], amounts: [V::zero(); N], has_cv: false };
         for (n, term) in terms[..N].iter().enumerate() {
             if n > 0 {
-                usual.signals[n] = scope.signal(term.signal, n).moving()?;
+                fast.signals[n] = scope.signal(term.signal, n).moving()?;
             }
-            usual.amounts[n] = scope.steady(term.amount)?;
+            fast.amounts[n] = scope.steady(term.amount)?;
             if let Some(cv) = term.cv {
-                (usual.ramps[n], usual.has_cv) = (scope.ramp(cv)?, true);
+                (fast.ramps[n], fast.has_cv) = (scope.ramp(cv)?, true);
             }
         }
-        Some(usual)
+        Some(fast)
     }
 }
 
@@ -48,8 +48,8 @@ fn signals<'a, V: Lanes>(term: &Term, n: usize, scope: &Scope<'a, V::Stored>) ->
 #[inline(always)]
 pub(super) fn mix<V: Lanes, const N: usize>(terms: &[Term], out: u32, scope: &Scope<'_, V::Stored>) {
     let (out, frames) = (scope.own[out as usize].write::<V>(), scope.frames.min(BLOCK));
-    match Usual::<V, N>::of(terms, scope) {
-        Some(Usual { signals, amounts, has_cv: false, .. }) => {
+    match FastPath::<V, N>::of(terms, scope) {
+        Some(FastPath { signals, amounts, has_cv: false, .. }) => {
             for i in 0..frames {
                 let mut sum = V::zero();
                 for n in 0..N {
@@ -58,7 +58,7 @@ pub(super) fn mix<V: Lanes, const N: usize>(terms: &[Term], out: u32, scope: &Sc
                 out.set(i, sum);
             }
         }
-        Some(Usual { signals, mut ramps, amounts, .. }) => {
+        Some(FastPath { signals, mut ramps, amounts, .. }) => {
             for i in 0..frames {
                 let mut sum = V::zero();
                 for n in 0..N {
@@ -94,8 +94,8 @@ pub(super) fn sum<V: Lanes>(
     let (gain, mut peak) = (gain.read::<V>(), V::zero());
     if !gain.moves()
         && let Some(fader) = scope.steady::<V>(fader)
-        && let Some(Usual { signals: [signal], ramps: [mut ramp], amounts: [amount], .. }) =
-            Usual::<V, 1>::of(std::slice::from_ref(term), scope)
+        && let Some(FastPath { signals: [signal], ramps: [mut ramp], amounts: [amount], .. }) =
+            FastPath::<V, 1>::of(std::slice::from_ref(term), scope)
     {
         let level = amount * gain.at(0);
         for (i, total) in bus.iter_mut().enumerate().take(BLOCK) {
@@ -126,22 +126,22 @@ pub(super) fn modulate<V: Lanes>(
     let (out, frames) = (scope.own[out as usize].write::<V>(), scope.frames.min(BLOCK));
     if let (Some(knob), Some(amount)) = (scope.steady::<V>(knob), scope.steady::<V>(amount)) {
         if let Some(signal) = scope.steady::<V>(signal) {
-            return out.hold(moved(how, knob, signal * amount, range));
+            return out.hold(modulated(how, knob, signal * amount, range));
         } else if let Some(mut ramp) = scope.ramp::<V>(signal) {
             for i in 0..frames {
-                out.set(i, moved(how, knob, ramp.step() * amount, range));
+                out.set(i, modulated(how, knob, ramp.step() * amount, range));
             }
             return;
         }
     }
     let (knob, signal, amount) = (scope.signal::<V>(knob, 0), scope.signal(signal, 1), scope.signal(amount, 2));
     for i in out.following(&[knob, signal, amount], frames) {
-        out.set(i, moved(how, knob.at(i), signal.at(i) * amount.at(i), range));
+        out.set(i, modulated(how, knob.at(i), signal.at(i) * amount.at(i), range));
     }
 }
 
 #[inline(always)]
-fn moved<V: Lanes>(how: Modulation, knob: V, by: V, [min, max]: [f32; 2]) -> V {
+fn modulated<V: Lanes>(how: Modulation, knob: V, by: V, [min, max]: [f32; 2]) -> V {
     let value = match how {
         Modulation::Adds => knob + by,
         Modulation::Octaves => knob * math::exp2(by),

@@ -46,13 +46,13 @@ impl Counts {
 }
 
 /// The audio thread's queue of messages that wait for their frames. It never grows.
-pub(super) struct Agenda {
+pub(super) struct MessageQueue {
     incoming: Consumer<Timed>,
     entries: VecDeque<Entry>,
     counts: Counts,
 }
 
-impl Agenda {
+impl MessageQueue {
     pub(super) fn new(incoming: Consumer<Timed>, telemetry: Arc<Telemetry>) -> Self {
         Self {
             incoming,
@@ -119,7 +119,7 @@ impl Agenda {
     pub(super) fn change_sample_rate(&mut self, now: u64, ratio: f64) {
         self.receive(now);
         self.remove_where(|timed| {
-            matches!(timed.message, Message::Plan(_) | Message::Aim { .. } | Message::KnobRevision(_))
+            matches!(timed.message, Message::Plan(_) | Message::SetTarget { .. } | Message::KnobRevision(_))
         });
         for entry in &mut self.entries {
             let delay = entry.timed.at.saturating_sub(now) as f64 * ratio;

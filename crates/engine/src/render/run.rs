@@ -6,43 +6,54 @@ use std::time::Instant;
 use tonewire_dsp::{Isa, LANES, Lanes, LanesTask, Mask, Row, math, square};
 use tonewire_modules::{BLOCK, Buffer, Notes, Scope, Transport};
 
-use super::steps::{Machine, run_steps};
+use super::steps::{StepContext, run_steps};
 use crate::compile::schedule::{FIRST_CONTROL, Pass, Step};
 use crate::config::Config;
 use crate::ids::Uid;
 use crate::monitor::faults::Faults;
-use crate::monitor::profile::{Ledger, Stopwatch};
-use crate::plan::scratch::Desk;
-use crate::plan::{GroupMemory, NodeInfo, Plan, Section};
+use crate::monitor::profile::{Profiler, Stopwatch};
+use crate::plan::scratch::Scratch;
+use crate::plan::{GroupMemory, KeyboardMemory, NodeInfo, Plan};
 use crate::voices::Voices;
-use crate::voices::group::{Group, View};
-use crate::workers::{Crew, SharedBuffers};
+use crate::voices::group::{Group, GroupInputs};
+use crate::workers::{SharedBuffers, WorkerPool};
 
 /// In seconds: with less work than this in a span, handing it out takes longer than doing it.
-const LEAST_SHARED: f32 = 8e-6;
+const MIN_SHARED_SECONDS: f32 = 8e-6;
 /// How far a section's pace moves towards each new measurement.
-const PACE_SMOOTHING: f32 = 0.05;
+const COST_SMOOTHING: f32 = 0.05;
 
 impl Plan {
     /// Returns whether a shared module holds sound that is still to come.
     pub(super) fn run(&mut self, config: Config, transport: &Transport, now: u64, frames: usize) -> bool {
         let (notes, activity) = (&Notes::default(), &Cell::new(0.0));
         self.controls.write(&self.shared[FIRST_CONTROL as usize..], frames);
-        let (shared, nodes, faults) = (&self.shared[..], &self.nodes[..], &*self.company.faults);
-        let ledger = self.company.ledger.as_deref().and_then(|ledger| ledger.sampling(now, frames));
+        let (shared, nodes, faults) = (&self.shared[..], &self.nodes[..], &*self.context.faults);
+        let profiler = self.context.profiler.as_deref().and_then(|profiler| profiler.sampling(now, frames));
         for pass in &self.schedule.passes {
             if let Some(keyboard) = pass.keyboard {
                 let (voices, shared) = (&mut self.keyboards[keyboard], SharedBuffers::new(shared));
-                let (newest, section) = (voices.newest(), &mut self.sections[keyboard]);
-                let keyboard = section.keyboard;
-                let pass =
-                    VoicePass { pass, keyboard, nodes, shared, transport, ledger, faults, newest, now, frames, config };
-                pass.run(voices, section, &mut self.desks, self.company.crew.as_deref());
+                let (newest, keyboard_memory) = (voices.newest(), &mut self.keyboard_memories[keyboard]);
+                let keyboard = keyboard_memory.keyboard;
+                let pass = VoicePass {
+                    pass,
+                    keyboard,
+                    nodes,
+                    shared,
+                    transport,
+                    profiler,
+                    faults,
+                    newest,
+                    now,
+                    frames,
+                    config,
+                };
+                pass.run(voices, keyboard_memory, &mut self.scratches, self.context.pool.as_deref());
                 continue;
             }
             let adapters = &self.shared_adapters;
             let scope = Scope { own: shared, shared, adapters, offset: 0, frames, now, notes, transport, activity };
-            let mut machine = Machine {
+            let mut context = StepContext {
                 nodes,
                 memory: &mut self.shared_memory,
                 newest: None,
@@ -53,9 +64,9 @@ impl Plan {
                 span: frames,
                 block: config.block(),
                 faults,
-                stopwatch: ledger.map(Stopwatch::start),
+                stopwatch: profiler.map(Stopwatch::start),
             };
-            run_steps::<f32>(&pass.steps, &scope, &mut machine);
+            run_steps::<f32>(&pass.steps, &scope, &mut context);
         }
         activity.get() > 0.0
     }
@@ -68,7 +79,7 @@ struct VoicePass<'a> {
     nodes: &'a [Option<NodeInfo>],
     shared: SharedBuffers<'a>,
     transport: &'a Transport,
-    ledger: Option<&'a Ledger>,
+    profiler: Option<&'a Profiler>,
     faults: &'a Faults,
     /// A group and a lane.
     newest: Option<(usize, usize)>,
@@ -79,29 +90,40 @@ struct VoicePass<'a> {
 
 impl VoicePass<'_> {
     /// The voices are added up piece by piece, in the same order whichever thread took each.
-    fn run(&self, voices: &mut Voices, section: &mut Section, desks: &mut [Desk], crew: Option<&Crew>) {
-        let (in_use, piece, isa) = (voices.groups_in_use(), section.piece, self.config.isa);
-        let (groups, memory) = (&mut voices.groups[..in_use], &mut section.groups[..in_use]);
-        let work = |desk: &mut Desk, first: usize, groups: &mut [Group], memory: &mut [GroupMemory]| {
-            run_piece(isa, Piece { pass: self, desk, first, groups, memory });
+    fn run(
+        &self,
+        voices: &mut Voices,
+        keyboard_memory: &mut KeyboardMemory,
+        scratches: &mut [Scratch],
+        pool: Option<&WorkerPool>,
+    ) {
+        let (in_use, batch_size, isa) = (voices.groups_in_use(), keyboard_memory.batch_size, self.config.isa);
+        let (groups, memory) = (&mut voices.groups[..in_use], &mut keyboard_memory.groups[..in_use]);
+        let work = |scratch: &mut Scratch, first: usize, groups: &mut [Group], memory: &mut [GroupMemory]| {
+            run_batch(isa, Batch { pass: self, scratch, first, groups, memory });
         };
-        let crew = crew.filter(|_| in_use > piece);
-        let start = crew.map(|_| Instant::now());
-        let (frame_seconds, threads) = (section.pace * in_use as f32, desks.len().min(in_use.div_ceil(piece)));
+        let pool = pool.filter(|_| in_use > batch_size);
+        let start = pool.map(|_| Instant::now());
+        let (frame_seconds, threads) =
+            (keyboard_memory.frame_cost * in_use as f32, scratches.len().min(in_use.div_ceil(batch_size)));
         let load = frame_seconds * self.config.sample_rate as f32;
-        desks[0].groups_run = 0;
-        match crew.filter(|crew| load > crew.threshold && frame_seconds * self.frames as f32 > LEAST_SHARED) {
-            Some(crew) => crew.share(&mut desks[..threads], (groups, memory), piece, work),
+        scratches[0].groups_run = 0;
+        match pool.filter(|pool| load > pool.threshold && frame_seconds * self.frames as f32 > MIN_SHARED_SECONDS) {
+            Some(pool) => pool.share(&mut scratches[..threads], (groups, memory), batch_size, work),
             None => {
-                for (index, (groups, memory)) in groups.chunks_mut(piece).zip(memory.chunks_mut(piece)).enumerate() {
-                    work(&mut desks[0], index * piece, groups, memory);
+                for (index, (groups, memory)) in
+                    groups.chunks_mut(batch_size).zip(memory.chunks_mut(batch_size)).enumerate()
+                {
+                    work(&mut scratches[0], index * batch_size, groups, memory);
                 }
             }
         }
-        if let Some(start) = start.filter(|_| desks[0].groups_run > 0) {
-            let pace = start.elapsed().as_secs_f32() / (desks[0].groups_run * self.frames) as f32;
+        if let Some(start) = start.filter(|_| scratches[0].groups_run > 0) {
+            let frame_cost = start.elapsed().as_secs_f32() / (scratches[0].groups_run * self.frames) as f32;
             // A thread that lost its core for a moment is no sign of more work.
-            section.pace += (pace.min(section.pace.mul_add(4.0, 1e-8)) - section.pace) * PACE_SMOOTHING;
+            keyboard_memory.frame_cost += (frame_cost.min(keyboard_memory.frame_cost.mul_add(4.0, 1e-8))
+                - keyboard_memory.frame_cost)
+                * COST_SMOOTHING;
         }
 
         for (bus, &total) in self.pass.buses.iter().enumerate() {
@@ -111,7 +133,7 @@ impl VoicePass<'_> {
                 continue;
             }
             let mut sum = [0.0; BLOCK];
-            for first in section.groups[..in_use].iter().step_by(piece) {
+            for first in keyboard_memory.groups[..in_use].iter().step_by(batch_size) {
                 sum.iter_mut().zip(&first.totals[bus][..self.frames]).for_each(|(sum, part)| *sum += part);
             }
             sum[..self.frames].iter().enumerate().for_each(|(i, sample)| out.set(i, *sample));
@@ -120,9 +142,9 @@ impl VoicePass<'_> {
 }
 
 /// Some neighbouring groups, on one thread.
-struct Piece<'a> {
+struct Batch<'a> {
     pass: &'a VoicePass<'a>,
-    desk: &'a mut Desk,
+    scratch: &'a mut Scratch,
     /// The index of the first group.
     first: usize,
     groups: &'a mut [Group],
@@ -131,11 +153,11 @@ struct Piece<'a> {
 
 /// One copy of the steps' code for each instruction set.
 #[inline(never)]
-fn run_piece(isa: Isa, piece: Piece<'_>) {
-    isa.run(piece);
+fn run_batch(isa: Isa, batch: Batch<'_>) {
+    isa.run(batch);
 }
 
-impl LanesTask for Piece<'_> {
+impl LanesTask for Batch<'_> {
     type Output = ();
 
     fn run<V: Lanes<Stored = Row>>(self) {
@@ -146,16 +168,16 @@ impl LanesTask for Piece<'_> {
     }
 }
 
-impl Piece<'_> {
+impl Batch<'_> {
     #[inline(always)]
     fn run_groups<V: Lanes<Stored = Row>>(mut self) {
         for index in 0..self.groups.len() {
             if self.groups[index].is_sounding() {
                 self.run_group::<V>(index);
-                self.desk.groups_run += 1;
+                self.scratch.groups_run += 1;
             }
         }
-        let buses = &mut self.desk.buses.all()[..self.pass.pass.buses.len()];
+        let buses = &mut self.scratch.buses.all()[..self.pass.pass.buses.len()];
         for (bus, totals) in buses.iter_mut().zip(&mut self.memory[0].totals) {
             let squares = bus.as_chunks_mut::<LANES>().0.iter_mut().take(self.pass.frames.div_ceil(LANES));
             for (rows, totals) in squares.zip(totals.as_chunks_mut().0) {
@@ -166,7 +188,7 @@ impl Piece<'_> {
                 let mut sums = square::row_sums(frames);
                 // An overflow in one voice's cables must not silence the others.
                 if !sums.abs().le(f32::MAX).all() {
-                    self.pass.faults.note(self.pass.keyboard, self.pass.now);
+                    self.pass.faults.record(self.pass.keyboard, self.pass.now);
                     for frame in &mut frames {
                         *frame = frame.finite_or_zero();
                     }
@@ -180,24 +202,24 @@ impl Piece<'_> {
     /// Runs the stretches between the group's events.
     #[inline(always)]
     fn run_group<V: Lanes<Stored = Row>>(&mut self, index: usize) {
-        let VoicePass { pass, nodes, shared, transport, ledger, faults, frames: span, .. } = *self.pass;
+        let VoicePass { pass, nodes, shared, transport, profiler, faults, frames: span, .. } = *self.pass;
         let newest = self.pass.newest.filter(|(group, _)| *group == self.first + index).map(|(_, lane)| lane);
-        let Group { view, events, peaks, .. } = &mut self.groups[index];
+        let Group { inputs, events, peaks, .. } = &mut self.groups[index];
         let GroupMemory { nodes: memory, stashes, .. } = &mut self.memory[index];
-        let Desk { buffers: own, adapters, gain, buses, .. } = &mut *self.desk;
+        let Scratch { buffers: own, adapters, gain, buses, .. } = &mut *self.scratch;
         let (shared, activity, buses) = (shared.get(), Cell::from_mut(peaks), buses.all());
         let block = self.pass.config.block();
         // Another pass may replay the same events, so they are applied to a copy.
-        let mut copy: Option<View> = None;
+        let mut copy: Option<GroupInputs> = None;
         let (mut offset, mut events) = (0, &events[..]);
         while offset < span {
             while let [event, rest @ ..] = events
                 && event.offset <= offset
             {
-                copy.get_or_insert(*view).apply(event);
+                copy.get_or_insert(*inputs).apply(event);
                 events = rest;
             }
-            let current = copy.as_ref().unwrap_or(view);
+            let current = copy.as_ref().unwrap_or(inputs);
             let frames = events.first().map_or(span, |event| event.offset) - offset;
             if current.new_voices != 0 {
                 clear_voices(&pass.steps, nodes, memory, current.new_voices);
@@ -207,14 +229,14 @@ impl Piece<'_> {
 
             let (now, notes) = (self.pass.now + offset as u64, &current.notes);
             let scope = Scope { own, shared, adapters, offset, frames, now, notes, transport, activity };
-            let (stopwatch, heard) = (ledger.map(Stopwatch::start), &left.store());
-            let mut machine =
-                Machine { nodes, memory, newest, gain, heard, buses, stashes, span, block, faults, stopwatch };
-            run_steps::<V>(&pass.steps, &scope, &mut machine);
+            let (stopwatch, heard) = (profiler.map(Stopwatch::start), &left.store());
+            let mut context =
+                StepContext { nodes, memory, newest, gain, heard, buses, stashes, span, block, faults, stopwatch };
+            run_steps::<V>(&pass.steps, &scope, &mut context);
 
             offset += frames;
             if offset < span {
-                copy.get_or_insert(*view).new_voices = 0;
+                copy.get_or_insert(*inputs).new_voices = 0;
             }
         }
     }
@@ -237,7 +259,7 @@ fn clear_voices(steps: &[Step], nodes: &[Option<NodeInfo>], memory: &mut [Box<[R
     for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
         for step in steps {
             // A `feedback` that is recalled in an earlier pass than it runs in is cleared in both.
-            if let Step::Run { node, .. } | Step::Recall { node, .. } = step
+            if let Step::Run { node, .. } | Step::ReadFeedback { node, .. } = step
                 && let Some(node) = &nodes[*node]
             {
                 memory[node.slot][..node.state_rows].iter_mut().for_each(|row| row.0[lane] = 0.0);

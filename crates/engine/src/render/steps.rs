@@ -5,13 +5,13 @@ use tonewire_modules::{BLOCK, Blend, Buffer, Call, Group, Kernel, Outcome, SILEN
 
 use super::arithmetic::{mix, modulate, sum};
 use crate::compile::schedule::Modulation::{Adds, Multiplies, Octaves};
-use crate::compile::schedule::{MIX_TERMS, Onward, Step, Term};
+use crate::compile::schedule::{FusedMix, MIX_TERMS, Step, Term};
 use crate::monitor::faults::Faults;
 use crate::monitor::profile::{CABLES, LOOPS, Stopwatch};
 use crate::plan::NodeInfo;
 
 /// What steps use besides their scope. The shared pass has only nodes and their memory.
-pub(super) struct Machine<'a, T> {
+pub(super) struct StepContext<'a, T> {
     pub(super) nodes: &'a [Option<NodeInfo>],
     /// By the nodes' slots.
     pub(super) memory: &'a mut [Box<[T]>],
@@ -53,20 +53,20 @@ impl Rows for Row {
 pub(super) fn run_steps<V: Lanes<Stored: Rows>>(
     mut steps: &[Step],
     scope: &Scope<'_, V::Stored>,
-    machine: &mut Machine<'_, V::Stored>,
+    context: &mut StepContext<'_, V::Stored>,
 ) {
     while let [step, rest @ ..] = steps {
         steps = rest;
         if let Step::Loop { steps: length } = step {
             let body;
             (body, steps) = steps.split_at(*length);
-            run_loop::<V>(body, scope, machine);
+            run_loop::<V>(body, scope, context);
         } else {
-            run_step::<V>(step, scope, machine, 0);
+            run_step::<V>(step, scope, context, 0);
         }
-        if let Some(stopwatch) = &mut machine.stopwatch {
+        if let Some(stopwatch) = &mut context.stopwatch {
             stopwatch.lap(match step {
-                Step::Run { node, .. } => machine.nodes[*node].as_ref().map_or(CABLES, |node| node.account),
+                Step::Run { node, .. } => context.nodes[*node].as_ref().map_or(CABLES, |node| node.counter),
                 Step::Loop { .. } => LOOPS,
                 _ => CABLES,
             });
@@ -75,14 +75,18 @@ pub(super) fn run_steps<V: Lanes<Stored: Rows>>(
 }
 
 #[inline(never)]
-fn run_loop<V: Lanes<Stored: Rows>>(body: &[Step], scope: &Scope<'_, V::Stored>, machine: &mut Machine<'_, V::Stored>) {
+fn run_loop<V: Lanes<Stored: Rows>>(
+    body: &[Step],
+    scope: &Scope<'_, V::Stored>,
+    context: &mut StepContext<'_, V::Stored>,
+) {
     V::vectorize(
         #[inline(always)]
         || {
             for frame in 0..scope.frames {
                 let scope = Scope { offset: scope.offset + frame, frames: 1, now: scope.now + frame as u64, ..*scope };
                 for step in body {
-                    run_step::<V>(step, &scope, machine, frame);
+                    run_step::<V>(step, &scope, context, frame);
                 }
             }
         },
@@ -94,27 +98,27 @@ fn run_loop<V: Lanes<Stored: Rows>>(body: &[Step], scope: &Scope<'_, V::Stored>,
 fn run_step<V: Lanes<Stored: Rows>>(
     step: &Step,
     scope: &Scope<'_, V::Stored>,
-    machine: &mut Machine<'_, V::Stored>,
+    context: &mut StepContext<'_, V::Stored>,
     frame: usize,
 ) {
     let write = |out: &u32| scope.own[*out as usize].write::<V>();
     match step {
-        Step::Run { node, sources, outputs, onward } => {
-            let Some(node) = &machine.nodes[*node] else { return };
-            let (state, memory) = machine.memory[node.slot].split_at_mut(node.state_rows);
+        Step::Run { node, sources, outputs, fused_mix } => {
+            let Some(node) = &context.nodes[*node] else { return };
+            let (state, memory) = context.memory[node.slot].split_at_mut(node.state_rows);
             let call = &mut Call { scope, sources, outputs, state, memory, channel: node.channel };
-            let blend = onward.as_ref().map(|&Onward { base, cv, amount }| Blend {
+            let blend = fused_mix.as_ref().map(|&FusedMix { base, cv, amount }| Blend {
                 base: base.map(|base| base.signal),
                 cv,
                 amount,
                 out: outputs[1],
             });
-            let outcome = V::Stored::run(&*node.kernel, call, Group::new(machine.heard, blend.as_ref()));
+            let outcome = V::Stored::run(&*node.kernel, call, Group::new(context.heard, blend.as_ref()));
             if outcome.is_faulty {
-                machine.faults.note(node.module, scope.now);
+                context.faults.record(node.module, scope.now);
             }
-            if let Some(onward) = onward.as_ref().filter(|_| !outcome.is_blended) {
-                mix_onward::<V>(onward, outputs, scope);
+            if let Some(fused_mix) = fused_mix.as_ref().filter(|_| !outcome.is_blended) {
+                run_fused_mix::<V>(fused_mix, outputs, scope);
             }
         }
         Step::Mix { terms, out } => match terms.len() {
@@ -130,20 +134,20 @@ fn run_step<V: Lanes<Stored: Rows>>(
             Multiplies => modulate::<V>(Multiplies, [knob, signal, amount], range, out, scope),
         },
         Step::Sum { term, fader, bus, keeps_voice, newest_only } => {
-            if *newest_only && machine.newest.is_none() {
+            if *newest_only && context.newest.is_none() {
                 return;
             }
-            let bus = &mut machine.buses[*bus][scope.offset..][..scope.frames];
-            let peak = sum::<V>(term, (machine.gain, *fader), bus, scope);
+            let bus = &mut context.buses[*bus][scope.offset..][..scope.frames];
+            let peak = sum::<V>(term, (context.gain, *fader), bus, scope);
             if *keeps_voice {
                 scope.activity.set(peak.max(V::load(scope.activity.get())).store());
             }
-            if let Some(lane) = machine.newest.filter(|_| *newest_only) {
+            if let Some(lane) = context.newest.filter(|_| *newest_only) {
                 keep_lane(bus, lane);
             }
         }
         // One look a block is enough for an envelope, and the last frame on the grid is the same at any split.
-        Step::Watch { source } if (scope.now + scope.frames as u64) & (machine.block - 1) == 0 => {
+        Step::KeepAlive { source } if (scope.now + scope.frames as u64) & (context.block - 1) == 0 => {
             let last = match scope.ramp::<V>(*source) {
                 Some(ramp) => ramp.at(scope.frames - 1),
                 None => scope.signal::<V>(*source, 0).at(scope.frames - 1),
@@ -151,8 +155,8 @@ fn run_step<V: Lanes<Stored: Rows>>(
             scope.keep_alive::<V>(last.abs().gt(SILENCE));
         }
         Step::Stash { source, stash } => {
-            let (signal, stash) = (scope.signal::<V>(*source, 0), machine.stashes[*stash].write::<V>());
-            if scope.frames == machine.span {
+            let (signal, stash) = (scope.signal::<V>(*source, 0), context.stashes[*stash].write::<V>());
+            if scope.frames == context.span {
                 return stash.copy(signal, scope.frames);
             }
             for i in 0..scope.frames {
@@ -160,25 +164,25 @@ fn run_step<V: Lanes<Stored: Rows>>(
             }
         }
         Step::Fetch { stash, out } => {
-            let (stash, out) = (machine.stashes[*stash].read::<V>(), write(out));
+            let (stash, out) = (context.stashes[*stash].read::<V>(), write(out));
             for i in out.following(&[stash], scope.frames) {
                 out.set(i, stash.at(scope.offset + i));
             }
         }
-        Step::Recall { node, out } => {
-            if let Some(node) = &machine.nodes[*node] {
-                write(out).hold(V::load(machine.memory[node.slot][0]));
+        Step::ReadFeedback { node, out } => {
+            if let Some(node) = &context.nodes[*node] {
+                write(out).hold(V::load(context.memory[node.slot][0]));
             }
         }
-        Step::Pick { source, out } => write(out).hold(scope.signal::<V>(*source, 0).at(frame)),
-        Step::Put { source, out } => write(out).set(frame, scope.signal::<V>(*source, 0).at(0)),
-        Step::Watch { .. } | Step::Loop { .. } => {}
+        Step::LoopInput { source, out } => write(out).hold(scope.signal::<V>(*source, 0).at(frame)),
+        Step::LoopOutput { source, out } => write(out).set(frame, scope.signal::<V>(*source, 0).at(0)),
+        Step::KeepAlive { .. } | Step::Loop { .. } => {}
     }
 }
 
 /// What a kernel was asked to blend and did not.
 #[inline(never)]
-fn mix_onward<V: Lanes>(&Onward { base, cv, amount }: &Onward, outputs: &[u32], scope: &Scope<'_, V::Stored>) {
+fn run_fused_mix<V: Lanes>(&FusedMix { base, cv, amount }: &FusedMix, outputs: &[u32], scope: &Scope<'_, V::Stored>) {
     let term = Term { signal: Source::Own(outputs[0]), cv, amount };
     V::vectorize(
         #[inline(always)]

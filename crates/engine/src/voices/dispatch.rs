@@ -7,11 +7,11 @@ use tonewire_protocol::midi::{BEND_CENTRE, MidiMessage};
 
 use super::Voices;
 use crate::event::{Event, EventKind, NoteId};
-use crate::midi::channel::{Channel, is_taken};
-use crate::midi::note::{NoteFilter, NoteTag, Press};
-use crate::midi::rpn::News;
+use crate::midi::channel::{Channel, is_taken_by_mapping};
+use crate::midi::note::{NoteFilter, NoteTag, PlayedNote};
+use crate::midi::rpn::RpnChange;
 use crate::midi::zones::ChannelSet;
-use crate::midi::{MAX_HELD_NOTES, Performance};
+use crate::midi::{MAX_HELD_NOTES, MidiState};
 use crate::moment::Moment;
 
 /// In cents: the bend range of an MPE zone's members, until one of them sets it.
@@ -21,7 +21,7 @@ const MAX_KEY: f32 = 1200.0;
 
 /// Handles events at one moment, on the audio thread.
 pub(crate) struct Dispatcher<'a> {
-    pub(crate) midi: &'a mut Performance,
+    pub(crate) midi: &'a mut MidiState,
     pub(crate) keyboards: &'a mut [Voices],
     pub(crate) moment: Moment,
 }
@@ -66,12 +66,12 @@ impl Dispatcher<'_> {
                 let steps = f32::from(value) - f32::from(BEND_CENTRE);
                 let max_steps = if steps > 0.0 { BEND_CENTRE - 1 } else { BEND_CENTRE };
                 self.midi.channels[usize::from(channel)].bend = steps / f32::from(max_steps);
-                self.update_voices(self.midi.zones.led_by(channel), None);
+                self.update_voices(self.midi.zones.with_members(channel), None);
             }
             MidiMessage::ControlChange { controller, value, .. } => {
                 if controller >= ALL_SOUND_OFF {
                     self.change_mode(channel, controller);
-                } else if !is_taken(self.midi.mapped[usize::from(channel % 16)], controller) {
+                } else if !is_taken_by_mapping(self.midi.mapped[usize::from(channel % 16)], controller) {
                     self.control_change(channel, controller, value);
                 }
             }
@@ -91,7 +91,7 @@ impl Dispatcher<'_> {
     /// Brings the voices in line with a new patch's mappings and tunings.
     pub(crate) fn follow_new_patch(&mut self) {
         for (channel, &mapped) in self.midi.channels.iter_mut().zip(self.midi.mapped.iter().cycle()) {
-            channel.forget(mapped);
+            channel.reset_mapped(mapped);
         }
         self.update_voices(ChannelSet::ALL, None);
     }
@@ -112,10 +112,10 @@ impl Dispatcher<'_> {
         }
         let portamento_key = self.midi.channels[usize::from(channel)].portamento_key.take();
         let portamento = self.midi.portamento(channel, portamento_key);
-        let note = Press { tag, number: self.midi.note_count, channel, key, velocity, portamento };
+        let note = PlayedNote { tag, number: self.midi.note_count, channel, key, velocity, portamento };
         self.midi.note_count += 1;
         self.midi.channels[usize::from(self.midi.master_of(channel))].last_key = Some(key);
-        self.midi.held.push(Press { portamento: None, ..note });
+        self.midi.held.push(PlayedNote { portamento: None, ..note });
         for voices in &mut *self.keyboards {
             voices.note_on(note, self.midi, self.moment);
         }
@@ -147,24 +147,24 @@ impl Dispatcher<'_> {
 
     fn control_change(&mut self, channel: u8, controller: u8, value: u8) {
         let index = usize::from(channel);
-        let mut affected = self.midi.zones.led_by(channel);
+        let mut affected = self.midi.zones.with_members(channel);
         if controller == SOSTENUTO && value >= SWITCH_ON && !self.midi.channels[index].sostenuto {
             self.midi.catch_for_sostenuto(affected);
         }
         let before = self.midi.channels[index];
         self.midi.channels[index].control(controller, value);
         let master = self.midi.master_of(channel);
-        match self.midi.channels[index].parameters.control(controller, value) {
-            Some(News::Zone(count)) => {
+        match self.midi.channels[index].rpn.control(controller, value) {
+            Some(RpnChange::Zone(count)) => {
                 let changed = self.midi.zones.configure(channel, count);
                 self.reset_channels(changed);
                 self.midi.set_bend_range(self.midi.zones.members_of(channel), Some(DEFAULT_MEMBER_BEND_RANGE));
                 return;
             }
             // The members of a zone share one range.
-            Some(News::BendRange) if master != channel => {
+            Some(RpnChange::BendRange) if master != channel => {
                 affected = self.midi.zones.members_of(master);
-                self.midi.set_bend_range(affected, self.midi.channels[index].parameters.bend_cents);
+                self.midi.set_bend_range(affected, self.midi.channels[index].rpn.bend_cents);
             }
             _ if self.midi.channels[index] == before => return,
             _ => {}
@@ -173,7 +173,7 @@ impl Dispatcher<'_> {
     }
 
     fn change_mode(&mut self, channel: u8, controller: u8) {
-        let channels = self.midi.zones.led_by(channel);
+        let channels = self.midi.zones.with_members(channel);
         match controller {
             ALL_SOUND_OFF => self.all_sound_off(channels),
             RESET_CONTROLLERS => {
@@ -220,9 +220,9 @@ impl Dispatcher<'_> {
         }
         self.midi.mono_channels = self.midi.mono_channels & !channels;
         for index in channels.iter() {
-            let parameters = self.midi.channels[index].parameters.cleared();
+            let rpn = self.midi.channels[index].rpn.cleared();
             self.midi.channels[index] = Channel::default();
-            self.midi.channels[index].parameters = parameters;
+            self.midi.channels[index].rpn = rpn;
         }
     }
 }

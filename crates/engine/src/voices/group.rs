@@ -3,27 +3,27 @@
 use tonewire_dsp::{LANES, Row};
 use tonewire_modules::{Notes, SILENCE};
 
-use crate::midi::expression::Touch;
-use crate::midi::note::{NoteFilter, Press};
+use crate::midi::expression::NoteExpression;
+use crate::midi::note::{NoteFilter, PlayedNote};
 use crate::midi::zones::ChannelSet;
 use crate::moment::Moment;
 
 /// Seconds in which a stolen voice fades out.
-const FADE: f32 = 0.005;
+const FADE_OUT_SECONDS: f32 = 0.005;
 /// Seconds that a released voice must be silent before it is freed: half a cycle of 25 Hz.
-const SILENT_FOR: f32 = 0.02;
+const MIN_SILENCE_SECONDS: f32 = 0.02;
 /// Seconds after its release at which a voice that is silent from then on fades. That is a block later, so that it
 /// does not depend on the grid: its control signals may be part of a sum.
-const FADES_AFTER: f32 = 0.032;
+const SILENT_FADE_DELAY_SECONDS: f32 = 0.032;
 /// The time constant, in seconds, of the level by which the quietest voice is chosen.
-const LEVEL_DECAY: f32 = 0.03;
+const LEVEL_DECAY_SECONDS: f32 = 0.03;
 /// A voice younger than this, in seconds, is stolen last: its attack may not have made it loud yet.
-const YOUNG: f32 = 0.03;
+const NEW_VOICE_SECONDS: f32 = 0.03;
 /// One MIDI message makes at most this many events in a group.
-const EVENTS_PER_MESSAGE: usize = 3 * LANES;
-const EVENTS: usize = 2 * EVENTS_PER_MESSAGE;
+const MAX_EVENTS_PER_MESSAGE: usize = 3 * LANES;
+const MAX_EVENTS: usize = 2 * MAX_EVENTS_PER_MESSAGE;
 
-pub(crate) const GROUP_BYTES: usize = size_of::<Group>() + EVENTS * size_of::<Event>();
+pub(crate) const GROUP_BYTES: usize = size_of::<Group>() + MAX_EVENTS * size_of::<VoiceEvent>();
 
 /// A lane that is in none of these is free.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,20 +45,20 @@ impl Stage {
 /// A voice as it will be after all its events.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Voice {
-    pub(super) press: Press,
-    pub(super) touch: Touch,
+    pub(super) note: PlayedNote,
+    pub(super) expression: NoteExpression,
     /// Its channel has been reset since it was played, and no longer steers it.
-    pub(super) is_adrift: bool,
-    pub(super) note: Notes<f32>,
+    pub(super) is_detached: bool,
+    pub(super) values: Notes<f32>,
     /// Frames on the engine's clock.
-    pub(super) began: u64,
-    released: u64,
-    last_heard: u64,
-    pub(super) ends: u64,
+    pub(super) start_frame: u64,
+    release_frame: u64,
+    last_audible_frame: u64,
+    pub(super) end_frame: u64,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Change {
+pub(super) enum VoiceChange {
     Start(Notes<f32>),
     Update(Notes<f32>),
     /// Both in frames.
@@ -68,15 +68,15 @@ pub(super) enum Change {
     },
 }
 
-pub(crate) struct Event {
+pub(crate) struct VoiceEvent {
     pub(crate) offset: usize,
     lane: usize,
-    change: Change,
+    change: VoiceChange,
 }
 
 /// What the steps see of a group.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct View {
+pub(crate) struct GroupInputs {
     pub(crate) notes: Notes<Row>,
     /// From the start of the span until the voice has faded out: infinity if it is playing, 0 if it is free.
     pub(crate) frames_left: Row,
@@ -85,30 +85,30 @@ pub(crate) struct View {
     pub(crate) new_voices: u16,
 }
 
-impl View {
-    pub(crate) fn apply(&mut self, &Event { offset, lane, change }: &Event) {
-        let note = match change {
-            Change::FadeOut { wait, frames } => {
+impl GroupInputs {
+    pub(crate) fn apply(&mut self, &VoiceEvent { offset, lane, change }: &VoiceEvent) {
+        let values = match change {
+            VoiceChange::FadeOut { wait, frames } => {
                 self.frames_left.0[lane] = offset as f32 + wait + frames;
                 self.fade_frames = self.fade_frames.max(frames);
                 return;
             }
-            Change::Start(note) => {
+            VoiceChange::Start(values) => {
                 self.frames_left.0[lane] = f32::INFINITY;
                 self.new_voices |= 1 << lane;
-                note
+                values
             }
-            Change::Update(note) => note,
+            VoiceChange::Update(values) => values,
         };
-        self.notes.set_lane(lane, &note);
+        self.notes.set_lane(lane, &values);
     }
 }
 
 pub(crate) struct Group {
     /// As at the start of the span.
-    pub(crate) view: View,
+    pub(crate) inputs: GroupInputs,
     /// In order of time.
-    pub(crate) events: Vec<Event>,
+    pub(crate) events: Vec<VoiceEvent>,
     /// Each voice's peak in this block.
     pub(crate) peaks: Row,
     pub(super) levels: Row,
@@ -138,8 +138,8 @@ impl ExactSizeIterator for LaneSet {}
 
 impl Group {
     pub(super) fn new() -> Self {
-        let (view, peaks, levels, voices, stages) = Default::default();
-        Self { view, events: Vec::with_capacity(EVENTS), peaks, levels, voices, stages }
+        let (inputs, peaks, levels, voices, stages) = Default::default();
+        Self { inputs, events: Vec::with_capacity(MAX_EVENTS), peaks, levels, voices, stages }
     }
 
     pub(crate) fn is_sounding(&self) -> bool {
@@ -147,7 +147,7 @@ impl Group {
     }
 
     pub(super) fn has_room(&self) -> bool {
-        self.events.len() + EVENTS_PER_MESSAGE <= EVENTS
+        self.events.len() + MAX_EVENTS_PER_MESSAGE <= MAX_EVENTS
     }
 
     pub(super) fn lanes_in(&self, stages: &[Stage]) -> LaneSet {
@@ -160,7 +160,7 @@ impl Group {
 
     /// The same, or a lane whose fade is over by `moment`.
     pub(super) fn lane_for_note(&self, moment: Moment) -> Option<usize> {
-        let has_faded = |lane: &usize| self.voices[*lane].ends <= moment.frame;
+        let has_faded = |lane: &usize| self.voices[*lane].end_frame <= moment.frame;
         self.free_lane().or_else(|| self.lanes_in(&[Stage::Fading]).find(has_faded))
     }
 
@@ -177,54 +177,68 @@ impl Group {
 
     /// Whether `lane` has a note that is on one of `channels` and passes `filter`.
     pub(super) fn plays(&self, lane: usize, channels: ChannelSet, filter: NoteFilter) -> bool {
-        self.voices[lane].press.matches(channels, filter)
+        self.voices[lane].note.matches(channels, filter)
     }
 
-    pub(super) fn is_young(&self, lane: usize, moment: Moment) -> bool {
+    pub(super) fn is_new(&self, lane: usize, moment: Moment) -> bool {
         self.stage(lane) != Some(Stage::Released)
-            && moment.frame - self.voices[lane].began < (YOUNG * moment.sample_rate) as u64
+            && moment.frame - self.voices[lane].start_frame < (NEW_VOICE_SECONDS * moment.sample_rate) as u64
     }
 
     /// Takes over a playing voice of `other`, between blocks.
-    pub(super) fn adopt(&mut self, lane: usize, other: &mut Group, its_lane: usize) {
-        (self.voices[lane], self.levels.0[lane]) = (other.voices[its_lane], other.levels.0[its_lane]);
-        self.view.notes.set_lane(lane, &self.voices[lane].note);
-        self.view.frames_left.0[lane] = std::mem::take(&mut other.view.frames_left.0[its_lane]);
-        self.set_stage(lane, other.stage(its_lane));
-        other.set_stage(its_lane, None);
+    pub(super) fn move_voice_from(&mut self, lane: usize, other: &mut Group, other_lane: usize) {
+        (self.voices[lane], self.levels.0[lane]) = (other.voices[other_lane], other.levels.0[other_lane]);
+        self.inputs.notes.set_lane(lane, &self.voices[lane].values);
+        self.inputs.frames_left.0[lane] = std::mem::take(&mut other.inputs.frames_left.0[other_lane]);
+        self.set_stage(lane, other.stage(other_lane));
+        other.set_stage(other_lane, None);
     }
 
-    pub(super) fn tell(&mut self, lane: usize, change: Change, moment: Moment) {
-        if let Change::Start(note) | Change::Update(note) = change {
-            self.voices[lane].note = note;
+    pub(super) fn push_change(&mut self, lane: usize, change: VoiceChange, moment: Moment) {
+        if let VoiceChange::Start(values) | VoiceChange::Update(values) = change {
+            self.voices[lane].values = values;
         }
-        let event = Event { offset: moment.offset, lane, change };
+        let event = VoiceEvent { offset: moment.offset, lane, change };
         // Any number of events fit on a span's first frame, since they need no queue.
-        if moment.offset == 0 { self.view.apply(&event) } else { self.events.push(event) }
+        if moment.offset == 0 { self.inputs.apply(&event) } else { self.events.push(event) }
     }
 
-    pub(super) fn start(&mut self, lane: usize, press: Press, touch: Touch, note: Notes<f32>, moment: Moment) {
-        (self.voices[lane].began, self.levels.0[lane]) = (moment.frame, 0.0);
-        self.hold(lane, press, touch);
-        self.tell(lane, Change::Start(note), moment);
+    pub(super) fn start(
+        &mut self,
+        lane: usize,
+        note: PlayedNote,
+        expression: NoteExpression,
+        values: Notes<f32>,
+        moment: Moment,
+    ) {
+        (self.voices[lane].start_frame, self.levels.0[lane]) = (moment.frame, 0.0);
+        self.hold(lane, note, expression);
+        self.push_change(lane, VoiceChange::Start(values), moment);
     }
 
     /// Gives a playing voice another note, and leaves its state alone.
-    pub(super) fn retune(&mut self, lane: usize, press: Press, touch: Touch, note: Notes<f32>, moment: Moment) {
-        self.hold(lane, press, touch);
-        self.tell(lane, Change::Update(note), moment);
+    pub(super) fn retune(
+        &mut self,
+        lane: usize,
+        note: PlayedNote,
+        expression: NoteExpression,
+        values: Notes<f32>,
+        moment: Moment,
+    ) {
+        self.hold(lane, note, expression);
+        self.push_change(lane, VoiceChange::Update(values), moment);
     }
 
-    fn hold(&mut self, lane: usize, press: Press, touch: Touch) {
+    fn hold(&mut self, lane: usize, note: PlayedNote, expression: NoteExpression) {
         let voice = &mut self.voices[lane];
-        (voice.press, voice.touch, voice.is_adrift) = (press, touch, false);
+        (voice.note, voice.expression, voice.is_detached) = (note, expression, false);
         self.set_stage(lane, Some(Stage::Held));
     }
 
     pub(super) fn release(&mut self, lane: usize, moment: Moment) {
-        (self.voices[lane].released, self.voices[lane].last_heard) = (moment.frame, moment.frame);
+        (self.voices[lane].release_frame, self.voices[lane].last_audible_frame) = (moment.frame, moment.frame);
         self.set_stage(lane, Some(Stage::Released));
-        self.tell(lane, Change::Update(Notes { gate: 0.0, ..self.voices[lane].note }), moment);
+        self.push_change(lane, VoiceChange::Update(Notes { gate: 0.0, ..self.voices[lane].values }), moment);
     }
 
     pub(super) fn fade_out(&mut self, lane: usize, moment: Moment) {
@@ -233,28 +247,32 @@ impl Group {
 
     fn fade_out_after(&mut self, lane: usize, wait: f32, moment: Moment) {
         // A voice that has not made a sample yet has nothing to fade.
-        let frames = if self.voices[lane].began == moment.frame { 0.0 } else { (FADE * moment.sample_rate).round() };
-        self.voices[lane].ends = moment.frame + (wait + frames) as u64;
+        let frames = if self.voices[lane].start_frame == moment.frame {
+            0.0
+        } else {
+            (FADE_OUT_SECONDS * moment.sample_rate).round()
+        };
+        self.voices[lane].end_frame = moment.frame + (wait + frames) as u64;
         self.set_stage(lane, Some(Stage::Fading));
-        self.tell(lane, Change::FadeOut { wait, frames }, moment);
+        self.push_change(lane, VoiceChange::FadeOut { wait, frames }, moment);
     }
 
     pub(super) fn end_span(&mut self, frames: usize) {
-        self.view.new_voices = 0;
+        self.inputs.new_voices = 0;
         for event in &self.events {
-            self.view.apply(event);
+            self.inputs.apply(event);
             // A voice that starts on the frame after the span has not been cleared yet.
             if event.offset < frames {
-                self.view.new_voices = 0;
+                self.inputs.new_voices = 0;
             }
         }
         self.events.clear();
-        self.view.frames_left.0.iter_mut().for_each(|left| *left = (*left - frames as f32).max(0.0));
+        self.inputs.frames_left.0.iter_mut().for_each(|left| *left = (*left - frames as f32).max(0.0));
     }
 
     pub(super) fn free_faded(&mut self, moment: Moment) {
         for lane in self.lanes_in(&[Stage::Fading]) {
-            if self.voices[lane].ends <= moment.frame {
+            if self.voices[lane].end_frame <= moment.frame {
                 self.set_stage(lane, None);
             }
         }
@@ -263,18 +281,22 @@ impl Group {
     /// Fades out the voices that have fallen silent. `moment` is the next frame on the grid.
     pub(super) fn end_block(&mut self, moment: Moment, frames: f32) {
         for lane in self.lanes_in(&[Stage::Released]) {
-            let silent = (moment.frame - self.voices[lane].last_heard) as f32;
+            let silent = (moment.frame - self.voices[lane].last_audible_frame) as f32;
             if self.peaks.0[lane] > SILENCE {
                 // In the block of the release, the peak may be from before it.
                 if silent >= frames {
-                    self.voices[lane].last_heard = moment.frame;
+                    self.voices[lane].last_audible_frame = moment.frame;
                 }
-            } else if silent >= SILENT_FOR * moment.sample_rate {
-                let since_release = (moment.frame - self.voices[lane].released) as f32;
-                self.fade_out_after(lane, (FADES_AFTER * moment.sample_rate - since_release).round().max(0.0), moment);
+            } else if silent >= MIN_SILENCE_SECONDS * moment.sample_rate {
+                let since_release = (moment.frame - self.voices[lane].release_frame) as f32;
+                self.fade_out_after(
+                    lane,
+                    (SILENT_FADE_DELAY_SECONDS * moment.sample_rate - since_release).round().max(0.0),
+                    moment,
+                );
             }
         }
-        let decay = 1.0 / (1.0 + frames / (LEVEL_DECAY * moment.sample_rate));
+        let decay = 1.0 / (1.0 + frames / (LEVEL_DECAY_SECONDS * moment.sample_rate));
         for (level, peak) in self.levels.0.iter_mut().zip(std::mem::take(&mut self.peaks).0) {
             *level = if peak > *level * decay { peak.min(1e6) } else { *level * decay };
         }

@@ -4,42 +4,42 @@ use tonewire_dsp::LANES;
 use tonewire_protocol::limits;
 
 use super::group::Stage;
-use super::{Place, Voices};
+use super::{VoiceIndex, Voices};
 use crate::moment::Moment;
 
 impl Voices {
     /// Moves a voice out of the last group, if that group can be emptied so. Returns where from and where to,
     /// for its state to follow. Call this between blocks.
-    pub(crate) fn pack_one(&mut self) -> Option<[Place; 2]> {
-        let last = self.groups[..self.recent.groups_in_use]
+    pub(crate) fn pack_one(&mut self) -> Option<[VoiceIndex; 2]> {
+        let last = self.groups[..self.state.groups_in_use]
             .iter()
             .rposition(|group| group.lanes_in(&Stage::PLAYING).len() > 0)?;
         let (lower, [top, ..]) = self.groups.split_at_mut(last) else { return None };
         let mut playing = top.lanes_in(&Stage::PLAYING);
         let room: usize = lower.iter().map(|group| LANES - group.lanes_in(&Stage::ALL).len()).sum();
-        if room < playing.len() || top.view.new_voices != 0 {
+        if room < playing.len() || top.inputs.new_voices != 0 {
             return None;
         }
         let from = playing.next()?;
         let (index, lane) = lower.iter().enumerate().find_map(|(index, group)| Some((index, group.free_lane()?)))?;
-        lower[index].adopt(lane, top, from);
-        if self.recent.place == Some((last, from)) {
-            self.recent.place = Some((index, lane));
-        } else if self.recent.place == Some((index, lane)) {
-            self.recent.place = None;
+        lower[index].move_voice_from(lane, top, from);
+        if self.state.newest == Some((last, from)) {
+            self.state.newest = Some((index, lane));
+        } else if self.state.newest == Some((index, lane)) {
+            self.state.newest = None;
         }
         Some([(last, from), (index, lane)])
     }
 
     /// Fades out the quietest voices until the rest fit in `share` of the groups that sound, and allows no more than
     /// that from now on. Voices that cannot be packed go from the last groups instead. Returns how many were shed.
-    pub(crate) fn shed(&mut self, share: f32, can_pack: bool, moment: Moment) -> usize {
+    pub(crate) fn drop_voices(&mut self, share: f32, can_pack: bool, moment: Moment) -> usize {
         let sounding = self.in_use().iter().filter(|group| group.is_sounding()).count();
         if sounding < 2 {
             return 0;
         }
         let groups = ((sounding as f32 * share) as usize).clamp(1, sounding - 1);
-        self.recent.ceiling = Some(groups * LANES);
+        self.state.voice_limit = Some(groups * LANES);
 
         // Each voice's worth, above its group and lane.
         let (mut ranks, mut count) = ([0u64; 2 * limits::VOICES], 0);
@@ -47,7 +47,7 @@ impl Voices {
             for (lane, rank) in group.lanes_in(&Stage::PLAYING).zip(&mut ranks[count..]) {
                 let worth = match can_pack {
                     false => u32::from(index < groups),
-                    true if group.is_young(lane, moment) => u32::MAX,
+                    true if group.is_new(lane, moment) => u32::MAX,
                     true => group.levels.0[lane].to_bits(),
                 };
                 *rank = u64::from(worth) << 32 | (index * LANES + lane) as u64;
@@ -69,12 +69,12 @@ impl Voices {
     }
 
     /// Allows some more voices after a shedding.
-    pub(crate) fn raise_ceiling(&mut self) {
-        let raised = self.recent.ceiling.map(|ceiling| ceiling + (ceiling / 8).next_multiple_of(LANES));
-        self.recent.ceiling = raised.filter(|&ceiling| ceiling < self.settings.voices);
+    pub(crate) fn raise_voice_limit(&mut self) {
+        let raised = self.state.voice_limit.map(|voice_limit| voice_limit + (voice_limit / 8).next_multiple_of(LANES));
+        self.state.voice_limit = raised.filter(|&voice_limit| voice_limit < self.settings.voices);
     }
 
-    pub(crate) fn has_ceiling(&self) -> bool {
-        self.recent.ceiling.is_some()
+    pub(crate) fn has_voice_limit(&self) -> bool {
+        self.state.voice_limit.is_some()
     }
 }

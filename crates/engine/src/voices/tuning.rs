@@ -7,7 +7,7 @@ use tonewire_protocol::{Code, Problem};
 use crate::midi::note::nearest_key;
 
 /// A pitch is held within this many semitones of key 0, which is far out of hearing.
-const FARTHEST: f64 = 1200.0;
+const MAX_PITCH: f64 = 1200.0;
 
 /// For each key that plays, the key number of equal temperament that has its pitch.
 pub(crate) struct Tuning([Option<f32>; 128]);
@@ -42,7 +42,7 @@ impl Tuning {
         })?;
         Ok(Self(std::array::from_fn(|key| {
             let pitch = map.reference_pitch + (above_middle(key as i64)? - reference);
-            (map.keys.contains(&(key as i64)) && !pitch.is_nan()).then(|| pitch.clamp(-FARTHEST, FARTHEST) as f32)
+            (map.keys.contains(&(key as i64)) && !pitch.is_nan()).then(|| pitch.clamp(-MAX_PITCH, MAX_PITCH) as f32)
         })))
     }
 

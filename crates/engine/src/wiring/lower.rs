@@ -7,13 +7,13 @@ use petgraph::visit::EdgeRef;
 use tonewire_modules::Role;
 use tonewire_protocol::{ModuleInfo, PortInfo, Problem, SignalRole};
 
-use super::{Node, NodeKey, NodeModule, Outlet, Port, Summing, Wire, Wiring};
+use super::{Node, NodeKey, NodeModule, Port, Summing, Wire, WireSource, Wiring};
 use crate::graph::{Edge, Graph, Origin, Vertex, port_named};
 use crate::monitor::tap::Probe;
 
 /// What a vertex becomes.
 #[derive(Clone, Copy, PartialEq)]
-enum Form {
+enum NodeKind {
     Kernel,
     Amplifier,
     /// A junction for each channel, fed from this input: a chain's end or a bypassed effect.
@@ -31,7 +31,7 @@ enum Side {
 
 /// Also returns, for each of `probes`, why it has nothing to listen to, if so.
 pub(crate) fn lower(graph: &Graph<'_>, probes: &[Probe]) -> (Wiring, Vec<Option<Problem>>) {
-    let lowering = Lowering { graph, forms: graph.modules.node_weights().map(form).collect() };
+    let lowering = Lowering { graph, kinds: graph.modules.node_weights().map(node_kind).collect() };
     let mut edges_into = vec![Vec::new(); graph.modules.node_count()];
     graph.modules.edge_references().for_each(|edge| edges_into[edge.target().index()].push(edge));
 
@@ -40,20 +40,20 @@ pub(crate) fn lower(graph: &Graph<'_>, probes: &[Probe]) -> (Wiring, Vec<Option<
     for (index, edges) in graph.modules.node_indices().zip(edges_into) {
         lowering.add_nodes(&mut wiring, index, edges);
     }
-    let endings = probes.iter().map(|probe| lowering.add_probe(&mut wiring, probe).err()).collect();
-    (wiring, endings)
+    let probe_errors = probes.iter().map(|probe| lowering.add_probe(&mut wiring, probe).err()).collect();
+    (wiring, probe_errors)
 }
 
-fn form(vertex: &Vertex<'_>) -> Form {
+fn node_kind(vertex: &Vertex<'_>) -> NodeKind {
     let info = vertex.info();
     // A bypassed keyboard stops hearing notes, and its voices ring out.
     if vertex.instance.build.kernel.is_some() && (!vertex.instance.spec.bypass() || vertex.is_keyboard()) {
-        return Form::Kernel;
+        return NodeKind::Kernel;
     }
     if vertex.is(Role::Amplifier) && !vertex.instance.spec.bypass() {
-        return Form::Amplifier;
+        return NodeKind::Amplifier;
     }
-    port_named(&info.outputs, "out").and(port_named(&info.inputs, "in")).map_or(Form::Absent, Form::Junction)
+    port_named(&info.outputs, "out").and(port_named(&info.inputs, "in")).map_or(NodeKind::Absent, NodeKind::Junction)
 }
 
 /// What only the engine reads: the sound of an `output`, and a keyboard's gains for the middle, left and right.
@@ -69,13 +69,13 @@ fn new_node(module: Option<NodeModule>, ports: Vec<Port>) -> Node {
     Node { module, amplifier: None, ports, wanted: true, forked_from: None }
 }
 
-fn new_wire(from: Outlet, amount: f32, keeps_voice: bool) -> Wire {
+fn new_wire(from: WireSource, amount: f32, keeps_voice: bool) -> Wire {
     Wire { from, amount, keeps_voice, summing: Summing::Plain, wanted: true, fade: None }
 }
 
 struct Lowering<'a> {
     graph: &'a Graph<'a>,
-    forms: Vec<Form>,
+    kinds: Vec<NodeKind>,
 }
 
 impl Lowering<'_> {
@@ -83,7 +83,7 @@ impl Lowering<'_> {
         let vertex = &self.graph.modules[index];
         NodeKey {
             module: vertex.instance.uid,
-            build: if matches!(self.forms[index.index()], Form::Kernel | Form::Amplifier) {
+            build: if matches!(self.kinds[index.index()], NodeKind::Kernel | NodeKind::Amplifier) {
                 vertex.instance.build.serial
             } else {
                 0
@@ -95,16 +95,16 @@ impl Lowering<'_> {
     }
 
     /// Where one channel of an output comes from. A mono output serves both.
-    fn outlet(&self, index: NodeIndex, output: usize, channel: u8) -> Option<Outlet> {
+    fn wire_source(&self, index: NodeIndex, output: usize, channel: u8) -> Option<WireSource> {
         let vertex = &self.graph.modules[index];
         let outputs = &vertex.info().outputs;
         let channel = if vertex.is_stereo_at(output) { channel } else { 0 };
         let first: usize = outputs[..output].iter().map(width).sum();
-        match self.forms[index.index()] {
-            Form::Kernel if vertex.doubled => Some(Outlet::Output(self.key(index, channel), first)),
-            Form::Kernel => Some(Outlet::Output(self.key(index, 0), first + usize::from(channel))),
-            Form::Amplifier | Form::Junction(_) if outputs[output].name == "out" => {
-                Some(Outlet::Output(self.key(index, channel), 0))
+        match self.kinds[index.index()] {
+            NodeKind::Kernel if vertex.doubled => Some(WireSource::Output(self.key(index, channel), first)),
+            NodeKind::Kernel => Some(WireSource::Output(self.key(index, 0), first + usize::from(channel))),
+            NodeKind::Amplifier | NodeKind::Junction(_) if outputs[output].name == "out" => {
+                Some(WireSource::Output(self.key(index, channel), 0))
             }
             _ => None,
         }
@@ -112,11 +112,14 @@ impl Lowering<'_> {
 
     fn device(&self) -> Node {
         let modules = &self.graph.modules;
-        let outputs =
-            || modules.node_indices().filter(|&v| modules[v].is(Role::Output) && self.forms[v.index()] == Form::Kernel);
+        let outputs = || {
+            modules.node_indices().filter(|&v| modules[v].is(Role::Output) && self.kinds[v.index()] == NodeKind::Kernel)
+        };
         let port = |side| Port {
             role: SignalRole::Audio,
-            wires: outputs().map(|output| new_wire(Outlet::Output(self.key(output, 0), side), 1.0, false)).collect(),
+            wires: outputs()
+                .map(|output| new_wire(WireSource::Output(self.key(output, 0), side), 1.0, false))
+                .collect(),
         };
         new_node(None, vec![port(0), port(1)])
     }
@@ -127,18 +130,19 @@ impl Lowering<'_> {
             None => self.device().ports,
             Some((id, name)) => {
                 let (index, output) = self.graph.find_output(id, name.as_deref())?;
-                let outlet = |side: u8| match output {
-                    Some(output) => self.outlet(index, output, side),
-                    None => (self.forms[index.index()] == Form::Kernel)
-                        .then(|| Outlet::Output(self.key(index, 0), side.into())),
+                let wire_source = |side: u8| match output {
+                    Some(output) => self.wire_source(index, output, side),
+                    None => (self.kinds[index.index()] == NodeKind::Kernel)
+                        .then(|| WireSource::Output(self.key(index, 0), side.into())),
                 };
                 let summing = if probe.point.newest_voice { Summing::NewestOnly } else { Summing::Plain };
                 let wire = |from| Wire { summing, ..new_wire(from, 1.0, false) };
-                let port = |side| Port { role: SignalRole::Audio, wires: outlet(side).map(wire).into_iter().collect() };
+                let port =
+                    |side| Port { role: SignalRole::Audio, wires: wire_source(side).map(wire).into_iter().collect() };
                 vec![port(0), port(1)]
             }
         };
-        let kernel = probe.ring.clone();
+        let kernel = probe.buffer.clone();
         let module =
             NodeModule { info: &INFO, kernel, outputs: 0, keyboard: None, breaks_loops: false, holds_voice: false };
         wiring.nodes.insert(NodeKey::of_probe(probe), new_node(Some(module), ports));
@@ -151,8 +155,8 @@ impl Lowering<'_> {
         if vertex.is_chain_exit && vertex.instance.spec.bypass() {
             edges.retain(|edge| matches!(edge.weight().origin, Origin::Shortcut(_)));
         }
-        match (self.forms[index.index()], &vertex.instance.build.kernel) {
-            (Form::Junction(input), _) => {
+        match (self.kinds[index.index()], &vertex.instance.build.kernel) {
+            (NodeKind::Junction(input), _) => {
                 let stereo = port_named(&info.outputs, "out").is_some_and(|out| vertex.is_stereo_at(out));
                 for channel in 0..=u8::from(stereo) {
                     let port =
@@ -160,14 +164,14 @@ impl Lowering<'_> {
                     wiring.nodes.insert(self.key(index, channel), new_node(None, vec![port]));
                 }
             }
-            (Form::Amplifier, _) => {
+            (NodeKind::Amplifier, _) => {
                 for channel in 0..=u8::from(vertex.doubled) {
                     let amplifier = info.knobs().next().map(|(_, gain)| gain);
                     let node = Node { amplifier, ..new_node(None, self.ports(vertex, &edges, channel)) };
                     wiring.nodes.insert(self.key(index, channel), node);
                 }
             }
-            (Form::Kernel, Some(kernel)) => {
+            (NodeKind::Kernel, Some(kernel)) => {
                 let module = NodeModule {
                     info,
                     kernel: kernel.clone(),
@@ -204,12 +208,12 @@ impl Lowering<'_> {
         for &edge in edges.iter().filter(|edge| edge.weight().input == input) {
             plugged = true;
             let Edge { output, amount, origin, .. } = *edge.weight();
-            let keeps_voice = vertex.reaches_output && (role == SignalRole::Audio || self.graph.edge_dies_away(edge));
+            let keeps_voice = vertex.reaches_output && (role == SignalRole::Audio || self.graph.edge_decays(edge));
             let summing = match side {
                 _ if !self.graph.sums_sound(edge) => Summing::Plain,
                 Side::Channel(0) if self.graph.is_panned => Summing::Left,
                 Side::Channel(_) if self.graph.is_panned => Summing::Right,
-                _ => Summing::Middle,
+                _ => Summing::Centre,
             };
             let shares: &[(u8, f32)] = match side {
                 Side::Channel(channel) => &[(channel, 1.0)],
@@ -217,19 +221,19 @@ impl Lowering<'_> {
                 Side::Mean => &[(0, 1.0)],
             };
             for &(channel, share) in shares {
-                let Some(from) = self.outlet(edge.source(), output, channel) else { continue };
+                let Some(from) = self.wire_source(edge.source(), output, channel) else { continue };
                 // Only a chain's link can double a cable.
-                let twin =
+                let duplicate =
                     wires.iter_mut().take_while(|_| !matches!(origin, Origin::Cable(_))).find(|wire| wire.from == from);
-                match twin {
-                    Some(twin) => twin.amount += amount * share,
+                match duplicate {
+                    Some(duplicate) => duplicate.amount += amount * share,
                     None => wires.push(Wire { summing, ..new_wire(from, amount * share, keeps_voice) }),
                 }
             }
         }
         let unplugged = vertex.info().inputs.get(input).map_or(0.0, |port| port.unplugged);
         if !plugged && unplugged != 0.0 {
-            wires.push(new_wire(Outlet::One, unplugged, false));
+            wires.push(new_wire(WireSource::One, unplugged, false));
         }
         Port { role, wires }
     }

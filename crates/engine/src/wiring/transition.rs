@@ -14,18 +14,18 @@ use tonewire_protocol::SignalRole;
 
 use super::{Fade, Node, NodeKey, Port, Wire, Wiring};
 use crate::config::FADE_SECONDS;
-use crate::ids::Serials;
+use crate::ids::SerialCounter;
 
 /// A new node's sound fades in too, so that a delay line does not record an edge and play it after the fade.
 /// This is short because it multiplies with the fade on the node's way out.
-const ONSET_SECONDS: f64 = 0.005;
+const FADE_IN_SECONDS: f64 = 0.005;
 
 pub(crate) struct Transition<'a> {
     /// The plan that this wiring is for.
     pub(crate) generation: u64,
     /// The newest plan whose fades are over.
     pub(crate) settled: u64,
-    pub(crate) serials: &'a mut Serials,
+    pub(crate) serials: &'a mut SerialCounter,
 }
 
 impl Transition<'_> {
@@ -42,7 +42,7 @@ impl Transition<'_> {
                 let ports = node.ports.iter().enumerate().map(|(index, port)| match before {
                     Some(before) if waiting.contains(&(*key, index)) => before.ports[index].clone(),
                     Some(before) => self.crossfade(&before.ports[index], port),
-                    None => self.onset(node, port),
+                    None => self.fade_in(node, port),
                 });
                 let forked_from = before.and_then(|before| before.forked_from);
                 next.nodes.insert(
@@ -50,7 +50,7 @@ impl Transition<'_> {
                     Node { module: node.module.clone(), ports: ports.collect(), wanted: true, forked_from, ..*node },
                 );
             }
-            add_leaving_nodes(&mut next, &live);
+            add_outgoing_nodes(&mut next, &live);
 
             let known = waiting.len();
             if next.oldest_fade().is_some() || next.nodes.len() > wanted.nodes.len() || known > 0 {
@@ -110,25 +110,26 @@ impl Transition<'_> {
         for wire in &wanted.wires {
             let (amount, fade) =
                 unmatched.remove(&wire.identity()).map_or((0.0, None), |before| (before.amount, before.fade));
-            wires.push(self.aim(Wire { amount, fade, ..*wire }, wire.amount, FADE_SECONDS));
+            wires.push(self.fade_to(Wire { amount, fade, ..*wire }, wire.amount, FADE_SECONDS));
         }
         for wire in before.wires.iter().filter(|wire| unmatched.contains_key(&wire.identity())) {
-            wires.push(self.aim(Wire { wanted: false, ..*wire }, 0.0, FADE_SECONDS));
+            wires.push(self.fade_to(Wire { wanted: false, ..*wire }, 0.0, FADE_SECONDS));
         }
         wires.retain(|wire| wire.wanted || wire.fade.is_some());
         Port { role: wanted.role, wires }
     }
 
-    fn onset(&mut self, node: &Node, port: &Port) -> Port {
+    fn fade_in(&mut self, node: &Node, port: &Port) -> Port {
         if port.role != SignalRole::Audio || node.rows() == 0 {
             return port.clone();
         }
-        let wires = port.wires.iter().map(|wire| self.aim(Wire { amount: 0.0, ..*wire }, wire.amount, ONSET_SECONDS));
+        let wires =
+            port.wires.iter().map(|wire| self.fade_to(Wire { amount: 0.0, ..*wire }, wire.amount, FADE_IN_SECONDS));
         Port { role: port.role, wires: wires.collect() }
     }
 
     /// Sends `wire` to `amount`. One that is already fading turns from wherever it has got to.
-    fn aim(&mut self, wire: Wire, amount: f32, seconds: f64) -> Wire {
+    fn fade_to(&mut self, wire: Wire, amount: f32, seconds: f64) -> Wire {
         if wire.amount == amount {
             return wire;
         }
@@ -142,7 +143,7 @@ impl Transition<'_> {
 }
 
 /// Adds the nodes of `live` that wires of `next` still lead from, with all that those need.
-fn add_leaving_nodes(next: &mut Wiring, live: &Wiring) {
+fn add_outgoing_nodes(next: &mut Wiring, live: &Wiring) {
     let keyboards: FxHashMap<_, _> = (live.nodes.iter())
         .filter(|(_, node)| node.module.as_ref().is_some_and(|module| module.keyboard.is_some()))
         .map(|(key, _)| (key.module, *key))

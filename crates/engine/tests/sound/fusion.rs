@@ -37,7 +37,7 @@ fn a_second_reader_changes_no_sample() {
     for curve in [0.0, 0.6] {
         let [fused, apart] = [false, true].map(|is_read_twice| {
             let mut studio = Studio::new(&voice(curve, is_read_twice));
-            let fusions = studio.planner.listing().matches("onward: Some").count();
+            let fusions = studio.planner.listing().matches("fused_mix: Some").count();
             assert_eq!(fusions, if is_read_twice { 0 } else { 4 });
             // A bend and a knob's move take the oscillators and their cables off the usual path for a while.
             studio.press(37, 48).press(1001, 77).midi(5003, [0xe0, 0, 100]).lift(9001, 48);
