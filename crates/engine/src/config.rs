@@ -2,7 +2,7 @@
 
 use tonewire_dsp::Isa;
 
-/// What the planner and the renderer are made for.
+/// The sample rate and instruction set that an engine is made for.
 #[derive(Clone, Copy, Debug)]
 pub struct Config {
     /// In Hz.
@@ -23,5 +23,5 @@ pub type Frame = [f32; 2];
 /// In Hz.
 pub const SAMPLE_RATES: std::ops::RangeInclusive<u32> = 8000..=192_000;
 
-/// How long a change of wiring or a knob's move takes.
+/// How long a change of wiring takes, and a knob's smoothing.
 pub(crate) const FADE_SECONDS: f64 = 0.02;

@@ -17,14 +17,16 @@ use tonewire_protocol::{Code, ModuleInfo, Patch, PortInfo, Problem, SignalRole, 
 
 use instances::{Instance, Instances};
 
+/// A patch's modules and cables, checked and annotated. The planner makes one for each edit.
 pub(crate) struct Graph<'a> {
     pub(crate) modules: DiGraph<Vertex<'a>, Edge>,
-    /// Every vertex after all that feed it, but for what feeds a `feedback`.
+    /// Every vertex after all that feed it, except for what feeds a `feedback`.
     order: Vec<NodeIndex>,
     /// A MIDI pan has been sent, so the sums of voices are stereo.
     pub(crate) is_panned: bool,
 }
 
+/// A module in the graph, with what has been inferred about it.
 pub(crate) struct Vertex<'a> {
     pub(crate) id: &'a str,
     pub(crate) instance: &'a Instance,
@@ -41,6 +43,7 @@ pub(crate) struct Vertex<'a> {
     pub(crate) holds_voice: bool,
 }
 
+/// A cable, or a link within a chain.
 #[derive(Clone, Copy)]
 pub(crate) struct Edge {
     pub(crate) output: usize,
@@ -56,14 +59,22 @@ pub(crate) enum Origin {
     Cable(usize),
     /// A link in the chain that is this module.
     Chain(usize),
-    /// The way round a bypassed chain's members. Inference ignores it, so bypass changes nothing downstream.
+    /// The path around a bypassed chain's members. Inference ignores it, so bypass changes nothing downstream.
     Shortcut(usize),
 }
 
 impl<'a> Vertex<'a> {
     fn new(id: &'a str, instance: &'a Instance, is_chain_exit: bool) -> Self {
-        let (doubled, reaches_output, decays, holds_voice) = Default::default();
-        Self { id, instance, is_chain_exit, keyboard: None, doubled, reaches_output, decays, holds_voice }
+        Self {
+            id,
+            instance,
+            is_chain_exit,
+            keyboard: None,
+            doubled: false,
+            reaches_output: false,
+            decays: false,
+            holds_voice: false,
+        }
     }
 
     pub(crate) fn info(&self) -> &'static ModuleInfo {
@@ -133,7 +144,8 @@ impl<'a> Graph<'a> {
             let ids = self.modules.node_weights().map(|vertex| vertex.id);
             Problem::unknown(format!("there is no module {}", quote(id)), id, ids)
         })?;
-        let (vertex, wanted) = (&self.modules[index], name.unwrap_or("out"));
+        let vertex = &self.modules[index];
+        let wanted = name.unwrap_or("out");
         let outputs = &vertex.info().outputs;
         match port_named(outputs, wanted) {
             None if vertex.is(Role::Output) && wanted == "out" => Ok((index, None)),
@@ -145,7 +157,7 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// By id. A chain's is of its end.
+    /// By id. A chain is described by its exit.
     pub(crate) fn inferences(&self) -> BTreeMap<String, Inferred> {
         let inferred = |vertex: &Vertex<'_>| {
             let stereo = vertex.info().outputs.iter().enumerate().filter(|(output, _)| vertex.is_stereo_at(*output));
@@ -211,7 +223,8 @@ impl<'a> Graph<'a> {
     }
 
     fn is_audible_sum(&self, edge: EdgeReference<'_, Edge>) -> bool {
-        let (from, to) = (&self.modules[edge.source()], &self.modules[edge.target()]);
+        let from = &self.modules[edge.source()];
+        let to = &self.modules[edge.target()];
         from.keyboard.is_some()
             && to.keyboard.is_none()
             && to.reaches_output
@@ -241,15 +254,18 @@ fn connect<'a>(patch: &Patch, instances: &'a Instances) -> Result<DiGraph<Vertex
     let input = |module: usize, name| instances[module].info.destinations().position(|port| port == name).unwrap_or(0);
     for cable in patch.cables() {
         let [(from, from_port), (to, to_port)] = cable.ends();
-        let (from, to) = (patch.module_index(from)?, patch.module_index(to)?);
-        let (amount, origin) = (cable.amount as f32, Origin::Cable(cable.entry));
+        let from = patch.module_index(from)?;
+        let to = patch.module_index(to)?;
+        let amount = cable.amount as f32;
+        let origin = Origin::Cable(cable.entry);
         let edge = Edge { output: output(from, from_port), input: input(to, to_port), amount, origin };
         graph.add_edge(exits[from], NodeIndex::new(to), edge);
     }
 
     for (chain, instance) in instances.values().enumerate().filter(|(module, _)| exits[*module].index() != *module) {
         let link = Edge { output: 0, input: 0, amount: 1.0, origin: Origin::Chain(chain) };
-        let (mut from, mut link_output) = (NodeIndex::new(chain), 0);
+        let mut from = NodeIndex::new(chain);
+        let mut link_output = 0;
         for member in instance.spec.members() {
             let member = patch.module_index(member)?;
             graph.add_edge(
@@ -257,7 +273,8 @@ fn connect<'a>(patch: &Patch, instances: &'a Instances) -> Result<DiGraph<Vertex
                 NodeIndex::new(member),
                 Edge { output: link_output, input: input(member, "in"), ..link },
             );
-            (from, link_output) = (exits[member], output(member, "out"));
+            from = exits[member];
+            link_output = output(member, "out");
         }
         graph.add_edge(from, exits[chain], Edge { output: link_output, ..link });
         if instance.spec.bypass() {

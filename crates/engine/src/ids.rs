@@ -1,6 +1,6 @@
 //! Numbers that identify modules, kernels and fades from one plan to the next.
 
-/// Names a module for as long as it keeps its type, through renames too.
+/// A module's unique id. It lasts for as long as the module keeps its type, through renames too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Uid(pub(crate) u64);
 

@@ -61,7 +61,7 @@ impl MidiState {
             self.channels[index].sostenuto_keys = 0;
             self.channels[index].sostenuto_note_count = self.note_count;
         }
-        for note in self.held.iter().filter(|note| channels.has(note.channel)) {
+        for note in self.held.iter().filter(|note| channels.contains(note.channel)) {
             self.channels[usize::from(note.channel)].sostenuto_keys |= 1 << nearest_key(note.key);
         }
     }

@@ -1,6 +1,6 @@
 //! A point in time on the audio thread.
 
-/// When something happens.
+/// The time at which the audio thread handles a message.
 #[derive(Clone, Copy)]
 pub(crate) struct Moment {
     /// On the engine's clock.

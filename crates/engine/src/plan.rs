@@ -1,4 +1,4 @@
-//! A schedule with all the memory that it needs, and the hand-over of state from the plan before.
+//! A schedule with all the memory that it needs, and the hand-over of state from the previous plan.
 
 pub(crate) mod capacities;
 pub(crate) mod controls;
@@ -19,17 +19,20 @@ use crate::moment::Moment;
 use crate::monitor::faults::Faults;
 use crate::monitor::profile::{CABLES, Profiler};
 use crate::voices::Voices;
-use crate::wiring::Wiring;
+use crate::wiring::{NodeKey, Wiring};
 use crate::workers::WorkerPool;
 use capacities::Capacities;
 use controls::Controls;
-use scratch::{Scratch, fit};
+use scratch::{Scratch, resize};
 
 /// The most rows that are moved between lanes after one block, which takes some tens of microseconds.
 const MAX_PACKED_ROWS: usize = 8192;
-/// The most voices that are, unless there is an overload.
+/// The most voices that are moved after one block, unless there is an overload.
 const MAX_PACKED_VOICES: usize = 4;
 
+/// A compiled patch with all of its buffers and state.
+///
+/// The planner allocates it, the audio thread runs it until the next one takes over, and the planner then frees it.
 pub(crate) struct Plan {
     pub(crate) schedule: Schedule,
     /// In the wiring's order. Only modules with a kernel have any.
@@ -42,15 +45,15 @@ pub(crate) struct Plan {
     pub(crate) controls: Controls,
     pub(crate) shared: Vec<Buffer<f32>>,
     pub(crate) shared_adapters: Vec<Buffer<f32>>,
-    /// For each thread that can be of use.
+    /// One for each thread that can have work.
     pub(crate) scratches: Vec<Scratch>,
     pub(crate) context: PlanContext,
     /// The planner's changes so far to the knobs that have ids.
     pub(crate) knob_revisions: Vec<KnobRevision>,
 }
 
-/// The buffers of spent plans, for the next ones. New ones for every edit would be slow to make, and would leave holes
-/// all over the heap.
+/// The buffers of retired plans, for the next ones. New ones for every edit would be slow to make, and would leave
+/// holes all over the heap.
 #[derive(Default)]
 pub(crate) struct BufferPool {
     scratches: Vec<Scratch>,
@@ -90,7 +93,7 @@ pub(crate) struct KeyboardMemory {
     kernels: Vec<Arc<dyn Kernel>>,
     /// The state and memory of one voice.
     pub(crate) rows: usize,
-    /// The keyboard's index in the plan before.
+    /// The keyboard's index in the previous plan.
     previous: Option<usize>,
 }
 
@@ -100,7 +103,7 @@ impl KeyboardMemory {
         self.rows <= MAX_PACKED_ROWS
     }
 
-    /// Moves a few voices to lower groups if that helps, or in a hurry as many as there is time for.
+    /// Moves a few voices to lower groups if that helps, or during an overload as many as there is time for.
     pub(crate) fn pack(&mut self, voices: &mut Voices, is_urgent: bool) {
         let max_moves =
             (MAX_PACKED_ROWS / self.rows.max(1)).min(if is_urgent { usize::MAX } else { MAX_PACKED_VOICES });
@@ -114,28 +117,30 @@ impl KeyboardMemory {
     }
 }
 
+/// The memory of one group of voices.
 pub(crate) struct GroupMemory {
     /// For each of the keyboard's nodes, its state and then its memory.
     pub(crate) nodes: Vec<Box<[Row]>>,
     pub(crate) stashes: Vec<Buffer<Row>>,
-    /// In the first group of a piece: for each bus, the sum of the piece's voices.
+    /// In the first group of a batch: for each bus, the sum of the batch's voices.
     pub(crate) totals: Vec<[f32; BLOCK]>,
 }
 
+/// A node that has a kernel, and where its memory is.
 pub(crate) struct NodeInfo {
     pub(crate) module: Uid,
     pub(crate) kernel: Arc<dyn Kernel>,
     pub(crate) state_rows: usize,
     pub(crate) channel: usize,
-    /// Its place among the shared nodes, or among its keyboard's.
+    /// Its index among the shared nodes, or among its keyboard's.
     pub(crate) slot: usize,
     pub(crate) keyboard: Option<usize>,
-    /// In the ledger.
+    /// Its counter in the profiler.
     pub(crate) counter: usize,
     predecessor: Predecessor,
 }
 
-/// A node in the plan before.
+/// A node in the previous plan.
 #[derive(Clone, Copy)]
 enum Predecessor {
     None,
@@ -156,24 +161,30 @@ fn buffers<T: Stored>(count: usize) -> Vec<Buffer<T>> {
     (0..count).map(|_| Buffer::steady(0.0)).collect()
 }
 
-type Layout<'a> = (&'a Wiring, &'a Capacities);
+/// The two things that decide what memory a plan has.
+#[derive(Clone, Copy)]
+pub(crate) struct Layout<'a> {
+    pub(crate) wiring: &'a Wiring,
+    pub(crate) capacities: &'a Capacities,
+}
 
 impl Plan {
     pub(crate) fn new(
         schedule: Schedule,
         controls: Controls,
-        (wiring, capacities): Layout<'_>,
+        layout: Layout<'_>,
         previous: Layout<'_>,
         context: PlanContext,
         buffer_pool: &mut BufferPool,
     ) -> Self {
         let mut shared = buffer_pool.shared.pop().unwrap_or_default();
-        fit(&mut shared, schedule.shared_buffers, || Buffer::steady(0.0));
+        resize(&mut shared, schedule.shared_buffers, || Buffer::steady(0.0));
         controls.write_start_values(&shared[FIRST_CONTROL as usize..]);
         let buses = schedule.max_buses();
-        let (mut keyboards, mut keyboard_memories) = (Vec::new(), Vec::new());
-        for ((uid, settings), capacity) in wiring.keyboards().zip(capacities.0.values()) {
-            // Larger pieces spare sums across the lanes, and smaller ones give more threads a share.
+        let mut keyboards = Vec::new();
+        let mut keyboard_memories = Vec::new();
+        for ((uid, settings), capacity) in layout.wiring.keyboards().zip(layout.capacities.iter()) {
+            // Larger batches need fewer sums across the lanes, and smaller ones give more threads a share.
             let batch_size = (settings.groups() / 8).clamp(1, 4);
             let groups = (0..capacity.groups).map(|group| GroupMemory {
                 nodes: Vec::new(),
@@ -187,51 +198,47 @@ impl Plan {
                 frame_cost: 0.0,
                 kernels: Vec::new(),
                 rows: 0,
-                previous: previous.1.0.get_index_of(&uid),
+                previous: previous.capacities.index_of(uid),
             });
-            keyboards.push(Voices::new(settings, capacity, previous.1.groups(uid)));
+            keyboards.push(Voices::new(settings, capacity, previous.capacities.groups(uid)));
         }
-        let batches = keyboard_memories
-            .iter()
-            .map(|keyboard_memory| keyboard_memory.groups.len().div_ceil(keyboard_memory.batch_size))
-            .max()
-            .unwrap_or(0);
+        let batches = keyboard_memories.iter().map(|memory| memory.groups.len().div_ceil(memory.batch_size));
+        let threads = context.pool.as_ref().map_or(1, |pool| pool.size()).min(batches.max().unwrap_or(0));
         let scratch = |_| Scratch::new(&schedule, buffer_pool.scratches.pop());
         let mut plan = Self {
-            nodes: Vec::with_capacity(wiring.nodes.len()),
+            nodes: Vec::with_capacity(layout.wiring.nodes.len()),
             shared_memory: Vec::new(),
             keyboards,
             keyboard_memories,
             controls,
             shared,
             shared_adapters: buffers(schedule.adapters),
-            scratches: (0..context.pool.as_ref().map_or(1, |pool| pool.size()).min(batches)).map(scratch).collect(),
+            scratches: (0..threads).map(scratch).collect(),
             schedule,
             context,
             knob_revisions: Vec::new(),
         };
-        plan.add_nodes((wiring, capacities), previous);
+        plan.add_nodes(layout, previous);
         plan
     }
 
-    /// Memory that the plan before will hand over is left empty.
-    fn add_nodes(&mut self, (wiring, capacities): Layout<'_>, (previous, previous_capacities): Layout<'_>) {
-        for (key, node) in &wiring.nodes {
+    /// Memory that the previous plan will hand over is left empty.
+    fn add_nodes(&mut self, layout: Layout<'_>, previous: Layout<'_>) {
+        for (key, node) in &layout.wiring.nodes {
             let Some(module) = &node.module else {
                 self.nodes.push(None);
                 continue;
             };
-            let parent = node.forked_from.and_then(|parent| previous.nodes.get_index_of(&parent));
-            let predecessor = previous
-                .nodes
-                .get_index_of(key)
-                .map(Predecessor::Same)
-                .or(parent.map(Predecessor::Parent))
-                .unwrap_or(Predecessor::None);
+            let index_of = |key: &NodeKey| previous.wiring.nodes.get_index_of(key);
+            let predecessor = match (index_of(key), node.forked_from.as_ref().and_then(index_of)) {
+                (Some(same), _) => Predecessor::Same(same),
+                (None, Some(parent)) => Predecessor::Parent(parent),
+                (None, None) => Predecessor::None,
+            };
             let inherits = matches!(predecessor, Predecessor::Same(_));
-            let keyboard = key.keyboard.and_then(|uid| capacities.0.get_index_of(&uid));
+            let keyboard = key.keyboard.and_then(|uid| layout.capacities.index_of(uid));
             let slot = if let (Some(uid), Some(keyboard)) = (key.keyboard, keyboard) {
-                let inherited = if inherits { previous_capacities.groups(uid) } else { 0 };
+                let inherited = if inherits { previous.capacities.groups(uid) } else { 0 };
                 self.keyboard_memories[keyboard].rows += node.rows();
                 self.keyboard_memories[keyboard].kernels.push(module.kernel.clone());
                 let groups = &mut self.keyboard_memories[keyboard].groups;
@@ -243,7 +250,8 @@ impl Plan {
                 self.shared_memory.push(zeros(if inherits { 0 } else { node.rows() }));
                 self.shared_memory.len() - 1
             };
-            let (kernel, channel) = (module.kernel.clone(), key.channel.into());
+            let kernel = module.kernel.clone();
+            let channel = key.channel.into();
             let counter = self.context.profiler.as_ref().map_or(CABLES, |profiler| profiler.counter(key.module));
             let state_rows = kernel.state_rows();
             self.nodes.push(Some(NodeInfo {
@@ -259,16 +267,31 @@ impl Plan {
         }
     }
 
-    /// The bytes that a plan needs for each group, besides its nodes' memory.
+    /// The bytes that a plan's groups need, besides their nodes' memory.
     pub(crate) fn buffer_bytes(schedule: &Schedule, capacities: &Capacities) -> usize {
         let buses = schedule.max_buses();
-        let groups: usize = capacities.0.values().map(|capacity| capacity.groups).sum();
-        groups * (schedule.stashes * size_of::<Buffer<Row>>() + buses * size_of::<[f32; BLOCK]>())
+        capacities.total_groups() * (schedule.stashes * size_of::<Buffer<Row>>() + buses * size_of::<[f32; BLOCK]>())
     }
 
-    /// Takes from `previous` all that lasts. It is left with this plan's placeholders, and can only be dropped.
+    /// Takes the state that carries over from `previous`, which is left with this plan's placeholders, and can only be
+    /// dropped.
     pub(crate) fn take_over(&mut self, previous: &mut Plan, midi: &MidiState, moment: Moment) {
         // Copies first, while the parents still have their memory.
+        self.copy_forked_nodes(previous);
+        self.take_node_memory(previous);
+        for (voices, keyboard_memory) in self.keyboards.iter_mut().zip(&mut self.keyboard_memories) {
+            match keyboard_memory.previous {
+                Some(before) => {
+                    voices.take_over(&mut previous.keyboards[before], moment);
+                    keyboard_memory.frame_cost = previous.keyboard_memories[before].frame_cost;
+                }
+                None => voices.replay_held_notes(midi, moment),
+            }
+        }
+        self.controls.take_over(&previous.controls);
+    }
+
+    fn copy_forked_nodes(&mut self, previous: &Plan) {
         for node in self.nodes.iter().flatten() {
             let Predecessor::Parent(parent) = node.predecessor else { continue };
             let Some(parent) = &previous.nodes[parent] else { continue };
@@ -282,6 +305,9 @@ impl Plan {
                 own.nodes[node.slot].copy_from_slice(&parents.nodes[parent.slot]);
             }
         }
+    }
+
+    fn take_node_memory(&mut self, previous: &mut Plan) {
         for node in self.nodes.iter().flatten() {
             let Predecessor::Same(same) = node.predecessor else { continue };
             let Some(same) = &previous.nodes[same] else { continue };
@@ -295,15 +321,5 @@ impl Plan {
                 swap(&mut own.nodes[node.slot], &mut theirs.nodes[same.slot]);
             }
         }
-        for (voices, keyboard_memory) in self.keyboards.iter_mut().zip(&mut self.keyboard_memories) {
-            match keyboard_memory.previous {
-                Some(before) => {
-                    voices.take_over(&mut previous.keyboards[before], moment);
-                    keyboard_memory.frame_cost = previous.keyboard_memories[before].frame_cost;
-                }
-                None => voices.replay_held_notes(midi, moment),
-            }
-        }
-        self.controls.take_over(&previous.controls);
     }
 }

@@ -1,4 +1,6 @@
-//! The rings between the other threads and the audio thread. Only the other threads ever lock.
+//! The lock-free ring buffers that carry messages to the audio thread, and retired plans back.
+//!
+//! Senders share a mutex among themselves. The audio thread never takes it.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -13,17 +15,19 @@ use crate::monitor::telemetry::Telemetry;
 use crate::plan::Plan;
 use crate::smoother::RampShape;
 
-/// Messages that may be in the ring or waiting for their frame.
+/// Messages that may be in the ring buffer or waiting for their frame.
 pub(crate) const QUEUE_LENGTH: usize = 8192;
-/// Places that only releases and edits may take.
+/// The part of the queue that only releases and plans may use.
 const RESERVED_MESSAGES: usize = 2048;
 /// Plans that may be on their way or waiting to be freed.
 pub(crate) const MAX_PLANS_IN_FLIGHT: usize = 64;
 
+/// Something for the audio thread to do.
 pub(crate) enum Message {
     Event(Event),
     Panic,
     FadeOut,
+    /// The planner's move of a knob. `control` is an index in the plan that is running by then.
     SetTarget {
         control: usize,
         target: f32,
@@ -38,7 +42,7 @@ pub(crate) enum Message {
     Plan(Box<Plan>),
 }
 
-pub(crate) struct Timed {
+pub(crate) struct TimedMessage {
     /// A frame. Messages for one frame keep their order, and one whose frame has passed applies at once.
     pub(crate) at: u64,
     pub(crate) message: Message,
@@ -52,27 +56,27 @@ pub(crate) struct RetiredPlan {
     pub(crate) at: u64,
 }
 
-/// Sends notes to the renderer from any thread, without waiting for the compiler.
+/// A handle that sends events to the renderer from any other thread, without waiting for the compiler.
 #[derive(Clone)]
 pub struct Player {
-    queue: Arc<Mutex<Producer<Timed>>>,
+    queue: Arc<Mutex<Producer<TimedMessage>>>,
     telemetry: Arc<Telemetry>,
 }
 
-/// The audio thread's ends of the rings.
+/// The audio thread's ends of the ring buffers.
 pub(crate) struct RendererEndpoints {
-    pub(crate) queue: Consumer<Timed>,
+    pub(crate) queue: Consumer<TimedMessage>,
     pub(crate) retired: Producer<RetiredPlan>,
     pub(crate) telemetry: Arc<Telemetry>,
 }
 
 pub(crate) fn connect() -> (Player, Consumer<RetiredPlan>, RendererEndpoints) {
     let (sender, queue) = RingBuffer::new(QUEUE_LENGTH);
-    let (retired, returns) = RingBuffer::new(MAX_PLANS_IN_FLIGHT);
+    let (retired, retired_receiver) = RingBuffer::new(MAX_PLANS_IN_FLIGHT);
     let telemetry = Arc::<Telemetry>::default();
     (
         Player { queue: Arc::new(Mutex::new(sender)), telemetry: telemetry.clone() },
-        returns,
+        retired_receiver,
         RendererEndpoints { queue, retired, telemetry },
     )
 }
@@ -110,12 +114,12 @@ impl Player {
         self.backlog() + RESERVED_MESSAGES < QUEUE_LENGTH
     }
 
-    /// Fades out every voice, lifts the pedals, and forgets the notes that wait for their frames.
+    /// Fades out every voice, releases the pedals, and drops the notes that wait for their frames.
     pub fn panic(&self) {
         self.push_release(0, Message::Panic);
     }
 
-    /// Fades the whole output to silence, for good.
+    /// Fades the whole output to silence, permanently.
     pub fn fade_out(&self) -> Result<(), Problem> {
         if self.push(0, Message::FadeOut) { Ok(()) } else { Err(busy()) }
     }
@@ -145,7 +149,7 @@ impl Player {
         }
         let Ok(chunk) = queue.write_chunk_uninit(messages.len()) else { return false };
         self.telemetry.backlog.fetch_add(messages.len(), Relaxed);
-        chunk.fill_from_iter(messages.into_iter().map(|message| Timed { at, message }));
+        chunk.fill_from_iter(messages.into_iter().map(|message| TimedMessage { at, message }));
         true
     }
 
@@ -160,7 +164,7 @@ impl Player {
             return false;
         }
         self.telemetry.backlog.fetch_add(1, Relaxed);
-        let is_pushed = queue.push(Timed { at, message }).is_ok();
+        let is_pushed = queue.push(TimedMessage { at, message }).is_ok();
         if !is_pushed {
             self.telemetry.count_done();
         }
@@ -169,6 +173,6 @@ impl Player {
 }
 
 fn busy() -> Problem {
-    Problem::new(Code::Busy, "the audio thread has more waiting than it can take")
+    Problem::new(Code::Busy, "the audio thread's queue is full")
         .hint("send more slowly, and check with `twctl status` that the audio device is running")
 }

@@ -1,5 +1,5 @@
-//! The audio thread's half of the engine. Apart from constructors and the senders in `link`, nothing
-//! here allocates, frees, locks or waits.
+//! The audio thread's half of the engine. Apart from the constructor and a change of sample rate, nothing here
+//! allocates, frees, locks or waits.
 
 mod arithmetic;
 mod message_queue;
@@ -31,7 +31,8 @@ use overload::{LoadAction, OverloadGuard};
 
 const FADE_OUT_SECONDS: f64 = 0.05;
 
-/// Renders the plans that its [`Planner`](crate::Planner) sends.
+/// The audio thread's half of the engine: it renders the plans that its [`Planner`](crate::Planner) sends.
+/// None of its methods allocates, frees or locks.
 ///
 /// The samples do not depend on how many frames are asked for at a time: kernels give the same result at any
 /// split, and whatever is decided per block is decided on a fixed grid.
@@ -119,7 +120,11 @@ impl Renderer {
                 }
                 self.publish_voice_count();
             }
-            Some(LoadAction::AllowMoreVoices) => self.plan.keyboards.iter_mut().for_each(Voices::raise_voice_limit),
+            Some(LoadAction::AllowMoreVoices) => {
+                for voices in &mut self.plan.keyboards {
+                    voices.raise_voice_limit();
+                }
+            }
             None => return,
         }
         self.telemetry.is_overloaded.store(self.plan.keyboards.iter().any(Voices::has_voice_limit), Relaxed);
@@ -301,7 +306,7 @@ impl Renderer {
         let signals = DEVICE_OUTPUT.map(|buffer| self.plan.shared[buffer as usize].read::<f32>());
         if self.master_gain.is_moving() {
             for (i, (left, right)) in left.iter_mut().zip(right).enumerate() {
-                let gain = self.master_gain.next();
+                let gain = self.master_gain.advance();
                 *left = finite(signals[0].at(i) * gain);
                 *right = finite(signals[1].at(i) * gain);
             }

@@ -1,16 +1,16 @@
-//! A value on its way to another.
+//! Parameter smoothing: ramps for knobs and fades.
 
 use tonewire_protocol::{Curve, Knob};
 
 use crate::config::FADE_SECONDS;
 
-/// How a value is to travel.
+/// The length and curve of a ramp to a new value.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct RampShape {
     frames: u32,
-    /// Eases in and out, instead of going at one speed.
+    /// Eases in and out, instead of moving at a constant speed.
     is_eased: bool,
-    /// Travels in octaves. Both ends must be above zero.
+    /// Moves in octaves. Both ends must be above zero.
     is_logarithmic: bool,
 }
 
@@ -29,13 +29,15 @@ impl RampShape {
     }
 }
 
-/// A cubic in time, so that a new target is taken up from the present speed, with no corner.
+/// A value that ramps to its target, on the audio thread.
+///
+/// The ramp is a cubic in time, so that a new target is taken up from the present speed, with no corner.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Smoother {
     target: f32,
     shape: RampShape,
     elapsed: u32,
-    /// The coefficients, lowest power first, over a time that runs from 0 to 1.
+    /// Lowest power first, over a time that runs from 0 to 1.
     coefficients: [f64; 4],
 }
 
@@ -54,9 +56,11 @@ impl Smoother {
 
     pub(crate) fn set_target(&mut self, target: f32, mut shape: RampShape) {
         let scale = |value: f32| if shape.is_logarithmic { f64::from(value).log2() } else { value.into() };
-        let (mut start, mut speed) = (scale(self.target), 0.0);
+        let mut start = scale(self.target);
+        let mut speed = 0.0;
         if self.is_moving() {
-            let ([a, b, c, d], t) = (self.coefficients, self.time());
+            let [a, b, c, d] = self.coefficients;
+            let t = self.time();
             start = a + t * (b + t * (c + t * d));
             speed = (b + t * (2.0 * c + t * 3.0 * d)) / f64::from(self.shape.frames);
         }
@@ -76,12 +80,13 @@ impl Smoother {
 
     /// Advances by one frame.
     #[inline]
-    pub(crate) fn next(&mut self) -> f32 {
+    pub(crate) fn advance(&mut self) -> f32 {
         self.elapsed += u32::from(self.is_moving());
         if !self.is_moving() {
             return self.target;
         }
-        let ([a, b, c, d], t) = (self.coefficients, self.time());
+        let [a, b, c, d] = self.coefficients;
+        let t = self.time();
         let position = a + t * (b + t * (c + t * d));
         (if self.shape.is_logarithmic { position.exp2() } else { position }) as f32
     }

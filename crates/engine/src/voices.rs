@@ -1,4 +1,4 @@
-//! Decides which of a keyboard's voices plays each note.
+//! Voice allocation: decides which of a keyboard's voices plays each note.
 
 pub(crate) mod dispatch;
 pub(crate) mod group;
@@ -12,13 +12,21 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::moment::Moment;
-use crate::plan::capacities::Capacity;
 use group::{Group, Stage};
 use settings::KeyboardSettings;
 
 /// A group and a lane in it.
 pub(crate) type VoiceIndex = (usize, usize);
 
+/// How many groups of voices a keyboard has memory for.
+#[derive(Clone)]
+pub(crate) struct Capacity {
+    pub(crate) groups: usize,
+    /// The groups up to the last one that sounds, which the audio thread publishes for the planner.
+    pub(crate) in_use: Arc<AtomicUsize>,
+}
+
+/// One keyboard's voices and their allocator, on the audio thread.
 pub(crate) struct Voices {
     settings: KeyboardSettings,
     pub(crate) groups: Vec<Group>,
@@ -26,6 +34,7 @@ pub(crate) struct Voices {
     published_in_use: Arc<AtomicUsize>,
 }
 
+/// What the allocator carries over from one plan to the next.
 #[derive(Clone, Copy, Default)]
 struct AllocationState {
     groups_in_use: usize,
@@ -33,13 +42,14 @@ struct AllocationState {
     last_key: Option<f32>,
     /// The voice that mono and legato notes take over.
     newest: Option<VoiceIndex>,
+    /// Counts attacks.
     strike: u32,
     /// The most voices that the processor has time for, while that is fewer than the patch asks.
     voice_limit: Option<usize>,
 }
 
 impl Voices {
-    /// If the plan before has as many groups for this keyboard, they will be handed over.
+    /// If the previous plan has as many groups for this keyboard, they will be handed over.
     pub(crate) fn new(settings: KeyboardSettings, capacity: &Capacity, previous_groups: usize) -> Self {
         let own = if capacity.groups == previous_groups { 0 } else { capacity.groups };
         let groups = (0..own).map(|_| Group::new()).collect();
@@ -50,14 +60,16 @@ impl Voices {
         if self.groups.is_empty() {
             std::mem::swap(&mut self.groups, &mut previous.groups);
         }
-        self.groups.iter_mut().zip(&mut previous.groups).for_each(|(own, previous)| std::mem::swap(own, previous));
+        for (own, previous) in self.groups.iter_mut().zip(&mut previous.groups) {
+            std::mem::swap(own, previous);
+        }
         self.state = AllocationState {
             groups_in_use: previous.state.groups_in_use.min(self.groups.len()),
             newest: previous.state.newest.filter(|(group, _)| *group < self.groups.len()),
             ..previous.state
         };
         if self.settings.bypassed {
-            self.for_each_voice(&[Stage::Held, Stage::Pedalled], |group, lane| group.release(lane, moment));
+            self.for_each_voice(&Stage::GATED, |group, lane| group.release(lane, moment));
         }
     }
 
@@ -65,7 +77,7 @@ impl Voices {
         self.state.groups_in_use
     }
 
-    pub(crate) fn newest(&self) -> Option<(usize, usize)> {
+    pub(crate) fn newest(&self) -> Option<VoiceIndex> {
         self.state.newest
     }
 
@@ -85,7 +97,9 @@ impl Voices {
 
     fn for_each_voice(&mut self, stages: &[Stage], mut visit: impl FnMut(&mut Group, usize)) {
         for group in &mut self.groups[..self.state.groups_in_use] {
-            group.lanes_in(stages).for_each(|lane| visit(group, lane));
+            for lane in group.lanes_in(stages) {
+                visit(group, lane);
+            }
         }
     }
 
@@ -101,26 +115,33 @@ impl Voices {
         Some((group, lane))
     }
 
-    /// `moment` is the frame after the span. Returns whether lanes were freed, which waits for the grid unless it is
-    /// `is_urgent`.
+    /// `moment` is the frame after the span. Returns whether lanes were freed, which happens only at the end of a block
+    /// unless `is_urgent`.
     pub(crate) fn end_span(&mut self, frames: usize, moment: Moment, block: u64, is_urgent: bool) -> bool {
         let groups = &mut self.groups[..self.state.groups_in_use];
-        groups.iter_mut().for_each(|group| group.end_span(frames));
+        for group in &mut *groups {
+            group.end_span(frames);
+        }
         if moment.frame.is_multiple_of(block) {
-            groups.iter_mut().for_each(|group| group.end_block(moment, block as f32));
+            for group in &mut *groups {
+                group.end_block(moment, block as f32);
+            }
         } else if !is_urgent {
             return false;
         }
-        groups.iter_mut().for_each(|group| group.free_faded(moment));
+        for group in &mut *groups {
+            group.free_faded(moment);
+        }
         self.state.groups_in_use = groups.iter().rposition(Group::is_sounding).map_or(0, |last| last + 1);
         self.published_in_use.store(self.state.groups_in_use, Relaxed);
         true
     }
 
-    /// Fades out a released voice if there is one, and the quietest of those that are eligible.
+    /// Fades out the quietest voice. It prefers released voices, then ones that are not new, then ones held by a pedal.
     fn steal(&mut self, moment: Moment) {
         let quietest = self.min_voice_by(&Stage::PLAYING, |group, lane| {
-            let (stage, start_frame) = (group.stage(lane), group.voices[lane].start_frame);
+            let stage = group.stage(lane);
+            let start_frame = group.voices[lane].start_frame;
             let is_new = group.is_new(lane, moment);
             // The bits of floats above zero sort as the floats do.
             (
@@ -144,11 +165,11 @@ impl Voices {
     }
 
     fn min_voice_by<K: Ord>(&self, stages: &[Stage], rank: impl Fn(&Group, usize) -> K) -> Option<VoiceIndex> {
-        let places = self
+        let voices = self
             .in_use()
             .iter()
             .enumerate()
             .flat_map(|(index, group)| group.lanes_in(stages).map(move |lane| (index, lane)));
-        places.min_by_key(|&(group, lane)| rank(&self.groups[group], lane))
+        voices.min_by_key(|&(group, lane)| rank(&self.groups[group], lane))
     }
 }

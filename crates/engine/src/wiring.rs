@@ -31,7 +31,7 @@ pub(crate) struct NodeKey {
 }
 
 impl NodeKey {
-    /// The sound card: a junction with a left and a right port.
+    /// The audio device: a junction with a left and a right port.
     pub(crate) const DEVICE: Self = Self { module: Uid(0), build: 0, keyboard: None, channel: 0, is_chain_exit: false };
 
     pub(crate) fn of_probe(probe: &Probe) -> Self {
@@ -39,6 +39,7 @@ impl NodeKey {
     }
 }
 
+/// One channel of a module, with the wires that lead into it.
 #[derive(Clone)]
 pub(crate) struct Node {
     /// None for a junction, whose output is the sum at its port, and for an amplifier.
@@ -77,6 +78,7 @@ pub(crate) enum WireSource {
     Output(NodeKey, usize),
 }
 
+/// A mono connection into a port.
 #[derive(Clone, Copy)]
 pub(crate) struct Wire {
     pub(crate) from: WireSource,
@@ -84,7 +86,7 @@ pub(crate) struct Wire {
     /// Where voices are summed: a voice is not silent while it sends anything down this wire.
     pub(crate) keeps_voice: bool,
     pub(crate) summing: Summing,
-    /// False for a wire that goes once it has faded out.
+    /// False for a wire that is removed once it has faded out.
     pub(crate) wanted: bool,
     pub(crate) fade: Option<Fade>,
 }
@@ -101,19 +103,20 @@ pub(crate) enum Summing {
     Right,
 }
 
-/// A wire on its way to its amount.
+/// A ramp of a wire's amount.
 #[derive(Clone, Copy)]
 pub(crate) struct Fade {
     pub(crate) id: u64,
     /// The fade whose progress this one starts with, on a forked node.
     pub(crate) forked_from: Option<u64>,
-    /// The amount that it left.
+    /// The amount that it started from.
     pub(crate) start: f32,
     pub(crate) seconds: f64,
-    /// The plan in which it last set out.
+    /// The plan in which it last got a new target.
     pub(crate) generation: u64,
 }
 
+/// All the nodes and wires of one plan, including those that are fading in or out. Only the planner uses it.
 #[derive(Clone, Default)]
 pub(crate) struct Wiring {
     pub(crate) nodes: IndexMap<NodeKey, Node, FxBuildHasher>,

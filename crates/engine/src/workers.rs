@@ -1,6 +1,6 @@
-//! Threads that help the audio thread with a block's voices.
+//! A pool of worker threads that help the audio thread with a block's voices.
 //!
-//! Work is claimed piece by piece, and the audio thread claims too. So it waits only for a piece that a worker has
+//! Work is claimed batch by batch, and the audio thread claims too. So it waits only for a batch that a worker has
 //! begun, never for a worker that is slow to wake, and no thread takes a lock.
 #![expect(unsafe_code, reason = "a block's work is borrowed from the audio thread's stack")]
 
@@ -21,7 +21,10 @@ const SPIN_TIMEOUT: Duration = Duration::from_micros(60);
 /// The same where all work is shared, as offline. The next job then always comes, after a block's notes and writing.
 const OFFLINE_SPIN_TIMEOUT: Duration = Duration::from_micros(500);
 
-/// A keyboard has lanes for twice its voices, and a piece is one group at least.
+/// How often the audio thread looks for a worker to finish before it yields its core.
+const MAX_SPINS: u32 = 4096;
+
+/// A keyboard has lanes for twice its voices, and a batch is one group at least.
 const MAX_BATCHES: usize = 2 * limits::VOICES / LANES;
 
 /// The gate holds the number of workers that are in the job, two flags, and the job's number.
@@ -41,14 +44,14 @@ struct PoolState {
     is_stopped: AtomicBool,
 }
 
-/// The workers end when this is dropped.
+/// The audio thread's handle for sharing work with the workers. They end when it is dropped.
 pub(crate) struct WorkerPool {
     state: Arc<PoolState>,
     /// The share of real time from which a pass is worth sharing.
     pub(crate) threshold: f32,
 }
 
-/// Helps a renderer, on a thread that the caller provides.
+/// A worker that renders some of the voices, on a thread that the caller provides.
 pub struct Worker {
     state: Arc<PoolState>,
     number: usize,
@@ -59,20 +62,22 @@ impl WorkerPool {
     pub(crate) fn new(workers: usize, threshold: f32) -> (Self, Vec<Worker>) {
         let workers = workers.min(WORKER_COUNT as usize);
         let threads = (0..workers).map(|_| OnceLock::new()).collect();
-        let (gate, job, is_stopped) = (AtomicU64::new(0), AtomicPtr::new(null_mut()), AtomicBool::new(false));
+        let gate = AtomicU64::new(0);
+        let job = AtomicPtr::new(null_mut());
+        let is_stopped = AtomicBool::new(false);
         let state = Arc::new(PoolState { gate, job, threads, is_stopped });
         let spin_timeout = if threshold > 0.0 { SPIN_TIMEOUT } else { OFFLINE_SPIN_TIMEOUT };
         let workers = (1..=workers).map(|number| Worker { state: state.clone(), number, spin_timeout }).collect();
         (Self { state, threshold }, workers)
     }
 
-    /// With the audio thread.
+    /// The number of threads, counting the audio thread.
     pub(crate) fn size(&self) -> usize {
         self.state.threads.len() + 1
     }
 
     /// Calls `work` once for each `batch_size` items of the two lists, on as many threads as there are `scratches`.
-    /// It is given its thread's desk, and the index of the piece's first item.
+    /// It is given its thread's scratch buffers, and the index of the batch's first item.
     pub(crate) fn share<D: Send, A: Send, B: Send>(
         &self,
         scratches: &mut [D],
@@ -80,28 +85,40 @@ impl WorkerPool {
         batch_size: usize,
         work: impl Fn(&mut D, usize, &mut [A], &mut [B]) + Sync,
     ) {
-        let (length, threads, batch_size) = (first.len().min(second.len()), scratches.len(), batch_size.max(1));
-        let (batches, claimed) = (length.div_ceil(batch_size), [const { AtomicBool::new(false) }; MAX_BATCHES]);
-        let (scratches, first, second) =
-            (SharedSlice(scratches.as_mut_ptr()), SharedSlice(first.as_mut_ptr()), SharedSlice(second.as_mut_ptr()));
+        let length = first.len().min(second.len());
+        let threads = scratches.len();
+        let batch_size = batch_size.max(1);
+        let batches = length.div_ceil(batch_size);
+        let claimed = [const { AtomicBool::new(false) }; MAX_BATCHES];
+        let scratches = SharedSlice(scratches.as_mut_ptr());
+        let first = SharedSlice(first.as_mut_ptr());
+        let second = SharedSlice(second.as_mut_ptr());
         self.state.run(threads.saturating_sub(1), &|thread| {
             if thread >= threads {
                 return;
             }
-            // Each thread begins with the same pieces every time, so their state stays in its cache.
+            // Each thread begins with the same batches every time, so their state stays in its cache.
             let own = thread * batches / threads..(thread + 1) * batches / threads;
             for index in own.chain((0..batches).rev()) {
                 if claimed[index].load(Relaxed) || claimed[index].swap(true, Relaxed) {
                     continue;
                 }
-                let (start, count) = (index * batch_size, batch_size.min(length - index * batch_size));
+                let start = index * batch_size;
+                let count = batch_size.min(length - start);
                 // SAFETY: All three are in range, and are borrowed until every thread has left the job. No two threads
-                // have the same number, and only one of them can claim each piece.
+                // have the same number, and only one of them can claim each batch.
                 let (scratch, first, second) =
                     unsafe { (&mut scratches.part(thread, 1)[0], first.part(start, count), second.part(start, count)) };
                 work(scratch, start, first, second);
             }
         });
+    }
+
+    /// Ends the workers. The audio thread then claims all the work itself.
+    pub(crate) fn stop(&self) {
+        self.state.is_stopped.store(true, Release);
+        fence(SeqCst);
+        self.state.wake(usize::MAX);
     }
 }
 
@@ -111,18 +128,11 @@ impl Drop for WorkerPool {
     }
 }
 
-impl WorkerPool {
-    /// Ends the workers. The audio thread then claims all the work itself.
-    pub(crate) fn stop(&self) {
-        self.state.is_stopped.store(true, Release);
-        fence(SeqCst);
-        self.state.wake(usize::MAX);
-    }
-}
-
 impl PoolState {
     fn wake(&self, workers: usize) {
-        self.threads.iter().take(workers).filter_map(OnceLock::get).for_each(Thread::unpark);
+        for thread in self.threads.iter().take(workers).filter_map(OnceLock::get) {
+            thread.unpark();
+        }
     }
 
     fn run(&self, workers: usize, job: Job<'_>) {
@@ -136,14 +146,15 @@ impl PoolState {
                 while self.0.load(Acquire) & WORKER_COUNT != 0 {
                     spins = spins.saturating_add(1);
                     // The worker may have lost its core, perhaps to this thread.
-                    if spins < 4096 { spin_loop() } else { thread::yield_now() }
+                    if spins < MAX_SPINS { spin_loop() } else { thread::yield_now() }
                 }
                 self.0.fetch_and(!IS_TAKEN, Release);
             }
         }
 
         if self.gate.fetch_or(IS_TAKEN, Acquire) & IS_TAKEN != 0 {
-            return job(0);
+            job(0);
+            return;
         }
         let _close = CloseOnDrop(&self.gate);
         self.job.store((&raw const job).cast_mut().cast(), Relaxed);
@@ -166,11 +177,13 @@ impl Worker {
             }
         }
 
-        let (state, _flush) = (&*self.state, FlushToZero::enable());
+        let state = &*self.state;
+        let _flush = FlushToZero::enable();
         let _ = state.threads[self.number - 1].set(thread::current());
-        // With the fence in `stop`: either this thread sees that it is dismissed, or it is woken.
+        // With the fence in `stop`: either this thread sees that it is stopped, or it is woken.
         fence(SeqCst);
-        let (mut last_job, mut idle_since) = (0, Instant::now());
+        let mut last_job = 0;
+        let mut idle_since = Instant::now();
         while !state.is_stopped.load(Acquire) {
             let gate = state.gate.load(Relaxed);
             if gate & IS_OPEN == 0 || gate / JOB_STEP == last_job {
@@ -181,7 +194,8 @@ impl Worker {
                 // and `PoolState::run` does not return until this thread has left.
                 let job = unsafe { *state.job.load(Relaxed).cast::<Job<'_>>() };
                 guard(&|| job(self.number));
-                (last_job, idle_since) = (gate / JOB_STEP, Instant::now());
+                last_job = gate / JOB_STEP;
+                idle_since = Instant::now();
             }
         }
     }
@@ -206,8 +220,8 @@ impl<T> SharedSlice<T> {
 #[derive(Clone, Copy)]
 pub(crate) struct SharedBuffers<'a>(&'a [Buffer<f32>]);
 
-// SAFETY: The buffers are cells, but a pass of voices writes only its thread's own buffers. Reading a shared one changes
-// nothing, since it never holds a ramp.
+// SAFETY: The buffers are cells, but a pass of voices writes only its thread's own buffers. Reading a shared one
+// changes nothing, since it never holds a ramp.
 unsafe impl Sync for SharedBuffers<'_> {}
 
 impl<'a> SharedBuffers<'a> {

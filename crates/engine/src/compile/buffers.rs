@@ -22,13 +22,14 @@ pub(super) fn assign(schedule: &mut Schedule, program: &mut Program, controls: u
     visit(schedule, |buffer, span, per_voice| {
         if let Some(value) = value_index(*buffer) {
             let lifetime = lifetimes[value].get_or_insert(Lifetime { first: usize::MAX, last: 0, per_voice });
-            (lifetime.first, lifetime.last) = (lifetime.first.min(*span.start()), lifetime.last.max(*span.end()));
+            lifetime.first = lifetime.first.min(*span.start());
+            lifetime.last = lifetime.last.max(*span.end());
         }
     });
 
-    // At one step, births sort before deaths, so that no step writes a buffer that it reads.
-    let lived = lifetimes.iter().enumerate().filter_map(|(value, lifetime)| Some((value, (*lifetime)?)));
-    let mut events: Vec<_> = lived
+    // At one step, starts sort before ends, so that no step writes a buffer that it reads.
+    let used = lifetimes.iter().enumerate().filter_map(|(value, lifetime)| Some((value, (*lifetime)?)));
+    let mut events: Vec<_> = used
         .flat_map(|(value, lifetime)| {
             [(lifetime.first, false, value, lifetime.per_voice), (lifetime.last, true, value, lifetime.per_voice)]
         })
@@ -38,13 +39,16 @@ pub(super) fn assign(schedule: &mut Schedule, program: &mut Program, controls: u
     let mut pools = [FIRST_CONTROL + controls as u32, 0].map(|size| (size, [Vec::new(), Vec::new()]));
     for (_, is_end, value, per_voice) in events {
         let (size, free) = &mut pools[usize::from(per_voice)];
-        // Were slight values to share buffers with sound, the sound would wander through more memory than the cache holds.
+        // If sparse values shared buffers with audio, the audio would spread over more memory than the cache holds.
         let free = &mut free[usize::from(program.sparse.contains_key(&(VALUE | value as u32)))];
         if is_end {
             free.push(buffers[value]);
         } else {
             // The buffer that was freed last is the likeliest to be in the cache.
-            buffers[value] = free.pop().unwrap_or_else(|| std::mem::replace(size, *size + 1));
+            buffers[value] = free.pop().unwrap_or_else(|| {
+                *size += 1;
+                *size - 1
+            });
         }
     }
     visit(schedule, |buffer, _, _| *buffer = value_index(*buffer).map_or(*buffer, |value| buffers[value]));
@@ -68,9 +72,9 @@ fn find_steady_values(schedule: &mut Schedule, program: &mut Program) {
     }
 }
 
-/// Calls `expression` with each buffer that the schedule names, the steps over which that use needs it, and whether
+/// Calls `on_buffer` with each buffer that the schedule names, the steps over which that use needs it, and whether
 /// it is per voice. What a loop or a voice pass shares with the outside is needed for all of its repeats.
-fn visit(schedule: &mut Schedule, mut expression: impl FnMut(&mut u32, &RangeInclusive<usize>, bool)) {
+fn visit(schedule: &mut Schedule, mut on_buffer: impl FnMut(&mut u32, &RangeInclusive<usize>, bool)) {
     let mut position = 0;
     for pass in &mut schedule.passes {
         let per_voice = pass.keyboard.is_some();
@@ -86,14 +90,18 @@ fn visit(schedule: &mut Schedule, mut expression: impl FnMut(&mut u32, &RangeInc
             let (sources, outputs) = step.operands();
             for source in sources {
                 match source {
-                    Source::Own(_) => expression(buffer_of(source), read, per_voice),
-                    Source::Shared(_) => expression(buffer_of(source), &whole_pass, false),
+                    Source::Own(_) => on_buffer(buffer_of(source), read, per_voice),
+                    Source::Shared(_) => on_buffer(buffer_of(source), &whole_pass, false),
                 }
             }
-            outputs.iter_mut().for_each(|out| expression(out, written, per_voice));
+            for out in outputs.iter_mut() {
+                on_buffer(out, written, per_voice);
+            }
             position += 1;
         }
-        pass.buses.iter_mut().for_each(|total| expression(total, &(position..=position), false));
+        for total in &mut pass.buses {
+            on_buffer(total, &(position..=position), false);
+        }
         position += 1;
     }
 }

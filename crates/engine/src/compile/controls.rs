@@ -1,4 +1,4 @@
-//! The knobs, fades and constants of one plan, and how each follows from the plan before.
+//! The knobs, fades and constants of one plan, and how each follows from the previous plan.
 
 use std::sync::Arc;
 
@@ -12,6 +12,7 @@ use crate::knobs::KnobKey;
 use crate::smoother::RampShape;
 use crate::wiring::Wire;
 
+/// Identifies a control from one plan to the next. A control is a shared signal that no step writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum ControlKey {
     Knob(KnobKey),
@@ -22,9 +23,9 @@ pub(crate) enum ControlKey {
 
 /// How a control enters a plan.
 pub(crate) struct ControlStart {
-    /// Where it rests, unless it goes on from a former control that is moving.
+    /// Where it rests, unless it goes on from a previous control that is moving.
     pub(crate) value: f32,
-    /// Its index in the plan before.
+    /// Its index in the previous plan.
     pub(crate) previous: Option<usize>,
     pub(crate) ramp: Option<(f32, RampShape)>,
 }
@@ -59,6 +60,7 @@ impl ControlTable {
     }
 }
 
+/// Collects the controls that a schedule reads while it is compiled.
 pub(crate) struct ControlBuilder<'a> {
     pub(crate) previous: &'a ControlTable,
     /// The knobs of the modules in the patch. One that is fading out keeps the values that it had.

@@ -21,7 +21,9 @@ pub(super) fn fuse(program: &mut Program, wiring: &Wiring, one: Source) {
         else {
             continue;
         };
-        let (keyboard, out, terms) = (*keyboard, *out, std::mem::take(terms));
+        let keyboard = *keyboard;
+        let out = *out;
+        let terms = std::mem::take(terms);
         let mut so_far: Vec<Term> = Vec::new();
         for (position, &term) in terms.iter().enumerate() {
             let value = if let Source::Own(value) = term.signal { value_index(value) } else { None };
@@ -34,7 +36,8 @@ pub(super) fn fuse(program: &mut Program, wiring: &Wiring, one: Source) {
                 [] => None,
                 [only] if only == plain(only.signal) => Some(only),
                 _ => {
-                    let (out, terms) = (program.new_value(), so_far);
+                    let out = program.new_value();
+                    let terms = so_far;
                     program.operations.push(Operation {
                         keyboard,
                         step: Step::Mix { terms, out },
@@ -60,7 +63,8 @@ pub(super) fn fuse(program: &mut Program, wiring: &Wiring, one: Source) {
 
 /// For each value that is read once, the operation that writes it, if its kernel blends.
 fn sources_with_one_reader(program: &mut Program, wiring: &Wiring) -> Vec<Option<usize>> {
-    let (mut sources, mut readers) = (vec![None; program.values as usize], vec![0; program.values as usize]);
+    let mut sources = vec![None; program.values as usize];
+    let mut readers = vec![0; program.values as usize];
     for (index, operation) in program.operations.iter_mut().enumerate() {
         if let Step::Run { node, outputs, .. } = &operation.step
             && let [output] = outputs[..]
@@ -69,7 +73,9 @@ fn sources_with_one_reader(program: &mut Program, wiring: &Wiring) -> Vec<Option
         {
             sources[value] = Some(index);
         }
-        reads(&mut operation.step).for_each(|value| readers[value] += 1);
+        for value in reads(&mut operation.step) {
+            readers[value] += 1;
+        }
     }
     sources.into_iter().zip(readers).map(|(source, readers)| source.filter(|_| readers == 1)).collect()
 }

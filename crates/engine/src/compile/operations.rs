@@ -16,26 +16,26 @@ use crate::wiring::{Node, NodeKey, NodeModule, Port, Summing, Wire, WireSource, 
 /// The keyboard for whose voices something runs, if it is not shared.
 type Owner = Option<Uid>;
 
-pub(super) fn make(wiring: &Wiring, controls: &mut ControlBuilder<'_>) -> Program {
+pub(super) fn build(wiring: &Wiring, controls: &mut ControlBuilder<'_>) -> Program {
     let one = controls.constant(1.0);
     let keyboards = wiring.keyboards().enumerate().map(|(index, (uid, _))| (uid, index)).collect();
-    let (program, first_outputs, faders, keyboard_outputs, mixes, powers, sums) = Default::default();
-    let terms = vec![None; wiring.nodes.len()];
     let mut builder = ProgramBuilder {
         wiring,
         controls,
-        program,
-        first_outputs,
-        terms,
+        program: Program::default(),
+        first_outputs: Vec::new(),
+        terms: vec![None; wiring.nodes.len()],
         keyboards,
-        faders,
-        keyboard_outputs,
-        mixes,
-        powers,
-        sums,
+        faders: FxHashMap::default(),
+        keyboard_outputs: FxHashSet::default(),
+        mixes: FxHashMap::default(),
+        powers: FxHashMap::default(),
+        sums: FxHashMap::default(),
         one,
     };
-    wiring.nodes.iter().for_each(|(key, node)| builder.number_outputs(key, node));
+    for (key, node) in &wiring.nodes {
+        builder.number_outputs(key, node);
+    }
     builder.fold_terms();
     for (index, (key, node)) in wiring.nodes.iter().enumerate() {
         if let Some(module) = &node.module {
@@ -63,7 +63,7 @@ struct ProgramBuilder<'a, 'b> {
     faders: FxHashMap<Uid, u32>,
     /// The keyboards' outputs, which are mostly steady.
     keyboard_outputs: FxHashSet<Source>,
-    /// The single terms that have been worked out.
+    /// The single terms that have been evaluated.
     mixes: FxHashMap<(Owner, Term), Source>,
     /// The terms that move a knob in octaves, each with its power of two once that is shared.
     powers: FxHashMap<(Owner, [Source; 2]), Option<Source>>,
@@ -105,7 +105,8 @@ impl ProgramBuilder<'_, '_> {
         let is_folded = |index: &usize| nodes[*index].module.is_none();
         let mut pending: Vec<usize> = (0..nodes.len()).filter(is_folded).collect();
         while let Some(&index) = pending.last() {
-            let ((key, node), waiting) = (nodes.get_index(index).expect("it is in range"), pending.len());
+            let (key, node) = nodes.get_index(index).expect("it is in range");
+            let waiting = pending.len();
             if self.terms[index].is_none() && *key != NodeKey::DEVICE {
                 let read = node.wires().filter_map(Wire::source).map(|source| self.index_of(&source));
                 pending.extend(read.filter(is_folded).filter(|&read| self.terms[read].is_none()));
@@ -121,7 +122,8 @@ impl ProgramBuilder<'_, '_> {
 
     fn amplify(&mut self, input: Term, key: &NodeKey, node: &Node, gain: &Knob) -> Term {
         let owner = key.keyboard;
-        let (level, gain) = (self.sum_of(owner, &node.ports[1]), self.knob(key, &node.ports[2], 0, gain));
+        let level = self.sum_of(owner, &node.ports[1]);
+        let gain = self.knob(key, &node.ports[2], 0, gain);
         let [cv, depth] = self.without_cv(owner, level);
         let mut term = input;
         if cv == self.one || self.keyboard_outputs.contains(&cv) {
@@ -159,12 +161,14 @@ impl ProgramBuilder<'_, '_> {
             return position;
         }
         let term = self.sum_of(key.keyboard, port);
-        let (owner, range) = (key.keyboard, [knob.min as f32, knob.max as f32]);
+        let owner = key.keyboard;
+        let range = [knob.min as f32, knob.max as f32];
         let term = self.without_cv(owner, term);
         if knob.unit != Unit::Hertz {
             return self.modulate(owner, position, term, Modulation::Adds, range);
         }
-        // One pitch often moves many oscillators, and all after the first share its power of two. The bits are the same.
+        // One pitch often moves many oscillators, and all after the first share its power of two. The bits are the
+        // same.
         let factor = match self.powers.get(&(owner, term)) {
             None => {
                 self.powers.insert((owner, term), None);
@@ -190,7 +194,8 @@ impl ProgramBuilder<'_, '_> {
             if terms.len() == MIX_TERMS {
                 terms = vec![self.mix(owner, terms)];
             }
-            let (term, amount) = (self.wire_term(owner, wire), self.controls.amount(wire));
+            let term = self.wire_term(owner, wire);
+            let amount = self.controls.amount(wire);
             terms.push(self.scaled(owner, term, amount));
         }
         match terms[..] {
@@ -262,7 +267,8 @@ impl ProgramBuilder<'_, '_> {
         if index == self.program.operations.len() {
             let side = [Summing::Centre, Summing::Left, Summing::Right].iter().position(|side| *side == wire.summing);
             let fader = side.map_or(self.one, |side| Source::Own(self.faders[&keyboard] + side as u32));
-            let (total, newest_only) = (self.program.new_value(), wire.summing == Summing::NewestOnly);
+            let total = self.program.new_value();
+            let newest_only = wire.summing == Summing::NewestOnly;
             let step = Step::Sum { term, fader, bus: 0, keeps_voice: false, newest_only };
             self.push(Some(keyboard), step).total = Some(total);
         }

@@ -31,7 +31,9 @@ pub(super) fn arrange(program: &mut Program) -> Schedule {
         let after =
             |&dependency: &usize| stages[dependency] + usize::from(program.operations[dependency].total.is_some());
         let stage = unit.iter().flat_map(|&member| &dependencies[member]).map(after).max().unwrap_or(0);
-        unit.iter().for_each(|&member| stages[member] = stage);
+        for &member in unit.iter() {
+            stages[member] = stage;
+        }
     }
     let pass_of = |unit: &Unit| (stages[unit[0]], keyboard(unit[0]));
     units.sort_by_key(pass_of);
@@ -39,7 +41,9 @@ pub(super) fn arrange(program: &mut Program) -> Schedule {
 
     let mut readers = vec![0; program.values as usize];
     for operation in &mut program.operations {
-        reads(&mut operation.step).for_each(|value| readers[value] += 1);
+        for value in reads(&mut operation.step) {
+            readers[value] += 1;
+        }
     }
     schedule.passes = passes.into_iter().map(|units| make_pass(program, units, &readers)).collect();
     carry_between_passes(&mut schedule, program);
@@ -51,7 +55,9 @@ fn dependencies(program: &mut Program) -> Vec<Vec<usize>> {
     let mut writers = vec![0; program.values as usize];
     for (index, operation) in program.operations.iter_mut().enumerate() {
         let written = operation.step.operands().1.iter().copied().chain(operation.total);
-        written.filter_map(value_index).for_each(|value| writers[value] = index);
+        for value in written.filter_map(value_index) {
+            writers[value] = index;
+        }
     }
     program
         .operations
@@ -77,11 +83,13 @@ fn open_loops(program: &mut Program, dependencies: &mut Vec<Vec<usize>>) -> Vec<
 
     for members in &mut loops {
         for position in 0..members.len() {
-            let (recall, unused) = (members[position], program.new_value());
+            let recall = members[position];
+            let unused = program.new_value();
             let operation = &mut program.operations[recall];
-            let (true, Step::Run { node, outputs, .. }) = (operation.breaks_loops, &mut operation.step) else {
+            if !operation.breaks_loops {
                 continue;
-            };
+            }
+            let Step::Run { node, outputs, .. } = &mut operation.step else { continue };
             let recall_step = Step::ReadFeedback { node: *node, out: std::mem::replace(&mut outputs[0], unused) };
             let run = Operation { step: std::mem::replace(&mut operation.step, recall_step), ..*operation };
             members.push(program.operations.len());
@@ -94,14 +102,19 @@ fn open_loops(program: &mut Program, dependencies: &mut Vec<Vec<usize>>) -> Vec<
 }
 
 fn ordered_units(program: &Program, dependencies: &[Vec<usize>], loops: Vec<Unit>) -> Vec<Unit> {
-    let feeds_device = |&index: &usize| matches!(program.operations[index].step, Step::Mix { out, .. } if DEVICE_OUTPUT.contains(&out));
+    let feeds_device = |&index: &usize| match program.operations[index].step {
+        Step::Mix { out, .. } => DEVICE_OUTPUT.contains(&out),
+        _ => false,
+    };
     let order = depth_first(dependencies, (0..dependencies.len()).filter(feeds_device));
     let mut unit_of: Vec<usize> = (0..dependencies.len()).collect();
     for members in &loops {
-        members.iter().for_each(|&member| unit_of[member] = members[0]);
+        for &member in members.iter() {
+            unit_of[member] = members[0];
+        }
     }
-    let (mut units, mut unit_dependencies) =
-        (vec![Unit::new(); dependencies.len()], vec![Vec::new(); dependencies.len()]);
+    let mut units = vec![Unit::new(); dependencies.len()];
+    let mut unit_dependencies = vec![Vec::new(); dependencies.len()];
     for &operation in &order {
         units[unit_of[operation]].push(operation);
         unit_dependencies[unit_of[operation]]
@@ -113,8 +126,9 @@ fn ordered_units(program: &Program, dependencies: &[Vec<usize>], loops: Vec<Unit
 
 /// Everything, each after what it needs, beginning with what `roots` need.
 fn depth_first(dependencies: &[Vec<usize>], roots: impl Iterator<Item = usize>) -> Vec<usize> {
-    let (mut order, mut seen, mut path) =
-        (Vec::with_capacity(dependencies.len()), vec![false; dependencies.len()], Vec::new());
+    let mut order = Vec::with_capacity(dependencies.len());
+    let mut seen = vec![false; dependencies.len()];
+    let mut path = Vec::new();
     for root in roots.chain(0..dependencies.len()) {
         if !std::mem::replace(&mut seen[root], true) {
             path.push((root, dependencies[root].iter()));
@@ -192,7 +206,8 @@ fn carry_between_passes(schedule: &mut Schedule, program: &mut Program) {
             continue;
         }
         let written: FxHashSet<u32> = pass.steps.iter_mut().flat_map(|step| step.operands().1.to_vec()).collect();
-        let (mut fetches, mut fetched) = (Vec::new(), FxHashMap::default());
+        let mut fetches = Vec::new();
+        let mut fetched = FxHashMap::default();
         for source in pass.steps.iter_mut().flat_map(|step| step.operands().0) {
             let Source::Own(value) = *source else { continue };
             let Some(&writer) = pass_of.get(&value) else { continue };

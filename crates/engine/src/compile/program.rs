@@ -8,7 +8,7 @@ use super::schedule::Step;
 /// Until buffers are given out, steps name *values*: signals that are each written once. This bit marks them.
 pub(super) const VALUE: u32 = 1 << 31;
 
-/// A step that has no place yet.
+/// A step that has no position in the schedule yet.
 pub(super) struct Operation {
     /// Among [`Wiring::keyboards`].
     pub(super) keyboard: Option<usize>,
@@ -18,6 +18,7 @@ pub(super) struct Operation {
     pub(super) breaks_loops: bool,
 }
 
+/// The operations of a whole plan.
 #[derive(Default)]
 pub(super) struct Program {
     pub(super) operations: Vec<Operation>,
@@ -26,9 +27,10 @@ pub(super) struct Program {
     pub(super) sparse: FxHashMap<u32, Sparse>,
 }
 
+/// Why a value touches only a few rows of its buffer.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Sparse {
-    /// Mostly steady, as is what is worked out from such values alone.
+    /// Mostly steady, as is what is computed from such values alone.
     Steady,
     /// A control signal, which is often a ramp; or one that is seldom written at all.
     Other,

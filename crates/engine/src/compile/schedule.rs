@@ -4,13 +4,14 @@ use std::fmt;
 
 use tonewire_modules::Source;
 
-/// The shared buffers that hold what goes to the sound card. The two before them hold what comes from it.
+/// The shared buffers that hold what goes to the audio device. The two before them hold what comes from it.
 pub(crate) const DEVICE_OUTPUT: [u32; 2] = [2, 3];
 /// The controls' buffers come next, and then the buffers that steps reuse.
 pub(crate) const FIRST_CONTROL: u32 = 4;
 /// A longer sum is made in several steps, so that few buffers are live at once.
 pub(crate) const MIX_TERMS: usize = 4;
 
+/// The steps of a plan, in order, and how many buffers they need. The planner compiles it for the audio thread.
 #[derive(Debug, Default)]
 pub(crate) struct Schedule {
     pub(crate) passes: Vec<Pass>,
@@ -72,9 +73,10 @@ pub(crate) enum Modulation {
     Multiplies,
 }
 
-/// Each `out` is one of the pass's own buffers.
+/// One instruction of a schedule. Each `out` is one of the pass's own buffers.
 #[derive(Debug)]
 pub(crate) enum Step {
+    /// Runs a node's kernel.
     Run {
         node: usize,
         sources: Vec<Source>,
@@ -83,58 +85,25 @@ pub(crate) enum Step {
         fused_mix: Option<FusedMix>,
     },
     /// The sum of up to [`MIX_TERMS`] terms.
-    Mix {
-        terms: Vec<Term>,
-        out: u32,
-    },
-    /// A knob, moved by a signal times its amount, and held to its range.
-    Modulate {
-        knob: Source,
-        term: [Source; 2],
-        how: Modulation,
-        range: [f32; 2],
-        out: u32,
-    },
+    Mix { terms: Vec<Term>, out: u32 },
+    /// A knob, moved by a signal times its amount, and clamped to its range.
+    Modulate { knob: Source, term: [Source; 2], how: Modulation, range: [f32; 2], out: u32 },
     /// Adds the group's voices to a bus, each times its `fader`.
-    Sum {
-        term: Term,
-        fader: Source,
-        bus: usize,
-        keeps_voice: bool,
-        newest_only: bool,
-    },
+    Sum { term: Term, fader: Source, bus: usize, keeps_voice: bool, newest_only: bool },
     /// Keeps a voice alive while this signal is not zero.
-    KeepAlive {
-        source: Source,
-    },
+    KeepAlive { source: Source },
     /// Keeps a group's signal for a later pass of the same keyboard.
-    Stash {
-        source: Source,
-        stash: usize,
-    },
-    Fetch {
-        stash: usize,
-        out: u32,
-    },
+    Stash { source: Source, stash: usize },
+    /// Reads a stashed signal back.
+    Fetch { stash: usize, out: u32 },
     /// The next `steps` steps run one frame at a time.
-    Loop {
-        steps: usize,
-    },
-    /// What a `feedback` node holds.
-    ReadFeedback {
-        node: usize,
-        out: u32,
-    },
+    Loop { steps: usize },
+    /// Reads the sample that a `feedback` node holds.
+    ReadFeedback { node: usize, out: u32 },
     /// Brings one frame of a signal into a loop.
-    LoopInput {
-        source: Source,
-        out: u32,
-    },
+    LoopInput { source: Source, out: u32 },
     /// Takes one frame out of a loop.
-    LoopOutput {
-        source: Source,
-        out: u32,
-    },
+    LoopOutput { source: Source, out: u32 },
 }
 
 impl Step {
@@ -167,7 +136,9 @@ impl fmt::Display for Schedule {
                 Some(keyboard) => writeln!(f, "voices of keyboard {keyboard}, summed into {:?}", pass.buses)?,
                 None => writeln!(f, "shared")?,
             }
-            pass.steps.iter().try_for_each(|step| writeln!(f, "  {step:?}"))?;
+            for step in &pass.steps {
+                writeln!(f, "  {step:?}")?;
+            }
         }
         Ok(())
     }

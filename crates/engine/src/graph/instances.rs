@@ -13,14 +13,14 @@ use crate::ids::{SerialCounter, Uid};
 use crate::voices::settings::KeyboardSettings;
 use crate::voices::tuning::Tuning;
 
-/// What a new patch does not say about how it follows from the old one.
+/// How a new patch follows from the previous one, as far as the patch itself does not say.
 pub struct Change<'a> {
     pub files: &'a dyn Files,
     /// Reads again the files that have changed on disk, as a load should and an edit should not.
     pub reread_files: bool,
     /// In the order in which they happened.
     pub renames: &'a [Rename],
-    /// Seconds, for the knobs that are not to take the usual time.
+    /// Seconds, for the knobs that are not to move with their usual smoothing.
     pub glides: &'a [(ParamPath, f64)],
 }
 
@@ -30,6 +30,7 @@ impl<'a> Change<'a> {
     }
 }
 
+/// A module of the patch, with its kernel and knob values. The planner keeps one for each module.
 pub(crate) struct Instance {
     pub(crate) uid: Uid,
     pub(crate) info: &'static ModuleInfo,
@@ -72,14 +73,16 @@ pub(crate) fn match_instances(
     let infos = patch.modules().map(|(_, spec)| catalog().module(spec.type_name())).collect::<Result<Vec<_>, _>>()?;
     let plugged = sensed_cables(patch, &infos)?;
 
-    let (files, mut kernel_cache, mut table_bytes) = (MeteredFiles::new(change.files), KernelCache::default(), 0);
+    let files = MeteredFiles::new(change.files);
+    let mut kernel_cache = KernelCache::default();
+    let mut table_bytes = 0;
     let mut instances = Instances::with_capacity_and_hasher(infos.len(), FxBuildHasher);
     for (((id, spec), info), plugged) in patch.modules().zip(infos).zip(plugged) {
         let before = previous.get(id).filter(|before| std::ptr::eq(before.info, info));
         let role = before.map_or_else(|| tonewire_modules::role(&info.type_name), |before| before.role);
         let setup = Setup { sample_rate: config.sample_rate as f32, info, spec, plugged, files: &files };
         let locate = |problem: Problem| problem.within(id).within("modules");
-        // A keyboard's settings and files steer its voices, and never reach its kernel.
+        // A keyboard's settings and files control its voices, and never reach its kernel.
         let is_keyboard = role == Role::Keyboard;
         let unchanged = before.filter(|before| before.build.sample_rate == config.sample_rate).filter(|before| {
             is_keyboard
@@ -130,7 +133,8 @@ pub(crate) fn check_memory(bytes: usize) -> Result<(), Problem> {
 }
 
 pub(crate) fn memory_problem(bytes: usize) -> Problem {
-    let (needed, limit) = (bytes >> 20, limits::MODULE_MEMORY_BYTES >> 30);
+    let needed = bytes >> 20;
+    let limit = limits::MODULE_MEMORY_BYTES >> 30;
     Problem::new(
         Code::Limit,
         format!("the patch needs {needed} MiB of module memory or more, and the limit is {limit} GiB"),

@@ -12,7 +12,7 @@ use tonewire_protocol::{Code, ParamKind, Problem};
 /// Over all the files of one load or edit. A file may be large and hold little sound, so memory is no bound on this.
 const MAX_READ_BYTES: usize = 2 << 30;
 
-/// Counts what is read.
+/// Counts the bytes that are read, and enforces the limit.
 pub(super) struct MeteredFiles<'a> {
     files: &'a dyn Files,
     bytes: Cell<usize>,
@@ -55,6 +55,8 @@ impl KernelCache {
         if let Some(kernel) = self.0.get(&key) {
             return Ok(kernel.clone());
         }
-        build(setup, isa).inspect(|kernel| _ = self.0.insert(key, kernel.clone()))
+        let kernel = build(setup, isa)?;
+        self.0.insert(key, kernel.clone());
+        Ok(kernel)
     }
 }

@@ -12,20 +12,23 @@ const MAX_MODULES_SHOWN: usize = 24;
 
 impl Graph<'_> {
     pub(super) fn sort(&self) -> Result<Vec<NodeIndex>, Problem> {
-        let is_instant = |edge: EdgeReference<'_, Edge>| !self.modules[edge.target()].breaks_loops();
-        let instant = EdgeFiltered::from_fn(&self.modules, is_instant);
-        toposort(&instant, None).map_err(|_| {
+        let is_undelayed = |edge: EdgeReference<'_, Edge>| !self.modules[edge.target()].breaks_loops();
+        let undelayed = EdgeFiltered::from_fn(&self.modules, is_undelayed);
+        toposort(&undelayed, None).map_err(|_| {
             let mut component = vec![0; self.modules.node_count()];
-            for (number, members) in kosaraju_scc(&instant).iter().enumerate() {
-                members.iter().for_each(|member| component[member.index()] = number);
+            for (number, members) in kosaraju_scc(&undelayed).iter().enumerate() {
+                for member in members.iter() {
+                    component[member.index()] = number;
+                }
             }
-            // The edge that was written last is the likeliest to be the slip.
+            // The edge that was written last is the likeliest to be the mistake.
             let in_loop =
                 |edge: &EdgeReference<'_, Edge>| component[edge.source().index()] == component[edge.target().index()];
-            let Some(closing) = self.modules.edge_references().rfind(|edge| is_instant(*edge) && in_loop(edge)) else {
+            let Some(closing) = self.modules.edge_references().rfind(|edge| is_undelayed(*edge) && in_loop(edge))
+            else {
                 return loop_problem(&[]);
             };
-            let back = astar(&instant, closing.target(), |vertex| vertex == closing.source(), |_| 1, |_| 0);
+            let back = astar(&undelayed, closing.target(), |vertex| vertex == closing.source(), |_| 1, |_| 0);
             let path = back.into_iter().flat_map(|(_, path)| path).chain([closing.target()]);
             let ids: Vec<&str> = path.map(|vertex| self.modules[vertex].id).collect();
             self.locate_at_edge(loop_problem(&ids), closing.weight())

@@ -1,4 +1,4 @@
-//! What ends a voice's sound once its key is up.
+//! Finds what silences a voice once its key is up.
 
 use petgraph::graph::{EdgeReference, NodeIndex};
 use petgraph::visit::EdgeRef;
@@ -36,10 +36,10 @@ impl Graph<'_> {
             edges.peek().is_some() && edges.all(|edge| self.edge_decays(edge))
         };
         let closing_input = info.inputs.iter().enumerate().any(|(input, port)| {
-            let sounds_notes = port.role == SignalRole::Gate
+            let is_note_gate = port.role == SignalRole::Gate
                 && port.name != "sync"
                 && (vertex.is(Role::Generator) || vertex.is(Role::Envelope));
-            (port.role == SignalRole::Level || sounds_notes) && closes(input)
+            (port.role == SignalRole::Level || is_note_gate) && closes(input)
         });
         let closing_gain = (info.knobs().zip(&vertex.instance.knobs).enumerate())
             .any(|(n, ((_, knob), value))| knob.unit == Unit::Gain && *value == 0.0 && closes(info.inputs.len() + n));

@@ -25,7 +25,9 @@ impl Graph<'_> {
         let per_voice = self.per_voice();
 
         // What a keyboard feeds is its own. What only asks to be per voice then joins what it feeds.
-        keyboards.iter().for_each(|&keyboard| self.modules[keyboard].keyboard = Some(keyboard));
+        for &keyboard in keyboards.iter() {
+            self.modules[keyboard].keyboard = Some(keyboard);
+        }
         self.spread_keyboards(&per_voice, &[Outgoing]);
         self.spread_keyboards(&per_voice, &[Outgoing, Incoming]);
         if let [only] = keyboards[..] {
@@ -43,8 +45,8 @@ impl Graph<'_> {
     }
 
     fn per_voice(&self) -> Vec<bool> {
-        let asks = |vertex: &Vertex<'_>| vertex.is_keyboard() || vertex.poly() == Some(true);
-        let mut per_voice: Vec<bool> = self.modules.node_weights().map(asks).collect();
+        let is_explicit = |vertex: &Vertex<'_>| vertex.is_keyboard() || vertex.poly() == Some(true);
+        let mut per_voice: Vec<bool> = self.modules.node_weights().map(is_explicit).collect();
         let mut pending: Vec<NodeIndex> = self.modules.node_indices().filter(|v| per_voice[v.index()]).collect();
         while let Some(from) = pending.pop() {
             for to in self.linked(from, Outgoing) {
@@ -73,11 +75,13 @@ impl Graph<'_> {
 
     fn check_keyboards_stay_apart(&self) -> Result<(), Problem> {
         for edge in self.modules.edge_references().filter(|edge| !matches!(edge.weight().origin, Origin::Shortcut(_))) {
-            let (from, to) = (&self.modules[edge.source()], &self.modules[edge.target()]);
+            let from = &self.modules[edge.source()];
+            let to = &self.modules[edge.target()];
             if let (Some(one), Some(other)) = (from.keyboard, to.keyboard)
                 && one != other
             {
-                let (one, other) = (self.modules[one].id, self.modules[other].id);
+                let one = self.modules[one].id;
+                let other = self.modules[other].id;
                 let message =
                     format!("`{} -> {}` joins the voices of two keyboards, `{one}` and `{other}`", from.id, to.id);
                 let hint =

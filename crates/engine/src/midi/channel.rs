@@ -7,8 +7,9 @@ use tonewire_protocol::midi::controller::{
 
 use super::rpn::RegisteredParameters;
 
-/// In seconds: at the top of controller 5, and until that is sent.
+/// The portamento time at the top of controller 5's range.
 const MAX_PORTAMENTO_SECONDS: f32 = 10.0;
+/// The portamento time until controller 5 is sent.
 const DEFAULT_PORTAMENTO_SECONDS: f32 = 0.1;
 
 /// A controller of 14 bits. Each high byte clears the low one.
@@ -32,6 +33,7 @@ impl Controller14Bit {
     }
 }
 
+/// The state of one MIDI channel, on the audio thread.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Channel {
     /// −1 to 1.
@@ -57,7 +59,7 @@ pub(crate) struct Channel {
     pub(crate) rpn: RegisteredParameters,
 }
 
-/// Whether a patch that maps the controllers in `mapped` has taken `number` for itself.
+/// Whether a patch that maps the controllers in `mapped` takes `number` away from its standard use.
 pub(crate) fn is_taken_by_mapping(mapped: u128, number: u8) -> bool {
     let is_mapped = |number| !matches!(number, MODULATION | SUSTAIN | TIMBRE) && mapped >> number & 1 == 1;
     is_mapped(number) || ((LSB_OFFSET..2 * LSB_OFFSET).contains(&number) && is_mapped(number - LSB_OFFSET))
@@ -89,7 +91,7 @@ impl Channel {
         }
     }
 
-    /// Undoes the controllers that a patch has taken, since nothing else could any more.
+    /// Resets the controllers that a patch's mappings have taken, since no message can reach them any more.
     pub(crate) fn reset_mapped(&mut self, mapped: u128) {
         for number in
             [PORTAMENTO_TIME, VOLUME, PAN, EXPRESSION].into_iter().filter(|&it| is_taken_by_mapping(mapped, it))

@@ -1,4 +1,4 @@
-//! Follows another device's MIDI clock: where its song is, and how fast it goes.
+//! Follows another device's MIDI clock: its song position and its tempo.
 
 use std::collections::VecDeque;
 
@@ -15,9 +15,10 @@ const MAX_TICKS: usize = 96;
 const MIN_TICKS: usize = 6;
 /// In seconds. A longer wait for a tick is a pause, not a tempo.
 const MAX_TICK_SECONDS: f32 = 0.5;
-/// The tempo is given in tenths, and stays put until it is off by this many beats a minute, so that it is steady.
+/// The tempo is given in tenths, and does not change until it is off by this many beats a minute, so that it is steady.
 const TEMPO_HYSTERESIS: f64 = 0.08;
 
+/// Turns MIDI clock messages into a position and a tempo, on the audio thread.
 pub(crate) struct ClockFollower {
     /// The frames of the latest ticks.
     ticks: VecDeque<u64>,
@@ -48,7 +49,7 @@ impl ClockFollower {
             _ => return,
         }
         transport.running = false;
-        // A sender may restart its ticks out of step with the former ones.
+        // A sender may restart its ticks out of step with the earlier ones.
         self.clear_ticks();
     }
 
@@ -61,7 +62,9 @@ impl ClockFollower {
         self.measure(&mut transport.tempo, moment);
         if self.is_started {
             transport.departure = transport.departure.wrapping_add((!transport.running).into());
-            (transport.running, transport.tick, transport.tick_frame) = (true, self.next_tick, moment.frame);
+            transport.running = true;
+            transport.tick = self.next_tick;
+            transport.tick_frame = moment.frame;
             self.next_tick = self.next_tick.wrapping_add(1);
         }
     }
@@ -86,11 +89,13 @@ impl ClockFollower {
         }
     }
 
-    /// The least-squares line through the ticks, as a forecast.
+    /// The least-squares line through the ticks, as a prediction.
     fn fit(&self) -> Option<(f64, f64)> {
-        let (first, count) = (*self.ticks.front()? as f64, self.ticks.len() as f64);
+        let first = *self.ticks.front()? as f64;
+        let count = self.ticks.len() as f64;
         let middle = (count - 1.0) / 2.0;
-        let (mut sum, mut covariance) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut covariance = 0.0;
         for (index, &frame) in self.ticks.iter().enumerate() {
             sum += frame as f64 - first;
             covariance += (frame as f64 - first) * (index as f64 - middle);

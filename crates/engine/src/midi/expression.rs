@@ -6,7 +6,7 @@ use super::MidiState;
 use super::channel::Channel;
 use super::note::{NoteTag, PlayedNote, Portamento, nearest_key};
 
-/// What one finger does to its note. Outside MPE, that is pressure alone.
+/// The controllers that belong to a single note. Outside MPE, that is pressure alone.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct NoteExpression {
     pub(crate) pressure: f32,
@@ -28,8 +28,11 @@ impl MidiState {
     pub(crate) fn expression(&self, channel: u8) -> NoteExpression {
         let own = &self.channels[usize::from(channel)];
         let is_member = self.master_of(channel) != channel;
-        let (timbre, shift) = if is_member { (own.timbre, own.bend_and_shift().1) } else { (0.0, 0.0) };
-        NoteExpression { pressure: own.pressure, timbre, shift }
+        if is_member {
+            NoteExpression { pressure: own.pressure, timbre: own.timbre, shift: own.bend_and_shift().1 }
+        } else {
+            NoteExpression { pressure: own.pressure, ..NoteExpression::default() }
+        }
     }
 
     /// `values` with its controllers brought up to date.

@@ -51,7 +51,7 @@ pub(crate) enum NoteFilter {
 
 impl PlayedNote {
     pub(crate) fn matches(&self, channels: ChannelSet, filter: NoteFilter) -> bool {
-        channels.has(self.channel)
+        channels.contains(self.channel)
             && match filter {
                 NoteFilter::All => true,
                 NoteFilter::Key(key) => key == nearest_key(self.key),

@@ -14,13 +14,14 @@ const NULL: [u8; 2] = [127, 127];
 const DEFAULT_BEND_RANGE: i32 = 200;
 const FINE_CENTRE: i32 = 8192;
 
-/// A change that concerns other channels too.
+/// A change that affects other channels too.
 pub(crate) enum RpnChange {
     BendRange,
     /// An MPE zone is to have this many member channels.
     Zone(u8),
 }
 
+/// A channel's bend range and tuning, and which parameter data entry sets.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct RegisteredParameters {
     selected: [u8; 2],
@@ -41,11 +42,11 @@ impl Default for RegisteredParameters {
 }
 
 impl RegisteredParameters {
-    /// Passes over controllers that have nothing to do with parameters.
+    /// Ignores controllers that have nothing to do with parameters.
     pub(crate) fn control(&mut self, number: u8, value: u8) -> Option<RpnChange> {
         match number {
-            RPN_MSB => (self.selected[0], self.is_nrpn_selected) = (value, false),
-            RPN_LSB => (self.selected[1], self.is_nrpn_selected) = (value, false),
+            RPN_MSB => self.select(0, value),
+            RPN_LSB => self.select(1, value),
             NRPN_MSB | NRPN_LSB => self.is_nrpn_selected = true,
             DATA_ENTRY | DATA_ENTRY_LSB | DATA_INCREMENT | DATA_DECREMENT if !self.is_nrpn_selected => {
                 return self.data_entry(number, value);
@@ -53,6 +54,11 @@ impl RegisteredParameters {
             _ => {}
         }
         None
+    }
+
+    fn select(&mut self, byte: usize, value: u8) {
+        self.selected[byte] = value;
+        self.is_nrpn_selected = false;
     }
 
     fn data_entry(&mut self, number: u8, byte: u8) -> Option<RpnChange> {

@@ -2,9 +2,10 @@
 
 use std::ops::{BitAnd, BitOr, Not};
 
-/// The player has channels 0 to 15, and a song 16 to 31.
+/// Live sources have channels 0 to 15, and MIDI files 16 to 31.
 pub(crate) const CHANNELS: usize = 32;
 
+/// A bit for each channel.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct ChannelSet(u32);
 
@@ -21,12 +22,12 @@ impl ChannelSet {
         Self(0xffff << (channel & 16))
     }
 
-    pub(crate) fn has(self, channel: u8) -> bool {
+    pub(crate) fn contains(self, channel: u8) -> bool {
         self.0 >> channel & 1 == 1
     }
 
     pub(crate) fn iter(self) -> impl Iterator<Item = usize> {
-        (0..CHANNELS).filter(move |&channel| self.has(channel as u8))
+        (0..CHANNELS).filter(move |&channel| self.contains(channel as u8))
     }
 }
 
@@ -78,7 +79,7 @@ impl Zones {
         self.with_members(master) & !ChannelSet::only(master)
     }
 
-    /// Gives `master` the `count` channels next to it, at the other zone's expense. Returns those that change hands.
+    /// Gives `master` the `count` channels next to it, even if the other zone has them. Returns those that change zone.
     pub(crate) fn configure(&mut self, master: u8, count: u8) -> ChannelSet {
         let zone = match (master % 16, count.min(15)) {
             (0 | 15, 0) if self.members_of(master) == ChannelSet::NONE => return ChannelSet::NONE,
@@ -87,12 +88,16 @@ impl Zones {
             _ => return ChannelSet::NONE,
         };
         let changed = self.with_members(master) | zone;
-        self.dissolve(changed);
-        zone.iter().for_each(|channel| self.0[channel] = master);
+        self.clear(changed);
+        for channel in zone.iter() {
+            self.0[channel] = master;
+        }
         changed
     }
 
-    pub(crate) fn dissolve(&mut self, channels: ChannelSet) {
-        channels.iter().for_each(|channel| self.0[channel] = channel as u8);
+    pub(crate) fn clear(&mut self, channels: ChannelSet) {
+        for channel in channels.iter() {
+            self.0[channel] = channel as u8;
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::ids::Uid;
 
-/// Two faulty modules that share a slot are named by turns.
+/// Two faulty modules that share a slot are reported in turn.
 const SLOTS: usize = 1021;
 
 /// In each slot a module, and the frame of its latest fault.

@@ -1,4 +1,4 @@
-//! What each module costs, measured by the renderer while someone is asking.
+//! What each module costs, measured by the renderer while a profile is being taken.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,7 +10,7 @@ use tonewire_modules::BLOCK;
 use crate::graph::instances::Instances;
 use crate::ids::Uid;
 
-/// The accounts that are no module's. Cables include the amplifiers that are folded into them.
+/// The counters that belong to no module. Cables include the amplifiers that are folded into them.
 pub(crate) const CABLES: usize = 0;
 pub(crate) const LOOPS: usize = 1;
 /// One block in this many is timed, since the clock costs as much as a light step.
@@ -28,6 +28,7 @@ pub struct Costs {
     pub loops: f64,
 }
 
+/// Time counters, one for each module. The rendering threads add to them, and the planner reads them.
 pub(crate) struct Profiler {
     counters: FxHashMap<Uid, usize>,
     nanoseconds: Box<[AtomicU64]>,
@@ -45,10 +46,14 @@ impl Profiler {
         self.counters.get(&module).copied().unwrap_or(CABLES)
     }
 
-    /// Itself, if the span at frame `now` is to be timed.
+    /// Returns the profiler, if the span at frame `now` is to be timed.
     pub(crate) fn sampling(&self, now: u64, frames: usize) -> Option<&Self> {
         let is_timed = (now / BLOCK as u64).is_multiple_of(SAMPLING_INTERVAL);
-        is_timed.then(|| self.frames.fetch_add(frames as u64, Relaxed)).map(|_| self)
+        if !is_timed {
+            return None;
+        }
+        self.frames.fetch_add(frames as u64, Relaxed);
+        Some(self)
     }
 
     pub(crate) fn costs(&self, instances: &Instances, sample_rate: u32) -> Costs {
@@ -60,6 +65,7 @@ impl Profiler {
     }
 }
 
+/// Times the steps of one pass, on one thread.
 pub(crate) struct Stopwatch<'a> {
     profiler: &'a Profiler,
     last: Instant,
@@ -76,7 +82,8 @@ impl<'a> Stopwatch<'a> {
     #[inline(never)]
     pub(crate) fn lap(&mut self, counter: usize) {
         let now = Instant::now();
-        let taken = (now - std::mem::replace(&mut self.last, now)).saturating_sub(self.overhead);
+        let taken = (now - self.last).saturating_sub(self.overhead);
+        self.last = now;
         self.profiler.nanoseconds[counter].fetch_add(taken.as_nanos() as u64, Relaxed);
     }
 }

@@ -1,4 +1,4 @@
-//! Copies of a signal for other threads. The audio thread overwrites a ring, so no reader can hold it up.
+//! Copies of a signal for other threads. The audio thread overwrites a ring buffer, so no reader can delay it.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -12,20 +12,20 @@ use tonewire_protocol::{Problem, Rename};
 use crate::config::Frame;
 use crate::ids::Uid;
 
-/// Frames in a ring: those that can be read, and the block that is being written.
+/// Frames in a ring buffer: those that can be read, and the block that is being written.
 const BUFFER_FRAMES: usize = Tap::HISTORY + BLOCK;
 
-/// What a tap listens to.
+/// The signal that a tap reads.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct TapPoint {
-    /// A module's id, and one of its outputs or None for the usual one. If absent, what goes to the sound card.
+    /// A module's id, and one of its outputs or None for `out`. If absent, what goes to the audio device.
     pub port: Option<(String, Option<String>)>,
     /// Of a port that runs once per voice: the newest voice, instead of the sum of all.
     pub newest_voice: bool,
 }
 
-/// A signal's recent past. Once all clones are dropped, the next [`Planner::settle`](crate::Planner::settle)
-/// takes the tap out of the schedule.
+/// A handle on a signal's recent samples, which any thread can read. Once all clones are dropped, the next
+/// [`Planner::settle`](crate::Planner::settle) takes the tap out of the schedule.
 #[derive(Clone)]
 pub struct Tap {
     buffer: Arc<TapBuffer>,
@@ -57,7 +57,7 @@ impl Tap {
         start >= self.available().start
     }
 
-    /// What it listens to, after any renames; or why it has ended.
+    /// What it reads, after any renames; or why it has ended.
     pub fn point(&self) -> Result<TapPoint, Problem> {
         self.point.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
@@ -107,6 +107,7 @@ impl Probe {
     }
 }
 
+/// The ring buffer of a tap. It runs in the schedule as a kernel that has no outputs.
 pub(crate) struct TapBuffer {
     /// The bits of a left and a right sample. Frame n is at n modulo the length.
     frames: Box<[AtomicU64]>,

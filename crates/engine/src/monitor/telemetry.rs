@@ -9,7 +9,7 @@ use crate::event::EventKind;
 
 const PAN_CENTRE: u8 = 64;
 
-/// What the renderer tells the other threads.
+/// Counters and flags that the renderer writes, and any thread can read.
 #[derive(Debug, Default)]
 pub struct Telemetry {
     pub(crate) frames: AtomicU64,
@@ -17,6 +17,7 @@ pub struct Telemetry {
     pub(crate) dropped_events: AtomicU64,
     /// A bit for each key.
     pub(crate) keys_down: [AtomicU64; 2],
+    /// A MIDI pan has been sent, so the planner is to make the sums of voices stereo.
     pub(crate) wants_pan: AtomicBool,
     pub(crate) shed_voices: AtomicU64,
     pub(crate) is_overloaded: AtomicBool,
@@ -40,7 +41,7 @@ impl Telemetry {
         self.dropped_events.load(Relaxed)
     }
 
-    /// Voices that were faded out for lack of time.
+    /// Voices that were faded out because of an overload.
     pub fn shed_voices(&self) -> u64 {
         self.shed_voices.load(Relaxed)
     }

@@ -1,7 +1,6 @@
 //! How many groups of voices each keyboard has memory for.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use indexmap::IndexMap;
@@ -10,19 +9,13 @@ use rustc_hash::FxBuildHasher;
 use tonewire_dsp::LANES;
 
 use crate::ids::Uid;
+use crate::voices::Capacity;
 use crate::voices::group::GROUP_BYTES;
 use crate::wiring::Wiring;
 
-#[derive(Clone)]
-pub(crate) struct Capacity {
-    pub(crate) groups: usize,
-    /// The groups up to the last one that sounds, as the renderer last saw them.
-    pub(crate) in_use: Arc<AtomicUsize>,
-}
-
-/// In the order of [`Wiring::keyboards`].
+/// Each keyboard's capacity in one plan, in the order of [`Wiring::keyboards`].
 #[derive(Default)]
-pub(crate) struct Capacities(pub(crate) IndexMap<Uid, Capacity, FxBuildHasher>);
+pub(crate) struct Capacities(IndexMap<Uid, Capacity, FxBuildHasher>);
 
 impl Capacities {
     /// The capacities for `wiring`, when it follows these. `backlog` messages will be played before it.
@@ -50,13 +43,24 @@ impl Capacities {
         capacities
     }
 
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Capacity> {
+        self.0.values()
+    }
+
+    pub(crate) fn index_of(&self, keyboard: Uid) -> Option<usize> {
+        self.0.get_index_of(&keyboard)
+    }
+
+    pub(crate) fn total_groups(&self) -> usize {
+        self.iter().map(|capacity| capacity.groups).sum()
+    }
+
     pub(crate) fn groups(&self, keyboard: Uid) -> usize {
         self.0.get(&keyboard).map_or(0, |capacity| capacity.groups)
     }
 
     /// The memory that `wiring` takes with these capacities.
     pub(crate) fn bytes(&self, wiring: &Wiring) -> usize {
-        let groups: usize = self.0.values().map(|capacity| capacity.groups).sum();
-        wiring.bytes(|keyboard| self.groups(keyboard)).saturating_add(groups * GROUP_BYTES)
+        wiring.bytes(|keyboard| self.groups(keyboard)).saturating_add(self.total_groups() * GROUP_BYTES)
     }
 }

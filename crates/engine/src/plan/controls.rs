@@ -8,6 +8,7 @@ use crate::compile::controls::{ControlIndices, ControlKey, ControlStart};
 use crate::knobs::KnobKey;
 use crate::smoother::{RampShape, Smoother};
 
+/// A plan's controls: its knobs, fades and constants, each with a smoother. The audio thread moves them.
 pub(crate) struct Controls {
     indices: Arc<ControlIndices>,
     smoothers: Vec<Smoother>,
@@ -84,15 +85,18 @@ impl Controls {
     /// `buffers` begins with the first control's.
     pub(crate) fn write(&mut self, buffers: &[Buffer<f32>], frames: usize) {
         self.stale.retain(|&control| {
-            let (smoother, out) = (&mut self.smoothers[control], buffers[control].write::<f32>());
-            let moving = smoother.is_moving();
-            if moving {
-                (0..frames).for_each(|i| out.set(i, smoother.next()))
+            let smoother = &mut self.smoothers[control];
+            let out = buffers[control].write::<f32>();
+            let is_moving = smoother.is_moving();
+            if is_moving {
+                for i in 0..frames {
+                    out.set(i, smoother.advance());
+                }
             } else {
-                out.hold(smoother.next())
+                out.hold(smoother.advance())
             }
-            self.is_stale[control] = moving;
-            moving
+            self.is_stale[control] = is_moving;
+            is_moving
         });
     }
 }

@@ -5,7 +5,7 @@ use tonewire_modules::{BLOCK, Buffer};
 
 use crate::compile::schedule::Schedule;
 
-/// What one thread uses for each group of voices in turn.
+/// The buffers that one rendering thread reuses for each group of voices in turn.
 pub(crate) struct Scratch {
     pub(crate) buffers: Vec<Buffer<Row>>,
     pub(crate) adapters: Vec<Buffer<Row>>,
@@ -16,14 +16,14 @@ pub(crate) struct Scratch {
     pub(crate) groups_run: usize,
 }
 
-/// The rows of which buffers lie a multiple apart, for the reason that [`Buffer`] gives.
+/// Buffers lie a multiple of this many rows apart, for the reason that [`Buffer`] gives.
 const SPACING: usize = 16;
 
-/// Where voices are added up. All zeros between pieces.
+/// Where voices are added up. All zeros between batches.
 #[derive(Default)]
 pub(crate) struct Buses {
     rows: Vec<Row>,
-    /// Puts them in step with the buffers.
+    /// The offset that aligns them with the buffers.
     first: usize,
 }
 
@@ -36,13 +36,16 @@ impl Buses {
 impl Scratch {
     /// Made from a `spare` one if there is any.
     pub(crate) fn new(schedule: &Schedule, spare: Option<Scratch>) -> Self {
-        let mut scratch = spare.unwrap_or_else(|| {
-            let (buffers, adapters, buses) = Default::default();
-            Self { buffers, adapters, gain: Buffer::steady(0.0), buses, groups_run: 0 }
+        let mut scratch = spare.unwrap_or_else(|| Self {
+            buffers: Vec::new(),
+            adapters: Vec::new(),
+            gain: Buffer::steady(0.0),
+            buses: Buses::default(),
+            groups_run: 0,
         });
-        fit(&mut scratch.buffers, schedule.voice_buffers, || Buffer::steady(0.0));
-        fit(&mut scratch.adapters, schedule.adapters, || Buffer::steady(0.0));
-        fit(&mut scratch.buses.rows, schedule.max_buses() * BLOCK + SPACING, Row::default);
+        resize(&mut scratch.buffers, schedule.voice_buffers, || Buffer::steady(0.0));
+        resize(&mut scratch.adapters, schedule.adapters, || Buffer::steady(0.0));
+        resize(&mut scratch.buses.rows, schedule.max_buses() * BLOCK + SPACING, Row::default);
         // A buffer's frames begin one row in.
         let apart = scratch.buffers.as_ptr().addr().wrapping_sub(scratch.buses.rows.as_ptr().addr()) / size_of::<Row>();
         scratch.buses.first = (apart + 1) % SPACING;
@@ -50,7 +53,8 @@ impl Scratch {
     }
 }
 
-pub(crate) fn fit<T>(list: &mut Vec<T>, length: usize, make: impl FnMut() -> T) {
+/// Resizes `list`, and frees memory if it has far more than it needs.
+pub(crate) fn resize<T>(list: &mut Vec<T>, length: usize, make: impl FnMut() -> T) {
     list.resize_with(length, make);
     list.shrink_to(4 * length);
 }

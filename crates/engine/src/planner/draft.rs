@@ -15,7 +15,7 @@ use crate::knobs::KnobKey;
 use crate::monitor::tap::Probe;
 use crate::plan::capacities::Capacities;
 use crate::plan::controls::Controls;
-use crate::plan::{BufferPool, Plan, PlanContext};
+use crate::plan::{BufferPool, Layout, Plan, PlanContext};
 use crate::wiring::Wiring;
 use crate::wiring::lower::lower;
 
@@ -63,6 +63,10 @@ pub(super) struct Draft {
 }
 
 impl PlanRecord {
+    fn layout(&self) -> Layout<'_> {
+        Layout { wiring: &self.wiring, capacities: &self.capacities }
+    }
+
     /// Compiles the plan that follows this one.
     pub(super) fn draft_next(
         &self,
@@ -109,9 +113,7 @@ impl Draft {
     ) -> (Box<Plan>, PlanRecord) {
         let Self { schedule, starts, record } = self;
         let controls = Controls::new(starts, record.controls.indices.clone());
-        let layout = (&record.wiring, &record.capacities);
-        let plan =
-            Plan::new(schedule, controls, layout, (&previous.wiring, &previous.capacities), context, buffer_pool);
+        let plan = Plan::new(schedule, controls, record.layout(), previous.layout(), context, buffer_pool);
         (Box::new(plan), record)
     }
 }

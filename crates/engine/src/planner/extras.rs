@@ -1,4 +1,4 @@
-//! What concerns the plan but not the patch: taps, MIDI pan, helping threads, profiling and faults.
+//! What concerns the plan but not the patch: taps, MIDI pan, worker threads, profiling and faults.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -17,8 +17,8 @@ use crate::wiring::NodeKey;
 use crate::workers::{Worker, WorkerPool};
 
 impl Planner {
-    /// Starts keeping a signal's recent past, which changes no sample. `patch` is the one that was last applied.
-    /// Those who listen at one point share a tap.
+    /// Starts recording a signal's recent samples, which changes no sample. `patch` is the one that was last applied.
+    /// Readers of the same point share a tap.
     pub fn tap(&mut self, patch: &Patch, point: &TapPoint) -> Result<Tap, Problem> {
         if let Some(tap) = self.probes.iter().filter(|probe| probe.point == *point).find_map(Probe::tap) {
             return Ok(tap);
@@ -35,7 +35,8 @@ impl Planner {
         Ok(tap)
     }
 
-    /// For each module of `patch`, which is the one that was last applied: whose voices it runs for, and where it is stereo.
+    /// For each module of `patch`, which is the one that was last applied: whose voices it runs for, and where it is
+    /// stereo.
     pub fn inferences(&self, patch: &Patch) -> Result<BTreeMap<String, Inferred>, Problem> {
         Ok(Graph::new(patch, &self.instances, self.is_panned)?.inferences())
     }
@@ -82,7 +83,8 @@ impl Planner {
     /// The modules that have given NaN or infinity and been reset, each with the seconds since it last did.
     /// A keyboard stands for the cables and amplifiers that lead to the sum of its voices.
     pub fn faults(&self) -> Vec<(String, f64)> {
-        let (now, rate) = (self.player.telemetry().frames(), f64::from(self.config.sample_rate));
+        let now = self.player.telemetry().frames();
+        let rate = f64::from(self.config.sample_rate);
         let age = |uid| self.context.faults.latest(uid).map(|frame| now.saturating_sub(frame) as f64 / rate);
         self.instances.iter().filter_map(|(id, instance)| age(instance.uid).map(|age| (id.clone(), age))).collect()
     }

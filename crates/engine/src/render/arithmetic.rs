@@ -1,4 +1,4 @@
-//! The steps that cables become. Each has a lean loop for its usual case, and a general one that gives the same bits.
+//! The steps that cables become. Each has a fast loop for the common case, and a general one that gives the same bits.
 
 use tonewire_dsp::{Lanes, math};
 use tonewire_modules::{BLOCK, Buffer, Ramp, Scope, Signal, Source};
@@ -15,7 +15,7 @@ struct FastPath<'a, V: Lanes, const N: usize> {
 
 impl<'a, V: Lanes, const N: usize> FastPath<'a, V, N> {
     #[inline(always)]
-    fn of(terms: &[Term], scope: &Scope<'a, V::Stored>) -> Option<Self> {
+    fn new(terms: &[Term], scope: &Scope<'a, V::Stored>) -> Option<Self> {
         let first = scope.signal(terms[0].signal, 0).moving()?;
         let mut fast =
             Self { signals: [first; N], ramps: [Ramp::level(V::one()); N], amounts: [V::zero(); N], has_cv: false };
@@ -25,7 +25,8 @@ impl<'a, V: Lanes, const N: usize> FastPath<'a, V, N> {
             }
             fast.amounts[n] = scope.steady(term.amount)?;
             if let Some(cv) = term.cv {
-                (fast.ramps[n], fast.has_cv) = (scope.ramp(cv)?, true);
+                fast.ramps[n] = scope.ramp(cv)?;
+                fast.has_cv = true;
             }
         }
         Some(fast)
@@ -47,8 +48,9 @@ fn signals<'a, V: Lanes>(term: &Term, n: usize, scope: &Scope<'a, V::Stored>) ->
 
 #[inline(always)]
 pub(super) fn mix<V: Lanes, const N: usize>(terms: &[Term], out: u32, scope: &Scope<'_, V::Stored>) {
-    let (out, frames) = (scope.own[out as usize].write::<V>(), scope.frames.min(BLOCK));
-    match FastPath::<V, N>::of(terms, scope) {
+    let out = scope.own[out as usize].write::<V>();
+    let frames = scope.frames.min(BLOCK);
+    match FastPath::<V, N>::new(terms, scope) {
         Some(FastPath { signals, amounts, has_cv: false, .. }) => {
             for i in 0..frames {
                 let mut sum = V::zero();
@@ -91,11 +93,12 @@ pub(super) fn sum<V: Lanes>(
     bus: &mut [V::Stored],
     scope: &Scope<'_, V::Stored>,
 ) -> V {
-    let (gain, mut peak) = (gain.read::<V>(), V::zero());
+    let gain = gain.read::<V>();
+    let mut peak = V::zero();
     if !gain.moves()
         && let Some(fader) = scope.steady::<V>(fader)
         && let Some(FastPath { signals: [signal], ramps: [mut ramp], amounts: [amount], .. }) =
-            FastPath::<V, 1>::of(std::slice::from_ref(term), scope)
+            FastPath::<V, 1>::new(std::slice::from_ref(term), scope)
     {
         let level = amount * gain.at(0);
         for (i, total) in bus.iter_mut().enumerate().take(BLOCK) {
@@ -105,16 +108,18 @@ pub(super) fn sum<V: Lanes>(
         }
         return peak * level.abs();
     }
-    let ([signal, cv, amount], fader) = (signals::<V>(term, 0, scope), scope.signal::<V>(fader, 3));
+    let [signal, cv, amount] = signals::<V>(term, 0, scope);
+    let fader = scope.signal::<V>(fader, 3);
     for (i, total) in bus.iter_mut().enumerate() {
-        let (sample, level) = (signal.at(i) * cv.at(i), amount.at(i) * gain.at(i));
+        let sample = signal.at(i) * cv.at(i);
+        let level = amount.at(i) * gain.at(i);
         *total = sample.mul_add(level * fader.at(i), V::load(*total)).store();
         peak = (sample * level).abs().max(peak);
     }
     peak
 }
 
-/// A knob, moved by a signal times its amount, and held to `range`.
+/// A knob, moved by a signal times its amount, and clamped to `range`.
 #[inline(always)]
 pub(super) fn modulate<V: Lanes>(
     how: Modulation,
@@ -123,18 +128,23 @@ pub(super) fn modulate<V: Lanes>(
     out: u32,
     scope: &Scope<'_, V::Stored>,
 ) {
-    let (out, frames) = (scope.own[out as usize].write::<V>(), scope.frames.min(BLOCK));
+    let out = scope.own[out as usize].write::<V>();
+    let frames = scope.frames.min(BLOCK);
     if let (Some(knob), Some(amount)) = (scope.steady::<V>(knob), scope.steady::<V>(amount)) {
         if let Some(signal) = scope.steady::<V>(signal) {
-            return out.hold(modulated(how, knob, signal * amount, range));
-        } else if let Some(mut ramp) = scope.ramp::<V>(signal) {
+            out.hold(modulated(how, knob, signal * amount, range));
+            return;
+        }
+        if let Some(mut ramp) = scope.ramp::<V>(signal) {
             for i in 0..frames {
                 out.set(i, modulated(how, knob, ramp.step() * amount, range));
             }
             return;
         }
     }
-    let (knob, signal, amount) = (scope.signal::<V>(knob, 0), scope.signal(signal, 1), scope.signal(amount, 2));
+    let knob = scope.signal::<V>(knob, 0);
+    let signal = scope.signal(signal, 1);
+    let amount = scope.signal(amount, 2);
     for i in out.following(&[knob, signal, amount], frames) {
         out.set(i, modulated(how, knob.at(i), signal.at(i) * amount.at(i), range));
     }

@@ -9,7 +9,7 @@ use rtrb::Consumer;
 use crate::event::Event;
 use crate::knobs::KnobId;
 use crate::monitor::telemetry::Telemetry;
-use crate::queue::{Message, QUEUE_LENGTH, Timed};
+use crate::queue::{Message, QUEUE_LENGTH, TimedMessage};
 
 /// Room for the events that the audio thread adds itself, and as much again for its knob moves.
 const MAX_DIRECT_MESSAGES: usize = 2048;
@@ -23,7 +23,7 @@ enum Route {
 }
 
 struct Entry {
-    timed: Timed,
+    timed: TimedMessage,
     route: Route,
 }
 
@@ -47,13 +47,13 @@ impl Counts {
 
 /// The audio thread's queue of messages that wait for their frames. It never grows.
 pub(super) struct MessageQueue {
-    incoming: Consumer<Timed>,
+    incoming: Consumer<TimedMessage>,
     entries: VecDeque<Entry>,
     counts: Counts,
 }
 
 impl MessageQueue {
-    pub(super) fn new(incoming: Consumer<Timed>, telemetry: Arc<Telemetry>) -> Self {
+    pub(super) fn new(incoming: Consumer<TimedMessage>, telemetry: Arc<Telemetry>) -> Self {
         Self {
             incoming,
             entries: VecDeque::with_capacity(QUEUE_LENGTH + 2 * MAX_DIRECT_MESSAGES),
@@ -68,7 +68,7 @@ impl MessageQueue {
             self.counts.telemetry.release_lost.load(Relaxed) && self.counts.direct_events < MAX_DIRECT_MESSAGES;
         // Counted first, so that a flood cannot keep the audio thread here.
         for _ in 0..self.incoming.slots() {
-            let Ok(Timed { at, message }) = self.incoming.pop() else { break };
+            let Ok(TimedMessage { at, message }) = self.incoming.pop() else { break };
             self.insert(at.max(now), message, Route::RingBuffer);
         }
         if release_lost {
@@ -104,7 +104,7 @@ impl MessageQueue {
         true
     }
 
-    pub(super) fn peek(&self) -> Option<&Timed> {
+    pub(super) fn peek(&self) -> Option<&TimedMessage> {
         self.entries.front().map(|entry| &entry.timed)
     }
 
@@ -140,10 +140,10 @@ impl MessageQueue {
             Route::DirectKnob => self.counts.direct_knobs += 1,
         }
         let index = self.entries.partition_point(|entry| entry.timed.at <= at);
-        self.entries.insert(index, Entry { timed: Timed { at, message }, route });
+        self.entries.insert(index, Entry { timed: TimedMessage { at, message }, route });
     }
 
-    fn remove_where(&mut self, is_removed: impl Fn(&Timed) -> bool) {
+    fn remove_where(&mut self, is_removed: impl Fn(&TimedMessage) -> bool) {
         self.entries.retain(|entry| {
             let is_removed = is_removed(&entry.timed);
             if is_removed {

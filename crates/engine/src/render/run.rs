@@ -14,26 +14,31 @@ use crate::monitor::faults::Faults;
 use crate::monitor::profile::{Profiler, Stopwatch};
 use crate::plan::scratch::Scratch;
 use crate::plan::{GroupMemory, KeyboardMemory, NodeInfo, Plan};
-use crate::voices::Voices;
 use crate::voices::group::{Group, GroupInputs};
+use crate::voices::{VoiceIndex, Voices};
 use crate::workers::{SharedBuffers, WorkerPool};
 
 /// In seconds: with less work than this in a span, handing it out takes longer than doing it.
 const MIN_SHARED_SECONDS: f32 = 8e-6;
-/// How far a section's pace moves towards each new measurement.
+/// How far a keyboard's `frame_cost` moves towards each new measurement.
 const COST_SMOOTHING: f32 = 0.05;
 
 impl Plan {
     /// Returns whether a shared module holds sound that is still to come.
     pub(super) fn run(&mut self, config: Config, transport: &Transport, now: u64, frames: usize) -> bool {
-        let (notes, activity) = (&Notes::default(), &Cell::new(0.0));
+        let notes = &Notes::default();
+        let activity = &Cell::new(0.0);
         self.controls.write(&self.shared[FIRST_CONTROL as usize..], frames);
-        let (shared, nodes, faults) = (&self.shared[..], &self.nodes[..], &*self.context.faults);
+        let shared = &self.shared[..];
+        let nodes = &self.nodes[..];
+        let faults = &*self.context.faults;
         let profiler = self.context.profiler.as_deref().and_then(|profiler| profiler.sampling(now, frames));
         for pass in &self.schedule.passes {
             if let Some(keyboard) = pass.keyboard {
-                let (voices, shared) = (&mut self.keyboards[keyboard], SharedBuffers::new(shared));
-                let (newest, keyboard_memory) = (voices.newest(), &mut self.keyboard_memories[keyboard]);
+                let voices = &mut self.keyboards[keyboard];
+                let shared = SharedBuffers::new(shared);
+                let newest = voices.newest();
+                let keyboard_memory = &mut self.keyboard_memories[keyboard];
                 let keyboard = keyboard_memory.keyboard;
                 let pass = VoicePass {
                     pass,
@@ -58,7 +63,7 @@ impl Plan {
                 memory: &mut self.shared_memory,
                 newest: None,
                 gain: &shared[0],
-                heard: &Row::default(),
+                audible: &Row::default(),
                 buses: &mut [],
                 stashes: &[],
                 span: frames,
@@ -81,15 +86,14 @@ struct VoicePass<'a> {
     transport: &'a Transport,
     profiler: Option<&'a Profiler>,
     faults: &'a Faults,
-    /// A group and a lane.
-    newest: Option<(usize, usize)>,
+    newest: Option<VoiceIndex>,
     now: u64,
     frames: usize,
     config: Config,
 }
 
 impl VoicePass<'_> {
-    /// The voices are added up piece by piece, in the same order whichever thread took each.
+    /// The voices are added up batch by batch, in the same order whichever thread took each.
     fn run(
         &self,
         voices: &mut Voices,
@@ -97,15 +101,18 @@ impl VoicePass<'_> {
         scratches: &mut [Scratch],
         pool: Option<&WorkerPool>,
     ) {
-        let (in_use, batch_size, isa) = (voices.groups_in_use(), keyboard_memory.batch_size, self.config.isa);
-        let (groups, memory) = (&mut voices.groups[..in_use], &mut keyboard_memory.groups[..in_use]);
+        let in_use = voices.groups_in_use();
+        let batch_size = keyboard_memory.batch_size;
+        let isa = self.config.isa;
+        let groups = &mut voices.groups[..in_use];
+        let memory = &mut keyboard_memory.groups[..in_use];
         let work = |scratch: &mut Scratch, first: usize, groups: &mut [Group], memory: &mut [GroupMemory]| {
             run_batch(isa, Batch { pass: self, scratch, first, groups, memory });
         };
         let pool = pool.filter(|_| in_use > batch_size);
         let start = pool.map(|_| Instant::now());
-        let (frame_seconds, threads) =
-            (keyboard_memory.frame_cost * in_use as f32, scratches.len().min(in_use.div_ceil(batch_size)));
+        let frame_seconds = keyboard_memory.frame_cost * in_use as f32;
+        let threads = scratches.len().min(in_use.div_ceil(batch_size));
         let load = frame_seconds * self.config.sample_rate as f32;
         scratches[0].groups_run = 0;
         match pool.filter(|pool| load > pool.threshold && frame_seconds * self.frames as f32 > MIN_SHARED_SECONDS) {
@@ -121,22 +128,29 @@ impl VoicePass<'_> {
         if let Some(start) = start.filter(|_| scratches[0].groups_run > 0) {
             let frame_cost = start.elapsed().as_secs_f32() / (scratches[0].groups_run * self.frames) as f32;
             // A thread that lost its core for a moment is no sign of more work.
-            keyboard_memory.frame_cost += (frame_cost.min(keyboard_memory.frame_cost.mul_add(4.0, 1e-8))
-                - keyboard_memory.frame_cost)
-                * COST_SMOOTHING;
+            let frame_cost = frame_cost.min(keyboard_memory.frame_cost.mul_add(4.0, 1e-8));
+            keyboard_memory.frame_cost += (frame_cost - keyboard_memory.frame_cost) * COST_SMOOTHING;
         }
+        self.sum_batches(&keyboard_memory.groups[..in_use], batch_size);
+    }
 
+    /// Writes each bus's sum over `groups` to its shared buffer.
+    fn sum_batches(&self, groups: &[GroupMemory], batch_size: usize) {
         for (bus, &total) in self.pass.buses.iter().enumerate() {
             let out = self.shared.get()[total as usize].write::<f32>();
-            if in_use == 0 {
+            if groups.is_empty() {
                 out.hold(0.0);
                 continue;
             }
             let mut sum = [0.0; BLOCK];
-            for first in keyboard_memory.groups[..in_use].iter().step_by(batch_size) {
-                sum.iter_mut().zip(&first.totals[bus][..self.frames]).for_each(|(sum, part)| *sum += part);
+            for first in groups.iter().step_by(batch_size) {
+                for (sum, part) in sum.iter_mut().zip(&first.totals[bus][..self.frames]) {
+                    *sum += part;
+                }
             }
-            sum[..self.frames].iter().enumerate().for_each(|(i, sample)| out.set(i, *sample));
+            for (i, sample) in sum[..self.frames].iter().enumerate() {
+                out.set(i, *sample);
+            }
         }
     }
 }
@@ -207,11 +221,14 @@ impl Batch<'_> {
         let Group { inputs, events, peaks, .. } = &mut self.groups[index];
         let GroupMemory { nodes: memory, stashes, .. } = &mut self.memory[index];
         let Scratch { buffers: own, adapters, gain, buses, .. } = &mut *self.scratch;
-        let (shared, activity, buses) = (shared.get(), Cell::from_mut(peaks), buses.all());
+        let shared = shared.get();
+        let activity = Cell::from_mut(peaks);
+        let buses = buses.all();
         let block = self.pass.config.block();
         // Another pass may replay the same events, so they are applied to a copy.
         let mut copy: Option<GroupInputs> = None;
-        let (mut offset, mut events) = (0, &events[..]);
+        let mut offset = 0;
+        let mut events = &events[..];
         while offset < span {
             while let [event, rest @ ..] = events
                 && event.offset <= offset
@@ -224,14 +241,16 @@ impl Batch<'_> {
             if current.new_voices != 0 {
                 clear_voices(&pass.steps, nodes, memory, current.new_voices);
             }
-            let left = V::load(current.frames_left) - offset as u32 as f32;
-            write_gain(gain, left, current.fade_frames, frames);
+            let frames_left = V::load(current.frames_left) - offset as u32 as f32;
+            write_gain(gain, frames_left, current.fade_frames, frames);
 
-            let (now, notes) = (self.pass.now + offset as u64, &current.notes);
+            let now = self.pass.now + offset as u64;
+            let notes = &current.notes;
             let scope = Scope { own, shared, adapters, offset, frames, now, notes, transport, activity };
-            let (stopwatch, heard) = (profiler.map(Stopwatch::start), &left.store());
+            let stopwatch = profiler.map(Stopwatch::start);
+            let audible = &frames_left.store();
             let mut context =
-                StepContext { nodes, memory, newest, gain, heard, buses, stashes, span, block, faults, stopwatch };
+                StepContext { nodes, memory, newest, gain, audible, buses, stashes, span, block, faults, stopwatch };
             run_steps::<V>(&pass.steps, &scope, &mut context);
 
             offset += frames;
@@ -242,15 +261,16 @@ impl Batch<'_> {
     }
 }
 
-/// `left` is the frames until each voice has faded out.
+/// `frames_left` is the frames until each voice has faded out.
 #[inline(always)]
-fn write_gain<V: Lanes<Stored = Row>>(gain: &Buffer<Row>, left: V, fade_frames: f32, frames: usize) {
+fn write_gain<V: Lanes<Stored = Row>>(gain: &Buffer<Row>, frames_left: V, fade_frames: f32, frames: usize) {
     let gain = gain.write::<V>();
-    if !(left.gt(0.0) & left.lt(fade_frames + frames as u32 as f32)).any() {
-        return gain.hold(left.gt(0.0).select(1.0, 0.0));
+    if !(frames_left.gt(0.0) & frames_left.lt(fade_frames + frames as u32 as f32)).any() {
+        gain.hold(frames_left.gt(0.0).select(1.0, 0.0));
+        return;
     }
     for i in 0..frames {
-        gain.set(i, math::smoothstep((left - i as u32 as f32) * (1.0 / fade_frames.max(1.0))));
+        gain.set(i, math::smoothstep((frames_left - i as u32 as f32) * (1.0 / fade_frames.max(1.0))));
     }
 }
 
@@ -258,11 +278,13 @@ fn write_gain<V: Lanes<Stored = Row>>(gain: &Buffer<Row>, left: V, fade_frames: 
 fn clear_voices(steps: &[Step], nodes: &[Option<NodeInfo>], memory: &mut [Box<[Row]>], lanes: u16) {
     for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
         for step in steps {
-            // A `feedback` that is recalled in an earlier pass than it runs in is cleared in both.
+            // A `feedback` that is read in an earlier pass than it runs in is cleared in both.
             if let Step::Run { node, .. } | Step::ReadFeedback { node, .. } = step
                 && let Some(node) = &nodes[*node]
             {
-                memory[node.slot][..node.state_rows].iter_mut().for_each(|row| row.0[lane] = 0.0);
+                for row in &mut memory[node.slot][..node.state_rows] {
+                    row.0[lane] = 0.0;
+                }
             }
         }
     }

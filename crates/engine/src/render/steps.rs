@@ -19,7 +19,7 @@ pub(super) struct StepContext<'a, T> {
     pub(super) newest: Option<usize>,
     pub(super) gain: &'a Buffer<T>,
     /// Above zero for the voices that have any gain in this scope.
-    pub(super) heard: &'a Row,
+    pub(super) audible: &'a Row,
     pub(super) buses: &'a mut [[T; BLOCK]],
     pub(super) stashes: &'a [Buffer<T>],
     /// The frames in the whole span, of which a scope may be a part.
@@ -30,19 +30,19 @@ pub(super) struct StepContext<'a, T> {
     pub(super) stopwatch: Option<Stopwatch<'a>>,
 }
 
-/// Tells shared nodes from per-voice ones by what they store.
-pub(super) trait Rows: Stored {
+/// Chooses a kernel's entry point by the type of sample: `f32` for a shared node, and `Row` for a group of voices.
+pub(super) trait KernelCall: Stored {
     fn run(kernel: &dyn Kernel, call: &mut Call<'_, Self>, group: Group<'_>) -> Outcome;
 }
 
-impl Rows for f32 {
+impl KernelCall for f32 {
     #[inline(always)]
     fn run(kernel: &dyn Kernel, call: &mut Call<'_, f32>, _: Group<'_>) -> Outcome {
         kernel.run_alone(call)
     }
 }
 
-impl Rows for Row {
+impl KernelCall for Row {
     #[inline(always)]
     fn run(kernel: &dyn Kernel, call: &mut Call<'_, Row>, group: Group<'_>) -> Outcome {
         kernel.run_group(call, group)
@@ -50,7 +50,7 @@ impl Rows for Row {
 }
 
 #[inline(always)]
-pub(super) fn run_steps<V: Lanes<Stored: Rows>>(
+pub(super) fn run_steps<V: Lanes<Stored: KernelCall>>(
     mut steps: &[Step],
     scope: &Scope<'_, V::Stored>,
     context: &mut StepContext<'_, V::Stored>,
@@ -58,8 +58,8 @@ pub(super) fn run_steps<V: Lanes<Stored: Rows>>(
     while let [step, rest @ ..] = steps {
         steps = rest;
         if let Step::Loop { steps: length } = step {
-            let body;
-            (body, steps) = steps.split_at(*length);
+            let (body, after) = steps.split_at(*length);
+            steps = after;
             run_loop::<V>(body, scope, context);
         } else {
             run_step::<V>(step, scope, context, 0);
@@ -75,7 +75,7 @@ pub(super) fn run_steps<V: Lanes<Stored: Rows>>(
 }
 
 #[inline(never)]
-fn run_loop<V: Lanes<Stored: Rows>>(
+fn run_loop<V: Lanes<Stored: KernelCall>>(
     body: &[Step],
     scope: &Scope<'_, V::Stored>,
     context: &mut StepContext<'_, V::Stored>,
@@ -95,7 +95,7 @@ fn run_loop<V: Lanes<Stored: Rows>>(
 
 /// `frame` is how far a loop has got.
 #[inline(always)]
-fn run_step<V: Lanes<Stored: Rows>>(
+fn run_step<V: Lanes<Stored: KernelCall>>(
     step: &Step,
     scope: &Scope<'_, V::Stored>,
     context: &mut StepContext<'_, V::Stored>,
@@ -113,7 +113,7 @@ fn run_step<V: Lanes<Stored: Rows>>(
                 amount,
                 out: outputs[1],
             });
-            let outcome = V::Stored::run(&*node.kernel, call, Group::new(context.heard, blend.as_ref()));
+            let outcome = V::Stored::run(&*node.kernel, call, Group::new(context.audible, blend.as_ref()));
             if outcome.is_faulty {
                 context.faults.record(node.module, scope.now);
             }
@@ -146,7 +146,7 @@ fn run_step<V: Lanes<Stored: Rows>>(
                 keep_lane(bus, lane);
             }
         }
-        // One look a block is enough for an envelope, and the last frame on the grid is the same at any split.
+        // One check a block is enough for an envelope, and the last frame on the grid is the same at any split.
         Step::KeepAlive { source } if (scope.now + scope.frames as u64) & (context.block - 1) == 0 => {
             let last = match scope.ramp::<V>(*source) {
                 Some(ramp) => ramp.at(scope.frames - 1),
@@ -155,16 +155,19 @@ fn run_step<V: Lanes<Stored: Rows>>(
             scope.keep_alive::<V>(last.abs().gt(SILENCE));
         }
         Step::Stash { source, stash } => {
-            let (signal, stash) = (scope.signal::<V>(*source, 0), context.stashes[*stash].write::<V>());
+            let signal = scope.signal::<V>(*source, 0);
+            let stash = context.stashes[*stash].write::<V>();
             if scope.frames == context.span {
-                return stash.copy(signal, scope.frames);
+                stash.copy(signal, scope.frames);
+                return;
             }
             for i in 0..scope.frames {
                 stash.set(scope.offset + i, signal.at(i));
             }
         }
         Step::Fetch { stash, out } => {
-            let (stash, out) = (context.stashes[*stash].read::<V>(), write(out));
+            let stash = context.stashes[*stash].read::<V>();
+            let out = write(out);
             for i in out.following(&[stash], scope.frames) {
                 out.set(i, stash.at(scope.offset + i));
             }
@@ -180,7 +183,7 @@ fn run_step<V: Lanes<Stored: Rows>>(
     }
 }
 
-/// What a kernel was asked to blend and did not.
+/// Does the mix that a kernel was offered and did not do.
 #[inline(never)]
 fn run_fused_mix<V: Lanes>(&FusedMix { base, cv, amount }: &FusedMix, outputs: &[u32], scope: &Scope<'_, V::Stored>) {
     let term = Term { signal: Source::Own(outputs[0]), cv, amount };

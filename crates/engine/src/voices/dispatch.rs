@@ -193,7 +193,7 @@ impl Dispatcher<'_> {
     }
 
     fn all_sound_off(&mut self, channels: ChannelSet) {
-        self.midi.held.retain(|held| !channels.has(held.channel));
+        self.midi.held.retain(|held| !channels.contains(held.channel));
         for voices in &mut *self.keyboards {
             voices.fade_out(channels, self.moment);
         }
@@ -202,7 +202,7 @@ impl Dispatcher<'_> {
     /// Resets the sixteen channels from `first_channel`. Only a live source's reset stops the clock.
     fn system_reset(&mut self, first_channel: u8) {
         let channels = ChannelSet::sixteen_with(first_channel);
-        self.midi.zones.dissolve(channels);
+        self.midi.zones.clear(channels);
         self.reset_channels(channels);
         for index in channels.iter() {
             self.midi.channels[index] = Channel::default();

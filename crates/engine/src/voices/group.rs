@@ -25,7 +25,7 @@ const MAX_EVENTS: usize = 2 * MAX_EVENTS_PER_MESSAGE;
 
 pub(crate) const GROUP_BYTES: usize = size_of::<Group>() + MAX_EVENTS * size_of::<VoiceEvent>();
 
-/// A lane that is in none of these is free.
+/// Where a voice is in its life. A lane that is in none of these is free.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stage {
     Held,
@@ -47,7 +47,7 @@ impl Stage {
 pub(super) struct Voice {
     pub(super) note: PlayedNote,
     pub(super) expression: NoteExpression,
-    /// Its channel has been reset since it was played, and no longer steers it.
+    /// Its channel has been reset since it was played, and no longer controls it.
     pub(super) is_detached: bool,
     pub(super) values: Notes<f32>,
     /// Frames on the engine's clock.
@@ -68,6 +68,7 @@ pub(super) enum VoiceChange {
     },
 }
 
+/// A change to one voice, part of the way through a span.
 pub(crate) struct VoiceEvent {
     pub(crate) offset: usize,
     lane: usize,
@@ -104,6 +105,7 @@ impl GroupInputs {
     }
 }
 
+/// Sixteen voices, one in each lane. The audio thread owns it, and lends it to a worker for a pass.
 pub(crate) struct Group {
     /// As at the start of the span.
     pub(crate) inputs: GroupInputs,
@@ -111,6 +113,7 @@ pub(crate) struct Group {
     pub(crate) events: Vec<VoiceEvent>,
     /// Each voice's peak in this block.
     pub(crate) peaks: Row,
+    /// Each voice's recent peak, by which the quietest is chosen.
     pub(super) levels: Row,
     pub(super) voices: [Voice; LANES],
     /// For each [`Stage`], a bit for each lane.
@@ -138,8 +141,14 @@ impl ExactSizeIterator for LaneSet {}
 
 impl Group {
     pub(super) fn new() -> Self {
-        let (inputs, peaks, levels, voices, stages) = Default::default();
-        Self { inputs, events: Vec::with_capacity(MAX_EVENTS), peaks, levels, voices, stages }
+        Self {
+            inputs: GroupInputs::default(),
+            events: Vec::with_capacity(MAX_EVENTS),
+            peaks: Row::default(),
+            levels: Row::default(),
+            voices: Default::default(),
+            stages: [0; 4],
+        }
     }
 
     pub(crate) fn is_sounding(&self) -> bool {
@@ -158,7 +167,7 @@ impl Group {
         LaneSet(!self.lanes_in(&Stage::ALL).0).next()
     }
 
-    /// The same, or a lane whose fade is over by `moment`.
+    /// A free lane, or else one whose fade is over by `moment`.
     pub(super) fn lane_for_note(&self, moment: Moment) -> Option<usize> {
         let has_faded = |lane: &usize| self.voices[*lane].end_frame <= moment.frame;
         self.free_lane().or_else(|| self.lanes_in(&[Stage::Fading]).find(has_faded))
@@ -169,7 +178,9 @@ impl Group {
     }
 
     pub(super) fn set_stage(&mut self, lane: usize, stage: Option<Stage>) {
-        self.stages.iter_mut().for_each(|lanes| *lanes &= !(1 << lane));
+        for lanes in &mut self.stages {
+            *lanes &= !(1 << lane);
+        }
         if let Some(stage) = stage {
             self.stages[stage as usize] |= 1 << lane;
         }
@@ -187,7 +198,8 @@ impl Group {
 
     /// Takes over a playing voice of `other`, between blocks.
     pub(super) fn move_voice_from(&mut self, lane: usize, other: &mut Group, other_lane: usize) {
-        (self.voices[lane], self.levels.0[lane]) = (other.voices[other_lane], other.levels.0[other_lane]);
+        self.voices[lane] = other.voices[other_lane];
+        self.levels.0[lane] = other.levels.0[other_lane];
         self.inputs.notes.set_lane(lane, &self.voices[lane].values);
         self.inputs.frames_left.0[lane] = std::mem::take(&mut other.inputs.frames_left.0[other_lane]);
         self.set_stage(lane, other.stage(other_lane));
@@ -211,7 +223,8 @@ impl Group {
         values: Notes<f32>,
         moment: Moment,
     ) {
-        (self.voices[lane].start_frame, self.levels.0[lane]) = (moment.frame, 0.0);
+        self.voices[lane].start_frame = moment.frame;
+        self.levels.0[lane] = 0.0;
         self.hold(lane, note, expression);
         self.push_change(lane, VoiceChange::Start(values), moment);
     }
@@ -231,12 +244,15 @@ impl Group {
 
     fn hold(&mut self, lane: usize, note: PlayedNote, expression: NoteExpression) {
         let voice = &mut self.voices[lane];
-        (voice.note, voice.expression, voice.is_detached) = (note, expression, false);
+        voice.note = note;
+        voice.expression = expression;
+        voice.is_detached = false;
         self.set_stage(lane, Some(Stage::Held));
     }
 
     pub(super) fn release(&mut self, lane: usize, moment: Moment) {
-        (self.voices[lane].release_frame, self.voices[lane].last_audible_frame) = (moment.frame, moment.frame);
+        self.voices[lane].release_frame = moment.frame;
+        self.voices[lane].last_audible_frame = moment.frame;
         self.set_stage(lane, Some(Stage::Released));
         self.push_change(lane, VoiceChange::Update(Notes { gate: 0.0, ..self.voices[lane].values }), moment);
     }
@@ -267,7 +283,9 @@ impl Group {
             }
         }
         self.events.clear();
-        self.inputs.frames_left.0.iter_mut().for_each(|left| *left = (*left - frames as f32).max(0.0));
+        for left in &mut self.inputs.frames_left.0 {
+            *left = (*left - frames as f32).max(0.0);
+        }
     }
 
     pub(super) fn free_faded(&mut self, moment: Moment) {
@@ -281,19 +299,16 @@ impl Group {
     /// Fades out the voices that have fallen silent. `moment` is the next frame on the grid.
     pub(super) fn end_block(&mut self, moment: Moment, frames: f32) {
         for lane in self.lanes_in(&[Stage::Released]) {
-            let silent = (moment.frame - self.voices[lane].last_audible_frame) as f32;
+            let silent_frames = (moment.frame - self.voices[lane].last_audible_frame) as f32;
             if self.peaks.0[lane] > SILENCE {
                 // In the block of the release, the peak may be from before it.
-                if silent >= frames {
+                if silent_frames >= frames {
                     self.voices[lane].last_audible_frame = moment.frame;
                 }
-            } else if silent >= MIN_SILENCE_SECONDS * moment.sample_rate {
+            } else if silent_frames >= MIN_SILENCE_SECONDS * moment.sample_rate {
                 let since_release = (moment.frame - self.voices[lane].release_frame) as f32;
-                self.fade_out_after(
-                    lane,
-                    (SILENT_FADE_DELAY_SECONDS * moment.sample_rate - since_release).round().max(0.0),
-                    moment,
-                );
+                let wait = (SILENT_FADE_DELAY_SECONDS * moment.sample_rate - since_release).round().max(0.0);
+                self.fade_out_after(lane, wait, moment);
             }
         }
         let decay = 1.0 / (1.0 + frames / (LEVEL_DECAY_SECONDS * moment.sample_rate));

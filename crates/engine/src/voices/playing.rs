@@ -139,7 +139,7 @@ impl Voices {
 
     /// Of the notes that are down on `channels`, the one with the highest priority, and of those the latest.
     fn preferred_held_note(&self, channels: ChannelSet, midi: &MidiState) -> Option<PlayedNote> {
-        let candidates = midi.held.iter().filter(|note| channels.has(note.channel) && self.accepts(note, midi));
+        let candidates = midi.held.iter().filter(|note| channels.contains(note.channel) && self.accepts(note, midi));
         candidates.max_by(|a, b| self.settings.compare_priority(a.key, b.key)).copied()
     }
 

@@ -1,4 +1,4 @@
-//! The settings of a `keyboard` that steer the choice of voices.
+//! The settings of a `keyboard` that control voice allocation.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -23,6 +23,7 @@ enum Priority {
     High,
 }
 
+/// A keyboard's settings. The planner reads them from the patch, and each plan carries a copy to the audio thread.
 #[derive(Clone)]
 pub(crate) struct KeyboardSettings {
     pub(crate) voices: usize,
@@ -49,7 +50,8 @@ impl KeyboardSettings {
             _ => Priority::Last,
         };
         let [channel, low, high] = ["channel", "low", "high"].map(|name| setup.integer(name) as u8);
-        let (voices, bypassed) = (setup.integer("voices") as usize, setup.spec.bypass());
+        let voices = setup.integer("voices") as usize;
+        let bypassed = setup.spec.bypass();
         Self { voices, mode, bypassed, priority, channel, low, high, tuning }
     }
 
@@ -58,7 +60,7 @@ impl KeyboardSettings {
         if self.mode == Mode::Poly { (2 * self.voices).div_ceil(LANES) } else { 1 }
     }
 
-    /// `master` is the master of the channel's MPE zone. A keyboard on that one hears the whole zone.
+    /// `master` is the master of the channel's MPE zone. A keyboard on the master channel receives the whole zone.
     pub(crate) fn accepts(&self, key: f32, channel: u8, master: u8) -> bool {
         let is_own = |channel: u8| self.channel == channel % 16 + 1;
         !self.bypassed

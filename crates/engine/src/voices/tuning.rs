@@ -6,7 +6,7 @@ use tonewire_protocol::{Code, Problem};
 
 use crate::midi::note::nearest_key;
 
-/// A pitch is held within this many semitones of key 0, which is far out of hearing.
+/// A pitch is clamped to within this many semitones of key 0, which is far out of hearing.
 const MAX_PITCH: f64 = 1200.0;
 
 /// For each key that plays, the key number of equal temperament that has its pitch.
@@ -18,19 +18,21 @@ impl Tuning {
 
     /// None if the keyboard names neither file.
     pub(crate) fn read(setup: &Setup<'_>) -> Result<Option<Self>, Problem> {
-        let [scale, key_map] = Self::FILES;
-        match (read_file(setup, scale, Scale::parse)?, read_file(setup, key_map, KeyMap::parse)?) {
-            (None, None) => Ok(None),
-            (scale, map) => Self::new(&scale.unwrap_or_default(), &map.unwrap_or_default())
-                .map(Some)
-                .map_err(|it| it.within(key_map)),
+        let [scale_param, map_param] = Self::FILES;
+        let scale = read_file(setup, scale_param, Scale::parse)?;
+        let map = read_file(setup, map_param, KeyMap::parse)?;
+        if scale.is_none() && map.is_none() {
+            return Ok(None);
         }
+        let tuning = Self::new(&scale.unwrap_or_default(), &map.unwrap_or_default());
+        tuning.map(Some).map_err(|problem| problem.within(map_param))
     }
 
     fn new(scale: &Scale, map: &KeyMap) -> Result<Self, Problem> {
         let octave = scale.pitch(if map.octave == 0 { scale.note_count() } else { map.octave });
         let above_middle = |key: i64| {
-            let (steps, size) = (key - map.middle, map.degrees.len() as i64);
+            let steps = key - map.middle;
+            let size = map.degrees.len() as i64;
             if size == 0 {
                 return Some(scale.pitch(steps));
             }
@@ -68,7 +70,7 @@ fn read_file<T>(setup: &Setup<'_>, param: &str, parse: fn(&[u8]) -> Result<T, Pr
     let Some(name) = name.as_str().filter(|name| !name.trim().is_empty()) else { return Ok(None) };
     let bytes = setup.files.read(name).map_err(|problem| problem.within(param))?;
     parse(&bytes).map(Some).map_err(|mut problem| {
-        // The problem's own place is the parameter, in the patch.
+        // The problem's own location is the parameter, in the patch.
         let line = problem.place.line.take().map(|line| format!(", line {line}")).unwrap_or_default();
         problem.message = format!("{}{line}: {}", tonewire_protocol::quote(name), problem.message);
         problem.within(param)

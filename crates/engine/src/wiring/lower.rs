@@ -29,11 +29,13 @@ enum Side {
     Mean,
 }
 
-/// Also returns, for each of `probes`, why it has nothing to listen to, if so.
+/// Also returns, for each of `probes`, why it has nothing to read, if so.
 pub(crate) fn lower(graph: &Graph<'_>, probes: &[Probe]) -> (Wiring, Vec<Option<Problem>>) {
     let lowering = Lowering { graph, kinds: graph.modules.node_weights().map(node_kind).collect() };
     let mut edges_into = vec![Vec::new(); graph.modules.node_count()];
-    graph.modules.edge_references().for_each(|edge| edges_into[edge.target().index()].push(edge));
+    for edge in graph.modules.edge_references() {
+        edges_into[edge.target().index()].push(edge);
+    }
 
     let mut wiring = Wiring::default();
     wiring.nodes.insert(NodeKey::DEVICE, lowering.device());
@@ -46,7 +48,7 @@ pub(crate) fn lower(graph: &Graph<'_>, probes: &[Probe]) -> (Wiring, Vec<Option<
 
 fn node_kind(vertex: &Vertex<'_>) -> NodeKind {
     let info = vertex.info();
-    // A bypassed keyboard stops hearing notes, and its voices ring out.
+    // A bypassed keyboard stops receiving notes, and its voices ring out.
     if vertex.instance.build.kernel.is_some() && (!vertex.instance.spec.bypass() || vertex.is_keyboard()) {
         return NodeKind::Kernel;
     }
@@ -56,7 +58,7 @@ fn node_kind(vertex: &Vertex<'_>) -> NodeKind {
     port_named(&info.outputs, "out").and(port_named(&info.inputs, "in")).map_or(NodeKind::Absent, NodeKind::Junction)
 }
 
-/// What only the engine reads: the sound of an `output`, and a keyboard's gains for the middle, left and right.
+/// What only the engine reads: the sound of an `output`, and a keyboard's gains for the centre, left and right.
 fn hidden_outputs(vertex: &Vertex<'_>) -> usize {
     if vertex.is(Role::Output) { 2 } else { 3 * usize::from(vertex.is_keyboard()) }
 }
@@ -222,7 +224,7 @@ impl Lowering<'_> {
             };
             for &(channel, share) in shares {
                 let Some(from) = self.wire_source(edge.source(), output, channel) else { continue };
-                // Only a chain's link can double a cable.
+                // Only a chain's link can duplicate a cable.
                 let duplicate =
                     wires.iter_mut().take_while(|_| !matches!(origin, Origin::Cable(_))).find(|wire| wire.from == from);
                 match duplicate {

@@ -1,8 +1,8 @@
-//! The wiring that sounds while one patch gives way to another.
+//! The wiring that sounds during the crossfade from one patch to another.
 //!
-//! - At a node that both have, wires that go fade out while wires that come fade in. Gates switch at once.
-//! - A node that goes keeps its inputs and plays on until no wire leads from it.
-//! - A node that comes in place of one with other settings, or as its second channel, is a *fork*: it starts
+//! - At a node that both have, removed wires fade out while new wires fade in. Gates switch at once.
+//! - A removed node keeps its inputs and plays on until no wire leads from it.
+//! - A node that is added in place of one with other settings, or as its second channel, is a *fork*: it starts
 //!   with that node's state and wires, and from there counts as a node that both have.
 //! - Where old and new wires together would make a loop, as when two effects swap, a port on the loop *waits*
 //!   with its old wires until the others have faded. The sound passes through a shorter chain, never silence.
@@ -20,6 +20,7 @@ use crate::ids::SerialCounter;
 /// This is short because it multiplies with the fade on the node's way out.
 const FADE_IN_SECONDS: f64 = 0.005;
 
+/// Works out the wiring of the next plan, for the planner.
 pub(crate) struct Transition<'a> {
     /// The plan that this wiring is for.
     pub(crate) generation: u64,
@@ -29,11 +30,11 @@ pub(crate) struct Transition<'a> {
 }
 
 impl Transition<'_> {
-    /// The next step from `live` towards `wanted`. It is `wanted` itself once it has no fades.
-    pub(crate) fn step(&mut self, live: &Wiring, wanted: &Wiring) -> Wiring {
-        let live = self.without_finished_fades(live);
-        let forks = self.forks(&live, wanted);
-        let before = |key: &NodeKey| live.nodes.get(key).or_else(|| forks.get(key));
+    /// The next step from `current` towards `wanted`. It is `wanted` itself once it has no fades.
+    pub(crate) fn step(&mut self, current: &Wiring, wanted: &Wiring) -> Wiring {
+        let current = self.without_finished_fades(current);
+        let forks = self.forks(&current, wanted);
+        let before = |key: &NodeKey| current.nodes.get(key).or_else(|| forks.get(key));
         let mut waiting = FxHashSet::default();
         loop {
             let mut next = Wiring::default();
@@ -50,7 +51,7 @@ impl Transition<'_> {
                     Node { module: node.module.clone(), ports: ports.collect(), wanted: true, forked_from, ..*node },
                 );
             }
-            add_outgoing_nodes(&mut next, &live);
+            add_outgoing_nodes(&mut next, &current);
 
             let known = waiting.len();
             if next.oldest_fade().is_some() || next.nodes.len() > wanted.nodes.len() || known > 0 {
@@ -62,9 +63,9 @@ impl Transition<'_> {
         }
     }
 
-    fn without_finished_fades(&self, live: &Wiring) -> Wiring {
-        let mut live = live.clone();
-        for node in live.nodes.values_mut() {
+    fn without_finished_fades(&self, current: &Wiring) -> Wiring {
+        let mut current = current.clone();
+        for node in current.nodes.values_mut() {
             node.forked_from = None;
             for port in &mut node.ports {
                 port.wires.retain_mut(|wire| {
@@ -73,27 +74,28 @@ impl Transition<'_> {
                 });
             }
         }
-        live
+        current
     }
 
-    /// The nodes of `wanted` that begin as copies of nodes in `live`, as they are at that moment.
-    fn forks(&mut self, live: &Wiring, wanted: &Wiring) -> FxHashMap<NodeKey, Node> {
+    /// The nodes of `wanted` that begin as copies of nodes in `current`, as they are at that moment.
+    fn forks(&mut self, current: &Wiring, wanted: &Wiring) -> FxHashMap<NodeKey, Node> {
         let has_state = |(_, node): &(&NodeKey, &Node)| node.wanted && node.rows() > 0;
-        let parents: FxHashMap<_, _> = live
+        let parents: FxHashMap<_, _> = current
             .nodes
             .iter()
             .filter(has_state)
             .map(|(key, node)| ((key.module, key.keyboard, key.channel), (key, node)))
             .collect();
         let mut forks = FxHashMap::default();
-        for (key, node) in wanted.nodes.iter().filter(|(key, _)| !live.nodes.contains_key(*key)) {
+        for (key, node) in wanted.nodes.iter().filter(|(key, _)| !current.nodes.contains_key(*key)) {
             let parent =
                 [key.channel, 0].into_iter().find_map(|channel| parents.get(&(key.module, key.keyboard, channel)));
             if let Some(&(parent_key, parent)) = parent.filter(|(_, parent)| parent.rows() == node.rows()) {
                 let mut fork = Node { forked_from: Some(*parent_key), ..parent.clone() };
                 for fade in fork.ports.iter_mut().flat_map(|port| &mut port.wires).filter_map(|wire| wire.fade.as_mut())
                 {
-                    (fade.forked_from, fade.id) = (Some(fade.id), self.serials.next());
+                    fade.forked_from = Some(fade.id);
+                    fade.id = self.serials.next();
                 }
                 forks.insert(*key, fork);
             }
@@ -128,7 +130,7 @@ impl Transition<'_> {
         Port { role: port.role, wires: wires.collect() }
     }
 
-    /// Sends `wire` to `amount`. One that is already fading turns from wherever it has got to.
+    /// Fades `wire` to `amount`. One that is already fading goes on from its present value.
     fn fade_to(&mut self, wire: Wire, amount: f32, seconds: f64) -> Wire {
         if wire.amount == amount {
             return wire;
@@ -142,9 +144,9 @@ impl Transition<'_> {
     }
 }
 
-/// Adds the nodes of `live` that wires of `next` still lead from, with all that those need.
-fn add_outgoing_nodes(next: &mut Wiring, live: &Wiring) {
-    let keyboards: FxHashMap<_, _> = (live.nodes.iter())
+/// Adds the nodes of `current` that wires of `next` still lead from, with all that those need.
+fn add_outgoing_nodes(next: &mut Wiring, current: &Wiring) {
+    let keyboards: FxHashMap<_, _> = (current.nodes.iter())
         .filter(|(_, node)| node.module.as_ref().is_some_and(|module| module.keyboard.is_some()))
         .map(|(key, _)| (key.module, *key))
         .collect();
@@ -155,7 +157,9 @@ fn add_outgoing_nodes(next: &mut Wiring, live: &Wiring) {
             node.wires().filter_map(Wire::source).chain(key.keyboard.and_then(|uid| keyboards.get(&uid).copied())),
         );
         for key in needed.drain(..) {
-            if let (false, Some(node)) = (next.nodes.contains_key(&key), live.nodes.get(&key)) {
+            if !next.nodes.contains_key(&key)
+                && let Some(node) = current.nodes.get(&key)
+            {
                 next.nodes.insert(key, Node { wanted: false, ..node.clone() });
             }
         }
@@ -163,28 +167,32 @@ fn add_outgoing_nodes(next: &mut Wiring, live: &Wiring) {
     }
 }
 
-/// The ports, of nodes that have a past to wait in, whose new wires lie on a loop with no `feedback` in it.
+/// The ports, of nodes that have old wires to wait with, whose new wires lie on a loop with no `feedback` in it.
 ///
 /// Every such loop has one, since neither the old wiring nor the new has a loop of its own. And the wait ends,
 /// since the earliest of these ports in the new signal order waits only for fades that are under way.
 fn ports_that_close_loops<'a>(next: &Wiring, before: impl Fn(&NodeKey) -> Option<&'a Node>) -> Vec<(NodeKey, usize)> {
-    let instant = || {
+    let undelayed = || {
         let nodes = next.nodes.iter().enumerate();
         nodes.filter(|(_, (_, node))| !node.module.as_ref().is_some_and(|module| module.breaks_loops))
     };
     let source = |wire: &Wire| next.nodes.get_index_of(&wire.source()?);
     let mut graph = DiGraph::<(), ()>::new();
-    next.nodes.keys().for_each(|_| _ = graph.add_node(()));
-    for (to, (_, node)) in instant() {
+    for _ in 0..next.nodes.len() {
+        graph.add_node(());
+    }
+    for (to, (_, node)) in undelayed() {
         graph.extend_with_edges(node.wires().filter_map(source).map(|from| (NodeIndex::new(from), NodeIndex::new(to))));
     }
     let mut component = vec![0; next.nodes.len()];
     for (number, members) in kosaraju_scc(&graph).iter().enumerate() {
-        members.iter().for_each(|member| component[member.index()] = number);
+        for member in members.iter() {
+            component[member.index()] = number;
+        }
     }
 
     let mut closing = Vec::new();
-    for (to, (key, node)) in instant() {
+    for (to, (key, node)) in undelayed() {
         let Some(before) = before(key) else { continue };
         for (index, (port, before)) in node.ports.iter().zip(&before.ports).enumerate() {
             let mut on_loop =
