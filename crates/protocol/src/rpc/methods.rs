@@ -1,6 +1,6 @@
 //! The list of methods, from which the server's dispatch, script calls and the OpenRPC document are all derived.
 
-use schemars::{JsonSchema, SchemaGenerator};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
@@ -32,6 +32,8 @@ pub const SUBSCRIPTIONS: &[[&str; 3]] = &[
     ["osc.subscribe", "osc.heard", "osc.unsubscribe"],
 ];
 
+type SchemaFn = fn(&mut SchemaGenerator) -> Schema;
+
 macro_rules! methods {
     ($($variant:ident $name:literal ($params:ty) -> $result:ty: $summary:literal,)*) => {
         /// A JSON-RPC method with its validated parameters.
@@ -57,7 +59,12 @@ macro_rules! methods {
         }
 
         pub(super) fn describe_methods(generator: &mut SchemaGenerator) -> Vec<Value> {
-            vec![$(describe::<$params, $result>(generator, $name, $summary)),*]
+            let methods: &[(&str, &str, SchemaFn, SchemaFn)] =
+                &[$(($name, $summary, <$params>::json_schema, SchemaGenerator::subschema_for::<$result>)),*];
+            let describe = |&(name, summary, params, result): &(_, _, SchemaFn, SchemaFn)| {
+                describe_method(name, summary, params(generator), result(generator))
+            };
+            methods.iter().map(describe).collect()
         }
     };
 }
@@ -122,35 +129,42 @@ impl Call {
     }
 }
 
+/// This is compiled once for each parameter type, so all else is left to functions that are not generic.
 fn read_params<T: DeserializeOwned>(method: &str, params: Value) -> Result<T, Problem> {
-    let bad_params = |cause: String| Problem::new(Code::BadParams, format!("`{method}`: {cause}"));
-    let params = match params {
-        Value::Null => json!({}),
-        Value::Array(list) if list.is_empty() => json!({}),
-        Value::Object(_) => params,
-        _ => return Err(bad_params("parameters go by name".into()).hint("send them as a JSON object")),
+    serde_path_to_error::deserialize(named_params(method, params)?).map_err(|error| explain_error(method, &error))
+}
+
+fn named_params(method: &str, params: Value) -> Result<Value, Problem> {
+    match params {
+        Value::Null => Ok(json!({})),
+        Value::Array(list) if list.is_empty() => Ok(json!({})),
+        Value::Object(_) => Ok(params),
+        _ => Err(bad_params(method, "parameters go by name").hint("send them as a JSON object")),
+    }
+}
+
+fn explain_error(method: &str, error: &serde_path_to_error::Error<serde_json::Error>) -> Problem {
+    let cause = error.inner().to_string();
+    // Serde puts the unknown name and then the known ones in backticks.
+    let mut names = cause.split('`').skip(1).step_by(2);
+    let similar = names.next().filter(|_| cause.starts_with("unknown")).and_then(|name| crate::suggest(name, names));
+    let hint = similar.map_or("`rpc.discover` describes every method".into(), |name| format!("did you mean `{name}`?"));
+    let problem = match error.path().to_string().as_str() {
+        "." => bad_params(method, &cause),
+        path => bad_params(method, &format!("{cause}, at {}", quote(path))),
     };
-    serde_path_to_error::deserialize(params).map_err(|error| {
-        let cause = error.inner().to_string();
-        // Serde puts the unknown name and then the known ones in backticks.
-        let mut names = cause.split('`').skip(1).step_by(2);
-        let similar =
-            names.next().filter(|_| cause.starts_with("unknown")).and_then(|name| crate::suggest(name, names));
-        let hint =
-            similar.map_or("`rpc.discover` describes every method".into(), |name| format!("did you mean `{name}`?"));
-        let problem = match error.path().to_string().as_str() {
-            "." => bad_params(cause.clone()),
-            path => bad_params(format!("{cause}, at {}", quote(path))),
-        };
-        error.path().iter().rev().fold(problem.hint(hint), |problem, step| match step {
-            serde_path_to_error::Segment::Seq { index } => problem.within(index),
-            named => problem.within(named),
-        })
+    error.path().iter().rev().fold(problem.hint(hint), |problem, step| match step {
+        serde_path_to_error::Segment::Seq { index } => problem.within(index),
+        named => problem.within(named),
     })
 }
 
-fn describe<P: JsonSchema, R: JsonSchema>(generator: &mut SchemaGenerator, name: &str, summary: &str) -> Value {
-    let object = P::json_schema(generator).to_value();
+fn bad_params(method: &str, cause: &str) -> Problem {
+    Problem::new(Code::BadParams, format!("`{method}`: {cause}"))
+}
+
+fn describe_method(name: &str, summary: &str, params: Schema, result: Schema) -> Value {
+    let object = params.to_value();
     let required = |param: &str| object["required"].as_array().is_some_and(|names| names.contains(&param.into()));
     let params = object["properties"].as_object().into_iter().flatten().map(|(param, schema)| {
         let description = schema["description"].as_str().unwrap_or_default();
@@ -162,6 +176,6 @@ fn describe<P: JsonSchema, R: JsonSchema>(generator: &mut SchemaGenerator, name:
         "summary": summary,
         "paramStructure": "by-name",
         "params": params.collect::<Vec<_>>(),
-        "result": { "name": "result", "schema": generator.subschema_for::<R>() },
+        "result": { "name": "result", "schema": result },
     })
 }
