@@ -215,8 +215,8 @@ fn what_cannot_be_analysed_is_named_and_nothing_is_written() {
         ("lpc noise.wav -o noise.wav", "both read and written"),
     ] {
         let output = folder.run(&format!("analyze {arguments}"));
-        let output_text = String::from_utf8_lossy(&output.stderr);
-        assert!(!output.status.success() && output_text.contains(expected), "{arguments}: {output_text}");
+        let printed = String::from_utf8_lossy(&output.stderr);
+        assert!(!output.status.success() && printed.contains(expected), "{arguments}: {printed}");
         assert!(!folder.0.path().join("x.json").exists());
     }
 }

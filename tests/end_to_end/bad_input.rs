@@ -64,8 +64,8 @@ fn a_render_that_fails_says_which_line_and_leaves_the_old_file() {
         "\n{\"at\": 1, \"method\": \"param.set\", \"params\": {\"param\": \"osc.frq\", \"value\": 1}}",
     );
     render("--script late.jsonl").fails(1, &["late.jsonl:2:45", "did you mean `freq`"]);
-    folder.write("slip.jsonl", r#"{"at": 1, "method": "note.onn"}"#);
-    render("--script slip.jsonl").fails(1, &["slip.jsonl:1:11", "did you mean `note.on`"]);
+    folder.write("typo.jsonl", r#"{"at": 1, "method": "note.onn"}"#);
+    render("--script typo.jsonl").fails(1, &["typo.jsonl:1:11", "did you mean `note.on`"]);
     render("--note H4").fails(2, &["not a key"]);
     render("--seconds 1e9").fails(1, &["4 GiB"]);
     render("--input sines.json").fails(1, &["not a WAV, FLAC or AIFF file"]);

@@ -191,8 +191,8 @@ fn a_load_autosaves_what_it_replaces_and_a_recovered_patch_overwrites_no_other_f
     folder.write("lib/mine.json", SINES);
     folder.write("other.json", SINES.replace("Sines", "Other"));
     let mut server = Server::start(&folder, "mine");
-    folder.write("slip.twctl", "add lfo precious\nload mine\nload other.json");
-    server.twctl("run slip.twctl").ok();
+    folder.write("mistake.twctl", "add lfo precious\nload mine\nload other.json");
+    server.twctl("run mistake.twctl").ok();
     server.process.stop("TERM").ok();
     assert!(only_replaced_work(&folder).contains("precious"));
 

@@ -34,17 +34,15 @@ fn a_flag_overrides_a_variable_which_overrides_the_file() {
     );
     folder.run("tonewire serve --rpc-port 0 --osc-port 0").fails(1, &["`fm` is built in", "--watch"]);
     let variables = [("TONEWIRE_RATE", "44100"), ("TONEWIRE_BUFFER", "128"), ("TONEWIRE_WATCH", "no")];
-    let output_text = startup_output(&folder, &variables[2..], "");
+    let printed = startup_output(&folder, &variables[2..], "");
     assert!(
-        output_text.contains("32000 Hz, 64 frames")
-            && output_text.contains("settings.jsonc")
-            && !output_text.contains("Init"),
-        "{output_text}"
+        printed.contains("32000 Hz, 64 frames") && printed.contains("settings.jsonc") && !printed.contains("Init"),
+        "{printed}"
     );
-    let output_text = startup_output(&folder, &variables, "init --buffer 512");
-    assert!(output_text.contains("44100 Hz, 512 frames") && output_text.contains("`Init`"), "{output_text}");
-    let output_text = startup_output(&folder, &[("TONEWIRE_RATE", "")], "--audio null --settings none");
-    assert!(output_text.contains("48000 Hz, 256 frames") && !output_text.contains("settings.jsonc"), "{output_text}");
+    let printed = startup_output(&folder, &variables, "init --buffer 512");
+    assert!(printed.contains("44100 Hz, 512 frames") && printed.contains("`Init`"), "{printed}");
+    let printed = startup_output(&folder, &[("TONEWIRE_RATE", "")], "--audio null --settings none");
+    assert!(printed.contains("48000 Hz, 256 frames") && !printed.contains("settings.jsonc"), "{printed}");
 }
 
 #[test]
@@ -57,9 +55,9 @@ fn the_file_is_read_as_people_type_it_and_its_paths_start_from_its_folder() {
     let utf16: Vec<u8> = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     folder.write("tour/rig.jsonc", utf16);
     folder.write("tour/takes/notes.txt", "");
-    let output_text = startup_output(&folder, &[("TONEWIRE_SETTINGS", "tour/rig.jsonc")], "");
+    let printed = startup_output(&folder, &[("TONEWIRE_SETTINGS", "tour/rig.jsonc")], "");
     for part in ["`Sines`", "44100 Hz, 64 frames", &folder.path("my songs").display().to_string()] {
-        assert!(output_text.contains(part), "`{part}` is not in: {output_text}");
+        assert!(printed.contains(part), "`{part}` is not in: {printed}");
     }
     assert_eq!(read_wav(&folder.path("tour/takes/first.wav")).1.bits_per_sample, 16);
 }

@@ -135,12 +135,9 @@ fn a_patchs_text_cannot_control_the_terminal() {
     let folder = Folder::new();
     folder.write("sly.json", SINES.replace("Sines", r"\u001b]0;x\u0007\u009b2J"));
     let mut server = Server::start(&folder, "sly.json");
-    let output_text = ["show", "status", "--json show", "call patch.get"].map(|line| server.twctl(line).ok()).concat()
+    let printed = ["show", "status", "--json show", "call patch.get"].map(|line| server.twctl(line).ok()).concat()
         + &server.process.stop("TERM").ok();
-    assert!(
-        output_text.contains("2J") && !output_text.contains(|c: char| c.is_control() && c != '\n'),
-        "{output_text:?}"
-    );
+    assert!(printed.contains("2J") && !printed.contains(|c: char| c.is_control() && c != '\n'), "{printed:?}");
 }
 
 pub(crate) struct Terminal<'a>(pub(crate) &'a Folder);

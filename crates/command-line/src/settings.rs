@@ -101,7 +101,8 @@ impl Settings {
 
     fn values_in(&self, section: &str, options: &[&Arg]) -> Result<Vec<(clap::Id, Vec<OsString>)>, Problem> {
         let found = self.sections()?.into_iter().find(|(name, _)| is_same(section, name));
-        let (Some((section, object)), Some(file)) = (found, self.file()) else { return Ok(Vec::new()) };
+        let Some((section, object)) = found else { return Ok(Vec::new()) };
+        let Some(file) = self.file() else { return Ok(Vec::new()) };
         let keys: Vec<&str> = options.iter().map(|option| key(option)).collect();
         let read = |(index, name, value): (usize, &str, &Value)| {
             let values = values::read(options[index], value, file).map_err(|problem| problem.within(name))?;

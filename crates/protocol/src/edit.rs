@@ -219,7 +219,9 @@ impl Patch {
     fn replace(&mut self, id: &str, module: &Value, catalog: &Catalog) -> Result<(), Problem> {
         let index = self.module_index(id)?;
         let mut spec = read_module(module, catalog)?;
-        if let (None, Some(ui)) = (spec.get("ui"), self.modules[index].get("ui")) {
+        if spec.get("ui").is_none()
+            && let Some(ui) = self.modules[index].get("ui")
+        {
             spec.put("ui", ui.clone());
         }
         let info = catalog.module(spec.type_name())?;

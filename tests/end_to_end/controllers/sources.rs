@@ -152,9 +152,9 @@ fn twctl_prints_each_message_as_text() {
     watcher.wait_for_output("channel 1: program 5");
     server.twctl("send-midi 0xb0 64 127").ok();
     watcher.wait_for_output("channel 1: CC 64 (sustain) = 127");
-    let output_text = watcher.stop("INT").stdout;
+    let printed = watcher.stop("INT").stdout;
     let parts = ["channel 2: note on C#4 (61), velocity 100", "91 3d 64  a\n", "bend = -8192", "JSON-RPC"];
-    assert!(parts.iter().all(|part| output_text.contains(part)) && !output_text.contains("clock"), "{output_text}");
+    assert!(parts.iter().all(|part| printed.contains(part)) && !printed.contains("clock"), "{printed}");
 }
 
 #[test]

@@ -170,8 +170,8 @@ fn osc_from_another_machine_is_ignored_until_the_printed_command_allows_it() {
         assert_eq!(client_machine.curl(&format!("http://{SERVER_ADDRESS}:7770/param")).0, 401);
         assert_eq!(server_machine.run("twctl --json allow").json()["refused"], json!([CLIENT_ADDRESS]));
 
-        let output_text = server.output();
-        server_machine.run(output_text.split("To admit it:").nth(1).unwrap().trim()).ok();
+        let printed = server.output();
+        server_machine.run(printed.split("To admit it:").nth(1).unwrap().trim()).ok();
         client_machine.run(&format!("oscsend {SERVER_ADDRESS} 7771 /param/osc/freq f 100")).ok();
         let value =
             |param: &str| client_machine.curl(&format!("http://{SERVER_ADDRESS}:7770/param/osc/{param}?VALUE")).1;

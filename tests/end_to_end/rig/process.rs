@@ -75,9 +75,9 @@ impl Process {
         wait_until(text, || {
             let has_ended =
                 self.child.try_wait().unwrap().is_some() && self.readers.iter().all(|thread| thread.is_finished());
-            let output_text = self.output();
-            assert!(output_text.contains(text) || !has_ended, "it ended without printing `{text}`: {output_text}");
-            output_text.contains(text)
+            let printed = self.output();
+            assert!(printed.contains(text) || !has_ended, "it ended without printing `{text}`: {printed}");
+            printed.contains(text)
         });
     }
 

@@ -34,8 +34,8 @@ impl<'a> Server<'a> {
     pub(crate) fn from_process(folder: &'a Folder, mut process: Process) -> Self {
         process.wait_for_output("note C4");
         let port = |scheme: &str| {
-            let output_text = process.output();
-            output_text
+            let printed = process.output();
+            printed
                 .split(&format!("{scheme}://127.0.0.1:"))
                 .nth(1)
                 .unwrap()

@@ -39,7 +39,9 @@ impl ToneChecker {
             }
             _ => None,
         };
-        if let (None, Some(fault)) = (&self.fault, fault) {
+        if self.fault.is_none()
+            && let Some(fault) = fault
+        {
             self.fault = Some(format!("{fault} at frame {}: {:?}, {left}", self.frames, self.recent));
         }
         self.recent.drain(..self.recent.len() / 2);

@@ -32,12 +32,8 @@ fn a_device_that_errors_in_a_loop_is_left_idle_and_then_reopened() {
     let _pulse = pulseaudio(&folder);
     wait_until("the return", || client.status("backend") == "alsa");
     client.wait_for_frames(SECOND / 10);
-    let output_text = server.process.stop("TERM").stderr;
-    assert_eq!(
-        (output_text.matches("was lost").count(), output_text.matches("device is back").count()),
-        (1, 1),
-        "{output_text}"
-    );
+    let printed = server.process.stop("TERM").stderr;
+    assert_eq!((printed.matches("was lost").count(), printed.matches("device is back").count()), (1, 1), "{printed}");
 }
 
 #[test]
@@ -55,8 +51,8 @@ fn an_xrun_does_not_lose_the_device() {
         client.status("xruns").as_u64().unwrap() >= 8
     });
     client.wait_for_frames(SECOND / 4);
-    let output_text = server.process.stop("TERM").stderr;
-    assert!(!output_text.contains("was lost"), "{output_text}");
+    let printed = server.process.stop("TERM").stderr;
+    assert!(!printed.contains("was lost"), "{printed}");
 }
 
 #[test]

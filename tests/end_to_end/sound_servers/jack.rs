@@ -76,12 +76,9 @@ fn ports_connect_as_requested_and_jack_decides_the_rate_and_buffer() {
     ] {
         let mut server = Server::with_audio(&folder, "jack", &format!("{options} --rate 44100 --buffer 64"));
         assert_eq!(connections(&folder, "tonewire_out:out_1"), right);
-        let output_text = server.process.stop("TERM").stderr;
-        assert!(
-            output_text.contains("of 44100, and has 48000") && output_text.contains("of 64, and has 256"),
-            "{output_text}"
-        );
-        assert!(output_text.contains("start JACK with `--realtime`"), "{output_text}");
+        let printed = server.process.stop("TERM").stderr;
+        assert!(printed.contains("of 44100, and has 48000") && printed.contains("of 64, and has 256"), "{printed}");
+        assert!(printed.contains("start JACK with `--realtime`"), "{printed}");
     }
     folder.run("tonewire serve --audio jack --rpc-port 0 --osc-port 0 --device moog").fails(1, &["`moog`"]);
 }
