@@ -1,7 +1,7 @@
 //! Who is let in when the server listens beyond loopback.
 
-mod invitation;
-mod senders;
+mod allow_list;
+mod links;
 mod token;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -13,7 +13,7 @@ use tonewire_protocol::rpc::{Admissions, Allow, DEFAULT_PORT};
 
 use crate::system::lock;
 use crate::terminal;
-use senders::Senders;
+use allow_list::Senders;
 use token::Token;
 
 #[derive(clap::Args)]
@@ -36,7 +36,7 @@ fn listen_address(text: &str) -> Result<IpAddr, &'static str> {
 }
 
 fn allowed_range(text: &str) -> Result<IpNet, String> {
-    senders::read_range(text).map_err(|problem| problem.sentence())
+    allow_list::read_range(text).map_err(|problem| problem.sentence())
 }
 
 /// Also true of `::ffff:127.0.0.1`, which is how a socket for both families names an IPv4 peer.
@@ -92,7 +92,7 @@ impl Guard {
 
     pub(crate) fn allow(&self, call: &Allow) -> Result<Admissions, Problem> {
         if let Some(address) = &call.address {
-            let allowed = senders::read_range(address).and_then(|range| self.senders().allow(range));
+            let allowed = allow_list::read_range(address).and_then(|range| self.senders().allow(range));
             allowed.map_err(|problem| problem.within("address"))?;
             self.remark_if_closed();
         }

@@ -1,17 +1,17 @@
 //! The RPC port: JSON-RPC over HTTP and WebSocket, and the other routes beside it.
 
-mod door;
+mod auth;
+mod connection;
+mod connection_limits;
 mod frames;
 mod held_keys;
-mod line;
 mod methods;
 mod odd_ids;
 mod order;
 mod oscquery;
-mod places;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod properties;
-mod reply;
+mod response;
 mod routes;
 mod wire;
 
@@ -28,7 +28,7 @@ use tonewire_protocol::{Problem, limits};
 use crate::guard::is_loopback;
 use crate::services::Services;
 use crate::system::system_problem;
-use line::Pool;
+use connection::Pool;
 use routes::Routes;
 
 const BATCH_LENGTH: u32 = 10_000;
@@ -63,7 +63,7 @@ pub(crate) fn start(listener: std::net::TcpListener, services: Arc<Services>) ->
 
 async fn accept(listener: TcpListener, methods: jsonrpsee::Methods, routes: Arc<Routes>, pool: Pool) {
     let config = ServerConfig::builder()
-        .max_connections(places::TRUSTED as u32)
+        .max_connections(connection_limits::TRUSTED as u32)
         .max_request_body_size(REQUEST_BYTES)
         .max_response_body_size(RESPONSE_BYTES)
         .max_subscriptions_per_connection(SUBSCRIPTIONS)

@@ -1,8 +1,8 @@
 //! TouchOSC layouts.
 
 mod controls;
+mod displays;
 mod keyboard;
-mod monitor;
 mod node;
 mod pages;
 mod theme;
@@ -78,7 +78,7 @@ fn arrange(patch: &Patch, reply_port: u16) -> (Node, usize) {
         .filled(BACKGROUND)
         .script(format!("local replyPort = {reply_port}\n{}", include_str!("touchosc/root.lua")))
         .holding(title_bar(patch, bar))
-        .holding(monitor::displays(displays))
+        .holding(displays::displays(displays))
         .holding([pager])
         .holding(keyboard.into_iter().flatten());
     (root, left_out)
@@ -91,7 +91,7 @@ fn title_bar(patch: &Patch, mut free: Rect) -> Vec<Node> {
         nodes.push(Node::new(Kind::Button, name, place).filled(color).osc(Osc::press(address.into(), 1.0)));
         nodes.push(Node::label(name, place, 14));
     }
-    nodes.push(monitor::meter(free.cut_right(160, GAP)));
+    nodes.push(displays::meter(free.cut_right(160, GAP)));
     let title = theme::shortened(patch.name().unwrap_or("Tonewire"), TITLE_LENGTH);
     nodes.push(Node::label(&title, free.cut_left(350, GAP), 18).named("title").aligned_left());
     nodes.push(Node::label("", free, 12).named("status").with("textColor", QUIET));

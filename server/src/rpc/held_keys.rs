@@ -9,7 +9,7 @@ use tokio::time::timeout;
 use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::{Call, Note};
 
-use super::line::Line;
+use super::connection::Line;
 use crate::services::Services;
 use crate::system::lock;
 

@@ -8,8 +8,8 @@ use jsonrpsee::{Extensions, PendingSubscriptionSink, RpcModule};
 use tonewire_protocol::rpc::{Call, SUBSCRIPTIONS};
 use tonewire_protocol::{Code, Problem};
 
+use super::connection::{BACKLOG_BYTES, Line};
 use super::error_object;
-use super::line::{BACKLOG_BYTES, Line};
 use crate::feed::Feed;
 use crate::services::Services;
 

@@ -15,7 +15,7 @@ use tokio::sync::oneshot;
 use tonewire_protocol::rpc::Call;
 use tonewire_protocol::{Code, Problem};
 
-use super::line::Line;
+use super::connection::Line;
 use super::{RESPONSE_BYTES, error_object};
 use crate::containment;
 use crate::system::lock;

@@ -11,7 +11,7 @@ use serde_json::{Map, Value, json};
 use tonewire_protocol::Patch;
 use tonewire_protocol::rpc::Status;
 
-use super::reply;
+use super::response;
 use crate::discovery::Names;
 pub(super) use listener::listen;
 
@@ -39,18 +39,18 @@ pub(super) fn host_info(status: &Status) -> HttpResponse {
 pub(super) fn describe(patch: &Patch, path: &str, attribute: Option<&str>) -> HttpResponse {
     let path = percent_encoding::percent_decode_str(path).decode_utf8_lossy();
     match (node(patch, path.trim_end_matches('/')), attribute) {
-        (None, _) => reply::not_found(),
+        (None, _) => response::not_found(),
         (Some(node), None) => found(&node),
         (Some(node), Some(name)) if is_attribute(name) => {
             let value = node.get(name).filter(|_| name != "VALUE" || node["ACCESS"] != method::WRITE_ONLY);
-            value.map_or_else(|| reply::empty(StatusCode::NO_CONTENT), |value| found(&json!({ name: value })))
+            value.map_or_else(|| response::empty(StatusCode::NO_CONTENT), |value| found(&json!({ name: value })))
         }
-        _ => reply::text(StatusCode::BAD_REQUEST, &format!("Ask for {HOST_INFO}, {}.", ATTRIBUTES.join(", "))),
+        _ => response::text(StatusCode::BAD_REQUEST, &format!("Ask for {HOST_INFO}, {}.", ATTRIBUTES.join(", "))),
     }
 }
 
 fn found(json: &Value) -> HttpResponse {
-    reply::content(StatusCode::OK, "application/json", json.to_string())
+    response::content(StatusCode::OK, "application/json", json.to_string())
 }
 
 /// `path` has no slash at its end, so the root's is empty.

@@ -16,10 +16,10 @@ use tokio::sync::Semaphore;
 use tonewire_protocol::{Patch, Problem};
 use tower::BoxError;
 
-use super::door::{Door, is_link_with_token, public_query, wants_page};
-use super::line::{Line, Stay};
-use super::places::{Places, Standing};
-use super::{REQUEST_BYTES, oscquery, reply};
+use super::auth::{Door, is_link_with_token, public_query, wants_page};
+use super::connection::{Line, Stay};
+use super::connection_limits::{Places, Standing};
+use super::{REQUEST_BYTES, oscquery, response};
 use crate::services::Services;
 use crate::system::system_problem;
 use crate::{panel, touchosc};
@@ -89,21 +89,21 @@ impl Routes {
         match self.door.admit(&request, line.peer.ip(), route.least_standing()) {
             Ok(standing) if self.places.promote(&line, standing) => line.pace().await,
             Ok(_) => {
-                let refusal = reply::text(StatusCode::TOO_MANY_REQUESTS, "This server has too many connections.");
-                return Ok(reply::with(refusal, CONNECTION, "close"));
+                let refusal = response::text(StatusCode::TOO_MANY_REQUESTS, "This server has too many connections.");
+                return Ok(response::with(refusal, CONNECTION, "close"));
             }
-            Err(refusal) => return Ok(reply::with(*refusal, CONNECTION, "close")),
+            Err(refusal) => return Ok(response::with(*refusal, CONNECTION, "close")),
         }
         line.set_stay(Stay::Open);
         let response = match route {
             Route::Calls => call(request, body, &line, calls).await,
             Route::Panel if is_link_with_token(&request) => self.door.lead_to(request.uri.path(), &request),
-            Route::Panel => panel::respond(request.uri.path()).unwrap_or_else(reply::not_found),
+            Route::Panel => panel::respond(request.uri.path()).unwrap_or_else(response::not_found),
             Route::Welcome => self.door.lead_to("/ui", &request),
             Route::Layout => self.draw(layout).await,
             Route::Tree => self.tree(&request).await,
             Route::Listen => oscquery::listen(request, line.clone(), self.services.clone()),
-            Route::Nothing => reply::not_found(),
+            Route::Nothing => response::not_found(),
         };
         if response.status() == StatusCode::SWITCHING_PROTOCOLS {
             line.become_websocket(matches!(route, Route::Calls));
@@ -111,7 +111,7 @@ impl Routes {
         }
         line.close_after(IDLE_TIME);
         // In a frame, another page could lead its visitor into working the panel.
-        Ok(reply::with(reply::with(response, X_FRAME_OPTIONS, "SAMEORIGIN"), X_CONTENT_TYPE_OPTIONS, "nosniff"))
+        Ok(response::with(response::with(response, X_FRAME_OPTIONS, "SAMEORIGIN"), X_CONTENT_TYPE_OPTIONS, "nosniff"))
     }
 
     async fn tree(&self, request: &Parts) -> HttpResponse {
@@ -133,7 +133,7 @@ impl Routes {
             });
             task.await.map_err(|error| system_problem("describe the patch", error))?
         };
-        drawn.await.unwrap_or_else(|problem| reply::text(StatusCode::INTERNAL_SERVER_ERROR, &problem.sentence()))
+        drawn.await.unwrap_or_else(|problem| response::text(StatusCode::INTERNAL_SERVER_ERROR, &problem.sentence()))
     }
 }
 
@@ -142,8 +142,8 @@ fn layout(patch: &Patch) -> Result<HttpResponse, Problem> {
     let mut name = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("-");
     name.truncate(64);
     let name = if name.is_empty() { "tonewire" } else { &name };
-    let file = reply::content(StatusCode::OK, "application/octet-stream", touchosc::layout(patch)?);
-    Ok(reply::with(file, CONTENT_DISPOSITION, &format!("attachment; filename=\"{name}.tosc\"")))
+    let file = response::content(StatusCode::OK, "application/octet-stream", touchosc::layout(patch)?);
+    Ok(response::with(file, CONTENT_DISPOSITION, &format!("attachment; filename=\"{name}.tosc\"")))
 }
 
 async fn call(
@@ -162,7 +162,7 @@ async fn call(
     match calls(HttpRequest::from_parts(request, HttpBody::from(line.prepare(body.to_bytes().into())))).await {
         // jsonrpsee answers a notification with `null`, where JSON-RPC has no answer. No other body is that short.
         Ok(response) if response.body().size_hint().exact() == Some("null".len() as u64) => {
-            reply::empty(StatusCode::NO_CONTENT)
+            response::empty(StatusCode::NO_CONTENT)
         }
         Ok(response) => response,
         Err(_) => jsonrpsee::server::http::response::internal_error(),

@@ -17,8 +17,8 @@ use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::sync::mpsc::{self, UnboundedReceiver};
 use tokio::time::Instant;
 
+use super::connection::{Line, Outgoing, Pool, Stay};
 use super::frames::Frames;
-use super::line::{Line, Outgoing, Pool, Stay};
 
 const READ_BYTES: usize = 16 << 10;
 /// For the headers of the first request, and for winding up once either side has finished.

@@ -22,8 +22,8 @@ use tonewire_protocol::{Edit, Rename};
 
 use super::outline::{Outline, renamed_paths};
 use super::{PATH_BYTES, addresses};
-use crate::rpc::line::Line;
-use crate::rpc::reply;
+use crate::rpc::connection::Line;
+use crate::rpc::response;
 use crate::services::Services;
 
 /// As much as a datagram holds.
@@ -37,7 +37,7 @@ const UPDATE_INTERVAL: Duration = Duration::from_millis(20);
 /// Accepts the WebSocket of a client that has been let in, and serves it until it closes.
 pub(in crate::rpc) fn listen(request: Parts, line: Arc<Line>, services: Arc<Services>) -> HttpResponse {
     let Some(key) = request.headers.get(SEC_WEBSOCKET_KEY) else {
-        return reply::text(StatusCode::BAD_REQUEST, "A WebSocket needs a Sec-WebSocket-Key.");
+        return response::text(StatusCode::BAD_REQUEST, "A WebSocket needs a Sec-WebSocket-Key.");
     };
     let headers =
         [(CONNECTION, "Upgrade"), (UPGRADE, "websocket"), (SEC_WEBSOCKET_ACCEPT, &derive_accept_key(key.as_bytes()))];
@@ -49,8 +49,8 @@ pub(in crate::rpc) fn listen(request: Parts, line: Arc<Line>, services: Arc<Serv
         let (listened, sent, outline, renames) = Default::default();
         Listener { socket, line, services, listened, sent, outline, renames, is_reshaped: false }.run().await
     });
-    let response = reply::empty(StatusCode::SWITCHING_PROTOCOLS);
-    headers.into_iter().fold(response, |response, (name, value)| reply::with(response, name, value))
+    let response = response::empty(StatusCode::SWITCHING_PROTOCOLS);
+    headers.into_iter().fold(response, |response, (name, value)| response::with(response, name, value))
 }
 
 struct Listener {

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::line::{Line, Stay};
+use super::connection::{Line, Stay};
 use crate::guard::is_loopback;
 use crate::system::lock;
 

@@ -8,8 +8,8 @@ use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
 use jsonrpsee::server::HttpResponse;
 
-use super::places::Standing;
-use super::reply;
+use super::connection_limits::Standing;
+use super::response;
 use crate::discovery::Names;
 use crate::guard::{Guard, is_loopback};
 
@@ -50,7 +50,7 @@ impl Door {
 
     /// The standing of a request from `peer`, or its refusal. `least` is the standing that its route asks for.
     pub(super) fn admit(&self, request: &Parts, peer: IpAddr, least: Standing) -> Result<Standing, Box<HttpResponse>> {
-        let forbid = |why| Err(Box::new(reply::text(StatusCode::FORBIDDEN, why)));
+        let forbid = |why| Err(Box::new(response::text(StatusCode::FORBIDDEN, why)));
         let host = header(request, HOST).or(request.uri.authority().map(Authority::as_str)).unwrap_or("localhost");
         let origin = header(request, ORIGIN);
         let name = host.parse::<Authority>().map(|host| host.host().to_ascii_lowercase()).unwrap_or_default();
@@ -71,7 +71,7 @@ impl Door {
         } else if least == Standing::Admitted && !is_loopback(peer) && self.guard.admits(peer) {
             Ok(Standing::Admitted)
         } else {
-            Err(Box::new(reply::with(locked(request, peer, least), WWW_AUTHENTICATE, "Bearer")))
+            Err(Box::new(response::with(locked(request, peer, least), WWW_AUTHENTICATE, "Bearer")))
         }
     }
 
@@ -91,10 +91,10 @@ impl Door {
     /// Sends a browser on to `path`. The link's token goes into a cookie, out of the address bar and of scripts' reach.
     pub(super) fn lead_to(&self, path: &str, request: &Parts) -> HttpResponse {
         let rest = public_query(request).collect::<Vec<_>>().join("&");
-        let response = reply::redirect(&if rest.is_empty() { path.into() } else { format!("{path}?{rest}") });
+        let response = response::redirect(&if rest.is_empty() { path.into() } else { format!("{path}?{rest}") });
         let Some(token) = self.token_in_link(request) else { return response };
         let cookie = format!("{}={token}; Path=/; Max-Age={COOKIE_SECONDS}; HttpOnly; SameSite=Strict", self.cookie);
-        reply::with(response, SET_COOKIE, &cookie)
+        response::with(response, SET_COOKIE, &cookie)
     }
 }
 
@@ -105,10 +105,10 @@ pub(super) fn is_link_with_token(request: &Parts) -> bool {
 fn locked(request: &Parts, peer: IpAddr, least: Standing) -> HttpResponse {
     let status = StatusCode::UNAUTHORIZED;
     if wants_page(request) || request.uri.path() == "/ui" {
-        reply::content(status, "text/html; charset=utf-8", include_str!("locked.html"))
+        response::content(status, "text/html; charset=utf-8", include_str!("needs_token.html"))
     } else if least == Standing::Admitted {
-        reply::text(status, &format!("{NEEDS_TOKEN} Or admit this address: `twctl allow {}`.", peer.to_canonical()))
+        response::text(status, &format!("{NEEDS_TOKEN} Or admit this address: `twctl allow {}`.", peer.to_canonical()))
     } else {
-        reply::text(status, NEEDS_TOKEN)
+        response::text(status, NEEDS_TOKEN)
     }
 }
