@@ -1,8 +1,10 @@
 //! The browser panel's files, which are built into the program.
 
+use http_body_util::Full;
+use hyper::Response;
+use hyper::body::Bytes;
 use hyper::header::{self, HeaderValue};
 use include_dir::{Dir, include_dir};
-use jsonrpsee::server::{HttpBody, HttpResponse};
 
 static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/panel");
 
@@ -11,7 +13,7 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; i
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
 
 /// Answers a GET of `/ui` or of a path under it. None if there is no such file.
-pub(crate) fn respond(path: &str) -> Option<HttpResponse> {
+pub(crate) fn respond(path: &str) -> Option<Response<Full<Bytes>>> {
     let name = match path.strip_prefix("/ui")? {
         "" | "/" => "index.html",
         rest => rest.strip_prefix('/')?,
@@ -23,7 +25,7 @@ pub(crate) fn respond(path: &str) -> Option<HttpResponse> {
         "svg" => "image/svg+xml",
         _ => return None,
     };
-    let mut response = HttpResponse::new(HttpBody::from(FILES.get_file(name)?.contents_utf8()?));
+    let mut response = Response::new(Full::from(FILES.get_file(name)?.contents()));
     let headers = [
         (header::CONTENT_TYPE, content_type),
         (header::CONTENT_SECURITY_POLICY, POLICY),

@@ -1,99 +1,125 @@
 //! The RPC port: JSON-RPC over HTTP and WebSocket, and the other routes beside it.
+//!
+//! Each TCP connection has one task. It serves HTTP, and then a WebSocket if a request asks for one.
 
 mod auth;
 mod connection;
 mod connection_limits;
-mod frames;
+mod envelope;
 mod held_keys;
-mod methods;
-mod odd_ids;
-mod order;
+mod json_rpc;
 mod oscquery;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod properties;
 mod response;
 mod routes;
-mod wire;
+mod websocket;
 
+use std::convert::Infallible;
+use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use jsonrpsee::core::middleware::RpcServiceBuilder;
-use jsonrpsee::server::{BatchRequestConfig, Server, ServerConfig, serve, stop_channel};
-use jsonrpsee::types::{ErrorObject, ErrorObjectOwned};
-use tokio::net::TcpListener;
-use tonewire_protocol::{Problem, limits};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use socket2::{SockRef, TcpKeepalive};
+use tokio::io::AsyncWriteExt;
+use tokio::net::{TcpListener, TcpStream};
+use tonewire_protocol::Problem;
 
+use crate::containment::contain_future;
 use crate::guard::is_loopback;
+use crate::platform::sockets::limit_unsent;
 use crate::services::Services;
 use crate::system::system_problem;
-use connection::Pool;
-use routes::Routes;
+use connection::{CLOSE_TIMEOUT, Connection, SendQueue, TotalBytes};
+use routes::{Protocol, Router};
 
-const BATCH_LENGTH: u32 = 10_000;
-/// Room for the largest patch, and the call around it.
-const REQUEST_BYTES: u32 = limits::PATCH_BYTES as u32 + (64 << 10);
-const RESPONSE_BYTES: u32 = 32 << 20;
-/// On one connection.
-const SUBSCRIPTIONS: u32 = 1024;
-/// Messages on their way from jsonrpsee to a connection's [`Line`], which does the real queueing.
-const MESSAGES_IN_TRANSIT: u32 = 4;
+/// For the headers of a connection's first request.
+const FIRST_REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
+/// After 30 s of silence, the system starts to check that the other machine is still there.
+const KEEPALIVE: TcpKeepalive =
+    TcpKeepalive::new().with_time(Duration::from_secs(30)).with_interval(Duration::from_secs(10));
+/// Without this limit, the system would buffer megabytes of frames for a slow link, and deliver them late.
+const MAX_SOCKET_UNSENT_BYTES: u32 = 16 << 10;
+const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
 
-/// Serves `listener` for as long as the runtime lives.
+/// Serves `listener` until the current runtime is dropped.
 pub(crate) fn start(listener: std::net::TcpListener, services: Arc<Services>) -> Result<(), Problem> {
-    let refuse = |error: std::io::Error| system_problem("listen for JSON-RPC", error);
-    let address = listener.local_addr().map_err(refuse)?;
-    // A server on one outward address answers on loopback too, where `twctl allow` needs no token.
+    let listen_problem = |error: io::Error| system_problem("listen for JSON-RPC", error);
+    let address = listener.local_addr().map_err(listen_problem)?;
+    let mut listeners = vec![listener];
+    let mut local_address = SocketAddr::new(services.guard.local_address(), address.port());
+    // A server on one external address answers on loopback too, where `twctl allow` needs no token.
     let loopback = SocketAddr::from((Ipv4Addr::LOCALHOST, address.port()));
-    let is_outward = !address.ip().is_unspecified() && !is_loopback(address.ip());
-    let second = is_outward.then(|| std::net::TcpListener::bind(loopback).ok()).flatten();
-    let local = if second.is_some() { loopback.ip() } else { services.guard.local_address() };
-    services.guard.set_local_address(SocketAddr::new(local, address.port()));
+    let is_external = !address.ip().is_unspecified() && !is_loopback(address.ip());
+    if is_external && let Ok(listener) = std::net::TcpListener::bind(loopback) {
+        listeners.push(listener);
+        local_address = loopback;
+    }
+    services.guard.set_local_address(local_address);
 
-    let methods = methods::register(services.clone()).map_err(|error| system_problem("set up JSON-RPC", error))?;
-    let (methods, routes) = (jsonrpsee::Methods::from(methods), Arc::new(Routes::new(services)));
-    let pool = Pool::default();
-    for listener in std::iter::once(listener).chain(second) {
-        let listener = listener.set_nonblocking(true).and_then(|()| TcpListener::from_std(listener)).map_err(refuse)?;
-        tokio::spawn(accept(listener, methods.clone(), routes.clone(), pool.clone()));
+    let router = Arc::new(Router::new(services)?);
+    let total_bytes = TotalBytes::default();
+    for listener in listeners {
+        listener.set_nonblocking(true).map_err(listen_problem)?;
+        let listener = TcpListener::from_std(listener).map_err(listen_problem)?;
+        tokio::spawn(accept(listener, router.clone(), total_bytes.clone()));
     }
     Ok(())
 }
 
-async fn accept(listener: TcpListener, methods: jsonrpsee::Methods, routes: Arc<Routes>, pool: Pool) {
-    let config = ServerConfig::builder()
-        .max_connections(connection_limits::TRUSTED as u32)
-        .max_request_body_size(REQUEST_BYTES)
-        .max_response_body_size(RESPONSE_BYTES)
-        .max_subscriptions_per_connection(SUBSCRIPTIONS)
-        .set_message_buffer_capacity(MESSAGES_IN_TRANSIT)
-        .set_batch_request_config(BatchRequestConfig::Limit(BATCH_LENGTH));
-    let builder = Server::builder().set_config(config.build()).to_service_builder();
-    let (stop, _running) = stop_channel();
+async fn accept(listener: TcpListener, router: Arc<Router>, total_bytes: TotalBytes) {
     loop {
         let Ok((socket, peer)) = listener.accept().await else {
             // Out of file descriptors, most likely.
-            tokio::time::sleep(Duration::from_millis(100)).await;
+            tokio::time::sleep(ACCEPT_RETRY_DELAY).await;
             continue;
         };
-        let (line, stream) = wire::connect(socket, peer, pool.clone());
-        routes.places.arrive(&line);
-        let ordered = line.clone();
-        let middleware = RpcServiceBuilder::new().layer_fn(move |inner| order::InOrder::new(inner, ordered.clone()));
-        let calls = builder.clone().set_rpc_middleware(middleware).build(methods.clone(), stop.clone());
-        // Spelled out, since the compiler cannot otherwise see that the futures may cross threads.
-        let calls = move |request| -> routes::Answer { tower::Service::call(&mut calls.clone(), request) };
-        let routes = routes.clone();
-        let service = tower::service_fn(move |request| -> routes::Answer {
-            Box::pin(routes.clone().respond(request, line.clone(), calls.clone()))
+        let _ = socket.set_nodelay(true);
+        let _ = SockRef::from(&socket).set_tcp_keepalive(&KEEPALIVE);
+        limit_unsent(&SockRef::from(&socket), MAX_SOCKET_UNSENT_BYTES);
+        let (connection, send_queue) = Connection::new(peer, total_bytes.clone());
+        connection.close_after(FIRST_REQUEST_TIMEOUT);
+        router.connection_limits.add(&connection);
+        let router = router.clone();
+        tokio::spawn(async move {
+            tokio::select! {
+                _ = contain_future(serve(socket, &connection, send_queue, &router)) => {}
+                () = connection.expired() => {}
+            }
+            connection.close();
         });
-        tokio::spawn(serve(stream, service));
-        // Lets a connection that has just lost its place close, before the next is taken.
+        // Lets a connection that has just been evicted close, before the next is accepted.
         tokio::task::yield_now().await;
     }
 }
 
-fn error_object(problem: &Problem) -> ErrorObjectOwned {
-    ErrorObject::owned(problem.code as i32, problem.sentence(), Some(&problem.to_rpc_error()["data"]))
+async fn serve(mut socket: TcpStream, connection: &Arc<Connection>, send_queue: SendQueue, router: &Router) {
+    let upgrade = OnceLock::<Protocol>::new();
+    let service = service_fn(|request| async {
+        let response = router.respond(request, connection).await;
+        if let Some(&protocol) = response.extensions().get() {
+            let _ = upgrade.set(protocol);
+        }
+        Ok::<_, Infallible>(response)
+    });
+    // Without `half_close`, hyper would cancel a call when its client hangs up.
+    let http = http1::Builder::new()
+        .half_close(true)
+        .header_read_timeout(None)
+        .serve_connection(TokioIo::new(&mut socket), service);
+    let already_read = http.without_shutdown().await.map(|parts| parts.read_buf);
+    if let Ok(already_read) = already_read
+        && let Some(&protocol) = upgrade.get()
+    {
+        let endpoint = router.start_endpoint(protocol, connection.clone());
+        websocket::run(&mut socket, &already_read, connection, send_queue, endpoint).await;
+    }
+    // Closing with unread bytes would reset the connection, and the client could lose the last response.
+    connection.close_after(CLOSE_TIMEOUT);
+    let _ = socket.shutdown().await;
+    let _ = tokio::io::copy(&mut socket, &mut tokio::io::sink()).await;
 }

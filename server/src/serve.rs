@@ -65,7 +65,7 @@ pub(crate) struct Options {
 /// `settings` is the file that some of the options came from.
 pub(crate) fn serve(options: &Options, settings: Option<&Path>) -> Result<(), Problem> {
     memory::return_large_blocks();
-    // One thread is plenty for the network, and `rpc::order` counts on its tasks starting in order.
+    // One thread is plenty for the network.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     runtime.map_err(|error| system_problem("start", error))?.block_on(run(options, settings))
 }

@@ -8,10 +8,11 @@ use tokio::sync::broadcast::error::RecvError;
 use tokio::sync::{Mutex, mpsc};
 use tonewire_modules::catalog;
 use tonewire_protocol::rpc::{Call, PatchChange, Profile, Status, openrpc_document};
-use tonewire_protocol::{Code, Problem};
+use tonewire_protocol::{Code, Patch, Problem};
 
 use crate::audio::{self, Deck};
 use crate::desk::Desk;
+use crate::editor::Changes;
 use crate::feed::{Feed, notification};
 use crate::files::Library;
 use crate::guard::Guard;
@@ -100,6 +101,16 @@ impl Services {
             }
         });
         Ok(feed)
+    }
+
+    /// A copy of the running patch.
+    pub(crate) async fn patch(&self) -> Result<Patch, Problem> {
+        self.desk.ask(|editor| Ok(editor.patch().clone())).await
+    }
+
+    /// A copy of the running patch, and every change after it.
+    pub(crate) async fn follow_changes(&self) -> Result<(Patch, Changes), Problem> {
+        self.desk.ask(|editor| Ok((editor.patch().clone(), editor.subscribe().1))).await
     }
 
     async fn profile(&self, seconds: f64) -> Result<Profile, Problem> {

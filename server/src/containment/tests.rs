@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use clap::Parser;
 use rosc::{OscMessage, OscPacket, OscType};
 use serde_json::{Value, json};
-use tokio_tungstenite::tungstenite::{self, Message as Frame, WebSocket};
+use tungstenite::{Message as Frame, WebSocket};
 
 use crate::midi_messages::Message;
 use crate::serve;

@@ -1,4 +1,4 @@
-//! Which HTTP requests are let in. Any web page can make a browser call a local port, so pages are kept out.
+//! Authenticates HTTP requests. Any web page can make a browser call a local port, so pages are kept out.
 
 use std::net::IpAddr;
 
@@ -6,31 +6,31 @@ use hyper::StatusCode;
 use hyper::header::{ACCEPT, AUTHORIZATION, COOKIE, HOST, HeaderName, ORIGIN, SET_COOKIE, WWW_AUTHENTICATE};
 use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
-use jsonrpsee::server::HttpResponse;
 
-use super::connection_limits::Standing;
-use super::response;
+use super::connection_limits::AccessLevel;
+use super::response::{self, Response, with_header};
 use crate::discovery::Names;
 use crate::guard::{Guard, is_loopback};
 
 /// A year.
-const COOKIE_SECONDS: u32 = 365 * 24 * 3600;
+const COOKIE_MAX_AGE_SECONDS: u32 = 365 * 24 * 3600;
 const NEEDS_TOKEN: &str = "This server needs its token, which is in the link that it printed when it started. \
     Send it as `Authorization: Bearer TOKEN` or as `?token=TOKEN`. \
     For a program that cannot, start the server with `--no-token`.";
 
-pub(super) struct Door {
+/// Decides the access level of each request, on the network's thread.
+pub(super) struct Authenticator {
     guard: Guard,
     names: Names,
-    /// Browsers share cookies between the ports of a host, so its name has the port in it.
-    cookie: String,
+    /// Browsers share cookies between the ports of a host, so this has the port in it.
+    cookie_name: String,
 }
 
 fn header(request: &Parts, name: HeaderName) -> Option<&str> {
     request.headers.get(name).map(|value| value.to_str().unwrap_or("?"))
 }
 
-pub(super) fn wants_page(request: &Parts) -> bool {
+pub(super) fn accepts_html(request: &Parts) -> bool {
     header(request, ACCEPT).is_some_and(|types| types.contains("text/html"))
 }
 
@@ -39,17 +39,22 @@ fn query(request: &Parts) -> impl Iterator<Item = &str> {
 }
 
 /// The parts of the query, without the token.
-pub(super) fn public_query(request: &Parts) -> impl Iterator<Item = &str> {
+pub(super) fn query_without_token(request: &Parts) -> impl Iterator<Item = &str> {
     query(request).filter(|pair| !pair.starts_with("token="))
 }
 
-impl Door {
+impl Authenticator {
     pub(super) fn new(guard: Guard, port: u16) -> Self {
-        Self { guard, names: Names::new(port), cookie: format!("tonewire-{port}") }
+        Self { guard, names: Names::new(port), cookie_name: format!("tonewire-{port}") }
     }
 
-    /// The standing of a request from `peer`, or its refusal. `least` is the standing that its route asks for.
-    pub(super) fn admit(&self, request: &Parts, peer: IpAddr, least: Standing) -> Result<Standing, Box<HttpResponse>> {
+    /// The access level of a request from `peer`, or the response that refuses it.
+    pub(super) fn check(
+        &self,
+        request: &Parts,
+        peer: IpAddr,
+        required: AccessLevel,
+    ) -> Result<AccessLevel, Box<Response>> {
         let forbid = |why| Err(Box::new(response::text(StatusCode::FORBIDDEN, why)));
         let host = header(request, HOST).or(request.uri.authority().map(Authority::as_str)).unwrap_or("localhost");
         let origin = header(request, ORIGIN);
@@ -66,47 +71,50 @@ impl Door {
         }
         // Anyone on the network can answer for a `.local` name, so a page under one is not taken for a local program.
         let is_local = is_loopback(peer) && (is_address || is_program);
-        if !self.guard.asks_for_token() || is_local || self.shows_token(request) {
-            Ok(Standing::Trusted)
-        } else if least == Standing::Admitted && !is_loopback(peer) && self.guard.admits(peer) {
-            Ok(Standing::Admitted)
+        if !self.guard.asks_for_token() || is_local || self.has_valid_token(request) {
+            Ok(AccessLevel::Trusted)
+        } else if required == AccessLevel::AllowedAddress && !is_loopback(peer) && self.guard.admits(peer) {
+            Ok(AccessLevel::AllowedAddress)
         } else {
-            Err(Box::new(response::with(locked(request, peer, least), WWW_AUTHENTICATE, "Bearer")))
+            Err(Box::new(with_header(unauthorized(request, peer, required), WWW_AUTHENTICATE, "Bearer")))
         }
     }
 
-    fn shows_token(&self, request: &Parts) -> bool {
+    fn has_valid_token(&self, request: &Parts) -> bool {
         let bearer = header(request, AUTHORIZATION).and_then(|value| value.split_once(' '));
         let bearer = bearer.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());
         let cookies = request.headers.get_all(COOKIE).iter().flat_map(|line| line.as_bytes().split(|&b| b == b';'));
         let cookies = cookies.filter_map(|cookie| str::from_utf8(cookie).ok()?.trim().split_once('='));
-        let cookies = cookies.filter(|(name, _)| *name == self.cookie).map(|(_, token)| token);
-        self.token_in_link(request).is_some() || cookies.chain(bearer).any(|token| self.guard.is_token(token))
+        let cookies = cookies.filter(|(name, _)| *name == self.cookie_name).map(|(_, token)| token);
+        self.valid_token_in_query(request).is_some() || cookies.chain(bearer).any(|token| self.guard.is_token(token))
     }
 
-    fn token_in_link<'a>(&self, request: &'a Parts) -> Option<&'a str> {
+    fn valid_token_in_query<'a>(&self, request: &'a Parts) -> Option<&'a str> {
         query(request).find_map(|pair| pair.strip_prefix("token=")).filter(|token| self.guard.is_token(token))
     }
 
-    /// Sends a browser on to `path`. The link's token goes into a cookie, out of the address bar and of scripts' reach.
-    pub(super) fn lead_to(&self, path: &str, request: &Parts) -> HttpResponse {
-        let rest = public_query(request).collect::<Vec<_>>().join("&");
+    /// Redirects a browser to `path`. The link's token moves to a cookie, out of the address bar and of scripts' reach.
+    pub(super) fn redirect(&self, path: &str, request: &Parts) -> Response {
+        let rest = query_without_token(request).collect::<Vec<_>>().join("&");
         let response = response::redirect(&if rest.is_empty() { path.into() } else { format!("{path}?{rest}") });
-        let Some(token) = self.token_in_link(request) else { return response };
-        let cookie = format!("{}={token}; Path=/; Max-Age={COOKIE_SECONDS}; HttpOnly; SameSite=Strict", self.cookie);
-        response::with(response, SET_COOKIE, &cookie)
+        let Some(token) = self.valid_token_in_query(request) else { return response };
+        let cookie = format!(
+            "{}={token}; Path=/; Max-Age={COOKIE_MAX_AGE_SECONDS}; HttpOnly; SameSite=Strict",
+            self.cookie_name
+        );
+        with_header(response, SET_COOKIE, &cookie)
     }
 }
 
-pub(super) fn is_link_with_token(request: &Parts) -> bool {
-    public_query(request).count() < query(request).count()
+pub(super) fn has_token_in_query(request: &Parts) -> bool {
+    query_without_token(request).count() < query(request).count()
 }
 
-fn locked(request: &Parts, peer: IpAddr, least: Standing) -> HttpResponse {
+fn unauthorized(request: &Parts, peer: IpAddr, required: AccessLevel) -> Response {
     let status = StatusCode::UNAUTHORIZED;
-    if wants_page(request) || request.uri.path() == "/ui" {
+    if accepts_html(request) || request.uri.path() == "/ui" {
         response::content(status, "text/html; charset=utf-8", include_str!("needs_token.html"))
-    } else if least == Standing::Admitted {
+    } else if required == AccessLevel::AllowedAddress {
         response::text(status, &format!("{NEEDS_TOKEN} Or admit this address: `twctl allow {}`.", peer.to_canonical()))
     } else {
         response::text(status, NEEDS_TOKEN)

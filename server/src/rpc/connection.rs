@@ -1,202 +1,219 @@
-//! What one connection has waiting and unsent, and how long it may stay. Its limits slow a client and lose nothing.
+//! One connection's queued bytes, call rate and deadline. Its limits slow a client down and lose nothing.
 
 use std::net::SocketAddr;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 
-use super::held_keys::HeldKeys;
-use super::odd_ids;
 use crate::system::lock;
 
-/// With this much in calls that wait, the connection is not read.
-const WAITING_BYTES: usize = 64 << 20;
+/// For the last bytes to be delivered, once either side has finished.
+pub(super) const CLOSE_TIMEOUT: Duration = Duration::from_secs(10);
+/// With this much in messages that wait to be handled, the connection is not read.
+const MAX_RECEIVED_BYTES: usize = 64 << 20;
 /// With this much unsent, it is not read and its calls wait.
-const UNSENT_BYTES: usize = 8 << 20;
-/// While all connections together hold this much, each has [`RATION_BYTES`] in place of those two limits.
-const POOL_BYTES: usize = 128 << 20;
-const RATION_BYTES: usize = 64 << 10;
-/// With this much unsent, subscriptions wait. A reply has this and a frame of each ahead of it.
-pub(super) const BACKLOG_BYTES: usize = 4 << 10;
+const MAX_UNSENT_BYTES: usize = 8 << 20;
+/// While all connections together hold this much, [`REDUCED_LIMIT_BYTES`] replaces those two limits.
+const MAX_TOTAL_BYTES: usize = 128 << 20;
+const REDUCED_LIMIT_BYTES: usize = 64 << 10;
+/// With this much unsent, subscriptions wait. So a reply has only this and a frame of each ahead of it.
+const MAX_BACKLOG_BYTES: usize = 4 << 10;
+/// A received message is counted as its text and this much more.
+const MESSAGE_OVERHEAD_BYTES: usize = 1024;
 /// 20,000 calls or requests a second.
 const CALL_INTERVAL: Duration = Duration::from_micros(50);
 /// How far ahead of that rate a burst may run.
-const BURST: Duration = Duration::from_secs(1);
+const MAX_BURST: Duration = Duration::from_secs(1);
 
-#[derive(Default)]
-struct Load {
-    waiting: usize,
+/// The bytes that are queued in both directions, over all connections.
+pub(super) type TotalBytes = Arc<AtomicUsize>;
+/// Whole WebSocket frames for the socket. None ends them.
+pub(super) type SendQueue = mpsc::UnboundedReceiver<Option<(Vec<u8>, Reservation)>>;
+
+#[derive(Clone, Copy, Default)]
+struct QueuedBytes {
+    received: usize,
     unsent: usize,
 }
 
-/// The bytes that wait or are unsent over all connections.
-pub(super) type Pool = Arc<AtomicUsize>;
-
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Stay {
-    Open,
-    Until(Instant),
-    Over,
+enum Deadline {
+    Never,
+    At(Instant),
+    Closed,
 }
 
-/// Whole messages for the socket. None ends them.
-pub(super) type Outgoing = Option<Vec<u8>>;
-
-pub(super) struct Line {
+/// The state of one TCP connection, shared by the tasks that serve it on the network's thread.
+pub(super) struct Connection {
     pub(super) peer: SocketAddr,
-    pub(super) keys: HeldKeys,
-    pub(super) stay: watch::Sender<Stay>,
-    /// When the client last sent anything. None once it has hung up.
-    pub(super) heard: watch::Sender<Option<Instant>>,
-    load: watch::Sender<Load>,
-    pool: Pool,
-    outgoing: mpsc::UnboundedSender<Outgoing>,
-    /// When the calls so far would have been over, had they kept to the rate.
-    paced_until: Mutex<Instant>,
-    is_websocket: AtomicBool,
-    /// It is a WebSocket to JSON-RPC.
-    carries_calls: AtomicBool,
-    has_odd_ids: AtomicBool,
+    deadline: watch::Sender<Deadline>,
+    queued: watch::Sender<QueuedBytes>,
+    total_bytes: TotalBytes,
+    send_queue: mpsc::UnboundedSender<Option<(Vec<u8>, Reservation)>>,
+    /// When the calls so far would have ended, had they kept to the rate.
+    rate_limit_time: Mutex<Instant>,
+    last_received: Mutex<Instant>,
 }
 
-/// Counts as waiting until it is dropped.
-pub(super) struct Waiting(Arc<Line>, usize);
+/// Bytes that count against a connection's limits until this is dropped.
+pub(super) struct Reservation {
+    connection: Arc<Connection>,
+    bytes: QueuedBytes,
+}
 
-impl Drop for Waiting {
+impl Drop for Reservation {
     fn drop(&mut self) {
-        self.0.change_load(|load| load.waiting -= self.1);
+        self.connection.total_bytes.fetch_sub(self.bytes.received + self.bytes.unsent, Ordering::Relaxed);
+        self.connection.queued.send_modify(|queued| {
+            queued.received -= self.bytes.received;
+            queued.unsent -= self.bytes.unsent;
+        });
     }
 }
 
-impl Line {
-    pub(super) fn new(peer: SocketAddr, outgoing: mpsc::UnboundedSender<Outgoing>, pool: Pool) -> Self {
-        Self {
+impl Connection {
+    pub(super) fn new(peer: SocketAddr, total_bytes: TotalBytes) -> (Arc<Self>, SendQueue) {
+        let (sender, receiver) = mpsc::unbounded_channel();
+        let connection = Self {
             peer,
-            keys: HeldKeys::default(),
-            stay: watch::Sender::new(Stay::Open),
-            heard: watch::Sender::new(Some(Instant::now())),
-            load: watch::Sender::default(),
-            pool,
-            outgoing,
-            paced_until: Mutex::new(Instant::now()),
-            is_websocket: AtomicBool::new(false),
-            carries_calls: AtomicBool::new(false),
-            has_odd_ids: AtomicBool::new(false),
-        }
+            deadline: watch::Sender::new(Deadline::Never),
+            queued: watch::Sender::default(),
+            total_bytes,
+            send_queue: sender,
+            rate_limit_time: Mutex::new(Instant::now()),
+            last_received: Mutex::new(Instant::now()),
+        };
+        (Arc::new(connection), receiver)
     }
 
     /// Waits until the next call or request may start.
-    pub(super) async fn pace(&self) {
-        self.wait_for(|load| load.unsent < self.allowed(UNSENT_BYTES)).await;
+    pub(super) async fn ready_for_call(&self) {
+        self.wait_until(|queued| queued.unsent < self.limit(MAX_UNSENT_BYTES)).await;
         let now = Instant::now();
         let ahead = {
-            let mut until = lock(&self.paced_until);
-            *until = now.max(*until) + CALL_INTERVAL;
-            *until - now
+            let mut time = lock(&self.rate_limit_time);
+            *time = now.max(*time) + CALL_INTERVAL;
+            *time - now
         };
-        if ahead > BURST {
-            tokio::time::sleep(ahead - BURST).await;
+        if ahead > MAX_BURST {
+            tokio::time::sleep(ahead - MAX_BURST).await;
         }
     }
 
     /// Waits until what is sent next would not queue for long.
-    pub(super) async fn drained(&self) {
-        self.wait_for(|load| load.unsent < BACKLOG_BYTES).await;
+    pub(super) async fn ready_for_notification(&self) {
+        self.wait_until(|queued| queued.unsent < MAX_BACKLOG_BYTES).await;
     }
 
-    pub(super) async fn room_to_read(&self) {
-        self.wait_for(|load| load.waiting < self.allowed(WAITING_BYTES) && load.unsent < self.allowed(UNSENT_BYTES))
-            .await;
+    pub(super) async fn ready_to_read(&self) {
+        self.wait_until(|queued| {
+            queued.received < self.limit(MAX_RECEIVED_BYTES) && queued.unsent < self.limit(MAX_UNSENT_BYTES)
+        })
+        .await;
     }
 
-    pub(super) async fn calls_done(&self) {
-        self.wait_for(|load| load.waiting == 0).await;
+    async fn wait_until(&self, condition: impl FnMut(&QueuedBytes) -> bool) {
+        let _ = self.queued.subscribe().wait_for(condition).await;
     }
 
-    async fn wait_for(&self, holds: impl FnMut(&Load) -> bool) {
-        let _ = self.load.subscribe().wait_for(holds).await;
+    fn limit(&self, normal: usize) -> usize {
+        if self.total_bytes.load(Ordering::Relaxed) < MAX_TOTAL_BYTES { normal } else { REDUCED_LIMIT_BYTES }
     }
 
-    fn allowed(&self, usual: usize) -> usize {
-        if self.pool.load(Ordering::Relaxed) < POOL_BYTES { usual } else { RATION_BYTES }
+    fn reserve(self: &Arc<Self>, bytes: QueuedBytes) -> Reservation {
+        self.total_bytes.fetch_add(bytes.received + bytes.unsent, Ordering::Relaxed);
+        self.queued.send_modify(|queued| {
+            queued.received += bytes.received;
+            queued.unsent += bytes.unsent;
+        });
+        Reservation { connection: self.clone(), bytes }
     }
 
-    fn change_load(&self, change: impl FnOnce(&mut Load)) {
-        self.load.send_modify(|load| {
-            self.pool.fetch_sub(load.waiting + load.unsent, Ordering::Relaxed);
-            change(load);
-            self.pool.fetch_add(load.waiting + load.unsent, Ordering::Relaxed);
+    pub(super) fn reserve_received(self: &Arc<Self>, message_bytes: usize) -> Reservation {
+        self.reserve(QueuedBytes { received: message_bytes + MESSAGE_OVERHEAD_BYTES, unsent: 0 })
+    }
+
+    /// Queues whole frames and never waits. They are discarded if the socket has closed.
+    pub(super) fn send_bytes(self: &Arc<Self>, frames: Vec<u8>) {
+        let reservation = self.reserve(QueuedBytes { received: 0, unsent: frames.len() });
+        let _ = self.send_queue.send(Some((frames, reservation)));
+    }
+
+    /// What is queued is still sent, and nothing after it.
+    pub(super) fn finish_sending(&self) {
+        let _ = self.send_queue.send(None);
+        self.close_after(CLOSE_TIMEOUT);
+    }
+
+    pub(super) fn mark_received(&self) {
+        *lock(&self.last_received) = Instant::now();
+    }
+
+    /// The time since the client last sent anything on its WebSocket.
+    pub(super) fn silence(&self) -> Duration {
+        lock(&self.last_received).elapsed()
+    }
+
+    pub(super) fn keep_open(&self) {
+        self.set_deadline(Deadline::Never);
+    }
+
+    pub(super) fn close_after(&self, timeout: Duration) {
+        self.set_deadline(Deadline::At(Instant::now() + timeout));
+    }
+
+    pub(super) fn close(&self) {
+        self.set_deadline(Deadline::Closed);
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        *self.deadline.borrow() == Deadline::Closed
+    }
+
+    fn set_deadline(&self, deadline: Deadline) {
+        self.deadline.send_modify(|current| {
+            if *current != Deadline::Closed {
+                *current = deadline;
+            }
         });
     }
 
-    pub(super) fn count_waiting(self: &Arc<Self>, bytes: usize) -> Waiting {
-        self.change_load(|load| load.waiting += bytes);
-        Waiting(self.clone(), bytes)
-    }
-
-    /// A call or a batch, as jsonrpsee is to see it.
-    pub(super) fn prepare(&self, message: Vec<u8>) -> Vec<u8> {
-        odd_ids::disguise(&message).inspect(|_| self.has_odd_ids.store(true, Ordering::Relaxed)).unwrap_or(message)
-    }
-
-    pub(super) fn send(&self, mut message: Outgoing) {
-        if self.has_odd_ids.load(Ordering::Relaxed) {
-            odd_ids::reveal(message.as_deref_mut().unwrap_or_default());
+    /// Waits until the deadline has passed, or [`Self::close`] has been called.
+    pub(super) async fn expired(&self) {
+        let mut deadlines = self.deadline.subscribe();
+        loop {
+            let deadline = *deadlines.borrow_and_update();
+            match deadline {
+                Deadline::Never if deadlines.changed().await.is_ok() => {}
+                Deadline::At(time) if tokio::time::timeout_at(time, deadlines.changed()).await.is_ok() => {}
+                _ => return,
+            }
         }
-        let bytes = message.as_ref().map_or(0, Vec::len);
-        if self.outgoing.send(message).is_ok() {
-            self.change_load(|load| load.unsent += bytes);
-        }
-    }
-
-    pub(super) fn count_sent(&self, bytes: usize) {
-        self.change_load(|load| load.unsent = load.unsent.saturating_sub(bytes));
-    }
-
-    pub(super) fn set_stay(&self, next: Stay) {
-        self.stay.send_if_modified(|stay| *stay != Stay::Over && std::mem::replace(stay, next) != next);
-    }
-
-    pub(super) fn close_after(&self, time: Duration) {
-        self.set_stay(Stay::Until(Instant::now() + time));
-    }
-
-    pub(super) fn is_over(&self) -> bool {
-        *self.stay.borrow() == Stay::Over
-    }
-
-    pub(super) fn become_websocket(&self, carries_calls: bool) {
-        self.carries_calls.store(carries_calls, Ordering::Relaxed);
-        self.is_websocket.store(true, Ordering::Relaxed);
-        self.set_stay(Stay::Open);
-    }
-
-    pub(super) fn carries_calls(&self) -> bool {
-        self.carries_calls.load(Ordering::Relaxed)
-    }
-
-    pub(super) fn is_websocket(&self) -> bool {
-        self.is_websocket.load(Ordering::Relaxed)
     }
 }
 
 #[cfg(test)]
 #[test]
-fn while_others_hold_the_pool_a_connection_is_read_a_little_at_a_time() {
+fn while_others_hold_the_total_a_connection_is_read_a_little_at_a_time() {
     use futures_util::FutureExt;
-    let (pool, (outgoing, _queue)) = (Pool::default(), mpsc::unbounded_channel());
-    let [first, second, player] =
-        [(); 3].map(|()| Arc::new(Line::new(([127, 0, 0, 1], 1).into(), outgoing.clone(), pool.clone())));
-    let is_read_with = |bytes| (player.count_waiting(bytes), player.room_to_read().now_or_never()).1.is_some();
-    let held = [&first, &second].map(|line| line.count_waiting(60 << 20));
+    let total_bytes = TotalBytes::default();
+    let connect = || Connection::new(([127, 0, 0, 1], 1).into(), total_bytes.clone());
+    let (first, first_queue) = connect();
+    let (second, _) = connect();
+    let (third, _) = connect();
+    let is_read_with = |received| {
+        let _reservation = third.reserve(QueuedBytes { received, unsent: 0 });
+        third.ready_to_read().now_or_never().is_some()
+    };
+    let held = [&first, &second].map(|connection| connection.reserve(QueuedBytes { received: 60 << 20, unsent: 0 }));
     assert!(is_read_with(1 << 20));
-    first.send(Some(vec![0; 8 << 20]));
+    first.send_bytes(vec![0; 8 << 20]);
     assert!(is_read_with(1 << 10) && !is_read_with(1 << 20));
-    first.count_sent(usize::MAX);
+    drop(first_queue);
     assert!(is_read_with(1 << 20));
     drop(held);
-    assert_eq!(pool.load(Ordering::Relaxed), 0);
+    assert_eq!(total_bytes.load(Ordering::Relaxed), 0);
 }

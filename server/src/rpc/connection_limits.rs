@@ -1,55 +1,69 @@
-//! How many connections there may be. Each kind has places of its own, so strangers cannot crowd out the player.
+//! How many connections there may be. Each access level has its own limit, so that unauthenticated clients cannot
+//! lock out the others.
 
 use std::sync::{Arc, Mutex};
 
-use super::connection::{Line, Stay};
+use super::connection::Connection;
 use crate::guard::is_loopback;
 use crate::system::lock;
 
-pub(super) const TRUSTED: usize = 256;
-const ADMITTED: usize = 64;
-const STRANGERS: usize = 64;
-
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(super) enum Standing {
-    /// It has not shown who it is.
-    Stranger,
-    /// It comes from an address whose OSC is heard.
-    Admitted,
-    /// It has the token, or needs none.
+pub(super) enum AccessLevel {
+    Unauthenticated,
+    /// The client's address may send OSC.
+    AllowedAddress,
+    /// The client has the token, or needs none.
     Trusted,
 }
 
-/// The open connections, oldest first.
-#[derive(Default)]
-pub(super) struct Places(Mutex<Vec<(Arc<Line>, Standing)>>);
-
-impl Places {
-    /// There is always room for a newcomer: if need be, the address with the most strangers loses its oldest.
-    pub(super) fn arrive(&self, line: &Arc<Line>) {
-        let mut places = lock(&self.0);
-        places.retain(|(line, _)| !line.is_over());
-        let strangers: Vec<_> = holders(&places, Standing::Stranger).collect();
-        if strangers.len() >= STRANGERS {
-            let share = |line: &Line| strangers.iter().filter(|other| other.peer.ip() == line.peer.ip()).count();
-            strangers.iter().rev().max_by_key(|line| share(line)).inspect(|line| line.set_stay(Stay::Over));
+impl AccessLevel {
+    fn max_connections(self) -> usize {
+        match self {
+            Self::Unauthenticated | Self::AllowedAddress => 64,
+            Self::Trusted => 256,
         }
-        let is_trusted = is_loopback(line.peer.ip()) && holders(&places, Standing::Trusted).count() < TRUSTED;
-        places.push((line.clone(), if is_trusted { Standing::Trusted } else { Standing::Stranger }));
-    }
-
-    /// Gives `line` a place of that standing, unless it has as good a one. False if there is none.
-    pub(super) fn promote(&self, line: &Arc<Line>, standing: Standing) -> bool {
-        let mut places = lock(&self.0);
-        let Some(index) = places.iter().position(|(known, _)| Arc::ptr_eq(known, line)) else { return false };
-        let limit = if standing == Standing::Trusted { TRUSTED } else { ADMITTED };
-        if places[index].1 < standing && holders(&places, standing).count() < limit {
-            places[index].1 = standing;
-        }
-        places[index].1 >= standing
     }
 }
 
-fn holders(places: &[(Arc<Line>, Standing)], standing: Standing) -> impl Iterator<Item = &Arc<Line>> {
-    places.iter().filter(move |(line, own)| *own == standing && !line.is_over()).map(|(line, _)| line)
+type Entry = (Arc<Connection>, AccessLevel);
+
+/// The open connections, oldest first. It is used on the network's thread.
+#[derive(Default)]
+pub(super) struct ConnectionLimits(Mutex<Vec<Entry>>);
+
+impl ConnectionLimits {
+    /// There is always room: if need be, the address with the most unauthenticated connections loses its oldest.
+    pub(super) fn add(&self, connection: &Arc<Connection>) {
+        let mut entries = lock(&self.0);
+        entries.retain(|(connection, _)| !connection.is_closed());
+        if !has_room(&entries, AccessLevel::Unauthenticated) {
+            let candidates: Vec<_> = open_at(&entries, AccessLevel::Unauthenticated).collect();
+            let count_from = |address| candidates.iter().filter(|other| other.peer.ip() == address).count();
+            if let Some(oldest) = candidates.iter().rev().max_by_key(|candidate| count_from(candidate.peer.ip())) {
+                oldest.close();
+            }
+        }
+        let is_trusted = is_loopback(connection.peer.ip()) && has_room(&entries, AccessLevel::Trusted);
+        let level = if is_trusted { AccessLevel::Trusted } else { AccessLevel::Unauthenticated };
+        entries.push((connection.clone(), level));
+    }
+
+    /// Raises `connection` to `level`, unless it is that high already. False if that level is full.
+    pub(super) fn promote(&self, connection: &Arc<Connection>, level: AccessLevel) -> bool {
+        let mut entries = lock(&self.0);
+        let Some(index) = entries.iter().position(|(known, _)| Arc::ptr_eq(known, connection)) else { return false };
+        if entries[index].1 < level && has_room(&entries, level) {
+            entries[index].1 = level;
+        }
+        entries[index].1 >= level
+    }
+}
+
+fn open_at(entries: &[Entry], level: AccessLevel) -> impl Iterator<Item = &Arc<Connection>> {
+    let open = entries.iter().filter(move |(connection, own)| *own == level && !connection.is_closed());
+    open.map(|(connection, _)| connection)
+}
+
+fn has_room(entries: &[Entry], level: AccessLevel) -> bool {
+    open_at(entries, level).count() < level.max_connections()
 }

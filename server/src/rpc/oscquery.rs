@@ -6,37 +6,32 @@ mod method;
 mod outline;
 
 use hyper::StatusCode;
-use jsonrpsee::server::HttpResponse;
 use serde_json::{Map, Value, json};
 use tonewire_protocol::Patch;
 use tonewire_protocol::rpc::Status;
 
-use super::response;
+use super::response::{self, Response};
 use crate::discovery::Names;
-pub(super) use listener::listen;
+pub(super) use listener::start_listener;
 
 pub(super) const HOST_INFO: &str = "HOST_INFO";
 const ATTRIBUTES: [&str; 9] =
     ["FULL_PATH", "CONTENTS", "TYPE", "ACCESS", "VALUE", "RANGE", "UNIT", "CLIPMODE", "DESCRIPTION"];
 const COMMANDS: [&str; 6] = ["LISTEN", "IGNORE", "PATH_ADDED", "PATH_REMOVED", "PATH_RENAMED", "PATH_CHANGED"];
-/// Mapped addresses with more parts than this are left out, which bounds the tree's depth.
-const DEPTH: usize = 16;
-/// Longer paths are neither listed nor listened to.
-const PATH_BYTES: usize = 256;
 
 pub(super) fn is_attribute(query: &str) -> bool {
     query == HOST_INFO || ATTRIBUTES.contains(&query)
 }
 
 /// It gives no address, which tells a client to use the one that it asked at.
-pub(super) fn host_info(status: &Status) -> HttpResponse {
+pub(super) fn host_info(status: &Status) -> Response {
     let extensions: Map<_, _> = ATTRIBUTES.iter().chain(&COMMANDS).map(|&name| (name.into(), true.into())).collect();
     let name = Names::new(status.rpc_port).service;
     found(&json!({ "NAME": name, "EXTENSIONS": extensions, "OSC_PORT": status.osc_port, "OSC_TRANSPORT": "UDP" }))
 }
 
 /// The node at the path of a URL with all that is below it, or one of its attributes.
-pub(super) fn describe(patch: &Patch, path: &str, attribute: Option<&str>) -> HttpResponse {
+pub(super) fn describe(patch: &Patch, path: &str, attribute: Option<&str>) -> Response {
     let path = percent_encoding::percent_decode_str(path).decode_utf8_lossy();
     match (node(patch, path.trim_end_matches('/')), attribute) {
         (None, _) => response::not_found(),
@@ -49,7 +44,7 @@ pub(super) fn describe(patch: &Patch, path: &str, attribute: Option<&str>) -> Ht
     }
 }
 
-fn found(json: &Value) -> HttpResponse {
+fn found(json: &Value) -> Response {
     response::content(StatusCode::OK, "application/json", json.to_string())
 }
 

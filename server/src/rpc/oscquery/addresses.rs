@@ -7,9 +7,12 @@ use tonewire_modules::catalog;
 use tonewire_protocol::{MappingSource, ModuleSpec, ParamInfo, Patch};
 
 use super::method::{Argument, Method};
-use super::{DEPTH, PATH_BYTES};
 use crate::osc::fixed::{self, Takes};
 
+/// Mapped addresses with more parts than this are left out, which bounds the tree's depth.
+const MAX_DEPTH: usize = 16;
+/// Longer paths are neither listed nor listened to.
+pub(super) const MAX_PATH_BYTES: usize = 256;
 /// Each module is a container under both of these.
 pub(super) const ROOTS: [&str; 2] = ["param", "norm"];
 
@@ -57,7 +60,7 @@ pub(super) fn mapped(patch: &Patch) -> impl DoubleEndedIterator<Item = (&str, Me
 
 fn listed(source: &MappingSource) -> Option<&str> {
     let MappingSource::Osc(address) = source else { return None };
-    let fits = address.len() <= PATH_BYTES && address.matches('/').count() <= DEPTH;
+    let fits = address.len() <= MAX_PATH_BYTES && address.matches('/').count() <= MAX_DEPTH;
     (fits && !address.split('/').skip(1).any(str::is_empty)).then_some(address)
 }
 

@@ -4,116 +4,112 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::{SinkExt, StreamExt};
-use hyper::header::{CONNECTION, SEC_WEBSOCKET_ACCEPT, SEC_WEBSOCKET_KEY, UPGRADE};
-use hyper::http::request::Parts;
-use hyper::upgrade::Upgraded;
-use hyper::{Request, StatusCode};
-use hyper_util::rt::TokioIo;
-use jsonrpsee::server::HttpResponse;
 use rosc::{OscMessage, OscPacket, OscType};
 use serde_json::Value;
 use tokio::sync::broadcast::error::RecvError;
+use tokio::sync::mpsc;
+use tokio::task::spawn_blocking;
 use tokio::time::{Instant, sleep_until};
-use tokio_tungstenite::WebSocketStream;
-use tokio_tungstenite::tungstenite::handshake::derive_accept_key;
-use tokio_tungstenite::tungstenite::protocol::{Message, Role, WebSocketConfig};
 use tonewire_protocol::{Edit, Rename};
+use tungstenite::Message;
 
+use super::addresses::{self, MAX_PATH_BYTES};
 use super::outline::{Outline, renamed_paths};
-use super::{PATH_BYTES, addresses};
-use crate::rpc::connection::Line;
-use crate::rpc::response;
+use crate::rpc::connection::Connection;
+use crate::rpc::websocket::{Endpoint, Inbox};
 use crate::services::Services;
 
 /// As much as a datagram holds.
-const MESSAGE_BYTES: usize = 64 << 10;
-const LISTENED_PATHS: usize = 8192;
-/// Renames beyond this many in one update are told as a removal and an addition.
-const RENAMES: usize = 64;
-/// Changes are gathered for this long, so a sweep costs 50 messages a second and its last value arrives.
+const MAX_MESSAGE_BYTES: usize = 64 << 10;
+const MAX_LISTENED_PATHS: usize = 8192;
+/// Renames beyond this many in one update are reported as a removal and an addition.
+const MAX_RENAMES: usize = 64;
+/// Changes are merged for this long, so a sweep costs 50 messages a second and its last value arrives.
 const UPDATE_INTERVAL: Duration = Duration::from_millis(20);
 
-/// Accepts the WebSocket of a client that has been let in, and serves it until it closes.
-pub(in crate::rpc) fn listen(request: Parts, line: Arc<Line>, services: Arc<Services>) -> HttpResponse {
-    let Some(key) = request.headers.get(SEC_WEBSOCKET_KEY) else {
-        return response::text(StatusCode::BAD_REQUEST, "A WebSocket needs a Sec-WebSocket-Key.");
+/// Starts the task that serves an authorised client's WebSocket until it closes.
+pub(in crate::rpc) fn start_listener(connection: Arc<Connection>, services: Arc<Services>) -> Endpoint {
+    let (inbox, messages) = mpsc::channel(1);
+    let listener = Listener {
+        connection,
+        services,
+        listened: Arc::default(),
+        sent: HashMap::new(),
+        outline: Outline::default(),
+        renames: Vec::new(),
+        is_outline_stale: false,
     };
-    let headers =
-        [(CONNECTION, "Upgrade"), (UPGRADE, "websocket"), (SEC_WEBSOCKET_ACCEPT, &derive_accept_key(key.as_bytes()))];
-    tokio::spawn(async move {
-        let stream = TokioIo::new(hyper::upgrade::on(Request::from_parts(request, ())).await.ok()?);
-        let config =
-            WebSocketConfig::default().max_message_size(Some(MESSAGE_BYTES)).max_frame_size(Some(MESSAGE_BYTES));
-        let socket = WebSocketStream::from_raw_socket(stream, Role::Server, Some(config)).await;
-        let (listened, sent, outline, renames) = Default::default();
-        Listener { socket, line, services, listened, sent, outline, renames, is_reshaped: false }.run().await
-    });
-    let response = response::empty(StatusCode::SWITCHING_PROTOCOLS);
-    headers.into_iter().fold(response, |response, (name, value)| response::with(response, name, value))
+    tokio::spawn(listener.run(messages));
+    Endpoint { inbox, max_message_bytes: MAX_MESSAGE_BYTES }
 }
 
+/// What one OSCQuery client listens to and has been told. It lives in a task on the network's thread.
 struct Listener {
-    socket: WebSocketStream<TokioIo<Upgraded>>,
-    line: Arc<Line>,
+    connection: Arc<Connection>,
     services: Arc<Services>,
     /// They need not exist: a path that goes and comes back is still listened to.
     listened: Arc<BTreeSet<String>>,
-    /// The value that the client last had of each.
+    /// The value that the client was last sent for each path.
     sent: HashMap<String, Vec<OscType>>,
     outline: Outline,
     /// Since the last update.
     renames: Vec<Rename>,
     /// Whether anything but values has changed since the last update.
-    is_reshaped: bool,
+    is_outline_stale: bool,
 }
 
 impl Listener {
-    async fn run(mut self) -> Option<()> {
-        let start = self.services.desk.ask(|editor| Ok((Outline::of(editor.patch()), editor.subscribe().1)));
-        let mut changes;
-        (self.outline, changes) = start.await.ok()?;
-        let (line, mut is_stale, mut due) = (self.line.clone(), false, Instant::now());
+    async fn run(mut self, mut messages: Inbox) -> Option<()> {
+        let (patch, mut changes) = self.services.follow_changes().await.ok()?;
+        self.outline = spawn_blocking(move || Outline::of(&patch)).await.ok()?;
+        let mut needs_update = false;
+        let mut next_update = Instant::now();
         loop {
+            let ready_for_update = async {
+                sleep_until(next_update).await;
+                self.connection.ready_for_notification().await;
+            };
             tokio::select! {
-                message = self.socket.next() => {
-                    line.pace().await;
-                    is_stale |= self.hear(message?.ok()?).await?;
+                received = messages.recv() => {
+                    let (message, _reservation) = received?;
+                    self.connection.ready_for_call().await;
+                    needs_update |= self.handle(message).await;
                 }
                 change = changes.recv() => {
                     match change {
-                        Ok(change) => self.note(change.edits.as_deref()),
-                        Err(RecvError::Lagged(_)) => self.note(None),
+                        Ok(change) => self.record(change.edits.as_deref()),
+                        Err(RecvError::Lagged(_)) => self.record(None),
                         Err(RecvError::Closed) => return None,
                     }
-                    is_stale = true;
+                    needs_update |= self.is_outline_stale || !self.listened.is_empty();
                 }
-                // Not before the changes that wait have been noted, or a rename would be taken for a removal.
-                () = async { sleep_until(due).await; line.drained().await }, if is_stale && changes.is_empty() => {
+                // Not before the waiting changes have been recorded, or a rename would be taken for a removal.
+                () = ready_for_update, if needs_update && changes.is_empty() => {
                     let started = Instant::now();
                     self.update().await?;
-                    // However much is listened to, the editor is left most of its time.
-                    (is_stale, due) = (false, Instant::now() + UPDATE_INTERVAL.max(started.elapsed() * 4));
+                    needs_update = false;
+                    // However much is listened to, updates take at most a fifth of the time.
+                    next_update = Instant::now() + UPDATE_INTERVAL.max(started.elapsed() * 4);
                 }
             }
         }
     }
 
     /// Returns whether there may be a value to send.
-    async fn hear(&mut self, message: Message) -> Option<bool> {
+    async fn handle(&mut self, message: Message) -> bool {
         match message {
-            // Whoever is let in here may send OSC too: it has the token, or its address is admitted.
+            // Whoever may connect here may send OSC too: it has the token, or its address is allowed.
             Message::Binary(packet) => {
-                for reply in self.services.osc.hear(&packet, self.line.peer).await {
-                    self.socket.send(Message::binary(reply)).await.ok()?;
+                for reply in self.services.osc.hear(&packet, self.connection.peer).await {
+                    self.connection.send_binary(reply);
                 }
             }
             Message::Text(text) => {
                 let request: Value = serde_json::from_str(&text).unwrap_or_default();
-                let path = request["DATA"].as_str().filter(|path| path.len() <= PATH_BYTES);
+                let path = request["DATA"].as_str().filter(|path| path.len() <= MAX_PATH_BYTES);
                 match (request["COMMAND"].as_str(), path) {
-                    (Some("LISTEN"), Some(path)) if self.listened.len() < LISTENED_PATHS => {
-                        return Some(Arc::make_mut(&mut self.listened).insert(path.into()));
+                    (Some("LISTEN"), Some(path)) if self.listened.len() < MAX_LISTENED_PATHS => {
+                        return Arc::make_mut(&mut self.listened).insert(path.into());
                     }
                     (Some("IGNORE"), Some(path)) => {
                         Arc::make_mut(&mut self.listened).remove(path);
@@ -124,15 +120,15 @@ impl Listener {
             }
             _ => {}
         }
-        Some(false)
+        false
     }
 
     /// None stands for any change at all.
-    fn note(&mut self, edits: Option<&[Edit]>) {
-        self.is_reshaped |= edits.is_none_or(|edits| !edits.iter().all(|edit| matches!(edit, Edit::Set { .. })));
+    fn record(&mut self, edits: Option<&[Edit]>) {
+        self.is_outline_stale |= edits.is_none_or(|edits| !edits.iter().all(|edit| matches!(edit, Edit::Set { .. })));
         for edit in edits.unwrap_or_default() {
             if let Edit::Rename { id, to } = edit
-                && self.renames.len() < RENAMES
+                && self.renames.len() < MAX_RENAMES
             {
                 self.renames.push(Rename { from: id.clone(), to: to.clone() });
             }
@@ -140,35 +136,40 @@ impl Listener {
     }
 
     /// What was listened to in a module is listened to under its new name.
-    fn listen_on(&mut self, [old, new]: [String; 2]) {
-        let (listened, prefix) = (Arc::make_mut(&mut self.listened), format!("{old}/"));
+    fn rename_listened(&mut self, old: &str, new: &str) {
+        let listened = Arc::make_mut(&mut self.listened);
+        let prefix = format!("{old}/");
         let moved = listened.range(prefix.clone()..).take_while(|path| path.starts_with(&prefix));
         for path in moved.cloned().collect::<Vec<_>>() {
             listened.remove(&path);
-            listened.insert(path.replacen(&old, &new, 1));
+            listened.insert(path.replacen(old, new, 1));
             self.sent.remove(&path);
         }
     }
 
     async fn update(&mut self) -> Option<()> {
-        let (renames, is_reshaped) = (std::mem::take(&mut self.renames), std::mem::take(&mut self.is_reshaped));
-        renames.iter().flat_map(renamed_paths).for_each(|paths| self.listen_on(paths));
-        let listened = self.listened.clone();
-        let look = self.services.desk.ask(move |editor| {
-            Ok((is_reshaped.then(|| Outline::of(editor.patch())), addresses::values(editor.patch(), &listened)))
-        });
-        let (outline, values) = look.await.ok()?;
-        for notice in outline.map(|next| self.outline.follow(&renames, next)).unwrap_or_default() {
-            self.socket.feed(Message::text(notice.to_string())).await.ok()?;
+        let renames = std::mem::take(&mut self.renames);
+        let is_outline_stale = std::mem::take(&mut self.is_outline_stale);
+        for [old, new] in renames.iter().flat_map(renamed_paths) {
+            self.rename_listened(&old, &new);
         }
-        let before = std::mem::take(&mut self.sent);
+        let patch = self.services.patch().await.ok()?;
+        let listened = self.listened.clone();
+        let read_patch = move || (is_outline_stale.then(|| Outline::of(&patch)), addresses::values(&patch, &listened));
+        let (outline, values) = spawn_blocking(read_patch).await.ok()?;
+        if let Some(outline) = outline {
+            for notice in self.outline.update(&renames, outline) {
+                self.connection.send_text(notice.to_string());
+            }
+        }
+        let previous = std::mem::take(&mut self.sent);
         for (address, values) in values {
-            if before.get(&address) != Some(&values) {
+            if previous.get(&address) != Some(&values) {
                 let packet = OscPacket::Message(OscMessage { addr: address.clone(), args: values.clone() });
-                self.socket.feed(Message::binary(rosc::encoder::encode(&packet).ok()?)).await.ok()?;
+                self.connection.send_binary(rosc::encoder::encode(&packet).ok()?);
             }
             self.sent.insert(address, values);
         }
-        self.socket.flush().await.ok()
+        Some(())
     }
 }

@@ -39,7 +39,7 @@ impl Outline {
     }
 
     /// Turns into `next`. A notice stands for all that is below its path.
-    pub(super) fn follow(&mut self, renames: &[Rename], next: Self) -> Vec<Value> {
+    pub(super) fn update(&mut self, renames: &[Rename], next: Self) -> Vec<Value> {
         let mut notices = Vec::new();
         for [old, new] in renames.iter().flat_map(renamed_paths) {
             if !self.0.contains_key(&new)
