@@ -8,7 +8,6 @@ use tonewire_protocol::rpc::DEFAULT_PORT;
 
 use crate::guard::is_loopback;
 use crate::system::system_problem;
-use crate::terminal;
 
 /// Leaves room for the rest of a name in a DNS label of 63 bytes.
 const MACHINE_NAME_LENGTH: usize = 36;
@@ -44,7 +43,7 @@ impl Names {
     }
 }
 
-/// The announcements are withdrawn when this is dropped.
+/// The running mDNS responder. Dropping it withdraws the announcements, and waits for its thread to close its sockets.
 #[derive(Default)]
 pub(crate) struct Announcement {
     daemon: Option<ServiceDaemon>,
@@ -57,7 +56,8 @@ pub(crate) fn announce(listen: IpAddr, rpc_port: u16, osc_port: u16) -> Announce
     if !is_loopback(listen)
         && let Err(error) = announcement.start(listen.to_canonical(), rpc_port, osc_port)
     {
-        terminal::warn(&system_problem("announce the server by mDNS", error).hint("give apps its address by hand"));
+        let problem = system_problem("announce the server by mDNS", error).hint("give apps its address by hand");
+        log::warn!("{problem}");
     }
     announcement
 }
@@ -95,6 +95,13 @@ impl Drop for Announcement {
         for service in &self.services {
             let _ = daemon.unregister(service).map(|done| done.recv_timeout(FAREWELL_TIME));
         }
-        let _ = daemon.shutdown().map(|done| done.recv_timeout(FAREWELL_TIME));
+        // The daemon's thread cannot be joined, and it confirms the shutdown while its sockets are still open. It
+        // drops its monitors' channels after them, as the last thing that it does.
+        let monitor = daemon.monitor();
+        if daemon.shutdown().is_ok()
+            && let Ok(events) = monitor
+        {
+            while events.recv_timeout(FAREWELL_TIME).is_ok() {}
+        }
     }
 }

@@ -5,6 +5,7 @@ mod links;
 mod token;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use ipnet::IpNet;
@@ -12,31 +13,21 @@ use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::{Admissions, Allow, DEFAULT_PORT};
 
 use crate::system::lock;
-use crate::terminal;
 use allow_list::Senders;
+pub(crate) use allow_list::parse_range;
 use token::Token;
 
-#[derive(clap::Args)]
-#[group(id = "network-options")]
-pub(crate) struct Options {
-    /// The address to listen on; 0.0.0.0 opens the server to other machines, which need its token or `--allow`
-    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1", value_parser = listen_address)]
+/// The settings of a [`Guard`].
+pub(crate) struct AccessConfig {
     pub(crate) listen: IpAddr,
-    /// Admit OSC from this address, or from a range such as 192.168.1.0/24; may be repeated
-    #[arg(long, value_name = "ADDRESS", value_delimiter = ',', value_parser = allowed_range)]
-    allow: Vec<IpNet>,
-    /// Ask nobody for the token: whoever can reach the server may play, edit and save
-    #[arg(long)]
-    no_token: bool,
-}
-
-fn listen_address(text: &str) -> Result<IpAddr, &'static str> {
-    let text = if text == "localhost" { "127.0.0.1" } else { text.trim_matches(['[', ']']) };
-    text.parse().map_err(|_| "give an IP address with no port, such as 127.0.0.1, 0.0.0.0 or ::1")
-}
-
-fn allowed_range(text: &str) -> Result<IpNet, String> {
-    allow_list::read_range(text).map_err(|problem| problem.sentence())
+    /// The addresses that may send OSC from the start.
+    pub(crate) allow: Vec<IpNet>,
+    /// Whether other machines need the token. It has no effect on a server that listens on loopback.
+    pub(crate) requires_token: bool,
+    /// Where the token is kept. The file is created if a token is needed and there is none.
+    pub(crate) token_file: Option<PathBuf>,
+    /// How the user runs `twctl`, for the hints in the log.
+    pub(crate) twctl_command: String,
 }
 
 /// Also true of `::ffff:127.0.0.1`, which is how a socket for both families names an IPv4 peer.
@@ -52,19 +43,28 @@ pub(crate) struct Guard {
     senders: Arc<Mutex<Senders>>,
     /// Where JSON-RPC is served to this machine's own programs.
     local: Arc<OnceLock<SocketAddr>>,
+    twctl_command: Arc<str>,
 }
 
 impl Guard {
-    pub(crate) fn new(options: &Options) -> Result<Self, Problem> {
-        let is_open = !is_loopback(options.listen);
-        let token = (is_open && !options.no_token).then(Token::load_or_make).transpose()?.map(Arc::new);
+    pub(crate) fn new(config: AccessConfig) -> Result<Self, Problem> {
+        let needs_token = config.requires_token && !is_loopback(config.listen);
+        let token = if needs_token { Some(Token::load_or_make(config.token_file.as_deref())?) } else { None };
         let mut senders = Senders::default();
-        options.allow.iter().try_for_each(|range| senders.allow(*range))?;
-        let guard = Self { listen: options.listen, token, senders: Arc::new(senders.into()), local: Arc::default() };
-        if !options.allow.is_empty() {
-            guard.remark_if_closed();
+        for &range in &config.allow {
+            senders.allow(range)?;
         }
-        Ok(guard)
+        let access = Self {
+            listen: config.listen,
+            token: token.map(Arc::new),
+            senders: Arc::new(senders.into()),
+            local: Arc::default(),
+            twctl_command: config.twctl_command.into(),
+        };
+        if !config.allow.is_empty() {
+            access.remark_if_closed();
+        }
+        Ok(access)
     }
 
     /// Whether other machines can reach the server.
@@ -82,17 +82,17 @@ impl Guard {
             let usual = SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT));
             let server = self.local.get().filter(|local| **local != usual);
             let server = server.map(|local| format!(" --server {local}")).unwrap_or_default();
-            let twctl = crate::system::twctl_command();
-            terminal::note(format_args!(
+            let twctl = &self.twctl_command;
+            log::info!(
                 "OSC from {sender} is ignored, since no `--allow` covers it. To admit it:  {twctl}{server} allow {sender}"
-            ));
+            );
         }
         false
     }
 
     pub(crate) fn allow(&self, call: &Allow) -> Result<Admissions, Problem> {
         if let Some(address) = &call.address {
-            let allowed = allow_list::read_range(address).and_then(|range| self.senders().allow(range));
+            let allowed = parse_range(address).and_then(|range| self.senders().allow(range));
             allowed.map_err(|problem| problem.within("address"))?;
             self.remark_if_closed();
         }
@@ -101,7 +101,7 @@ impl Guard {
 
     fn remark_if_closed(&self) {
         if !self.is_open() {
-            terminal::note("no other machine can reach this server until it is started with `--listen 0.0.0.0`");
+            log::info!("no other machine can reach this server until it is started with `--listen 0.0.0.0`");
         }
     }
 

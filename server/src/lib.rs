@@ -14,6 +14,7 @@ mod files;
 mod guard;
 mod midi;
 mod midi_messages;
+mod network_options;
 mod offline;
 mod osc;
 mod panel;
@@ -34,6 +35,7 @@ mod terminal;
 mod threads;
 mod timetable;
 mod touchosc;
+mod touchosc_command;
 mod watch;
 
 use std::io::Write;
@@ -69,7 +71,7 @@ enum Command {
     /// List the module types, or describe one
     Modules(reference::Options),
     /// Write a TouchOSC layout for a patch
-    Touchosc(touchosc::Options),
+    Touchosc(touchosc_command::Options),
     /// List audio hosts, devices and MIDI ports
     Devices,
     /// Print a JSON Schema for patch files, which gives editors completion
@@ -81,6 +83,7 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
+    terminal::install_logger();
     let (command, settings_file) = match with_settings(Arguments::parse()) {
         Ok(settled) => settled,
         Err(problem) => return terminal::fail(&problem),
@@ -95,7 +98,7 @@ pub fn main() -> ExitCode {
         }
         Command::Modules(options) => reference::modules(&options),
         Command::Analyze(options) => analyze::analyze(&options),
-        Command::Touchosc(options) => touchosc::write_layout(&options),
+        Command::Touchosc(options) => touchosc_command::write_layout(&options),
         Command::Schema => reference::schema(),
         Command::Completions { shell } => {
             // A script's tabs must stay tabs, which `terminal::say` would spell out.

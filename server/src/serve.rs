@@ -16,7 +16,7 @@ use crate::desk::Desk;
 use crate::editor::Editor;
 use crate::engine_options::chosen_isa;
 use crate::files::{Access, Library};
-use crate::guard::{self, Guard};
+use crate::guard::Guard;
 use crate::midi::{self, Midi};
 use crate::osc::{self, Osc};
 use crate::platform::{memory, signals};
@@ -26,7 +26,7 @@ use crate::services::Services;
 use crate::streams::Streams;
 use crate::system::{bind, system_problem, twctl_command};
 use crate::timetable::Timetable;
-use crate::{discovery, panic_button, rpc, terminal, threads, watch};
+use crate::{discovery, network_options, panic_button, rpc, terminal, threads, watch};
 
 const AFTER_HELP: &str = "\
 Each option but --recover may also be set by a variable (TONEWIRE_RPC_PORT=7780), or below that in the settings file, \
@@ -45,7 +45,7 @@ pub(crate) struct Options {
     #[command(flatten)]
     osc: osc::Options,
     #[command(flatten)]
-    network: guard::Options,
+    network: network_options::Options,
     /// The only folder that clients can load from and save to [default: tonewire in the user's data folder]
     #[arg(long, value_name = "FOLDER")]
     dir: Option<PathBuf>,
@@ -107,7 +107,7 @@ pub(crate) fn start(options: &Options, settings: Option<&Path>) -> Result<Show, 
     let listen = options.network.listen;
     let rpc_socket = bind(listen, options.rpc_port, "--rpc-port", TcpListener::bind)?;
     let osc_sockets = osc::Sockets::bind(listen, &options.osc)?;
-    let guard = Guard::new(&options.network)?;
+    let guard = Guard::new(options.network.access_config())?;
 
     let output = audio::Output::open(&options.audio)?;
     let config = Config { sample_rate: output.sample_rate(), isa: chosen_isa()? };

@@ -29,3 +29,28 @@ pub(crate) fn fail(problem: &Problem) -> ExitCode {
     let _ = writeln!(stderr(), "error: {problem}");
     ExitCode::FAILURE
 }
+
+/// Prints the warnings and notes that Tonewire's libraries log.
+pub(crate) fn install_logger() {
+    if log::set_logger(&Logger).is_ok() {
+        log::set_max_level(log::LevelFilter::Info);
+    }
+}
+
+struct Logger;
+
+impl log::Log for Logger {
+    fn enabled(&self, metadata: &log::Metadata<'_>) -> bool {
+        metadata.target().starts_with("tonewire")
+    }
+
+    fn log(&self, record: &log::Record<'_>) {
+        match record.level() {
+            _ if !self.enabled(record.metadata()) => {}
+            log::Level::Error | log::Level::Warn => print(Stream::Errors, format!("warning: {}", record.args())),
+            _ => note(record.args()),
+        }
+    }
+
+    fn flush(&self) {}
+}

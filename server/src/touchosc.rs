@@ -8,57 +8,36 @@ mod pages;
 mod theme;
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
 
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
 use tonewire_protocol::{Code, Patch, Problem};
 
-use crate::files::FolderOption;
-use crate::files::output::{check_is_no_input, write_output};
 use crate::system::system_problem;
-use crate::terminal;
 use node::{Kind, Node, Osc, Rect};
 use theme::{ALARM, BACKGROUND, GAP, PLAIN, QUIET};
 
 /// Where the layout asks the server to send its replies, unless told otherwise.
-const REPLY_PORT: u16 = 9000;
+pub(crate) const DEFAULT_REPLY_PORT: u16 = 9000;
 /// The app scales this to the screen.
 const SCREEN: Rect = Rect { x: 0, y: 0, width: 1024, height: 768 };
 const TITLE_LENGTH: usize = 36;
 
-#[derive(clap::Args)]
-pub(crate) struct Options {
-    /// A patch file, or the name of a saved or built-in patch
-    patch: String,
-    /// The layout file to write
-    #[arg(short, long, value_name = "FILE.tosc")]
-    output: PathBuf,
-    /// The Receive Port of the connection in TouchOSC
-    #[arg(long, value_name = "PORT", default_value_t = REPLY_PORT, value_parser = clap::value_parser!(u16).range(1024..))]
-    reply_port: u16,
-    #[command(flatten)]
-    folder: FolderOption,
+/// A TouchOSC layout for one patch.
+pub(crate) struct Layout {
+    /// The contents of a `.tosc` file.
+    pub(crate) bytes: Vec<u8>,
+    /// Says so if some modules did not fit.
+    pub(crate) warning: Option<Problem>,
 }
 
-/// `tonewire touchosc`.
-pub(crate) fn write_layout(options: &Options) -> Result<(), Problem> {
-    let loaded = options.folder.library().open_argument(&options.patch)?;
-    check_is_no_input(&options.output, "-o", [Path::new(&options.patch)])?;
-    let (root, left_out) = arrange(&loaded.patch, options.reply_port);
-    write_output(&options.output, &compress(&root)?)?;
-    if left_out > 0 {
+pub(crate) fn layout(patch: &Patch, reply_port: u16) -> Result<Layout, Problem> {
+    let (root, left_out) = arrange(patch, reply_port);
+    let warning = (left_out > 0).then(|| {
         let message = format!("{left_out} modules were left out: a layout has {} pages at most", pages::PAGES);
-        terminal::warn(&Problem::new(Code::Limit, message).hint("put the modules that you play first in the patch"));
-    }
-    let (file, port) = (options.output.display(), options.reply_port);
-    terminal::say(format_args!("{file}: open it in TouchOSC, and set the connection's Receive Port to {port}"));
-    Ok(())
-}
-
-/// The bytes of a `.tosc` file.
-pub(crate) fn layout(patch: &Patch) -> Result<Vec<u8>, Problem> {
-    compress(&arrange(patch, REPLY_PORT).0)
+        Problem::new(Code::Limit, message).hint("put the modules that you play first in the patch")
+    });
+    Ok(Layout { bytes: compress(&root)?, warning })
 }
 
 fn compress(root: &Node) -> Result<Vec<u8>, Problem> {

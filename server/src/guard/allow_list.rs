@@ -23,7 +23,7 @@ pub(super) struct Senders {
 }
 
 /// An address, or a range with a prefix length. IPv4 in its IPv6 dress is taken as IPv4.
-pub(super) fn read_range(text: &str) -> Result<IpNet, Problem> {
+pub(crate) fn parse_range(text: &str) -> Result<IpNet, Problem> {
     let read = || {
         let (address, length) = text.trim().split_once('/').map_or((text.trim(), None), |(a, b)| (a, Some(b)));
         let written: IpAddr = address.trim_matches(['[', ']']).split('%').next()?.parse().ok()?;

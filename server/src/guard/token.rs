@@ -7,7 +7,7 @@ use std::path::Path;
 use subtle::ConstantTimeEq;
 use tonewire_protocol::{Code, Problem, quote};
 
-use crate::files::{file_problem, folder_of, read_limited, token_file};
+use crate::files::{file_problem, folder_of, read_limited};
 use crate::platform::files::is_open_to_others;
 use crate::system::system_problem;
 
@@ -17,24 +17,24 @@ const LENGTHS: std::ops::RangeInclusive<usize> = 16..=128;
 pub(super) struct Token(String);
 
 impl Token {
-    pub(super) fn load_or_make() -> Result<Self, Problem> {
-        let path = token_file().ok_or_else(|| {
+    pub(super) fn load_or_make(path: Option<&Path>) -> Result<Self, Problem> {
+        let path = path.ok_or_else(|| {
             Problem::new(Code::File, "there is no home folder to keep the token in").hint("set XDG_CONFIG_HOME")
         })?;
         if !path.exists() {
             let mut secret = [0; 16];
             getrandom::fill(&mut secret).map_err(|error| system_problem("make a token", error))?;
             let text = format!("{:032x}\n", u128::from_ne_bytes(secret));
-            create_private(&path, &text).map_err(|error| file_problem("write", &path, &error))?;
+            create_private(path, &text).map_err(|error| file_problem("write", path, &error))?;
         }
         let refuse = |why: &str| {
             Problem::new(Code::File, format!("the token in {} {why}", quote(path.display())))
                 .hint("delete that file, and a new token is made")
         };
-        if fs::metadata(&path).is_ok_and(|file| is_open_to_others(&file)) {
+        if fs::metadata(path).is_ok_and(|file| is_open_to_others(&file)) {
             return Err(refuse("is open to other users").hint("`chmod 600` it, or delete that file for a new token"));
         }
-        let bytes = read_limited(&path, 1 << 20)?;
+        let bytes = read_limited(path, 1 << 20)?;
         let text = tonewire_protocol::text::decode(&bytes).map_err(|problem| problem.in_file(path.display()))?;
         let text = text.trim();
         if !LENGTHS.contains(&text.len()) || !text.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)) {

@@ -189,6 +189,7 @@ fn touchosc_layout(patch: &Patch) -> Result<Response, Problem> {
     let mut name = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("-");
     name.truncate(64);
     let name = if name.is_empty() { "tonewire" } else { &name };
-    let file = response::content(StatusCode::OK, "application/octet-stream", touchosc::layout(patch)?);
+    let layout = touchosc::layout(patch, touchosc::DEFAULT_REPLY_PORT)?;
+    let file = response::content(StatusCode::OK, "application/octet-stream", layout.bytes);
     Ok(with_header(file, CONTENT_DISPOSITION, &format!("attachment; filename=\"{name}.tosc\"")))
 }
