@@ -10,9 +10,9 @@ use crate::guard::is_loopback;
 use crate::system::system_problem;
 
 /// Leaves room for the rest of a name in a DNS label of 63 bytes.
-const MACHINE_NAME_LENGTH: usize = 36;
-/// How long the server's exit waits for each step of the withdrawal.
-const FAREWELL_TIME: Duration = Duration::from_millis(500);
+const MAX_MACHINE_NAME_LENGTH: usize = 36;
+/// For each step of the responder's shutdown.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// What one server is called on the network. Another on the same machine has another port, and so other names.
 pub(crate) struct Names {
@@ -27,16 +27,18 @@ impl Names {
     pub(crate) fn new(rpc_port: u16) -> Self {
         let machine = gethostname::gethostname().to_string_lossy().to_ascii_lowercase();
         let label = machine.chars().take_while(|c| *c != '.').filter(|c| c.is_ascii_alphanumeric() || *c == '-');
-        let label: String = label.take(MACHINE_NAME_LENGTH).collect();
-        let (mut service, mut host) = (format!("Tonewire on {label}"), format!("tonewire-{label}"));
+        let label: String = label.take(MAX_MACHINE_NAME_LENGTH).collect();
+        let mut service = format!("Tonewire on {label}");
+        let mut host = format!("tonewire-{label}");
         if rpc_port != DEFAULT_PORT {
-            (service, host) = (format!("{service} {rpc_port}"), format!("{host}-{rpc_port}"));
+            service = format!("{service} {rpc_port}");
+            host = format!("{host}-{rpc_port}");
         }
         Self { service, host, machine }
     }
 
     /// Whether `name`, in lower case, is the machine's or the announced one, which gains a number after a clash.
-    pub(crate) fn include(&self, name: &str) -> bool {
+    pub(crate) fn matches_host(&self, name: &str) -> bool {
         let name = name.trim_end_matches('.');
         let is_own = |label: &str| label.starts_with(&self.host) || self.machine.split('.').next() == Some(label);
         name == self.machine || name.strip_suffix(".local").is_some_and(is_own)
@@ -72,15 +74,16 @@ impl Announcement {
             IpAddr::V6(_) => IfKind::All,
         })?;
         daemon.disable_interface(vec![IfKind::LoopbackV4, IfKind::LoopbackV6])?;
-        let (names, osc_port_text) = (Names::new(rpc_port), osc_port.to_string());
+        let names = Names::new(rpc_port);
+        let osc_port_text = osc_port.to_string();
         let host = format!("{}.local.", names.host);
-        let facts = [("app", "tonewire"), ("version", env!("CARGO_PKG_VERSION")), ("osc_port", &osc_port_text)];
-        for (kind, port) in [("_osc._udp.local.", osc_port), ("_oscjson._tcp.local.", rpc_port)] {
+        let txt_record = [("app", "tonewire"), ("version", env!("CARGO_PKG_VERSION")), ("osc_port", &osc_port_text)];
+        for (service_type, port) in [("_osc._udp.local.", osc_port), ("_oscjson._tcp.local.", rpc_port)] {
             let service = if listen.is_unspecified() {
                 // Follows the machine from one network to the next.
-                ServiceInfo::new(kind, &names.service, &host, (), port, &facts[..])?.enable_addr_auto()
+                ServiceInfo::new(service_type, &names.service, &host, (), port, &txt_record[..])?.enable_addr_auto()
             } else {
-                ServiceInfo::new(kind, &names.service, &host, listen, port, &facts[..])?
+                ServiceInfo::new(service_type, &names.service, &host, listen, port, &txt_record[..])?
             };
             self.services.push(service.get_fullname().into());
             daemon.register(service)?;
@@ -93,7 +96,9 @@ impl Drop for Announcement {
     fn drop(&mut self) {
         let Some(daemon) = &self.daemon else { return };
         for service in &self.services {
-            let _ = daemon.unregister(service).map(|done| done.recv_timeout(FAREWELL_TIME));
+            if let Ok(done) = daemon.unregister(service) {
+                let _ = done.recv_timeout(SHUTDOWN_TIMEOUT);
+            }
         }
         // The daemon's thread cannot be joined, and it confirms the shutdown while its sockets are still open. It
         // drops its monitors' channels after them, as the last thing that it does.
@@ -101,7 +106,7 @@ impl Drop for Announcement {
         if daemon.shutdown().is_ok()
             && let Ok(events) = monitor
         {
-            while events.recv_timeout(FAREWELL_TIME).is_ok() {}
+            while events.recv_timeout(SHUTDOWN_TIMEOUT).is_ok() {}
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Who is let in when the server listens beyond loopback.
+//! Access control: who may use the server when it listens beyond loopback.
 
 mod allow_list;
 mod links;
@@ -13,11 +13,11 @@ use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::{Admissions, Allow, DEFAULT_PORT};
 
 use crate::system::lock;
-use allow_list::Senders;
+use allow_list::AllowList;
 pub(crate) use allow_list::parse_range;
 use token::Token;
 
-/// The settings of a [`Guard`].
+/// The settings of an [`AccessControl`].
 pub(crate) struct AccessConfig {
     pub(crate) listen: IpAddr,
     /// The addresses that may send OSC from the start.
@@ -35,52 +35,53 @@ pub(crate) fn is_loopback(address: IpAddr) -> bool {
     address.to_canonical().is_loopback()
 }
 
+/// The token, and the addresses that may send OSC. Clones share their state, and any thread may use one.
 #[derive(Clone)]
-pub(crate) struct Guard {
+pub(crate) struct AccessControl {
     listen: IpAddr,
-    /// None where nobody is asked for one.
+    /// None if no client needs one.
     token: Option<Arc<Token>>,
-    senders: Arc<Mutex<Senders>>,
+    allow_list: Arc<Mutex<AllowList>>,
     /// Where JSON-RPC is served to this machine's own programs.
-    local: Arc<OnceLock<SocketAddr>>,
+    local_address: Arc<OnceLock<SocketAddr>>,
     twctl_command: Arc<str>,
 }
 
-impl Guard {
+impl AccessControl {
     pub(crate) fn new(config: AccessConfig) -> Result<Self, Problem> {
         let needs_token = config.requires_token && !is_loopback(config.listen);
-        let token = if needs_token { Some(Token::load_or_make(config.token_file.as_deref())?) } else { None };
-        let mut senders = Senders::default();
+        let token = if needs_token { Some(Token::load_or_create(config.token_file.as_deref())?) } else { None };
+        let mut allow_list = AllowList::default();
         for &range in &config.allow {
-            senders.allow(range)?;
+            allow_list.allow(range)?;
         }
         let access = Self {
             listen: config.listen,
             token: token.map(Arc::new),
-            senders: Arc::new(senders.into()),
-            local: Arc::default(),
+            allow_list: Arc::new(allow_list.into()),
+            local_address: Arc::default(),
             twctl_command: config.twctl_command.into(),
         };
         if !config.allow.is_empty() {
-            access.remark_if_closed();
+            access.log_if_loopback_only();
         }
         Ok(access)
     }
 
     /// Whether other machines can reach the server.
-    pub(crate) fn is_open(&self) -> bool {
+    pub(crate) fn is_public(&self) -> bool {
         !is_loopback(self.listen)
     }
 
-    /// Whether OSC from `sender` is to be heard. It is cheap, and names a refused sender once in the log.
-    pub(crate) fn admits(&self, sender: IpAddr) -> bool {
+    /// Whether OSC from `sender` is accepted. It is cheap, and logs a refused sender once.
+    pub(crate) fn allows(&self, sender: IpAddr) -> bool {
         let sender = sender.to_canonical();
-        if !self.is_open() || sender.is_loopback() || self.senders().includes(sender) {
+        if !self.is_public() || sender.is_loopback() || self.allow_list().contains(sender) {
             return true;
         }
-        if self.senders().refuse(sender) {
-            let usual = SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT));
-            let server = self.local.get().filter(|local| **local != usual);
+        if self.allow_list().record_refusal(sender) {
+            let default = SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT));
+            let server = self.local_address.get().filter(|local| **local != default);
             let server = server.map(|local| format!(" --server {local}")).unwrap_or_default();
             let twctl = &self.twctl_command;
             log::info!(
@@ -92,30 +93,30 @@ impl Guard {
 
     pub(crate) fn allow(&self, call: &Allow) -> Result<Admissions, Problem> {
         if let Some(address) = &call.address {
-            let allowed = parse_range(address).and_then(|range| self.senders().allow(range));
+            let allowed = parse_range(address).and_then(|range| self.allow_list().allow(range));
             allowed.map_err(|problem| problem.within("address"))?;
-            self.remark_if_closed();
+            self.log_if_loopback_only();
         }
-        Ok(self.senders().admissions())
+        Ok(self.allow_list().report())
     }
 
-    fn remark_if_closed(&self) {
-        if !self.is_open() {
+    fn log_if_loopback_only(&self) {
+        if !self.is_public() {
             log::info!("no other machine can reach this server until it is started with `--listen 0.0.0.0`");
         }
     }
 
-    pub(crate) fn asks_for_token(&self) -> bool {
+    pub(crate) fn requires_token(&self) -> bool {
         self.token.is_some()
     }
 
-    pub(crate) fn is_token(&self, shown: &str) -> bool {
-        self.token.as_ref().is_some_and(|token| token.matches(shown))
+    pub(crate) fn is_valid_token(&self, presented: &str) -> bool {
+        self.token.as_ref().is_some_and(|token| token.matches(presented))
     }
 
     /// The address by which this machine's own programs reach the server.
     pub(crate) fn local_address(&self) -> IpAddr {
-        match (self.local.get(), self.listen) {
+        match (self.local_address.get(), self.listen) {
             (Some(local), _) => local.ip(),
             (None, IpAddr::V4(Ipv4Addr::UNSPECIFIED)) => Ipv4Addr::LOCALHOST.into(),
             (None, IpAddr::V6(Ipv6Addr::UNSPECIFIED)) => Ipv6Addr::LOCALHOST.into(),
@@ -124,10 +125,10 @@ impl Guard {
     }
 
     pub(crate) fn set_local_address(&self, local: SocketAddr) {
-        let _ = self.local.set(local);
+        let _ = self.local_address.set(local);
     }
 
-    fn senders(&self) -> MutexGuard<'_, Senders> {
-        lock(&self.senders)
+    fn allow_list(&self) -> MutexGuard<'_, AllowList> {
+        lock(&self.allow_list)
     }
 }

@@ -61,7 +61,7 @@ pub(crate) struct Targets {
     pub(crate) midi: crate::midi::Midi,
     pub(crate) timetable: crate::timetable::Timetable,
     pub(crate) streams: crate::streams::Streams,
-    pub(crate) guard: crate::guard::Guard,
+    pub(crate) guard: crate::guard::AccessControl,
     pub(crate) deck: crate::audio::Deck,
     pub(crate) playback: crate::playback::Playback,
     pub(crate) library: crate::files::Library,

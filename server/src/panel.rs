@@ -9,7 +9,7 @@ use include_dir::{Dir, include_dir};
 static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/panel");
 
 /// Only this server's own files and sockets, no inline code, no markup made from strings, and no framing.
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
 
 /// Answers a GET of `/ui` or of a path under it. None if there is no such file.
@@ -28,7 +28,7 @@ pub(crate) fn respond(path: &str) -> Option<Response<Full<Bytes>>> {
     let mut response = Response::new(Full::from(FILES.get_file(name)?.contents()));
     let headers = [
         (header::CONTENT_TYPE, content_type),
-        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CONTENT_SECURITY_POLICY, CONTENT_POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::REFERRER_POLICY, "same-origin"),
         // A browser must never mix one version's scripts with another's.

@@ -16,7 +16,7 @@ use crate::desk::Desk;
 use crate::editor::Editor;
 use crate::engine_options::chosen_isa;
 use crate::files::{Access, Library};
-use crate::guard::Guard;
+use crate::guard::AccessControl;
 use crate::midi::{self, Midi};
 use crate::osc::{self, Osc};
 use crate::platform::{memory, signals};
@@ -107,7 +107,7 @@ pub(crate) fn start(options: &Options, settings: Option<&Path>) -> Result<Show, 
     let listen = options.network.listen;
     let rpc_socket = bind(listen, options.rpc_port, "--rpc-port", TcpListener::bind)?;
     let osc_sockets = osc::Sockets::bind(listen, &options.osc)?;
-    let guard = Guard::new(options.network.access_config())?;
+    let guard = AccessControl::new(options.network.access_config())?;
 
     let output = audio::Output::open(&options.audio)?;
     let config = Config { sample_rate: output.sample_rate(), isa: chosen_isa()? };
@@ -188,7 +188,7 @@ fn greet(patch: &str, listen: IpAddr, settings: Option<&Path>, audio: &Audio, se
     ];
     lines.extend(settings.map(|file| format!("  settings  {}", file.display())));
     lines.extend(status.recording.iter().map(|file| format!("  recording {file}")));
-    lines.extend(services.guard.invitation(status.rpc_port));
+    lines.extend(services.guard.panel_links(status.rpc_port));
     lines.push(format!("Try, in another terminal:  {}{server} note C4", twctl_command()));
     terminal::say(lines.join("\n"));
 }

@@ -15,7 +15,7 @@ use crate::desk::Desk;
 use crate::editor::Changes;
 use crate::feed::{Feed, notification};
 use crate::files::Library;
-use crate::guard::Guard;
+use crate::guard::AccessControl;
 use crate::midi::Midi;
 use crate::midi_messages::messages_of;
 use crate::osc::Osc;
@@ -33,7 +33,7 @@ pub(crate) struct Services {
     pub(crate) playback: Playback,
     pub(crate) timetable: Timetable,
     pub(crate) streams: Streams,
-    pub(crate) guard: Guard,
+    pub(crate) guard: AccessControl,
     pub(crate) osc: Osc,
     /// The part of the status that never changes.
     pub(crate) fixed: Status,

@@ -1,4 +1,4 @@
-//! The addresses whose OSC is heard, and those that were lately turned away.
+//! The addresses that may send OSC, and those that were recently refused.
 
 use std::collections::VecDeque;
 use std::net::IpAddr;
@@ -8,38 +8,39 @@ use ipnet::IpNet;
 use tonewire_protocol::rpc::Admissions;
 use tonewire_protocol::{Code, Problem, quote};
 
-const RANGES: usize = 1024;
-const REFUSALS_REMEMBERED: usize = 256;
-/// The source of a datagram can be forged, so no more senders than this are named in one `NAMING_PERIOD`.
-const NAMINGS: usize = 16;
-const NAMING_PERIOD: Duration = Duration::from_secs(60);
+const MAX_RANGES: usize = 1024;
+const MAX_REFUSED_ADDRESSES: usize = 256;
+/// The source of a datagram can be forged, so no more senders than this are logged in one `LOG_PERIOD`.
+const MAX_LOGGED_PER_PERIOD: usize = 16;
+const LOG_PERIOD: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
-pub(super) struct Senders {
+pub(super) struct AllowList {
     allowed: Vec<IpNet>,
-    /// Oldest first, each with whether it has been named.
+    /// Oldest first, each with whether it has been logged.
     refused: VecDeque<(IpAddr, bool)>,
-    namings: VecDeque<Instant>,
+    /// When a refusal was logged, within the last `LOG_PERIOD`.
+    log_times: VecDeque<Instant>,
 }
 
-/// An address, or a range with a prefix length. IPv4 in its IPv6 dress is taken as IPv4.
+/// An address, or a range with a prefix length. An IPv4-mapped IPv6 address is taken as IPv4.
 pub(crate) fn parse_range(text: &str) -> Result<IpNet, Problem> {
-    let read = || {
-        let (address, length) = text.trim().split_once('/').map_or((text.trim(), None), |(a, b)| (a, Some(b)));
-        let written: IpAddr = address.trim_matches(['[', ']']).split('%').next()?.parse().ok()?;
+    let parse = || {
+        let mut parts = text.trim().splitn(2, '/');
+        let written: IpAddr = parts.next()?.trim_matches(['[', ']']).split('%').next()?.parse().ok()?;
         let address = written.to_canonical();
-        let Some(length) = length else { return Some(IpNet::from(address)) };
+        let Some(length) = parts.next() else { return Some(IpNet::from(address)) };
         let length = length.parse::<u8>().ok()?.checked_sub(if address == written { 0 } else { 96 })?;
         Some(IpNet::new(address, length).ok()?.trunc())
     };
-    read().ok_or_else(|| {
+    parse().ok_or_else(|| {
         Problem::new(Code::BadValue, format!("{} is not an IP address or a range", quote(text)))
             .hint("write it with no port, as in 192.168.1.20 or 192.168.1.0/24")
     })
 }
 
-impl Senders {
-    pub(super) fn includes(&self, sender: IpAddr) -> bool {
+impl AllowList {
+    pub(super) fn contains(&self, sender: IpAddr) -> bool {
         self.allowed.iter().any(|range| range.contains(&sender))
     }
 
@@ -48,8 +49,8 @@ impl Senders {
             return Ok(());
         }
         self.allowed.retain(|known| !range.contains(known));
-        if self.allowed.len() == RANGES {
-            return Err(Problem::new(Code::Limit, format!("the limit of {RANGES} admitted addresses is reached"))
+        if self.allowed.len() == MAX_RANGES {
+            return Err(Problem::new(Code::Limit, format!("the limit of {MAX_RANGES} admitted addresses is reached"))
                 .hint("admit a range that covers some of them, such as 192.168.1.0/24"));
         }
         self.allowed.push(range);
@@ -57,32 +58,32 @@ impl Senders {
         Ok(())
     }
 
-    /// Remembers `sender`. Returns whether this is the time to name it.
-    pub(super) fn refuse(&mut self, sender: IpAddr) -> bool {
+    /// Remembers `sender`. Returns whether to log it now.
+    pub(super) fn record_refusal(&mut self, sender: IpAddr) -> bool {
         let index = self.refused.iter().position(|(known, _)| *known == sender).unwrap_or_else(|| {
-            if self.refused.len() == REFUSALS_REMEMBERED {
+            if self.refused.len() == MAX_REFUSED_ADDRESSES {
                 self.refused.pop_front();
             }
             self.refused.push_back((sender, false));
             self.refused.len() - 1
         });
-        let is_named = &mut self.refused[index].1;
-        self.namings.retain(|at| at.elapsed() < NAMING_PERIOD);
-        if *is_named || self.namings.len() == NAMINGS {
+        let is_logged = &mut self.refused[index].1;
+        self.log_times.retain(|at| at.elapsed() < LOG_PERIOD);
+        if *is_logged || self.log_times.len() == MAX_LOGGED_PER_PERIOD {
             return false;
         }
-        *is_named = true;
-        self.namings.push_back(Instant::now());
+        *is_logged = true;
+        self.log_times.push_back(Instant::now());
         true
     }
 
-    pub(super) fn admissions(&self) -> Admissions {
-        let show = |range: &IpNet| {
+    pub(super) fn report(&self) -> Admissions {
+        let to_text = |range: &IpNet| {
             if range.prefix_len() == range.max_prefix_len() { range.addr().to_string() } else { range.to_string() }
         };
-        let mut admissions = Admissions::default();
-        admissions.allowed = self.allowed.iter().map(show).collect();
-        admissions.refused = self.refused.iter().map(|(sender, _)| sender.to_string()).collect();
-        admissions
+        let mut report = Admissions::default();
+        report.allowed = self.allowed.iter().map(to_text).collect();
+        report.refused = self.refused.iter().map(|(sender, _)| sender.to_string()).collect();
+        report
     }
 }

@@ -5,24 +5,24 @@ use std::net::{IpAddr, SocketAddr};
 use qrcode::render::unicode::Dense1x2;
 use qrcode::{EcLevel, QrCode};
 
-use super::Guard;
+use super::AccessControl;
 
-const LINKS_SHOWN: usize = 6;
+const MAX_LINKS: usize = 6;
 /// How the names of containers' and virtual machines' interfaces start. No tablet is on those.
 const VIRTUAL_INTERFACES: [&str; 6] = ["docker", "br-", "virbr", "vmnet", "vboxnet", "vEthernet"];
 
-impl Guard {
-    /// The start-up lines that lead to the panel: its link and, beyond loopback, the token and a QR code.
-    pub(crate) fn invitation(&self, rpc_port: u16) -> Vec<String> {
+impl AccessControl {
+    /// The start-up lines about the panel: its link and, beyond loopback, the token and a QR code.
+    pub(crate) fn panel_links(&self, rpc_port: u16) -> Vec<String> {
         let panel = |address| format!("http://{}/ui", SocketAddr::new(address, rpc_port));
         let mut lines = vec![format!("  panel     {}", panel(self.local_address()))];
-        if !self.is_open() {
+        if !self.is_public() {
             return lines;
         }
         let query = self.token.as_ref().map(|token| format!("?token={}", token.reveal())).unwrap_or_default();
         let links: Vec<String> =
-            own_addresses(self.listen).into_iter().take(LINKS_SHOWN).map(|address| panel(address) + &query).collect();
-        lines.push(match (links.is_empty(), self.asks_for_token()) {
+            own_addresses(self.listen).into_iter().take(MAX_LINKS).map(|address| panel(address) + &query).collect();
+        lines.push(match (links.is_empty(), self.requires_token()) {
             (true, _) => format!("This machine is on no network yet. Others will open /ui{query} at its address."),
             (false, true) => "From another device (whoever has this link can play, edit and save):".into(),
             (false, false) => "From another device (there is no token, so anyone can play, edit and save):".into(),
@@ -40,10 +40,12 @@ fn own_addresses(listen: IpAddr) -> Vec<IpAddr> {
     }
     let mut interfaces = if_addrs::get_if_addrs().unwrap_or_default();
     // A browser takes no link-local IPv6 address. A link-local IPv4 one is what a bare cable gives.
-    interfaces.retain(|own| !own.is_loopback() && (own.ip().is_ipv4() || (listen.is_ipv6() && !own.is_link_local())));
-    interfaces.sort_by_key(|own| {
-        let is_virtual = own.is_p2p() || VIRTUAL_INTERFACES.iter().any(|start| own.name.starts_with(start));
-        (!own.is_oper_up(), is_virtual, own.ip().is_ipv6(), own.is_link_local())
+    interfaces.retain(|interface| {
+        !interface.is_loopback() && (interface.ip().is_ipv4() || (listen.is_ipv6() && !interface.is_link_local()))
+    });
+    interfaces.sort_by_key(|interface| {
+        let is_virtual = interface.is_p2p() || VIRTUAL_INTERFACES.iter().any(|start| interface.name.starts_with(start));
+        (!interface.is_oper_up(), is_virtual, interface.ip().is_ipv6(), interface.is_link_local())
     });
     interfaces.iter().map(if_addrs::Interface::ip).collect()
 }

@@ -1,4 +1,4 @@
-//! The secret that clients on other machines show.
+//! The secret that clients on other machines present.
 
 use std::fs;
 use std::io::{self, ErrorKind, Write};
@@ -8,16 +8,16 @@ use subtle::ConstantTimeEq;
 use tonewire_protocol::{Code, Problem, quote};
 
 use crate::files::{file_problem, folder_of, read_limited};
-use crate::platform::files::is_open_to_others;
+use crate::platform::files::is_accessible_to_others;
 use crate::system::system_problem;
 
-const LENGTHS: std::ops::RangeInclusive<usize> = 16..=128;
+const VALID_LENGTHS: std::ops::RangeInclusive<usize> = 16..=128;
 
-/// It has neither `Debug` nor `Display`, so that it cannot slip into a log.
+/// The access token. It has neither `Debug` nor `Display`, so that it cannot slip into a log.
 pub(super) struct Token(String);
 
 impl Token {
-    pub(super) fn load_or_make(path: Option<&Path>) -> Result<Self, Problem> {
+    pub(super) fn load_or_create(path: Option<&Path>) -> Result<Self, Problem> {
         let path = path.ok_or_else(|| {
             Problem::new(Code::File, "there is no home folder to keep the token in").hint("set XDG_CONFIG_HOME")
         })?;
@@ -27,29 +27,30 @@ impl Token {
             let text = format!("{:032x}\n", u128::from_ne_bytes(secret));
             create_private(path, &text).map_err(|error| file_problem("write", path, &error))?;
         }
-        let refuse = |why: &str| {
+        let invalid = |why: &str| {
             Problem::new(Code::File, format!("the token in {} {why}", quote(path.display())))
                 .hint("delete that file, and a new token is made")
         };
-        if fs::metadata(path).is_ok_and(|file| is_open_to_others(&file)) {
-            return Err(refuse("is open to other users").hint("`chmod 600` it, or delete that file for a new token"));
+        if fs::metadata(path).is_ok_and(|file| is_accessible_to_others(&file)) {
+            return Err(invalid("is open to other users").hint("`chmod 600` it, or delete that file for a new token"));
         }
         let bytes = read_limited(path, 1 << 20)?;
         let text = tonewire_protocol::text::decode(&bytes).map_err(|problem| problem.in_file(path.display()))?;
         let text = text.trim();
-        if !LENGTHS.contains(&text.len()) || !text.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)) {
-            return Err(refuse(&format!(
+        let is_valid_character = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
+        if !VALID_LENGTHS.contains(&text.len()) || !text.chars().all(is_valid_character) {
+            return Err(invalid(&format!(
                 "is not {} to {} letters, digits, `-` or `_`",
-                LENGTHS.start(),
-                LENGTHS.end()
+                VALID_LENGTHS.start(),
+                VALID_LENGTHS.end()
             )));
         }
         Ok(Self(text.into()))
     }
 
-    /// Takes the same time however much of `shown` is right.
-    pub(super) fn matches(&self, shown: &str) -> bool {
-        self.0.as_bytes().ct_eq(shown.as_bytes()).into()
+    /// Takes the same time however much of `presented` is right.
+    pub(super) fn matches(&self, presented: &str) -> bool {
+        self.0.as_bytes().ct_eq(presented.as_bytes()).into()
     }
 
     pub(super) fn reveal(&self) -> &str {

@@ -11,7 +11,7 @@ use tonewire_protocol::Problem;
 use super::switchboard::Switchboard;
 use super::{Options, packet, tcp};
 use crate::containment::keep_running;
-use crate::platform::sockets::listen_again_at_once;
+use crate::platform::sockets::reuse_address;
 use crate::system::bind;
 use crate::system::lock;
 use crate::terminal;
@@ -35,7 +35,7 @@ fn open(address: SocketAddr, kind: Type) -> io::Result<Socket> {
         let _ = socket.set_only_v6(false);
     }
     if kind == Type::STREAM {
-        listen_again_at_once(&socket)?;
+        reuse_address(&socket)?;
     }
     socket.set_nonblocking(true)?;
     socket.bind(&address.into())?;

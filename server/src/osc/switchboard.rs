@@ -54,7 +54,7 @@ impl Switchboard {
     /// One who is not admitted gets no reply of any kind.
     pub(super) fn admits(&self, from: SocketAddr) -> bool {
         let host = from.ip().to_canonical();
-        let is_admitted = self.targets.guard.admits(host);
+        let is_admitted = self.targets.guard.allows(host);
         if !is_admitted {
             self.monitor.show(from, &Line::default(), true, || format!("ignored; `twctl allow {host}` admits it"));
         }

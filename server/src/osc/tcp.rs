@@ -58,7 +58,7 @@ fn tune(stream: &TcpStream) {
     let _ = socket.set_tcp_nodelay(true);
     let _ = socket.set_send_buffer_size(SEND_BUFFER_BYTES);
     let _ = socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(PROBE).with_interval(PROBE));
-    crate::platform::sockets::give_up_after(&socket, 5 * PROBE);
+    crate::platform::sockets::set_send_timeout(&socket, 5 * PROBE);
 }
 
 async fn serve(stream: TcpStream, from: SocketAddr, board: &Arc<Switchboard>) {

@@ -10,7 +10,7 @@ use hyper::http::uri::Authority;
 use super::connection_limits::AccessLevel;
 use super::response::{self, Response, with_header};
 use crate::discovery::Names;
-use crate::guard::{Guard, is_loopback};
+use crate::guard::{AccessControl, is_loopback};
 
 /// A year.
 const COOKIE_MAX_AGE_SECONDS: u32 = 365 * 24 * 3600;
@@ -20,7 +20,7 @@ const NEEDS_TOKEN: &str = "This server needs its token, which is in the link tha
 
 /// Decides the access level of each request, on the network's thread.
 pub(super) struct Authenticator {
-    guard: Guard,
+    access: AccessControl,
     names: Names,
     /// Browsers share cookies between the ports of a host, so this has the port in it.
     cookie_name: String,
@@ -44,8 +44,8 @@ pub(super) fn query_without_token(request: &Parts) -> impl Iterator<Item = &str>
 }
 
 impl Authenticator {
-    pub(super) fn new(guard: Guard, port: u16) -> Self {
-        Self { guard, names: Names::new(port), cookie_name: format!("tonewire-{port}") }
+    pub(super) fn new(access: AccessControl, port: u16) -> Self {
+        Self { access, names: Names::new(port), cookie_name: format!("tonewire-{port}") }
     }
 
     /// The access level of a request from `peer`, or the response that refuses it.
@@ -61,9 +61,9 @@ impl Authenticator {
         let name = host.parse::<Authority>().map(|host| host.host().to_ascii_lowercase()).unwrap_or_default();
         let is_address = name == "localhost" || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
         // A browser states its origin with every POST and WebSocket, which are all that `/rpc` takes.
-        let is_program = self.guard.is_open() && origin.is_none() && request.uri.path() == "/rpc";
-        // A page whose own name has been pointed at this machine is its own origin; only the name gives it away.
-        if !(is_address || is_program || (self.guard.is_open() && self.names.include(&name))) {
+        let is_program = self.access.is_public() && origin.is_none() && request.uri.path() == "/rpc";
+        // DNS rebinding: a page whose name resolves to this machine is its own origin; only the name reveals that.
+        if !(is_address || is_program || (self.access.is_public() && self.names.matches_host(&name))) {
             return forbid("Call this server by its IP address, or as localhost.");
         }
         if origin.is_some_and(|origin| origin.strip_prefix("http://") != Some(host)) {
@@ -71,9 +71,9 @@ impl Authenticator {
         }
         // Anyone on the network can answer for a `.local` name, so a page under one is not taken for a local program.
         let is_local = is_loopback(peer) && (is_address || is_program);
-        if !self.guard.asks_for_token() || is_local || self.has_valid_token(request) {
+        if !self.access.requires_token() || is_local || self.has_valid_token(request) {
             Ok(AccessLevel::Trusted)
-        } else if required == AccessLevel::AllowedAddress && !is_loopback(peer) && self.guard.admits(peer) {
+        } else if required == AccessLevel::AllowedAddress && !is_loopback(peer) && self.access.allows(peer) {
             Ok(AccessLevel::AllowedAddress)
         } else {
             Err(Box::new(with_header(unauthorized(request, peer, required), WWW_AUTHENTICATE, "Bearer")))
@@ -86,11 +86,12 @@ impl Authenticator {
         let cookies = request.headers.get_all(COOKIE).iter().flat_map(|line| line.as_bytes().split(|&b| b == b';'));
         let cookies = cookies.filter_map(|cookie| str::from_utf8(cookie).ok()?.trim().split_once('='));
         let cookies = cookies.filter(|(name, _)| *name == self.cookie_name).map(|(_, token)| token);
-        self.valid_token_in_query(request).is_some() || cookies.chain(bearer).any(|token| self.guard.is_token(token))
+        self.valid_token_in_query(request).is_some()
+            || cookies.chain(bearer).any(|token| self.access.is_valid_token(token))
     }
 
     fn valid_token_in_query<'a>(&self, request: &'a Parts) -> Option<&'a str> {
-        query(request).find_map(|pair| pair.strip_prefix("token=")).filter(|token| self.guard.is_token(token))
+        query(request).find_map(|pair| pair.strip_prefix("token=")).filter(|token| self.access.is_valid_token(token))
     }
 
     /// Redirects a browser to `path`. The link's token moves to a cookie, out of the address bar and of scripts' reach.

@@ -27,7 +27,8 @@ pub(super) fn is_attribute(query: &str) -> bool {
 pub(super) fn host_info(status: &Status) -> Response {
     let extensions: Map<_, _> = ATTRIBUTES.iter().chain(&COMMANDS).map(|&name| (name.into(), true.into())).collect();
     let name = Names::new(status.rpc_port).service;
-    found(&json!({ "NAME": name, "EXTENSIONS": extensions, "OSC_PORT": status.osc_port, "OSC_TRANSPORT": "UDP" }))
+    let info = json!({ "NAME": name, "EXTENSIONS": extensions, "OSC_PORT": status.osc_port, "OSC_TRANSPORT": "UDP" });
+    json_response(&info)
 }
 
 /// The node at the path of a URL with all that is below it, or one of its attributes.
@@ -35,16 +36,19 @@ pub(super) fn describe(patch: &Patch, path: &str, attribute: Option<&str>) -> Re
     let path = percent_encoding::percent_decode_str(path).decode_utf8_lossy();
     match (node(patch, path.trim_end_matches('/')), attribute) {
         (None, _) => response::not_found(),
-        (Some(node), None) => found(&node),
+        (Some(node), None) => json_response(&node),
         (Some(node), Some(name)) if is_attribute(name) => {
-            let value = node.get(name).filter(|_| name != "VALUE" || node["ACCESS"] != method::WRITE_ONLY);
-            value.map_or_else(|| response::empty(StatusCode::NO_CONTENT), |value| found(&json!({ name: value })))
+            let is_readable = name != "VALUE" || node["ACCESS"] != method::WRITE_ONLY;
+            match node.get(name) {
+                Some(value) if is_readable => json_response(&json!({ name: value })),
+                _ => response::empty(StatusCode::NO_CONTENT),
+            }
         }
         _ => response::text(StatusCode::BAD_REQUEST, &format!("Ask for {HOST_INFO}, {}.", ATTRIBUTES.join(", "))),
     }
 }
 
-fn found(json: &Value) -> Response {
+fn json_response(json: &Value) -> Response {
     response::content(StatusCode::OK, "application/json", json.to_string())
 }
 
@@ -56,7 +60,8 @@ fn node(patch: &Patch, path: &str) -> Option<Value> {
         let Some(below) = address.strip_prefix(path).filter(|rest| rest.is_empty() || rest.starts_with('/')) else {
             continue;
         };
-        let (mut node, mut end) = (top.get_or_insert_with(|| container(path)), path.len());
+        let mut node = top.get_or_insert_with(|| container(path));
+        let mut end = path.len();
         for name in below.split('/').skip(1) {
             end += 1 + name.len();
             node = &mut node["CONTENTS"][name];

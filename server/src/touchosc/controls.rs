@@ -3,8 +3,8 @@
 use serde_json::Value;
 use tonewire_protocol::{Curve, Knob, ParamInfo, ParamKind, Unit};
 
-use super::node::{Color, Kind, Node, Osc, Rect};
-use super::theme::{PLAIN, QUIET};
+use super::node::{Kind, Node, Osc, Rect};
+use super::theme::{Color, DIM_TEXT, NEUTRAL};
 
 /// In points.
 const WIDTH: i32 = 62;
@@ -13,115 +13,117 @@ const FADER_WIDTH: i32 = 44;
 const CAPTION_LETTER_WIDTH: i32 = 6;
 const CAPTION_HEIGHT: i32 = 18;
 /// Choices in a column.
-const ROWS: usize = 4;
-/// A whole number with more values than this, such as a seed, is nothing for a finger.
-const MOST_STEPS: i64 = 128;
+const CHOICE_ROWS: usize = 4;
+/// An integer with more values than this, such as a seed, gets no control.
+const MAX_STEPS: i64 = 128;
 
+/// The control for one parameter, before it is given its frame.
 pub(super) struct Control<'a> {
     module: &'a str,
     param: &'a ParamInfo,
     value: Value,
-    form: Form<'a>,
+    widget: Widget<'a>,
 }
 
-enum Form<'a> {
+enum Widget<'a> {
     Knob(Knob),
     Steps([i64; 2]),
     Choice(&'a [Value]),
     Switch,
 }
 
-/// None for a parameter that cannot be played.
+/// None for a parameter that gets no control.
 pub(super) fn control<'a>(module: &'a str, param: &'a ParamInfo, value: Value) -> Option<Control<'a>> {
-    let form = match &param.kind {
-        ParamKind::Number(knob) => Form::Knob(*knob),
-        ParamKind::Integer { min, max, .. } if max - min <= MOST_STEPS => Form::Steps([*min, *max]),
-        ParamKind::Choice { choices, .. } => Form::Choice(choices),
-        ParamKind::Toggle { .. } => Form::Switch,
+    let widget = match &param.kind {
+        ParamKind::Number(knob) => Widget::Knob(*knob),
+        ParamKind::Integer { min, max, .. } if max - min <= MAX_STEPS => Widget::Steps([*min, *max]),
+        ParamKind::Choice { choices, .. } => Widget::Choice(choices),
+        ParamKind::Toggle { .. } => Widget::Switch,
         _ => return None,
     };
-    Some(Control { module, param, value, form })
+    Some(Control { module, param, value, widget })
 }
 
-pub(super) fn address(family: &str, module: &str, param: &str) -> String {
-    format!("/{family}/{module}/{param}")
+pub(super) fn address(root: &str, module: &str, param: &str) -> String {
+    format!("/{root}/{module}/{param}")
 }
 
 impl Control<'_> {
     pub(super) fn width(&self) -> i32 {
-        match self.form {
-            Form::Choice(choices) => CHOICE_WIDTH * choices.len().div_ceil(ROWS) as i32,
+        match self.widget {
+            Widget::Choice(choices) => CHOICE_WIDTH * choices.len().div_ceil(CHOICE_ROWS) as i32,
             _ => WIDTH.max(self.param.name.len() as i32 * CAPTION_LETTER_WIDTH + 6),
         }
     }
 
     pub(super) fn node(&self, frame: Rect, color: Color) -> Node {
-        let (name, mut free) = (&self.param.name, frame.inside());
+        let name = &self.param.name;
+        let mut free = frame.local();
         let caption =
-            Node::label(&name.replace('_', " "), free.cut_top(CAPTION_HEIGHT, 0), 11).with("textColor", QUIET);
-        let parts = match self.form {
-            Form::Knob(knob) => self.knob(knob, free, color),
-            Form::Steps(range) => {
-                let fader = (self.position(), Osc::both_ways(self.address("norm")));
-                fader_with_value(
-                    fader,
-                    ("steps", range.map(|end| end as f64), ""),
-                    &self.value.to_string(),
-                    free,
-                    color,
-                )
+            Node::label(&name.replace('_', " "), free.cut_top(CAPTION_HEIGHT, 0), 11).with("textColor", DIM_TEXT);
+        let parts = match self.widget {
+            Widget::Knob(knob) => self.knob(knob, free, color),
+            Widget::Steps(range) => {
+                let fader = self.fader("steps", range.map(|end| end as f64), "");
+                fader.nodes(&self.value.to_string(), free, color)
             }
-            Form::Choice(choices) => self.choice(choices, free, color),
-            Form::Switch => {
-                let place = free.cut_top(WIDTH, 0).inset(6);
-                let button = Node::new(Kind::Button, "switch", place).latching().filled(color).at(self.position());
-                vec![button.osc(Osc::both_ways(self.address("norm"))), Node::label("on", place, 12)]
+            Widget::Choice(choices) => self.choice(choices, free, color),
+            Widget::Switch => {
+                let area = free.cut_top(WIDTH, 0).inset(6);
+                let button =
+                    Node::new(Kind::Button, "switch", area).latching().filled(color).with_value(self.position());
+                vec![button.osc(Osc::bidirectional(self.address("norm"))), Node::label("on", area, 12)]
             }
         };
-        Node::new(Kind::Group, name, frame).holding([caption]).holding(parts)
+        Node::new(Kind::Group, name, frame).with_children([caption]).with_children(parts)
     }
 
-    fn address(&self, family: &str) -> String {
-        address(family, self.module, &self.param.name)
+    fn address(&self, root: &str) -> String {
+        address(root, self.module, &self.param.name)
     }
 
     fn position(&self) -> f64 {
         self.param.position(&self.value).unwrap_or_default()
     }
 
+    fn fader<'a>(&self, curve: &'a str, range: [f64; 2], unit: &'a str) -> Fader<'a> {
+        Fader { position: self.position(), osc: Osc::bidirectional(self.address("norm")), curve, range, unit }
+    }
+
     fn knob(&self, knob: Knob, frame: Rect, color: Color) -> Vec<Node> {
         let value = self.value.as_f64().unwrap_or_default();
-        let (unit, shown) = (knob.unit.symbol(), three_figures(value, knob.unit));
+        let unit = knob.unit.symbol();
+        let value_text = three_significant_figures(value, knob.unit);
         if (0.0..=1.0).contains(&self.position()) {
             let curve = match knob.curve {
                 Curve::Linear => "linear",
                 Curve::Log => "log",
                 Curve::Cubic => "cubic",
             };
-            let fader = (self.position(), Osc::both_ways(self.address("norm")));
-            return fader_with_value(fader, (curve, knob.travel, unit), &shown, frame, color);
+            return self.fader(curve, knob.travel, unit).nodes(&value_text, frame, color);
         }
-        // An open-ended knob that is set beyond its travel gets a fader with its value in the middle.
+        // An open-ended knob that is set beyond its range gets a fader with its value in the middle.
         let scale @ [from, to] = [value - value.abs(), value + value.abs()].map(|end| end.clamp(knob.min, knob.max));
-        let fader = ((value - from) / (to - from), Osc { scale, ..Osc::both_ways(self.address("param")) });
-        fader_with_value(fader, ("linear", scale, unit), &shown, frame, color)
+        let osc = Osc { scale, ..Osc::bidirectional(self.address("param")) };
+        let fader = Fader { position: (value - from) / (to - from), osc, curve: "linear", range: scale, unit };
+        fader.nodes(&value_text, frame, color)
     }
 
-    /// The buttons send. A hidden fader hears them and the server, and moves a mark to the one that is chosen.
+    /// The buttons send. A hidden fader follows them and the server, and moves a mark to the one that is chosen.
     fn choice(&self, choices: &[Value], frame: Rect, color: Color) -> Vec<Node> {
-        let place = |index: usize| {
-            let (column, height) =
-                (frame.column((index / ROWS) as i32, choices.len().div_ceil(ROWS) as i32), frame.height / ROWS as i32);
-            Rect { y: column.y + (index % ROWS) as i32 * height, height, ..column }.inset(2)
+        let area = |index: usize| {
+            let column = frame.column((index / CHOICE_ROWS) as i32, choices.len().div_ceil(CHOICE_ROWS) as i32);
+            let height = frame.height / CHOICE_ROWS as i32;
+            Rect { y: column.y + (index % CHOICE_ROWS) as i32 * height, height, ..column }.inset(2)
         };
         let last = choices.len().saturating_sub(1).max(1);
-        let mark = Node::new(Kind::Box, "mark", place((self.position() * last as f64).round() as usize));
+        let mark = Node::new(Kind::Box, "mark", area((self.position() * last as f64).round() as usize));
         let listener = Node::new(Kind::Fader, "chosen", Rect { width: 1, height: 1, ..frame })
             .with("visible", false)
             .with("interactive", false)
-            .at(self.position())
+            .with_value(self.position())
             .script(format!("local last = {last}\n{}", include_str!("choice.lua")))
-            .osc(Osc { sends: false, ..Osc::both_ways(self.address("norm")) });
+            .osc(Osc { sends: false, ..Osc::bidirectional(self.address("norm")) });
         let mut nodes = vec![mark.filled(color.darkened()).with("outline", true), listener];
         for (index, choice) in choices.iter().enumerate() {
             let position = index as f64 / last as f64;
@@ -131,33 +133,35 @@ impl Control<'_> {
                  end\n"
             );
             let button =
-                Node::new(Kind::Button, &format!("choice{index}"), place(index)).filled(PLAIN).with("outline", false);
+                Node::new(Kind::Button, &format!("choice{index}"), area(index)).filled(NEUTRAL).with("outline", false);
             nodes.push(button.script(script).osc(Osc::press(self.address("norm"), position)));
-            nodes.push(Node::label(&self.param.show(choice), place(index), 12));
+            nodes.push(Node::label(&self.param.show(choice), area(index), 12));
         }
         nodes
     }
 }
 
-/// The script works out the value under the fader from its curve, its ends and its unit.
-fn fader_with_value(
-    (position, osc): (f64, Osc),
-    (curve, [from, to], unit): (&str, [f64; 2], &str),
-    shown: &str,
-    mut free: Rect,
-    color: Color,
-) -> Vec<Node> {
-    let value = Node::label(shown, free.cut_bottom(CAPTION_HEIGHT, 2), 11).named("value");
-    let script =
-        format!("local curve, from, to, unit = '{curve}', {from}, {to}, '{unit}'\n{}", include_str!("fader.lua"));
-    let fader = Node::new(
-        Kind::Fader,
-        "fader",
-        Rect { x: free.x + (free.width - FADER_WIDTH) / 2, width: FADER_WIDTH, ..free },
-    );
-    vec![fader.filled(color).relative().at(position).script(script).osc(osc), value]
+/// A fader with its value below it. Its script works that out from the curve, the range and the unit.
+struct Fader<'a> {
+    position: f64,
+    osc: Osc,
+    curve: &'a str,
+    range: [f64; 2],
+    unit: &'a str,
 }
 
-fn three_figures(value: f64, unit: Unit) -> String {
+impl Fader<'_> {
+    fn nodes(self, value_text: &str, mut free: Rect, color: Color) -> Vec<Node> {
+        let Self { position, osc, curve, range: [from, to], unit } = self;
+        let value = Node::label(value_text, free.cut_bottom(CAPTION_HEIGHT, 2), 11).named("value");
+        let script =
+            format!("local curve, from, to, unit = '{curve}', {from}, {to}, '{unit}'\n{}", include_str!("fader.lua"));
+        let frame = Rect { x: free.x + (free.width - FADER_WIDTH) / 2, width: FADER_WIDTH, ..free };
+        let fader = Node::new(Kind::Fader, "fader", frame).filled(color).relative();
+        vec![fader.with_value(position).script(script).osc(osc), value]
+    }
+}
+
+fn three_significant_figures(value: f64, unit: Unit) -> String {
     unit.show(format!("{value:.2e}").parse().unwrap_or(value))
 }

@@ -1,7 +1,7 @@
 //! A scope, a spectrum and a meter. The app has none, so each is a row of boxes that the root's script moves.
 
 use super::node::{Kind, Node, Rect};
-use super::theme::{GAP, PANEL, QUIET, TRACE};
+use super::theme::{DIM_TEXT, GAP, PANEL, TRACE};
 
 const SCOPE_BARS: i32 = 159;
 const SPECTRUM_BARS: i32 = 60;
@@ -9,41 +9,40 @@ const SPECTRUM_BARS: i32 = 60;
 const AXIS_HEIGHT: i32 = 14;
 
 pub(super) fn displays(mut free: Rect) -> Vec<Node> {
-    let (mut scope, mut spectrum) = (free.cut_left((free.width - GAP) / 2, GAP), free);
+    let mut scope = free.cut_left((free.width - GAP) / 2, GAP);
+    let mut spectrum = free;
     let times = [(0.25, "5 ms"), (0.5, "10 ms"), (0.75, "15 ms")];
-    let pitches = [(50.0, "50 Hz"), (200.0, "200 Hz"), (1e3, "1 kHz"), (3e3, "3 kHz"), (1e4, "10 kHz")];
+    let frequencies = [(50.0, "50 Hz"), (200.0, "200 Hz"), (1e3, "1 kHz"), (3e3, "3 kHz"), (1e4, "10 kHz")];
     let mut nodes = axis(scope.cut_bottom(AXIS_HEIGHT, 0), &times);
     nodes.extend(axis(
         spectrum.cut_bottom(AXIS_HEIGHT, 0),
-        &pitches.map(|(hertz, label)| (f64::log(hertz / 20.0, 1000.0), label)),
+        &frequencies.map(|(hertz, label)| (f64::log(hertz / 20.0, 1000.0), label)),
     ));
 
-    let trace = (0..SCOPE_BARS).map(|bar| Rect {
-        y: scope.height / 2 - 1,
-        height: 2,
-        ..scope.inside().column(bar, SCOPE_BARS)
-    });
-    let levels = (0..SPECTRUM_BARS).map(|bar| spectrum.inside().column(bar, SPECTRUM_BARS));
+    let trace =
+        (0..SCOPE_BARS).map(|bar| Rect { y: scope.height / 2 - 1, height: 2, ..scope.local().column(bar, SCOPE_BARS) });
+    let levels = (0..SPECTRUM_BARS).map(|bar| spectrum.local().column(bar, SPECTRUM_BARS));
     let levels = levels.map(|bar| Rect { y: bar.height - 1, width: bar.width - 1, height: 1, ..bar });
     nodes.extend([bars("scope", scope, trace), bars("spectrum", spectrum, levels)]);
     nodes
 }
 
 pub(super) fn meter(frame: Rect) -> Node {
-    let side = |side| Rect { x: 0, y: 2 + side * (frame.height / 2 - 1), width: 1, height: frame.height / 2 - 3 };
-    bars("meter", frame, (0..2).map(side))
+    let channel_bar =
+        |channel| Rect { x: 0, y: 2 + channel * (frame.height / 2 - 1), width: 1, height: frame.height / 2 - 3 };
+    bars("meter", frame, (0..2).map(channel_bar))
 }
 
 fn bars(name: &str, frame: Rect, bars: impl Iterator<Item = Rect>) -> Node {
-    let bar = |place| Node::new(Kind::Box, "bar", place).filled(TRACE).with("cornerRadius", 0.0);
-    Node::new(Kind::Group, name, frame).filled(PANEL).holding(bars.map(bar))
+    let bar = |area| Node::new(Kind::Box, "bar", area).filled(TRACE).with("cornerRadius", 0.0);
+    Node::new(Kind::Group, name, frame).filled(PANEL).with_children(bars.map(bar))
 }
 
-/// Labels at places from 0 to 1.
+/// Labels at positions from 0 to 1.
 fn axis(frame: Rect, labels: &[(f64, &str)]) -> Vec<Node> {
-    let label = |&(place, text): &(f64, &str)| {
-        let x = frame.x + (place * f64::from(frame.width)) as i32 - 25;
-        Node::label(text, Rect { x, width: 50, ..frame }, 10).with("textColor", QUIET)
+    let label = |&(position, text): &(f64, &str)| {
+        let x = frame.x + (position * f64::from(frame.width)) as i32 - 25;
+        Node::label(text, Rect { x, width: 50, ..frame }, 10).with("textColor", DIM_TEXT)
     };
     labels.iter().map(label).collect()
 }

@@ -4,7 +4,7 @@ mod xml;
 
 use std::collections::BTreeMap;
 
-use super::theme::{INK, PANEL, PLAIN, QUIET};
+use super::theme::{Color, DIM_TEXT, NEUTRAL, PANEL, TEXT};
 
 /// In points, from the top left of the parent.
 #[derive(Clone, Copy)]
@@ -18,7 +18,7 @@ pub(super) struct Rect {
 /// Each `cut` returns a strip from one side, and leaves what is beyond it and a gap.
 impl Rect {
     /// The same area, as its children see it.
-    pub(super) fn inside(self) -> Self {
+    pub(super) fn local(self) -> Self {
         Self { x: 0, y: 0, ..self }
     }
 
@@ -28,7 +28,8 @@ impl Rect {
 
     pub(super) fn cut_left(&mut self, width: i32, gap: i32) -> Self {
         let strip = Self { width, ..*self };
-        (self.x, self.width) = (self.x + width + gap, self.width - width - gap);
+        self.x += width + gap;
+        self.width -= width + gap;
         strip
     }
 
@@ -39,7 +40,8 @@ impl Rect {
 
     pub(super) fn cut_top(&mut self, height: i32, gap: i32) -> Self {
         let strip = Self { height, ..*self };
-        (self.y, self.height) = (self.y + height + gap, self.height - height - gap);
+        self.y += height + gap;
+        self.height -= height + gap;
         strip
     }
 
@@ -50,19 +52,9 @@ impl Rect {
 
     /// One of `count` columns that fill it.
     pub(super) fn column(self, index: i32, count: i32) -> Self {
-        let [from, to] = [index, index + 1].map(|edge| self.width * edge / count);
+        let from = self.width * index / count;
+        let to = self.width * (index + 1) / count;
         Self { x: self.x + from, width: to - from, ..self }
-    }
-}
-
-/// Red, green and blue, a byte each.
-#[derive(Clone, Copy)]
-pub(super) struct Color(pub(super) u32);
-
-impl Color {
-    /// Half as bright, so that text can be read on it.
-    pub(super) fn darkened(self) -> Self {
-        Self(self.0 >> 1 & 0x7f7f7f)
     }
 }
 
@@ -97,7 +89,7 @@ pub(super) enum Kind {
     Fader,
 }
 
-/// Ties a control's value to one float at an address.
+/// Binds a control's value to one float at an address.
 pub(super) struct Osc {
     pub(super) address: String,
     /// What stands for 0 and for 1.
@@ -108,7 +100,7 @@ pub(super) struct Osc {
 }
 
 impl Osc {
-    pub(super) fn both_ways(address: String) -> Self {
+    pub(super) fn bidirectional(address: String) -> Self {
         Self { address, scale: [0.0, 1.0], sends: true, receives: true, on_press_only: false }
     }
 
@@ -118,37 +110,38 @@ impl Osc {
     }
 }
 
+/// One TouchOSC control, with its children.
 pub(super) struct Node {
     kind: Kind,
     properties: BTreeMap<&'static str, Property>,
     /// A control's position, a label's text, or a pager's page.
     value: String,
     /// The value goes back by itself when the finger is lifted.
-    is_sprung: bool,
+    springs_back: bool,
     osc: Option<Osc>,
     children: Vec<Node>,
 }
 
 impl Node {
     pub(super) fn new(kind: Kind, name: &str, frame: Rect) -> Self {
-        let is_played = matches!(kind, Kind::Button | Kind::Fader);
+        let is_input = matches!(kind, Kind::Button | Kind::Fader);
         let node = Self {
             kind,
             properties: BTreeMap::new(),
             value: "0".into(),
-            is_sprung: false,
+            springs_back: false,
             osc: None,
             children: vec![],
         };
         let node = node
             .named(name)
             .with("frame", frame)
-            .with("color", PLAIN)
+            .with("color", NEUTRAL)
             .with("cornerRadius", 1.0)
             .with_all(["background", "locked"], false)
-            .with_all(["outline", "grabFocus"], is_played)
+            .with_all(["outline", "grabFocus"], is_input)
             // A label or a box that is interactive takes the touches meant for what is under it.
-            .with("interactive", is_played || kind == Kind::Pager)
+            .with("interactive", is_input || kind == Kind::Pager)
             .with_all(["orientation", "outlineStyle", "pointerPriority"], 0)
             .with("shape", 1)
             .with("visible", true);
@@ -162,7 +155,7 @@ impl Node {
                 .with_all(["font", "textLength"], 0)
                 .with_all(["textAlignH", "textAlignV"], 2)
                 .with("textClip", true)
-                .with("textColor", INK),
+                .with("textColor", TEXT),
             Kind::Button => {
                 node.with("buttonType", 0).with_all(["press", "release"], true).with("valuePosition", false)
             }
@@ -179,7 +172,7 @@ impl Node {
 
     /// `size` is in points.
     pub(super) fn label(text: &str, frame: Rect, size: i32) -> Self {
-        Self::new(Kind::Label, "label", frame).with("textSize", size).at(text)
+        Self::new(Kind::Label, "label", frame).with("textSize", size).with_value(text)
     }
 
     /// Each page is a tab's text, and what lies in [`Self::page_area`].
@@ -188,12 +181,12 @@ impl Node {
             Self::new(Kind::Group, &tab, Self::page_area(frame, tab_height))
                 .with("tabLabel", tab)
                 .with("tabColorOff", PANEL)
-                .with("tabColorOn", PLAIN)
-                .with("textColorOff", QUIET)
-                .with("textColorOn", INK)
-                .holding(children)
+                .with("tabColorOn", NEUTRAL)
+                .with("textColorOff", DIM_TEXT)
+                .with("textColorOn", TEXT)
+                .with_children(children)
         };
-        Self::new(Kind::Pager, name, frame).with("tabbarSize", tab_height).holding(pages.into_iter().map(page))
+        Self::new(Kind::Pager, name, frame).with("tabbarSize", tab_height).with_children(pages.into_iter().map(page))
     }
 
     pub(super) fn page_area(pager: Rect, tab_height: i32) -> Rect {
@@ -230,17 +223,17 @@ impl Node {
         self.with("buttonType", 2)
     }
 
-    /// A fader that moves by half the finger's way, and does not jump to where it is touched.
+    /// A fader that moves by half the finger's distance, and does not jump to where it is touched.
     pub(super) fn relative(self) -> Self {
         self.with("response", 1).with("responseFactor", 50)
     }
 
-    pub(super) fn at(self, value: impl ToString) -> Self {
+    pub(super) fn with_value(self, value: impl ToString) -> Self {
         Self { value: value.to_string(), ..self }
     }
 
-    pub(super) fn sprung(self) -> Self {
-        Self { is_sprung: true, ..self }
+    pub(super) fn spring_loaded(self) -> Self {
+        Self { springs_back: true, ..self }
     }
 
     pub(super) fn osc(self, osc: Osc) -> Self {
@@ -248,7 +241,7 @@ impl Node {
     }
 
     /// Later children lie over earlier ones.
-    pub(super) fn holding(mut self, children: impl IntoIterator<Item = Node>) -> Self {
+    pub(super) fn with_children(mut self, children: impl IntoIterator<Item = Node>) -> Self {
         self.children.extend(children);
         self
     }

@@ -24,16 +24,14 @@ pub(super) fn all(patch: &Patch) -> impl Iterator<Item = (String, Method)> {
         })
     });
     let keys = (0..128).map(|key| {
-        (
-            format!("/key/{key}"),
-            Method::action("0 releases the key; up to 1 is the velocity", [Argument::position(0.0)]),
-        )
+        let method = Method::action("0 releases the key; up to 1 is the velocity", [Argument::normalised(0.0)]);
+        (format!("/key/{key}"), method)
     });
     let mapped = mapped(patch).map(|(address, method)| (address.into(), method));
-    params.chain(actions()).chain(keys).chain(mapped)
+    params.chain(fixed_actions()).chain(keys).chain(mapped)
 }
 
-/// The present values of those of `addresses` that have one.
+/// The current values of those of `addresses` that have one.
 pub(super) fn values(patch: &Patch, addresses: &BTreeSet<String>) -> Vec<(String, Vec<OscType>)> {
     let modules: HashMap<_, _> = patch.modules().collect();
     let mapped: HashMap<_, _> = mapped(patch).rev().collect();
@@ -49,16 +47,16 @@ pub(super) fn values(patch: &Patch, addresses: &BTreeSet<String>) -> Vec<(String
 /// The addresses of the patch's mappings. One that is mapped twice comes twice, and the first counts.
 pub(super) fn mapped(patch: &Patch) -> impl DoubleEndedIterator<Item = (&str, Method)> {
     let controls = patch.mapped_positions(catalog()).into_iter().filter_map(|(source, position)| {
-        Some((listed(source)?, Method::control("Mapped by the patch", Argument::position(position))))
+        Some((listed_address(source)?, Method::control("Mapped by the patch", Argument::normalised(position))))
     });
     let buttons = patch.action_mappings().iter().filter_map(|mapping| {
         let description = format!("Mapped by the patch to `{}`", mapping.action);
-        Some((listed(&mapping.source)?, Method::action(description, [Argument::position(0.0)])))
+        Some((listed_address(&mapping.source)?, Method::action(description, [Argument::normalised(0.0)])))
     });
     controls.chain(buttons)
 }
 
-fn listed(source: &MappingSource) -> Option<&str> {
+fn listed_address(source: &MappingSource) -> Option<&str> {
     let MappingSource::Osc(address) = source else { return None };
     let fits = address.len() <= MAX_PATH_BYTES && address.matches('/').count() <= MAX_DEPTH;
     (fits && !address.split('/').skip(1).any(str::is_empty)).then_some(address)
@@ -72,16 +70,16 @@ fn fields(spec: &ModuleSpec) -> impl Iterator<Item = &'static ParamInfo> + use<>
 fn control(root: &str, spec: &ModuleSpec, param: &ParamInfo) -> Option<Method> {
     let value = spec.value(param);
     let argument =
-        if root == "norm" { Argument::position(param.position(&value)?) } else { Argument::of(param, &value)? };
+        if root == "norm" { Argument::normalised(param.position(&value)?) } else { Argument::of(param, &value)? };
     Some(Method::control(&param.help, argument))
 }
 
-fn actions() -> impl Iterator<Item = (String, Method)> {
+fn fixed_actions() -> impl Iterator<Item = (String, Method)> {
     let argument = |takes: &Takes| match *takes {
         Takes::Trigger => Argument::impulse(),
         Takes::Text => Argument::text(),
         Takes::Float(value) => Argument::float(value),
-        Takes::Whole { value, min, max } => Argument::whole(value, min, max),
+        Takes::Whole { value, min, max } => Argument::integer(value, min, max),
     };
     fixed::ADDRESSES.iter().map(move |&(address, description, takes)| {
         (address.into(), Method::action(description, takes.iter().map(argument).collect::<Vec<_>>()))

@@ -7,6 +7,7 @@ use tonewire_protocol::{ParamInfo, ParamKind, Unit, json_number};
 pub(super) const WRITE_ONLY: u8 = 2;
 const READ_WRITE: u8 = 3;
 
+/// An OSC method: an address that takes messages.
 pub(super) struct Method {
     description: String,
     access: u8,
@@ -16,11 +17,11 @@ pub(super) struct Method {
 pub(super) struct Argument {
     /// An OSC type tag.
     tag: char,
-    /// Where nothing can be read, a fit value to send. Some clients tell the type by it.
+    /// Where nothing can be read, a valid value to send. Some clients tell the type by it.
     value: Value,
     range: Value,
     unit: Option<&'static str>,
-    /// A number beyond the range is held to it.
+    /// A number beyond the range is clamped to it.
     is_clipped: bool,
 }
 
@@ -42,11 +43,12 @@ impl Argument {
         Self::new('f', value)
     }
 
-    pub(super) fn whole(value: i64, min: i64, max: i64) -> Self {
+    pub(super) fn integer(value: i64, min: i64, max: i64) -> Self {
         Self { range: json!({ "MIN": min, "MAX": max }), ..Self::new('i', value) }
     }
 
-    pub(super) fn position(value: f64) -> Self {
+    /// A value from 0 to 1.
+    pub(super) fn normalised(value: f64) -> Self {
         Self { range: json!({ "MIN": 0, "MAX": 1 }), is_clipped: true, ..Self::float(value.clamp(0.0, 1.0)) }
     }
 
@@ -60,7 +62,7 @@ impl Argument {
                 ..Self::float(value.as_f64()?)
             },
             ParamKind::Integer { unit, min, max, .. } => {
-                Self { unit: unit_name(*unit), is_clipped: true, ..Self::whole(value.as_i64()?, *min, *max) }
+                Self { unit: unit_name(*unit), is_clipped: true, ..Self::integer(value.as_i64()?, *min, *max) }
             }
             ParamKind::Choice { choices, .. } => {
                 let tag = if value.is_string() { 's' } else { 'i' };
@@ -110,15 +112,15 @@ impl Method {
 
     /// Adds the attributes to `node`.
     pub(super) fn describe(&self, node: &mut Value) {
-        let each = |part: fn(&Argument) -> Value| self.arguments.iter().map(part).collect::<Vec<_>>();
+        let per_argument = |part: fn(&Argument) -> Value| self.arguments.iter().map(part).collect::<Vec<_>>();
         node["DESCRIPTION"] = self.description.as_str().into();
         node["ACCESS"] = self.access.into();
         node["TYPE"] = self.arguments.iter().map(|argument| argument.tag).collect::<String>().into();
-        node["VALUE"] = each(|argument| argument.value.clone()).into();
+        node["VALUE"] = per_argument(|argument| argument.value.clone()).into();
         let optional = [
-            ("RANGE", each(|argument| argument.range.clone())),
-            ("UNIT", each(|argument| argument.unit.into())),
-            ("CLIPMODE", each(|argument| argument.is_clipped.then_some("both").into())),
+            ("RANGE", per_argument(|argument| argument.range.clone())),
+            ("UNIT", per_argument(|argument| argument.unit.into())),
+            ("CLIPMODE", per_argument(|argument| argument.is_clipped.then_some("both").into())),
         ];
         for (name, entries) in optional.into_iter().filter(|(_, entries)| !entries.iter().all(Value::is_null)) {
             node[name] = entries.into();

@@ -6,7 +6,8 @@ use std::io::Result;
 use quick_xml::events::{BytesDecl, BytesText, Event};
 use tonewire_protocol::printable;
 
-use super::{Color, Kind, Node, Osc, Property, Rect};
+use super::{Kind, Node, Osc, Property, Rect};
+use crate::touchosc::theme::Color;
 
 type Writer = quick_xml::Writer<Vec<u8>>;
 
@@ -38,31 +39,31 @@ impl Node {
         let id = format!("00000000-0000-4000-8000-{count:012x}");
         let node = xml.create_element("node").with_attributes([("ID", id.as_str()), ("type", kind)]);
         let written = node.write_inner_content(|xml| {
-            nest(xml, "properties", |xml| {
+            element(xml, "properties", |xml| {
                 self.properties.iter().try_for_each(|(key, value)| property(xml, key, value))
             })?;
-            nest(xml, "values", |xml| {
+            element(xml, "values", |xml| {
                 // XML has no way to write these two.
                 let shown = printable(&self.value).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
-                value_name.map_or(Ok(()), |name| value(xml, name, &shown, self.is_sprung))?;
+                value_name.map_or(Ok(()), |name| value(xml, name, &shown, self.springs_back))?;
                 value(xml, "touch", "false", false)
             })?;
             if let Some(osc) = &self.osc {
-                nest(xml, "messages", |xml| nest(xml, "osc", |xml| message(xml, osc)))?;
+                element(xml, "messages", |xml| element(xml, "osc", |xml| message(xml, osc)))?;
             }
             if self.children.is_empty() {
                 return Ok(());
             }
-            nest(xml, "children", |xml| self.children.iter().try_for_each(|child| child.write(xml, count)))
+            element(xml, "children", |xml| self.children.iter().try_for_each(|child| child.write(xml, count)))
         });
         written.map(drop)
     }
 }
 
 fn property(xml: &mut Writer, key: &str, property: &Property) -> Result<()> {
-    let mut write = |letter: &str, value: &dyn Fn(&mut Writer) -> Result<()>| {
-        let element = xml.create_element("property").with_attribute(("type", letter));
-        element.write_inner_content(|xml| field(xml, "key", key).and_then(|()| nest(xml, "value", value))).map(drop)
+    let mut write = |type_code: &str, value: &dyn Fn(&mut Writer) -> Result<()>| {
+        let writer = xml.create_element("property").with_attribute(("type", type_code));
+        writer.write_inner_content(|xml| field(xml, "key", key).and_then(|()| element(xml, "value", value))).map(drop)
     };
     match property {
         Property::Flag(flag) => write("b", &|xml| text(xml, u8::from(*flag))),
@@ -79,11 +80,11 @@ fn property(xml: &mut Writer, key: &str, property: &Property) -> Result<()> {
     }
 }
 
-fn value(xml: &mut Writer, key: &str, default: &str, is_sprung: bool) -> Result<()> {
-    let pull = if is_sprung { "100" } else { "0" };
+fn value(xml: &mut Writer, key: &str, default: &str, springs_back: bool) -> Result<()> {
+    let pull = if springs_back { "100" } else { "0" };
     let parts =
         [("key", key), ("locked", "0"), ("lockedDefaultCurrent", "0"), ("default", default), ("defaultPull", pull)];
-    nest(xml, "value", |xml| fields(xml, parts))
+    element(xml, "value", |xml| fields(xml, parts))
 }
 
 fn message(xml: &mut Writer, osc: &Osc) -> Result<()> {
@@ -98,19 +99,19 @@ fn message(xml: &mut Writer, osc: &Osc) -> Result<()> {
     fields(xml, flags.map(|(name, flag)| (name, u8::from(flag))))?;
     field(xml, "connections", ALL_CONNECTIONS)?;
     let trigger = [("var", "x"), ("condition", if osc.on_press_only { "RISE" } else { "ANY" })];
-    nest(xml, "triggers", |xml| nest(xml, "trigger", |xml| fields(xml, trigger)))?;
-    nest(xml, "path", |xml| partial(xml, ["CONSTANT", "STRING", &osc.address], [0.0, 1.0]))?;
-    nest(xml, "arguments", |xml| partial(xml, ["VALUE", "FLOAT", "x"], osc.scale))
+    element(xml, "triggers", |xml| element(xml, "trigger", |xml| fields(xml, trigger)))?;
+    element(xml, "path", |xml| partial(xml, ["CONSTANT", "STRING", &osc.address], [0.0, 1.0]))?;
+    element(xml, "arguments", |xml| partial(xml, ["VALUE", "FLOAT", "x"], osc.scale))
 }
 
 fn partial(xml: &mut Writer, [kind, conversion, value]: [&str; 3], [min, max]: [f64; 2]) -> Result<()> {
-    nest(xml, "partial", |xml| {
+    element(xml, "partial", |xml| {
         fields(xml, [("type", kind), ("conversion", conversion), ("value", value)])?;
         fields(xml, [("scaleMin", min), ("scaleMax", max)])
     })
 }
 
-fn nest(xml: &mut Writer, name: &str, content: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
+fn element(xml: &mut Writer, name: &str, content: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
     xml.create_element(name).write_inner_content(content).map(drop)
 }
 
@@ -119,7 +120,7 @@ fn fields<const N: usize>(xml: &mut Writer, fields: [(&str, impl Display); N]) -
 }
 
 fn field(xml: &mut Writer, name: &str, value: impl Display) -> Result<()> {
-    nest(xml, name, |xml| text(xml, value))
+    element(xml, name, |xml| text(xml, value))
 }
 
 fn text(xml: &mut Writer, value: impl Display) -> Result<()> {
