@@ -215,3 +215,19 @@ fn a_log_that_nobody_reads_blocks_nothing() {
     client.wait_for_voices(1);
     server.process.stop("TERM").ok();
 }
+
+#[test]
+fn a_message_that_is_too_big_to_skip_closes_its_websocket_after_the_calls_before_it() {
+    use tungstenite::protocol::frame::coding::CloseCode;
+    let folder = with_sines();
+    let server = Server::start(&folder, "sines.json");
+    let mut client = server.connect();
+    client.send(&json!({ "jsonrpc": "2.0", "id": true, "method": "note.panic" }));
+    assert_eq!(client.receive()["error"]["code"], -32600);
+    client.send(&request(None::<u8>, "param.set", json!({ "param": "osc.freq", "value": 100 })));
+    client.0.send(tungstenite::Message::binary(vec![b' '; 17 << 20])).unwrap();
+    let closing = client.0.read().unwrap();
+    assert!(matches!(&closing, tungstenite::Message::Close(Some(frame)) if frame.code == CloseCode::Size), "{closing}");
+    let mut other = server.connect();
+    wait_until("the call", || other.get("osc.freq") == 100);
+}
