@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use ipnet::IpNet;
 use tonewire_protocol::Problem;
-use tonewire_protocol::rpc::{Admissions, Allow, DEFAULT_PORT};
+use tonewire_protocol::rpc::{self, Allow, DEFAULT_PORT};
 
 use crate::system::lock;
 use allow_list::AllowList;
@@ -91,7 +91,7 @@ impl AccessControl {
         false
     }
 
-    pub(crate) fn allow(&self, call: &Allow) -> Result<Admissions, Problem> {
+    pub(crate) fn allow(&self, call: &Allow) -> Result<rpc::AllowList, Problem> {
         if let Some(address) = &call.address {
             let allowed = parse_range(address).and_then(|range| self.allow_list().allow(range));
             allowed.map_err(|problem| problem.within("address"))?;

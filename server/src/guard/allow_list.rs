@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
-use tonewire_protocol::rpc::Admissions;
+use tonewire_protocol::rpc;
 use tonewire_protocol::{Code, Problem, quote};
 
 const MAX_RANGES: usize = 1024;
@@ -77,11 +77,11 @@ impl AllowList {
         true
     }
 
-    pub(super) fn report(&self) -> Admissions {
+    pub(super) fn report(&self) -> rpc::AllowList {
         let to_text = |range: &IpNet| {
             if range.prefix_len() == range.max_prefix_len() { range.addr().to_string() } else { range.to_string() }
         };
-        let mut report = Admissions::default();
+        let mut report = rpc::AllowList::default();
         report.allowed = self.allowed.iter().map(to_text).collect();
         report.refused = self.refused.iter().map(|(sender, _)| sender.to_string()).collect();
         report
