@@ -12,7 +12,7 @@ use tonewire_protocol::{Code, Problem};
 use crate::audio;
 use crate::containment::contain;
 use crate::editor::Editor;
-use crate::recovery::Recovery;
+use crate::editor::autosave::Recovery;
 
 /// Jobs that may wait. After that, their senders do.
 const QUEUE_LENGTH: usize = 4096;

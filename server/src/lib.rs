@@ -7,10 +7,8 @@ mod containment;
 mod desk;
 mod devices;
 mod discovery;
-mod editor;
 mod engine_options;
 mod feed;
-mod files;
 mod guard;
 mod midi;
 mod midi_messages;
@@ -23,20 +21,17 @@ mod platform;
 mod playback;
 #[cfg(any(test, fuzzing))]
 pub mod properties;
-mod recovery;
 mod reference;
-mod response;
 mod rpc;
 mod serve;
 mod services;
-mod streams;
+mod synth;
 mod system;
 mod terminal;
 mod threads;
 mod timetable;
 mod touchosc;
 mod touchosc_command;
-mod watch;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -47,6 +42,8 @@ pub use assert_no_alloc::AllocDisabler as Allocator;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use tonewire_command_line::{Settings, SettingsOption, Shell, completions, write_man_pages};
 use tonewire_protocol::Problem;
+
+use synth::{analysis, editor, files};
 
 /// A modular synthesis server that is rewired while it plays.
 #[derive(Parser)]

@@ -60,7 +60,7 @@ pub(crate) struct Targets {
     pub(crate) desk: crate::desk::Desk,
     pub(crate) midi: crate::midi::Midi,
     pub(crate) timetable: crate::timetable::Timetable,
-    pub(crate) streams: crate::streams::Streams,
+    pub(crate) streams: crate::analysis::Streams,
     pub(crate) guard: crate::guard::AccessControl,
     pub(crate) deck: crate::audio::Deck,
     pub(crate) playback: crate::playback::Playback,

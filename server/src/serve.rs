@@ -11,9 +11,12 @@ use tonewire_engine::Config;
 use tonewire_protocol::rpc::{DEFAULT_PORT, Status};
 use tonewire_protocol::{Code, Problem, quote};
 
+use crate::analysis::Streams;
 use crate::audio::{self, Audio};
 use crate::desk::Desk;
 use crate::editor::Editor;
+use crate::editor::autosave::Recovery;
+use crate::editor::watch;
 use crate::engine_options::chosen_isa;
 use crate::files::{Access, Library};
 use crate::guard::AccessControl;
@@ -21,12 +24,10 @@ use crate::midi::{self, Midi};
 use crate::osc::{self, Osc};
 use crate::platform::{memory, signals};
 use crate::playback::Playback;
-use crate::recovery::Recovery;
 use crate::services::Services;
-use crate::streams::Streams;
 use crate::system::{bind, system_problem, twctl_command};
 use crate::timetable::Timetable;
-use crate::{discovery, network_options, panic_button, rpc, terminal, threads, watch};
+use crate::{discovery, network_options, panic_button, rpc, terminal, threads};
 
 const AFTER_HELP: &str = "\
 Each option but --recover may also be set by a variable (TONEWIRE_RPC_PORT=7780), or below that in the settings file, \

@@ -10,6 +10,8 @@ use tonewire_modules::catalog;
 use tonewire_protocol::rpc::{Call, PatchChange, Profile, Status, openrpc_document};
 use tonewire_protocol::{Code, Patch, Problem};
 
+use crate::analysis::response;
+use crate::analysis::{Request, Streams};
 use crate::audio::{self, Deck};
 use crate::desk::Desk;
 use crate::editor::Changes;
@@ -19,10 +21,9 @@ use crate::guard::AccessControl;
 use crate::midi::Midi;
 use crate::midi_messages::messages_of;
 use crate::osc::Osc;
+use crate::panic_button;
 use crate::playback::Playback;
-use crate::streams::{Request, Streams};
 use crate::timetable::Timetable;
-use crate::{panic_button, response};
 
 pub(crate) struct Services {
     pub(crate) desk: Desk,

@@ -9,7 +9,7 @@ use tonewire_engine::Frame;
 use tonewire_protocol::rpc::BandScale;
 use tonewire_protocol::{Problem, Unit, round_number};
 
-use crate::streams::{Bands, Window};
+use crate::analysis::{Bands, Window};
 use canvas::{Canvas, GRID, Panel};
 use strip::Strip;
 

@@ -15,7 +15,7 @@ use super::packet::{DATAGRAM_BYTES, encode, text};
 use super::peer::{Origin, Peer};
 use super::switchboard::Switchboard;
 use super::transaction::LONGEST_ADDRESS;
-use crate::streams::{Frame, Request};
+use crate::analysis::{Frame, Request};
 use crate::system::lock;
 
 pub(super) const MOST_STREAMS: usize = 64;

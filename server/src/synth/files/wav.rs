@@ -13,7 +13,7 @@ use tonewire_dsp::random::White;
 use tonewire_engine::Frame;
 use tonewire_protocol::{Code, Problem, quote};
 
-use super::draft::create_starting_with;
+use super::atomic_write::create_starting_with;
 use super::file_problem;
 use header::header;
 

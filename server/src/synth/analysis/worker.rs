@@ -10,10 +10,10 @@ use tonewire_protocol::rpc::{ChannelChoice, StreamEnd};
 use tonewire_protocol::{Endpoint, Problem};
 
 use super::Frame;
+use super::audio::Sound;
 use super::meter::Meter;
 use super::scope::Scope;
 use super::settings::{Kind, Settings};
-use super::sound::Sound;
 use super::spectrum::Spectrum;
 use crate::containment::contain;
 

@@ -7,8 +7,8 @@ use tonewire_modules::catalog;
 use tonewire_protocol::{Action, MappingSource, ParamPath, Problem};
 
 use super::feedback::Lights;
-use super::hand::{Hand, Setting};
 use super::learning::Learning;
+use super::takeover::{Hand, Setting};
 use super::{Editor, SetList};
 use crate::midi_messages::{Decoder, Heard, Interest, Message, Move, kind};
 

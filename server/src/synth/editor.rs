@@ -1,17 +1,19 @@
 //! The one owner of the patch. Calls from JSON-RPC, OSC, mappings and scripts all end here, in order.
 
-mod bulletin;
+pub(crate) mod autosave;
+mod changes;
 mod disk;
 mod engine;
 mod feedback;
-mod hand;
 mod history;
 mod knobs;
 mod learning;
 mod mappings;
 mod set_list;
+mod takeover;
 #[cfg(test)]
 mod tests;
+pub(crate) mod watch;
 
 use serde_json::{Value, json};
 use tonewire_engine::{Change, Config, Planner, Player, Renderer};
@@ -20,8 +22,8 @@ use tonewire_protocol::rpc::{Call, ParamValue, PatchChange, Revision, Snapshot};
 use tonewire_protocol::{Code, Edit, ParamPath, Patch, Problem, Rename, limits};
 
 use crate::files::{Home, Library, Loaded};
-use bulletin::Bulletin;
-pub(crate) use bulletin::Changes;
+use changes::Bulletin;
+pub(crate) use changes::Changes;
 use disk::Disk;
 use history::{Direction, History, Step, Version};
 use mappings::Controls;

@@ -3,8 +3,8 @@
 use tonewire_engine::Tap;
 use tonewire_protocol::rpc::SpectrumFrame;
 
-use super::analyst::{Analysis, Recent};
 use super::settings::SpectrumSettings;
+use super::worker::{Analysis, Recent};
 use super::{Bands, Frame};
 
 /// In dB: what silence reads.

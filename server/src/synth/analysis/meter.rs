@@ -3,7 +3,7 @@
 use tonewire_engine::Tap;
 use tonewire_protocol::rpc::MeterFrame;
 
-use super::analyst::Analysis;
+use super::worker::Analysis;
 use super::{Frame, rounded};
 
 /// Frames read from the tap at once.

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use tonewire_modules::{Files, catalog};
 use tonewire_protocol::{Code, ParamKind, Patch, Problem, quote};
 
-use super::confinement::resolved;
 use super::library::{BUILT_IN, Home, Library};
+use super::sandbox::resolved;
 use super::spelling::{find_spelling, spellings};
 use super::{check_is_ordinary, folder_of, read_limited, write_atomically};
 

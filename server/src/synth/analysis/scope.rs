@@ -5,9 +5,9 @@ use std::f64::consts::PI;
 use tonewire_engine::Tap;
 use tonewire_protocol::rpc::ScopeFrame;
 
-use super::analyst::{Analysis, Recent};
 use super::settings::ScopeSettings;
 use super::trigger::{Crossing, Trigger, between, range};
+use super::worker::{Analysis, Recent};
 use super::{Frame, rounded};
 
 /// In seconds: how far back the trigger looks, unless the window is longer. Two periods of the lowest note fit.

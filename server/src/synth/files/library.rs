@@ -10,9 +10,9 @@ use tonewire_protocol::rpc::PatchEntry;
 use tonewire_protocol::text::{Document, decode};
 use tonewire_protocol::{Code, Patch, Problem, limits, quote};
 
-use super::confinement::resolved;
-use super::draft::copy_atomically;
+use super::atomic_write::copy_atomically;
 use super::patch_files::{PatchFiles, named_files};
+use super::sandbox::resolved;
 use super::{read_limited, unused_name, write_atomically};
 use crate::terminal;
 

@@ -1,10 +1,10 @@
 //! Reading and writing files: patches, the folder that holds them, and sound.
 
-mod confinement;
-mod draft;
+mod atomic_write;
 mod library;
 pub(crate) mod output;
 mod patch_files;
+mod sandbox;
 mod spelling;
 pub(crate) mod wav;
 
@@ -12,7 +12,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 
-pub(crate) use draft::write_atomically;
+pub(crate) use atomic_write::write_atomically;
 pub(crate) use library::{Access, Home, Library, Loaded};
 pub(crate) use spelling::spellings;
 use tonewire_protocol::{Code, Problem, quote};

@@ -1,13 +1,14 @@
 //! Scopes, spectra, meters and sound, made from taps on a thread of their own.
 
-mod analyst;
+mod audio;
 mod bands;
 mod meter;
+pub(crate) mod response;
 mod scope;
 mod settings;
-mod sound;
 mod spectrum;
 mod trigger;
+mod worker;
 
 use std::sync::{Arc, Mutex, Weak};
 
@@ -22,8 +23,8 @@ use tonewire_protocol::{Code, Problem};
 use crate::desk::Desk;
 use crate::editor::Editor;
 use crate::system::lock;
-use analyst::{Order, Subscriber};
 pub(crate) use bands::{Bands, Window};
+use worker::{Order, Subscriber};
 
 /// Subscriptions of all kinds, from all clients together.
 const STREAMS: usize = 256;
@@ -61,7 +62,7 @@ impl Streams {
     pub(crate) fn new(desk: Desk, sample_rate: u32) -> Result<Self, Problem> {
         let (runtime, poked) = (tokio::runtime::Handle::current(), desk.clone());
         // Any job will do to take the taps that nobody reads out of the schedule.
-        let analyst = analyst::start(sample_rate, move || {
+        let analyst = worker::start(sample_rate, move || {
             let desk = poked.clone();
             runtime.spawn(async move { drop(desk.post(|_| Ok(())).await) });
         })?;

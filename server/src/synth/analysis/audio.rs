@@ -5,7 +5,7 @@ use tonewire_engine::Tap;
 use tonewire_protocol::rpc::AudioFrame;
 
 use super::Frame;
-use super::analyst::Analysis;
+use super::worker::Analysis;
 
 /// In seconds. A subscriber that is further behind is taken to the present.
 const LONGEST_BACKLOG: f64 = 1.0;

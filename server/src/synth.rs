@@ -1,0 +1,5 @@
+//! One running synthesizer.
+
+pub(crate) mod analysis;
+pub(crate) mod editor;
+pub(crate) mod files;
