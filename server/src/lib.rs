@@ -1,11 +1,9 @@
 //! The `tonewire` command.
 
-mod analyze;
 mod audio;
-mod check;
+mod commands;
 mod containment;
 mod desk;
-mod devices;
 mod discovery;
 mod engine_options;
 mod feed;
@@ -13,7 +11,6 @@ mod guard;
 mod midi;
 mod midi_messages;
 mod network_options;
-mod offline;
 mod osc;
 mod panel;
 mod panic_button;
@@ -21,12 +18,9 @@ mod platform;
 mod playback;
 #[cfg(any(test, fuzzing))]
 pub mod properties;
-mod reference;
 mod rpc;
-mod serve;
 mod services;
 mod synth;
-mod system;
 mod terminal;
 mod threads;
 mod timetable;
@@ -43,7 +37,8 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use tonewire_command_line::{Settings, SettingsOption, Shell, completions, write_man_pages};
 use tonewire_protocol::Problem;
 
-use synth::{analysis, editor, files};
+use commands::{analyze, check, devices, modules, render, serve};
+use synth::{analysis, editor, files, system};
 
 /// A modular synthesis server that is rewired while it plays.
 #[derive(Parser)]
@@ -60,13 +55,13 @@ enum Command {
     /// Play a patch live, under MIDI, OSC, JSON-RPC and `twctl`
     Serve(serve::Options),
     /// Render a patch to a WAV file
-    Render(offline::Options),
+    Render(render::Options),
     /// Analyse a recorded note, for the `body` or `additive` module
     Analyze(analyze::Options),
     /// Check patches, and warn of what is probably not meant
     Check(check::Options),
     /// List the module types, or describe one
-    Modules(reference::Options),
+    Modules(modules::Options),
     /// Write a TouchOSC layout for a patch
     Touchosc(touchosc_command::Options),
     /// List audio hosts, devices and MIDI ports
@@ -87,16 +82,16 @@ pub fn main() -> ExitCode {
     };
     let outcome = match command {
         Command::Serve(options) => serve::serve(&options, settings_file.as_deref()),
-        Command::Render(options) => offline::render(&options),
+        Command::Render(options) => render::render(&options),
         Command::Check(options) => return check::check(&options),
         Command::Devices => {
             devices::list();
             Ok(())
         }
-        Command::Modules(options) => reference::modules(&options),
+        Command::Modules(options) => modules::modules(&options),
         Command::Analyze(options) => analyze::analyze(&options),
         Command::Touchosc(options) => touchosc_command::write_layout(&options),
-        Command::Schema => reference::schema(),
+        Command::Schema => modules::schema(),
         Command::Completions { shell } => {
             // A script's tabs must stay tabs, which `terminal::say` would spell out.
             let _ = std::io::stdout().write_all(completions(Arguments::command(), shell).as_bytes());

@@ -3,3 +3,4 @@
 pub(crate) mod analysis;
 pub(crate) mod editor;
 pub(crate) mod files;
+pub(crate) mod system;
