@@ -7,7 +7,7 @@ use mdns_sd::{IfKind, ServiceDaemon, ServiceInfo};
 use tonewire_protocol::rpc::DEFAULT_PORT;
 
 use crate::guard::is_loopback;
-use crate::system::system_problem;
+use tonewire_synth::internal::system_problem;
 
 /// Leaves room for the rest of a name in a DNS label of 63 bytes.
 const MAX_MACHINE_NAME_LENGTH: usize = 36;

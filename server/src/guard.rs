@@ -12,10 +12,10 @@ use ipnet::IpNet;
 use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::{self, Allow, DEFAULT_PORT};
 
-use crate::system::lock;
 use allow_list::AllowList;
 pub(crate) use allow_list::parse_range;
 use token::Token;
+use tonewire_synth::internal::lock;
 
 /// The settings of an [`AccessControl`].
 pub(crate) struct AccessConfig {

@@ -2,30 +2,20 @@
 
 mod audio;
 mod commands;
-mod containment;
-mod desk;
 mod discovery;
-mod engine_options;
-mod feed;
 mod guard;
 mod midi;
-mod midi_messages;
-mod network_options;
+mod network;
 mod osc;
 mod panel;
-mod panic_button;
 mod platform;
-mod playback;
 #[cfg(any(test, fuzzing))]
 pub mod properties;
 mod rpc;
 mod services;
-mod synth;
+mod tasks;
 mod terminal;
-mod threads;
-mod timetable;
 mod touchosc;
-mod touchosc_command;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -38,7 +28,6 @@ use tonewire_command_line::{Settings, SettingsOption, Shell, completions, write_
 use tonewire_protocol::Problem;
 
 use commands::{analyze, check, devices, modules, render, serve};
-use synth::{analysis, editor, files, system};
 
 /// A modular synthesis server that is rewired while it plays.
 #[derive(Parser)]
@@ -63,7 +52,7 @@ enum Command {
     /// List the module types, or describe one
     Modules(modules::Options),
     /// Write a TouchOSC layout for a patch
-    Touchosc(touchosc_command::Options),
+    Touchosc(commands::touchosc::Options),
     /// List audio hosts, devices and MIDI ports
     Devices,
     /// Print a JSON Schema for patch files, which gives editors completion
@@ -90,7 +79,7 @@ pub fn main() -> ExitCode {
         }
         Command::Modules(options) => modules::modules(&options),
         Command::Analyze(options) => analyze::analyze(&options),
-        Command::Touchosc(options) => touchosc_command::write_layout(&options),
+        Command::Touchosc(options) => commands::touchosc::write_layout(&options),
         Command::Schema => modules::schema(),
         Command::Completions { shell } => {
             // A script's tabs must stay tabs, which `terminal::say` would spell out.

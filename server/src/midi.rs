@@ -1,20 +1,68 @@
-//! Live MIDI: from ports, byte streams and calls to the engine and the editor, and values back out.
+//! MIDI ports and byte streams: into the synth, and mapped values back out.
 
-mod backlog;
-mod held;
-mod hub;
-mod monitor;
-mod options;
+mod hotplug;
 mod outputs;
-mod plugs;
-mod ports;
-#[cfg(any(test, fuzzing))]
-pub(crate) mod properties;
+pub(crate) mod ports;
 mod raw;
-mod service;
 mod source;
 
-pub(crate) use monitor::in_words;
-pub(crate) use options::Options;
-pub(crate) use ports::port_names;
-pub(crate) use service::Midi;
+use std::path::PathBuf;
+
+use tonewire_protocol::Problem;
+use tonewire_protocol::rpc::Status;
+use tonewire_synth::Synth;
+
+use crate::platform::midi::CLIENT;
+use outputs::Outputs;
+use ports::Offer;
+use source::Inputs;
+
+#[derive(clap::Args)]
+#[group(id = "midi-options")]
+pub(crate) struct Options {
+    /// Hear only the MIDI ports whose names contain this; `none` hears none [default: all]
+    #[arg(long, value_name = "NAME")]
+    midi_in: Vec<String>,
+    /// Also read MIDI bytes from this serial device or named pipe
+    #[arg(long, value_name = "PATH")]
+    midi_raw: Vec<PathBuf>,
+    /// Send mapped values to the MIDI ports whose names contain this, or to a path that starts with / or ./
+    #[arg(long, value_name = "NAME")]
+    midi_out: Vec<String>,
+}
+
+/// The MIDI inputs and outputs that the flags ask for. Each kind has a thread of its own.
+#[derive(Clone)]
+pub(crate) struct Midi {
+    inputs: Inputs,
+    ports: Offer,
+    outputs: Outputs,
+}
+
+impl Midi {
+    pub(crate) fn start(options: &Options, synth: &Synth) -> Result<Self, Problem> {
+        let outputs = Outputs::start(&options.midi_out, synth.clone())?;
+        let inputs = Inputs::new(synth.clone());
+        options.midi_raw.iter().try_for_each(|path| raw::listen(path, inputs.clone()))?;
+        let ports = ports::listen(&options.midi_in, inputs.clone())?;
+        Ok(Self { inputs, ports, outputs })
+    }
+
+    pub(crate) fn report(&self, status: &mut Status) {
+        status.midi_inputs = self.inputs.names();
+        status.controllers.midi_outputs = self.outputs.names();
+    }
+
+    pub(crate) fn description(&self) -> String {
+        let names = self.inputs.names();
+        let inputs = match self.ports {
+            _ if !names.is_empty() => names.join(", "),
+            Offer::NoSystem => "no MIDI system on this machine".into(),
+            _ => "no ports yet".into(),
+        };
+        match self.ports {
+            Offer::VirtualPort => format!("{inputs}; programs can play the port {CLIENT}"),
+            _ => inputs,
+        }
+    }
+}

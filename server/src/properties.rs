@@ -2,6 +2,7 @@
 //!
 //! `make fuzz` searches for input that breaks these, and `properties/tests.rs` tries a fixed sample in every test run.
 
+pub(crate) mod midi_bytes;
 mod midi_files;
 mod patches;
 mod playing;
@@ -14,9 +15,9 @@ use std::path::Path;
 
 use tonewire_protocol::Problem;
 
-pub use crate::midi::properties::MIDI_BYTES;
-pub use crate::osc::properties::{OSC, OSC_FRAMING};
+pub use crate::osc::fuzz_checks::{OSC, OSC_FRAMING};
 pub use crate::rpc::properties::WEBSOCKET;
+pub use midi_bytes::MIDI_BYTES;
 pub use midi_files::MIDI_FILES;
 pub use patches::{CABLES, EDITS, PATCHES};
 pub(crate) use playing::Rig;

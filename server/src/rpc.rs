@@ -29,13 +29,13 @@ use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream};
 use tonewire_protocol::Problem;
 
-use crate::containment::contain_future;
 use crate::guard::is_loopback;
 use crate::platform::sockets::limit_unsent;
 use crate::services::Services;
-use crate::system::system_problem;
+use crate::tasks::catch_panic_async;
 use connection::{CLOSE_TIMEOUT, Connection, SendQueue, TotalBytes};
 use routes::{Protocol, Router};
+use tonewire_synth::internal::system_problem;
 
 /// For the headers of a connection's first request.
 const FIRST_REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
@@ -87,7 +87,7 @@ async fn accept(listener: TcpListener, router: Arc<Router>, total_bytes: TotalBy
         let router = router.clone();
         tokio::spawn(async move {
             tokio::select! {
-                _ = contain_future(serve(socket, &connection, send_queue, &router)) => {}
+                _ = catch_panic_async(serve(socket, &connection, send_queue, &router)) => {}
                 () = connection.expired() => {}
             }
             connection.close();

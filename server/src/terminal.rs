@@ -48,6 +48,7 @@ impl log::Log for Logger {
         match record.level() {
             _ if !self.enabled(record.metadata()) => {}
             log::Level::Error | log::Level::Warn => print(Stream::Errors, format!("warning: {}", record.args())),
+            _ if record.target() == tonewire_synth::internal::NEWS => say(record.args()),
             _ => note(record.args()),
         }
     }

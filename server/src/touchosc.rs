@@ -13,9 +13,9 @@ use flate2::Compression;
 use flate2::write::ZlibEncoder;
 use tonewire_protocol::{Code, Patch, Problem};
 
-use crate::system::system_problem;
 use node::{Kind, Node, Osc, Rect};
 use theme::{BACKGROUND, DIM_TEXT, GAP, NEUTRAL, WARNING};
+use tonewire_synth::internal::system_problem;
 
 /// Where the layout asks the server to send its replies, unless told otherwise.
 pub(crate) const DEFAULT_REPLY_PORT: u16 = 9000;

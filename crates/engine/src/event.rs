@@ -70,6 +70,17 @@ pub struct Event {
     pub kind: EventKind,
 }
 
+impl EventKind {
+    /// Whether losing it could leave a note hanging.
+    pub fn is_release(self) -> bool {
+        match self {
+            EventKind::Midi(message) => message.is_release(),
+            EventKind::NoteOn(_) => false,
+            EventKind::NoteOff(_) => true,
+        }
+    }
+}
+
 impl Event {
     pub const fn midi(source: SourceId, message: MidiMessage) -> Self {
         Self { source, kind: EventKind::Midi(message) }
@@ -77,11 +88,7 @@ impl Event {
 
     /// Whether losing this event could leave a note hanging. No queue may drop one.
     pub fn is_release(self) -> bool {
-        match self.kind {
-            EventKind::Midi(message) => message.is_release(),
-            EventKind::NoteOn(_) => false,
-            EventKind::NoteOff(_) => true,
-        }
+        self.kind.is_release()
     }
 
     pub(crate) fn starts_note(self) -> bool {

@@ -4,5 +4,6 @@
 
 pub mod audio;
 mod compat;
+pub mod midi_file;
 pub mod scala;
 pub mod wavetable;

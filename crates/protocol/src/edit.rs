@@ -92,6 +92,15 @@ impl Patch {
         Ok(before)
     }
 
+    /// As [`Self::set`], for a field of a module that is there and a value that the field has already accepted.
+    #[doc(hidden)]
+    pub fn store(&mut self, path: &ParamPath, value: Value) -> Value {
+        let Some(spec) = self.modules.get_mut(&path.module) else { return Value::Null };
+        let before = spec.get(&path.param).cloned().unwrap_or_default();
+        spec.put(&path.param, value);
+        before
+    }
+
     fn apply(&mut self, edit: &mut Edit, catalog: &Catalog) -> Result<(), Problem> {
         match edit {
             Edit::Add { id, module } => self.add(id, module, catalog),

@@ -8,15 +8,17 @@ use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{Device, FromSample, HostId, SizedSample, Stream, StreamConfig};
 use tonewire_protocol::{Problem, quote};
 
+use super::card;
 use super::devices::{self, Direction, Host};
 use super::formats::{gather, with_sample_type};
-use super::hatch::{Hatch, Supplier, hatch};
 use super::inlet::{Inlet, Intake, inlet};
-use super::output::Health;
-use super::supervisor::Pulse;
-use super::{Options, Output, REOPEN_INTERVAL, STALL, State, card};
-use crate::system::system_problem;
+use super::options::Options;
+use super::output::{Health, Output};
+use super::priority::take_audio_priority;
+use super::state::State;
+use super::watchdog::{REOPEN_INTERVAL, STALL_TIMEOUT, Watchdog, proves_itself};
 use crate::terminal;
+use tonewire_synth::internal::{RtSlot, RtSlotSender, rt_slot, system_problem};
 
 const WHAT: &str = "open the audio input";
 
@@ -27,7 +29,7 @@ pub(super) struct Capture {
     /// The output's, as is the next.
     sample_rate: u32,
     buffer: u32,
-    inlets: Supplier<Inlet>,
+    inlets: RtSlotSender<Inlet>,
     state: Arc<State>,
     open: Option<Open>,
     /// When the input last failed, if it has not been open since.
@@ -37,19 +39,26 @@ pub(super) struct Capture {
 struct Open {
     _stream: Stream,
     health: Arc<Health>,
-    pulse: Pulse,
+    watchdog: Watchdog,
 }
 
 impl Capture {
-    pub(super) fn new(options: &Options, output: &Output, state: Arc<State>) -> (Self, Hatch<Inlet>) {
+    pub(super) fn new(options: &Options, output: &Output, state: Arc<State>) -> (Self, RtSlot<Inlet>) {
         let own = output.host().and_then(Host::of_cpal);
         let mut hosts = Vec::from_iter(own);
         if options.input_device.is_some() && (own.is_some() || output.host().is_none()) {
             hosts.extend(Host::all().into_iter().filter_map(Host::of_cpal).filter(|&host| Some(host) != own));
         }
-        let ((inlets, hatch), name) = (hatch(), options.input_device.clone());
+        let ((inlets, slot), name) = (rt_slot(), options.input_device.clone());
         let (sample_rate, buffer) = (output.sample_rate(), output.buffer());
-        (Self { hosts, name, sample_rate, buffer, inlets, state, open: None, failed_at: None }, hatch)
+        (Self { hosts, name, sample_rate, buffer, inlets, state, open: None, failed_at: None }, slot)
+    }
+
+    /// The input is opened again for an output of another rate.
+    pub(super) fn follow(&mut self, output: &Output) {
+        if std::mem::replace(&mut self.sample_rate, output.sample_rate()) != output.sample_rate() {
+            self.close();
+        }
     }
 
     /// Opens, closes or reopens the input.
@@ -58,8 +67,8 @@ impl Capture {
         if !is_wanted || self.hosts.is_empty() {
             self.close();
             self.failed_at = None;
-        } else if let Some(Open { health, pulse, .. }) = &mut self.open {
-            if health.failed.load(Relaxed) || pulse.silence(health.callbacks.load(Relaxed)) > STALL {
+        } else if let Some(Open { health, watchdog, .. }) = &mut self.open {
+            if health.failed.load(Relaxed) || watchdog.silence(health.callbacks.load(Relaxed)) > STALL_TIMEOUT {
                 terminal::note("the audio input was lost; the `input` module is silent until it is back");
                 self.close();
                 self.failed_at = Some(Instant::now());
@@ -100,12 +109,12 @@ impl Capture {
             let health = Arc::<Health>::default();
             with_sample_type!(format, build_stream(&device, config, intake, health.clone()))
                 .and_then(|stream| {
-                    stream.play().map(|()| (Open { _stream: stream, health, pulse: Pulse::new() }, inlet))
+                    stream.play().map(|()| (Open { _stream: stream, health, watchdog: Watchdog::new() }, inlet))
                 })
                 .map_err(|error| system_problem(WHAT, error))
         })?;
         // A device that opens and at once fails is not worth a word in the log each second.
-        if !super::supervisor::proves_itself(&open.health) || !self.inlets.put(Some(inlet)) {
+        if !proves_itself(&open.health) || !self.inlets.put(Some(inlet)) {
             return Err(system_problem(WHAT, "it gives no sound"));
         }
         self.open = Some(open);
@@ -124,7 +133,7 @@ where
 {
     let on_error = card::error_handler(health.clone());
     let take = move |samples: &[T], _: &_| {
-        super::take_audio_priority();
+        take_audio_priority();
         health.callbacks.fetch_add(1, Relaxed);
         intake.write(Instant::now(), gather(samples, config.channels.into()));
     };

@@ -8,10 +8,10 @@ use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{BufferSize, Device, ErrorKind, FromSample, HostId, OutputCallbackInfo, SizedSample, Stream, StreamConfig};
 use tonewire_protocol::Problem;
 
-use super::Options;
 use super::devices::{self, Direction, Host};
 use super::formats::with_sample_type;
-use super::output::{DEFAULT_BUFFER, DEFAULT_RATE, Driver, Health, Output, Setting, Wings};
+use super::options::Options;
+use super::output::{CallbackContext, DEFAULT_BUFFER, DEFAULT_RATE, Driver, Health, Output, Setting};
 
 /// cpal's PulseAudio host drops out with less, and does not report it.
 const PULSEAUDIO_BUFFER: u32 = 2048;
@@ -35,8 +35,8 @@ pub(super) fn open(id: HostId, options: &Options) -> Result<Output, Problem> {
         devices::nearest_config(&device, Direction::Output, options.rate.unwrap_or(DEFAULT_RATE), buffer)
             .map_err(|cause| host.refusal(cause))?;
     let attempt = |config: StreamConfig| -> Result<Output, cpal::Error> {
-        Output::start(|wings| {
-            let stream = with_sample_type!(format, build_stream(&device, config, wings))?;
+        Output::start(|context| {
+            let stream = with_sample_type!(format, build_stream(&device, config, context))?;
             stream.play()?;
             let buffer = stream.buffer_size().unwrap_or(buffer);
             Ok((
@@ -59,19 +59,19 @@ pub(super) fn with_any_buffer<T, E>(
 fn build_stream<T: SizedSample + FromSample<f32>>(
     device: &Device,
     config: StreamConfig,
-    mut wings: Wings,
+    mut context: CallbackContext,
 ) -> Result<Stream, cpal::Error> {
-    let on_error = error_handler(wings.health.clone());
+    let on_error = error_handler(context.health.clone());
     let channels = usize::from(config.channels);
     let fill = move |samples: &mut [T], info: &OutputCallbackInfo| {
-        let Some(stage) = wings.enter() else { return samples.fill(T::EQUILIBRIUM) };
+        let Some(callback) = context.enter() else { return samples.fill(T::EQUILIBRIUM) };
         // What the host has queued, and then this callback's own frames.
         let queued = info.timestamp().playback.saturating_duration_since(info.timestamp().callback);
-        stage
+        callback
             .state
             .latency
             .set(queued.as_secs_f64() + (samples.len() / channels) as f64 / f64::from(config.sample_rate));
-        stage.fill(Instant::now(), samples, channels);
+        callback.fill(Instant::now(), samples, channels);
     };
     device.build_output_stream(config, fill, on_error, Some(devices::OPEN_TIMEOUT))
 }

@@ -34,9 +34,9 @@ pub(super) fn within_full_scale(sample: f32) -> f32 {
 }
 
 /// Fills interleaved `samples`. One channel gets the mean of the two; any after the second are silent.
-pub(super) fn spread<T: Sample + FromSample<f32>>(frames: &[Frame], samples: &mut [T], channels: usize) {
+pub(super) fn spread<T: Sample + FromSample<f32>>(left: &[f32], right: &[f32], samples: &mut [T], channels: usize) {
     samples.fill(T::EQUILIBRIUM);
-    for (device_frame, &[left, right]) in samples.chunks_exact_mut(channels).zip(frames) {
+    for (device_frame, (&left, &right)) in samples.chunks_exact_mut(channels).zip(left.iter().zip(right)) {
         let sides = if channels == 1 { [(left + right) / 2.0; 2] } else { [left, right] };
         device_frame.iter_mut().zip(sides).for_each(|(sample, side)| *sample = T::from_sample(within_full_scale(side)));
     }
@@ -60,7 +60,7 @@ mod tests {
     {
         assert_eq!(T::FORMAT, format);
         let mut samples = vec![T::from_sample(0.9f32); 2 * channels];
-        spread(&[[0.5, -0.25], [1.0, 7.0]], &mut samples, channels);
+        spread(&[0.5, 1.0], &[-0.25, 7.0], &mut samples, channels);
         assert!(samples.chunks(channels).all(|frame| frame.iter().skip(2).all(|&sample| sample == T::EQUILIBRIUM)));
         gather(&samples, channels).collect()
     }

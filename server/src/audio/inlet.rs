@@ -17,9 +17,9 @@ use rubato::{Adjustable, Async, FixedAsync, Resampler, SincInterpolationParamete
 use tonewire_engine::Frame;
 use tonewire_protocol::Problem;
 
-use super::State;
-use super::state::Gauge;
-use crate::system::system_problem;
+use super::state::State;
+use tonewire_synth::internal::AtomicF64;
+use tonewire_synth::internal::system_problem;
 
 /// Frames that are resampled at a time.
 const CHUNK: usize = 32;
@@ -43,7 +43,7 @@ struct Shared {
     epoch: Instant,
     rate: f64,
     /// The frames that a steady input would have given by the epoch.
-    origin: Gauge,
+    origin: AtomicF64,
     largest_callback: AtomicUsize,
 }
 
@@ -104,7 +104,8 @@ pub(super) fn inlet(input_rate: u32, output_rate: u32, state: Arc<State>) -> Res
         Async::new_sinc(output_rate / rate, 1.0 + 2.0 * LARGEST_CORRECTION, &sinc, CHUNK, 2, FixedAsync::Output)
             .map_err(|error| system_problem("resample the audio input", error))?;
     let (producer, ring) = RingBuffer::new(RING_SECONDS * input_rate as usize);
-    let shared = Arc::new(Shared { epoch: Instant::now(), rate, origin: Gauge::default(), largest_callback: 0.into() });
+    let shared =
+        Arc::new(Shared { epoch: Instant::now(), rate, origin: AtomicF64::default(), largest_callback: 0.into() });
     let inlet = Inlet {
         ring,
         consumed: 0,
@@ -168,9 +169,8 @@ impl Inlet {
         self.state.input_dropouts.fetch_add(1, Relaxed);
     }
 
-    /// Returns `frames`, filled.
-    pub(super) fn read<'a>(&mut self, frames: &'a mut [Frame]) -> &'a [Frame] {
-        for frame in frames.iter_mut() {
+    pub(super) fn read(&mut self, left: &mut [f32], right: &mut [f32]) {
+        for (left, right) in left.iter_mut().zip(right) {
             if self.used == CHUNK && self.target.is_some() && self.resample().is_none() {
                 self.reserve = (self.reserve * 1.5).min(LARGEST_RESERVE);
                 self.interrupt();
@@ -183,9 +183,8 @@ impl Inlet {
             }
             self.tail = self.tail.map(|side| if side.abs() > 1e-9 { side * (1.0 - 4.0 * FADE_STEP) } else { 0.0 });
             self.last = [0, 1].map(|side| fresh[side] * self.gain.max(0.0) + self.tail[side]);
-            *frame = self.last;
+            [*left, *right] = self.last;
         }
-        frames
     }
 
     /// None if the ring has run dry.

@@ -12,8 +12,9 @@ use tonewire_engine::SAMPLE_RATES;
 use tonewire_protocol::Problem;
 
 use super::devices::{Direction, Host};
+use super::options::Options;
 use super::output::{Driver, Output, Setting};
-use super::{Options, State};
+use super::state::State;
 use crate::terminal;
 use input::Input;
 pub(super) use ports::list;
@@ -49,8 +50,8 @@ pub(super) fn open(options: &Options) -> Result<Output, Problem> {
     }
     let device = options.device.as_deref().filter(|name| !CPAL_NAMES.contains(name));
     let speakers = ports::chosen(&client, Direction::Output, device, options.no_connect)?;
-    Output::start(|wings| {
-        let (process, notices) = Process::register(&client, wings).map_err(refuse)?;
+    Output::start(|context| {
+        let (process, notices) = Process::register(&client, context).map_err(refuse)?;
         let ((left, midi), news) = (process.left_and_midi(), notices.news.clone());
         let client = client.activate_async(notices, process).map_err(refuse)?;
         for (side, speaker) in speakers.iter().enumerate() {

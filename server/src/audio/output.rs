@@ -5,14 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use tonewire_protocol::Problem;
-
-use super::devices::{self, Host};
+use super::callback::Callback;
+use super::devices::Host;
 use super::loan::{Borrower, Lender, loan};
-use super::stage::Stage;
-use super::{Options, State, card, null};
-use crate::platform::silence_alsa;
-use crate::terminal;
+use super::state::State;
 
 pub(super) const DEFAULT_RATE: u32 = 48_000;
 pub(super) const DEFAULT_BUFFER: u32 = 256;
@@ -33,23 +29,23 @@ pub(super) trait Driver: Send {
 pub(super) struct Health {
     pub(super) callbacks: AtomicU64,
     pub(super) failed: AtomicBool,
-    /// Those that the stage has not been told of.
+    /// Those that are not yet counted in the status.
     pub(super) xruns: AtomicU64,
 }
 
-/// The callback's way to the stage.
-pub(super) struct Wings {
-    stage: Borrower<Box<Stage>>,
+/// What a driver's callback is given.
+pub(super) struct CallbackContext {
+    callback: Borrower<Box<Callback>>,
     pub(super) health: Arc<Health>,
 }
 
-impl Wings {
+impl CallbackContext {
     /// Once for each callback. None until the output is told to play.
-    pub(super) fn enter(&mut self) -> Option<&mut Stage> {
+    pub(super) fn enter(&mut self) -> Option<&mut Callback> {
         self.health.callbacks.fetch_add(1, Relaxed);
-        let stage = self.stage.get()?;
-        stage.count_xruns(self.health.xruns.swap(0, Relaxed));
-        Some(stage)
+        let callback = self.callback.get()?;
+        callback.state.xruns.fetch_add(self.health.xruns.swap(0, Relaxed), Relaxed);
+        Some(callback)
     }
 }
 
@@ -64,59 +60,17 @@ pub(super) struct Setting {
 pub(crate) struct Output {
     driver: Box<dyn Driver>,
     setting: Setting,
-    lender: Lender<Box<Stage>>,
+    lender: Lender<Box<Callback>>,
     health: Arc<Health>,
 }
 
 impl Output {
-    /// Opens what `options` ask for, and says where that could only be met in part. It is silent until [`Self::play`].
-    pub(crate) fn open(options: &Options) -> Result<Self, Problem> {
-        silence_alsa();
-        let null = || null::open(options.rate.unwrap_or(DEFAULT_RATE), options.buffer);
-        let output = match options.host.to_lowercase().as_str() {
-            "null" => null()?,
-            "auto" => match (Self::on_any_host(options), &options.device) {
-                (Some(output), _) => output,
-                (None, Some(name)) => return Err(devices::no_such_device(name)),
-                (None, None) => {
-                    terminal::note(
-                        "no audio device is usable, so this runs with `--audio null`, without sound (see `tonewire devices`)",
-                    );
-                    null()?
-                }
-            },
-            name => Self::on_host(Host::named(name)?, options)?,
-        };
-        for (what, asked, got) in
-            [("sample rate", options.rate, output.sample_rate()), ("buffer", options.buffer, output.buffer())]
-        {
-            if let Some(asked) = asked.filter(|&asked| asked != got) {
-                terminal::note(format_args!("the device cannot have a {what} of {asked}, and has {got}"));
-            }
-        }
-        Ok(output)
-    }
-
-    fn on_any_host(options: &Options) -> Option<Self> {
-        let mut hosts = Host::all();
-        // A name means a sound card before it means a JACK port.
-        hosts.sort_by_key(|host| options.device.is_some() && host.of_cpal().is_none());
-        hosts.into_iter().find_map(|host| Self::on_host(host, options).ok())
-    }
-
-    pub(super) fn on_host(host: Host, options: &Options) -> Result<Self, Problem> {
-        match host {
-            Host::Jack => super::jack::open(options),
-            Host::Cpal(id) => card::open(id, options),
-        }
-    }
-
-    /// `start` sets callbacks going that use the wings.
+    /// `start` sets callbacks going that use the context.
     pub(super) fn start<D: Driver + 'static, E>(
-        start: impl FnOnce(Wings) -> Result<(D, Setting), E>,
+        start: impl FnOnce(CallbackContext) -> Result<(D, Setting), E>,
     ) -> Result<Self, E> {
-        let ((lender, stage), health) = (loan(), Arc::<Health>::default());
-        let (driver, setting) = start(Wings { stage, health: health.clone() })?;
+        let ((lender, callback), health) = (loan(), Arc::<Health>::default());
+        let (driver, setting) = start(CallbackContext { callback, health: health.clone() })?;
         Ok(Self { driver: Box::new(driver), setting, lender, health })
     }
 
@@ -157,17 +111,17 @@ impl Output {
         &mut *self.driver
     }
 
-    pub(super) fn play(&mut self, mut stage: Box<Stage>, state: &State) {
-        state.buffer.store(self.buffer(), Relaxed);
+    pub(super) fn play(&mut self, mut callback: Box<Callback>) {
+        let state = &callback.state;
         state.latency.set(self.buffer_seconds());
         self.driver.tend(state);
         *state.names() = (self.host_label(), self.setting.name.clone());
-        stage.restart_clock();
+        callback.processor.restart_clock();
         self.health.xruns.store(0, Relaxed);
-        self.lender.lend(stage);
+        self.lender.lend(callback);
     }
 
-    pub(super) fn stop(self) -> Option<Box<Stage>> {
+    pub(super) fn stop(self) -> Option<Box<Callback>> {
         drop(self.driver);
         self.lender.take_back()
     }

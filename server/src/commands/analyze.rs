@@ -11,9 +11,10 @@ use std::path::PathBuf;
 use serde_json::Value;
 use tonewire_protocol::{Code, Problem, Unit, quote};
 
-use crate::files::output::{check_is_no_input, write_output};
-use crate::{files, terminal};
+use crate::commands::output_file::{check_is_no_input, write_output};
+use crate::terminal;
 use note::Note;
+use tonewire_synth::internal::files;
 
 /// As many as the modules take.
 const MOST_RECORDINGS: usize = 32;

@@ -2,11 +2,10 @@
 
 use std::process::ExitCode;
 
-use tonewire_engine::Config;
 use tonewire_protocol::Problem;
+use tonewire_synth::internal::files::Library;
 
-use crate::engine_options::chosen_isa;
-use crate::files::{FolderOption, Library, Loaded};
+use super::options::FolderOption;
 use crate::terminal;
 
 #[derive(clap::Args)]
@@ -25,16 +24,9 @@ pub(crate) fn check(options: &Options) -> ExitCode {
     failures.fold(ExitCode::SUCCESS, |_, problem| terminal::fail(&problem))
 }
 
-/// Returns the patch's warnings.
-pub(crate) fn playable(loaded: &Loaded, library: &Library) -> Result<Vec<Problem>, Problem> {
-    let config = Config { sample_rate: 48_000, isa: chosen_isa()? };
-    tonewire_engine::check(&loaded.patch, config, &library.files(&loaded.home))
-        .map_err(|problem| loaded.locate(problem))
-}
-
 fn check_one(name: &str, library: &Library) -> Result<(), Problem> {
     let loaded = library.open_argument(name)?;
-    let warnings = playable(&loaded, library)?;
+    let warnings = loaded.check(library)?;
     loaded.warn_of(&warnings);
     let (modules, cables) = (loaded.patch.modules().len(), loaded.patch.cables().count());
     terminal::say(format_args!("{name}: ok (modules: {modules}, cables: {cables}, warnings: {})", warnings.len()));

@@ -1,4 +1,4 @@
-//! `tonewire render`: the live server's editor and renderer, run as fast as they go.
+//! `tonewire render`: the live server's synth, run as fast as it goes.
 
 mod input;
 mod plot;
@@ -9,20 +9,21 @@ mod session;
 use std::path::{Path, PathBuf};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use tonewire_engine::{Config, Frame};
+use tonewire_engine::Frame;
 use tonewire_modules::SILENCE;
 use tonewire_protocol::{Code, Problem, quote};
 
-use crate::editor::Editor;
-use crate::engine_options::{chosen_isa, sample_rate};
-use crate::files::output::{check_is_no_input, is_written_in_place, write_output};
-use crate::files::wav::{Format, WavFile};
-use crate::files::{FolderOption, file_problem, folder_of};
+use super::options::{FolderOption, FormatOption, sample_rate};
+use super::output_file::{check_is_no_input, is_written_in_place, write_output};
 use crate::terminal;
 use input::Input;
 use plot::Plot;
 use score::{NoteOption, Score};
 use session::Session;
+use tonewire_formats::midi_file::Selection;
+use tonewire_protocol::rpc::NumberList;
+use tonewire_synth::internal::OfflineSynth;
+use tonewire_synth::internal::files::{Format, WavFile, file_problem, folder_of};
 
 /// Frames between writes to the file.
 const CHUNK: usize = 1024;
@@ -41,8 +42,12 @@ pub(crate) struct Options {
     /// A Standard MIDI File to play
     #[arg(long, value_name = "FILE")]
     midi: Option<PathBuf>,
-    #[command(flatten)]
-    selection: crate::playback::Selection,
+    /// Play only these tracks of the MIDI file, counted from 1: `2,4-6`
+    #[arg(long, value_name = "LIST", requires = "midi")]
+    tracks: Option<NumberList>,
+    /// Play only these channels of the MIDI file: `1-9,11-16` leaves the drums out
+    #[arg(long, value_name = "LIST", requires = "midi")]
+    channels: Option<NumberList>,
     /// A note to play, such as C4 or 60:0.5:2; it starts at 0 s and lasts 1 s unless told otherwise
     #[arg(long = "note", value_name = "KEY[:START[:LENGTH]]", value_parser = |text: &str| clap_value(text.parse::<NoteOption>()))]
     notes: Vec<NoteOption>,
@@ -53,14 +58,14 @@ pub(crate) struct Options {
     #[arg(long, value_name = "FILE")]
     input: Option<PathBuf>,
     /// The length [default: until the last event has rung out]
-    #[arg(long, value_name = "S", allow_negative_numbers = true, value_parser = |text: &str| clap_value(score::seconds(text)))]
+    #[arg(long, value_name = "S", allow_negative_numbers = true, value_parser = |text: &str| clap_value(script::seconds(text)))]
     seconds: Option<f64>,
     /// The sample rate
     #[arg(long, value_name = "HZ", default_value = "48000", value_parser = sample_rate)]
     rate: u32,
     /// The format of the samples
     #[arg(long, default_value = "s24")]
-    format: Format,
+    format: FormatOption,
     /// Also draw the waveform and the spectrogram
     #[arg(long, value_name = "OUT.png")]
     plot: Option<PathBuf>,
@@ -79,14 +84,16 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
     let library = options.folder.library();
     let loaded = library.open_argument(&options.patch)?;
     options.check_outputs()?;
-    let score = Score::read(options)?;
+    let selection = Selection { tracks: options.tracks.clone(), channels: options.channels.clone() };
+    let midi = options.midi.as_deref().map(|path| (path, &selection));
+    let score = Score::read(options.script.as_deref(), midi, &options.notes, options.rate)?;
+    let format = Format::from(options.format);
     let input = options.input.as_deref().map(|path| Input::open(path, options.rate)).transpose()?;
     let last_event = score.end.max(input.as_ref().map_or(0, Input::frames));
     let length = options.seconds.map(|seconds| score::frame_at(seconds, options.rate));
-    options.format.check_length(length.unwrap_or(last_event), options.rate)?;
-    let (mut editor, renderer) =
-        Editor::start(&loaded, library, Config { sample_rate: options.rate, isa: chosen_isa()? })?;
-    crate::threads::start_offline(&mut editor, options.threads)?;
+    format.check_length(length.unwrap_or(last_event), options.rate)?;
+    let threads = options.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from);
+    let synth = OfflineSynth::start(&loaded, library, options.rate, threads)?;
 
     // A render that fails leaves the former file as it was.
     let in_place = is_written_in_place(&options.output);
@@ -96,13 +103,13 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
             let _ = std::fs::remove_file(&draft);
         }
     };
-    let mut file = WavFile::create(&draft, options.format, options.rate).inspect_err(discard)?;
+    let mut file = WavFile::create(&draft, format, options.rate).inspect_err(discard)?;
     let mut plot = options.plot.as_ref().map(|path| (path, Plot::new(options.rate)));
     let write = |frames: &[Frame]| {
         plot.iter_mut().for_each(|(_, plot)| plot.add(frames));
         file.write(frames)
     };
-    let played = play(Session::new(editor, renderer, score), input, write, options.rate, length, last_event);
+    let played = play(Session::new(synth, score), input, write, options.rate, length, last_event);
     let summary = played.and_then(|summary| {
         file.flush()?;
         let renamed = if in_place { Ok(()) } else { std::fs::rename(&draft, &options.output) };
@@ -157,15 +164,21 @@ fn play(
     let end = |last_event| length.unwrap_or(last_event + score::frame_at(LONGEST_TAIL, rate));
     let progress = progress_bar(length.unwrap_or(last_event));
     let (mut summary, mut last_heard) = (Summary::default(), last_event);
-    let (mut incoming, mut chunk): (Vec<Frame>, _) = (Vec::new(), [[0.0; 2]; CHUNK]);
+    let mut buffers = [[0.0; CHUNK]; 4];
+    let mut interleaved = [[0.0; 2]; CHUNK];
     while summary.frames < end(last_event) {
-        let chunk = &mut chunk[..(end(last_event) - summary.frames).min(CHUNK as u64) as usize];
+        let chunk = &mut interleaved[..(end(last_event) - summary.frames).min(CHUNK as u64) as usize];
+        let [in_left, in_right, left, right] = buffers.each_mut().map(|buffer| &mut buffer[..chunk.len()]);
         if let Some(input) = &mut input {
-            input.read(chunk.len(), &mut incoming)?;
+            input.read(in_left, in_right)?;
             last_event = last_event.max(input.frames());
             last_heard = last_heard.max(last_event);
         }
-        session.render(&incoming, chunk)?;
+        let inputs: &[&[f32]] = if input.is_some() { &[in_left, in_right] } else { &[] };
+        session.render(inputs, left, right)?;
+        for (frame, (left, right)) in chunk.iter_mut().zip(left.iter().zip(&*right)) {
+            *frame = [*left, *right];
+        }
         write(chunk)?;
         summary.frames += chunk.len() as u64;
         progress.set_position(summary.frames);
@@ -173,13 +186,17 @@ fn play(
         // Floats without sign sort as their bits do, and a maximum of integers vectorises.
         let peak = f32::from_bits(chunk.as_flattened().iter().map(|sample| sample.abs().to_bits()).max().unwrap_or(0));
         summary.peak = summary.peak.max(peak);
-        if peak > SILENCE || session.is_ringing() {
+        if peak > SILENCE || session.synth.is_ringing() {
             last_heard = last_heard.max(summary.frames);
         } else if length.is_none() && summary.frames >= last_heard + score::frame_at(SILENT_FOR, rate) {
-            return Ok(Summary { faulty: session.faulty(), ..summary });
+            return Ok(Summary { faulty: session.synth.faulty_modules(), ..summary });
         }
     }
-    Ok(Summary { cut_with: length.is_none().then(|| session.active_voices()), faulty: session.faulty(), ..summary })
+    Ok(Summary {
+        cut_with: length.is_none().then(|| session.synth.active_voices()),
+        faulty: session.synth.faulty_modules(),
+        ..summary
+    })
 }
 
 /// Shows itself only on a terminal, and clears itself when dropped.

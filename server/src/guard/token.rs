@@ -7,9 +7,9 @@ use std::path::Path;
 use subtle::ConstantTimeEq;
 use tonewire_protocol::{Code, Problem, quote};
 
-use crate::files::{file_problem, folder_of, read_limited};
 use crate::platform::files::is_accessible_to_others;
-use crate::system::system_problem;
+use tonewire_synth::internal::files::{file_problem, folder_of, read_limited};
+use tonewire_synth::internal::system_problem;
 
 const VALID_LENGTHS: std::ops::RangeInclusive<usize> = 16..=128;
 

@@ -4,21 +4,21 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use midir::{MidiOutput, MidiOutputConnection};
 use tonewire_protocol::{Code, Problem, quote};
 
-use super::plugs::{Plugs, SCAN_INTERVAL};
+use super::hotplug::{Plugs, SCAN_INTERVAL};
 use super::ports::Choice;
 use super::raw;
-use crate::desk::Desk;
-use crate::midi_messages::{Message, bytes_of};
 use crate::platform::midi::CLIENT;
 use crate::platform::{byte_streams, silence_alsa};
-use crate::system::lock;
 use crate::terminal;
+use tonewire_protocol::midi::MidiMessage;
+use tonewire_synth::Synth;
+use tonewire_synth::internal::{lock, system_problem};
 
 /// A moving value is sent no more often than this.
 const SEND_INTERVAL: Duration = Duration::from_millis(20);
@@ -27,12 +27,11 @@ const MESSAGE_TIME: Duration = Duration::from_millis(1);
 
 #[derive(Clone, Default)]
 pub(super) struct Outputs {
-    waker: Option<mpsc::SyncSender<()>>,
     names: Arc<Mutex<Vec<String>>>,
 }
 
 impl Outputs {
-    pub(super) fn start(wanted: &[String], desk: Desk) -> Result<Self, Problem> {
+    pub(super) fn start(wanted: &[String], synth: Synth) -> Result<Self, Problem> {
         if wanted.is_empty() {
             return Ok(Self::default());
         }
@@ -43,8 +42,7 @@ impl Outputs {
         let client = if parts.is_empty() { None } else { MidiOutput::new(CLIENT).ok() };
         let ports =
             client.map(|client| Plugs::watch().map(|plugs| (client, Choice::new(&parts), plugs))).transpose()?;
-        let (waker, wakes) = mpsc::sync_channel(1);
-        let outputs = Self { waker: Some(waker), names: Arc::default() };
+        let outputs = Self::default();
         let mut sender = Sender { paths, ports, open: BTreeMap::new(), names: outputs.names.clone(), is_behind: false };
         sender.scan();
         let is_found =
@@ -54,13 +52,10 @@ impl Outputs {
                 Problem::new(Code::UnknownName, format!("no MIDI output's name contains {} yet", quote(part)));
             terminal::warn(&problem.hint("it is used once it is plugged in; start a path with / or ./"));
         }
-        crate::system::spawn("midi out", move || sender.run(&desk, &wakes))?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
+        let runtime = runtime.map_err(|error| system_problem("send MIDI", error))?;
+        tonewire_synth::internal::spawn("midi out", move || runtime.block_on(sender.run(&synth)))?;
         Ok(outputs)
-    }
-
-    /// Says that the patch has changed.
-    pub(super) fn wake(&self) {
-        self.waker.iter().for_each(|waker| _ = waker.try_send(()));
     }
 
     pub(super) fn names(&self) -> Vec<String> {
@@ -85,18 +80,21 @@ struct Sender {
 
 impl Sender {
     /// Ends when the editor does.
-    fn run(mut self, desk: &Desk, wakes: &mpsc::Receiver<()>) -> Result<(), Problem> {
+    async fn run(mut self, synth: &Synth) -> Option<()> {
+        let mut summary = synth.summary();
         silence_alsa();
         let mut scanned = Instant::now();
         loop {
-            let is_woken = wakes.recv_timeout(SCAN_INTERVAL.saturating_sub(scanned.elapsed())).is_ok();
+            let changed =
+                tokio::time::timeout(SCAN_INTERVAL.saturating_sub(scanned.elapsed()), summary.changed()).await;
+            let is_woken = changed.ok().transpose().ok()?.is_some();
             if scanned.elapsed() >= SCAN_INTERVAL {
                 self.scan();
                 scanned = Instant::now();
             }
             if (is_woken || self.is_behind) && !self.open.is_empty() {
                 let all = std::mem::take(&mut self.is_behind);
-                let messages = desk.block_on(desk.ask(move |editor| Ok(editor.feedback(all))))?;
+                let messages = synth.midi_feedback(all).await.ok()?;
                 for message in &messages {
                     self.send(message);
                     std::thread::sleep(MESSAGE_TIME);
@@ -106,8 +104,8 @@ impl Sender {
         }
     }
 
-    fn send(&mut self, message: &Message) {
-        let bytes = bytes_of(message);
+    fn send(&mut self, message: &MidiMessage) {
+        let bytes = &*message.to_bytes();
         self.open.retain(|_, (_, output)| match output {
             Output::Port(port) => port.send(bytes).is_ok(),
             Output::Stream(file) => file.write_all(bytes).map_or_else(

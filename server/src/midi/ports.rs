@@ -6,18 +6,18 @@ use std::sync::{Arc, Mutex};
 use midir::{Ignore, MidiIO, MidiInput, MidiInputConnection};
 use tonewire_protocol::{Code, Problem, quote};
 
-use super::plugs::Plugs;
-use super::source::{Sockets, Source};
+use super::hotplug::Plugs;
+use super::source::{Input, Inputs};
 use crate::platform::midi::{CLIENT, Unplugged, virtual_port};
 use crate::platform::silence_alsa;
-use crate::system::lock;
 use crate::terminal;
+use tonewire_synth::internal::lock;
 
 /// midir takes one of the ALSA sequencer's 32 queues for each port, and panics if there is none left.
 const MOST_PORTS: usize = 24;
 
 #[derive(Clone, Copy)]
-pub(super) enum Offer {
+pub(crate) enum Offer {
     NoSystem,
     NoVirtualPort,
     VirtualPort,
@@ -48,18 +48,18 @@ pub(crate) fn port_names() -> Option<Vec<String>> {
 }
 
 /// Hears the ports whose names contain one of `parts`, now and whenever they are plugged in.
-pub(super) fn listen(parts: &[String], sockets: Sockets) -> Result<Offer, Problem> {
+pub(super) fn listen(parts: &[String], inputs: Inputs) -> Result<Offer, Problem> {
     silence_alsa();
     let Ok(client) = MidiInput::new(CLIENT) else { return Ok(Offer::NoSystem) };
     if parts == ["none"] {
         return Ok(Offer::NoVirtualPort);
     }
-    let (plugs, own) = (Plugs::watch()?, VirtualPort::open(&sockets));
+    let (plugs, own) = (Plugs::watch()?, VirtualPort::open(&inputs));
     let offer = if own.is_some() { Offer::VirtualPort } else { Offer::NoVirtualPort };
     let mut listener =
-        Listener { client, choice: Choice::new(parts), sockets, connections: HashMap::new(), has_warned: false };
+        Listener { client, choice: Choice::new(parts), inputs, connections: HashMap::new(), has_warned: false };
     listener.scan();
-    crate::system::spawn("midi ports", move || {
+    tonewire_synth::internal::spawn("midi ports", move || {
         silence_alsa();
         loop {
             match plugs.wait() {
@@ -86,9 +86,9 @@ fn new_input() -> Option<MidiInput> {
 struct Listener {
     client: MidiInput,
     choice: Choice,
-    sockets: Sockets,
+    inputs: Inputs,
     /// By port id, each with its name.
-    connections: HashMap<String, (String, MidiInputConnection<Source>)>,
+    connections: HashMap<String, (String, MidiInputConnection<Input>)>,
     has_warned: bool,
 }
 
@@ -102,11 +102,11 @@ impl Listener {
             terminal::warn(&Problem::new(Code::Limit, message).hint("choose among them with `--midi-in`"));
         }
         for (port, name) in ports {
-            let hear = |_, bytes: &[u8], source: &mut Source| source.hear(bytes);
+            let hear = |_, bytes: &[u8], source: &mut Input| source.receive(bytes);
             if self.connections.len() < MOST_PORTS
                 && !self.connections.contains_key(&port.id())
                 && let Some(Ok(connection)) =
-                    new_input().map(|input| input.connect(&port, "in", hear, self.sockets.plug(&name)))
+                    new_input().map(|input| input.connect(&port, "in", hear, self.inputs.open(&name)))
             {
                 new.push(name.clone());
                 self.connections.insert(port.id(), (name, connection));
@@ -126,24 +126,24 @@ impl Listener {
 /// The port that a DAW can play.
 struct VirtualPort {
     id: Option<String>,
-    source: Arc<Mutex<Source>>,
+    source: Arc<Mutex<Input>>,
     _connection: MidiInputConnection<()>,
 }
 
 impl VirtualPort {
-    fn open(sockets: &Sockets) -> Option<Self> {
+    fn open(inputs: &Inputs) -> Option<Self> {
         // midir does not say which port it made, so it is found as the one that is new.
         let finder = midir::MidiOutput::new(CLIENT).ok()?;
-        let (before, source) = (finder.ports(), Arc::new(Mutex::new(sockets.plug_unlisted(CLIENT))));
+        let (before, source) = (finder.ports(), Arc::new(Mutex::new(inputs.open_unlisted(CLIENT))));
         let shared = source.clone();
-        let connection = virtual_port(new_input()?, move |bytes| lock(&shared).hear(bytes))?;
+        let connection = virtual_port(new_input()?, move |bytes| lock(&shared).receive(bytes))?;
         let id = finder.ports().iter().find(|port| !before.contains(port)).map(midir::MidiOutputPort::id);
         Some(Self { id, source, _connection: connection })
     }
 
     fn lose_cable(&self, port: &str) {
         if self.id.as_deref() == Some(port) {
-            lock(&self.source).let_go();
+            lock(&self.source).release();
         }
     }
 }

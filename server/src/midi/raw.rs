@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use tokio::time::{sleep, timeout};
 use tonewire_protocol::{Code, Problem, quote};
 
-use super::plugs::SCAN_INTERVAL;
-use super::source::{Sockets, Source};
+use super::hotplug::SCAN_INTERVAL;
+use super::source::{Input, Inputs};
 use crate::platform::byte_streams::{self, Stream};
-use crate::system::{spawn, system_problem};
 use crate::terminal;
+use tonewire_synth::internal::{spawn, system_problem};
 
 /// Refuses what can never be a stream. A path that is not there yet may be plugged in later.
 pub(super) fn check(path: &Path, flag: &str) -> Result<(), Problem> {
@@ -28,13 +28,13 @@ pub(super) fn check(path: &Path, flag: &str) -> Result<(), Problem> {
 struct Reader {
     path: PathBuf,
     name: String,
-    sockets: Sockets,
+    inputs: Inputs,
 }
 
 /// Hears `path` whenever it is there.
-pub(super) fn listen(path: &Path, sockets: Sockets) -> Result<(), Problem> {
+pub(super) fn listen(path: &Path, inputs: Inputs) -> Result<(), Problem> {
     check(path, "--midi-raw")?;
-    let reader = Reader { path: path.into(), name: path.display().to_string(), sockets };
+    let reader = Reader { path: path.into(), name: path.display().to_string(), inputs };
     // A thread of its own, so that the time of a byte's arrival does not depend on the network's work.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let runtime = runtime.map_err(|error| system_problem("read MIDI bytes", error))?;
@@ -50,8 +50,8 @@ impl Reader {
         Stream::new(byte_streams::open(&self.path, false)?)
     }
 
-    fn connect(&self) -> io::Result<(Stream, Source)> {
-        Ok((self.open()?, self.sockets.plug(&self.name)))
+    fn connect(&self) -> io::Result<(Stream, Input)> {
+        Ok((self.open()?, self.inputs.open(&self.name)))
     }
 
     fn absent(&self, error: &io::Error) -> Problem {
@@ -59,7 +59,7 @@ impl Reader {
             .hint("it is tried again every second; a serial device may need you to be in the group `dialout`")
     }
 
-    async fn run(self, mut connection: Option<(Stream, Source)>) {
+    async fn run(self, mut connection: Option<(Stream, Input)>) {
         loop {
             if let Some((stream, mut source)) = connection {
                 self.follow(stream, &mut source).await;
@@ -74,11 +74,11 @@ impl Reader {
     }
 
     /// Returns when the device or the pipe has gone. A pipe outlasts its writers, but their notes do not.
-    async fn follow(&self, mut stream: Stream, source: &mut Source) -> Option<()> {
+    async fn follow(&self, mut stream: Stream, source: &mut Input) -> Option<()> {
         loop {
             let has_spoken = self.read_to_end(&stream, source).await?;
             stream.is_pipe().then_some(())?;
-            source.let_go();
+            source.release();
             // Opened before the old one is closed, so that the next writer always finds a reader.
             stream = self.open().ok()?;
             if !has_spoken {
@@ -89,7 +89,7 @@ impl Reader {
     }
 
     /// Returns whether there were any bytes, or None if the stream failed or its name now means another.
-    async fn read_to_end(&self, stream: &Stream, source: &mut Source) -> Option<bool> {
+    async fn read_to_end(&self, stream: &Stream, source: &mut Input) -> Option<bool> {
         let (mut bytes, mut has_spoken) = ([0; 1024], false);
         loop {
             let Ok(read) = timeout(SCAN_INTERVAL, stream.read(&mut bytes)).await else {
@@ -99,7 +99,7 @@ impl Reader {
             match read {
                 Ok(0) => return Some(has_spoken),
                 Ok(count) => {
-                    source.hear(&bytes[..count]);
+                    source.receive(&bytes[..count]);
                     has_spoken = true;
                 }
                 Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}

@@ -1,88 +1,72 @@
 //! A port or a byte stream, while it is plugged in.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::Instant;
+use std::sync::{Arc, Mutex};
 
-use super::held::{CALLS, SourceId};
-use super::hub::Hub;
-use crate::audio::Clock;
-use crate::containment::contain;
-use crate::midi_messages::Parser;
-use crate::system::lock;
+use tonewire_protocol::midi::MidiParser;
+use tonewire_synth::internal::lock;
+use tonewire_synth::{Command, Source, SourceId, Synth, Transaction, When};
 
-/// Where sources are plugged in.
+/// Opens MIDI inputs, and lists those that are open.
 #[derive(Clone)]
-pub(super) struct Sockets {
-    hub: Arc<Hub>,
-    clock: Clock,
+pub(super) struct Inputs {
+    synth: Synth,
     names: Arc<Mutex<BTreeMap<SourceId, String>>>,
 }
 
-impl Sockets {
-    pub(super) fn new(hub: Arc<Hub>, clock: Clock) -> Self {
-        Self { hub, clock, names: Arc::default() }
+impl Inputs {
+    pub(super) fn new(synth: Synth) -> Self {
+        Self { synth, names: Arc::default() }
     }
 
-    pub(super) fn plug(&self, name: &str) -> Source {
-        let source = self.plug_unlisted(name);
-        self.list().insert(source.id, name.into());
-        source
+    pub(super) fn open(&self, name: &str) -> Input {
+        let input = self.open_unlisted(name);
+        lock(&self.names).insert(input.source.id(), name.into());
+        input
     }
 
     /// For a port of our own, which is there whether or not anything plays it.
-    pub(super) fn plug_unlisted(&self, name: &str) -> Source {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(CALLS + 1);
-        let id = NEXT_ID.fetch_add(1, Relaxed);
-        Source { sockets: self.clone(), id, name: name.into(), parser: Parser::default(), frame: 0 }
+    pub(super) fn open_unlisted(&self, name: &str) -> Input {
+        Input { inputs: self.clone(), source: self.synth.source(name), parser: MidiParser::default(), frame: 0 }
     }
 
-    /// Of the sources that are plugged in.
     pub(super) fn names(&self) -> Vec<String> {
-        let mut names: Vec<String> = self.list().values().cloned().collect();
+        let mut names: Vec<String> = lock(&self.names).values().cloned().collect();
         names.sort();
         names
     }
-
-    fn list(&self) -> MutexGuard<'_, BTreeMap<SourceId, String>> {
-        lock(&self.names)
-    }
 }
 
-/// Dropping it ends its notes.
-pub(super) struct Source {
-    sockets: Sockets,
-    id: SourceId,
-    name: String,
-    parser: Parser,
+/// Turns one port's bytes into transactions, on that port's thread. Dropping it ends its notes.
+pub(super) struct Input {
+    inputs: Inputs,
+    source: Source,
+    parser: MidiParser,
     /// Of its latest message. The clock is corrected as it runs, and that must not reorder messages.
     frame: u64,
 }
 
-impl Source {
+impl Input {
     /// Plays bytes that have just arrived.
-    pub(super) fn hear(&mut self, bytes: &[u8]) {
-        let Sockets { hub, clock, .. } = &self.sockets;
-        self.frame = self.frame.max(clock.frame_at(Instant::now()).round() as u64);
+    pub(super) fn receive(&mut self, bytes: &[u8]) {
+        let synth = &self.inputs.synth;
+        self.frame = self.frame.max(synth.frame_now());
         for message in bytes.iter().filter_map(|&byte| self.parser.push(byte)) {
+            let transaction = Transaction::new(self.source.id(), [Command::Midi(message)]);
             // A message that finds the queue full is counted in the status.
-            let _ = contain(|| hub.play(self.id, self.frame, message));
-            hub.monitor.show(&self.name, message);
+            let _ = synth.submit_with(transaction.at(When::Frame(self.frame)), None);
         }
-        hub.post();
     }
 
-    /// Ends its notes, lifts its pedals and wheels, and forgets a message that was cut short.
-    pub(super) fn let_go(&mut self) {
-        self.parser = Parser::default();
-        self.sockets.hub.let_go(self.id);
+    /// Releases its notes, pedals and wheels, and forgets a message that was cut short.
+    pub(super) fn release(&mut self) {
+        self.parser = MidiParser::default();
+        self.source.release();
     }
 }
 
-impl Drop for Source {
+impl Drop for Input {
     fn drop(&mut self) {
-        self.let_go();
-        self.sockets.list().remove(&self.id);
+        lock(&self.inputs.names).remove(&self.source.id());
     }
 }

@@ -2,9 +2,8 @@
 
 use rosc::{OscMidiMessage, OscType};
 use serde_json::{Map, Value};
+use tonewire_protocol::midi::{self, MidiMessage};
 use tonewire_protocol::{Code, Problem, json_number, quote};
-
-use crate::midi_messages::{self, Message};
 
 pub(super) fn bad(message: impl Into<String>) -> Problem {
     Problem::new(Code::BadValue, message)
@@ -104,7 +103,7 @@ impl<'a> Arguments<'a> {
     }
 
     /// The rest, as MIDI arguments and blobs, or as a number for each byte.
-    pub(super) fn midi(&mut self) -> Result<Vec<Message>, Problem> {
+    pub(super) fn midi(&mut self) -> Result<Vec<MidiMessage>, Problem> {
         let rest = &self.all[std::mem::replace(&mut self.read, self.all.len())..];
         if rest.is_empty() {
             return Err(
@@ -123,7 +122,7 @@ impl<'a> Arguments<'a> {
                 bytes.pop();
             }
         }
-        midi_messages::parse(&bytes)
+        midi::parse(&bytes)
     }
 
     pub(super) fn finish(self) -> Result<(), Problem> {

@@ -19,7 +19,7 @@ const fn note(velocity: i64) -> [Takes; 3] {
     [whole(60, 0, 127), whole(velocity, 0, 127), whole(1, 1, 16)]
 }
 
-/// Each with its description. What they do is in [`super::request`].
+/// Each with its description. What they do is in [`super::addresses`].
 pub(crate) const ADDRESSES: &[(&str, &str, &[Takes])] = &[
     ("/note/on", "Presses a key: key, velocity, channel", &note(100)),
     ("/note/off", "Releases a key: key, velocity, channel", &note(0)),

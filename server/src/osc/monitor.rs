@@ -6,12 +6,10 @@ use std::sync::Mutex;
 use tokio::sync::mpsc;
 use tonewire_protocol::rpc::OscHeard;
 use tonewire_protocol::{Problem, quote};
+use tonewire_synth::Subscription;
+use tonewire_synth::internal::{RateLimiter, lock};
 
-use super::allowance::Allowance;
-use super::transaction::Line;
-use crate::feed::{Feed, Notification, notification};
-use crate::system::lock;
-use crate::terminal;
+use super::addresses::Message;
 
 /// Also how many may wait for a watcher.
 const SHOWN_PER_SECOND: u32 = 200;
@@ -22,13 +20,13 @@ pub(super) struct Monitor {
 }
 
 struct Watcher {
-    sender: mpsc::Sender<Notification>,
-    pace: Allowance,
+    sender: mpsc::Sender<OscHeard>,
+    pace: RateLimiter,
     missed: u64,
 }
 
 struct Log {
-    pace: Allowance,
+    pace: RateLimiter,
     unlogged: u64,
 }
 
@@ -39,15 +37,15 @@ pub(super) fn shown(address: SocketAddr) -> String {
 
 impl Monitor {
     pub(super) fn new() -> Self {
-        Self { watchers: Mutex::default(), log: Mutex::new(Log { pace: Allowance::new(1, 1), unlogged: 0 }) }
+        Self { watchers: Mutex::default(), log: Mutex::new(Log { pace: RateLimiter::new(1, 1), unlogged: 0 }) }
     }
 
-    pub(super) fn watch(&self) -> Feed {
+    pub(super) fn watch(&self) -> Subscription {
         let (sender, feed) = mpsc::channel(SHOWN_PER_SECOND as usize);
         let mut watchers = lock(&self.watchers);
         watchers.retain(|watcher| !watcher.sender.is_closed());
-        watchers.push(Watcher { sender, pace: Allowance::new(SHOWN_PER_SECOND, SHOWN_PER_SECOND), missed: 0 });
-        feed
+        watchers.push(Watcher { sender, pace: RateLimiter::new(SHOWN_PER_SECOND, SHOWN_PER_SECOND), missed: 0 });
+        Subscription::from_channel(feed)
     }
 
     pub(super) fn is_watched(&self) -> bool {
@@ -55,19 +53,23 @@ impl Monitor {
     }
 
     /// `outcome` is only put into words for somebody who will see it.
-    pub(super) fn show(&self, from: SocketAddr, line: &Line, failed: bool, outcome: impl Fn() -> String) {
+    pub(super) fn show(&self, from: SocketAddr, message: &Message, failed: bool, outcome: impl Fn() -> String) {
         lock(&self.watchers).retain_mut(|watcher| {
             watcher.missed += 1;
             if let Some(place) = watcher.sender.try_reserve().ok().filter(|_| watcher.pace.take()) {
                 let mut heard = OscHeard::default();
                 (heard.from, heard.address, heard.arguments) =
-                    (shown(from), line.address.clone(), line.arguments.clone());
+                    (shown(from), message.address.clone(), message.arguments.clone());
                 (heard.outcome, heard.failed, heard.missed) =
                     (outcome(), failed, std::mem::take(&mut watcher.missed) - 1);
-                place.send(notification(&heard));
+                place.send(heard);
             }
             !watcher.sender.is_closed()
         });
+    }
+
+    pub(super) fn show_all(&self, from: SocketAddr, messages: &[Message], outcome: impl Fn(&Message) -> String) {
+        messages.iter().for_each(|message| self.show(from, message, false, || outcome(message)));
     }
 
     pub(super) fn log(&self, from: SocketAddr, address: &str, problem: &Problem) {
@@ -80,11 +82,6 @@ impl Monitor {
             0 => String::new(),
             count => format!(" ({count} more before it; `twctl osc` shows them as they come)"),
         };
-        terminal::note(format_args!(
-            "OSC {} from {}: {}{others}",
-            quote(address),
-            from.ip().to_canonical(),
-            problem.sentence()
-        ));
+        log::info!("OSC {} from {}: {}{others}", quote(address), from.ip().to_canonical(), problem.sentence());
     }
 }

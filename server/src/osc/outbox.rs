@@ -5,10 +5,10 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use rosc::OscType;
+use tonewire_synth::internal::RateLimiter;
 
-use super::allowance::Allowance;
-use super::leases::Kind;
 use super::packet::{datagrams, encode};
+use super::subscription::StreamName;
 
 /// The pace of feedback, and of long answers.
 const MESSAGES_PER_SECOND: u32 = 1000;
@@ -29,11 +29,11 @@ pub(super) struct Outbox {
     /// Each with whether it is paced. The first packet of an answer is not, since the peer sets that pace itself.
     answers: VecDeque<(Vec<u8>, bool)>,
     answer_bytes: usize,
-    frames: VecDeque<((Kind, String), Vec<u8>)>,
+    frames: VecDeque<(StreamName, Vec<u8>)>,
     values: BTreeMap<Arc<str>, Arc<[OscType]>>,
     /// Values go round in order of address, so that none starves.
     last_sent: Arc<str>,
-    pace: Allowance,
+    pace: RateLimiter,
 }
 
 impl Outbox {
@@ -46,7 +46,7 @@ impl Outbox {
             frames,
             values,
             last_sent,
-            pace: Allowance::new(MESSAGES_PER_SECOND, BURST),
+            pace: RateLimiter::new(MESSAGES_PER_SECOND, BURST),
         }
     }
 
@@ -59,7 +59,7 @@ impl Outbox {
     }
 
     /// Takes the place of the stream's frame that waits, if one does.
-    pub(super) fn frame(&mut self, stream: &(Kind, String), packet: Option<Vec<u8>>) {
+    pub(super) fn frame(&mut self, stream: &StreamName, packet: Option<Vec<u8>>) {
         self.frames.retain(|(other, _)| other != stream);
         self.frames.extend(packet.map(|packet| (stream.clone(), packet)));
     }

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use rosc::{OscMessage, OscPacket, OscType};
 use tonewire_protocol::{Code, Problem};
-
-use crate::timetable::{HORIZON, wall_time};
+use tonewire_synth::internal::{MAX_SECONDS_AHEAD, unix_time};
 
 /// The largest packet that is read, which is also the largest UDP datagram.
 pub(super) const MOST_BYTES: usize = 64 << 10;
@@ -33,13 +32,13 @@ pub(super) fn bundles(packet: &[u8]) -> Result<Vec<Bundle>, Problem> {
         Problem::new(Code::Syntax, format!("this is not an OSC packet that can be used: {why}"))
             .hint("send OSC 1.0 messages, such as /note/on 60 100")
     })?;
-    let time = |tag| (tag != AT_ONCE).then(|| seconds_of(tag, wall_time()));
+    let time = |tag| (tag != AT_ONCE).then(|| seconds_of(tag, unix_time()));
     Ok(by_tag.into_iter().map(|(tag, messages)| Bundle { time: time(tag), messages }).collect())
 }
 
 fn seconds_of(tag: u64, now: f64) -> f64 {
     let seconds = ((tag >> 32) as f64 - SECONDS_TO_1970) + f64::from(tag as u32) / ERA;
-    if seconds + ERA < now + HORIZON { seconds + ERA } else { seconds }
+    if seconds + ERA < now + MAX_SECONDS_AHEAD { seconds + ERA } else { seconds }
 }
 
 fn collect(

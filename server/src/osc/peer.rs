@@ -11,16 +11,13 @@ use tokio::net::UdpSocket;
 use tokio::net::tcp::OwnedWriteHalf;
 use tokio::task::JoinHandle;
 use tonewire_protocol::Problem;
+use tonewire_synth::internal::{RateLimiter, lock};
 
-use super::allowance::Allowance;
+use super::feedback::{Family, Update};
 use super::framing::Framing;
-use super::leases::{Kind, Lease};
 use super::outbox::{Next, Outbox};
 use super::packet::text;
-use super::values::{Family, Update};
-use crate::midi_messages::Message;
-use crate::system::lock;
-use crate::timetable::{is_release, release_of};
+use super::subscription::{Lease, StreamName};
 
 /// A tablet may lie untouched through a whole set.
 const FEEDBACK_LEASE: Duration = Duration::from_secs(3600);
@@ -42,7 +39,7 @@ pub(super) struct Peer {
     pub(super) address: SocketAddr,
     pub(super) link: Link,
     state: Mutex<State>,
-    pub(super) leases: Mutex<HashMap<(Kind, String), Lease>>,
+    pub(super) leases: Mutex<HashMap<StreamName, Lease>>,
 }
 
 struct State {
@@ -52,9 +49,7 @@ struct State {
     heard: Instant,
     /// The feedback that it has asked for.
     families: Vec<Family>,
-    errors: Allowance,
-    /// Over TCP: the releases that it owes, each with the time of its press.
-    owed: HashMap<Message, Option<f64>>,
+    errors: RateLimiter,
 }
 
 /// Where a packet came from, and where its replies go.
@@ -95,8 +90,7 @@ impl Peer {
             is_closed: false,
             heard: Instant::now(),
             families: Vec::new(),
-            errors: Allowance::new(ERRORS_PER_SECOND, ERROR_BURST),
-            owed: HashMap::new(),
+            errors: RateLimiter::new(ERRORS_PER_SECOND, ERROR_BURST),
         };
         Arc::new(Self { address, link, state: Mutex::new(state), leases: Mutex::default() })
     }
@@ -159,23 +153,6 @@ impl Peer {
 
     pub(super) fn is_writing(&self) -> bool {
         lock(&self.state).writer.is_some()
-    }
-
-    /// Keeps count of the keys and pedals that a TCP client holds.
-    pub(super) fn note_midi(&self, messages: &[Message], time: Option<f64>) {
-        let Link::Tcp(..) = self.link else { return };
-        let owed = &mut lock(&self.state).owed;
-        for &message in messages {
-            match release_of(message) {
-                Some(release) if is_release(message) => _ = owed.remove(&release),
-                Some(release) => _ = owed.insert(release, time),
-                None => {}
-            }
-        }
-    }
-
-    pub(super) fn take_owed_releases(&self) -> HashMap<Message, Option<f64>> {
-        std::mem::take(&mut lock(&self.state).owed)
     }
 
     pub(super) fn end_subscriptions(&self) {

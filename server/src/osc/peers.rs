@@ -7,12 +7,12 @@ use std::sync::Arc;
 use tokio::net::UdpSocket;
 use tonewire_protocol::{Code, Problem};
 
+use super::feedback::Family;
 use super::peer::{Link, Origin, Peer};
-use super::values::Family;
-use crate::system::lock;
+use tonewire_synth::internal::lock;
 
 /// Nothing is sent to the ports of a machine's own services.
-pub(super) const LOWEST_PORT: u16 = 1024;
+pub const MIN_REPLY_PORT: u16 = 1024;
 /// That get feedback.
 const MOST_CONTROLLERS: usize = 64;
 /// That are remembered. It is more than can have feedback and streams, so there is always an idle one to forget.

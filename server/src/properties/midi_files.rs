@@ -3,9 +3,9 @@
 use midly::{MidiMessage, Smf, TrackEventKind};
 use tonewire_protocol::Problem;
 
+use super::midi_bytes::check_message;
 use super::{Property, inputs};
-use crate::midi::properties::check_message;
-use crate::playback::{Selection, Song};
+use tonewire_formats::midi_file::{MidiFile, Selection};
 
 pub const MIDI_FILES: Property = Property {
     check: check_file,
@@ -25,7 +25,7 @@ pub const MIDI_FILES: Property = Property {
 };
 
 fn check_file(bytes: &[u8]) -> Result<(), Problem> {
-    let song = Song::read(bytes, "song", &Selection::default())?;
+    let song = MidiFile::read(bytes, "song", &Selection::default())?;
     song.messages.iter().for_each(|(_, message)| check_message(message));
     let times = [0.0].into_iter().chain(song.messages.iter().map(|(seconds, _)| *seconds)).chain([song.seconds]);
     assert!(times.is_sorted() && song.seconds.is_finite(), "time runs backwards");
@@ -34,7 +34,7 @@ fn check_file(bytes: &[u8]) -> Result<(), Problem> {
     let Ok(plain) = Smf::parse(bytes) else { return Ok(()) };
     let is_note = |kind| matches!(kind, TrackEventKind::Midi { message: MidiMessage::NoteOn { .. }, .. });
     let theirs = plain.tracks.iter().flatten().filter(|event| is_note(event.kind)).count();
-    let ours = song.messages.iter().filter(|(_, message)| message[0] & 0xf0 == 0x90).count();
+    let ours = song.messages.iter().filter(|(_, message)| message.to_bytes()[0] & 0xf0 == 0x90).count();
     assert!(ours >= theirs, "{ours} of {theirs} notes are played");
     Ok(())
 }

@@ -177,7 +177,7 @@ fn check_edits(bytes: &[u8]) -> Result<(), Problem> {
     assert_eq!(before.edited(&mut sent, catalog()).as_ref(), Ok(&after), "a mirror would differ");
 
     let mut rig = Rig::with_files(&before, &Shelf(&[]))?;
-    rig.send(crate::midi_messages::note_on(60, 100, 1));
+    rig.send(super::playing::note_on(60));
     rig.render(8, 8);
     rig.planner.apply(&after, &Change::new(&Shelf(&[])))?;
     rig.render(16, 16);

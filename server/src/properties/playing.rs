@@ -1,11 +1,10 @@
 //! Plays what a parser has accepted.
 
 use serde_json::Value;
-use tonewire_engine::{Config, Frame, Isa, Planner, Renderer};
+use tonewire_engine::{Config, Event, Frame, Isa, Planner, Renderer, SourceId};
 use tonewire_modules::{Files, catalog};
+use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::{Code, Patch, Problem};
-
-use crate::midi_messages::{Message, note_on};
 
 /// In Hz. The lowest, since delay lines are then quickest to make.
 pub(super) const RATE: u32 = 8000;
@@ -29,6 +28,10 @@ pub(super) fn config() -> Config {
     Config { sample_rate: RATE, isa: Isa::best() }
 }
 
+pub(super) fn note_on(key: u8) -> MidiMessage {
+    MidiMessage::NoteOn { channel: 0, key, velocity: 100 }
+}
+
 /// A planner and its renderer, stepped by hand.
 pub(crate) struct Rig {
     pub(crate) planner: Planner,
@@ -44,17 +47,19 @@ impl Rig {
         Planner::start(patch, config(), files).map(|(planner, renderer)| Self { planner, renderer })
     }
 
-    pub(crate) fn send(&mut self, message: Message) {
-        self.planner.player().midi(message).expect("the queue has room");
+    pub(crate) fn send(&mut self, message: MidiMessage) {
+        self.planner.player().send(0, Event::midi(SourceId::live(0), message)).expect("the queue has room");
     }
 
     /// Renders a ramp of input, `split` frames at a time. Every sample must be finite.
     pub(crate) fn render(&mut self, frames: usize, split: usize) -> Vec<Frame> {
-        let input: Vec<Frame> = (0..frames).map(|frame| [frame as f32 / 64.0 - 0.25; 2]).collect();
-        let mut output = vec![[0.0; 2]; frames];
-        for (input, output) in input.chunks(split).zip(output.chunks_mut(split)) {
-            self.renderer.render(input, output);
+        let input: Vec<f32> = (0..frames).map(|frame| frame as f32 / 64.0 - 0.25).collect();
+        let mut left = vec![0.0; frames];
+        let mut right = vec![0.0; frames];
+        for (input, (left, right)) in input.chunks(split).zip(left.chunks_mut(split).zip(right.chunks_mut(split))) {
+            self.renderer.process(&[input], &mut [left, right]);
         }
+        let output: Vec<Frame> = left.into_iter().zip(right).map(Frame::from).collect();
         assert!(output.as_flattened().iter().all(|sample| sample.is_finite()), "the sound is not finite");
         output
     }
@@ -63,7 +68,7 @@ impl Rig {
 /// The start of a note, rendered `split` frames at a time.
 pub(super) fn note(patch: &Patch, files: &Shelf<'_>, split: usize) -> Result<Vec<Frame>, Problem> {
     let mut rig = Rig::with_files(patch, files)?;
-    rig.send(note_on(60, 100, 1));
+    rig.send(note_on(60));
     Ok(rig.render(FRAMES, split))
 }
 

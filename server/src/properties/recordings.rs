@@ -4,7 +4,7 @@ use std::io::{Cursor, Read};
 use std::process::{Command, Stdio};
 
 use serde_json::json;
-use tonewire_modules::audio_file::{Stream, decode};
+use tonewire_formats::audio::{Stream, decode};
 use tonewire_modules::catalog;
 use tonewire_protocol::{Patch, Problem};
 
@@ -88,7 +88,7 @@ fn check_audio(bytes: &[u8]) -> Result<(), Problem> {
     let (first, second) = bytes.split_at(bytes.len() / 3);
     let mut stream = Stream::open(Cursor::new(first.to_vec()).chain(Cursor::new(second.to_vec())), None);
     let (stream, mut read) = (stream.as_mut().expect("what decodes also streams"), 0);
-    while let Some(piece) = stream.next_piece().expect("what decodes also streams") {
+    while let Some(piece) = stream.next_block().expect("what decodes also streams") {
         for sample in piece {
             assert!(sample.is_finite() && *sample == audio.channels[read % count][read / count]);
             read += 1;

@@ -5,9 +5,8 @@ use tonewire_modules::catalog;
 use tonewire_protocol::text::decode;
 use tonewire_protocol::{ModuleInfo, Patch, Problem, Unit, parse_key};
 
-use super::playing::{Rig, Shelf, note, note_at_any_split};
+use super::playing::{Rig, Shelf, note, note_at_any_split, note_on};
 use super::{Property, as_utf16, inputs};
-use crate::midi_messages::note_on;
 
 pub const UNITS: Property = Property {
     check: check_value,
@@ -112,7 +111,7 @@ fn check_tuning(bytes: &[u8]) -> Result<(), Problem> {
     let pitches = |scale: &[u8], map: &[u8]| {
         let mut rig = Rig::with_files(&patch, &Shelf(&[("scl", scale), ("kbm", map)]))?;
         Ok::<_, Problem>([0, 60, 61, 127].map(|key| {
-            rig.send(note_on(key, 100, 1));
+            rig.send(note_on(key));
             rig.render(2, 2)
         }))
     };

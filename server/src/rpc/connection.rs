@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 
-use crate::system::lock;
+use tonewire_synth::internal::lock;
 
 /// For the last bytes to be delivered, once either side has finished.
 pub(super) const CLOSE_TIMEOUT: Duration = Duration::from_secs(10);

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::connection::Connection;
 use crate::guard::is_loopback;
-use crate::system::lock;
+use tonewire_synth::internal::lock;
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(super) enum AccessLevel {

@@ -19,11 +19,11 @@ use tonewire_protocol::{Code, Problem, limits};
 
 use super::connection::Connection;
 use super::envelope::{self, Request, Requests};
-use super::held_keys::HeldKeys;
+use super::held_keys;
 use super::websocket::Endpoint;
-use crate::containment::contain_future;
-use crate::feed::Feed;
-use crate::services::Services;
+use crate::services::{SOURCE_NAME, Services};
+use crate::tasks::catch_panic_async;
+use tonewire_synth::{Source, Subscription};
 
 /// Room for the largest patch, and the call around it.
 pub(super) const MAX_REQUEST_BYTES: usize = limits::PATCH_BYTES + (64 << 10);
@@ -43,7 +43,8 @@ pub(super) struct JsonRpc {
 /// What a method knows of its caller, if that has a WebSocket.
 struct Caller {
     connection: Arc<Connection>,
-    held_keys: Arc<HeldKeys>,
+    /// For the keys that it presses `while_connected`.
+    source: Arc<Source>,
 }
 
 /// Signalled once the response to a `subscribe` call is queued, which its first notification must follow.
@@ -72,9 +73,11 @@ impl JsonRpc {
         for &method in Call::METHODS.iter().filter(|method| !SUBSCRIPTIONS.as_flattened().contains(method)) {
             module.register_async_method(method, move |params, services, extensions| async move {
                 let call = parse_call(method, &params)?;
-                let result = match extensions.get::<Arc<Caller>>() {
-                    Some(caller) => caller.held_keys.answer(call).await,
-                    None => services.answer(call).await,
+                let result = match (extensions.get::<Arc<Caller>>(), &call) {
+                    (Some(caller), Call::NoteOn(note)) if note.while_connected => {
+                        services.synth.call(caller.source.id(), call).await
+                    }
+                    _ => services.answer(call).await,
                 };
                 result.map_err(error_object)
             })?;
@@ -106,12 +109,13 @@ impl JsonRpc {
         // The connection's limit in bytes is what bounds this queue.
         let (inbox, mut messages) = mpsc::channel(Semaphore::MAX_PERMITS);
         let endpoint = Endpoint { inbox, max_message_bytes: MAX_MESSAGE_BYTES };
-        let (held_keys, release_on_drop) = HeldKeys::start(self.services.clone(), connection.clone());
+        let source = Arc::new(self.services.synth.source(SOURCE_NAME));
+        tokio::spawn(held_keys::watch(Arc::downgrade(&source), connection.clone()));
         let (sink, sink_receiver) = mpsc::channel(1);
         let permits = BoundedSubscriptions::new(MAX_SUBSCRIPTIONS);
         let mut session = self.session(connection.clone());
         session.subscriptions = Some(Subscriptions { permits, sink: MethodSink::new(sink), sink_receiver });
-        session.extensions.insert(Arc::new(Caller { connection, held_keys }));
+        session.extensions.insert(Arc::new(Caller { connection, source: source.clone() }));
         tokio::spawn(async move {
             while let Some((message, _reservation)) = messages.recv().await {
                 if let Some(response) = session.answer(&message.into_data()).await {
@@ -121,7 +125,7 @@ impl JsonRpc {
                     response_sent.notify_one();
                 }
             }
-            drop(release_on_drop);
+            source.release();
         });
         endpoint
     }
@@ -172,7 +176,7 @@ impl Session {
                 Problem::new(Code::BadParams, "a batch cannot subscribe").hint("send that call by itself"),
             ))
         } else {
-            contain_future(self.call(&request)).await.unwrap_or_else(|problem| Err(error_object(problem)))
+            catch_panic_async(self.call(&request)).await.unwrap_or_else(|problem| Err(error_object(problem)))
         };
         let id = request.id?;
         Some(match outcome {
@@ -221,7 +225,7 @@ impl Session {
 }
 
 /// Takes from the feed only what can be sent at once, so that a slow link drops frames at their source.
-async fn forward(mut feed: Feed, pending: PendingSubscriptionSink, extensions: Extensions) -> Option<()> {
+async fn forward(mut feed: Subscription, pending: PendingSubscriptionSink, extensions: Extensions) -> Option<()> {
     let connection = &extensions.get::<Arc<Caller>>()?.connection;
     let subscription = pending.accept().await.ok()?;
     extensions.get::<ResponseSent>()?.notified().await;
@@ -230,7 +234,7 @@ async fn forward(mut feed: Feed, pending: PendingSubscriptionSink, extensions: E
     loop {
         let next = async {
             connection.ready_for_notification().await;
-            feed.recv().await
+            feed.next().await
         };
         let result = tokio::select! {
             biased;

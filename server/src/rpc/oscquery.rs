@@ -8,7 +8,6 @@ mod outline;
 use hyper::StatusCode;
 use serde_json::{Map, Value, json};
 use tonewire_protocol::Patch;
-use tonewire_protocol::rpc::Status;
 
 use super::response::{self, Response};
 use crate::discovery::Names;
@@ -24,10 +23,10 @@ pub(super) fn is_attribute(query: &str) -> bool {
 }
 
 /// It gives no address, which tells a client to use the one that it asked at.
-pub(super) fn host_info(status: &Status) -> Response {
+pub(super) fn host_info(rpc_port: u16, osc_port: u16) -> Response {
     let extensions: Map<_, _> = ATTRIBUTES.iter().chain(&COMMANDS).map(|&name| (name.into(), true.into())).collect();
-    let name = Names::new(status.rpc_port).service;
-    let info = json!({ "NAME": name, "EXTENSIONS": extensions, "OSC_PORT": status.osc_port, "OSC_TRANSPORT": "UDP" });
+    let name = Names::new(rpc_port).service;
+    let info = json!({ "NAME": name, "EXTENSIONS": extensions, "OSC_PORT": osc_port, "OSC_TRANSPORT": "UDP" });
     json_response(&info)
 }
 

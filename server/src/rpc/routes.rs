@@ -20,8 +20,8 @@ use super::response::{self, Response, with_header};
 use super::websocket::Endpoint;
 use super::{envelope, oscquery};
 use crate::services::Services;
-use crate::system::system_problem;
 use crate::{panel, touchosc};
+use tonewire_synth::internal::system_problem;
 
 /// For a request's body to arrive.
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -88,7 +88,7 @@ impl Router {
     pub(super) fn new(services: Arc<Services>) -> Result<Self, Problem> {
         Ok(Self {
             connection_limits: ConnectionLimits::default(),
-            authenticator: Authenticator::new(services.guard.clone(), services.fixed.rpc_port),
+            authenticator: Authenticator::new(services.guard.clone(), services.rpc_port),
             json_rpc: JsonRpc::new(services.clone()).map_err(|error| system_problem("set up JSON-RPC", error))?,
             services,
             worker: Arc::new(Semaphore::new(1)),
@@ -161,7 +161,7 @@ impl Router {
         let path = request.uri.path().to_owned();
         let attribute = query_without_token(request).next().map(str::to_owned);
         if attribute.as_deref() == Some(oscquery::HOST_INFO) {
-            return oscquery::host_info(&self.services.fixed);
+            return oscquery::host_info(self.services.rpc_port, self.services.osc.port);
         }
         self.respond_from_patch(move |patch| Ok(oscquery::describe(patch, &path, attribute.as_deref()))).await
     }
@@ -173,7 +173,7 @@ impl Router {
     ) -> Response {
         let result = async {
             let permit = self.worker.clone().acquire_owned().await;
-            let patch = self.services.patch().await?;
+            let patch = self.services.synth.patch().await?;
             let task = tokio::task::spawn_blocking(move || {
                 let _permit = permit;
                 work(&patch)

@@ -1,49 +1,97 @@
-//! The one owner of the patch. Calls from JSON-RPC, OSC, mappings and scripts all end here, in order.
+//! The one owner of the patch. Each file beside this one gives the [`Editor`] one more job.
 
 pub(crate) mod autosave;
-mod changes;
+pub(crate) mod changes;
 mod disk;
 mod engine;
 mod feedback;
 mod history;
 mod knobs;
+mod learn;
 mod learning;
 mod mappings;
-mod set_list;
+pub(crate) mod midi_controls;
+mod osc_mappings;
+mod programs;
+pub(crate) mod queue;
+pub(crate) mod set_list;
 mod takeover;
 #[cfg(test)]
 mod tests;
+mod transactions;
 pub(crate) mod watch;
+pub(crate) mod worker;
 
-use serde_json::{Value, json};
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use serde_json::Value;
 use tonewire_engine::{Change, Config, Planner, Player, Renderer};
-use tonewire_modules::catalog;
-use tonewire_protocol::rpc::{Call, ParamValue, PatchChange, Revision, Snapshot};
-use tonewire_protocol::{Code, Edit, ParamPath, Patch, Problem, Rename, limits};
+use tonewire_modules::{Role, catalog, role};
+use tonewire_protocol::rpc::PatchChange;
+use tonewire_protocol::{Code, Edit, MappingSource, ParamPath, Patch, Problem, Rename, limits};
 
-use crate::files::{Home, Library, Loaded};
-use changes::Bulletin;
-pub(crate) use changes::Changes;
-use disk::Disk;
+use crate::events::mapped_midi::MappedMidi;
+use crate::files::library::{Home, Library, Loaded};
+use crate::processor::recorder::RecorderHandle;
+use changes::{ChangeSender, Changes};
+use feedback::MidiFeedback;
 use history::{Direction, History, Step, Version};
-use mappings::Controls;
-pub(crate) use mappings::Outlets;
-pub(crate) use set_list::SetList;
+use learning::Learning;
+use midi_controls::Decoder;
+use set_list::SetList;
+use takeover::ControlState;
 
 /// The most that giving one knob a value adds to a patch's text.
 const KNOB_BYTES: usize = 48;
 
+/// Holds the patch, its undo history and its mappings, and has the planner compile each change.
+///
+/// A live synth uses it on the editor thread. An offline render uses it between blocks.
 pub(crate) struct Editor {
     current: Version,
     revision: u64,
-    disk: Disk,
     history: History,
     planner: Planner,
     library: Library,
-    bulletin: Bulletin,
     sample_rate: u32,
     has_input: bool,
+    changes: ChangeSender,
+    disk: DiskState,
     controls: Controls,
+    pub(crate) mapped: Arc<MappedMidi>,
+    /// None offline.
+    pub(crate) recorder: Option<RecorderHandle>,
+    /// A control that is mapped to `panic` has been pressed, which the router has yet to be told.
+    wants_panic: bool,
+}
+
+/// How the patch relates to its file.
+#[derive(Default)]
+struct DiskState {
+    /// The patch as it was last loaded from a file or saved to one.
+    patch: Patch,
+    /// How often that has been replaced.
+    changes: u64,
+    last_save: Option<(PathBuf, SystemTime)>,
+    /// Work that a load or a save has replaced, until autosave collects it.
+    replaced: Option<Patch>,
+}
+
+/// What is known of the controllers.
+#[derive(Default)]
+struct Controls {
+    /// For MIDI files, and for live sources.
+    decoders: [Decoder; 2],
+    /// By each mapping's source.
+    states: HashMap<MappingSource, ControlState>,
+    feedback: MidiFeedback,
+    learning: Option<Learning>,
+    /// The mapping that was last learnt.
+    learnt: Option<Value>,
+    set_list: Option<SetList>,
 }
 
 impl Editor {
@@ -51,18 +99,22 @@ impl Editor {
         let started = Planner::start(&loaded.patch, config, &library.files(&loaded.home));
         let (planner, renderer) = started.map_err(|problem| loaded.locate(problem))?;
         loaded.warn_of(planner.warnings());
-        let editor = Editor {
+        let mut editor = Editor {
             current: Version { patch: loaded.patch.clone(), home: loaded.home.clone() },
             revision: 0,
-            disk: Disk::holding(&loaded.patch),
             history: History::default(),
             planner,
             library,
-            bulletin: Bulletin::new(),
             sample_rate: config.sample_rate,
             has_input: has_input(&loaded.patch),
+            changes: ChangeSender::new(),
+            disk: DiskState { patch: loaded.patch.clone(), ..DiskState::default() },
             controls: Controls::default(),
+            mapped: Arc::default(),
+            recorder: None,
+            wants_panic: false,
         };
+        editor.refresh_mappings();
         Ok((editor, renderer))
     }
 
@@ -74,12 +126,12 @@ impl Editor {
         &self.current.home
     }
 
-    pub(crate) fn revision(&self) -> u64 {
-        self.revision
+    pub(crate) fn library(&self) -> &Library {
+        &self.library
     }
 
-    pub(crate) fn has_input(&self) -> bool {
-        self.has_input
+    pub(crate) fn revision(&self) -> u64 {
+        self.revision
     }
 
     pub(crate) fn warnings(&self) -> &[Problem] {
@@ -93,47 +145,15 @@ impl Editor {
     /// Clears up after fades. Returns false while it should be called again within a few milliseconds.
     pub(crate) fn settle(&mut self) -> bool {
         let has_learnt = self.settle_learning();
-        self.follow_pan();
+        self.store_host_knobs();
+        self.planner.follow_pan(&self.current.patch);
         self.planner.settle();
         self.planner.is_settled() && has_learnt
     }
 
-    /// Applies a call that concerns the patch. A refused call changes nothing.
-    pub(crate) fn call(&mut self, call: &Call) -> Result<Value, Problem> {
-        match call {
-            Call::GetPatch(_) => return Ok(json!(Snapshot { revision: self.revision, patch: self.patch().to_json() })),
-            Call::ListPatches(_) => return Ok(json!(self.library.list())),
-            Call::SavePatch(save) => return Ok(json!(self.save(save.name.as_deref())?)),
-            Call::GetParam(get) => return self.get(&get.param.parse()?),
-            Call::SetParam(set) => {
-                let path = set.param.parse()?;
-                self.set(&path, &set.value, set.glide)?;
-                return self.get(&path);
-            }
-            Call::EditPatch(edit) => {
-                self.check_revision(edit.if_revision)?;
-                self.edit(edit.edits.clone())?;
-            }
-            Call::LoadPatch(load) => self.load_call(load)?,
-            Call::Undo(_) => self.travel(Direction::Back)?,
-            Call::Redo(_) => self.travel(Direction::Forward)?,
-            _ => {
-                return Err(Problem::new(Code::UnknownMethod, "this method needs a running server").hint(
-                    "a script can call `note.*`, `midi.send`, `param.set`, and `patch.edit`, `load`, `undo` and `redo`",
-                ));
-            }
-        }
-        Ok(json!(Revision { revision: self.revision }))
-    }
-
     /// The patch as it is, and every change from then on.
     pub(crate) fn subscribe(&self) -> (PatchChange, Changes) {
-        (self.change("subscribe", None), self.bulletin.subscribe())
-    }
-
-    fn get(&self, path: &ParamPath) -> Result<Value, Problem> {
-        let (_, value) = self.patch().param(path, catalog()).map_err(|problem| problem.within("param"))?;
-        Ok(json!(ParamValue { value, revision: self.revision }))
+        (self.change("subscribe", None), self.changes.subscribe())
     }
 
     /// The engine's time.
@@ -141,25 +161,22 @@ impl Editor {
         self.player().telemetry().frames() as f64 / f64::from(self.sample_rate)
     }
 
-    /// Edits that only move knobs are one gesture, and need no compile.
-    pub(crate) fn edit(&mut self, mut edits: Vec<Edit>) -> Result<(), Problem> {
-        if let Some(turns) = self.turns_of(&edits) {
-            return self.make_gesture(turns, "edit");
-        }
+    /// Applies `edits` as one step to undo, and compiles the result if it sounds different.
+    fn edit(&mut self, mut edits: Vec<Edit>) -> Result<(), Problem> {
         let patch = self.patch().edited(&mut edits, catalog())?;
         if patch.is_identical(self.patch()) {
             return Ok(());
         }
         check_growth(self.patch(), &patch)?;
-        let (mut renames, mut glides) = (Vec::new(), Vec::<(ParamPath, f64)>::new());
+        let mut renames = Vec::new();
+        let mut glides = Vec::<(ParamPath, f64)>::new();
         for edit in &edits {
             match edit {
                 Edit::Set { param, glide: Some(seconds), .. } => glides.push((param.parse()?, *seconds)),
                 Edit::Rename { id, to } => {
-                    glides
-                        .iter_mut()
-                        .filter(|(path, _)| path.module == *id)
-                        .for_each(|(path, _)| path.module = to.clone());
+                    for (path, _) in glides.iter_mut().filter(|(path, _)| path.module == *id) {
+                        path.module.clone_from(to);
+                    }
                     renames.push(Rename { from: id.clone(), to: to.clone() });
                 }
                 _ => {}
@@ -181,52 +198,37 @@ impl Editor {
         let renames = renames.into_iter().rev().map(|Rename { from, to }| Rename { from: to, to: from }).collect();
         let Version { patch, home } = std::mem::replace(&mut self.current, version);
         self.has_input = has_input(self.patch());
-        self.follow_mappings();
+        self.refresh_mappings();
         // Undoing an edit must not take the patch back to the file that it had before a later save.
         Step::Patch { patch: Box::new(patch), home: Some(home).filter(|home| home != self.home()), renames }
     }
 
-    fn travel(&mut self, direction: Direction) -> Result<(), Problem> {
+    fn undo_or_redo(&mut self, direction: Direction) -> Result<(), Problem> {
         let cause = direction.name();
-        let step = self
-            .history
-            .next(direction)
-            .cloned()
-            .ok_or_else(|| Problem::new(Code::NoHistory, format!("there is nothing to {cause}")))?;
-        let way_back = match step {
-            Step::Knobs(values) => Step::Knobs(self.restore_knobs(&values, cause)?),
+        let nothing = || Problem::new(Code::NoHistory, format!("there is nothing to {cause}"));
+        let inverse = match self.history.next(direction).cloned().ok_or_else(nothing)? {
+            Step::Knobs(values) => Step::Knobs(self.restore_knobs(values, cause)?),
             Step::Patch { patch, home, renames } => {
-                let (reread_files, home) = (home.is_some(), home.unwrap_or_else(|| self.home().clone()));
+                let reread_files = home.is_some();
+                let home = home.unwrap_or_else(|| self.home().clone());
                 if reread_files || !(renames.is_empty() && patch.plays_like(self.patch())) {
                     let files = self.library.files(&home);
                     self.planner.apply(&patch, &Change { renames: &renames, reread_files, ..Change::new(&files) })?;
                 }
-                let way_back = self.swap(Version { patch: *patch, home }, renames);
+                let inverse = self.swap(Version { patch: *patch, home }, renames);
                 self.publish(cause, || None);
-                way_back
+                inverse
             }
         };
-        self.history.travelled(direction, way_back);
+        self.history.travelled(direction, inverse);
         Ok(())
-    }
-
-    fn check_revision(&self, expected: Option<u64>) -> Result<(), Problem> {
-        match expected {
-            Some(expected) if expected != self.revision => {
-                Err(Problem::new(Code::Conflict, format!("the patch is at revision {}, not {expected}", self.revision))
-                    .hint("another client has changed it: get it again, then repeat the edit")
-                    .within("if_revision"))
-            }
-            _ => Ok(()),
-        }
     }
 
     /// `edits` gives None if subscribers are to be sent the whole patch.
     fn publish(&mut self, cause: &str, edits: impl FnOnce() -> Option<Vec<Edit>>) {
         self.revision += 1;
-        self.controls.outlets.iter().for_each(|outlets| (outlets.change)());
-        if self.bulletin.has_subscribers() {
-            self.bulletin.post(self.change(cause, edits()));
+        if self.changes.has_subscribers() {
+            self.changes.send(self.change(cause, edits()));
         }
     }
 
@@ -237,13 +239,14 @@ impl Editor {
 }
 
 fn has_input(patch: &Patch) -> bool {
-    patch.modules().any(|(_, spec)| spec.type_name() == "input")
+    patch.modules().any(|(_, spec)| role(spec.type_name()) == Role::Input)
 }
 
 /// Refuses a patch that could not be saved once all its knobs had been turned, unless it is no larger than `former`.
 fn check_growth(former: &Patch, patch: &Patch) -> Result<(), Problem> {
     let infos = patch.modules().filter_map(|(_, spec)| catalog().module(spec.type_name()).ok());
-    let (bytes, knobs) = (patch.to_text().len(), infos.map(|info| info.knobs().count()).sum::<usize>());
+    let knobs: usize = infos.map(|info| info.knobs().count()).sum();
+    let bytes = patch.to_text().len();
     if bytes + knobs * KNOB_BYTES > limits::PATCH_BYTES && bytes > former.to_text().len() {
         let message = format!("this would take the patch past the limit of {} MiB of text", limits::PATCH_BYTES >> 20);
         return Err(Problem::new(Code::Limit, message).hint("shorten its `comment` and `ui` fields"));

@@ -1,49 +1,111 @@
-//! What the operating system is asked for: threads, locks, sockets, and where `twctl` is.
+//! Threads and locks that outlast a panic. A bug ends the call that met it, and the sound goes on.
 
-use std::net::{IpAddr, SocketAddr};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle, Thread};
+use std::time::{Duration, Instant};
 
 use tonewire_protocol::{Code, Problem};
 
-pub(crate) fn system_problem(what: &str, error: impl std::fmt::Display) -> Problem {
-    Problem::new(Code::System, format!("cannot {what}: {error}"))
+use crate::pending::{Pending, stopped};
+
+/// The log target of what the user has asked for and has now happened, such as a finished recording.
+pub const NEWS: &str = "tonewire::news";
+
+/// `action` completes "cannot …".
+pub fn system_problem(action: &str, error: impl std::fmt::Display) -> Problem {
+    Problem::new(Code::System, format!("cannot {action}: {error}"))
 }
 
-pub(crate) fn spawn<T: Send + 'static>(
-    name: &str,
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<std::thread::JoinHandle<T>, Problem> {
-    std::thread::Builder::new().name(name.into()).spawn(work).map_err(|error| system_problem("start a thread", error))
+/// What a client is told after a panic. The panic's own message is in the log.
+pub fn internal_error() -> Problem {
+    Problem::new(Code::System, "this failed inside the server, which plays on")
+        .hint("save the patch, and report the bug with the server's log")
 }
 
-/// Locks even if a holder of the lock has panicked: a show cannot be restarted.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, Problem> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|_| internal_error())
+}
+
+/// Locks even if a holder of the lock has panicked: a live performance cannot be restarted.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-pub(crate) fn bind<T>(
-    host: IpAddr,
-    port: u16,
-    flag: &str,
-    bind: impl FnOnce(SocketAddr) -> std::io::Result<T>,
-) -> Result<T, Problem> {
-    let address = SocketAddr::new(host, port);
-    bind(address).map_err(|error| match error.kind() {
-        std::io::ErrorKind::AddrInUse => Problem::new(Code::System, format!("port {port} is already in use on {host}"))
-            .hint(format!("if another Tonewire is running, stop it; or choose another port with `{flag}`")),
-        _ => system_problem(&format!("listen on {address}"), error)
-            .hint(format!("give `--listen` an address of this machine, and `{flag}` a port above 1023")),
-    })
+pub fn spawn<T: Send + 'static>(
+    name: &str,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<JoinHandle<T>, Problem> {
+    thread::Builder::new().name(name.into()).spawn(work).map_err(|error| system_problem("start a thread", error))
 }
 
-/// `twctl` as the user must type it: by its path, if it lies beside this program and not on the PATH.
-pub(crate) fn twctl_command() -> String {
-    let file = format!("twctl{}", std::env::consts::EXE_SUFFIX);
-    let on_path =
-        std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(&file).is_file());
-    let beside = std::env::current_exe()
-        .ok()
-        .map(|program| program.with_file_name(&file))
-        .filter(|path| !on_path && path.is_file());
-    beside.map_or("twctl".into(), |path| path.display().to_string())
+/// Polls `condition`, since the audio thread wakes nobody. Returns false after `timeout`.
+pub fn wait_until(timeout: Duration, mut condition: impl FnMut() -> bool) -> bool {
+    let start = Instant::now();
+    while !condition() {
+        if start.elapsed() > timeout {
+            return false;
+        }
+        thread::sleep(Duration::from_millis(1));
+    }
+    true
+}
+
+/// The threads of one synth, which are all joined when it stops.
+#[derive(Default)]
+pub(crate) struct Threads {
+    handles: Mutex<Vec<JoinHandle<()>>>,
+    is_stopping: AtomicBool,
+}
+
+impl Threads {
+    pub(crate) fn spawn(&self, name: &str, work: impl FnOnce() + Send + 'static) -> Result<Thread, Problem> {
+        let mut handles = lock(&self.handles);
+        if self.is_stopping() {
+            return Err(stopped());
+        }
+        handles.retain(|handle| !handle.is_finished());
+        let handle = spawn(name, work)?;
+        let thread = handle.thread().clone();
+        handles.push(handle);
+        Ok(thread)
+    }
+
+    /// Does slow work on a thread of its own. The caller limits how many run at once.
+    pub(crate) fn run<T: Send + 'static>(
+        &self,
+        name: &str,
+        work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
+    ) -> Pending<T> {
+        let (resolver, result) = Pending::channel();
+        let started = self.spawn(name, move || {
+            let _ = resolver.send(catch_panic(work).flatten());
+        });
+        started.map_or_else(|problem| Pending::ready(Err(problem)), |_| result)
+    }
+
+    pub(crate) fn is_stopping(&self) -> bool {
+        self.is_stopping.load(Relaxed)
+    }
+
+    /// On one of these threads: sleeps for `duration`, or until the synth stops.
+    pub(crate) fn sleep(&self, duration: Duration) {
+        let start = Instant::now();
+        while !self.is_stopping() && start.elapsed() < duration {
+            thread::park_timeout(duration.saturating_sub(start.elapsed()));
+        }
+    }
+
+    /// Wakes the threads that are parked, and waits for all to end.
+    pub(crate) fn join(&self) {
+        self.is_stopping.store(true, Relaxed);
+        let mut handles = std::mem::take(&mut *lock(&self.handles));
+        handles.retain(|handle| handle.thread().id() != thread::current().id());
+        handles.iter().for_each(|handle| handle.thread().unpark());
+        for handle in handles {
+            let _ = handle.join();
+        }
+    }
 }

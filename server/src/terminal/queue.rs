@@ -52,7 +52,7 @@ fn write(stream: Stream, line: &str) {
 /// From now on no line, and no panic's message, waits to be printed.
 pub(crate) fn never_wait() -> Result<Printer, Problem> {
     let (queue, entries) = mpsc::sync_channel(WAITING);
-    crate::system::spawn("printer", move || {
+    tonewire_synth::internal::spawn("printer", move || {
         for entry in entries {
             let Entry::Line(stream, line) = entry else { continue };
             write(stream, &line);

@@ -1,7 +1,7 @@
 //! A panel for each module, set in rows and pages in about the patch's order.
 
-use tonewire_modules::catalog;
 use tonewire_protocol::{ModuleInfo, ModuleSpec, Patch};
+use tonewire_synth::internal::catalog;
 
 use super::controls::{self, Control};
 use super::node::{Kind, Node, Osc, Rect};

@@ -34,7 +34,7 @@ impl Devices {
 
     /// Returns the left channel of what the output reads.
     fn run(&mut self, seconds: usize) -> Vec<f32> {
-        let (mut heard, mut frames) = (Vec::new(), vec![[0.0; 2]; self.buffers[1]]);
+        let (mut heard, mut frames) = (Vec::new(), vec![0.0; self.buffers[1]]);
         while heard.len() < seconds * RATE as usize {
             let side = usize::from(self.due[1] + self.late[1] < self.due[0] + self.late[0]);
             let time = self.inlet.shared.epoch + Duration::from_secs_f64(self.due[side] + self.late[side]);
@@ -44,7 +44,8 @@ impl Devices {
                 self.intake.write(time, (first..self.captured).map(|n| [0.5 * (step * n as f64).sin() as f32; 2]));
             } else {
                 self.inlet.pace(time, frames.len());
-                heard.extend(self.inlet.read(&mut frames).iter().map(|frame| frame[0]));
+                self.inlet.read(&mut frames, &mut vec![0.0; self.buffers[1]]);
+                heard.extend(&frames);
             }
             self.due[side] += self.buffers[side] as f64 / self.rates[side];
             self.late[side] = JITTER * f64::from(self.noise.next(0).abs());

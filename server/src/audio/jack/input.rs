@@ -4,10 +4,10 @@ use jack::{AsyncClient, AudioIn, AudioOut, Client, Control, Port, ProcessScope};
 use tonewire_protocol::Problem;
 
 use super::ports::{self, register_pair};
-use crate::audio::Options;
 use crate::audio::devices::Direction;
-use crate::system::system_problem;
+use crate::audio::options::Options;
 use crate::terminal;
+use tonewire_synth::internal::system_problem;
 
 pub(super) struct Input(AsyncClient<(), Thru>);
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use tonewire_modules::audio_file;
+use tonewire_formats::audio;
 use tonewire_protocol::{Code, Problem};
 
 use super::pitch;
@@ -44,7 +44,7 @@ impl Note {
         to: Option<f64>,
         pitch: Option<f64>,
     ) -> Result<Self, Problem> {
-        let audio = audio_file::decode(bytes)?;
+        let audio = audio::decode(bytes)?;
         if !RATES.contains(&audio.sample_rate) {
             let (rate, low, high) = (audio.sample_rate, RATES.start(), RATES.end());
             return Err(Problem::new(Code::Limit, format!("a sample rate of {rate} Hz is outside {low} to {high}"))

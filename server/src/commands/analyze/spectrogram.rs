@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use realfft::RealFftPlanner;
 
-use crate::analysis::Window;
+use tonewire_synth::internal::Window;
 
 /// A sine spreads this many times the frame rate to either side, and is 92 dB down beyond.
 const LOBE: f64 = 4.0;

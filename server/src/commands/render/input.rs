@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler};
 use tonewire_engine::Frame;
-use tonewire_modules::audio_file::Stream;
+use tonewire_formats::audio::Stream;
 use tonewire_protocol::{Code, Problem, quote};
 
-use crate::files::file_problem;
 use crate::terminal;
+use tonewire_synth::internal::files::file_problem;
 
 /// Frames of the file that are resampled at once.
 const CHUNK: usize = 2048;
@@ -63,16 +63,18 @@ impl Input {
         self.stream.frames() * u64::from(self.sample_rate) / u64::from(self.stream.sample_rate())
     }
 
-    /// Puts the next `count` frames in `frames`. Silence follows the end of the file.
-    pub(super) fn read(&mut self, count: usize, frames: &mut Vec<Frame>) -> Result<(), Problem> {
+    /// Silence follows the end of the file.
+    pub(super) fn read(&mut self, left: &mut [f32], right: &mut [f32]) -> Result<(), Problem> {
+        let count = left.len();
         while self.ready.len() < count {
             let chunk = self.next_chunk().map_err(|problem| named(&self.path, problem))?;
             let dropped = self.delay.min(chunk.len());
             self.delay -= dropped;
             self.ready.extend(&chunk[dropped..]);
         }
-        frames.clear();
-        frames.extend(self.ready.drain(..count));
+        for (frame, (left, right)) in self.ready.drain(..count).zip(left.iter_mut().zip(right)) {
+            [*left, *right] = frame;
+        }
         Ok(())
     }
 
@@ -89,7 +91,7 @@ impl Input {
     /// Mono goes to both sides; channels after the second are left out.
     fn decode(&mut self) -> Result<(), Problem> {
         let channels = self.stream.channels();
-        match self.stream.next_piece()? {
+        match self.stream.next_block()? {
             Some(piece) => self.decoded.extend(piece.chunks_exact(channels).map(|all| [all[0], all[1 % channels]])),
             None => self.has_ended = true,
         }

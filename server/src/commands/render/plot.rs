@@ -9,9 +9,9 @@ use tonewire_engine::Frame;
 use tonewire_protocol::rpc::BandScale;
 use tonewire_protocol::{Problem, Unit, round_number};
 
-use crate::analysis::{Bands, Window};
 use canvas::{Canvas, GRID, Panel};
 use strip::Strip;
+use tonewire_synth::internal::{Bands, Window};
 
 const WIDTH: i32 = 1400;
 const HEIGHT: i32 = 900;

@@ -1,18 +1,31 @@
 //! All that a render is to play, from notes, a MIDI file and a script, in order of time.
 
+use std::path::Path;
 use std::str::FromStr;
 
-use tonewire_protocol::{Code, Problem, Unit, parse_key, quote};
+use tonewire_formats::midi_file::{MidiFile, Selection};
+use tonewire_protocol::midi::MidiMessage;
+use tonewire_protocol::rpc::Call;
+use tonewire_protocol::{Problem, parse_key};
+use tonewire_synth::internal::files::read_limited;
+use tonewire_synth::internal::midi_of;
 
-use super::Options;
-use super::script::{self, Line};
-use crate::midi_messages::{self, Message};
-use crate::playback::Song;
+use super::script::{self, Line, seconds};
 use crate::terminal;
 
+const MAX_MIDI_FILE_BYTES: usize = 64 << 20;
+
 pub(super) enum Action {
-    Midi(Message),
+    Midi(MidiMessage),
+    FileMidi(MidiMessage),
+    EndOfFile,
     Call(Box<Line>),
+}
+
+impl Action {
+    pub(super) fn midi(&self) -> Option<MidiMessage> {
+        if let Action::Midi(message) | Action::FileMidi(message) = self { Some(*message) } else { None }
+    }
 }
 
 pub(super) struct Score {
@@ -40,43 +53,46 @@ impl FromStr for NoteOption {
     }
 }
 
-pub(super) fn seconds(text: &str) -> Result<f64, Problem> {
-    match Unit::Seconds.parse(text)? {
-        seconds if seconds >= 0.0 => Ok(seconds),
-        _ => {
-            Err(Problem::new(Code::BadValue, format!("the time {} is negative", quote(text)))
-                .hint("times count from 0"))
-        }
-    }
-}
-
 pub(super) fn frame_at(seconds: f64, sample_rate: u32) -> u64 {
     // Far beyond any file's length, and far from overflowing.
     (seconds * f64::from(sample_rate)).round().min(1e18) as u64
 }
 
 impl Score {
-    pub(super) fn read(options: &Options) -> Result<Self, Problem> {
-        let frame = |seconds| frame_at(seconds, options.rate);
+    pub(super) fn read(
+        script: Option<&Path>,
+        midi: Option<(&Path, &Selection)>,
+        notes: &[NoteOption],
+        sample_rate: u32,
+    ) -> Result<Self, Problem> {
+        let frame = |seconds| frame_at(seconds, sample_rate);
         let mut actions = Vec::new();
-        let mut end = 0;
-        if let Some(path) = &options.script {
-            script::read(path, |seconds, action| actions.push((frame(seconds), action)))?;
+        if let Some(path) = script {
+            script::read(path, |seconds, call: &Call, line| {
+                match midi_of(call).map_err(|problem| line.blame(problem))? {
+                    Some(messages) => actions.extend(messages.into_iter().map(|it| (frame(seconds), Action::Midi(it)))),
+                    None => actions.push((frame(seconds), Action::Call(Box::new(line)))),
+                }
+                Ok(())
+            })?;
         }
-        if let Some(path) = &options.midi {
-            let song = Song::open(path, &options.selection)?;
-            song.warnings.iter().for_each(terminal::warn);
-            actions.extend(song.messages.into_iter().map(|(seconds, message)| (frame(seconds), Action::Midi(message))));
-            end = frame(song.seconds);
+        if let Some((path, selection)) = midi {
+            let file =
+                MidiFile::read(&read_limited(path, MAX_MIDI_FILE_BYTES)?, &path.display().to_string(), selection)?;
+            file.warnings.iter().for_each(terminal::warn);
+            actions.extend(
+                file.messages.into_iter().map(|(seconds, message)| (frame(seconds), Action::FileMidi(message))),
+            );
+            actions.push((frame(file.seconds), Action::EndOfFile));
         }
         // In this order, a note that ends where the same key starts again is released first.
-        let mut notes = options.notes.clone();
+        let mut notes = notes.to_vec();
         notes.sort_by(|a, b| a.start.total_cmp(&b.start));
         for NoteOption { key, start, length } in notes {
-            actions.push((frame(start), Action::Midi(midi_messages::note_on(key, 100, 1))));
-            actions.push((frame(start + length), Action::Midi(midi_messages::note_on(key, 0, 1))));
+            actions.push((frame(start), Action::Midi(MidiMessage::NoteOn { channel: 0, key, velocity: 100 })));
+            actions.push((frame(start + length), Action::Midi(MidiMessage::NoteOn { channel: 0, key, velocity: 0 })));
         }
         actions.sort_by_key(|(frame, _)| *frame);
-        Ok(Self { end: actions.last().map_or(end, |(frame, _)| end.max(*frame)), actions })
+        Ok(Self { end: actions.last().map_or(0, |(frame, _)| *frame), actions })
     }
 }

@@ -8,9 +8,8 @@ use tonewire_protocol::rpc::Call;
 use tonewire_protocol::text::{Document, decode};
 use tonewire_protocol::{Code, Problem, Unit, json_number, limits, quote};
 
-use super::score::{Action, seconds};
-use crate::files::read_limited;
-use crate::{midi_messages, terminal};
+use crate::terminal;
+use tonewire_synth::internal::files::read_limited;
 
 const SCRIPT_BYTES: usize = 64 << 20;
 /// Room for the largest patch, and the call around it.
@@ -25,8 +24,8 @@ pub(super) struct Line {
     text: String,
 }
 
-/// Checks every line, and gives `add` what it does with its time in seconds.
-pub(super) fn read(path: &Path, mut add: impl FnMut(f64, Action)) -> Result<(), Problem> {
+/// Checks every line, and gives it to `add` with its time in seconds and its call.
+pub(super) fn read(path: &Path, mut add: impl FnMut(f64, &Call, Line) -> Result<(), Problem>) -> Result<(), Problem> {
     let file: Rc<str> = path.display().to_string().into();
     let script = decode(&read_limited(path, SCRIPT_BYTES)?).map_err(|problem| problem.in_file(&file))?;
     let (mut open_comment, mut is_empty) = (None, true);
@@ -44,10 +43,7 @@ pub(super) fn read(path: &Path, mut add: impl FnMut(f64, Action)) -> Result<(), 
         open_comment = None;
         let Some((seconds, call)) = line.timed_call()? else { continue };
         is_empty = false;
-        match midi_messages::messages_of(&call).transpose().map_err(|problem| line.blame(problem))? {
-            Some(messages) => messages.into_iter().for_each(|message| add(seconds, Action::Midi(message))),
-            None => add(seconds, Action::Call(Box::new(line))),
-        }
+        add(seconds, &call, line)?;
     }
     if let Some(line) = open_comment {
         return Err(line.locate(Problem::new(Code::Syntax, "this comment has no end").hint("close it with `*/`")));
@@ -55,6 +51,16 @@ pub(super) fn read(path: &Path, mut add: impl FnMut(f64, Action)) -> Result<(), 
         terminal::warn(&refusal("this script has no calls").in_file(file));
     }
     Ok(())
+}
+
+pub(super) fn seconds(text: &str) -> Result<f64, Problem> {
+    match Unit::Seconds.parse(text)? {
+        seconds if seconds >= 0.0 => Ok(seconds),
+        _ => {
+            Err(Problem::new(Code::BadValue, format!("the time {} is negative", quote(text)))
+                .hint("times count from 0"))
+        }
+    }
 }
 
 fn refusal(message: &str) -> Problem {

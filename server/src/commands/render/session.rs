@@ -1,102 +1,87 @@
-//! Plays a score through an editor and a renderer, with every event on its exact frame.
+//! Submits a score to an offline synth, with every event on its exact frame.
 
 use std::iter::Peekable;
 
-use tonewire_engine::{Frame, Renderer};
-use tonewire_modules::BLOCK;
 use tonewire_protocol::rpc::Call;
 use tonewire_protocol::{Code, Problem};
+use tonewire_synth::internal::{OfflineSynth, translate};
+use tonewire_synth::{Command, SourceId, Transaction, When};
 
 use super::score::{Action, Score};
-use crate::editor::Editor;
-use crate::midi_messages::{Heard, Interest};
 
 pub(super) struct Session {
-    editor: Editor,
-    renderer: Renderer,
+    pub(super) synth: OfflineSynth,
+    /// For `--note` and `--script`.
+    live: SourceId,
+    file: SourceId,
     actions: Peekable<std::vec::IntoIter<(u64, Action)>>,
     now: u64,
-    interest: Interest,
 }
 
 impl Session {
-    pub(super) fn new(mut editor: Editor, renderer: Renderer, score: Score) -> Self {
-        for (_, action) in &score.actions {
-            if let Action::Midi(message) = action {
-                editor.player().foresee(*message);
-            }
-        }
-        editor.settle();
-        Self { interest: editor.interest(), editor, renderer, actions: score.actions.into_iter().peekable(), now: 0 }
+    pub(super) fn new(mut synth: OfflineSynth, score: Score) -> Self {
+        synth.prepare_for(score.actions.iter().filter_map(|(_, action)| action.midi()));
+        let live = synth.live_source();
+        let file = synth.midi_file_source();
+        Self { synth, live, file, actions: score.actions.into_iter().peekable(), now: 0 }
     }
 
-    pub(super) fn is_ringing(&self) -> bool {
-        self.renderer.is_ringing()
-    }
-
-    /// The modules that have given NaN or infinity.
-    pub(super) fn faulty(&self) -> Vec<String> {
-        self.editor.faults().into_iter().map(|fault| fault.module).collect()
-    }
-
-    pub(super) fn active_voices(&self) -> u32 {
-        self.editor.player().telemetry().active_voices()
-    }
-
-    pub(super) fn render(&mut self, input: &[Frame], output: &mut [Frame]) -> Result<(), Problem> {
+    /// `inputs` is as long as the outputs, or has no channels.
+    pub(super) fn render(&mut self, inputs: &[&[f32]], left: &mut [f32], right: &mut [f32]) -> Result<(), Problem> {
         let mut done = 0;
-        while done < output.len() {
-            while let Some((_, action)) = self.actions.next_if(|(frame, _)| *frame <= self.now) {
-                self.act(&action)?;
+        while done < left.len() {
+            while let Some((frame, action)) = self.actions.next_if(|(frame, _)| *frame <= self.now) {
+                self.synth.process(&[], &mut []);
+                self.submit(frame, &action)?;
             }
-            let left = output.len() - done;
-            let frames = if self.editor.settle() { left } else { left.min(BLOCK) };
-            let frames = (self.queue_notes(self.now + frames as u64)? - self.now) as usize;
-            self.renderer.render(input.get(done..).unwrap_or_default(), &mut output[done..done + frames]);
-            done += frames;
-            self.now += frames as u64;
+            let frames = self.synth.settle(left.len() - done);
+            let end = done + (self.send_ahead(self.now + frames as u64)? - self.now) as usize;
+            let inputs: Vec<&[f32]> = inputs.iter().map(|channel| &channel[done..end]).collect();
+            self.synth.process(&inputs, &mut [&mut left[done..end], &mut right[done..end]]);
+            self.now += (end - done) as u64;
+            done = end;
         }
         Ok(())
     }
 
-    /// Sends ahead the notes before frame `end`, so that each splits only its own voices' block.
+    /// Submits the notes before frame `end` early, so that each splits only its own voices' block.
     /// Returns the frame of the first action that cannot be sent ahead, or `end`.
-    fn queue_notes(&mut self, end: u64) -> Result<u64, Problem> {
-        while let Some(&(frame, ref action)) = self.actions.peek().filter(|(frame, _)| *frame < end) {
-            let player = self.editor.player();
-            match *action {
-                Action::Midi(message) if player.has_room() && !self.interest.is_mapped(message) => {
-                    player.midi_at(frame, message)?;
-                    self.actions.next();
-                }
-                _ => return Ok(frame),
-            }
+    fn send_ahead(&mut self, end: u64) -> Result<u64, Problem> {
+        while let Some((frame, action)) = self.actions.next_if(|(frame, action)| {
+            *frame < end && action.midi().is_some_and(|message| self.synth.can_send_ahead(message))
+        }) {
+            self.submit(frame, &action)?;
         }
-        Ok(end)
+        Ok(self.actions.peek().map_or(end, |(frame, _)| end.min(*frame)))
     }
 
-    fn act(&mut self, action: &Action) -> Result<(), Problem> {
-        // Takes in what was already sent for this frame, so that any number of actions find room.
-        self.renderer.render(&[], &mut []);
+    fn submit(&mut self, frame: u64, action: &Action) -> Result<(), Problem> {
+        let play = |source, message| Transaction::new(source, [Command::Midi(message)]).at(When::Frame(frame));
         match action {
-            &Action::Midi(message) => {
-                self.editor.hear(Heard { frame: 0, message, is_live: true })?;
-                if self.interest.silences(message) { Ok(()) } else { self.editor.player().midi(message) }
+            Action::Midi(message) => self.synth.submit(play(self.live, *message)),
+            // A panic has stopped the file.
+            Action::FileMidi(_) if !self.synth.is_open(self.file) => Ok(()),
+            Action::FileMidi(message) => self.synth.submit(play(self.file, *message)),
+            Action::EndOfFile => {
+                self.synth.release(self.file, frame);
+                Ok(())
             }
-            Action::Call(line) => match &line.call()? {
-                Call::Panic(_) => {
-                    self.editor.player().panic();
-                    Ok(())
-                }
-                Call::SavePatch(_) => Err(line.blame(
-                    Problem::new(Code::UnknownMethod, "a script cannot save")
-                        .hint("save from a running server, with `twctl save`"),
-                )),
-                call => {
-                    self.editor.call(call).map_err(|problem| line.blame(problem))?;
-                    self.interest = self.editor.interest();
-                    Ok(())
-                }
+            Action::Call(line) => self.call(&line.call()?).map_err(|problem| line.blame(problem)),
+        }
+    }
+
+    fn call(&mut self, call: &Call) -> Result<(), Problem> {
+        let refuse = |message, hint| Err(Problem::new(Code::UnknownMethod, message).hint(hint));
+        match call {
+            // Nobody reads the answers.
+            Call::GetPatch(_) | Call::ListPatches(_) => Ok(()),
+            Call::SavePatch(_) => refuse("a script cannot save", "save from a running server, with `twctl save`"),
+            _ => match translate(self.live, call)? {
+                Some(transaction) if !transaction.needs_live_synth() => self.synth.submit(transaction),
+                _ => refuse(
+                    "this method needs a running server",
+                    "a script can call `note.*`, `midi.send`, `param.set`, and `patch.edit`, `load`, `undo` and `redo`",
+                ),
             },
         }
     }

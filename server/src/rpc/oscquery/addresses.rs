@@ -3,8 +3,8 @@
 use std::collections::{BTreeSet, HashMap};
 
 use rosc::OscType;
-use tonewire_modules::catalog;
 use tonewire_protocol::{MappingSource, ModuleSpec, ParamInfo, Patch};
+use tonewire_synth::internal::catalog;
 
 use super::method::{Argument, Method};
 use crate::osc::fixed::{self, Takes};

@@ -60,7 +60,7 @@ struct Listener {
 
 impl Listener {
     async fn run(mut self, mut messages: Inbox) -> Option<()> {
-        let (patch, mut changes) = self.services.follow_changes().await.ok()?;
+        let (patch, mut changes) = self.services.synth.follow_changes().await.ok()?;
         self.outline = spawn_blocking(move || Outline::of(&patch)).await.ok()?;
         let mut needs_update = false;
         let mut next_update = Instant::now();
@@ -100,7 +100,7 @@ impl Listener {
         match message {
             // Whoever may connect here may send OSC too: it has the token, or its address is allowed.
             Message::Binary(packet) => {
-                for reply in self.services.osc.hear(&packet, self.connection.peer).await {
+                for reply in self.services.osc.receive(&packet, self.connection.peer).await {
                     self.connection.send_binary(reply);
                 }
             }
@@ -153,7 +153,7 @@ impl Listener {
         for [old, new] in renames.iter().flat_map(renamed_paths) {
             self.rename_listened(&old, &new);
         }
-        let patch = self.services.patch().await.ok()?;
+        let patch = self.services.synth.patch().await.ok()?;
         let listened = self.listened.clone();
         let read_patch = move || (is_outline_stale.then(|| Outline::of(&patch)), addresses::values(&patch, &listened));
         let (outline, values) = spawn_blocking(read_patch).await.ok()?;

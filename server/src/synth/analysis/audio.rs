@@ -4,8 +4,8 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use tonewire_engine::Tap;
 use tonewire_protocol::rpc::AudioFrame;
 
-use super::Frame;
-use super::worker::Analysis;
+use super::frames::Analysis;
+use super::frames::StreamFrame;
 
 /// In seconds. A subscriber that is further behind is taken to the present.
 const LONGEST_BACKLOG: f64 = 1.0;
@@ -27,7 +27,7 @@ impl Sound {
 }
 
 impl Analysis for Sound {
-    fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<Frame> {
+    fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<StreamFrame> {
         let (available, frames_in) = (tap.available(), |seconds: f64| (seconds * f64::from(self.sample_rate)) as u64);
         let mut start = self.next.max(available.start);
         if available.end - start > frames_in(LONGEST_BACKLOG).min(Tap::HISTORY as u64 * 3 / 4) {
@@ -43,6 +43,6 @@ impl Analysis for Sound {
         let mut frame = AudioFrame::default();
         (frame.port, frame.frame, frame.sample_rate) = (port, start, self.sample_rate);
         frame.data = BASE64_STANDARD.encode(bytes.collect::<Vec<u8>>());
-        Some(Frame::Audio(frame))
+        Some(StreamFrame::Audio(frame))
     }
 }

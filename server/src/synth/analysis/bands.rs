@@ -15,12 +15,12 @@ const DEEPEST_DROOP: f64 = 0.1;
 
 /// A sum of cosines.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Window(&'static [f64]);
+pub struct Window(&'static [f64]);
 
 impl Window {
-    pub(crate) const HANN: Self = Self(&[0.5, -0.5]);
+    pub const HANN: Self = Self(&[0.5, -0.5]);
     /// A sine spreads four bins to either side, and is 92 dB down beyond.
-    pub(crate) const BLACKMAN_HARRIS: Self = Self(&[0.35875, -0.48829, 0.14128, -0.01168]);
+    pub const BLACKMAN_HARRIS: Self = Self(&[0.35875, -0.48829, 0.14128, -0.01168]);
     const RECTANGULAR: Self = Self(&[1.0]);
     const NAMES: [(&str, Self); 6] = [
         ("hann", Self::HANN),
@@ -41,7 +41,7 @@ impl Window {
         })
     }
 
-    pub(crate) fn weights(self, length: usize) -> Vec<f64> {
+    pub fn weights(self, length: usize) -> Vec<f64> {
         let weight = |n: usize| {
             let angle = TAU * (n as f64 + 0.5) / length as f64;
             self.0.iter().enumerate().map(|(k, a)| a * (k as f64 * angle).cos()).sum()
@@ -55,7 +55,7 @@ impl Window {
     }
 }
 
-pub(crate) struct Bands {
+pub struct Bands {
     weights: Vec<f64>,
     fft: Arc<dyn RealToComplex<f64>>,
     padded: Vec<f64>,
@@ -68,7 +68,7 @@ pub(crate) struct Bands {
 
 impl Bands {
     /// `count` bands, from `size` samples.
-    pub(crate) fn new(size: usize, window: Window, scale: BandScale, count: usize, sample_rate: u32) -> Self {
+    pub fn new(size: usize, window: Window, scale: BandScale, count: usize, sample_rate: u32) -> Self {
         let mut weights = window.weights(size);
         let gain = 2.0 / weights.iter().sum::<f64>();
         weights.iter_mut().for_each(|weight| *weight *= gain);
@@ -85,11 +85,11 @@ impl Bands {
     }
 
     /// In Hz: the lower edge of the first band, and the upper edge of the last.
-    pub(crate) fn range(&self) -> [f64; 2] {
+    pub fn range(&self) -> [f64; 2] {
         self.range
     }
 
-    pub(crate) fn powers(&mut self, samples: &[f32]) -> Vec<f64> {
+    pub fn powers(&mut self, samples: &[f32]) -> Vec<f64> {
         self.padded.fill(0.0);
         let windowed = samples.iter().zip(&self.weights).map(|(&sample, weight)| f64::from(sample) * weight);
         self.padded.iter_mut().zip(windowed).for_each(|(slot, sample)| *slot = sample);

@@ -3,8 +3,9 @@
 use tonewire_engine::Tap;
 use tonewire_protocol::rpc::MeterFrame;
 
-use super::worker::Analysis;
-use super::{Frame, rounded};
+use super::frames::Analysis;
+use super::frames::StreamFrame;
+use super::frames::rounded;
 
 /// Frames read from the tap at once.
 const CHUNK: usize = 1024;
@@ -41,13 +42,13 @@ impl Analysis for Meter {
         self.next = available.end;
     }
 
-    fn frame(&mut self, _: &Tap, port: Option<String>) -> Option<Frame> {
+    fn frame(&mut self, _: &Tap, port: Option<String>) -> Option<StreamFrame> {
         let tally = Some(std::mem::take(&mut self.tally)).filter(|tally| tally.frames > 0)?;
         let short = |level: f32| rounded(level, level, 5);
         let mut frame = MeterFrame::default();
         (frame.port, frame.frame, frame.clipped, frame.peak) = (port, self.next, tally.clipped, tally.peak.map(short));
         frame.rms = tally.energy.map(|energy| short((energy / tally.frames as f64).sqrt() as f32));
-        Some(Frame::Meter(frame))
+        Some(StreamFrame::Meter(frame))
     }
 }
 

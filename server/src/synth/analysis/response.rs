@@ -3,34 +3,19 @@
 mod curves;
 
 use serde_json::{Value, json};
-use tokio::sync::Semaphore;
-use tonewire_engine::{Config, Frame, Isa, Planner, Renderer};
+use tonewire_engine::{Config, Isa, Planner, Renderer};
 use tonewire_modules::{Files, catalog};
 use tonewire_protocol::rpc::{GetResponse, Response, ResponseKind};
 use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, Patch, Problem, Unit};
 
-use crate::desk::Desk;
-use crate::files::Library;
-
-/// One measurement at a time, so that no number of clients can take more than a core or one module's memory.
-static TURN: Semaphore = Semaphore::const_new(1);
-
-pub(crate) async fn measure(
-    call: GetResponse,
-    desk: &Desk,
-    library: &Library,
+/// `spec` is the module that `call` names.
+pub(crate) fn measure(
+    call: &GetResponse,
+    spec: &ModuleSpec,
+    files: &dyn Files,
     sample_rate: u32,
 ) -> Result<Response, Problem> {
-    let turn = TURN.acquire().await;
-    let (id, library) = (call.id.clone(), library.clone());
-    let found = desk.ask(move |editor| Ok((editor.patch().module(&id)?.clone(), editor.home().clone())));
-    let (spec, home) = found.await.map_err(|problem| problem.within("id"))?;
-    let work = tokio::task::spawn_blocking(move || {
-        let _turn = turn;
-        let subject = Subject { id: &call.id, info: catalog().module(spec.type_name())?, spec: &spec };
-        subject.measure(call.kind, &library.files(&home), sample_rate)
-    });
-    work.await.unwrap_or_else(|_| Err(Problem::new(Code::System, "the server is stopping")))
+    Subject { id: &call.id, info: catalog().module(spec.type_name())?, spec }.measure(call.kind, files, sample_rate)
 }
 
 struct Subject<'a> {
@@ -96,13 +81,10 @@ impl Bench {
 
     /// The left output for the next `frames`, in which the input is `level`.
     fn hold(&mut self, level: f32, frames: usize) -> Vec<f32> {
-        const PIECE: usize = 1024;
-        let (input, mut output): ([Frame; PIECE], [Frame; PIECE]) = ([[level; 2]; PIECE], [[0.0; 2]; PIECE]);
-        let mut samples = Vec::with_capacity(frames);
-        while samples.len() < frames {
-            let piece = &mut output[..PIECE.min(frames - samples.len())];
-            self.renderer.render(&input, piece);
-            samples.extend(piece.iter().map(|frame| frame[0]));
+        const BLOCK: usize = 1024;
+        let mut samples = vec![0.0; frames];
+        for left in samples.chunks_mut(BLOCK) {
+            self.renderer.process(&[&[level; BLOCK]], &mut [left, &mut [0.0; BLOCK]]);
         }
         samples
     }

@@ -5,10 +5,11 @@ use std::f64::consts::PI;
 use tonewire_engine::Tap;
 use tonewire_protocol::rpc::ScopeFrame;
 
+use super::frames::StreamFrame;
+use super::frames::rounded;
+use super::frames::{Analysis, Recent};
 use super::settings::ScopeSettings;
 use super::trigger::{Crossing, Trigger, between, range};
-use super::worker::{Analysis, Recent};
-use super::{Frame, rounded};
 
 /// In seconds: how far back the trigger looks, unless the window is longer. Two periods of the lowest note fit.
 const SEARCH: f64 = 0.11;
@@ -66,7 +67,7 @@ impl Scope {
 }
 
 impl Analysis for Scope {
-    fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<Frame> {
+    fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<StreamFrame> {
         let shown = self.length.ceil() as usize + 2 * REACH + 2;
         let most = if self.settings.trigger { LONGEST_READ.min(shown + self.search.max(2 * shown)) } else { shown };
         let enough = most.min(shown + self.search);
@@ -85,7 +86,7 @@ impl Analysis for Scope {
         (frame.port, frame.frame, frame.window) = (port, self.recent.end, self.settings.window);
         frame.triggered = crossing.is_some();
         frame.samples = points.into_iter().map(|point| rounded(point, scale, 4)).collect();
-        Some(Frame::Scope(frame))
+        Some(StreamFrame::Scope(frame))
     }
 }
 

@@ -7,7 +7,8 @@ use tonewire_engine::TapPoint;
 use tonewire_protocol::rpc::{BandScale, ChannelChoice, VoiceChoice};
 use tonewire_protocol::{Code, Endpoint, Problem, Unit};
 
-use super::{Request, Window};
+use super::bands::Window;
+use super::frames::StreamRequest;
 
 /// Frames a second.
 const RATES: RangeInclusive<f64> = 0.1..=120.0;
@@ -56,9 +57,9 @@ pub(super) struct SpectrumSettings {
     pub(super) bands: usize,
 }
 
-pub(super) fn read(request: &Request, sample_rate: u32) -> Result<(TapPoint, Settings), Problem> {
+pub(super) fn read(request: &StreamRequest, sample_rate: u32) -> Result<(TapPoint, Settings), Problem> {
     let (port, voices, interval, kind) = match request {
-        Request::Scope(scope) => {
+        StreamRequest::Scope(scope) => {
             let windows = SHORTEST_WINDOW..=LONGEST_WINDOW / f64::from(sample_rate);
             let settings = ScopeSettings {
                 channel: scope.channel,
@@ -68,7 +69,7 @@ pub(super) fn read(request: &Request, sample_rate: u32) -> Result<(TapPoint, Set
             };
             (&scope.port, scope.voices, interval(scope.rate)?, Kind::Scope(settings))
         }
-        Request::Spectrum(spectrum) => {
+        StreamRequest::Spectrum(spectrum) => {
             let window = spectrum.window.as_deref().map_or(Ok(Window::HANN), Window::named);
             let settings = SpectrumSettings {
                 channel: spectrum.channel,
@@ -80,8 +81,8 @@ pub(super) fn read(request: &Request, sample_rate: u32) -> Result<(TapPoint, Set
             };
             (&spectrum.port, spectrum.voices, interval(spectrum.rate)?, Kind::Spectrum(settings))
         }
-        Request::Meter(meter) => (&meter.port, meter.voices, interval(meter.rate)?, Kind::Meter),
-        Request::Audio(audio) => (&audio.port, audio.voices, SOUND_INTERVAL, Kind::Sound),
+        StreamRequest::Meter(meter) => (&meter.port, meter.voices, interval(meter.rate)?, Kind::Meter),
+        StreamRequest::Audio(audio) => (&audio.port, audio.voices, SOUND_INTERVAL, Kind::Sound),
     };
     let port = port.as_deref().map(str::parse::<Endpoint>).transpose().map_err(|problem| problem.within("port"))?;
     let port = port.map(|Endpoint { module, port }| (module, port));

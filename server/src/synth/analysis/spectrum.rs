@@ -3,9 +3,10 @@
 use tonewire_engine::Tap;
 use tonewire_protocol::rpc::SpectrumFrame;
 
+use super::bands::Bands;
+use super::frames::StreamFrame;
+use super::frames::{Analysis, Recent};
 use super::settings::SpectrumSettings;
-use super::worker::{Analysis, Recent};
-use super::{Bands, Frame};
 
 /// In dB: what silence reads.
 const FLOOR: f64 = -160.0;
@@ -36,7 +37,7 @@ impl Spectrum {
 }
 
 impl Analysis for Spectrum {
-    fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<Frame> {
+    fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<StreamFrame> {
         let SpectrumSettings { channel, size, averaging, scale, .. } = self.settings;
         self.recent.read(tap, channel, size, size)?;
         let elapsed = (self.recent.end - std::mem::replace(&mut self.end, self.recent.end)) as f64 / self.sample_rate;
@@ -49,6 +50,6 @@ impl Analysis for Spectrum {
         let mut frame = SpectrumFrame::default();
         (frame.port, frame.frame, frame.scale, [frame.low, frame.high]) = (port, self.end, scale, self.bands.range());
         frame.levels = self.average.iter().map(level).collect();
-        Some(Frame::Spectrum(frame))
+        Some(StreamFrame::Spectrum(frame))
     }
 }

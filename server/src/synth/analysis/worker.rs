@@ -1,92 +1,62 @@
 //! The thread that reads the taps, and sleeps while there is no stream.
 
 use std::sync::Arc;
-use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tonewire_engine::{Tap, TapPoint};
-use tonewire_protocol::rpc::{ChannelChoice, StreamEnd};
+use tonewire_protocol::rpc::StreamEnd;
 use tonewire_protocol::{Endpoint, Problem};
 
-use super::Frame;
 use super::audio::Sound;
+use super::frames::{Analysis, StreamFrame, StreamRequest};
 use super::meter::Meter;
 use super::scope::Scope;
-use super::settings::{Kind, Settings};
+use super::settings::{self, Kind, Settings};
 use super::spectrum::Spectrum;
-use crate::containment::contain;
+use crate::processor::clock::Clock;
+use crate::system::catch_panic;
 
 /// Frames that may wait for a subscriber.
 const QUEUE_LENGTH: usize = 2;
 /// How long a slow stream goes without a look at its tap and its subscribers. A tap holds 0.68 s at 192 kHz.
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
-/// The sums and squares of larger samples would overflow, and JSON has no infinity.
-const LARGEST_SAMPLE: f32 = 1e12;
-
-pub(super) trait Analysis {
-    /// Takes in what must not be missed, whether or not a frame is wanted.
-    fn follow(&mut self, _tap: &Tap) {}
-
-    /// None if the tap does not have enough that is new.
-    fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<Frame>;
-}
-
-/// One channel of a tap's most recent samples.
-#[derive(Default)]
-pub(super) struct Recent {
-    stereo: Vec<tonewire_engine::Frame>,
-    pub(super) samples: Vec<f32>,
-    /// The frame after the last of `samples`.
-    pub(super) end: u64,
-}
-
-impl Recent {
-    /// Reads from `least` to `most` samples. None if there are too few, or the tap has not moved on.
-    pub(super) fn read(&mut self, tap: &Tap, channel: ChannelChoice, least: usize, most: usize) -> Option<()> {
-        let available = tap.available();
-        let length = most.min((available.end - available.start) as usize);
-        self.stereo.resize(length, [0.0; 2]);
-        if length < least || available.end == self.end || !tap.read(available.end - length as u64, &mut self.stereo) {
-            return None;
-        }
-        self.samples.clear();
-        let held = self.stereo.iter().map(|frame| frame.map(|sample| sample.clamp(-LARGEST_SAMPLE, LARGEST_SAMPLE)));
-        self.samples.extend(held.map(|[left, right]| match channel {
-            ChannelChoice::Left => left,
-            ChannelChoice::Right => right,
-            _ => 0.5 * left + 0.5 * right,
-        }));
-        self.end = available.end;
-        Some(())
-    }
-}
 
 pub(super) struct Subscriber {
-    frames: mpsc::Sender<Frame>,
+    frames: mpsc::Sender<StreamFrame>,
     /// A place in the queue that is kept for the last frame.
-    farewell: Option<mpsc::OwnedPermit<Frame>>,
+    farewell: Option<mpsc::OwnedPermit<StreamFrame>>,
     _place: OwnedSemaphorePermit,
 }
 
 impl Subscriber {
-    pub(super) fn new(place: OwnedSemaphorePermit) -> (Self, mpsc::Receiver<Frame>) {
+    pub(super) fn new(place: OwnedSemaphorePermit) -> (Self, mpsc::Receiver<StreamFrame>) {
         let (frames, receiver) = mpsc::channel(QUEUE_LENGTH + 1);
         (Self { farewell: frames.clone().try_reserve_owned().ok(), frames, _place: place }, receiver)
+    }
+
+    fn end(self, port: Option<String>, problem: &Problem) {
+        let mut end = StreamEnd::default();
+        end.port = port;
+        end.ended.clone_from(&problem.message);
+        if let Some(farewell) = self.farewell {
+            farewell.send(StreamFrame::End(end));
+        }
     }
 }
 
 pub(super) struct Order {
     tap: Arc<Tap>,
     port: Option<String>,
-    settings: Settings,
+    request: StreamRequest,
     subscriber: Subscriber,
 }
 
 impl Order {
     /// Names the port on the editor's thread, since the next edit may remove it before the order is read.
-    pub(super) fn new(tap: Arc<Tap>, settings: Settings, subscriber: Subscriber) -> Self {
-        Self { port: tap.point().ok().and_then(port_name), tap, settings, subscriber }
+    pub(super) fn new(tap: Arc<Tap>, request: StreamRequest, subscriber: Subscriber) -> Self {
+        Self { port: tap.point().ok().and_then(port_name), tap, request, subscriber }
     }
 }
 
@@ -94,33 +64,41 @@ fn port_name(point: TapPoint) -> Option<String> {
     point.port.map(|(module, port)| Endpoint { module, port }.to_string())
 }
 
-/// `on_ending` is called after a stream has let go of its tap. The thread ends with the last sender.
-pub(super) fn start(sample_rate: u32, on_ending: impl Fn() + Send + 'static) -> Result<Sender<Order>, Problem> {
-    let (sender, orders) = channel();
-    crate::system::spawn("streams", move || {
-        let mut streams: Vec<Stream> = Vec::new();
-        loop {
-            let due = streams.iter().map(|stream| stream.due.saturating_duration_since(Instant::now())).min();
-            match orders.recv_timeout(due.map_or(Duration::MAX, |due| due.min(LONGEST_SLEEP))) {
-                Ok(order) => std::iter::once(order)
-                    .chain(orders.try_iter())
-                    .for_each(|order| _ = contain(|| take(order, &mut streams, sample_rate))),
-                Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => return,
-            }
-            let count = streams.len();
-            streams.retain_mut(|stream| {
-                contain(|| stream.serve()).inspect_err(|fault| stream.end(fault)).unwrap_or(false)
-            });
-            if streams.len() < count {
-                on_ending();
-            }
+/// The thread's loop, which None ends. `on_ending` is called after a stream has dropped its tap.
+pub(super) fn run(orders: &Receiver<Option<Order>>, clock: &Clock, on_ending: impl Fn()) {
+    let mut streams: Vec<Stream> = Vec::new();
+    let mut sample_rate = clock.sample_rate();
+    loop {
+        let due = streams.iter().map(|stream| stream.due.saturating_duration_since(Instant::now())).min();
+        let mut new = Vec::new();
+        match orders.recv_timeout(due.map_or(Duration::MAX, |due| due.min(LONGEST_SLEEP))) {
+            Ok(order) => new.extend(std::iter::once(order).chain(orders.try_iter())),
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => return,
         }
-    })?;
-    Ok(sender)
+        if std::mem::replace(&mut sample_rate, clock.sample_rate()) != sample_rate {
+            new.extend(streams.drain(..).flat_map(Stream::into_orders).map(Some));
+        }
+        for order in new {
+            let Some(order) = order else { return };
+            let _ = catch_panic(|| take(order, &mut streams, sample_rate));
+        }
+        let count = streams.len();
+        streams.retain_mut(|stream| {
+            catch_panic(|| stream.serve()).inspect_err(|fault| stream.end(fault)).unwrap_or(false)
+        });
+        if streams.len() < count {
+            on_ending();
+        }
+    }
 }
 
-fn take(Order { tap, port, settings, subscriber }: Order, streams: &mut Vec<Stream>, sample_rate: u32) {
+fn take(Order { tap, port, request, subscriber }: Order, streams: &mut Vec<Stream>, sample_rate: u32) {
+    let settings = match settings::read(&request, sample_rate) {
+        Ok((_, settings)) => settings,
+        // A scope's window may be too long for a higher rate than it was started at.
+        Err(problem) => return subscriber.end(port, &problem),
+    };
     // A meter and sound carry over what their one subscriber was too slow for.
     let can_share = matches!(settings.kind, Kind::Scope(_) | Kind::Spectrum(_));
     let is_same = |stream: &&mut Stream| can_share && stream.settings == settings && Arc::ptr_eq(&stream.tap, &tap);
@@ -136,11 +114,12 @@ fn take(Order { tap, port, settings, subscriber }: Order, streams: &mut Vec<Stre
     // Streams of one rate fall due together, so the thread and the network wake once for them all.
     let fellow = streams.iter().find(|stream| stream.settings.interval == settings.interval);
     let due = fellow.map_or(Instant::now() + settings.interval, |fellow| fellow.due);
-    streams.push(Stream { tap, settings, analysis, subscribers: vec![subscriber], port, due });
+    streams.push(Stream { tap, request, settings, analysis, subscribers: vec![subscriber], port, due });
 }
 
 struct Stream {
     tap: Arc<Tap>,
+    request: StreamRequest,
     settings: Settings,
     analysis: Box<dyn Analysis>,
     subscribers: Vec<Subscriber>,
@@ -181,11 +160,18 @@ impl Stream {
     }
 
     fn end(&mut self, problem: &Problem) {
-        let mut end = StreamEnd::default();
-        (end.port, end.ended) = (self.port.take(), problem.message.clone());
-        for farewell in self.subscribers.drain(..).filter_map(|subscriber| subscriber.farewell) {
-            farewell.send(Frame::End(end.clone()));
-        }
+        self.subscribers.drain(..).for_each(|subscriber| subscriber.end(self.port.clone(), problem));
+    }
+
+    /// To start it again at another sample rate.
+    fn into_orders(self) -> impl Iterator<Item = Order> {
+        let Self { tap, port, request, subscribers, .. } = self;
+        subscribers.into_iter().map(move |subscriber| Order {
+            tap: tap.clone(),
+            port: port.clone(),
+            request: request.clone(),
+            subscriber,
+        })
     }
 }
 
@@ -208,13 +194,14 @@ mod tests {
         let point = TapPoint { port: Some(("tone".into(), Some("out".into()))), newest_voice: false };
         let tap = Arc::new(planner.tap(&before, &point).unwrap());
         let (subscriber, mut frames) = Subscriber::new(Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap());
-        let order = Order::new(tap, Settings { interval: LONGEST_SLEEP, kind: Kind::Meter }, subscriber);
+        let order = Order::new(tap, StreamRequest::Meter(serde_json::from_value(json!({})).unwrap()), subscriber);
 
         planner.apply(&after, &Change::new(&NoFiles)).unwrap();
-        let analyst = start(48_000, || ()).unwrap();
-        assert!(analyst.send(order).is_ok());
+        let (orders, inbox) = std::sync::mpsc::channel();
+        assert!(orders.send(Some(order)).is_ok());
+        std::thread::spawn(move || run(&inbox, &Clock::new(48_000, true), || ()));
 
-        let Some(Frame::End(end)) = frames.blocking_recv() else { panic!("the stream did not end") };
+        let Some(StreamFrame::End(end)) = frames.blocking_recv() else { panic!("the stream did not end") };
         assert_eq!(end.port.as_deref(), Some("tone.out"));
     }
 }

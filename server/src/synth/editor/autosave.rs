@@ -13,10 +13,11 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use tonewire_protocol::{Code, Patch, Problem, limits, quote};
 
-use crate::containment::contain;
 use crate::editor::Editor;
-use crate::files::{Home, Library, Loaded, file_problem, write_atomically};
-use crate::terminal;
+use crate::files::atomic_write::write_atomically;
+use crate::files::io::file_problem;
+use crate::files::library::{Home, Library, Loaded};
+use crate::system::catch_panic;
 
 /// A moving knob is written no more often than this.
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -107,21 +108,22 @@ impl Recovery {
     }
 
     /// Says how to get back what earlier servers left behind.
-    pub(crate) fn announce(&self) {
+    fn announce(&self) {
         if let [older @ .., newest] = &self.left_behind()[..] {
             let older =
                 if older.is_empty() { String::new() } else { format!(" (and {} older beside it)", older.len()) };
             let file = newest.display();
-            terminal::note(format_args!("an earlier server left unsaved work in {file}{older}"));
-            terminal::note("start with `--recover` to get it back, or delete that file");
+            log::info!("an earlier server left unsaved work in {file}{older}");
+            log::info!("start with `--recover` to get it back, or delete that file");
         }
     }
 
     /// Starts the thread that writes, so that the editor never waits for the disk.
-    pub(crate) fn start(self) -> Result<Aside, Problem> {
+    pub(crate) fn start(self) -> Result<Autosave, Problem> {
+        self.announce();
         let (works, inbox) = mpsc::sync_channel(1);
         let writer = crate::system::spawn("recovery", move || self.write_all(&inbox))?;
-        Ok(Aside { works, writer, sent: None, last_sent: None, replaced: None })
+        Ok(Autosave { works, writer, sent: None, last_sent: None, replaced: None })
     }
 
     fn write_all(mut self, inbox: &mpsc::Receiver<Work>) {
@@ -135,21 +137,21 @@ impl Recovery {
             let former = failed.take();
             let was_failing = former.is_some();
             work.replaced = former.and_then(|former| former.replaced).or(work.replaced);
-            match contain(|| self.keep(&mut work)).flatten() {
-                Ok(()) if was_failing => terminal::note("unsaved work is being kept aside again"),
+            match catch_panic(|| self.keep(&mut work)).flatten() {
+                Ok(()) if was_failing => log::info!("unsaved work is being kept aside again"),
                 Ok(()) => {}
                 Err(problem) => {
                     if !was_failing {
-                        terminal::note(format_args!("unsaved work cannot be kept aside: {}", problem.sentence()));
+                        log::info!("unsaved work cannot be kept aside: {}", problem.sentence());
                     }
                     failed = Some(work);
                 }
             }
         }
         if failed.is_some() {
-            terminal::note("the latest unsaved changes could not be kept aside");
+            log::info!("the latest unsaved changes could not be kept aside");
         } else if self.path.exists() {
-            terminal::note("the patch has unsaved changes, which `tonewire serve --recover` brings back");
+            log::info!("the patch has unsaved changes, which `tonewire serve --recover` brings back");
         }
     }
 
@@ -200,7 +202,7 @@ impl Recovery {
 }
 
 /// The editor's end.
-pub(crate) struct Aside {
+pub(crate) struct Autosave {
     works: mpsc::SyncSender<Work>,
     writer: JoinHandle<()>,
     /// The editor's [`Editor::changes_and_saves`] when work was last sent.
@@ -210,7 +212,7 @@ pub(crate) struct Aside {
     replaced: Option<Patch>,
 }
 
-impl Aside {
+impl Autosave {
     /// Returns false if there is a change that has to wait for another call.
     pub(crate) fn follow(&mut self, editor: &mut Editor) -> bool {
         let now = Some(editor.changes_and_saves());

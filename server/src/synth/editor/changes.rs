@@ -15,16 +15,17 @@ const BYTES_KEPT: usize = 8 << 20;
 /// Emptied if it has waited too long.
 type Slot = Mutex<Option<Arc<PatchChange>>>;
 
-pub(super) struct Bulletin {
+pub(super) struct ChangeSender {
     sender: broadcast::Sender<Arc<Slot>>,
     /// Oldest first, each with its size. A slot is freed when every subscriber has had it.
     unread: VecDeque<(Weak<Slot>, usize)>,
     unread_bytes: usize,
 }
 
-pub(crate) struct Changes(broadcast::Receiver<Arc<Slot>>);
+/// One subscriber's changes to the patch.
+pub struct Changes(broadcast::Receiver<Arc<Slot>>);
 
-impl Bulletin {
+impl ChangeSender {
     pub(super) fn new() -> Self {
         Self { sender: broadcast::channel(CHANGES_KEPT).0, unread: VecDeque::new(), unread_bytes: 0 }
     }
@@ -37,7 +38,7 @@ impl Bulletin {
         self.sender.receiver_count() > 0
     }
 
-    pub(super) fn post(&mut self, change: PatchChange) {
+    pub(super) fn send(&mut self, change: PatchChange) {
         let bytes = serde_json::to_vec(&change).map_or(0, |text| text.len());
         self.unread_bytes += bytes;
         while let Some((oldest, size)) = self.unread.front()
@@ -54,18 +55,13 @@ impl Bulletin {
 }
 
 impl Changes {
-    pub(crate) async fn recv(&mut self) -> Result<Arc<PatchChange>, RecvError> {
+    pub async fn recv(&mut self) -> Result<Arc<PatchChange>, RecvError> {
         let slot = self.0.recv().await?;
         lock(&slot).clone().ok_or(RecvError::Lagged(1))
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.0.is_empty()
-    }
-
-    /// The changes from now on.
-    pub(crate) fn resubscribe(&self) -> Self {
-        Self(self.0.resubscribe())
     }
 }
 
@@ -74,11 +70,11 @@ impl Changes {
 fn a_stalled_subscriber_holds_only_the_newest_large_changes_and_a_prompt_one_misses_none() {
     use futures_util::FutureExt;
     let next = |changes: &mut Changes| changes.recv().now_or_never().unwrap().ok().map(|change| change.revision);
-    let mut bulletin = Bulletin::new();
-    let (mut stalled, mut prompt) = (bulletin.subscribe(), bulletin.subscribe());
+    let mut sender = ChangeSender::new();
+    let (mut stalled, mut prompt) = (sender.subscribe(), sender.subscribe());
     for revision in 0..5 {
         let patch = Some("x".repeat(3 << 20).into());
-        bulletin.post(PatchChange { revision, cause: "load".into(), edits: None, patch, missed: None });
+        sender.send(PatchChange { revision, cause: "load".into(), edits: None, patch, missed: None });
         assert_eq!(next(&mut prompt), Some(revision));
     }
     assert_eq!([(); 5].map(|()| next(&mut stalled)), [None, None, None, Some(3), Some(4)]);

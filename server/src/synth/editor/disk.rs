@@ -6,30 +6,13 @@ use std::time::SystemTime;
 use serde_json::Value;
 use tonewire_engine::Change;
 use tonewire_modules::catalog;
-use tonewire_protocol::rpc::{LoadPatch, Saved};
+use tonewire_protocol::rpc::Saved;
 use tonewire_protocol::text::Document;
 use tonewire_protocol::{Code, Patch, Problem};
 
 use super::history::Version;
 use super::{Editor, check_growth};
-use crate::files::Loaded;
-use crate::terminal;
-
-pub(super) struct Disk {
-    /// The patch as it was last loaded from a file or saved to one.
-    patch: Patch,
-    /// How often that has been replaced.
-    changes: u64,
-    last_save: Option<(PathBuf, SystemTime)>,
-    /// Work that a load or a save has taken the place of, until it is collected.
-    replaced: Option<Patch>,
-}
-
-impl Disk {
-    pub(super) fn holding(patch: &Patch) -> Self {
-        Self { patch: patch.clone(), changes: 0, last_save: None, replaced: None }
-    }
-}
+use crate::files::library::Loaded;
 
 impl Editor {
     pub(crate) fn is_unsaved(&self) -> bool {
@@ -55,22 +38,17 @@ impl Editor {
         self.disk.last_save.is_some() && self.disk.last_save == stamp(path)
     }
 
-    pub(super) fn load_call(&mut self, load: &LoadPatch) -> Result<(), Problem> {
-        self.check_revision(load.if_revision)?;
-        match (&load.patch, &load.name) {
-            (None, Some(name)) => self.load_file(&self.library.open_name(name)?),
-            (Some(Value::String(text)), None) => {
-                let loaded = Document::from_bytes(text.as_bytes())
-                    .and_then(|document| self.load_json(&document.value).map_err(|problem| document.locate(problem)));
-                loaded.map_err(|problem| problem.within("patch"))
-            }
-            (Some(json), None) => self.load_json(json).map_err(|problem| problem.within("patch")),
-            _ => Err(Problem::new(Code::BadParams, "`patch.load` takes either `patch` or `name`")
-                .hint("`patch.list` gives the names")),
-        }
+    /// `json` is a patch, or the text of one.
+    pub(super) fn load_json(&mut self, json: &Value) -> Result<(), Problem> {
+        let loaded = match json {
+            Value::String(text) => Document::from_bytes(text.as_bytes())
+                .and_then(|document| self.load_value(&document.value).map_err(|problem| document.locate(problem))),
+            json => self.load_value(json),
+        };
+        loaded.map_err(|problem| problem.within("patch"))
     }
 
-    fn load_json(&mut self, json: &Value) -> Result<(), Problem> {
+    fn load_value(&mut self, json: &Value) -> Result<(), Problem> {
         let patch = Patch::from_json(json, catalog())?;
         check_growth(self.patch(), &patch)?;
         // Another patch must not be saved over this one's file unasked, but may use the same samples.
@@ -123,7 +101,7 @@ impl Editor {
         let file = self.home().file.as_ref().map(|file| file.display().to_string()).unwrap_or_default();
         // Not every client shows the reply.
         if let Some(backup) = &backup {
-            terminal::note(format_args!("{file} is saved, and what it held before is kept as {backup}"));
+            log::info!("{file} is saved, and what it held before is kept as {backup}");
         }
         Ok(Saved { name, file, revision: self.revision, backup })
     }

@@ -1,8 +1,8 @@
 //! What the editor passes on to the engine without changing the patch.
 
-use tonewire_engine::{Tap, TapPoint, Worker};
-use tonewire_protocol::Problem;
-use tonewire_protocol::rpc::{Fault, Inspection, ModuleCost, Profile, Warning};
+use tonewire_engine::{KnobId, Renderer, Tap, TapPoint, Worker};
+use tonewire_protocol::rpc::{Fault, Inspection, ModuleCost, Profile, Status, Warning};
+use tonewire_protocol::{ParamPath, Problem};
 
 use super::Editor;
 
@@ -16,18 +16,32 @@ impl Editor {
         outcome
     }
 
-    /// The tap leaves the schedule with the first job on the desk after its last clone is dropped.
+    /// The tap leaves the schedule with the editor's first job after its last clone is dropped.
     pub(crate) fn tap(&mut self, point: &TapPoint) -> Result<Tap, Problem> {
         self.planner.tap(&self.current.patch, point)
     }
 
-    /// Makes the sums of voices stereo, once a MIDI pan has been sent.
-    pub(super) fn follow_pan(&mut self) {
-        self.planner.follow_pan(&self.current.patch);
+    pub(crate) fn knob_id(&mut self, path: &ParamPath) -> Result<KnobId, Problem> {
+        self.patch().param(path, tonewire_modules::catalog())?;
+        self.planner.knob_id(path)
     }
 
-    pub(crate) fn hire(&mut self, workers: usize, threshold: f32) -> Result<Vec<Worker>, Problem> {
-        self.planner.hire(workers, threshold)
+    pub(crate) fn set_sample_rate(&mut self, sample_rate: u32, renderer: &mut Renderer) -> Result<(), Problem> {
+        self.store_host_knobs();
+        let files = self.library.files(&self.current.home);
+        self.planner.set_sample_rate(sample_rate, &self.current.patch, &files, renderer)?;
+        self.sample_rate = sample_rate;
+        // The engine's time in seconds has jumped.
+        self.history.end_gestures();
+        Ok(())
+    }
+
+    pub(crate) fn make_workers(&mut self, count: usize, threshold: f32) -> Vec<Worker> {
+        self.planner.make_workers(count, threshold)
+    }
+
+    pub(crate) fn stop_workers(&mut self) {
+        self.planner.stop_workers();
     }
 
     pub(crate) fn start_profile(&mut self) -> Result<(), Problem> {
@@ -46,6 +60,17 @@ impl Editor {
         (profile.cables, profile.loops) = (costs.cables, costs.loops);
         profile.active_voices = self.player().telemetry().active_voices();
         profile
+    }
+
+    /// The editor's part of the status.
+    pub(crate) fn status(&self) -> Status {
+        let mut status = Status::default();
+        status.patch = self.patch().name().map(str::to_owned);
+        status.revision = self.revision;
+        status.unsaved = self.is_unsaved();
+        status.engine.faults = self.faults();
+        (status.controllers.learning, status.controllers.learnt) = self.learning_status();
+        status
     }
 
     pub(crate) fn faults(&self) -> Vec<Fault> {

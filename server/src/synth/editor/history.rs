@@ -5,7 +5,7 @@ use std::collections::{HashMap, VecDeque};
 use serde_json::Value;
 use tonewire_protocol::{ParamPath, Patch, Rename};
 
-use crate::files::Home;
+use crate::files::library::Home;
 
 const MOST_STEPS: usize = 1000;
 /// Modules, cables and knobs in all the remembered steps together. Long text counts by [`PART_BYTES`].
@@ -140,7 +140,7 @@ impl History {
         }
     }
 
-    fn end_gestures(&mut self) {
+    pub(super) fn end_gestures(&mut self) {
         self.gestures.clear();
         self.absorbed = None;
     }

@@ -1,15 +1,15 @@
-//! `mapping.learn`: working out which control has moved, and mapping it.
+//! Works out which control has moved during MIDI learn, and the edits that map it.
 
 use std::time::{Duration, Instant};
 
-use serde_json::{Map, Value, json};
-use tonewire_modules::catalog;
-use tonewire_protocol::rpc::Learn;
-use tonewire_protocol::{Code, Edit, MappingSource, ParamKind, ParamPath, Patch, Problem};
+use serde_json::{Map, Value};
+use tonewire_protocol::midi::MidiMessage;
+use tonewire_protocol::midi::controller::{
+    ALL_SOUND_OFF, DATA_ENTRY, DATA_ENTRY_LSB, NRPN_LSB, NRPN_MSB, RPN_LSB, RPN_MSB,
+};
+use tonewire_protocol::{Edit, MappingSource, ParamPath, Patch};
 
-use super::Editor;
-use crate::midi_messages::{Message, Move, kind};
-use crate::terminal;
+use super::midi_controls::Move;
 
 /// How long a controller under 32 is given to be followed by its fine half.
 const COARSE_WAIT: Duration = Duration::from_millis(150);
@@ -20,16 +20,16 @@ const DELIBERATE: f64 = 1.0 / 32.0;
 
 pub(super) struct Learning {
     /// The mapping to be, without its source.
-    target: Map<String, Value>,
+    pub(super) target: Map<String, Value>,
     /// None for an action.
-    param: Option<ParamPath>,
+    pub(super) param: Option<ParamPath>,
     /// The target is an action or a switch, or is to be toggled.
     takes_pads: bool,
     is_relative: bool,
     /// What data entry has been said to be for since learning began.
     entry: Option<Entry>,
     /// A controller that may be half of a pair, and when to stop waiting for the other.
-    half: Option<(Move, Instant)>,
+    pub(super) half: Option<(Move, Instant)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -38,32 +38,54 @@ enum Entry {
     Nrpn,
 }
 
-enum Verdict {
+pub(super) enum Verdict {
     Other,
     Wait,
     Learn(Move),
 }
 
 impl Learning {
+    /// `is_switch` if the target is an action or a toggle.
+    pub(super) fn new(target: Map<String, Value>, param: Option<ParamPath>, is_switch: bool) -> Self {
+        let mode = target.get("mode").and_then(Value::as_str).unwrap_or_default();
+        let takes_pads = is_switch || mode == "toggle";
+        let is_relative = mode.starts_with("relative");
+        Self { target, param, takes_pads, is_relative, entry: None, half: None }
+    }
+
+    pub(super) fn takes_osc(&self, source: &MappingSource) -> bool {
+        // TouchOSC sends these by itself.
+        let is_automatic = |address: &str| address.ends_with("/z") || ["/ping", "/accxyz"].contains(&address);
+        matches!(source, MappingSource::Osc(address) if !is_automatic(address))
+            && !self.is_relative
+            && self.half.is_none()
+    }
+
     /// `moves` are as the decoder gives them: a controller itself, then its pair, then its NRPN.
-    fn judge(&mut self, [status, number, value]: Message, moves: &[Move]) -> Verdict {
+    pub(super) fn judge(&mut self, message: MidiMessage, moves: &[Move]) -> Verdict {
         let (Some(moved), Some(widest)) = (moves.first(), moves.last()) else {
             // A bank select that leads up to a program change is no knob.
             let is_bank = |half: &Move| matches!(half.source, MappingSource::Controller { number: 0 | 32, .. });
-            self.half.take_if(|(half, _)| status & 0xf0 == kind::PROGRAM && is_bank(half));
+            self.half.take_if(|(half, _)| matches!(message, MidiMessage::ProgramChange { .. }) && is_bank(half));
             return Verdict::Other;
         };
-        let is_meant = match (status & 0xf0, number) {
-            (kind::CONTROL, 98..=101) => {
-                self.entry = if number < 100 { Some(Entry::Nrpn) } else { (value != 127).then_some(Entry::Registered) };
-                false
-            }
-            (kind::CONTROL, 6 | 38) if self.entry == Some(Entry::Registered) => false,
-            (kind::CONTROL, ..64) if !self.is_relative => return self.judge_half(number, moved, widest),
-            (kind::CONTROL, _) => number < 120,
+        let is_meant = match message {
+            MidiMessage::ControlChange { controller, value, .. } => match controller {
+                NRPN_LSB | NRPN_MSB => {
+                    self.entry = Some(Entry::Nrpn);
+                    false
+                }
+                RPN_LSB | RPN_MSB => {
+                    self.entry = (value != 127).then_some(Entry::Registered);
+                    false
+                }
+                DATA_ENTRY | DATA_ENTRY_LSB if self.entry == Some(Entry::Registered) => false,
+                ..64 if !self.is_relative => return self.judge_half(controller, moved, widest),
+                _ => controller < ALL_SOUND_OFF,
+            },
             _ if self.is_relative => false,
-            (kind::BEND, _) => (moved.position - 0.5).abs() > DELIBERATE,
-            (kind::PRESSURE, _) => moved.position > DELIBERATE,
+            MidiMessage::PitchBend { .. } => (moved.position - 0.5).abs() > DELIBERATE,
+            MidiMessage::ChannelPressure { .. } => moved.position > DELIBERATE,
             _ => self.takes_pads && moved.position > 0.0,
         };
         if is_meant && self.half.is_none() { Verdict::Learn(moved.clone()) } else { Verdict::Other }
@@ -88,7 +110,7 @@ impl Learning {
     }
 
     /// The control stops doing what it did, and takes the place of the target's other controls of its protocol.
-    fn edits(&self, source: &MappingSource, patch: &Patch) -> Vec<Edit> {
+    pub(super) fn edits(&self, source: &MappingSource, patch: &Patch) -> Vec<Edit> {
         let is_osc = |source: &MappingSource| matches!(source, MappingSource::Osc(_));
         let knobs = patch.mappings().iter().map(|old| (&old.source, "to", old.to.to_string()));
         let buttons = patch.action_mappings().iter().map(|old| (&old.source, "action", old.action.to_string()));
@@ -107,7 +129,7 @@ impl Learning {
         edits
     }
 
-    fn mapping(&self, source: &MappingSource) -> Value {
+    pub(super) fn mapping(&self, source: &MappingSource) -> Value {
         let mut mapping = source.to_json();
         mapping.extend(self.target.clone());
         if matches!(source, MappingSource::Note { .. }) && self.param.is_some() {
@@ -124,100 +146,5 @@ fn parts(source: &MappingSource) -> Vec<MappingSource> {
             [number, number + 32].map(|number| MappingSource::Controller { number, channel }).into()
         }
         _ => vec![source.clone()],
-    }
-}
-
-impl Editor {
-    pub(crate) fn start_learning(&mut self, call: &Learn) -> Result<(), Problem> {
-        if call.param.is_some() == call.action.is_some() {
-            return Err(Problem::new(Code::BadParams, "`mapping.learn` takes either `param` or `action`")
-                .hint(r#"give {"param": "filter.cutoff"} or {"action": "panic"}"#));
-        }
-        let trial = json!({
-            "cc": 0, "to": call.param, "action": call.action,
-            "min": call.min, "max": call.max, "curve": call.curve, "mode": call.mode,
-        });
-        let mut target = self.stored(trial).map_err(|mut problem| {
-            problem.place.path = problem.place.path.replace("/edits/0/mapping", "").replace("/to", "/param");
-            problem
-        })?;
-        target.shift_remove("cc");
-        let param: Option<ParamPath> = call.param.as_deref().map(str::parse).transpose()?;
-        let kind =
-            param.as_ref().map(|path| self.patch().param(path, catalog())).transpose()?.map(|(info, _)| &info.kind);
-        let mode = target.get("mode").and_then(Value::as_str).unwrap_or_default();
-        let takes_pads = mode == "toggle" || matches!(kind, None | Some(ParamKind::Toggle { .. }));
-        let is_relative = mode.starts_with("relative");
-        self.controls.learning = Some(Learning { target, param, takes_pads, is_relative, entry: None, half: None });
-        self.controls.learnt = None;
-        self.follow_mappings();
-        Ok(())
-    }
-
-    pub(crate) fn stop_learning(&mut self) {
-        self.controls.learning = None;
-        self.follow_mappings();
-    }
-
-    /// The target that awaits a control, and the mapping that was last learnt.
-    pub(crate) fn learning_status(&self) -> (Option<String>, Option<Value>) {
-        let target = self.controls.learning.as_ref().and_then(|it| it.target.get("to").or(it.target.get("action")));
-        (target.and_then(Value::as_str).map(str::to_owned), self.controls.learnt.clone())
-    }
-
-    /// Returns whether the message was taken.
-    pub(super) fn learn_from_midi(&mut self, message: Message, moves: &[Move]) -> Result<bool, Problem> {
-        match self.controls.learning.as_mut().map(|learning| learning.judge(message, moves)) {
-            Some(Verdict::Learn(moved)) => self.learn(&moved).map(|()| true),
-            Some(Verdict::Wait) => Ok(true),
-            _ => Ok(false),
-        }
-    }
-
-    pub(super) fn learn_from_osc(&mut self, moved: &Move) -> Result<bool, Problem> {
-        // TouchOSC sends these unasked.
-        let is_chatter = |address: &str| address.ends_with("/z") || ["/ping", "/accxyz"].contains(&address);
-        let is_meant = matches!(&moved.source, MappingSource::Osc(address) if !is_chatter(address));
-        if is_meant && self.controls.learning.as_ref().is_some_and(|it| !it.is_relative && it.half.is_none()) {
-            return self.learn(moved).map(|()| true);
-        }
-        Ok(false)
-    }
-
-    /// Learns a controller whose other half has not come. Returns false while one is waited for.
-    pub(super) fn settle_learning(&mut self) -> bool {
-        let Some((half, deadline)) = self.controls.learning.as_ref().and_then(|it| it.half.clone()) else {
-            return true;
-        };
-        if Instant::now() >= deadline
-            && let Err(problem) = self.learn(&half)
-            && problem.code != Code::Busy
-        {
-            terminal::warn(&problem);
-        }
-        false
-    }
-
-    fn learn(&mut self, moved: &Move) -> Result<(), Problem> {
-        let Some(learning) = &self.controls.learning else { return Ok(()) };
-        let (param, revision) = (learning.param.clone(), self.revision);
-        let (edits, mapping) = (learning.edits(&moved.source, self.patch()), learning.mapping(&moved.source));
-        let outcome = self.edit(edits);
-        if !outcome.as_ref().is_err_and(|problem| problem.code == Code::Busy) {
-            self.stop_learning();
-        }
-        outcome?;
-        self.controls.learnt = Some(self.stored(mapping)?.into());
-        if let Some(param) = param.filter(|_| self.revision != revision) {
-            self.history.absorb_gesture(param, self.seconds());
-        }
-        self.follow_move(moved, 0, false)
-    }
-
-    /// `mapping`, checked and spelled as the patch would hold it.
-    fn stored(&self, mapping: Value) -> Result<Map<String, Value>, Problem> {
-        let mut edits = [Edit::Map { mapping }];
-        self.patch().edited(&mut edits, catalog())?;
-        Ok(if let [Edit::Map { mapping: Value::Object(stored) }] = edits { stored } else { Map::new() })
     }
 }

@@ -2,13 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
-use tonewire_protocol::{Action, ActionMapping, Code, Patch, Problem, Unit, quote, rpc, text};
+use tonewire_protocol::{ActionMapping, Code, Problem, quote, text};
 
-use super::Editor;
-use crate::check::playable;
-use crate::files::{Home, Library, Loaded, check_is_ordinary, folder_of, read_limited, spellings};
-use crate::terminal;
+use crate::files::io::{check_is_ordinary, folder_of, read_limited};
+use crate::files::library::{Home, Library, Loaded};
+use crate::files::spelling::spellings;
 
 const FILE_BYTES: usize = 1 << 20;
 const MOST_ENTRIES: usize = 1024;
@@ -18,17 +16,17 @@ pub(crate) struct SetList {
     file: PathBuf,
     /// Its accents were taken for those of Windows-1252.
     is_guessed: bool,
-    entries: Vec<Entry>,
+    pub(super) entries: Vec<Entry>,
     /// The place that was last loaded.
-    current: Option<usize>,
+    pub(super) current: Option<usize>,
     /// The place that was last tried, so that a second press of `next` gets past a bad entry.
-    cursor: usize,
+    pub(super) cursor: usize,
     /// The `next` and `previous` buttons of the patches before, which go on working.
-    carried: Vec<ActionMapping>,
+    pub(super) carried: Vec<ActionMapping>,
 }
 
-struct Entry {
-    name: String,
+pub(super) struct Entry {
+    pub(super) name: String,
     line: usize,
     /// Where it was found at the start.
     home: Option<Home>,
@@ -56,17 +54,17 @@ impl SetList {
     }
 
     pub(crate) fn first_playable(&self, library: &Library) -> Option<String> {
-        let plays = |entry: &&Entry| self.open(entry, library).and_then(|loaded| playable(&loaded, library)).is_ok();
+        let plays = |entry: &&Entry| self.open(entry, library).and_then(|loaded| loaded.check(library)).is_ok();
         self.entries.iter().find(plays).map(|entry| self.argument(entry))
     }
 
     /// Warns of each entry that would not play.
-    pub(crate) fn rehearse(&mut self, library: &Library) {
+    pub(crate) fn check_entries(&mut self, library: &Library) {
         for index in 0..self.entries.len() {
             let loaded = self.open(&self.entries[index], library);
-            match loaded.and_then(|loaded| playable(&loaded, library).map(|_| loaded.home)) {
+            match loaded.and_then(|loaded| loaded.check(library).map(|_| loaded.home)) {
                 Ok(home) => self.entries[index].home = Some(home),
-                Err(problem) => terminal::warn(&self.blame(index + 1, problem)),
+                Err(problem) => log::warn!("{}", self.blame(index + 1, problem)),
             }
         }
     }
@@ -84,13 +82,13 @@ impl SetList {
         beside.map_or_else(|| names[0].clone(), |path| path.display().to_string())
     }
 
-    fn open(&self, entry: &Entry, library: &Library) -> Result<Loaded, Problem> {
+    pub(super) fn open(&self, entry: &Entry, library: &Library) -> Result<Loaded, Problem> {
         let argument = self.argument(entry);
         check_is_ordinary(Path::new(&argument), &entry.name)?;
         library.open_argument(&argument)
     }
 
-    fn blame(&self, place: usize, cause: Problem) -> Problem {
+    pub(super) fn blame(&self, place: usize, cause: Problem) -> Problem {
         let Entry { name, line, .. } = &self.entries[place - 1];
         let message = Problem { hint: None, ..cause.clone() }.sentence();
         let mut problem =
@@ -111,79 +109,4 @@ fn name_in(line: &str) -> Option<String> {
     let name =
         line.split(" #").next()?.split(" // ").next()?.trim().trim_end_matches(',').trim_matches(['"', '“', '”']);
     (!name.is_empty() && (!name.starts_with("//") || Path::new(name).exists())).then(|| name.into())
-}
-
-impl Editor {
-    pub(crate) fn set_list(&self) -> rpc::SetList {
-        let mut summary = rpc::SetList::default();
-        if let Some(list) = &self.controls.set_list {
-            summary.patches = list.entries.iter().map(|entry| entry.name.clone()).collect();
-            summary.current = list.current;
-        }
-        summary
-    }
-
-    /// `to` is a place, `next`, `previous` or an entry's name.
-    pub(crate) fn go_in_set_list(&mut self, to: &Value) -> Result<(), Problem> {
-        let list = self.controls.set_list.as_ref().ok_or_else(|| {
-            Problem::new(Code::BadParams, "this server has no set list").hint("start it with `--setlist FILE`")
-        })?;
-        let word = to.as_str().map_or_else(|| to.to_string(), |word| word.trim().into());
-        let number = Unit::None.parse(&word).ok().filter(|number| number.fract() == 0.0 && *number >= 0.0);
-        let place = match (word.parse(), number) {
-            (Ok(Action::Next), _) => list.cursor + 1,
-            (Ok(Action::Previous), _) => list.cursor.saturating_sub(1),
-            (_, Some(number)) => number as usize,
-            _ => list.entries.iter().position(|entry| entry.name == word).map(|index| index + 1).ok_or_else(|| {
-                let known =
-                    ["next", "previous"].into_iter().chain(list.entries.iter().map(|entry| entry.name.as_str()));
-                Problem::unknown(format!("the set list has no {}", quote(&word)), &word, known).within("to")
-            })?,
-        };
-        self.go_to_place(place)
-    }
-
-    /// For a button, which does nothing past either end or without a list.
-    pub(super) fn step_in_set_list(&mut self, step: isize) -> Result<(), Problem> {
-        let place = self.controls.set_list.as_ref().and_then(|list| {
-            list.cursor.checked_add_signed(step).filter(|place| (1..=list.entries.len()).contains(place))
-        });
-        place.map_or(Ok(()), |place| self.go_to_place(place))
-    }
-
-    pub(super) fn go_to_place(&mut self, place: usize) -> Result<(), Problem> {
-        let Some(list) = &self.controls.set_list else { return Ok(()) };
-        let entry = place.checked_sub(1).and_then(|index| list.entries.get(index)).ok_or_else(|| {
-            Problem::new(Code::BadValue, format!("the set list has no patch {place}"))
-                .hint(format!("it runs from 1 to {}", list.entries.len()))
-        })?;
-        let buttons = self.patch().action_mappings().iter().chain(self.carried_buttons());
-        let mut carried: Vec<_> =
-            buttons.filter(|button| matches!(button.action, Action::Next | Action::Previous)).cloned().collect();
-        let outcome = list.open(entry, &self.library).and_then(|loaded| self.load_file(&loaded));
-        let Some(list) = &mut self.controls.set_list else { return outcome };
-        match outcome {
-            Err(problem) if problem.code == Code::Busy => Err(problem),
-            Err(problem) => {
-                list.cursor = place;
-                Err(list.blame(place, problem))
-            }
-            Ok(()) => {
-                carried.retain(|button| is_free(button, &self.current.patch));
-                (list.cursor, list.current, list.carried) = (place, Some(place), carried);
-                self.follow_mappings();
-                Ok(())
-            }
-        }
-    }
-
-    /// The buttons of earlier patches whose controls this one has no use for.
-    pub(super) fn carried_buttons(&self) -> impl Iterator<Item = &ActionMapping> {
-        let carried = self.controls.set_list.iter().flat_map(|list| &list.carried);
-        carried.filter(|button| is_free(button, self.patch()))
-    }
-}
-
-fn is_free(button: &ActionMapping, patch: &Patch) -> bool {
-    patch.mapped_sources().all(|source| !source.overlaps(&button.source))
 }

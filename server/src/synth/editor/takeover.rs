@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use serde_json::Value;
-use tonewire_protocol::{Mapping, MappingMode, MappingSource, ParamInfo, ParamPath};
+use tonewire_protocol::{Mapping, MappingMode, MappingSource, ParamInfo};
 
-use crate::midi_messages::Move;
+use super::midi_controls::Move;
 
 /// One step of a 7-bit control, or one tick of an encoder, as a part of its travel.
 const STEP: f64 = 1.0 / 127.0;
@@ -17,15 +17,14 @@ const OVERLAP: f64 = 1.25;
 const SHORTEST_GLIDE: f64 = 0.05;
 const LONGEST_GLIDE: f64 = 0.4;
 
-pub(super) struct Setting {
-    pub(super) path: ParamPath,
-    pub(super) value: Value,
-    pub(super) glide: Option<f64>,
+/// Whether `mapping` takes a position, rather than presses or an encoder's ticks.
+pub(super) fn takes_position(mapping: &Mapping) -> bool {
+    matches!(mapping.mode(), MappingMode::Absolute | MappingMode::Pickup)
 }
 
 /// What a mapped control last sent.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Hand {
+pub(super) struct ControlState {
     pub(super) position: Option<f64>,
     seconds: f64,
     /// 1 to 16.
@@ -34,7 +33,7 @@ pub(super) struct Hand {
     pub(super) moves: u32,
 }
 
-impl Hand {
+impl ControlState {
     pub(super) fn remember(&mut self, moved: &Move, seconds: f64) {
         let moves = self.moves.wrapping_add(1);
         *self = Self { position: Some(moved.position), seconds, channel: moved.source.channel(), moves };
@@ -45,15 +44,15 @@ impl Hand {
         position >= 0.5 && self.position.is_none_or(|before| before < 0.5 || before == position)
     }
 
-    /// What a move to `position` does to `param`, whose value is `present`.
-    pub(super) fn setting(
+    /// The value and the glide that a move to `position` gives `param`, whose value is `present`.
+    pub(super) fn value_for(
         &self,
         mapping: &Mapping,
         param: &ParamInfo,
         present: &Value,
         position: f64,
         seconds: f64,
-    ) -> Option<Setting> {
+    ) -> Option<(Value, Option<f64>)> {
         let (value_at, place) = (|position| mapping.value_at(param, position), mapping.position_of(param, present));
         let byte = (position * 127.0).round();
         let turned = |ticks: f64| {
@@ -88,6 +87,6 @@ impl Hand {
             self.position.is_some() && place.is_some_and(|place| SLOW_MOVES.contains(&(target - place).abs()));
         let glide = (OVERLAP * (seconds - self.seconds)).clamp(SHORTEST_GLIDE, LONGEST_GLIDE);
         let glides = is_stepped && is_slow && param.knob().is_some_and(|knob| knob.smoothed);
-        Some(Setting { path: mapping.to.clone(), value: value_at(target), glide: glides.then_some(glide) })
+        Some((value_at(target), glides.then_some(glide)))
     }
 }

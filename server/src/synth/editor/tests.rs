@@ -1,16 +1,20 @@
 //! Seeded random sequences of calls, through the real editor and renderer.
 
-use assert_no_alloc::{assert_no_alloc, violation_count};
+use assert_no_alloc::{AllocDisabler, assert_no_alloc, violation_count};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-use tonewire_engine::Isa;
+use serde_json::json;
+use tonewire_engine::{Event, Isa, SourceId};
+use tonewire_protocol::midi::MidiMessage;
+use tonewire_protocol::rpc::Call;
 
 use super::*;
-use crate::files::Access;
+use crate::calls::{result_of, translate};
+use crate::files::library::Access;
 
 #[global_allocator]
-static ALLOCATOR: crate::Allocator = crate::Allocator;
+static ALLOCATOR: AllocDisabler = AllocDisabler;
 
 const RATE: usize = 8000;
 /// More of the types that change a patch's shape. The rest come from the whole catalog.
@@ -25,7 +29,7 @@ struct Bench {
 impl Bench {
     fn new(patch: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let library = Library::new(Some(folder.path()), Access::FolderOnly);
+        let library = Library::new(Some(folder.path()), Access::FolderOnly, &[]);
         let config = Config { sample_rate: RATE as u32, isa: Isa::best() };
         let (editor, renderer) = Editor::start(&library.open_name(patch).unwrap(), library, config).unwrap();
         Self { editor, renderer, _folder: folder }
@@ -33,7 +37,14 @@ impl Bench {
 
     fn call(&mut self, method: &str, params: Value) -> Result<Value, Problem> {
         self.play(0);
-        self.editor.call(&Call::parse(method, params)?)
+        self.call_at_once(method, params)
+    }
+
+    fn call_at_once(&mut self, method: &str, params: Value) -> Result<Value, Problem> {
+        let call = Call::parse(method, params)?;
+        let transaction = translate(SourceId::live(0), &call)?.unwrap();
+        let receipt = self.editor.apply(&transaction, 0, || 0).map_err(|refusal| refusal.problem)?;
+        pollster::block_on(result_of(call, receipt))
     }
 
     fn set(&mut self, param: &str, value: f64) {
@@ -45,8 +56,8 @@ impl Bench {
     }
 
     fn play(&mut self, frames: usize) {
-        let mut output = vec![[0.0; 2]; frames];
-        assert_no_alloc(|| self.renderer.render(&[], &mut output));
+        let mut output = vec![0.0; frames];
+        assert_no_alloc(|| self.renderer.process(&[], &mut [&mut output]));
         assert_eq!(violation_count(), 0);
         self.editor.settle();
     }
@@ -142,8 +153,9 @@ proptest! {
             let state = |bench: &Bench| (bench.editor.patch().to_text(), bench.editor.revision, bench.editor.planner.listing());
             let before = state(&bench);
             if let Some(key) = params.as_u64() {
-                bench.editor.player().midi([0x90, key as u8, 100]).unwrap();
-            } else if Call::parse(method, params).and_then(|call| bench.editor.call(&call)).is_err() {
+                let press = MidiMessage::NoteOn { channel: 0, key: key as u8, velocity: 100 };
+                bench.editor.player().send(0, Event::midi(SourceId::live(0), press)).unwrap();
+            } else if bench.call_at_once(method, params).is_err() {
                 prop_assert!(state(&bench) == before, "a refused call changed something");
             }
         }

@@ -1,23 +1,22 @@
 //! Applies a patch file each time it is saved.
 
 use std::path::Path;
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use notify::{Event, EventKind, RecursiveMode, Watcher};
+use notify::{Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 use tonewire_protocol::{Problem, quote};
 
-use crate::desk::Desk;
+use super::queue::EditorQueue;
 use crate::editor::Editor;
-use crate::files::{Library, check_is_ordinary, folder_of};
-use crate::system::{spawn, system_problem};
-use crate::terminal;
+use crate::files::io::{check_is_ordinary, folder_of};
+use crate::system::{Threads, system_problem};
 
 /// An editor saves in several steps. The file is read once it has been left alone for this long.
 const QUIET: Duration = Duration::from_millis(50);
 
 /// Watches until the result is dropped.
-pub(crate) fn start(path: &Path, library: Library, desk: Desk) -> Result<impl Watcher + use<>, Problem> {
+pub(crate) fn start(path: &Path, queue: Arc<EditorQueue>, threads: &Threads) -> Result<RecommendedWatcher, Problem> {
     let refuse = |error| system_problem(&format!("watch {}", quote(path.display())), error);
     // The folders are watched, since many editors put a new file in the old one's place. A link has two.
     let paths = [path.to_owned(), path.canonicalize().unwrap_or_else(|_| path.to_owned())];
@@ -33,27 +32,27 @@ pub(crate) fn start(path: &Path, library: Library, desk: Desk) -> Result<impl Wa
     paths.iter().try_for_each(|path| watcher.watch(folder_of(path), RecursiveMode::NonRecursive)).map_err(refuse)?;
 
     let [path, _] = paths;
-    spawn("watch", move || {
+    threads.spawn("watch", move || {
         while touches.recv().is_ok() {
             while touches.recv_timeout(QUIET).is_ok() {}
-            let (library, path) = (library.clone(), path.clone());
-            if let Err(problem) = desk.block_on(desk.ask(move |editor| reload(editor, &library, &path))) {
-                terminal::warn(&problem);
-                terminal::note("the patch that was playing goes on");
+            let path = path.clone();
+            if let Err(problem) = queue.run(move |editor| reload(editor, &path)).wait() {
+                log::warn!("{problem}");
+                log::info!("the patch that was playing goes on");
             }
         }
     })?;
     Ok(watcher)
 }
 
-fn reload(editor: &mut Editor, library: &Library, path: &Path) -> Result<(), Problem> {
+fn reload(editor: &mut Editor, path: &Path) -> Result<(), Problem> {
     // Reading back the server's own save would undo whatever was edited since.
     if !editor.wrote(path) {
         check_is_ordinary(path, &path.display().to_string())?;
-        let loaded = library.open_file(path)?;
+        let loaded = editor.library().open_file(path)?;
         editor.load_file(&loaded)?;
         loaded.warn_of(editor.warnings());
-        terminal::say(format_args!("applied {} (revision {})", path.display(), editor.revision()));
+        log::info!(target: crate::system::NEWS, "applied {} (revision {})", path.display(), editor.revision());
     }
     Ok(())
 }

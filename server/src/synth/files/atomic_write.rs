@@ -10,13 +10,13 @@ use std::path::Path;
 use tempfile::NamedTempFile;
 use tonewire_protocol::Problem;
 
-use super::{file_problem, folder_of};
+use super::io::{file_problem, folder_of};
 
 const PREFIX: &str = ".saving";
 const RANDOM_LETTERS: usize = 6;
 
 /// After a crash at any moment, `path` has either its old content or the new.
-pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), Problem> {
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), Problem> {
     replace(path, bytes, path).map_err(|error| file_problem("write", path, &error))
 }
 

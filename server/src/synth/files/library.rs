@@ -11,19 +11,20 @@ use tonewire_protocol::text::{Document, decode};
 use tonewire_protocol::{Code, Patch, Problem, limits, quote};
 
 use super::atomic_write::copy_atomically;
+use super::atomic_write::write_atomically;
+use super::io::{read_limited, unused_name};
 use super::patch_files::{PatchFiles, named_files};
 use super::sandbox::resolved;
-use super::{read_limited, unused_name, write_atomically};
-use crate::terminal;
+use crate::isa::engine_config;
 
-pub(super) static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../patches");
+pub(super) static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../patches");
 
 /// How deep `patch.list` looks into the folder.
 const LIST_DEPTH: usize = 4;
 
 /// Which files calls may name.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Access {
+pub enum Access {
     /// The calls come from the network.
     FolderOnly,
     /// The calls come from the user's own script.
@@ -31,9 +32,12 @@ pub(crate) enum Access {
 }
 
 #[derive(Clone)]
-pub(crate) struct Library {
+/// The user's folder of patches, with the built-in ones behind it.
+pub struct Library {
     pub(super) folder: PathBuf,
     pub(super) access: Access,
+    /// No call may name these, wherever the folder is.
+    pub(super) private_files: Arc<[PathBuf]>,
 }
 
 /// Where a patch came from.
@@ -48,8 +52,8 @@ pub(crate) struct Home {
 }
 
 /// A patch, with the text that it was read from.
-pub(crate) struct Loaded {
-    pub(crate) patch: Patch,
+pub struct Loaded {
+    pub patch: Patch,
     pub(crate) home: Home,
     label: String,
     document: Document,
@@ -68,20 +72,26 @@ impl Loaded {
         if problem.place.path.is_empty() { problem } else { self.document.locate(problem).in_file(&self.label) }
     }
 
-    pub(crate) fn warn_of(&self, warnings: &[Problem]) {
+    /// Checks that it can be played, and returns its warnings.
+    pub fn check(&self, library: &Library) -> Result<Vec<Problem>, Problem> {
+        let checked = tonewire_engine::check(&self.patch, engine_config(48_000)?, &library.files(&self.home));
+        checked.map_err(|problem| self.locate(problem))
+    }
+
+    pub fn warn_of(&self, warnings: &[Problem]) {
         const SHOWN: usize = 20;
-        warnings.iter().take(SHOWN).for_each(|warning| terminal::warn(&self.locate(warning.clone())));
+        warnings.iter().take(SHOWN).for_each(|warning| log::warn!("{}", self.locate(warning.clone())));
         if warnings.len() > SHOWN {
-            terminal::note(format_args!("{} more warnings are not shown", warnings.len() - SHOWN));
+            log::info!("{} more warnings are not shown", warnings.len() - SHOWN);
         }
     }
 }
 
 impl Library {
     /// Without a folder, the one for the user's data: `~/.local/share/tonewire` on Linux.
-    pub(crate) fn new(folder: Option<&Path>, access: Access) -> Self {
+    pub fn new(folder: Option<&Path>, access: Access, private_files: &[PathBuf]) -> Self {
         let folder = folder.map_or_else(|| dirs::data_dir().unwrap_or_default().join("tonewire"), Path::to_owned);
-        Self { folder: std::path::absolute(&folder).unwrap_or(folder), access }
+        Self { folder: std::path::absolute(&folder).unwrap_or(folder), access, private_files: private_files.into() }
     }
 
     pub(crate) fn folder(&self) -> &Path {
@@ -93,7 +103,7 @@ impl Library {
     }
 
     /// Opens what the user typed on the command line: a path, or else a name.
-    pub(crate) fn open_argument(&self, argument: &str) -> Result<Loaded, Problem> {
+    pub fn open_argument(&self, argument: &str) -> Result<Loaded, Problem> {
         let path = Path::new(argument);
         if path.exists() && !path.is_dir() {
             return self.open_file(path);

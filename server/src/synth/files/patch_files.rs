@@ -6,10 +6,11 @@ use std::path::PathBuf;
 use tonewire_modules::{Files, catalog};
 use tonewire_protocol::{Code, ParamKind, Patch, Problem, quote};
 
+use super::atomic_write::write_atomically;
+use super::io::{check_is_ordinary, folder_of, read_limited};
 use super::library::{BUILT_IN, Home, Library};
 use super::sandbox::resolved;
 use super::spelling::{find_spelling, spellings};
-use super::{check_is_ordinary, folder_of, read_limited, write_atomically};
 
 const FILE_BYTES: usize = 256 << 20;
 

@@ -50,8 +50,7 @@ impl Library {
         }));
         // A link that is still there leads to nothing yet, and a write would follow it.
         let is_real = !path.ancestors().any(Path::is_symlink);
-        let private = [super::token_file(), tonewire_command_line::usual_settings_file()];
-        let is_private = private.iter().flatten().any(|file| resolved(file) == path);
+        let is_private = self.private_files.iter().any(|file| resolved(file) == path);
         if path.starts_with(resolved(&self.folder)) && is_real && !is_private {
             return Ok(path);
         }

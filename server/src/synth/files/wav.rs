@@ -14,7 +14,7 @@ use tonewire_engine::Frame;
 use tonewire_protocol::{Code, Problem, quote};
 
 use super::atomic_write::create_starting_with;
-use super::file_problem;
+use super::io::file_problem;
 use header::header;
 
 /// Keeps a slip in a render's length from filling the disk.
@@ -22,8 +22,8 @@ const RENDER_GIB: u64 = 64;
 /// Bytes that are gathered for one write.
 const BATCH: usize = 1 << 18;
 
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum Format {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Format {
     /// 16-bit integers, dithered
     S16,
     /// 24-bit integers
@@ -33,7 +33,17 @@ pub(crate) enum Format {
 }
 
 impl Format {
-    pub(crate) fn bits(self) -> u16 {
+    pub const ALL: [Self; 3] = [Self::S16, Self::S24, Self::F32];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Format::S16 => "s16",
+            Format::S24 => "s24",
+            Format::F32 => "f32",
+        }
+    }
+
+    pub fn bits(self) -> u16 {
         match self {
             Format::S16 => 16,
             Format::S24 => 24,
@@ -46,7 +56,7 @@ impl Format {
     }
 
     /// For a render, whose length is known beforehand.
-    pub(crate) fn check_length(self, frames: u64, sample_rate: u32) -> Result<(), Problem> {
+    pub fn check_length(self, frames: u64, sample_rate: u32) -> Result<(), Problem> {
         let most = (RENDER_GIB << 30) / self.frame_bytes();
         if frames <= most {
             return Ok(());
@@ -58,7 +68,7 @@ impl Format {
     }
 }
 
-pub(crate) struct WavFile {
+pub struct WavFile {
     file: File,
     path: PathBuf,
     format: Format,
@@ -68,17 +78,17 @@ pub(crate) struct WavFile {
     /// Frames that have reached the file.
     frames: u64,
     /// Samples that an integer format could not hold.
-    pub(crate) clipped: u64,
+    pub clipped: u64,
 }
 
 impl WavFile {
-    pub(crate) fn create(path: &Path, format: Format, sample_rate: u32) -> Result<Self, Problem> {
+    pub fn create(path: &Path, format: Format, sample_rate: u32) -> Result<Self, Problem> {
         let file = File::create(path).map_err(|error| file_problem("write", path, &error))?;
         Self::begin(file, path, format, sample_rate)
     }
 
     /// Overwrites nothing, which is a conflict. Whenever the program ends, the file is whole or not there.
-    pub(crate) fn create_new(path: &Path, format: Format, sample_rate: u32) -> Result<Self, Problem> {
+    pub fn create_new(path: &Path, format: Format, sample_rate: u32) -> Result<Self, Problem> {
         let file = create_starting_with(path, &header(format, sample_rate, 0)).map_err(|error| match error.kind() {
             io::ErrorKind::AlreadyExists => Problem::new(Code::Conflict, format!("{} exists", quote(path.display()))),
             _ => file_problem("write", path, &error),
@@ -94,11 +104,11 @@ impl WavFile {
     }
 
     /// Those that the header counts.
-    pub(crate) fn frames(&self) -> u64 {
+    pub fn frames(&self) -> u64 {
         self.frames
     }
 
-    pub(crate) fn write(&mut self, frames: &[Frame]) -> Result<(), Problem> {
+    pub fn write(&mut self, frames: &[Frame]) -> Result<(), Problem> {
         let (samples, batch, dither) = (frames.as_flattened(), &mut self.batch, &mut self.dither);
         match self.format {
             Format::F32 => encode(samples, batch, f32::to_le_bytes),
@@ -116,7 +126,7 @@ impl WavFile {
 
     /// Writes the sound and then the header, so that the file is whole whatever happens next.
     /// After a failure too it is whole, and holds what there was room for.
-    pub(crate) fn flush(&mut self) -> Result<(), Problem> {
+    pub fn flush(&mut self) -> Result<(), Problem> {
         let appended = self.append();
         let header = header(self.format, self.sample_rate, self.frames);
         let counted = self.file.rewind().and_then(|()| self.file.write_all(&header));

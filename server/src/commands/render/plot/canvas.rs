@@ -10,7 +10,7 @@ use embedded_graphics::primitives::{Line, PrimitiveStyle, Rectangle};
 use embedded_graphics::text::{Alignment, Baseline, Text, TextStyleBuilder};
 use tonewire_protocol::{Problem, printable};
 
-use crate::system::system_problem;
+use tonewire_synth::internal::system_problem;
 
 const BACKGROUND: [u8; 3] = [18, 20, 26];
 const INK: Rgb888 = Rgb888::new(206, 211, 220);

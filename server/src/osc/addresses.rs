@@ -1,0 +1,259 @@
+//! What each OSC address means.
+
+use rosc::{OscMessage, OscType};
+use serde_json::{Map, Value, json};
+use tonewire_protocol::midi::MidiMessage;
+use tonewire_protocol::{Code, Edit, ParamPath, Problem, Unit, parse_key};
+use tonewire_synth::Command;
+use tonewire_synth::internal::pattern::{self, Pattern};
+use tonewire_synth::internal::{ControlMessage, Input, Params};
+
+use super::arguments::{Arguments, bad, to_json, within};
+use super::feedback::{Family, MAX_ADDRESS_BYTES};
+use super::fixed;
+use super::peers::MIN_REPLY_PORT;
+use super::subscription::{Kind, StreamName, Subscription};
+
+/// In one packet. Each is tried on every parameter of the patch.
+const MAX_PATTERNS: usize = 64;
+/// Roughly what a message holds beyond its text.
+const OVERHEAD_BYTES: usize = 256;
+
+/// One OSC message, as it is kept for its reply.
+#[derive(Clone, Default)]
+pub(super) struct Message {
+    pub(super) address: String,
+    pub(super) arguments: Vec<Value>,
+    pub(super) peer_requests: Vec<PeerRequest>,
+    /// What its notes do, if a monitor is watching.
+    pub(super) summary: Option<String>,
+}
+
+/// What concerns the sender's own feedback and streams. It is done once the rest of its transaction has been.
+#[derive(Clone)]
+pub(super) enum PeerRequest {
+    Hello { port: Option<u16>, families: Vec<Family> },
+    Bye,
+    Subscribe(Subscription),
+    Unsubscribe(StreamName),
+}
+
+impl PeerRequest {
+    pub(super) fn is_hello(&self) -> bool {
+        matches!(self, PeerRequest::Hello { .. })
+    }
+
+    pub(super) fn reply_port(&self) -> Option<u16> {
+        if let PeerRequest::Hello { port, .. } = self { *port } else { None }
+    }
+}
+
+impl Message {
+    /// Also returns its commands. `patterns` counts those of the packet so far.
+    pub(super) fn read(message: OscMessage, patterns: &mut usize) -> (Self, Result<Vec<Command>, Problem>) {
+        let mut own = Self { address: message.addr, ..Self::default() };
+        let commands = own.translate(&message.args, patterns);
+        (own, commands)
+    }
+
+    /// Roughly the memory that it and its commands hold.
+    pub(super) fn bytes(&self) -> usize {
+        let argument = |value: &Value| {
+            size_of::<Value>() * (1 + value.as_array().map_or(0, Vec::len)) + value.as_str().map_or(0, str::len)
+        };
+        2 * (OVERHEAD_BYTES + self.address.len() + self.arguments.iter().map(argument).sum::<usize>())
+    }
+
+    fn translate(&mut self, arguments: &[OscType], patterns: &mut usize) -> Result<Vec<Command>, Problem> {
+        // Answering an error with an error could set two programs off for ever.
+        if self.address == "/error" {
+            return Ok(Vec::new());
+        }
+        for argument in arguments {
+            self.arguments.push(to_json(argument)?);
+        }
+        let is_pattern = pattern::is_pattern(&self.address);
+        *patterns += usize::from(is_pattern);
+        if is_pattern && (*patterns > MAX_PATTERNS || self.address.len() > MAX_ADDRESS_BYTES) {
+            let limits = format!("a packet may have {MAX_PATTERNS} patterns, of {MAX_ADDRESS_BYTES} bytes each");
+            return Err(Problem::new(Code::Limit, limits).hint("send fewer or shorter ones"));
+        }
+        let mut meaning = Meaning::default();
+        let (may_be_mapped, is_optional) = match is_pattern.then(|| pattern::parts(&self.address)).flatten() {
+            Some(parts) => {
+                let is_fixed = meaning.add_pattern(&parts, &self.arguments)?;
+                // Notes do not wait to hear whether a mapping matches too.
+                (!meaning.commands.iter().any(|command| matches!(command, Command::Midi(_) | Command::Panic)), is_fixed)
+            }
+            // Layouts are apt to have controls of their own with these names.
+            None if meaning.add(&self.address, &self.arguments)? => {
+                (["/record/", "/setlist/", "/bye"].iter().any(|start| self.address.starts_with(start)), true)
+            }
+            None => (true, is_unasked(&self.address)),
+        };
+        let Meaning { commands, peer_requests } = meaning;
+        self.peer_requests = peer_requests;
+        if !may_be_mapped {
+            return Ok(commands);
+        }
+        let address = self.address.clone();
+        Ok(vec![Command::Control(ControlMessage { address, arguments: self.arguments.clone(), commands, is_optional })])
+    }
+}
+
+/// What TouchOSC sends by itself: signs of life, tilt, touches, and the number of a page that is turned to.
+fn is_unasked(address: &str) -> bool {
+    matches!(address, "/ping" | "/accxyz") || address.ends_with("/z") || address[1..].parse::<u8>().is_ok()
+}
+
+/// What the server's own addresses make of a message.
+#[derive(Default)]
+struct Meaning {
+    commands: Vec<Command>,
+    peer_requests: Vec<PeerRequest>,
+}
+
+impl Meaning {
+    /// Returns whether the pattern matches an address that every patch has.
+    fn add_pattern(&mut self, parts: &[Pattern], arguments: &[Value]) -> Result<bool, Problem> {
+        let may_be_key = parts.len() == 2 && parts[0].matches("key");
+        let keys = (0..128).map(|key| format!("/key/{key}")).take_while(|_| may_be_key);
+        let mut is_fixed = false;
+        for address in fixed::addresses().map(str::to_owned).chain(keys).filter(|own| pattern::matches(parts, own)) {
+            is_fixed |= self.add(&address, arguments)?;
+        }
+        let [root, module, param] = parts else { return Ok(is_fixed) };
+        for name in ["param", "norm"].into_iter().filter(|name| root.matches(name)) {
+            let mut given = Arguments::new(arguments);
+            let params = Params::Matching { module: module.clone(), param: param.clone() };
+            self.commands.push(set_or_get(params, name == "norm", &mut given)?);
+            given.finish()?;
+        }
+        Ok(is_fixed)
+    }
+
+    /// Returns whether `address` is one of the server's own. A trigger that is released adds nothing.
+    fn add(&mut self, address: &str, arguments: &[Value]) -> Result<bool, Problem> {
+        let parts: Vec<&str> = address.split('/').skip(1).collect();
+        let mut arguments = Arguments::new(arguments);
+        let given = &mut arguments;
+        let command = match parts[..] {
+            [root @ ("param" | "norm"), module, param] => {
+                let path = ParamPath { module: module.trim().into(), param: param.trim().to_ascii_lowercase() };
+                Some(set_or_get(Params::One(path), root == "norm", given)?)
+            }
+            ["key", key] => {
+                let velocity = given.number()?.map_or(100.0, |level| level.clamp(0.0, 1.0) * 127.0);
+                let velocity = within(velocity, "velocity", [0, 127])?;
+                Some(Command::Midi(MidiMessage::NoteOn { channel: 0, key: parse_key(key)?, velocity }))
+            }
+            _ if fixed::addresses().all(|known| known != address) => return Ok(false),
+            ["note", action @ ("on" | "off")] => Some(Command::Midi(note(action == "on", given)?)),
+            ["midi"] => {
+                self.commands.extend(given.midi()?.into_iter().map(Command::Midi));
+                None
+            }
+            ["panic"] => given.value()?.is_none_or(|level| *level != 0).then_some(Command::Panic),
+            ["patch", "load"] => Some(Command::Load(given.text("patch's name")?)),
+            ["patch", "undo"] => given.fires().then_some(Command::Undo),
+            ["patch", "redo"] => given.fires().then_some(Command::Redo),
+            ["patch", "save"] => name_or_trigger(given).map(|name| Command::Save { name }),
+            ["patch", action] => Some(Command::Edit(edit(action, given)?)),
+            ["record", "start"] => name_or_trigger(given).map(|name| Command::StartRecording { name, format: None }),
+            ["record", "stop"] => given.fires().then_some(Command::StopRecording),
+            ["setlist", step @ ("next" | "previous")] => given.fires().then(|| Command::GoInSetList(json!(step))),
+            ["setlist", "go"] => {
+                let missing = || bad("the place in the set list is missing").hint("the first is 1");
+                Some(Command::GoInSetList(given.value()?.ok_or_else(missing)?.clone()))
+            }
+            _ => peer_request(&parts, given)?.map(|request| {
+                // Either gives the request its turn among the transactions.
+                let command = if request.is_hello() { Command::GetPatch } else { Command::Sync };
+                self.peer_requests.push(request);
+                command
+            }),
+        };
+        self.commands.extend(command);
+        arguments.finish().map(|()| true)
+    }
+}
+
+/// With no argument, the message asks for the value.
+fn set_or_get(params: Params, normalised: bool, given: &mut Arguments<'_>) -> Result<Command, Problem> {
+    Ok(match given.value()?.cloned() {
+        Some(position) if normalised => Command::Set { params, value: Input::Normalised(position), glide: None },
+        Some(value) => Command::Set { params, value: Input::Clamped(value), glide: None },
+        None => Command::Get { params, normalised },
+    })
+}
+
+/// None for a trigger that is released.
+fn name_or_trigger(given: &mut Arguments<'_>) -> Option<Option<String>> {
+    given.any_text().map(Some).or_else(|| given.fires().then_some(None))
+}
+
+fn note(is_on: bool, given: &mut Arguments<'_>) -> Result<MidiMessage, Problem> {
+    let missing = || bad("the key is missing").hint("send the key, then perhaps velocity and channel");
+    let key = match given.any_text() {
+        Some(name) => parse_key(&name)?,
+        None => within(given.number()?.ok_or_else(missing)?, "key", [0, 127])?,
+    };
+    let velocity = given.whole("velocity", 100, [0, 127])?;
+    let channel = given.whole("channel", 1, [1, 16])? - 1;
+    Ok(MidiMessage::NoteOn { channel, key, velocity: if is_on { velocity } else { 0 } })
+}
+
+fn edit(action: &str, given: &mut Arguments<'_>) -> Result<Edit, Problem> {
+    let module = |type_name: String, given: &mut Arguments<'_>| {
+        given.settings(Map::from_iter([("type".into(), type_name.into())])).map(Value::Object)
+    };
+    let ends = |given: &mut Arguments<'_>| Ok::<_, Problem>((given.text("cable's start")?, given.text("cable's end")?));
+    if let "connect" | "disconnect" = action {
+        let (from, to) = ends(given)?;
+        if action == "disconnect" {
+            return Ok(Edit::Disconnect { from, to });
+        }
+        let amount = given.any_text().map(|text| Unit::Gain.parse(&text)).transpose()?.or_else(|| given.any_number());
+        return Ok(Edit::Connect { from, to, amount });
+    }
+    let id = given.text("module's id")?;
+    Ok(match action {
+        "remove" => Edit::Remove { id },
+        "rename" => Edit::Rename { id, to: given.text("new id")? },
+        "add" => Edit::Add { id, module: module(given.text("module's type")?, given)? },
+        "replace" => Edit::Replace { id, module: module(given.text("module's type")?, given)? },
+        _ => {
+            let (type_name, (from, to)) = (given.text("module's type")?, ends(given)?);
+            Edit::Insert { id, module: Some(module(type_name, given)?), from, to }
+        }
+    })
+}
+
+fn peer_request(parts: &[&str], given: &mut Arguments<'_>) -> Result<Option<PeerRequest>, Problem> {
+    let (Some(kind), Some(action)) = (parts.first().and_then(|name| Kind::named(name)), parts.get(1)) else {
+        return if parts == ["hello"] { hello(given) } else { Ok(given.fires().then_some(PeerRequest::Bye)) };
+    };
+    Ok(match name_or_trigger(given).map(Option::unwrap_or_default) {
+        Some(port) if *action == "subscribe" => Some(PeerRequest::Subscribe(Subscription::read(kind, port, given)?)),
+        port => port.map(|port| PeerRequest::Unsubscribe((kind, port))),
+    })
+}
+
+fn hello(given: &mut Arguments<'_>) -> Result<Option<PeerRequest>, Problem> {
+    let number = given.any_number();
+    let port = match number {
+        None | Some(0.0 | 1.0) => None,
+        Some(port) if port.fract() == 0.0 && (MIN_REPLY_PORT.into()..=u16::MAX.into()).contains(&port) => {
+            Some(port as u16)
+        }
+        Some(port) => {
+            return Err(bad(format!("{port} cannot be a reply port")).hint(format!("give {MIN_REPLY_PORT} to 65535")));
+        }
+    };
+    let mut families =
+        std::iter::from_fn(|| given.any_text()).map(|name| name.parse()).collect::<Result<Vec<_>, _>>()?;
+    if families.is_empty() {
+        families = Family::ALL.into();
+    }
+    Ok((number != Some(0.0)).then_some(PeerRequest::Hello { port, families }))
+}

@@ -1,0 +1,275 @@
+//! The thread that makes recordings and writes them.
+
+use std::fs;
+use std::path::Path;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tonewire_protocol::rpc::{self, Status};
+use tonewire_protocol::{Code, Problem, quote};
+
+use super::clock::Clock;
+use super::recording::{RecordSink, Recording};
+use super::rt_slot::{RtSlot, RtSlotSender, rt_slot};
+use crate::config::HostOptions;
+use crate::files::io::{file_problem, folder_of, unused_name};
+use crate::files::library::Library;
+use crate::files::wav::{Format, WavFile};
+use crate::pending::{Pending, Resolver};
+use crate::system::{catch_panic, lock, wait_until};
+
+/// The header is kept this current, so that the file opens after a crash.
+const WRITE_INTERVAL: Duration = Duration::from_millis(100);
+/// For the audio thread to take up or give back a recording. A device that has stalled is replaced within twice this.
+const AUDIO_TIMEOUT: Duration = Duration::from_secs(3);
+const MAX_REQUESTS: usize = 16;
+/// Recordings with no name are numbered up to this.
+const UNNAMED_TAKES: u32 = 9999;
+
+/// The recorder's part of the status.
+#[derive(Default)]
+struct Progress {
+    running: Option<rpc::Recording>,
+    error: Option<String>,
+}
+
+enum Request {
+    Start {
+        name: Option<String>,
+        format: Option<String>,
+        result: Resolver<rpc::Recording>,
+    },
+    Stop(Resolver<rpc::Recording>),
+    Toggle,
+    /// Any request makes it look at the sample rate.
+    Wake,
+    Quit(Resolver<()>),
+}
+
+/// Starts and stops recordings, from any thread but the audio thread.
+#[derive(Clone)]
+pub(crate) struct RecorderHandle {
+    requests: SyncSender<Request>,
+    progress: Arc<Mutex<Progress>>,
+}
+
+impl RecorderHandle {
+    /// Also returns the body of the recorder thread, and the audio thread's end.
+    pub(crate) fn new(
+        options: &HostOptions,
+        clock: Clock,
+        library: Library,
+    ) -> Result<(Self, impl FnOnce() + Send + use<>, RtSlot<RecordSink>), Problem> {
+        let (sinks, slot) = rt_slot();
+        let (requests, inbox) = mpsc::sync_channel(MAX_REQUESTS);
+        let handle = Self { requests, progress: Arc::default() };
+        let format = options.record_format.unwrap_or(Format::F32);
+        let progress = handle.progress.clone();
+        let mut writer = Writer { library, progress, clock, format, sinks, take: None, failure: None };
+        if let Some(path) = &options.record {
+            set_aside(path)?;
+            // What is still there is empty, a link or a device.
+            let create = if fs::symlink_metadata(path).is_ok() { WavFile::create } else { WavFile::create_new };
+            let sample_rate = writer.clock.sample_rate();
+            writer.begin(Recording::new(create(path, format, sample_rate)?, path, path, format, sample_rate))?;
+        }
+        Ok((handle, move || writer.run(&inbox), slot))
+    }
+
+    /// Whatever is played once this has its result is in the file.
+    pub(crate) fn start(&self, name: Option<String>, format: Option<String>) -> Pending<rpc::Recording> {
+        self.ask(|result| Request::Start { name, format, result })
+    }
+
+    /// The file is finished once this has its result.
+    pub(crate) fn stop(&self) -> Pending<rpc::Recording> {
+        self.ask(Request::Stop)
+    }
+
+    /// For a mapped button: starts a recording with an unused name, or ends the one that runs. The log says what came of it.
+    pub(crate) fn toggle(&self) {
+        if self.requests.try_send(Request::Toggle).is_err() {
+            log::warn!("{}", busy());
+        }
+    }
+
+    /// A file has one sample rate, so after a change a recording goes on in a new one.
+    pub(crate) fn follow_sample_rate(&self) {
+        let _ = self.requests.try_send(Request::Wake);
+    }
+
+    /// Fails if a recording did, and nobody has asked about it.
+    pub(crate) fn quit(&self) -> Result<(), Problem> {
+        let (resolver, result) = Pending::channel();
+        if self.requests.send(Request::Quit(resolver)).is_ok() { result.wait() } else { Ok(()) }
+    }
+
+    pub(crate) fn report(&self, status: &mut Status) {
+        let Progress { running, error } = &*lock(&self.progress);
+        status.recording = running.as_ref().map(|recording| recording.file.clone());
+        status.sound.recording_seconds = running.as_ref().map_or(0.0, |recording| recording.seconds);
+        status.sound.recording_error.clone_from(error);
+    }
+
+    fn ask(&self, request: impl FnOnce(Resolver<rpc::Recording>) -> Request) -> Pending<rpc::Recording> {
+        let (resolver, result) = Pending::channel();
+        if self.requests.try_send(request(resolver)).is_ok() { result } else { Pending::ready(Err(busy())) }
+    }
+}
+
+fn busy() -> Problem {
+    Problem::new(Code::Busy, "the recorder is waiting for the disk or the audio device").hint("try again in a moment")
+}
+
+/// An earlier take of the same name is renamed, never overwritten.
+fn set_aside(path: &Path) -> Result<(), Problem> {
+    if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
+        let aside = unused_name(path, "wav");
+        fs::rename(path, &aside).map_err(|error| file_problem("rename", path, &error))?;
+        log::info!("the earlier {} is now {}", quote(path.display()), quote(aside.display()));
+    }
+    Ok(())
+}
+
+fn format_named(name: &str) -> Result<Format, Problem> {
+    let is_meant = |format: &Format| format.name().eq_ignore_ascii_case(name) || format.bits().to_string() == name;
+    Format::ALL.into_iter().find(is_meant).ok_or_else(|| {
+        Problem::new(Code::BadValue, format!("there is no format {}", quote(name)))
+            .hint("use `s16`, `s24` or `f32`")
+            .within("format")
+    })
+}
+
+struct Writer {
+    library: Library,
+    progress: Arc<Mutex<Progress>>,
+    clock: Clock,
+    /// For a recording that names none.
+    format: Format,
+    sinks: RtSlotSender<RecordSink>,
+    take: Option<Recording>,
+    /// What ended the latest recording, until a `stop` has been told.
+    failure: Option<Problem>,
+}
+
+impl Writer {
+    fn run(mut self, inbox: &Receiver<Request>) {
+        loop {
+            match inbox.recv_timeout(if self.take.is_some() { WRITE_INTERVAL } else { Duration::MAX }) {
+                Ok(Request::Start { name, format, result }) => {
+                    let _ = result.send(catch_panic(|| self.start(name.as_deref(), format.as_deref())).flatten());
+                }
+                Ok(Request::Stop(result)) => drop(result.send(catch_panic(|| self.stop()).flatten())),
+                Ok(Request::Toggle) if self.take.is_some() => self.attempt(Self::stop),
+                Ok(Request::Toggle) => self.attempt(|writer| writer.start(None, None)),
+                Ok(Request::Wake) | Err(RecvTimeoutError::Timeout) => {}
+                Ok(Request::Quit(result)) => {
+                    let has_work = self.take.is_some() || self.failure.is_some();
+                    return drop(result.send(if has_work { self.stop().map(drop) } else { Ok(()) }));
+                }
+                Err(RecvTimeoutError::Disconnected) => return,
+            }
+            self.save();
+            if let Some(take) = self.take.as_ref().filter(|take| take.sample_rate != self.clock.sample_rate()) {
+                let format = take.format.name();
+                log::info!("the sample rate has changed, so the recording goes on in a new file");
+                self.attempt(|writer| writer.finish().and_then(|_| writer.start(None, Some(format))));
+            }
+        }
+    }
+
+    /// For what nobody waits for.
+    fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Result<rpc::Recording, Problem>) {
+        if let Err(problem) = catch_panic(|| work(self)).flatten() {
+            log::warn!("{problem}");
+        }
+    }
+
+    /// A loop that renders at its own speed may itself be waiting for the recorder.
+    fn audio_timeout(&self) -> Duration {
+        if self.clock.is_real_time() { AUDIO_TIMEOUT } else { Duration::ZERO }
+    }
+
+    fn start(&mut self, name: Option<&str>, format: Option<&str>) -> Result<rpc::Recording, Problem> {
+        let sample_rate = self.clock.sample_rate();
+        if let Some(take) = &self.take {
+            let message = format!("{} is being recorded", quote(take.describe().name));
+            return Err(Problem::new(Code::Conflict, message).hint("end that first, with `twctl record stop`"));
+        }
+        let format = format.map_or(Ok(self.format), format_named)?;
+        let name = name.map_or_else(|| self.next_name(), |name| Ok(name.into()))?;
+        let path = self.library.confined_path(&name, &["wav"]).map_err(|problem| problem.within("name"))?;
+        let name = Path::new(name.trim()).with_file_name(path.file_name().unwrap_or_default());
+        fs::create_dir_all(folder_of(&path)).map_err(|error| file_problem("write", &path, &error))?;
+        let file = WavFile::create_new(&path, format, sample_rate).map_err(|problem| match problem.code {
+            Code::Conflict => Problem::new(Code::Conflict, format!("{} exists", quote(name.display())))
+                .hint("a recording is never overwritten: give another name, or none")
+                .within("name"),
+            _ => problem,
+        })?;
+        self.begin(Recording::new(file, &name, &path, format, sample_rate))
+            .inspect_err(|_| drop(fs::remove_file(&path)))?;
+        log::info!(target: crate::system::NEWS, "recording to {}", path.display());
+        wait_until(2 * self.audio_timeout(), || self.take.as_ref().is_some_and(Recording::has_begun));
+        self.take.as_ref().map(Recording::describe).ok_or_else(busy)
+    }
+
+    /// One past the highest, so that the takes stay in order when some are deleted.
+    fn next_name(&self) -> Result<String, Problem> {
+        let number = |entry: fs::DirEntry| {
+            entry.file_name().to_str()?.strip_prefix("take-")?.strip_suffix(".wav")?.parse::<u32>().ok()
+        };
+        let numbers = fs::read_dir(self.library.folder()).into_iter().flatten().flatten().filter_map(number);
+        match numbers.filter(|&number| number <= UNNAMED_TAKES).max().unwrap_or(0) {
+            UNNAMED_TAKES => Err(Problem::new(Code::Limit, format!("takes are numbered up to {UNNAMED_TAKES}"))
+                .hint("name this one, or move the others out of the folder")),
+            highest => Ok(format!("take-{:03}", highest + 1)),
+        }
+    }
+
+    fn begin(&mut self, (take, sink): (Recording, RecordSink)) -> Result<(), Problem> {
+        if !self.sinks.put(Some(sink)) {
+            return Err(busy());
+        }
+        *lock(&self.progress) = Progress { running: Some(take.describe()), error: None };
+        (self.take, self.failure) = (Some(take), None);
+        Ok(())
+    }
+
+    fn save(&mut self) {
+        let Some(take) = &mut self.take else { return };
+        let (saved, recording) = (catch_panic(|| take.save()).flatten(), take.describe());
+        let Err(mut problem) = saved else { return lock(&self.progress).running = Some(recording) };
+        problem.message = format!("the recording ended after {:.2} s: {}", recording.seconds, problem.message);
+        log::info!("the sound goes on, but {}", problem.sentence());
+        *lock(&self.progress) = Progress { running: None, error: Some(problem.sentence()) };
+        self.sinks.put(None);
+        (self.take, self.failure) = (None, Some(problem));
+    }
+
+    fn stop(&mut self) -> Result<rpc::Recording, Problem> {
+        if self.take.is_some() {
+            self.sinks.put(None);
+            wait_until(self.audio_timeout(), || self.sinks.is_taken());
+        }
+        self.finish()
+    }
+
+    /// Once the audio thread writes no more to the recording.
+    fn finish(&mut self) -> Result<rpc::Recording, Problem> {
+        self.save();
+        let Some(recording) = self.take.take().as_ref().map(Recording::describe) else {
+            let idle = || Problem::new(Code::Conflict, "nothing is being recorded").hint("start with `twctl record`");
+            return Err(self.failure.take().unwrap_or_else(idle));
+        };
+        lock(&self.progress).running = None;
+        if recording.missing > 0.0 {
+            let message =
+                format!("{:.2} s are missing from the recording, because the disk stalled", recording.missing);
+            log::warn!("{}", Problem::new(Code::File, message).hint("record to a faster disk"));
+        }
+        log::info!(target: crate::system::NEWS, "recorded {:.2} s to {}", recording.seconds, recording.file);
+        Ok(recording)
+    }
+}
