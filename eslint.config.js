@@ -18,8 +18,8 @@ export default [
       ],
     },
   },
-  { files: ["server/panel/**/*.js"], languageOptions: { globals: globals.browser } },
-  { files: ["server/panel/listen/worklet.js"], languageOptions: { globals: globals.audioWorklet } },
+  { files: ["crates/network/panel/**/*.js"], languageOptions: { globals: globals.browser } },
+  { files: ["crates/network/panel/listen/worklet.js"], languageOptions: { globals: globals.audioWorklet } },
   { files: ["examples/**/*.{js,mjs}"], languageOptions: { globals: globals.node } },
   // These run in Node, and send functions to the page.
   { files: ["tests/panel/*.js", "bench/*.mjs"], languageOptions: { globals: { ...globals.node, ...globals.browser } } },

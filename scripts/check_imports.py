@@ -17,7 +17,7 @@ PREFIX = "tonewire-"
 ALLOWED_DEPENDENCIES = {
     "tonewire": {"server", "cli"},
     "server": {"network", "synth", "engine", "modules", "dsp", "formats", "protocol", "command-line"},
-    "network": {"synth", "formats", "protocol"},
+    "network": {"synth", "formats", "protocol", "fuzz-checks"},
     "synth": {"engine", "modules", "dsp", "formats", "protocol"},
     "engine": {"modules", "dsp", "formats", "protocol"},
     "modules": {"dsp", "formats", "protocol"},
@@ -27,6 +27,7 @@ ALLOWED_DEPENDENCIES = {
     "cli": {"protocol", "command-line"},
     "command-line": {"protocol"},
     "measure": set(),
+    "fuzz-checks": {"synth", "engine", "modules", "formats", "protocol"},
 }
 EMBEDDABLE_CRATES = {"synth", "network"}
 MAX_SERVER_ENTRIES = 10

@@ -1,6 +1,6 @@
 #![no_main]
 
-use tonewire_server::properties::AUDIO_FILES;
+use tonewire_fuzz_checks::AUDIO_FILES;
 
 libfuzzer_sys::fuzz_target!(init: AUDIO_FILES.sow("fuzz/corpus/audio_files"), |input: &[u8]| {
     AUDIO_FILES.holds_for(input);

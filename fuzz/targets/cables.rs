@@ -1,6 +1,6 @@
 #![no_main]
 
-use tonewire_server::properties::CABLES;
+use tonewire_fuzz_checks::CABLES;
 
 libfuzzer_sys::fuzz_target!(init: CABLES.sow("fuzz/corpus/cables"), |input: &[u8]| {
     CABLES.holds_for(input);

@@ -1,6 +1,6 @@
 #![no_main]
 
-use tonewire_server::properties::MIDI_BYTES;
+use tonewire_fuzz_checks::MIDI_BYTES;
 
 libfuzzer_sys::fuzz_target!(init: MIDI_BYTES.sow("fuzz/corpus/midi_bytes"), |input: &[u8]| {
     MIDI_BYTES.holds_for(input);

@@ -1,6 +1,6 @@
 #![no_main]
 
-use tonewire_server::properties::MIDI_FILES;
+use tonewire_fuzz_checks::MIDI_FILES;
 
 libfuzzer_sys::fuzz_target!(init: MIDI_FILES.sow("fuzz/corpus/midi_files"), |input: &[u8]| {
     MIDI_FILES.holds_for(input);

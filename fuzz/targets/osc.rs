@@ -1,6 +1,6 @@
 #![no_main]
 
-use tonewire_server::properties::OSC;
+use tonewire_network::OSC;
 
 libfuzzer_sys::fuzz_target!(init: OSC.sow("fuzz/corpus/osc"), |input: &[u8]| {
     OSC.holds_for(input);

@@ -1,6 +1,6 @@
 #![no_main]
 
-use tonewire_server::properties::OSC_FRAMING;
+use tonewire_network::OSC_FRAMING;
 
 libfuzzer_sys::fuzz_target!(init: OSC_FRAMING.sow("fuzz/corpus/osc_framing"), |input: &[u8]| {
     OSC_FRAMING.holds_for(input);

@@ -1,6 +1,6 @@
 #![no_main]
 
-use tonewire_server::properties::PATCHES;
+use tonewire_fuzz_checks::PATCHES;
 
 libfuzzer_sys::fuzz_target!(init: PATCHES.sow("fuzz/corpus/patches"), |input: &[u8]| {
     PATCHES.holds_for(input);

@@ -1,6 +1,6 @@
 #![no_main]
 
-use tonewire_server::properties::SCALA;
+use tonewire_fuzz_checks::SCALA;
 
 libfuzzer_sys::fuzz_target!(init: SCALA.sow("fuzz/corpus/scala"), |input: &[u8]| {
     SCALA.holds_for(input);

@@ -1,6 +1,6 @@
 #![no_main]
 
-use tonewire_server::properties::WAVETABLES;
+use tonewire_fuzz_checks::WAVETABLES;
 
 libfuzzer_sys::fuzz_target!(init: WAVETABLES.sow("fuzz/corpus/wavetables"), |input: &[u8]| {
     WAVETABLES.holds_for(input);

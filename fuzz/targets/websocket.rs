@@ -1,6 +1,6 @@
 #![no_main]
 
-use tonewire_server::properties::WEBSOCKET;
+use tonewire_network::WEBSOCKET;
 
 libfuzzer_sys::fuzz_target!(init: WEBSOCKET.sow("fuzz/corpus/websocket"), |input: &[u8]| {
     WEBSOCKET.holds_for(input);

@@ -2,20 +2,9 @@
 
 mod audio;
 mod commands;
-mod discovery;
-mod guard;
 mod midi;
-mod network;
-mod osc;
-mod panel;
 mod platform;
-#[cfg(any(test, fuzzing))]
-pub mod properties;
-mod rpc;
-mod services;
-mod tasks;
 mod terminal;
-mod touchosc;
 
 use std::io::Write;
 use std::path::PathBuf;

@@ -1,12 +1,10 @@
 //! All that differs between operating systems. The rest of the server is the same on each.
 
 pub(crate) mod byte_streams;
-pub(crate) mod files;
 pub(crate) mod memory;
 pub(crate) mod midi;
 pub(crate) mod priority;
 pub(crate) mod signals;
-pub(crate) mod sockets;
 
 /// libasound prints pages about each device that it cannot open. This keeps them from the calling thread's stderr.
 pub(crate) fn silence_alsa() {

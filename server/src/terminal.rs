@@ -1,15 +1,88 @@
 //! Lines for the person at the terminal. A closed pipe is no reason to stop the sound, so failures are ignored.
+//!
+//! While a server plays, a thread of its own prints them, so that a terminal which is paused, or a pipe which nobody
+//! reads, holds up neither notes nor edits.
 
-mod queue;
-
+use std::backtrace::{Backtrace, BacktraceStatus};
 use std::fmt::Display;
-use std::io::{Write, stderr};
+use std::io::{Write, stderr, stdout};
 use std::process::ExitCode;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{self, SyncSender};
+use std::time::Duration;
 
 use tonewire_protocol::{Problem, printable};
 
-pub(crate) use queue::never_wait;
-use queue::{Stream, print};
+/// Lines that may wait. Further ones are counted, and lost.
+const WAITING: usize = 1024;
+/// For the last lines to be printed.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+static QUEUE: OnceLock<SyncSender<Entry>> = OnceLock::new();
+static LOST: AtomicU64 = AtomicU64::new(0);
+
+#[derive(Clone, Copy)]
+enum Stream {
+    Output,
+    Errors,
+}
+
+enum Entry {
+    Line(Stream, String),
+    /// Is dropped when all before it has been printed.
+    Mark {
+        _reached: mpsc::Sender<()>,
+    },
+}
+
+/// Dropping it waits for the lines so far.
+pub(crate) struct Printer(());
+
+fn print(stream: Stream, line: String) {
+    match QUEUE.get() {
+        Some(queue) => _ = queue.try_send(Entry::Line(stream, line)).inspect_err(|_| _ = LOST.fetch_add(1, Relaxed)),
+        None => write(stream, &line),
+    }
+}
+
+fn write(stream: Stream, line: &str) {
+    let _ = match stream {
+        Stream::Output => writeln!(stdout(), "{line}"),
+        Stream::Errors => writeln!(stderr(), "{line}"),
+    };
+}
+
+/// From now on no line, and no panic's message, waits to be printed.
+pub(crate) fn never_wait() -> Result<Printer, Problem> {
+    let (queue, entries) = mpsc::sync_channel(WAITING);
+    tonewire_synth::internal::spawn("printer", move || {
+        for entry in entries {
+            let Entry::Line(stream, line) = entry else { continue };
+            write(stream, &line);
+            if let lost @ 1.. = LOST.swap(0, Relaxed) {
+                write(Stream::Errors, &format!("note: {lost} lines were lost while this output was not read"));
+            }
+        }
+    })?;
+    let _ = QUEUE.set(queue);
+    std::panic::set_hook(Box::new(|panic| {
+        let (thread, trace) = (std::thread::current(), Backtrace::capture());
+        let what = printable(&panic.to_string().replace('\n', " "));
+        let trace = if trace.status() == BacktraceStatus::Captured { format!("\n{trace}") } else { String::new() };
+        print(Stream::Errors, format!("bug: the thread `{}` {what}{trace}", thread.name().unwrap_or("?")));
+    }));
+    Ok(Printer(()))
+}
+
+impl Drop for Printer {
+    fn drop(&mut self) {
+        let (reached, mark) = mpsc::channel();
+        if QUEUE.get().is_some_and(|queue| queue.try_send(Entry::Mark { _reached: reached }).is_ok()) {
+            let _ = mark.recv_timeout(PATIENCE);
+        }
+    }
+}
 
 /// Prints a result, or news of the server. Line ends are the only control characters that get through.
 pub(crate) fn say(text: impl Display) {

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { JitterBuffer } from "../../server/panel/listen/jitter-buffer.js";
+import { JitterBuffer } from "../../crates/network/panel/listen/jitter-buffer.js";
 
 const RATE = 48_000;
 const BURST = 960;

@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use ipnet::IpNet;
 use tonewire_protocol::rpc::DEFAULT_PORT;
 
-use crate::guard::{AccessConfig, parse_range};
-use crate::network::NetworkConfig;
-use crate::osc::MIN_REPLY_PORT;
+use tonewire_network::MIN_REPLY_PORT;
+use tonewire_network::NetworkConfig;
+use tonewire_network::{AccessConfig, parse_range};
 
 #[derive(clap::Args)]
 #[group(id = "network-options")]

@@ -15,9 +15,9 @@ use super::options::FormatOption;
 use crate::audio::state::State;
 use crate::audio::{self, Audio};
 use crate::midi::{self, Midi};
-use crate::network::{Listeners, Network};
 use crate::platform::{memory, signals};
 use crate::terminal;
+use tonewire_network::{Listeners, Network};
 
 /// Each further thread is one more that the system may keep waiting.
 const DEFAULT_MAX_THREADS: usize = 8;

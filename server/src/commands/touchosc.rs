@@ -7,7 +7,7 @@ use tonewire_protocol::Problem;
 use super::options::FolderOption;
 use crate::commands::output_file::{check_is_no_input, write_output};
 use crate::terminal;
-use crate::touchosc::{self, DEFAULT_REPLY_PORT};
+use tonewire_network::touchosc::{self, DEFAULT_REPLY_PORT};
 
 #[derive(clap::Args)]
 pub(crate) struct Options {

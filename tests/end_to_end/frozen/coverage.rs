@@ -149,7 +149,7 @@ fn every_osc_address_is_in_the_transcript() {
 /// The server lists its routes nowhere but in the source.
 #[test]
 fn every_http_route_is_in_the_transcript() {
-    let source = include_str!("../../../server/src/rpc/routes.rs");
+    let source = include_str!("../../../crates/network/src/http/routes.rs");
     let paths: BTreeSet<&str> =
         source.split('"').filter(|literal| literal.starts_with('/') && !literal.contains(' ')).collect();
     assert!(paths.contains("/rpc"));
