@@ -1,35 +1,46 @@
 //! Scopes, spectra, meters and sound, made from taps on a thread of their own.
 
 mod audio;
-pub(crate) mod bands;
 mod frames;
 mod meter;
 pub(crate) mod response;
 mod scope;
 mod settings;
 mod spectrum;
-mod trigger;
-mod worker;
 
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex, Weak};
+use std::time::{Duration, Instant};
 
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tonewire_engine::{Tap, TapPoint};
-use tonewire_protocol::{Code, Problem};
+use tonewire_protocol::rpc::StreamEnd;
+use tonewire_protocol::{Code, Endpoint, Problem};
 
 use crate::editor::Editor;
 use crate::editor::queue::EditorQueue;
 use crate::pending::Pending;
 use crate::processor::clock::Clock;
-use crate::system::lock;
-pub use bands::Window;
+use crate::system::{catch_panic, lock};
+use audio::Sound;
+use frames::Analysis;
+use meter::Meter;
+use scope::Scope;
+use settings::{Kind, Settings};
+use spectrum::Spectrum;
+
 pub use frames::{StreamFrame, StreamRequest};
-use worker::{Order, Subscriber};
+pub use spectrum::{Bands, Window};
 
 /// Subscriptions of all kinds, from all clients together.
 const MAX_STREAMS: usize = 256;
 /// Ports that are listened to at once. Each takes 1 MiB, and a copy on the audio thread.
 const MAX_TAPS: usize = 64;
+
+/// Frames that may wait for a subscriber.
+const QUEUE_LENGTH: usize = 2;
+/// How long a slow stream goes without a look at its tap and its subscribers. A tap holds 0.68 s at 192 kHz.
+const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 
 /// Starts streams, from any thread but the audio thread.
 pub(crate) struct Streams {
@@ -48,7 +59,7 @@ impl Streams {
         let permits = Arc::new(Semaphore::new(MAX_STREAMS));
         let streams = Self { queue: queue.clone(), clock: clock.clone(), orders, permits, taps: Arc::default() };
         // Once woken, the editor takes the taps that nobody reads out of the schedule.
-        (streams, move || worker::run(&inbox, &clock, || queue.wake()))
+        (streams, move || run(&inbox, &clock, || queue.wake()))
     }
 
     /// The stream ends when the receiver is dropped.
@@ -90,4 +101,187 @@ fn find_tap(taps: &mut Vec<Weak<Tap>>, editor: &mut Editor, point: &TapPoint) ->
 fn over_limit(limit: usize, what: &str) -> Problem {
     Problem::new(Code::Limit, format!("the server is at its limit of {limit} {what}"))
         .hint("end a subscription, or close a panel, and try again")
+}
+
+struct Subscriber {
+    frames: mpsc::Sender<StreamFrame>,
+    /// A place in the queue that is kept for the last frame.
+    farewell: Option<mpsc::OwnedPermit<StreamFrame>>,
+    _place: OwnedSemaphorePermit,
+}
+
+impl Subscriber {
+    fn new(place: OwnedSemaphorePermit) -> (Self, mpsc::Receiver<StreamFrame>) {
+        let (frames, receiver) = mpsc::channel(QUEUE_LENGTH + 1);
+        (Self { farewell: frames.clone().try_reserve_owned().ok(), frames, _place: place }, receiver)
+    }
+
+    fn end(self, port: Option<String>, problem: &Problem) {
+        let mut end = StreamEnd::default();
+        end.port = port;
+        end.ended.clone_from(&problem.message);
+        if let Some(farewell) = self.farewell {
+            farewell.send(StreamFrame::End(end));
+        }
+    }
+}
+
+struct Order {
+    tap: Arc<Tap>,
+    port: Option<String>,
+    request: StreamRequest,
+    subscriber: Subscriber,
+}
+
+impl Order {
+    /// Names the port on the editor's thread, since the next edit may remove it before the order is read.
+    fn new(tap: Arc<Tap>, request: StreamRequest, subscriber: Subscriber) -> Self {
+        Self { port: tap.point().ok().and_then(port_name), tap, request, subscriber }
+    }
+}
+
+fn port_name(point: TapPoint) -> Option<String> {
+    point.port.map(|(module, port)| Endpoint { module, port }.to_string())
+}
+
+/// The thread's loop, which None ends. `on_ending` is called after a stream has dropped its tap.
+fn run(orders: &Receiver<Option<Order>>, clock: &Clock, on_ending: impl Fn()) {
+    let mut streams: Vec<Stream> = Vec::new();
+    let mut sample_rate = clock.sample_rate();
+    loop {
+        let due = streams.iter().map(|stream| stream.due.saturating_duration_since(Instant::now())).min();
+        let mut new = Vec::new();
+        match orders.recv_timeout(due.map_or(Duration::MAX, |due| due.min(LONGEST_SLEEP))) {
+            Ok(order) => new.extend(std::iter::once(order).chain(orders.try_iter())),
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => return,
+        }
+        if std::mem::replace(&mut sample_rate, clock.sample_rate()) != sample_rate {
+            new.extend(streams.drain(..).flat_map(Stream::into_orders).map(Some));
+        }
+        for order in new {
+            let Some(order) = order else { return };
+            let _ = catch_panic(|| take(order, &mut streams, sample_rate));
+        }
+        let count = streams.len();
+        streams.retain_mut(|stream| {
+            catch_panic(|| stream.serve()).inspect_err(|fault| stream.end(fault)).unwrap_or(false)
+        });
+        if streams.len() < count {
+            on_ending();
+        }
+    }
+}
+
+fn take(Order { tap, port, request, subscriber }: Order, streams: &mut Vec<Stream>, sample_rate: u32) {
+    let settings = match settings::read(&request, sample_rate) {
+        Ok((_, settings)) => settings,
+        // A scope's window may be too long for a higher rate than it was started at.
+        Err(problem) => return subscriber.end(port, &problem),
+    };
+    // A meter and sound carry over what their one subscriber was too slow for.
+    let can_share = matches!(settings.kind, Kind::Scope(_) | Kind::Spectrum(_));
+    let is_same = |stream: &&mut Stream| can_share && stream.settings == settings && Arc::ptr_eq(&stream.tap, &tap);
+    if let Some(stream) = streams.iter_mut().find(is_same) {
+        return stream.subscribers.push(subscriber);
+    }
+    let analysis: Box<dyn Analysis> = match settings.kind {
+        Kind::Scope(scope) => Box::new(Scope::new(scope, sample_rate)),
+        Kind::Spectrum(spectrum) => Box::new(Spectrum::new(spectrum, sample_rate)),
+        Kind::Meter => Box::new(Meter::new(&tap)),
+        Kind::Sound => Box::new(Sound::new(&tap, sample_rate)),
+    };
+    // Streams of one rate fall due together, so the thread and the network wake once for them all.
+    let fellow = streams.iter().find(|stream| stream.settings.interval == settings.interval);
+    let due = fellow.map_or(Instant::now() + settings.interval, |fellow| fellow.due);
+    streams.push(Stream { tap, request, settings, analysis, subscribers: vec![subscriber], port, due });
+}
+
+struct Stream {
+    tap: Arc<Tap>,
+    request: StreamRequest,
+    settings: Settings,
+    analysis: Box<dyn Analysis>,
+    subscribers: Vec<Subscriber>,
+    /// As it was last named.
+    port: Option<String>,
+    due: Instant,
+}
+
+impl Stream {
+    /// Sends a frame if one is due. False once the stream has ended.
+    fn serve(&mut self) -> bool {
+        match self.tap.point() {
+            Ok(point) => self.port = port_name(point),
+            Err(problem) => {
+                self.end(&problem);
+                return false;
+            }
+        }
+        self.subscribers.retain(|subscriber| !subscriber.frames.is_closed());
+        self.analysis.follow(&self.tap);
+        let now = Instant::now();
+        if now >= self.due {
+            // Frames that a stall has cost are not made up for.
+            let missed = (now - self.due).as_nanos() / self.settings.interval.as_nanos();
+            self.due += self.settings.interval * (missed as u32 + 1);
+            self.send_frame();
+        }
+        !self.subscribers.is_empty()
+    }
+
+    fn send_frame(&mut self) {
+        let places: Vec<_> = self.subscribers.iter().filter_map(|each| each.frames.try_reserve().ok()).collect();
+        if !places.is_empty()
+            && let Some(frame) = self.analysis.frame(&self.tap, self.port.clone())
+        {
+            places.into_iter().for_each(|place| place.send(frame.clone()));
+        }
+    }
+
+    fn end(&mut self, problem: &Problem) {
+        self.subscribers.drain(..).for_each(|subscriber| subscriber.end(self.port.clone(), problem));
+    }
+
+    /// To start it again at another sample rate.
+    fn into_orders(self) -> impl Iterator<Item = Order> {
+        let Self { tap, port, request, subscribers, .. } = self;
+        subscribers.into_iter().map(move |subscriber| Order {
+            tap: tap.clone(),
+            port: port.clone(),
+            request: request.clone(),
+            subscriber,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+    use tokio::sync::Semaphore;
+    use tonewire_engine::{Change, Config, Isa, Planner};
+    use tonewire_modules::{NoFiles, catalog};
+    use tonewire_protocol::Patch;
+
+    use super::*;
+
+    #[test]
+    fn a_stream_whose_port_goes_before_its_first_frame_still_names_it() {
+        let patch = |modules| Patch::from_json(&json!({ "modules": modules }), catalog()).unwrap();
+        let (before, after) = (patch(json!({ "tone": { "type": "osc" } })), patch(json!({})));
+        let (mut planner, _renderer) =
+            Planner::start(&before, Config { sample_rate: 48_000, isa: Isa::best() }, &NoFiles).unwrap();
+        let point = TapPoint { port: Some(("tone".into(), Some("out".into()))), newest_voice: false };
+        let tap = Arc::new(planner.tap(&before, &point).unwrap());
+        let (subscriber, mut frames) = Subscriber::new(Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap());
+        let order = Order::new(tap, StreamRequest::Meter(serde_json::from_value(json!({})).unwrap()), subscriber);
+
+        planner.apply(&after, &Change::new(&NoFiles)).unwrap();
+        let (orders, inbox) = std::sync::mpsc::channel();
+        assert!(orders.send(Some(order)).is_ok());
+        std::thread::spawn(move || run(&inbox, &Clock::new(48_000, true), || ()));
+
+        let Some(StreamFrame::End(end)) = frames.blocking_recv() else { panic!("the stream did not end") };
+        assert_eq!(end.port.as_deref(), Some("tone.out"));
+    }
 }

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use tonewire_engine::EventKind;
+use tonewire_engine::{EventKind, Isa};
+use tonewire_protocol::{Problem, quote};
 
 /// The settings for [`Synth::start`](crate::Synth::start). Make one with [`Config::new`], and change the fields that you need.
 #[derive(Clone)]
@@ -56,7 +57,7 @@ pub struct HostOptions {
     /// Record to this file from the start.
     pub record: Option<PathBuf>,
     /// For recordings that name none. By default, 32-bit floats.
-    pub record_format: Option<crate::files::wav::Format>,
+    pub record_format: Option<crate::files::Format>,
     /// No command may read these, even within the folder.
     pub private_files: Vec<PathBuf>,
     /// What MIDI monitors call the messages of [`Processor::send_midi`](crate::Processor::send_midi).
@@ -65,4 +66,15 @@ pub struct HostOptions {
     pub worker_guard: Option<WorkerGuard>,
     /// Sees each event on its way to the audio thread. Tests plant panics with it.
     pub event_hook: Option<EventHook>,
+}
+
+/// With the fastest vector instructions, unless `TONEWIRE_SIMD` names others.
+pub(crate) fn engine_config(sample_rate: u32) -> Result<tonewire_engine::Config, Problem> {
+    let config = |isa| tonewire_engine::Config { sample_rate, isa };
+    let Ok(name) = std::env::var("TONEWIRE_SIMD") else { return Ok(config(Isa::best())) };
+    let available = Isa::available();
+    available.iter().copied().find(|isa| isa.name() == name).map(config).ok_or_else(|| {
+        let message = format!("TONEWIRE_SIMD is {}, which this processor lacks", quote(&name));
+        Problem::unknown(message, "", available.iter().map(|isa| isa.name()))
+    })
 }

@@ -1,9 +1,14 @@
-//! Reading and writing files: patches, the folder that holds them, and sound.
+//! Reading and writing files: patches, the folder that holds them, and audio.
 
-pub(crate) mod atomic_write;
-pub(crate) mod io;
-pub(crate) mod library;
-mod patch_files;
+mod atomic_write;
+mod io;
+mod library;
 mod sandbox;
-pub(crate) mod spelling;
-pub(crate) mod wav;
+mod wav;
+
+pub use atomic_write::write_atomically;
+pub(crate) use io::{check_is_ordinary, spellings, unused_name};
+pub use io::{file_problem, folder_of, read_limited};
+pub(crate) use library::Home;
+pub use library::{Access, Library, Loaded};
+pub use wav::{Format, WavFile};

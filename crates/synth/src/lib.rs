@@ -11,11 +11,9 @@
 mod analysis;
 mod calls;
 mod config;
-mod controls;
 mod editor;
 mod events;
 mod files;
-mod isa;
 mod offline;
 mod pattern;
 mod pending;
@@ -42,15 +40,15 @@ pub use transaction::{Command, Transaction, When};
 pub mod internal {
     pub use tonewire_modules::{Role, catalog, role};
 
-    pub use crate::analysis::{StreamFrame, StreamRequest, Window};
+    pub use crate::analysis::{Bands, StreamFrame, StreamRequest, Window};
     pub use crate::calls::{midi_of, translate};
     pub use crate::config::HostOptions;
-    pub use crate::controls::{controllable_params, xy_pad_of};
     pub use crate::editor::changes::Changes;
     pub use crate::editor::worker::PatchSummary;
     pub use crate::events::scheduler::MAX_SECONDS_AHEAD;
     pub use crate::events::wall_clock::unix_time;
     pub use crate::offline::OfflineSynth;
+    pub use crate::pattern::{controllable_params, xy_pad_of};
     pub use crate::processor::rt_slot::{RtSlot, RtSlotSender, rt_slot};
     pub use crate::rate_limiter::RateLimiter;
     pub use crate::system::{NEWS, catch_panic, internal_error, lock, spawn, system_problem, wait_until};
@@ -58,14 +56,11 @@ pub mod internal {
         ControlMessage, Input, Outcome, ParamState, Params, Progress, Receipt, Refusal, Reply, ReplyFn,
     };
 
-    pub use crate::analysis::bands::Bands;
     pub use crate::processor::load::AtomicF64;
 
     pub mod files {
-        pub use crate::files::atomic_write::write_atomically;
-        pub use crate::files::io::{file_problem, folder_of, read_limited};
-        pub use crate::files::library::{Access, Library, Loaded};
-        pub use crate::files::wav::{Format, WavFile};
+        pub use crate::files::{Access, Format, Library, Loaded, WavFile};
+        pub use crate::files::{file_problem, folder_of, read_limited, write_atomically};
     }
 
     pub mod midi_controls {

@@ -8,11 +8,11 @@ use tonewire_modules::BLOCK;
 use tonewire_protocol::Problem;
 use tonewire_protocol::midi::MidiMessage;
 
+use crate::config::engine_config;
 use crate::editor::Editor;
 use crate::editor::worker::Worker;
 use crate::events::router::Router;
-use crate::files::library::{Library, Loaded};
-use crate::isa::engine_config;
+use crate::files::{Library, Loaded};
 use crate::processor::clock::Clock;
 use crate::synth::start_workers;
 use crate::system::Threads;

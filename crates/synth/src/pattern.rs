@@ -1,4 +1,9 @@
-//! OSC 1.0 address patterns. Matching never goes back, so its time is bounded by the two lengths.
+//! OSC 1.0 address patterns, and what they can address in a patch.
+//!
+//! Matching never backtracks, so its time is bounded by the two lengths.
+
+use tonewire_modules::catalog;
+use tonewire_protocol::{ModuleSpec, ParamInfo, ParamKind};
 
 /// Names are matched with one bit for each place in them.
 const MAX_NAME_BYTES: usize = 127;
@@ -93,6 +98,17 @@ impl Pattern {
         }
         reached >> name.len() & 1 == 1
     }
+}
+
+/// The parameters that patterns and feedback cover: not `poly`, whose absence is a value, and not JSON.
+pub fn controllable_params(spec: &ModuleSpec) -> impl Iterator<Item = &'static ParamInfo> + use<> {
+    let fields = catalog().module(spec.type_name()).into_iter().flat_map(|info| info.fields());
+    fields.filter(|param| param.name != "poly" && !matches!(param.kind, ParamKind::Data))
+}
+
+/// The XY pad that `address` is an axis of, or else `address`.
+pub fn xy_pad_of(address: &str) -> &str {
+    address.strip_suffix("/x").or(address.strip_suffix("/y")).filter(|pad| !pad.is_empty()).unwrap_or(address)
 }
 
 #[cfg(test)]

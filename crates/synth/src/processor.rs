@@ -3,7 +3,6 @@
 pub(crate) mod clock;
 pub(crate) mod load;
 pub(crate) mod recorder;
-mod recording;
 pub(crate) mod rt_slot;
 
 use std::sync::Arc;
@@ -21,10 +20,9 @@ use tonewire_protocol::rpc::Status;
 use crate::events::mapped_midi::MappedMidi;
 use crate::events::timer::AudioEvent;
 use crate::system::catch_panic;
-use clock::Clock;
-use clock::tracker::Tracker;
+use clock::{Clock, Tracker};
 use load::LoadMeter;
-use recording::RecordSink;
+use recorder::RecordSink;
 use rt_slot::RtSlot;
 
 /// The half of a synth that makes the sound. One thread at a time owns it, usually in an audio callback.

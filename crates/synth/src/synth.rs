@@ -9,7 +9,7 @@ use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::{Code, ParamPath, Patch, Problem, quote};
 
 use crate::analysis::Streams;
-use crate::config::{Config, WorkerGuard};
+use crate::config::{Config, WorkerGuard, engine_config};
 use crate::editor::autosave::Recovery;
 use crate::editor::set_list::SetList;
 use crate::editor::worker::PatchSummary;
@@ -18,8 +18,7 @@ use crate::events::file_player::FilePlayer;
 use crate::events::router::Router;
 use crate::events::source::Source;
 use crate::events::timer::Timer;
-use crate::files::library::{Access, Library};
-use crate::isa::engine_config;
+use crate::files::{Access, Library};
 use crate::pending::Pending;
 use crate::processor::clock::Clock;
 use crate::processor::recorder::RecorderHandle;

@@ -4,8 +4,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use tonewire_engine::Tap;
 use tonewire_protocol::rpc::AudioFrame;
 
-use super::frames::Analysis;
-use super::frames::StreamFrame;
+use super::frames::{Analysis, StreamFrame};
 
 /// In seconds. A subscriber that is further behind is taken to the present.
 const LONGEST_BACKLOG: f64 = 1.0;

@@ -3,9 +3,7 @@
 use tonewire_engine::Tap;
 use tonewire_protocol::rpc::MeterFrame;
 
-use super::frames::Analysis;
-use super::frames::StreamFrame;
-use super::frames::rounded;
+use super::frames::{Analysis, StreamFrame, rounded};
 
 /// Frames read from the tap at once.
 const CHUNK: usize = 1024;

@@ -4,11 +4,12 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use tonewire_engine::TapPoint;
-use tonewire_protocol::rpc::{BandScale, ChannelChoice, VoiceChoice};
+use tonewire_protocol::rpc::VoiceChoice;
 use tonewire_protocol::{Code, Endpoint, Problem, Unit};
 
-use super::bands::Window;
 use super::frames::StreamRequest;
+use super::scope::ScopeSettings;
+use super::spectrum::{SpectrumSettings, Window};
 
 /// Frames a second.
 const RATES: RangeInclusive<f64> = 0.1..=120.0;
@@ -35,26 +36,6 @@ pub(super) enum Kind {
     Spectrum(SpectrumSettings),
     Meter,
     Sound,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct ScopeSettings {
-    pub(super) channel: ChannelChoice,
-    /// In seconds.
-    pub(super) window: f64,
-    pub(super) points: usize,
-    pub(super) trigger: bool,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct SpectrumSettings {
-    pub(super) channel: ChannelChoice,
-    pub(super) size: usize,
-    pub(super) window: Window,
-    /// In seconds.
-    pub(super) averaging: f64,
-    pub(super) scale: BandScale,
-    pub(super) bands: usize,
 }
 
 pub(super) fn read(request: &StreamRequest, sample_rate: u32) -> Result<(TapPoint, Settings), Problem> {

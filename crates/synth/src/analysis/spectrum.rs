@@ -1,15 +1,34 @@
 //! The spectrum of a tap's newest samples, averaged over time if asked.
 
-use tonewire_engine::Tap;
-use tonewire_protocol::rpc::SpectrumFrame;
+use std::f64::consts::TAU;
+use std::sync::Arc;
 
-use super::bands::Bands;
-use super::frames::StreamFrame;
-use super::frames::{Analysis, Recent};
-use super::settings::SpectrumSettings;
+use realfft::num_complex::Complex;
+use realfft::{RealFftPlanner, RealToComplex};
+use tonewire_engine::Tap;
+use tonewire_protocol::rpc::{BandScale, ChannelChoice, SpectrumFrame};
+use tonewire_protocol::{Code, Problem, quote};
+
+use super::frames::{Analysis, Recent, StreamFrame};
 
 /// In dB: what silence reads.
 const FLOOR: f64 = -160.0;
+
+/// In Hz: what logarithmic bands cover, if the sample rate allows.
+const AUDIBLE: [f64; 2] = [20.0, 20_000.0];
+/// In nepers of power: no window's main lobe droops further between the points of its padded transform.
+const DEEPEST_DROOP: f64 = 0.1;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct SpectrumSettings {
+    pub(super) channel: ChannelChoice,
+    pub(super) size: usize,
+    pub(super) window: Window,
+    /// In seconds.
+    pub(super) averaging: f64,
+    pub(super) scale: BandScale,
+    pub(super) bands: usize,
+}
 
 pub(super) struct Spectrum {
     settings: SpectrumSettings,
@@ -52,4 +71,118 @@ impl Analysis for Spectrum {
         frame.levels = self.average.iter().map(level).collect();
         Some(StreamFrame::Spectrum(frame))
     }
+}
+
+/// A sum of cosines.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Window(&'static [f64]);
+
+impl Window {
+    pub const HANN: Self = Self(&[0.5, -0.5]);
+    /// A sine spreads four bins to either side, and is 92 dB down beyond.
+    pub const BLACKMAN_HARRIS: Self = Self(&[0.35875, -0.48829, 0.14128, -0.01168]);
+    const RECTANGULAR: Self = Self(&[1.0]);
+    const NAMES: [(&str, Self); 6] = [
+        ("hann", Self::HANN),
+        ("hamming", Self(&[0.54, -0.46])),
+        ("blackman", Self(&[0.42, -0.5, 0.08])),
+        ("blackman-harris", Self::BLACKMAN_HARRIS),
+        ("flat-top", Self(&[0.21557895, -0.41663158, 0.277263158, -0.083578947, 0.006947368])),
+        ("rectangular", Self::RECTANGULAR),
+    ];
+
+    /// Forgives letter case, and how the words are joined.
+    pub(super) fn named(name: &str) -> Result<Self, Problem> {
+        let letters = |name: &str| name.replace(['-', '_', ' '], "").to_ascii_lowercase();
+        let found = Self::NAMES.iter().find(|(known, _)| letters(known) == letters(name));
+        found.map(|(_, window)| *window).ok_or_else(|| Problem {
+            code: Code::BadValue,
+            ..Problem::unknown(format!("there is no window {}", quote(name)), name, Self::NAMES.map(|(name, _)| name))
+        })
+    }
+
+    pub fn weights(self, length: usize) -> Vec<f64> {
+        let weight = |n: usize| {
+            let angle = TAU * (n as f64 + 0.5) / length as f64;
+            self.0.iter().enumerate().map(|(k, a)| a * (k as f64 * angle).cos()).sum()
+        };
+        (0..length).map(weight).collect()
+    }
+
+    /// Points for each bin: enough that a parabola through three of them finds the top of the main lobe.
+    fn padding(self) -> usize {
+        if self == Self::RECTANGULAR { 4 } else { 2 }
+    }
+}
+
+/// Finds the peak in each band of a short spectrum, scaled so that a sine reads its amplitude squared.
+pub struct Bands {
+    weights: Vec<f64>,
+    fft: Arc<dyn RealToComplex<f64>>,
+    padded: Vec<f64>,
+    points: Vec<Complex<f64>>,
+    scratch: Vec<Complex<f64>>,
+    /// The bands' edges, counted in points of the transform.
+    edges: Vec<f64>,
+    range: [f64; 2],
+}
+
+impl Bands {
+    /// `count` bands, from `size` samples.
+    pub fn new(size: usize, window: Window, scale: BandScale, count: usize, sample_rate: u32) -> Self {
+        let mut weights = window.weights(size);
+        let gain = 2.0 / weights.iter().sum::<f64>();
+        weights.iter_mut().for_each(|weight| *weight *= gain);
+        let fft = RealFftPlanner::new().plan_fft_forward(size * window.padding());
+        let (nyquist, is_linear) = (f64::from(sample_rate) / 2.0, scale == BandScale::Linear);
+        let range @ [low, high] = if is_linear { [0.0, nyquist] } else { AUDIBLE.map(|hertz| hertz.min(nyquist)) };
+        let edge = |band: usize| {
+            let along = band as f64 / count as f64;
+            let hertz = if is_linear { high * along } else { low * (high / low).powf(along) };
+            hertz / nyquist * (fft.len() / 2) as f64
+        };
+        let (padded, points, scratch) = (fft.make_input_vec(), fft.make_output_vec(), fft.make_scratch_vec());
+        Self { weights, padded, points, scratch, edges: (0..=count).map(edge).collect(), range, fft }
+    }
+
+    /// In Hz: the lower edge of the first band, and the upper edge of the last.
+    pub fn range(&self) -> [f64; 2] {
+        self.range
+    }
+
+    pub fn powers(&mut self, samples: &[f32]) -> Vec<f64> {
+        self.padded.fill(0.0);
+        let windowed = samples.iter().zip(&self.weights).map(|(&sample, weight)| f64::from(sample) * weight);
+        self.padded.iter_mut().zip(windowed).for_each(|(slot, sample)| *slot = sample);
+        let transformed = self.fft.process_with_scratch(&mut self.padded, &mut self.points, &mut self.scratch);
+        transformed.expect("the transform made these buffers");
+        let powers: Vec<f64> = self.points.iter().map(Complex::norm_sqr).collect();
+        self.edges.windows(2).map(|edges| strongest(&powers, edges[0], edges[1])).collect()
+    }
+}
+
+/// The highest that the curve through `powers` gets from `low` to `high`.
+fn strongest(powers: &[f64], low: f64, high: f64) -> f64 {
+    let middle = (low + high) / 2.0;
+    let (below, last) = (middle as usize, powers.len() - 1);
+    // A band may be so narrow that no point is in it.
+    let mut best = powers[below] + (powers[last.min(below + 1)] - powers[below]) * middle.fract();
+    for point in low as usize..=last.min(high.ceil() as usize) {
+        let (place, power) = summit(powers, point, best).unwrap_or((point as f64, powers[point]));
+        if (low..high).contains(&place) {
+            best = best.max(power);
+        }
+    }
+    best
+}
+
+/// The place and the power of the top of the lobe, if `point` is the nearest to one that may be above `rival`.
+fn summit(powers: &[f64], point: usize, rival: f64) -> Option<(f64, f64)> {
+    let [before, at, after] = [*powers.get(point.checked_sub(1)?)?, powers[point], *powers.get(point + 1)?];
+    if at <= before || at < after || 2.0 * at < rival || before.min(after) <= 0.0 {
+        return None;
+    }
+    let (rise, fall) = ((at / before).ln(), (at / after).ln());
+    let offset = 0.5 * (rise - fall) / (rise + fall).max(f64::MIN_POSITIVE);
+    Some((point as f64 + offset, at * (0.25 * (rise - fall) * offset).min(DEEPEST_DROOP).exp()))
 }

@@ -13,10 +13,8 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use tonewire_protocol::{Code, Patch, Problem, limits, quote};
 
-use crate::editor::Editor;
-use crate::files::atomic_write::write_atomically;
-use crate::files::io::file_problem;
-use crate::files::library::{Home, Library, Loaded};
+use super::Editor;
+use crate::files::{Home, Library, Loaded, file_problem, write_atomically};
 use crate::system::catch_panic;
 
 /// A moving knob is written no more often than this.

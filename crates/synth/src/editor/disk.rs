@@ -12,7 +12,7 @@ use tonewire_protocol::{Code, Patch, Problem};
 
 use super::history::Version;
 use super::{Editor, check_growth};
-use crate::files::library::Loaded;
+use crate::files::Loaded;
 
 impl Editor {
     pub(crate) fn is_unsaved(&self) -> bool {

@@ -5,7 +5,7 @@ use std::collections::{HashMap, VecDeque};
 use serde_json::Value;
 use tonewire_protocol::{ParamPath, Patch, Rename};
 
-use crate::files::library::Home;
+use crate::files::Home;
 
 const MOST_STEPS: usize = 1000;
 /// Modules, cables and knobs in all the remembered steps together. Long text counts by [`PART_BYTES`].

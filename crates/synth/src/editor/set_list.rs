@@ -4,9 +4,7 @@ use std::path::{Path, PathBuf};
 
 use tonewire_protocol::{ActionMapping, Code, Problem, quote, text};
 
-use crate::files::io::{check_is_ordinary, folder_of, read_limited};
-use crate::files::library::{Home, Library, Loaded};
-use crate::files::spelling::spellings;
+use crate::files::{Home, Library, Loaded, check_is_ordinary, folder_of, read_limited, spellings};
 
 const FILE_BYTES: usize = 1 << 20;
 const MOST_ENTRIES: usize = 1024;

@@ -11,7 +11,7 @@ use tonewire_protocol::rpc::Call;
 
 use super::*;
 use crate::calls::{result_of, translate};
-use crate::files::library::Access;
+use crate::files::Access;
 
 #[global_allocator]
 static ALLOCATOR: AllocDisabler = AllocDisabler;

@@ -9,9 +9,9 @@ use tonewire_protocol::{Code, Edit, ParamInfo, ParamKind, ParamPath, Patch, Prob
 use super::Editor;
 use super::history::Direction;
 use super::knobs::{ParamChange, param_info};
-use super::osc_mappings::OscMoves;
-use crate::controls::controllable_params;
-use crate::files::library::Loaded;
+use super::mappings::OscMoves;
+use crate::files::Loaded;
+use crate::pattern::controllable_params;
 use crate::transaction::{
     Command, ControlMessage, Input, Outcome, ParamState, Params, Progress, Receipt, Refusal, Transaction,
 };

@@ -7,9 +7,9 @@ use std::time::Duration;
 use notify::{Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 use tonewire_protocol::{Problem, quote};
 
+use super::Editor;
 use super::queue::EditorQueue;
-use crate::editor::Editor;
-use crate::files::io::{check_is_ordinary, folder_of};
+use crate::files::{check_is_ordinary, folder_of};
 use crate::system::{Threads, system_problem};
 
 /// An editor saves in several steps. The file is read once it has been left alone for this long.

@@ -1,10 +1,14 @@
-//! Reading within limits, and the messages for what goes wrong with files.
+//! Paths and their spellings, reading within limits, and the messages for what goes wrong with files.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tonewire_protocol::{Code, Problem, quote};
+use unicode_normalization::UnicodeNormalization;
+
+/// What JSON makes of the start of `\tom.wav` and the like, if the backslash was not doubled.
+const ESCAPES: [(char, &str); 5] = [('\u{8}', "/b"), ('\u{c}', "/f"), ('\n', "/n"), ('\r', "/r"), ('\t', "/t")];
 
 /// `action` is a verb: "read", "write".
 pub fn file_problem(action: &str, path: &Path, error: &io::Error) -> Problem {
@@ -50,7 +54,37 @@ pub fn folder_of(path: &Path) -> &Path {
 }
 
 /// `path` with the first number before its extension that makes it a new file: `take.1.wav`.
-pub(crate) fn unused_name(path: &Path, extension: &str) -> std::path::PathBuf {
+pub(crate) fn unused_name(path: &Path, extension: &str) -> PathBuf {
     let mut names = (1u32..).map(|number| path.with_extension(format!("{number}.{extension}")));
     names.find(|name| fs::symlink_metadata(name).is_err()).unwrap_or_default()
+}
+
+/// `name` with the backslashes of Windows turned; then with its accents joined to their letters as keyboards type
+/// them, and apart as macOS stores them; and last as it is.
+pub(crate) fn spellings(name: &str) -> [String; 5] {
+    let portable = name.trim().replace('\\', "/");
+    let unescaped = ESCAPES.iter().fold(portable.clone(), |name, (escape, meant)| name.replace(*escape, meant));
+    let (joined, apart) = (unescaped.nfc().collect(), unescaped.nfd().collect());
+    [portable, unescaped, joined, apart, name.trim().into()]
+}
+
+/// Where `locate` puts the first spelling that `exists`, or else the first of all.
+pub(super) fn find_spelling<T>(
+    name: &str,
+    locate: impl Fn(&str) -> Result<T, Problem>,
+    exists: impl Fn(&T) -> bool,
+) -> Result<T, Problem> {
+    let spellings = spellings(name);
+    spellings.iter().filter_map(|name| locate(name).ok()).find(exists).map_or_else(|| locate(&spellings[0]), Ok)
+}
+
+/// `path` with the symbolic links in the part of it that exists followed.
+pub(super) fn resolved(path: &Path) -> PathBuf {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let real = path.ancestors().find_map(|existing| {
+        let mut real = existing.canonicalize().ok()?;
+        real.extend(path.strip_prefix(existing).ok()?);
+        Some(real)
+    });
+    real.unwrap_or(path)
 }

@@ -4,8 +4,8 @@ use std::path::{Component, Path, PathBuf};
 
 use tonewire_protocol::{Code, Problem, quote};
 
+use super::io::{find_spelling, resolved};
 use super::library::{Access, Library};
-use super::spelling::find_spelling;
 
 impl Library {
     /// The real path within the folder of the file that a client calls `name`, whether or not there is one yet.
@@ -57,15 +57,4 @@ impl Library {
         Err(Problem::new(Code::File, format!("{} lies outside the server's folder", quote(name)))
             .hint("put the file in the folder that the server was given with `--dir`"))
     }
-}
-
-/// `path` with the symbolic links in the part of it that exists followed.
-pub(super) fn resolved(path: &Path) -> PathBuf {
-    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-    let real = path.ancestors().find_map(|existing| {
-        let mut real = existing.canonicalize().ok()?;
-        real.extend(path.strip_prefix(existing).ok()?);
-        Some(real)
-    });
-    real.unwrap_or(path)
 }

@@ -5,7 +5,6 @@ use std::time::Duration;
 use tonewire_dsp::State;
 use tonewire_dsp::random::White;
 
-use super::tracker::Tracker;
 use super::*;
 
 const RATE: f64 = 48_000.0;
