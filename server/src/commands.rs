@@ -4,10 +4,9 @@ pub(crate) mod analyze;
 pub(crate) mod check;
 pub(crate) mod devices;
 pub(crate) mod modules;
-mod network_options;
 pub(crate) mod options;
-mod output_file;
 pub(crate) mod render;
+pub(crate) mod schema;
 pub(crate) mod serve;
 #[cfg(all(test, unix))]
 mod serve_tests;

@@ -10,13 +10,14 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-/// The system's allocator, which also counts any use of it by the renderer for `server.status`.
-pub use assert_no_alloc::AllocDisabler as Allocator;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use tonewire_command_line::{Settings, SettingsOption, Shell, completions, write_man_pages};
 use tonewire_protocol::Problem;
 
-use commands::{analyze, check, devices, modules, render, serve};
+use commands::{analyze, check, devices, modules, render, schema, serve, touchosc};
+
+/// The system's allocator, which also counts any use of it by the renderer for `server.status`.
+pub use assert_no_alloc::AllocDisabler as Allocator;
 
 /// A modular synthesis server that is rewired while it plays.
 #[derive(Parser)]
@@ -41,7 +42,7 @@ enum Command {
     /// List the module types, or describe one
     Modules(modules::Options),
     /// Write a TouchOSC layout for a patch
-    Touchosc(commands::touchosc::Options),
+    Touchosc(touchosc::Options),
     /// List audio hosts, devices and MIDI ports
     Devices,
     /// Print a JSON Schema for patch files, which gives editors completion
@@ -68,8 +69,11 @@ pub fn main() -> ExitCode {
         }
         Command::Modules(options) => modules::modules(&options),
         Command::Analyze(options) => analyze::analyze(&options),
-        Command::Touchosc(options) => commands::touchosc::write_layout(&options),
-        Command::Schema => modules::schema(),
+        Command::Touchosc(options) => touchosc::write_layout(&options),
+        Command::Schema => {
+            schema::schema();
+            Ok(())
+        }
         Command::Completions { shell } => {
             // A script's tabs must stay tabs, which `terminal::say` would spell out.
             let _ = std::io::stdout().write_all(completions(Arguments::command(), shell).as_bytes());

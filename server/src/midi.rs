@@ -1,6 +1,5 @@
 //! MIDI ports and byte streams: into the synth, and mapped values back out.
 
-mod hotplug;
 mod outputs;
 pub(crate) mod ports;
 mod raw;

@@ -2,7 +2,6 @@
 
 mod allow_list;
 mod links;
-mod permissions;
 mod token;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -12,11 +11,12 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use ipnet::IpNet;
 use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::{self, Allow, DEFAULT_PORT};
+use tonewire_synth::internal::lock;
 
 use allow_list::AllowList;
-pub use allow_list::parse_range;
 use token::Token;
-use tonewire_synth::internal::lock;
+
+pub use allow_list::parse_range;
 
 /// The settings of an [`AccessControl`].
 pub struct AccessConfig {

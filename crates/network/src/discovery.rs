@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use mdns_sd::{IfKind, ServiceDaemon, ServiceInfo};
 use tonewire_protocol::rpc::DEFAULT_PORT;
+use tonewire_synth::internal::system_problem;
 
 use crate::access::is_loopback;
-use tonewire_synth::internal::system_problem;
 
 /// Leaves room for the rest of a name in a DNS label of 63 bytes.
 const MAX_MACHINE_NAME_LENGTH: usize = 36;

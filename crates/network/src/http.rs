@@ -4,11 +4,9 @@
 
 mod auth;
 mod connection;
-mod connection_limits;
 mod envelope;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzz_checks;
-mod held_keys;
 mod json_rpc;
 mod oscquery;
 mod panel;
@@ -29,6 +27,7 @@ use socket2::{SockRef, TcpKeepalive};
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream};
 use tonewire_protocol::Problem;
+use tonewire_synth::internal::system_problem;
 
 use crate::access::is_loopback;
 use crate::services::Services;
@@ -36,7 +35,6 @@ use crate::sockets::limit_unsent;
 use crate::tasks::catch_panic_async;
 use connection::{CLOSE_TIMEOUT, Connection, SendQueue, TotalBytes};
 use routes::{Protocol, Router};
-use tonewire_synth::internal::system_problem;
 
 /// For the headers of a connection's first request.
 const FIRST_REQUEST_TIMEOUT: Duration = Duration::from_secs(10);

@@ -12,10 +12,10 @@ use std::io::Write;
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
 use tonewire_protocol::{Code, Patch, Problem};
+use tonewire_synth::internal::system_problem;
 
 use node::{Kind, Node, Osc, Rect};
 use theme::{BACKGROUND, DIM_TEXT, GAP, NEUTRAL, WARNING};
-use tonewire_synth::internal::system_problem;
 
 /// Where the layout asks the server to send its replies, unless told otherwise.
 pub const DEFAULT_REPLY_PORT: u16 = 9000;

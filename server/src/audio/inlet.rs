@@ -16,10 +16,9 @@ use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Adjustable, Async, FixedAsync, Resampler, SincInterpolationParameters, WindowFunction};
 use tonewire_engine::Frame;
 use tonewire_protocol::Problem;
+use tonewire_synth::internal::{AtomicF64, system_problem};
 
 use super::state::State;
-use tonewire_synth::internal::AtomicF64;
-use tonewire_synth::internal::system_problem;
 
 /// Frames that are resampled at a time.
 const CHUNK: usize = 32;

@@ -1,13 +1,15 @@
-//! An open output, on whichever host.
+//! An open output, on whichever host, and the checks that a device still makes its callbacks.
 
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use tonewire_synth::internal::wait_until;
 
 use super::callback::Callback;
 use super::devices::Host;
-use super::loan::{Borrower, Lender, loan};
 use super::state::State;
 
 pub(super) const DEFAULT_RATE: u32 = 48_000;
@@ -132,4 +134,86 @@ impl fmt::Display for Output {
         let (Setting { sample_rate, buffer, .. }, latency) = (&self.setting, self.buffer_seconds() * 1000.0);
         write!(f, "{}, {sample_rate} Hz, {buffer} frames ({latency:.1} ms latency)", self.title())
     }
+}
+
+pub(super) struct Lender<T> {
+    outgoing: rtrb::Producer<T>,
+    returns: mpsc::Receiver<T>,
+}
+
+pub(super) struct Borrower<T> {
+    held: Option<T>,
+    incoming: rtrb::Consumer<T>,
+    returns: mpsc::SyncSender<T>,
+}
+
+pub(super) fn loan<T>() -> (Lender<T>, Borrower<T>) {
+    let ((outgoing, incoming), (returner, returns)) = (rtrb::RingBuffer::new(1), mpsc::sync_channel(1));
+    (Lender { outgoing, returns }, Borrower { held: None, incoming, returns: returner })
+}
+
+impl<T> Lender<T> {
+    /// Once only.
+    pub(super) fn lend(&mut self, value: T) {
+        let _ = self.outgoing.push(value);
+    }
+
+    /// Waits a while for the borrower to be dropped.
+    pub(super) fn take_back(self) -> Option<T> {
+        self.returns.recv_timeout(Duration::from_secs(5)).ok()
+    }
+}
+
+impl<T> Borrower<T> {
+    /// Never blocks. None until the value has been lent.
+    pub(super) fn get(&mut self) -> Option<&mut T> {
+        if self.held.is_none() {
+            self.held = self.incoming.pop().ok();
+        }
+        self.held.as_mut()
+    }
+}
+
+impl<T> Drop for Borrower<T> {
+    fn drop(&mut self) {
+        self.get();
+        if let Some(value) = self.held.take() {
+            let _ = self.returns.try_send(value);
+        }
+    }
+}
+
+/// A device that makes no callback for this long is taken to be lost.
+pub(super) const STALL_TIMEOUT: Duration = Duration::from_secs(3);
+pub(super) const REOPEN_INTERVAL: Duration = Duration::from_secs(1);
+/// How long a device must run without failing before it is used again.
+const PROBATION: Duration = Duration::from_millis(100);
+/// A device that cannot play may still take this many callbacks, to fill its buffers.
+const FILLING_CALLBACKS: u64 = 12;
+
+/// Watches a count of callbacks.
+pub(super) struct Watchdog {
+    callbacks: u64,
+    changed: Instant,
+}
+
+impl Watchdog {
+    pub(super) fn new() -> Self {
+        Self { callbacks: 0, changed: Instant::now() }
+    }
+
+    /// How long the count has stood still.
+    pub(super) fn silence(&mut self, callbacks: u64) -> Duration {
+        if std::mem::replace(&mut self.callbacks, callbacks) != callbacks {
+            self.changed = Instant::now();
+        }
+        self.changed.elapsed()
+    }
+}
+
+/// Waits to see that a stream that has just been opened makes callbacks, and does not fail.
+pub(super) fn proves_itself(health: &Health) -> bool {
+    let has_failed = || health.failed.load(Relaxed);
+    wait_until(STALL_TIMEOUT, || health.callbacks.load(Relaxed) > FILLING_CALLBACKS || has_failed());
+    health.callbacks.load(Relaxed) > 1 && !wait_until(PROBATION, has_failed)
 }

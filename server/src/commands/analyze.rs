@@ -10,11 +10,11 @@ use std::path::PathBuf;
 
 use serde_json::Value;
 use tonewire_protocol::{Code, Problem, Unit, quote};
+use tonewire_synth::internal::files;
 
-use crate::commands::output_file::{check_is_no_input, write_output};
+use super::options::{check_is_no_input, write_output};
 use crate::terminal;
 use note::Note;
-use tonewire_synth::internal::files;
 
 /// As many as the modules take.
 const MOST_RECORDINGS: usize = 32;
@@ -124,11 +124,6 @@ impl Recordings {
         }
         Ok(())
     }
-}
-
-/// `value` to so many significant figures.
-fn rounded(value: f64, figures: usize) -> Value {
-    tonewire_protocol::json_number(format!("{value:.*e}", figures - 1).parse().unwrap_or(value))
 }
 
 /// A bare number is in Hz.

@@ -3,7 +3,7 @@
 use crate::{audio, midi, terminal};
 
 pub(crate) fn list() {
-    let mut lines = audio::listing::device_lines();
+    let mut lines = audio::device_lines();
     match midi::ports::port_names() {
         Some(ports) if ports.is_empty() => lines.push("MIDI: no ports".into()),
         Some(ports) => {

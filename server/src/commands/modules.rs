@@ -1,7 +1,7 @@
-//! `tonewire modules` and `tonewire schema`: the module descriptions, for people and for programs.
+//! `tonewire modules`: the module descriptions, for people and for programs.
 
 use tonewire_modules::catalog;
-use tonewire_protocol::{Problem, patch_schema};
+use tonewire_protocol::Problem;
 
 use crate::terminal;
 
@@ -27,10 +27,5 @@ pub(crate) fn modules(options: &Options) -> Result<(), Problem> {
         None if options.markdown => catalog().markdown(),
         None => catalog().overview(),
     });
-    Ok(())
-}
-
-pub(crate) fn schema() -> Result<(), Problem> {
-    terminal::say(format_args!("{:#}", patch_schema(catalog())));
     Ok(())
 }

@@ -1,10 +1,10 @@
-//! The flags and values that several subcommands share.
+//! The flags and values that several subcommands share, and the files that they name for their results.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tonewire_engine::SAMPLE_RATES;
-use tonewire_protocol::Unit;
-use tonewire_synth::internal::files::{Access, Format, Library};
+use tonewire_protocol::{Code, Problem, Unit, quote};
+use tonewire_synth::internal::files::{Access, Format, Library, file_problem, write_atomically};
 
 /// For the commands that look a patch up by name as `serve` would.
 #[derive(clap::Args)]
@@ -48,4 +48,29 @@ pub(crate) fn sample_rate(text: &str) -> Result<u32, String> {
         return Ok(rate as u32);
     }
     Err(format!("give a whole number from {} to {}", SAMPLE_RATES.start(), SAMPLE_RATES.end()))
+}
+
+/// A link, or a device such as /dev/null, cannot be replaced.
+pub(crate) fn is_written_in_place(output: &Path) -> bool {
+    std::fs::symlink_metadata(output).is_ok_and(|file| !file.is_file())
+}
+
+pub(crate) fn write_output(output: &Path, bytes: &[u8]) -> Result<(), Problem> {
+    if is_written_in_place(output) {
+        return std::fs::write(output, bytes).map_err(|error| file_problem("write", output, &error));
+    }
+    write_atomically(output, bytes)
+}
+
+pub(crate) fn check_is_no_input<'a>(
+    output: &Path,
+    flag: &str,
+    inputs: impl IntoIterator<Item = &'a Path>,
+) -> Result<(), Problem> {
+    let Ok(real) = output.canonicalize() else { return Ok(()) };
+    if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) {
+        let message = format!("{} is both read and written", quote(output.display()));
+        return Err(Problem::new(Code::File, message).hint(format!("give `{flag}` another name")));
+    }
+    Ok(())
 }

@@ -1,23 +1,22 @@
 //! `tonewire serve`: connects a synth to the devices and the network, and tells the user where they are.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use ipnet::IpNet;
+use tonewire_network::{AccessConfig, Listeners, MIN_REPLY_PORT, Network, NetworkConfig, parse_range};
 use tonewire_protocol::rpc::{DEFAULT_PORT, Status};
 use tonewire_protocol::{Problem, quote};
 use tonewire_synth::internal::{HostOptions, system_problem};
 use tonewire_synth::{Config, Synth};
 
-use super::network_options::{self, token_file, twctl_command};
 use super::options::FormatOption;
 use crate::audio::state::State;
 use crate::audio::{self, Audio};
 use crate::midi::{self, Midi};
-use crate::platform::{memory, signals};
-use crate::terminal;
-use tonewire_network::{Listeners, Network};
+use crate::{platform, terminal};
 
 /// Each further thread is one more that the system may keep waiting.
 const DEFAULT_MAX_THREADS: usize = 8;
@@ -31,7 +30,7 @@ pub(crate) struct Options {
     /// A patch file, or the name of a patch in the folder or a built-in one [default: init]
     patch: Option<String>,
     #[command(flatten)]
-    audio: audio::options::Options,
+    audio: audio::Options,
     /// Write what is played to a WAV file
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
@@ -39,7 +38,7 @@ pub(crate) struct Options {
     #[arg(long, value_name = "FORMAT", default_value = "f32")]
     record_format: FormatOption,
     #[command(flatten)]
-    network: network_options::Options,
+    network: NetworkOptions,
     /// The only folder that clients can load from and save to [default: tonewire in the user's data folder]
     #[arg(long, value_name = "FOLDER")]
     dir: Option<PathBuf>,
@@ -61,11 +60,11 @@ pub(crate) struct Options {
 
 /// `settings` is the file that some of the options came from.
 pub(crate) fn serve(options: &Options, settings: Option<&Path>) -> Result<(), Problem> {
-    memory::return_large_blocks();
+    platform::return_large_blocks();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let runtime = runtime.map_err(|error| system_problem("start", error))?;
     let stop = runtime
-        .block_on(async { signals::stop_signal() })
+        .block_on(async { platform::stop_signal() })
         .map_err(|error| system_problem("listen for Ctrl-C", error))?;
     let server = Server::start(options, HostOptions::default())?;
     server.greet(options, settings)?;
@@ -148,4 +147,66 @@ impl Server {
         terminal::say(lines.join("\n"));
         Ok(())
     }
+}
+
+// Where the server listens, and for whom.
+#[derive(clap::Args)]
+#[group(id = "network-options")]
+struct NetworkOptions {
+    /// The TCP port for JSON-RPC and `twctl`; 0 picks a free one
+    #[arg(long, value_name = "PORT", default_value_t = DEFAULT_PORT)]
+    rpc_port: u16,
+    /// The UDP and TCP port for OSC; 0 picks a free one
+    #[arg(long, value_name = "PORT", default_value_t = DEFAULT_PORT + 1)]
+    osc_port: u16,
+    /// Send UDP replies and feedback to this port of each sender, with no need for /hello
+    #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(i64::from(MIN_REPLY_PORT)..))]
+    osc_reply_port: Option<u16>,
+    /// The address to listen on; 0.0.0.0 opens the server to other machines, which need its token or `--allow`
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1", value_parser = listen_address)]
+    listen: IpAddr,
+    /// Admit OSC from this address, or from a range such as 192.168.1.0/24; may be repeated
+    #[arg(long, value_name = "ADDRESS", value_delimiter = ',', value_parser = allowed_range)]
+    allow: Vec<IpNet>,
+    /// Ask nobody for the token: whoever can reach the server may play, edit and save
+    #[arg(long)]
+    no_token: bool,
+}
+
+impl NetworkOptions {
+    fn config(&self) -> NetworkConfig {
+        let access = AccessConfig {
+            listen: self.listen,
+            allow: self.allow.clone(),
+            requires_token: !self.no_token,
+            token_file: token_file(),
+            twctl_command: twctl_command(),
+        };
+        NetworkConfig { access, rpc_port: self.rpc_port, osc_port: self.osc_port, osc_reply_port: self.osc_reply_port }
+    }
+}
+
+fn token_file() -> Option<PathBuf> {
+    Some(tonewire_command_line::configuration_folder()?.join("token"))
+}
+
+/// `twctl` as the user must type it: by its path, if it lies beside this program and not on the PATH.
+fn twctl_command() -> String {
+    let file = format!("twctl{}", std::env::consts::EXE_SUFFIX);
+    let on_path =
+        std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(&file).is_file());
+    let beside = std::env::current_exe()
+        .ok()
+        .map(|program| program.with_file_name(&file))
+        .filter(|path| !on_path && path.is_file());
+    beside.map_or("twctl".into(), |path| path.display().to_string())
+}
+
+fn listen_address(text: &str) -> Result<IpAddr, &'static str> {
+    let text = if text == "localhost" { "127.0.0.1" } else { text.trim_matches(['[', ']']) };
+    text.parse().map_err(|_| "give an IP address with no port, such as 127.0.0.1, 0.0.0.0 or ::1")
+}
+
+fn allowed_range(text: &str) -> Result<IpNet, String> {
+    parse_range(text).map_err(|problem| problem.sentence())
 }

@@ -8,12 +8,11 @@ use std::time::{Duration, Instant};
 use clap::Parser;
 use rosc::{OscMessage, OscPacket, OscType};
 use serde_json::{Value, json};
-use tungstenite::{Message as Frame, WebSocket};
-
 use tonewire_engine::EventKind;
 use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::rpc::{Call, Empty};
 use tonewire_synth::internal::{HostOptions, unix_time};
+use tungstenite::{Message as Frame, WebSocket};
 
 use super::serve::{self, Server};
 

@@ -2,12 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use tonewire_network::touchosc::{self, DEFAULT_REPLY_PORT};
 use tonewire_protocol::Problem;
 
-use super::options::FolderOption;
-use crate::commands::output_file::{check_is_no_input, write_output};
+use super::options::{FolderOption, check_is_no_input, write_output};
 use crate::terminal;
-use tonewire_network::touchosc::{self, DEFAULT_REPLY_PORT};
 
 #[derive(clap::Args)]
 pub(crate) struct Options {

@@ -8,17 +8,16 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use midir::{MidiOutput, MidiOutputConnection};
+use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::{Code, Problem, quote};
+use tonewire_synth::Synth;
+use tonewire_synth::internal::{lock, system_problem};
 
-use super::hotplug::{Plugs, SCAN_INTERVAL};
-use super::ports::Choice;
+use super::ports::{Choice, Plugs, SCAN_INTERVAL};
 use super::raw;
 use crate::platform::midi::CLIENT;
 use crate::platform::{byte_streams, silence_alsa};
 use crate::terminal;
-use tonewire_protocol::midi::MidiMessage;
-use tonewire_synth::Synth;
-use tonewire_synth::internal::{lock, system_problem};
 
 /// A moving value is sent no more often than this.
 const SEND_INTERVAL: Duration = Duration::from_millis(20);

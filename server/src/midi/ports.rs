@@ -1,17 +1,17 @@
 //! MIDI input ports: those of other devices and programs, and our own virtual one.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
 
 use midir::{Ignore, MidiIO, MidiInput, MidiInputConnection};
 use tonewire_protocol::{Code, Problem, quote};
+use tonewire_synth::internal::lock;
 
-use super::hotplug::Plugs;
 use super::source::{Input, Inputs};
-use crate::platform::midi::{CLIENT, Unplugged, virtual_port};
+use crate::platform::midi::{CLIENT, Unplugged, announcements, virtual_port};
 use crate::platform::silence_alsa;
 use crate::terminal;
-use tonewire_synth::internal::lock;
 
 /// midir takes one of the ALSA sequencer's 32 queues for each port, and panics if there is none left.
 const MOST_PORTS: usize = 24;
@@ -145,5 +145,40 @@ impl VirtualPort {
         if self.id.as_deref() == Some(port) {
             lock(&self.source).release();
         }
+    }
+}
+
+pub(super) const SCAN_INTERVAL: Duration = Duration::from_secs(1);
+
+/// Says when to look for MIDI ports again.
+///
+/// midir gives no notice of hot-plugging, so ports are scanned every second. A port that goes and comes back between
+/// two scans has the same id and no connection, so on ALSA the sequencer's own announcements are received as well.
+pub(super) struct Plugs {
+    /// None for a new port.
+    news: mpsc::Receiver<Option<Unplugged>>,
+    /// Keeps the channel open where nothing announces.
+    _announcer: mpsc::Sender<Option<Unplugged>>,
+}
+
+impl Plugs {
+    pub(super) fn watch() -> Result<Self, Problem> {
+        let (announcer, news) = mpsc::channel();
+        if let Some(relay) = announcements(announcer.clone()) {
+            tonewire_synth::internal::spawn("midi plugs", relay)?;
+        }
+        Ok(Self { news, _announcer: announcer })
+    }
+
+    /// Returns when it is time to look again.
+    pub(super) fn wait(&self) -> Option<Unplugged> {
+        self.news.recv_timeout(SCAN_INTERVAL).ok().flatten()
+    }
+
+    /// The ids of the ports that have gone since the last call.
+    pub(super) fn gone(&self) -> Vec<String> {
+        let ports =
+            self.news.try_iter().filter_map(|news| if let Some(Unplugged::Port(id)) = news { Some(id) } else { None });
+        ports.collect()
     }
 }

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 
 use tokio::time::{sleep, timeout};
 use tonewire_protocol::{Code, Problem, quote};
+use tonewire_synth::internal::{spawn, system_problem};
 
-use super::hotplug::SCAN_INTERVAL;
+use super::ports::SCAN_INTERVAL;
 use super::source::{Input, Inputs};
 use crate::platform::byte_streams::{self, Stream};
 use crate::terminal;
-use tonewire_synth::internal::{spawn, system_problem};
 
 /// Refuses what can never be a stream. A path that is not there yet may be plugged in later.
 pub(super) fn check(path: &Path, flag: &str) -> Result<(), Problem> {

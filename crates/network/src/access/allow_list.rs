@@ -5,8 +5,7 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
-use tonewire_protocol::rpc;
-use tonewire_protocol::{Code, Problem, quote};
+use tonewire_protocol::{Code, Problem, quote, rpc};
 
 const MAX_RANGES: usize = 1024;
 const MAX_REFUSED_ADDRESSES: usize = 256;

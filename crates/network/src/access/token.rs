@@ -1,13 +1,11 @@
 //! The secret that clients on other machines present.
 
-use std::fs;
+use std::fs::{self, Metadata};
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use subtle::ConstantTimeEq;
 use tonewire_protocol::{Code, Problem, quote};
-
-use super::permissions::is_accessible_to_others;
 use tonewire_synth::internal::files::{file_problem, folder_of, read_limited};
 use tonewire_synth::internal::system_problem;
 
@@ -68,4 +66,15 @@ fn create_private(path: &Path, text: &str) -> io::Result<()> {
         Err(failure) if failure.error.kind() != ErrorKind::AlreadyExists => Err(failure.error),
         _ => Ok(()),
     }
+}
+
+#[cfg(unix)]
+fn is_accessible_to_others(file: &Metadata) -> bool {
+    std::os::unix::fs::MetadataExt::mode(file) & 0o077 != 0
+}
+
+/// On Windows, a file in the user's own folders is private.
+#[cfg(not(unix))]
+fn is_accessible_to_others(_: &Metadata) -> bool {
+    false
 }

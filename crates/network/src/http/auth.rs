@@ -7,7 +7,7 @@ use hyper::header::{ACCEPT, AUTHORIZATION, COOKIE, HOST, HeaderName, ORIGIN, SET
 use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
 
-use super::connection_limits::AccessLevel;
+use super::connection::AccessLevel;
 use super::response::{self, Response, with_header};
 use crate::access::{AccessControl, is_loopback};
 use crate::discovery::Names;

@@ -7,6 +7,7 @@ use jsonrpsee::types::ErrorCode;
 use serde_json::Value;
 use tokio::io::AsyncReadExt;
 use tokio::sync::{Semaphore, mpsc};
+use tonewire_fuzz_checks::{Property, inputs};
 use tonewire_protocol::{Code, Problem};
 use tungstenite::Message;
 use tungstenite::protocol::{Role, WebSocket};
@@ -14,7 +15,6 @@ use tungstenite::protocol::{Role, WebSocket};
 use super::connection::{Connection, TotalBytes};
 use super::envelope::{self, Requests};
 use super::websocket::{self, Endpoint};
-use tonewire_fuzz_checks::{Property, inputs};
 
 #[cfg_attr(not(fuzzing), expect(unreachable_pub))]
 pub const WEBSOCKET: Property = Property {

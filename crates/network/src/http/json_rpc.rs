@@ -1,7 +1,8 @@
 //! Runs a client's JSON-RPC calls through jsonrpsee's method table, one after another.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use jsonrpsee::core::RegisterMethodError;
 use jsonrpsee::core::id_providers::RandomIntegerIdProvider;
@@ -16,14 +17,13 @@ use serde_json::{Value, json};
 use tokio::sync::{Notify, Semaphore, mpsc};
 use tonewire_protocol::rpc::{Call, SUBSCRIPTIONS};
 use tonewire_protocol::{Code, Problem, limits};
+use tonewire_synth::{Source, Subscription};
 
 use super::connection::Connection;
 use super::envelope::{self, Request, Requests};
-use super::held_keys;
 use super::websocket::Endpoint;
 use crate::services::{SOURCE_NAME, Services};
 use crate::tasks::catch_panic_async;
-use tonewire_synth::{Source, Subscription};
 
 /// Room for the largest patch, and the call around it.
 pub(super) const MAX_REQUEST_BYTES: usize = limits::PATCH_BYTES + (64 << 10);
@@ -110,7 +110,7 @@ impl JsonRpc {
         let (inbox, mut messages) = mpsc::channel(Semaphore::MAX_PERMITS);
         let endpoint = Endpoint { inbox, max_message_bytes: MAX_MESSAGE_BYTES };
         let source = Arc::new(self.services.synth.source(SOURCE_NAME));
-        tokio::spawn(held_keys::watch(Arc::downgrade(&source), connection.clone()));
+        tokio::spawn(watch_held_keys(Arc::downgrade(&source), connection.clone()));
         let (sink, sink_receiver) = mpsc::channel(1);
         let permits = BoundedSubscriptions::new(MAX_SUBSCRIPTIONS);
         let mut session = self.session(connection.clone());
@@ -260,4 +260,21 @@ fn parse_call(method: &str, params: &Params<'_>) -> Result<Call, ErrorObjectOwne
 
 fn error_object(problem: Problem) -> ErrorObjectOwned {
     ErrorObject::owned(problem.code as i32, problem.sentence(), Some(&problem.to_rpc_error()["data"]))
+}
+
+/// Pings are sent only while such a key is down, so that other clients never see one.
+const PING_INTERVAL: Duration = Duration::from_secs(1);
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(4);
+
+/// Pings the client while `source` holds keys, and releases them if it falls silent. Ends when `source` is dropped.
+async fn watch_held_keys(source: Weak<Source>, connection: Arc<Connection>) {
+    loop {
+        tokio::time::sleep(PING_INTERVAL).await;
+        match source.upgrade() {
+            None => return,
+            Some(source) if !source.is_holding() => {}
+            Some(source) if connection.silence() > SILENCE_TIMEOUT => source.release(),
+            Some(_) => connection.send_ping(),
+        }
+    }
 }

@@ -2,8 +2,6 @@
 
 mod addresses;
 mod listener;
-mod method;
-mod outline;
 
 use hyper::StatusCode;
 use serde_json::{Map, Value, json};
@@ -11,6 +9,7 @@ use tonewire_protocol::Patch;
 
 use super::response::{self, Response};
 use crate::discovery::Names;
+
 pub(super) use listener::start_listener;
 
 pub(super) const HOST_INFO: &str = "HOST_INFO";
@@ -37,7 +36,7 @@ pub(super) fn describe(patch: &Patch, path: &str, attribute: Option<&str>) -> Re
         (None, _) => response::not_found(),
         (Some(node), None) => json_response(&node),
         (Some(node), Some(name)) if is_attribute(name) => {
-            let is_readable = name != "VALUE" || node["ACCESS"] != method::WRITE_ONLY;
+            let is_readable = name != "VALUE" || node["ACCESS"] != addresses::WRITE_ONLY;
             match node.get(name) {
                 Some(value) if is_readable => json_response(&json!({ name: value })),
                 _ => response::empty(StatusCode::NO_CONTENT),

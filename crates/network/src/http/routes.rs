@@ -10,19 +10,17 @@ use hyper::http::request::Parts;
 use hyper::{Method, Request, StatusCode};
 use tokio::sync::Semaphore;
 use tonewire_protocol::{Patch, Problem};
+use tonewire_synth::internal::system_problem;
 use tungstenite::handshake::server::create_response_with_body;
 
 use super::auth::{Authenticator, accepts_html, has_token_in_query, query_without_token};
-use super::connection::Connection;
-use super::connection_limits::{AccessLevel, ConnectionLimits};
+use super::connection::{AccessLevel, Connection, ConnectionLimits};
 use super::json_rpc::{JsonRpc, MAX_REQUEST_BYTES, request_too_big};
-use super::panel;
 use super::response::{self, Response, with_header};
 use super::websocket::Endpoint;
-use super::{envelope, oscquery};
+use super::{envelope, oscquery, panel};
 use crate::services::Services;
 use crate::touchosc;
-use tonewire_synth::internal::system_problem;
 
 /// For a request's body to arrive.
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);

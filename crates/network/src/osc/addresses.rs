@@ -1,5 +1,6 @@
 //! What each OSC address means.
 
+use Takes::{Float, Text, Trigger};
 use rosc::{OscMessage, OscType};
 use serde_json::{Map, Value, json};
 use tonewire_protocol::midi::MidiMessage;
@@ -10,8 +11,7 @@ use tonewire_synth::internal::{ControlMessage, Input, Params};
 
 use super::arguments::{Arguments, bad, to_json, within};
 use super::feedback::{Family, MAX_ADDRESS_BYTES};
-use super::fixed;
-use super::peers::MIN_REPLY_PORT;
+use super::peer::MIN_REPLY_PORT;
 use super::subscription::{Kind, StreamName, Subscription};
 
 /// In one packet. Each is tried on every parameter of the patch.
@@ -119,7 +119,7 @@ impl Meaning {
         let may_be_key = parts.len() == 2 && parts[0].matches("key");
         let keys = (0..128).map(|key| format!("/key/{key}")).take_while(|_| may_be_key);
         let mut is_fixed = false;
-        for address in fixed::addresses().map(str::to_owned).chain(keys).filter(|own| pattern::matches(parts, own)) {
+        for address in fixed_addresses().map(str::to_owned).chain(keys).filter(|own| pattern::matches(parts, own)) {
             is_fixed |= self.add(&address, arguments)?;
         }
         let [root, module, param] = parts else { return Ok(is_fixed) };
@@ -147,7 +147,7 @@ impl Meaning {
                 let velocity = within(velocity, "velocity", [0, 127])?;
                 Some(Command::Midi(MidiMessage::NoteOn { channel: 0, key: parse_key(key)?, velocity }))
             }
-            _ if fixed::addresses().all(|known| known != address) => return Ok(false),
+            _ if fixed_addresses().all(|known| known != address) => return Ok(false),
             ["note", action @ ("on" | "off")] => Some(Command::Midi(note(action == "on", given)?)),
             ["midi"] => {
                 self.commands.extend(given.midi()?.into_iter().map(Command::Midi));
@@ -256,4 +256,58 @@ fn hello(given: &mut Arguments<'_>) -> Result<Option<PeerRequest>, Problem> {
         families = Family::ALL.into();
     }
     Ok((number != Some(0.0)).then_some(PeerRequest::Hello { port, families }))
+}
+
+/// An argument, with a value that is fit to send.
+#[derive(Clone, Copy)]
+pub(crate) enum Takes {
+    Trigger,
+    Text,
+    Float(f64),
+    Whole { value: i64, min: i64, max: i64 },
+}
+
+const fn whole(value: i64, min: i64, max: i64) -> Takes {
+    Takes::Whole { value, min, max }
+}
+
+const fn note_arguments(velocity: i64) -> [Takes; 3] {
+    [whole(60, 0, 127), whole(velocity, 0, 127), whole(1, 1, 16)]
+}
+
+/// The addresses that every server has, besides those of keys, each with its description. No other is accepted,
+/// matched by a pattern or listed.
+pub(crate) const FIXED_ADDRESSES: &[(&str, &str, &[Takes])] = &[
+    ("/note/on", "Presses a key: key, velocity, channel", &note_arguments(100)),
+    ("/note/off", "Releases a key: key, velocity, channel", &note_arguments(0)),
+    ("/midi", "The bytes of a MIDI message", &[whole(176, 128, 255), whole(1, 0, 127), whole(0, 0, 127)]),
+    ("/panic", "Fades out every voice", &[Trigger]),
+    ("/hello", "Asks for every value now, and for changes from then on", &[Trigger]),
+    ("/bye", "Ends what `/hello` began", &[Trigger]),
+    ("/record/start", "Starts a recording", &[Trigger]),
+    ("/record/stop", "Ends the recording", &[Trigger]),
+    ("/setlist/next", "Fades to the next patch of the set list", &[Trigger]),
+    ("/setlist/previous", "Fades to the previous patch of the set list", &[Trigger]),
+    ("/setlist/go", "Fades to this place in the set list", &[whole(1, 1, 128)]),
+    ("/patch/add", "Adds a module: id, type", &[Text, Text]),
+    ("/patch/remove", "Removes the module with this id", &[Text]),
+    ("/patch/connect", "Adds a cable: from, to, amount", &[Text, Text, Float(1.0)]),
+    ("/patch/disconnect", "Removes a cable: from, to", &[Text, Text]),
+    ("/patch/replace", "Puts another module in one's place: id, type", &[Text, Text]),
+    ("/patch/insert", "Splices in a module: id, type, from, to", &[Text, Text, Text, Text]),
+    ("/patch/rename", "Changes a module's id: old, new", &[Text, Text]),
+    ("/patch/load", "Fades to the patch with this name", &[Text]),
+    ("/patch/save", "Saves the patch under this name", &[Text]),
+    ("/patch/undo", "Takes back the last change", &[Trigger]),
+    ("/patch/redo", "Applies again what was taken back", &[Trigger]),
+    ("/scope/subscribe", "Starts `/scope/data` for a port such as `filter.out`", &[Text]),
+    ("/scope/unsubscribe", "Ends `/scope/data` for a port such as `filter.out`", &[Text]),
+    ("/spectrum/subscribe", "Starts `/spectrum/data` for a port such as `filter.out`", &[Text]),
+    ("/spectrum/unsubscribe", "Ends `/spectrum/data` for a port such as `filter.out`", &[Text]),
+    ("/meter/subscribe", "Starts `/meter/data` for a port such as `filter.out`", &[Text]),
+    ("/meter/unsubscribe", "Ends `/meter/data` for a port such as `filter.out`", &[Text]),
+];
+
+fn fixed_addresses() -> impl Iterator<Item = &'static str> {
+    FIXED_ADDRESSES.iter().map(|(address, ..)| *address)
 }

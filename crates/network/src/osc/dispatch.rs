@@ -14,8 +14,7 @@ use super::addresses::{Message, PeerRequest};
 use super::feedback::Family;
 use super::monitor::Monitor;
 use super::packet::{self, Bundle};
-use super::peer::Origin;
-use super::peers::Peers;
+use super::peer::{Origin, Peers};
 use crate::access::AccessControl;
 
 /// What MIDI monitors call OSC's sources.

@@ -1,14 +1,13 @@
 //! What must hold of OSC packets and their framing, whatever arrives.
 
 use rosc::{OscMessage, OscMidiMessage, OscType};
-use tonewire_protocol::Problem;
-
-use super::addresses::Message;
-use super::framing::{Framing, Reader};
-use super::packet::{MOST_BYTES, bundles, encode};
 use tonewire_fuzz_checks::{Inputs, Property, inputs};
+use tonewire_protocol::Problem;
 use tonewire_synth::Command;
 use tonewire_synth::internal::pattern;
+
+use super::addresses::Message;
+use super::packet::{Framing, MOST_BYTES, Reader, bundles, encode};
 
 #[cfg_attr(not(fuzzing), expect(unreachable_pub))]
 pub const OSC: Property = Property {

@@ -4,22 +4,27 @@ use std::io::{self, ErrorKind};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, UdpSocket};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
-use socket2::{Domain, Socket, Type};
+use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
+use tokio::io::AsyncReadExt;
+use tokio::net::TcpStream;
+use tokio::net::tcp::OwnedReadHalf;
 use tokio::sync::{Semaphore, mpsc};
-use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::OscStatus;
+use tonewire_protocol::{Code, Problem};
 use tonewire_synth::internal::{lock, system_problem};
-use tonewire_synth::{Subscription, Synth};
+use tonewire_synth::{Source, Subscription, Synth};
 
-use super::dispatch::Dispatcher;
+use super::addresses::Message;
+use super::dispatch::{Dispatcher, SOURCE_NAME};
 use super::monitor::shown;
-use super::peer::{Link, Origin, Peer};
-use super::peers::Peers;
-use super::{packet, replies, tcp};
+use super::packet::{self, Framing, Reader};
+use super::peer::{Link, Origin, Peer, Peers};
+use super::replies;
 use crate::access::AccessControl;
 use crate::sockets::{bind, reuse_address};
-use crate::tasks::keep_running;
+use crate::tasks::{catch_panic_async, keep_running};
 
 /// Room for the datagrams that come while the network thread has no processor. The system may grant less.
 const RECEIVE_BUFFER_BYTES: usize = 4 << 20;
@@ -55,7 +60,7 @@ fn open_udp(address: SocketAddr) -> io::Result<UdpSocket> {
 
 fn open_tcp(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = open(address, Type::STREAM)?;
-    socket.listen(tcp::MOST_CONNECTIONS as i32)?;
+    socket.listen(MOST_CONNECTIONS as i32)?;
     Ok(socket.into())
 }
 
@@ -97,9 +102,9 @@ impl OscSockets {
             let (socket, dispatcher) = (Arc::new(tokio::net::UdpSocket::from_std(socket)?), dispatcher.clone());
             tokio::spawn(keep_running(move || read_datagrams(socket.clone(), dispatcher.clone())));
         }
-        let room = Arc::new(Semaphore::new(tcp::MOST_CONNECTIONS));
+        let room = Arc::new(Semaphore::new(MOST_CONNECTIONS));
         for listener in self.tcp {
-            tokio::spawn(tcp::accept(tokio::net::TcpListener::from_std(listener)?, room.clone(), dispatcher.clone()));
+            tokio::spawn(accept(tokio::net::TcpListener::from_std(listener)?, room.clone(), dispatcher.clone()));
         }
         Ok(())
     }
@@ -160,6 +165,108 @@ async fn read_datagrams(socket: Arc<tokio::net::UdpSocket>, dispatcher: Arc<Disp
         // After the packet, so that the values which the newcomer is sent include its own.
         if is_newcomer && !packet.starts_with(b"/hello\0") {
             dispatcher.greet(origin);
+        }
+    }
+}
+
+const MOST_CONNECTIONS: usize = 64;
+/// A client that hangs up this soon after its only packet is a command such as `oscsend`, and means its note to sound.
+const ONE_SHOT: Duration = Duration::from_millis(250);
+/// How long a client that has finished sending is given to read its answers.
+const LAST_WORDS: Duration = Duration::from_secs(5);
+/// Between looks at a full queue or a last outbox, and after a failure to accept.
+const PAUSE: Duration = Duration::from_millis(10);
+/// A silent connection is probed after this long, and then at this interval.
+const PROBE: Duration = Duration::from_secs(3);
+/// What the system may hold for a slow client. More would only make its values stale.
+const SEND_BUFFER_BYTES: usize = 64 << 10;
+
+async fn accept(listener: tokio::net::TcpListener, room: Arc<Semaphore>, dispatcher: Arc<Dispatcher>) {
+    loop {
+        let Ok((stream, from)) = listener.accept().await else {
+            tokio::time::sleep(PAUSE).await;
+            continue;
+        };
+        if !dispatcher.allows(from) {
+            continue;
+        }
+        let Ok(place) = room.clone().try_acquire_owned() else {
+            let problem = Problem::new(Code::Limit, format!("the limit of {MOST_CONNECTIONS} connections is reached"));
+            dispatcher.monitor.log(from, "", &problem.hint("close one, or use UDP"));
+            continue;
+        };
+        let dispatcher = dispatcher.clone();
+        tokio::spawn(async move {
+            serve(stream, from, &dispatcher).await;
+            drop(place);
+        });
+    }
+}
+
+/// Each setting is a help where the system has it.
+fn tune(stream: &TcpStream) {
+    let socket = SockRef::from(stream);
+    let _ = socket.set_tcp_nodelay(true);
+    let _ = socket.set_send_buffer_size(SEND_BUFFER_BYTES);
+    let _ = socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(PROBE).with_interval(PROBE));
+    crate::sockets::set_send_timeout(&socket, 5 * PROBE);
+}
+
+async fn serve(stream: TcpStream, from: SocketAddr, dispatcher: &Dispatcher) {
+    tune(&stream);
+    let mut first = [0];
+    let Ok(1) = stream.peek(&mut first).await else { return };
+    let Some(framing) = Framing::starting_with(first[0]) else {
+        let problem = Problem::new(Code::Syntax, "what came over TCP is not OSC")
+            .hint("send each packet after its length or in SLIP; JSON-RPC and the panel have a port of their own");
+        return dispatcher.monitor.log(from, "", &problem);
+    };
+    let (input, output) = stream.into_split();
+    let origin = Origin::of(Peer::new(from, Link::Tcp(output.into(), framing)));
+    let began = Instant::now();
+    let source = dispatcher.synth.source(SOURCE_NAME);
+    let packets =
+        catch_panic_async(read(input, Reader::new(framing), &source, &origin, dispatcher)).await.ok().flatten();
+    if packets == Some(1) && began.elapsed() <= ONE_SHOT {
+        source.leave_held();
+    }
+    drop(source);
+    let finish = async {
+        dispatcher.catch_up().await;
+        lock(&origin.peer.leases).clear();
+        while origin.peer.is_writing() {
+            tokio::time::sleep(PAUSE).await;
+        }
+    };
+    let _ = tokio::time::timeout(LAST_WORDS, finish).await;
+    origin.peer.close();
+}
+
+/// Returns how many packets there were, if the client hung up in good order.
+async fn read(
+    mut input: OwnedReadHalf,
+    mut reader: Reader,
+    source: &Source,
+    origin: &Origin,
+    dispatcher: &Dispatcher,
+) -> Option<u64> {
+    let (mut bytes, mut packets) = (vec![0; 4096], 0);
+    loop {
+        let length = input.read(&mut bytes).await.ok()?;
+        if length == 0 {
+            return Some(packets);
+        }
+        for &byte in &bytes[..length] {
+            let whole =
+                reader.push(byte).inspect_err(|problem| dispatcher.report(origin, &Message::default(), problem));
+            let Some(packet) = whole.ok()? else { continue };
+            // Unlike UDP, this sender can be made to wait, and so loses nothing.
+            while source.is_queue_full() {
+                tokio::time::sleep(PAUSE).await;
+            }
+            dispatcher.receive(source.id(), origin, &packet);
+            packets += 1;
+            tokio::task::consume_budget().await;
         }
     }
 }

@@ -11,8 +11,7 @@ use std::f64::consts::PI;
 use realfft::num_complex::Complex64;
 use serde_json::{Value, json};
 
-use super::note::Note;
-use super::rounded;
+use super::note::{Note, rounded};
 use super::spectrogram::Spectrogram;
 
 /// `warp` is at this harmonic, within these bounds in Hz.

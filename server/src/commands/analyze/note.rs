@@ -134,3 +134,8 @@ fn sounding(sound: &[f32], hop: usize) -> Option<Range<usize>> {
     let lead = sound[first..end].iter().position(|&sample| (f64::from(sample) - offset).powi(2) >= threshold);
     Some(first + lead.unwrap_or(0)..end)
 }
+
+/// A measurement of a note, to so many significant figures.
+pub(super) fn rounded(value: f64, figures: usize) -> serde_json::Value {
+    tonewire_protocol::json_number(format!("{value:.*e}", figures - 1).parse().unwrap_or(value))
+}

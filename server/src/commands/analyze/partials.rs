@@ -3,8 +3,7 @@
 use serde_json::{Value, json};
 use tonewire_protocol::{Code, Problem};
 
-use super::note::Note;
-use super::rounded;
+use super::note::{Note, rounded};
 use super::spectrogram::Spectrogram;
 
 /// Cycles in a frame. A partial then spreads an eighth of the pitch to either side.

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use realfft::RealFftPlanner;
-
 use tonewire_synth::internal::Window;
 
 /// A sine spreads this many times the frame rate to either side, and is 92 dB down beyond.

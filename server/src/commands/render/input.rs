@@ -9,9 +9,9 @@ use rubato::{Fft, FixedSync, Resampler};
 use tonewire_engine::Frame;
 use tonewire_formats::audio::Stream;
 use tonewire_protocol::{Code, Problem, quote};
+use tonewire_synth::internal::files::file_problem;
 
 use crate::terminal;
-use tonewire_synth::internal::files::file_problem;
 
 /// Frames of the file that are resampled at once.
 const CHUNK: usize = 2048;

@@ -7,9 +7,9 @@ use serde_json::{Map, Value};
 use tonewire_protocol::rpc::Call;
 use tonewire_protocol::text::{Document, decode};
 use tonewire_protocol::{Code, Problem, Unit, json_number, limits, quote};
+use tonewire_synth::internal::files::read_limited;
 
 use crate::terminal;
-use tonewire_synth::internal::files::read_limited;
 
 const SCRIPT_BYTES: usize = 64 << 20;
 /// Room for the largest patch, and the call around it.

@@ -1,13 +1,13 @@
-//! The OSC addresses that a patch answers to.
+//! The OSC addresses that a patch answers to, and what each takes and holds in OSCQuery's terms.
 
 use std::collections::{BTreeSet, HashMap};
 
 use rosc::OscType;
-use tonewire_protocol::{MappingSource, ModuleSpec, ParamInfo, Patch};
+use serde_json::{Value, json};
+use tonewire_protocol::{MappingSource, ModuleSpec, ParamInfo, ParamKind, Patch, Unit, json_number};
 use tonewire_synth::internal::catalog;
 
-use super::method::{Argument, Method};
-use crate::osc::fixed::{self, Takes};
+use crate::osc::addresses::{FIXED_ADDRESSES, Takes};
 
 /// Mapped addresses with more parts than this are left out, which bounds the tree's depth.
 const MAX_DEPTH: usize = 16;
@@ -81,7 +81,131 @@ fn fixed_actions() -> impl Iterator<Item = (String, Method)> {
         Takes::Float(value) => Argument::float(value),
         Takes::Whole { value, min, max } => Argument::integer(value, min, max),
     };
-    fixed::ADDRESSES.iter().map(move |&(address, description, takes)| {
+    FIXED_ADDRESSES.iter().map(move |&(address, description, takes)| {
         (address.into(), Method::action(description, takes.iter().map(argument).collect::<Vec<_>>()))
     })
+}
+
+pub(super) const WRITE_ONLY: u8 = 2;
+const READ_WRITE: u8 = 3;
+
+/// An OSC method: an address that takes messages.
+pub(super) struct Method {
+    description: String,
+    access: u8,
+    arguments: Vec<Argument>,
+}
+
+pub(super) struct Argument {
+    /// An OSC type tag.
+    tag: char,
+    /// Where nothing can be read, a valid value to send. Some clients tell the type by it.
+    value: Value,
+    range: Value,
+    unit: Option<&'static str>,
+    /// A number beyond the range is clamped to it.
+    is_clipped: bool,
+}
+
+impl Argument {
+    fn new(tag: char, value: impl Into<Value>) -> Self {
+        Self { tag, value: value.into(), range: Value::Null, unit: None, is_clipped: false }
+    }
+
+    /// A button.
+    pub(super) fn impulse() -> Self {
+        Self::new('I', Value::Null)
+    }
+
+    pub(super) fn text() -> Self {
+        Self::new('s', "")
+    }
+
+    pub(super) fn float(value: f64) -> Self {
+        Self::new('f', value)
+    }
+
+    pub(super) fn integer(value: i64, min: i64, max: i64) -> Self {
+        Self { range: json!({ "MIN": min, "MAX": max }), ..Self::new('i', value) }
+    }
+
+    /// A value from 0 to 1.
+    pub(super) fn normalised(value: f64) -> Self {
+        Self { range: json!({ "MIN": 0, "MAX": 1 }), is_clipped: true, ..Self::float(value.clamp(0.0, 1.0)) }
+    }
+
+    /// None for a parameter that OSC cannot carry.
+    pub(super) fn of(param: &ParamInfo, value: &Value) -> Option<Self> {
+        Some(match &param.kind {
+            ParamKind::Number(knob) => Self {
+                range: json!({ "MIN": json_number(knob.travel[0]), "MAX": json_number(knob.travel[1]) }),
+                unit: unit_name(knob.unit),
+                is_clipped: knob.travel == [knob.min, knob.max],
+                ..Self::float(value.as_f64()?)
+            },
+            ParamKind::Integer { unit, min, max, .. } => {
+                Self { unit: unit_name(*unit), is_clipped: true, ..Self::integer(value.as_i64()?, *min, *max) }
+            }
+            ParamKind::Choice { choices, .. } => {
+                let tag = if value.is_string() { 's' } else { 'i' };
+                Self { range: json!({ "VALS": choices }), ..Self::new(tag, value.clone()) }
+            }
+            ParamKind::Toggle { .. } => Self::new('T', value.as_bool()?),
+            ParamKind::Modules | ParamKind::Text { .. } | ParamKind::File => Self::new('s', param.show(value)),
+            _ => return None,
+        })
+    }
+
+    fn to_osc(&self) -> OscType {
+        match (&self.value, self.value.as_f64()) {
+            (_, Some(number)) if self.tag == 'f' => OscType::Float(number as f32),
+            (_, Some(number)) => OscType::Int(number as i32),
+            (Value::Bool(flag), _) => OscType::Bool(*flag),
+            (text, _) => text.as_str().map_or(OscType::Nil, |text| OscType::String(text.replace('\0', ""))),
+        }
+    }
+}
+
+fn unit_name(unit: Unit) -> Option<&'static str> {
+    match unit {
+        Unit::Gain => Some("gain.linear"),
+        Unit::Decibels => Some("gain.db"),
+        Unit::Hertz => Some("time.hz"),
+        Unit::Seconds => Some("time.second"),
+        Unit::Cents => Some("time.cents"),
+        Unit::Key => Some("time.midinote"),
+        _ => None,
+    }
+}
+
+impl Method {
+    pub(super) fn control(description: impl Into<String>, argument: Argument) -> Self {
+        Self { description: description.into(), access: READ_WRITE, arguments: vec![argument] }
+    }
+
+    pub(super) fn action(description: impl Into<String>, arguments: impl Into<Vec<Argument>>) -> Self {
+        Self { description: description.into(), access: WRITE_ONLY, arguments: arguments.into() }
+    }
+
+    /// None if there is nothing to read.
+    pub(super) fn values(&self) -> Option<Vec<OscType>> {
+        (self.access == READ_WRITE).then(|| self.arguments.iter().map(Argument::to_osc).collect())
+    }
+
+    /// Adds the attributes to `node`.
+    pub(super) fn describe(&self, node: &mut Value) {
+        let per_argument = |part: fn(&Argument) -> Value| self.arguments.iter().map(part).collect::<Vec<_>>();
+        node["DESCRIPTION"] = self.description.as_str().into();
+        node["ACCESS"] = self.access.into();
+        node["TYPE"] = self.arguments.iter().map(|argument| argument.tag).collect::<String>().into();
+        node["VALUE"] = per_argument(|argument| argument.value.clone()).into();
+        let optional = [
+            ("RANGE", per_argument(|argument| argument.range.clone())),
+            ("UNIT", per_argument(|argument| argument.unit.into())),
+            ("CLIPMODE", per_argument(|argument| argument.is_clipped.then_some("both").into())),
+        ];
+        for (name, entries) in optional.into_iter().filter(|(_, entries)| !entries.iter().all(Value::is_null)) {
+            node[name] = entries.into();
+        }
+    }
 }

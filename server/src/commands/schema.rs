@@ -1,0 +1,10 @@
+//! `tonewire schema`: the JSON Schema of patch files.
+
+use tonewire_modules::catalog;
+use tonewire_protocol::patch_schema;
+
+use crate::terminal;
+
+pub(crate) fn schema() {
+    terminal::say(format_args!("{:#}", patch_schema(catalog())));
+}
