@@ -1,14 +1,10 @@
 //! The number type that kernels are written over.
 
-mod isa;
+pub(crate) mod isa;
 mod scalar;
 mod wide;
 
 use std::ops::{Add, AddAssign, BitAnd, BitOr, BitXor, Div, Mul, MulAssign, Neg, Not, Sub, SubAssign};
-
-pub use isa::{Isa, LanesTask};
-
-use crate::State;
 
 /// Voices in a group. The same on every processor, so that they all sum voices in the same order.
 pub const LANES: usize = 16;
@@ -203,4 +199,32 @@ pub trait Bits<V: Lanes>:
     fn to_float(self) -> V;
     /// The float with these bits.
     fn as_float(self) -> V;
+}
+
+/// Work that needs to know the sixteen-lane type of an [`Isa`](crate::Isa).
+pub trait LanesTask {
+    type Output;
+
+    fn run<V: Lanes<Stored = Row>>(self) -> Self::Output;
+}
+
+/// A kernel's memory as a list of rows, so that the engine can clear, copy or check one voice's share.
+///
+/// All zeros is the state of a new voice. Declare one with [`state!`](crate::state).
+pub trait State<V>: Sized {
+    const ROWS: usize;
+
+    fn read(rows: &[<V as Lanes>::Stored]) -> Self
+    where
+        V: Lanes;
+
+    fn write(&self, rows: &mut [<V as Lanes>::Stored])
+    where
+        V: Lanes;
+
+    /// `sum`, made NaN in each lane that holds NaN or infinity.
+    fn taint(&self, sum: V) -> V;
+
+    /// The state of a new voice.
+    fn fresh() -> Self;
 }

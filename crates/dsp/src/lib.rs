@@ -19,5 +19,5 @@ pub mod svf;
 pub mod wave;
 
 pub use denormals::FlushToZero;
-pub use lanes::{Bits, Isa, LANES, Lanes, LanesTask, Mask, Row, Stored};
-pub use state::State;
+pub use lanes::isa::Isa;
+pub use lanes::{Bits, LANES, Lanes, LanesTask, Mask, Row, State, Stored};

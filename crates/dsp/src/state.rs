@@ -1,27 +1,6 @@
-//! What a kernel remembers from one sample to the next.
+//! Implements [`State`] for structs, arrays and single values.
 
-use crate::Lanes;
-
-/// A kernel's memory as a list of rows, so that the engine can clear, copy or check one voice's share.
-///
-/// All zeros is the state of a new voice. Declare one with [`state!`](crate::state).
-pub trait State<V>: Sized {
-    const ROWS: usize;
-
-    fn read(rows: &[<V as Lanes>::Stored]) -> Self
-    where
-        V: Lanes;
-
-    fn write(&self, rows: &mut [<V as Lanes>::Stored])
-    where
-        V: Lanes;
-
-    /// `sum`, made NaN in each lane that holds NaN or infinity.
-    fn taint(&self, sum: V) -> V;
-
-    /// The state of a new voice.
-    fn fresh() -> Self;
-}
+use crate::{Lanes, State};
 
 /// Declares a struct of lanes, integer lanes, other states and arrays of them, and makes it a [`State`].
 #[macro_export]

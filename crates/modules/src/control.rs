@@ -9,7 +9,7 @@ mod sample_hold;
 mod sequencer;
 mod slew;
 
-use crate::entry::Entry;
+use crate::runtime::entry::Entry;
 
 pub(crate) const ENTRIES: &[Entry] = &[
     Entry::of::<keyboard::Keyboard>(),

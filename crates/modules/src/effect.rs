@@ -2,6 +2,7 @@
 
 mod chorus;
 mod compressor;
+mod convolver;
 mod delay;
 mod dynamics;
 mod expander;
@@ -11,11 +12,10 @@ mod onset;
 mod phaser;
 mod reverb;
 mod shaper;
-pub(crate) mod tail;
 mod tremolo;
 mod vibrato;
 
-use crate::entry::Entry;
+use crate::runtime::entry::Entry;
 
 pub(crate) const ENTRIES: &[Entry] = &[
     Entry::of::<shaper::Shaper>(),
@@ -29,4 +29,5 @@ pub(crate) const ENTRIES: &[Entry] = &[
     Entry::of::<phaser::Phaser>(),
     Entry::of::<delay::Delay>(),
     Entry::serial::<reverb::Reverb>(),
+    Entry::of::<convolver::Convolver>(),
 ];

@@ -4,7 +4,7 @@ mod am;
 mod ring;
 mod vca;
 
-use crate::entry::Entry;
+use crate::runtime::entry::Entry;
 
 pub(crate) const ENTRIES: &[Entry] =
     &[Entry::wiring(vca::describe, vca::ROLE), Entry::of::<ring::Ring>(), Entry::of::<am::Am>()];

@@ -5,26 +5,24 @@ use std::sync::{Arc, LazyLock};
 use tonewire_dsp::Isa;
 use tonewire_protocol::{Catalog, Problem};
 
-use crate::entry::Entry;
-use crate::kernel::Kernel;
-use crate::role::Role;
-use crate::setup::Setup;
-use crate::{control, effect, filter, formula, model, modulation, routing, sampled, source};
+use crate::api::role::Role;
+use crate::runtime::entry::Entry;
+use crate::runtime::kernel::Kernel;
+use crate::runtime::setup::Setup;
+use crate::{control, effect, filter, modulation, routing, source};
 
-const FAMILIES: [&[Entry]; 9] = [
-    control::ENTRIES,
-    source::ENTRIES,
-    sampled::ENTRIES,
-    model::ENTRIES,
-    formula::ENTRIES,
-    filter::ENTRIES,
-    modulation::ENTRIES,
-    effect::ENTRIES,
-    routing::ENTRIES,
+/// Each family's name, which is also that of its folder, and its modules.
+const FAMILIES: [(&str, &[Entry]); 6] = [
+    ("control", control::ENTRIES),
+    ("source", source::ENTRIES),
+    ("filter", filter::ENTRIES),
+    ("modulation", modulation::ENTRIES),
+    ("effect", effect::ENTRIES),
+    ("routing", routing::ENTRIES),
 ];
 
 fn entries() -> impl Iterator<Item = &'static Entry> {
-    FAMILIES.into_iter().flatten()
+    FAMILIES.into_iter().flat_map(|(_, entries)| entries)
 }
 
 pub fn catalog() -> &'static Catalog {
@@ -46,4 +44,28 @@ pub fn role(type_name: &str) -> Role {
 pub fn build(setup: &Setup<'_>, isa: Isa) -> Result<Option<Arc<dyn Kernel>>, Problem> {
     let build = find(&setup.info.type_name).and_then(|entry| entry.build);
     build.map(|build| build(setup, isa)).transpose()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_module_is_listed_with_its_family() {
+        for (family, entries) in FAMILIES {
+            for entry in entries {
+                let info = (entry.describe)();
+                assert_eq!(info.family, family, "`{}` is listed in {family}.rs", info.type_name);
+            }
+        }
+    }
+
+    /// The engine would otherwise warn that a voice with such a source in it never ends.
+    #[test]
+    fn every_source_declares_its_role() {
+        for entry in source::ENTRIES {
+            let type_name = (entry.describe)().type_name;
+            assert_ne!(entry.role, Role::Processor, "give `{type_name}` a `const ROLE: Role = Role::Generator`");
+        }
+    }
 }

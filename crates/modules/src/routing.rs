@@ -8,7 +8,7 @@ mod output;
 mod pan;
 mod split;
 
-use crate::entry::Entry;
+use crate::runtime::entry::Entry;
 
 pub(crate) const ENTRIES: &[Entry] = &[
     Entry::of::<mixer::Mixer>(),

@@ -2,20 +2,13 @@
 
 use fearless_simd::Level;
 
-use super::{Lanes, Row, wide};
+use super::{LanesTask, wide};
 
 /// Vector instructions that this processor has.
 #[derive(Clone, Copy, Debug)]
 pub struct Isa {
     name: &'static str,
     level: Level,
-}
-
-/// Work that needs to know the sixteen-lane type of an [`Isa`].
-pub trait LanesTask {
-    type Output;
-
-    fn run<V: Lanes<Stored = Row>>(self) -> Self::Output;
 }
 
 impl Isa {

@@ -2,8 +2,8 @@
 
 use std::f32::consts::E;
 
-use crate::prelude::*;
-use crate::signal::Ramp;
+use crate::api::prelude::*;
+use crate::runtime::signal::Ramp;
 
 const IDLE: f32 = 0.0;
 const ATTACK: f32 = 1.0;

@@ -3,7 +3,7 @@
 use tonewire_dsp::lag::{self, Lag};
 use tonewire_dsp::peak::RecentPeak;
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Follower {
     sample_rate: f32,

@@ -2,8 +2,8 @@
 
 use tonewire_protocol::{ParamKind, limits};
 
-use crate::prelude::*;
-use crate::signal::Output;
+use crate::api::prelude::*;
+use crate::runtime::signal::Output;
 
 /// The time constant, in seconds, that hides the steps of a 7-bit controller.
 const SMOOTHING: f32 = 0.004;

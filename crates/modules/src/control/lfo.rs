@@ -3,7 +3,7 @@
 use tonewire_dsp::State;
 use tonewire_dsp::wave::{Pace, Phase, Shape};
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Lfo {
     shape: Shape,

@@ -3,7 +3,7 @@
 use tonewire_dsp::random::White;
 use tonewire_dsp::{Bits, State};
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct SampleHold {
     seed: i32,

@@ -5,7 +5,7 @@ mod pattern;
 use tonewire_dsp::Stored;
 
 use self::pattern::Step;
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 /// A tie outlasts its pulse, and would hang if the clock stopped. It gives up after this many times the length of
 /// the step before, which is more than the strongest swing needs.

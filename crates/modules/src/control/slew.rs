@@ -2,7 +2,7 @@
 
 use tonewire_dsp::lag::{self, Lag};
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Slew {
     is_linear: bool,

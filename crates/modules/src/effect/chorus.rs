@@ -2,8 +2,8 @@
 
 use tonewire_dsp::wave::Phase;
 
-use crate::prelude::*;
-use crate::serial::{Line, Lines};
+use crate::api::prelude::*;
+use crate::api::serial_delay::{Line, Lines};
 
 const LONGEST_SECONDS: f64 = 0.03;
 const DEEPEST_SECONDS: f64 = 0.02;

@@ -5,8 +5,8 @@ use std::f32::consts::TAU;
 use tonewire_dsp::delay_line::{DelayLine, Reader, rows_for};
 use tonewire_dsp::read_head::ReadHead;
 
-use super::tail::Tail;
-use crate::prelude::*;
+use crate::api::prelude::*;
+use crate::api::tail::Tail;
 
 const LONGEST_SECONDS: f32 = 10.0;
 /// The low-pass's cutoff at full damping.

@@ -5,8 +5,8 @@ use std::f32::consts::LOG10_2;
 use tonewire_dsp::lag::{self, Lag};
 use tonewire_dsp::peak::RecentPeak;
 
-use crate::prelude::*;
-use crate::signal::Signal;
+use crate::api::prelude::*;
+use crate::runtime::signal::Signal;
 
 /// A module with the ports that they all have. One gain serves both sides, so that the stereo image stays put.
 pub(super) fn describe(type_name: &str, help: &str) -> ModuleInfo {

@@ -1,7 +1,7 @@
 //! Turns quiet sound down.
 
 use super::dynamics::{self, Detector, Gain, decibels, in_decibels, past_knee};
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Expander {
     detector: Detector,

@@ -3,8 +3,8 @@
 use tonewire_dsp::delay_line::{DelayLine, Reader, rows_for};
 use tonewire_dsp::wave::Phase;
 
-use super::tail::Tail;
-use crate::prelude::*;
+use crate::api::prelude::*;
+use crate::api::tail::Tail;
 
 /// The most that `time` and `depth` can each be.
 const LONGEST_SECONDS: f64 = 0.02;

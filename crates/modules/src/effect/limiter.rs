@@ -5,8 +5,8 @@ use tonewire_dsp::lag::Lag;
 use tonewire_dsp::read_head::ReadHead;
 
 use super::dynamics::{self, Detector, Gain, decibels, in_decibels, past_knee};
-use super::tail::Tail;
-use crate::prelude::*;
+use crate::api::prelude::*;
+use crate::api::tail::Tail;
 
 /// Shorter than the detector's hold, so that a peak is still remembered when it comes out.
 const LONGEST_ATTACK_SECONDS: f64 = 0.01;

@@ -1,6 +1,6 @@
 //! How a tremolo or a vibrato sets in.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 state! {
     pub(crate) struct Onset<V> {

@@ -4,7 +4,7 @@ use std::f32::consts::PI;
 
 use tonewire_dsp::wave::Phase;
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 const MOST_STAGES: usize = 12;
 

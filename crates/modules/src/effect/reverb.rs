@@ -8,8 +8,9 @@ use tonewire_dsp::read_head::ReadHead;
 use tonewire_dsp::{LANES, Row};
 
 use self::network::{Design, Network, Room};
-use crate::prelude::*;
-use crate::serial::{Chunk, Line, Lines};
+use crate::api::prelude::*;
+use crate::api::serial_delay::{Line, Lines};
+use crate::api::serial_io::Chunk;
 
 const LONGEST_PREDELAY_SECONDS: f32 = 0.5;
 /// The left side's all-passes, then the right side's. They ring for about 0.1 s, which is under the shortest decay.

@@ -2,7 +2,7 @@
 
 use tonewire_dsp::oversample::Oversampler;
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 #[derive(Clone, Copy)]
 enum Shape {

@@ -4,7 +4,7 @@ use tonewire_dsp::lag::{self, Smoother};
 use tonewire_dsp::wave::Phase;
 
 use super::onset::{self, Onset};
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 /// The time constant, in seconds, that hides the restart of the onset.
 const SMOOTHING: f32 = 0.003;

@@ -10,8 +10,8 @@ use tonewire_dsp::lag::{self, Smoother};
 use tonewire_dsp::wave::Phase;
 
 use super::onset::{self, Onset};
-use super::tail::Tail;
-use crate::prelude::*;
+use crate::api::prelude::*;
+use crate::api::tail::Tail;
 
 const SLOWEST_HERTZ: f32 = 0.5;
 const DEEPEST_CENTS: f32 = 400.0;

@@ -3,8 +3,8 @@
 use tonewire_dsp::delay_line::{DelayLine, FlatDelay, MARGIN, Reader, rows_for};
 use tonewire_dsp::read_head::ReadHead;
 
-use crate::effect::tail::Tail;
-use crate::prelude::*;
+use crate::api::prelude::*;
+use crate::api::tail::Tail;
 
 const LOWEST_HERTZ: f32 = 10.0;
 /// In frames: the shortest that [`FlatDelay::period`] takes.

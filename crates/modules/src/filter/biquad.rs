@@ -2,7 +2,7 @@
 
 use tonewire_dsp::svf::{Svf, Tuning};
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 #[derive(Clone, Copy)]
 enum Mode {

@@ -5,8 +5,8 @@ use std::f32::consts::TAU;
 use tonewire_dsp::delay_line::{DelayLine, MARGIN, Reader, rows_for};
 use tonewire_dsp::read_head::ReadHead;
 
-use crate::effect::tail::Tail;
-use crate::prelude::*;
+use crate::api::prelude::*;
+use crate::api::tail::Tail;
 
 const LOWEST_HERTZ: f32 = 10.0;
 

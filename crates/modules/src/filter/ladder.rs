@@ -7,7 +7,7 @@ use std::f32::consts::PI;
 
 use tonewire_dsp::oversample::Oversampler;
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 /// The loop oscillates from a gain of 4, which is this much `resonance`.
 const SINGS_FROM: f32 = 0.9;

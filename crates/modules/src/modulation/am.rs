@@ -1,6 +1,6 @@
 //! Amplitude modulation.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Am;
 

@@ -1,6 +1,6 @@
 //! Ring modulation.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Ring;
 

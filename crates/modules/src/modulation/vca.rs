@@ -1,6 +1,6 @@
 //! A controlled amplifier. It has no kernel: the compiler folds it into the sums that read it.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) const ROLE: Role = Role::Amplifier;
 

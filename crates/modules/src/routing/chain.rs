@@ -2,7 +2,7 @@
 
 use tonewire_protocol::ParamKind;
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) const ROLE: Role = Role::Chain;
 

@@ -1,6 +1,6 @@
 //! One sample of delay, which is what a loop needs.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 /// A loop with too much gain stops growing here, 60 dB over full scale, and so recovers as soon as it is mended.
 const CEILING: f32 = 1000.0;

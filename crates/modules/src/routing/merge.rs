@@ -1,6 +1,6 @@
 //! From two mono cables to one stereo one.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Merge;
 

@@ -1,6 +1,6 @@
 //! A mixer. Cables into any port add up anyway; this adds a level that can be played for each.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Mixer;
 

@@ -1,6 +1,6 @@
 //! The way to the speakers. The engine takes two outputs from it that patches do not see.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 /// In seconds: a whole cycle of 40 Hz, so that the gain does not follow a bass note's waveform.
 const HOLD: f32 = 0.025;

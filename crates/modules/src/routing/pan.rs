@@ -1,6 +1,6 @@
 //! Equal-power panning.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Pan;
 

@@ -1,6 +1,6 @@
 //! From one stereo cable to two mono ones.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Split;
 

@@ -2,7 +2,7 @@
 
 use tonewire_dsp::wave::{Pace, Phase};
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Fm {
     external: bool,

@@ -1,6 +1,6 @@
 //! Sound from outside.
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 pub(crate) struct Input;
 

@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use tonewire_dsp::random::White;
 
-use crate::prelude::*;
+use crate::api::prelude::*;
 
 const POLES: usize = 6;
 /// The RMS level of pink and brown noise, at which their peaks seldom reach ±1.

@@ -1,17 +1,17 @@
 //! The classic oscillator.
 
-mod layers;
-mod residue;
-mod stack;
-mod tracer;
+mod blep;
+mod blep_table;
+mod copies;
+mod unison;
 
 use std::f32::consts::TAU;
 
 use tonewire_dsp::wave::{Pace, Phase, Shape};
 
-use self::stack::{Block, MOST_COPIES, Stack};
-use crate::prelude::*;
-use crate::signal::Signal;
+use self::unison::{Block, MOST_COPIES, Stack};
+use crate::api::prelude::*;
+use crate::runtime::signal::Signal;
 
 pub(crate) struct Osc {
     shape: Shape,

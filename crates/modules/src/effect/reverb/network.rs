@@ -9,8 +9,9 @@ use tonewire_dsp::delay_line::DriftingDelay;
 use tonewire_dsp::wave::Phase;
 use tonewire_dsp::{Row, square};
 
-use crate::prelude::*;
-use crate::serial::{Chunk, Line};
+use crate::api::prelude::*;
+use crate::api::serial_delay::Line;
+use crate::api::serial_io::Chunk;
 
 const LINES: usize = 16;
 

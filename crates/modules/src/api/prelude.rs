@@ -1,0 +1,12 @@
+//! All that most modules need, for `use crate::api::prelude::*`.
+
+pub(crate) use tonewire_dsp::{Lanes, Mask, math, state};
+pub(crate) use tonewire_protocol::{Curve, Knob, ModuleInfo, PortInfo, Problem, SignalRole, Unit, Voicing};
+
+pub(crate) use super::io::Io;
+pub(crate) use super::module::Module;
+pub(crate) use super::role::Role;
+pub(crate) use super::serial_io::{Frames, SerialIo};
+pub(crate) use super::serial_module::{Needs, SerialModule};
+pub(crate) use crate::runtime::scope::SILENCE;
+pub(crate) use crate::runtime::setup::Setup;

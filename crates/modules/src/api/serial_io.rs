@@ -1,0 +1,168 @@
+//! How a serial module reaches one voice's signals.
+
+use std::ops::Range;
+
+use tonewire_dsp::{LANES, Lanes, Mask, Row};
+
+use crate::runtime::scope::{SILENCE, Scope};
+use crate::runtime::signal::{BLOCK, Output, Signal};
+
+const CHUNKS: usize = BLOCK / LANES;
+
+/// Sixteen successive frames.
+pub(crate) trait Frames: Lanes<Stored = Row> {}
+
+impl<V: Lanes<Stored = Row>> Frames for V {}
+
+/// Up to sixteen frames of a block. The lanes beyond them may be worked on, but must not reach the state.
+#[derive(Clone, Copy)]
+pub(crate) struct Chunk {
+    index: usize,
+    pub(crate) frames: usize,
+}
+
+impl Chunk {
+    #[inline(always)]
+    pub(crate) fn all(frames: usize) -> impl Iterator<Item = Self> {
+        let chunk = move |index: usize| Self { index, frames: (frames - index * LANES).min(LANES) };
+        (0..frames.min(BLOCK).div_ceil(LANES)).map(chunk)
+    }
+
+    /// The lanes that are frames.
+    #[inline(always)]
+    pub(crate) fn lanes(self) -> Range<usize> {
+        0..self.frames.min(LANES)
+    }
+
+    /// The first frame, within the block.
+    #[inline(always)]
+    pub(crate) fn start(self) -> usize {
+        self.index % CHUNKS * LANES
+    }
+
+    /// Whether what was derived from `streams` for the chunk before must be derived again.
+    #[inline(always)]
+    pub(crate) fn changes<V: Frames>(self, streams: &[Stream<'_, V>]) -> bool {
+        self.index == 0 || streams.iter().any(|stream| stream.steady().is_none())
+    }
+}
+
+/// One voice's signal for a block.
+#[derive(Clone, Copy)]
+pub(crate) enum Stream<'a, V: Frames> {
+    Steady(f32),
+    /// A shared module's signal, which moves.
+    Plain(Signal<'a, f32>),
+    /// A group's signal on its side, and the lane that the voice had.
+    Turned(Signal<'a, V>, usize),
+}
+
+impl<V: Frames> Stream<'_, V> {
+    #[inline(always)]
+    pub(crate) fn at(&self, chunk: Chunk) -> V {
+        let frames = match *self {
+            Self::Steady(value) => return V::splat(value),
+            Self::Plain(signal) => V::load(signal.row_from(chunk.start())),
+            Self::Turned(signal, lane) => signal.moving_at(chunk.start() + lane),
+        };
+        if chunk.frames == LANES {
+            return frames;
+        }
+        // Beyond the block's end, another signal may have left anything.
+        V::load(Row::COUNTING).lt(chunk.frames as u32 as f32).select(frames, frames.store().0[0])
+    }
+
+    #[inline(always)]
+    pub(crate) fn steady(&self) -> Option<f32> {
+        if let Self::Steady(value) = *self { Some(value) } else { None }
+    }
+}
+
+/// Where a voice's output goes: the counterparts of the streams that move.
+#[derive(Clone, Copy)]
+pub(crate) enum Sink<'a, V: Frames> {
+    Plain(Output<'a, f32>),
+    Turned(Output<'a, V>, usize),
+}
+
+impl<V: Frames> Sink<'_, V> {
+    #[inline(always)]
+    pub(crate) fn set(self, chunk: Chunk, frames: V) {
+        match self {
+            Self::Plain(out) => out.set_row_from(chunk.start(), frames.store()),
+            Self::Turned(out, lane) => out.set(chunk.start() + lane, frames),
+        }
+    }
+}
+
+/// A voice's signals for one call, in the order of the description.
+pub(crate) struct SerialIo<'a, V: Frames> {
+    pub(crate) frames: usize,
+    pub(crate) now: u64,
+    pub(crate) channel: usize,
+    sources: &'a [Stream<'a, V>],
+    sinks: &'a [Sink<'a, V>],
+    memory: &'a mut [f32],
+    pub(crate) has_output: bool,
+    /// For each lane, the frame of this block by which its sound will have come out; or 0.
+    pub(crate) due: V,
+}
+
+impl<'a, V: Frames> SerialIo<'a, V> {
+    #[inline(always)]
+    pub(crate) fn new<T>(
+        &Scope { frames, now, .. }: &Scope<'_, T>,
+        channel: usize,
+        sources: &'a [Stream<'a, V>],
+        sinks: &'a [Sink<'a, V>],
+        memory: &'a mut [f32],
+    ) -> Self {
+        Self { frames, now, channel, sources, sinks, memory, has_output: false, due: V::zero() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn chunks(&self) -> impl Iterator<Item = Chunk> + use<V> {
+        Chunk::all(self.frames)
+    }
+
+    #[inline(always)]
+    pub(crate) fn inputs<const N: usize>(&self) -> [Stream<'a, V>; N] {
+        std::array::from_fn(|index| self.sources[index])
+    }
+
+    #[inline(always)]
+    pub(crate) fn knobs<const N: usize>(&self) -> [Stream<'a, V>; N] {
+        std::array::from_fn(|index| self.sources[self.sources.len() - N + index])
+    }
+
+    /// Either every chunk of every output is set, or none is, and the voice is silent.
+    #[inline(always)]
+    pub(crate) fn set(&mut self, output: usize, chunk: Chunk, frames: V) {
+        self.sinks[output].set(chunk, frames);
+        self.has_output = true;
+    }
+
+    /// Bulk storage, once per call. It is not cleared for a new voice.
+    #[inline(always)]
+    pub(crate) fn memory(&mut self) -> &'a mut [f32] {
+        std::mem::take(&mut self.memory)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_silent(&self, stream: Stream<'_, V>) -> bool {
+        let mut is_silent = true;
+        for chunk in self.chunks() {
+            is_silent &= stream.at(chunk).eq(0.0).all();
+        }
+        is_silent
+    }
+
+    /// Keeps a released voice from being freed for `frames` after each frame in which `sound` can be heard.
+    #[inline(always)]
+    pub(crate) fn wait_for(&mut self, chunk: Chunk, sound: V, frames: V) {
+        let lane = V::load(Row::COUNTING);
+        let counts = sound.abs().gt(SILENCE) & lane.lt(chunk.frames as u32 as f32);
+        let due = frames.floor() + lane + (chunk.start() + 2) as u32 as f32;
+        self.due = counts.select(due, 0.0).max(self.due);
+    }
+}

@@ -1,0 +1,35 @@
+//! Modules that play one voice at a time, with sixteen of its frames in the lanes.
+//!
+//! That suits a module that reads tables or long delay lines: successive frames lie together in memory, where the
+//! voices of a group would not. It is as fast shared as for each voice, and a lane that is not heard costs nothing.
+
+use tonewire_dsp::State;
+use tonewire_protocol::{ModuleInfo, Problem};
+
+use super::role::Role;
+use super::serial_io::{Frames, SerialIo};
+use crate::runtime::setup::Setup;
+
+/// As [`Module`](crate::api::module::Module), whose rules hold here too.
+pub(crate) trait SerialModule: Sized + Send + Sync + 'static {
+    type State: State<f32>;
+
+    /// Set this if the engine must treat the module specially.
+    const ROLE: Role = Role::Processor;
+
+    fn describe() -> ModuleInfo;
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem>;
+
+    fn needs(&self) -> Needs;
+
+    fn process<V: Frames>(&self, state: &mut Self::State, io: &mut SerialIo<'_, V>);
+}
+
+/// What the methods of the same names tell of a [`Module`](crate::api::module::Module).
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Needs {
+    pub(crate) memory: usize,
+    pub(crate) table_bytes: usize,
+    pub(crate) is_stereo: bool,
+}

@@ -1,0 +1,213 @@
+//! Convolution with a recorded impulse response, with no latency.
+//!
+//! The first taps are applied directly. Later ones go through FFTs, in partitions that grow as there is more
+//! time to work on them. All the work falls on a grid of ticks on the engine's clock, wherever blocks are split.
+
+mod resample;
+mod stage;
+
+use std::hash::{DefaultHasher, Hasher};
+
+use realfft::RealFftPlanner;
+use tonewire_formats::audio::{self, Audio};
+use tonewire_protocol::{Code, ParamKind};
+
+use self::resample::resample_response;
+use self::stage::{HISTORY, PARTITIONS, Stage, TICK};
+use crate::api::prelude::*;
+use crate::api::tail::Tail;
+
+const LONGEST_SECONDS: usize = 30;
+/// Input is held to this, so that no sum of it can overflow and linger for the length of the response.
+const LOUDEST: f32 = 1e6;
+const ONSET_SECONDS: f32 = 0.005;
+
+pub(crate) struct Convolver {
+    /// One for each channel of the file.
+    responses: Vec<Response>,
+    gain: f32,
+    onset_step: f32,
+}
+
+struct Response {
+    head: [f32; TICK],
+    stages: Vec<Stage>,
+    frames: usize,
+    /// A whole number from 1 up that tells this response from others.
+    mark: f32,
+}
+
+state! {
+    pub(crate) struct Progress<V> {
+        /// The mark of the response for which the memory was filled.
+        mark: V,
+        /// How many spectra each stage has stored since then.
+        stored: [V; PARTITIONS.len()],
+        /// Falls from 1 to 0 as the input fades in to a response that has replaced another.
+        muted: V,
+        tail: Tail<V>,
+    }
+}
+
+impl Module for Convolver {
+    type State<V: Lanes> = Progress<V>;
+
+    fn describe() -> ModuleInfo {
+        ModuleInfo::new(
+            "convolver",
+            "effect",
+            "Plays a signal through a recorded room, cabinet or body, with no latency",
+        )
+        .voicing(Voicing::Shared)
+        .input(PortInfo::audio("in", "The signal"))
+        .param("file", ParamKind::File, "The impulse response: WAV, FLAC or AIFF, mono or stereo, up to 30 s")
+        .knob("mix", Knob::fraction(1.0), "From the input alone to the convolved signal alone")
+        .toggle("normalize", true, "Scales the response so that white noise comes out as loud as it goes in")
+        .output(PortInfo::audio("out", "Stereo if the input or the response is; the input itself with no file"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        let read = |bytes| Self::from_audio(&audio::decode(bytes)?.mono_or_stereo(), setup);
+        let wire = || {
+            let impulse = vec![vec![1.0]];
+            Self::from_audio(
+                &Audio { sample_rate: setup.sample_rate as u32, channels: impulse, tags: <_>::default() },
+                setup,
+            )
+        };
+        setup.load_file(read)?.map_or_else(wire, Ok)
+    }
+
+    fn memory(&self) -> usize {
+        2 * TICK + HISTORY + self.responses[0].stages.iter().map(Stage::rows).sum::<usize>()
+    }
+
+    fn table_bytes(&self) -> usize {
+        self.responses.iter().flat_map(|response| &response.stages).map(Stage::bytes).sum()
+    }
+
+    fn is_stereo(&self) -> bool {
+        self.responses.len() > 1
+    }
+
+    #[inline(always)]
+    fn process<V: Lanes>(&self, progress: &mut Progress<V>, io: &mut Io<'_, V>) {
+        let [input] = io.inputs();
+        let [mix] = io.knobs();
+        let [out] = io.outputs();
+        let response = &self.responses[io.channel.min(self.responses.len() - 1)];
+        let memory = io.memory();
+        response.claim(progress, memory);
+        // `recent` is the input of the tick before and of this one, in a line.
+        let (recent, memory) = memory.split_at_mut(2 * TICK);
+        let (history, memory) = memory.split_at_mut(HISTORY);
+
+        let mut start = 0;
+        while start < io.frames {
+            let now = io.now + start as u64;
+            let offset = (now % TICK as u64) as usize;
+            let frames = (TICK - offset).min(io.frames - start);
+            if offset == 0 {
+                recent.copy_within(TICK.., 0);
+            }
+            let cursor = (now % HISTORY as u64) as usize;
+            for i in 0..frames {
+                progress.muted = (progress.muted - self.onset_step).max(0.0);
+                let sent = input.at(start + i).finite_or_zero().clamp(-LOUDEST, LOUDEST) * (V::one() - progress.muted);
+                (recent[TICK + offset + i], history[cursor + i]) = (sent.store(), sent.store());
+                progress.tail.wait_for(sent, V::splat(response.frames as f32), io);
+            }
+
+            let mut wet = [V::zero(); TICK];
+            let wet = &mut wet[..frames];
+            for (age, &tap) in response.head.iter().enumerate() {
+                for (sum, &sample) in wet.iter_mut().zip(&recent[TICK + offset - age..]) {
+                    *sum += V::load(sample) * tap;
+                }
+            }
+            let mut rest = &mut *memory;
+            for (stage, stored) in response.stages.iter().zip(&mut progress.stored) {
+                let own;
+                (own, rest) = rest.split_at_mut(stage.rows());
+                if offset == 0 {
+                    stage.tick(now, history, own, stored);
+                }
+                for (sum, &sample) in wet.iter_mut().zip(stage.output(now, own)) {
+                    *sum += V::load(sample);
+                }
+            }
+            for (i, &wet) in (start..).zip(&*wet) {
+                out.set(i, (wet * self.gain).mul_add(mix.at(i), input.at(i) * (V::one() - mix.at(i))));
+            }
+            start += frames;
+        }
+    }
+}
+
+impl Convolver {
+    fn from_audio(audio: &Audio, setup: &Setup<'_>) -> Result<Self, Problem> {
+        let last_sound = audio.channels.iter().filter_map(|taps| taps.iter().rposition(|&tap| tap != 0.0)).max();
+        let frames = last_sound.map_or(1, |last| last + 1);
+        if frames > LONGEST_SECONDS * audio.sample_rate as usize {
+            let seconds = frames as f32 / audio.sample_rate as f32;
+            let message = format!("it lasts {seconds:.1} s, over the limit of {LONGEST_SECONDS} s for a response");
+            return Err(Problem::new(Code::Limit, message).hint("trim it"));
+        }
+        let mut planner = RealFftPlanner::new();
+        let responses = audio.channels.iter().map(|taps| {
+            let taps = resample_response(&taps[..frames], audio.sample_rate, setup.sample_rate as u32)?;
+            Ok(Response::new(&taps, &mut planner))
+        });
+        // Taken before resampling, so that a patch is as loud at any sample rate.
+        let energy: f64 = audio.channels.iter().flatten().map(|&tap| f64::from(tap).powi(2)).sum();
+        let level = (energy / audio.channels.len() as f64).sqrt().max(1e-9) as f32;
+        Ok(Self {
+            responses: responses.collect::<Result<_, Problem>>()?,
+            gain: if setup.toggle("normalize") { 1.0 / level } else { 1.0 },
+            onset_step: 1.0 / (ONSET_SECONDS * setup.sample_rate),
+        })
+    }
+}
+
+impl Response {
+    fn new(taps: &[f32], planner: &mut RealFftPlanner<f32>) -> Self {
+        let starts = PARTITIONS.map(Stage::lag);
+        let stages = PARTITIONS.iter().enumerate().filter(|&(n, _)| starts[n] < taps.len()).map(|(n, &partition)| {
+            let end = starts.get(n + 1).map_or(taps.len(), |&next| next.min(taps.len()));
+            Stage::new(partition, &taps[starts[n]..end], planner)
+        });
+        let mut hasher = DefaultHasher::new();
+        taps.iter().for_each(|tap| hasher.write_u32(tap.to_bits()));
+        Self {
+            head: std::array::from_fn(|n| taps.get(n).copied().unwrap_or(0.0)),
+            stages: stages.collect(),
+            frames: taps.len(),
+            mark: (1 + (hasher.finish() >> 41)) as f32,
+        }
+    }
+
+    /// Starts afresh in the lanes whose memory was left by another voice, or by another response of this length.
+    #[inline(always)]
+    fn claim<V: Lanes>(&self, progress: &mut Progress<V>, memory: &mut [V::Stored]) {
+        let foreign = progress.mark.ne(self.mark);
+        if !foreign.any() {
+            return;
+        }
+        progress.muted = foreign.select(progress.mark.min(1.0), progress.muted);
+        progress.mark = V::splat(self.mark);
+        let (input, mut rest) = memory.split_at_mut(2 * TICK + HISTORY);
+        wipe::<V>(input, foreign);
+        for (stage, stored) in self.stages.iter().zip(&mut progress.stored) {
+            *stored = foreign.select(0.0, *stored);
+            wipe::<V>(&mut rest[..stage.working_rows()], foreign);
+            rest = &mut rest[stage.rows()..];
+        }
+    }
+}
+
+#[inline(always)]
+fn wipe<V: Lanes>(rows: &mut [V::Stored], lanes: V::Mask) {
+    for row in rows {
+        *row = lanes.select(0.0, V::load(*row)).store();
+    }
+}

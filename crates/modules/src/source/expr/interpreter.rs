@@ -1,0 +1,219 @@
+//! Runs a program's steps on the audio thread. Each step covers a run of frames, or one frame if it is steady.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use tonewire_dsp::State;
+use tonewire_dsp::random::White;
+
+use super::algebra::{Id, Node, Operation};
+use super::function::Function::{self, *};
+use super::phasor::Phasor;
+use super::program::{MOST_STEPS, Program};
+use crate::api::prelude::*;
+use crate::runtime::signal::{Output, Signal};
+
+/// A register ends in the rows that its step keeps from frame to frame.
+const OWN_ROWS: usize = 2;
+/// Longer runs would push a small formula's registers out of the first-level cache.
+const LONGEST_RUN: usize = 32;
+/// The longest program gets runs of 8 frames.
+pub(super) const REGISTER_ROWS: usize = MOST_STEPS * (8 + OWN_ROWS);
+
+/// What the steps read from outside, over one call.
+pub(super) struct Surroundings<'a, V: Lanes> {
+    pub(super) signals: &'a [Signal<'a, V>],
+    pub(super) key_gate: V,
+    pub(super) voice: V,
+    pub(super) sample_rate: f32,
+    /// Frames since the note began, as a sum of two parts.
+    pub(super) age: [V; 2],
+    /// The lanes whose rows hold something other than this program's past.
+    pub(super) stale: V::Mask,
+    /// Those, and the lanes that have begun another note.
+    pub(super) restarted: V::Mask,
+    /// For each step, whether it depends on `freq`.
+    pub(super) is_pitched: &'a [bool],
+}
+
+pub(super) struct Machine<'a, V: Lanes> {
+    program: &'a Program,
+    around: &'a Surroundings<'a, V>,
+    kept: &'a mut [V::Stored],
+    rows: &'a [Cell<V::Stored>],
+    /// The frames in a register.
+    run: usize,
+    /// Where in the call the present run begins.
+    start: usize,
+    moves: [bool; MOST_STEPS],
+}
+
+#[derive(Clone, Copy)]
+struct Register<'a, V: Lanes> {
+    rows: &'a [Cell<V::Stored>],
+    /// Sends every read of a steady value to the first row.
+    mask: usize,
+}
+
+impl<V: Lanes> Register<'_, V> {
+    #[inline(always)]
+    fn at(self, frame: usize) -> V {
+        V::load(self.rows[frame & self.mask].get())
+    }
+
+    #[inline(always)]
+    fn set(self, frame: usize, value: V) {
+        self.rows[frame].set(value.store());
+    }
+
+    #[inline(always)]
+    fn own<S: State<V>>(self) -> S {
+        let last = self.rows.len() - 1;
+        S::read(&[self.rows[last - 1].get(), self.rows[last].get()])
+    }
+
+    #[inline(always)]
+    fn set_own(self, state: impl State<V>) {
+        let (last, mut rows) = (self.rows.len() - 1, [V::Stored::default(); OWN_ROWS]);
+        state.write(&mut rows);
+        self.rows[last - 1].set(rows[0]);
+        self.rows[last].set(rows[1]);
+    }
+}
+
+impl<'a, V: Lanes> Machine<'a, V> {
+    #[inline(always)]
+    pub(super) fn new(
+        program: &'a Program,
+        around: &'a Surroundings<'a, V>,
+        kept: &'a mut [V::Stored],
+        registers: &'a mut [V::Stored],
+    ) -> Self {
+        let run = (REGISTER_ROWS / program.steps.len() - OWN_ROWS).min(LONGEST_RUN);
+        let rows = Cell::from_mut(registers).as_slice_of_cells();
+        Self { program, around, kept, rows, run, start: 0, moves: [false; MOST_STEPS] }
+    }
+
+    #[inline(always)]
+    pub(super) fn render(&mut self, out: Output<'_, V>, io: &mut Io<'_, V>) {
+        let frames = io.frames;
+        let Program { steps, recursive, kept, result } = self.program;
+        while self.start < frames {
+            let length = self.run.min(frames - self.start);
+            // One loop for all three stages, so that the steps' code is inlined once.
+            for pass in 0..if kept.is_empty() { 1 } else { length + 2 } {
+                let is_recursive = (1..=length).contains(&pass);
+                let (stage, frames) = match pass {
+                    0 => (0..recursive.start, 0..length),
+                    _ if is_recursive => (recursive.clone(), pass - 1..pass),
+                    _ => (recursive.end..steps.len(), 0..length),
+                };
+                for step in stage {
+                    self.moves[step] = self.step(step, &steps[step], frames.clone());
+                }
+                if is_recursive {
+                    for (slot, variable) in kept.iter().enumerate() {
+                        self.kept[slot] = io.finite(self.register(variable.step).at(frames.start)).store();
+                    }
+                }
+            }
+            let value = self.register(*result);
+            if !self.moves[*result] {
+                return out.hold(io.finite(value.at(0)));
+            }
+            for i in 0..length {
+                out.set(self.start + i, io.finite(value.at(i)));
+            }
+            self.start += length;
+        }
+    }
+
+    #[inline(always)]
+    fn register(&self, step: Id) -> Register<'a, V> {
+        let size = self.run + OWN_ROWS;
+        Register { rows: &self.rows[step * size..][..size], mask: if self.moves[step] { usize::MAX } else { 0 } }
+    }
+
+    /// Returns whether the step's value moves. If it does not, it is in the register's first row.
+    #[inline(always)]
+    fn step(&self, step: Id, node: &Node, frames: Range<usize>) -> bool {
+        let (out, around) = (self.register(step), self.around);
+        let is_first = self.start + frames.start == 0;
+        match node.operation {
+            Operation::Constant(number) => {
+                out.set(0, V::splat(number.get() as f32));
+                return false;
+            }
+            Operation::KeyGate => {
+                out.set(0, around.key_gate);
+                return false;
+            }
+            Operation::Signal(index) => {
+                let signal = around.signals[index];
+                for i in if signal.moves() { frames } else { 0..1 } {
+                    out.set(i, signal.at(self.start + i));
+                }
+                return signal.moves();
+            }
+            Operation::Time => {
+                for i in frames {
+                    out.set(i, (around.age[0] + (around.age[1] + (self.start + i) as f32)) / around.sample_rate);
+                }
+            }
+            Operation::Recall(slot) => out.set(frames.start, V::load(self.kept[slot])),
+            Operation::Noise(seed) => {
+                if is_first {
+                    out.set_own(around.stale.select_bits(0.into(), out.own()));
+                }
+                let (mut white, stream) = (out.own::<White<V>>(), White::stream(!seed, around.voice));
+                for i in frames {
+                    out.set(i, white.next(stream));
+                }
+                out.set_own(white);
+            }
+            Operation::Phasor(scale) => {
+                let (factor, mut phasor) = (self.register(node.arguments[0]), out.own::<Phasor<V>>());
+                // A pitched phase runs on through a mono keyboard's next note, as an oscillator's does.
+                let lanes = if around.is_pitched[step] { around.stale } else { around.restarted };
+                if is_first && lanes.any() {
+                    phasor.catch_up(lanes, factor.at(0), scale.get(), around.age);
+                }
+                let mut stride = Phasor::stride(factor.at(frames.start), scale.get());
+                for i in frames.clone() {
+                    if i & factor.mask > frames.start {
+                        stride = Phasor::stride(factor.at(i), scale.get());
+                    }
+                    out.set(i, phasor.cycles());
+                    phasor = phasor.plus(stride);
+                }
+                out.set_own(phasor);
+            }
+            Operation::Apply(function) => {
+                let [a, b, c] = node.arguments;
+                let moves = self.moves[a] || self.moves[b] || self.moves[c];
+                let arguments = [self.register(a), self.register(b), self.register(c)];
+                apply(function, arguments, out, if moves { frames } else { 0..1 });
+                return moves;
+            }
+        }
+        true
+    }
+}
+
+/// Chooses the function outside the loop over frames, which gives each a loop of its own.
+#[inline(always)]
+fn apply<V: Lanes>(function: Function, [a, b, c]: [Register<'_, V>; 3], out: Register<'_, V>, frames: Range<usize>) {
+    macro_rules! loops {
+        ($($name:ident)*) => {
+            match function {
+                $($name => for i in frames {
+                    out.set(i, $name.apply(a.at(i), b.at(i), c.at(i)));
+                })*
+            }
+        };
+    }
+    loops!(
+        Sine Cosine Exp2 Log2 Tanh Sqrt Abs Floor Add Subtract Multiply Divide Power Min Max Atan2
+        Less LessOrEqual Equal Select
+    );
+}

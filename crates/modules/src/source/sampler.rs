@@ -1,0 +1,212 @@
+//! Plays a recording at any pitch.
+
+mod mipmap;
+
+use std::ops::Range;
+
+use tonewire_dsp::{Bits, LANES, Row, square};
+use tonewire_formats::audio::{self, Audio};
+use tonewire_protocol::ParamKind;
+
+use self::mipmap::{BANDS, OCTAVES, Tape};
+use crate::api::prelude::*;
+
+const MIDDLE_C: f32 = 60.0;
+/// The setting that leaves a choice to the file.
+const FROM_FILE: i64 = -1;
+/// The fade of a sound that a new attack cuts off, which is also the shortest release.
+const CUT_SECONDS: f32 = 0.004;
+/// The fade into a sound that starts part of the way through.
+const ONSET_SECONDS: f32 = 0.001;
+/// In bands: a speed that rounding has put a hair over 1 still reads the recording untouched.
+const SLACK: f32 = 0.02;
+
+pub(crate) struct Sampler {
+    /// One for each channel, or none with no file.
+    tapes: Vec<Tape>,
+    gated: bool,
+    /// Added to `pitch`, it gives the octaves above the recording's own pitch.
+    transposition: f32,
+    file_rate: f32,
+    sample_rate: f32,
+}
+
+state! {
+    pub(crate) struct Player<V> {
+        gate: V,
+        head: Head<V>,
+        /// What was playing at the last attack, and is fading out.
+        former: Head<V>,
+    }
+}
+
+state! {
+    pub(crate) struct Head<V> {
+        frame: V::Bits,
+        fraction: V,
+        /// 1 until the release, and 0 once it has stopped.
+        life: V,
+        /// Falls from 1 to 0 over the onset.
+        muted: V,
+    }
+}
+
+/// How the tape runs in each frame of a chunk.
+#[derive(Default)]
+struct Speeds {
+    /// The whole frames that it goes on by, as integers, and the rest.
+    frames: Row,
+    fractions: Row,
+    /// Integers.
+    bands: Row,
+}
+
+impl SerialModule for Sampler {
+    type State = Player<f32>;
+
+    const ROLE: Role = Role::Generator;
+
+    fn describe() -> ModuleInfo {
+        let gate = PortInfo::gate("gate", "Starts the sound as it rises; with no cable it is always open");
+        let pitch = PortInfo::control("pitch", "Octaves from A4, as a keyboard gives; with no cable, as recorded");
+        let root = ParamKind::Integer { unit: Unit::Key, min: FROM_FILE, max: 127, default: FROM_FILE };
+        let frames = || FROM_FILE..=i32::MAX.into();
+        ModuleInfo::new("sampler", "source", "Plays a recording at any pitch, once or in a loop")
+            .input(PortInfo { unplugged: 1.0, ..gate })
+            .input(pitch.senses_cable())
+            .input(PortInfo::level("level", "Scales the output"))
+            .param("file", ParamKind::File, "The recording: WAV, FLAC or AIFF, mono or stereo, at any rate")
+            .param("root", root, "The key that plays it as recorded; −1 for the file's own, or else 60")
+            .choice(
+                "mode",
+                &["gated", "oneshot"],
+                "gated",
+                "Fades out as the gate falls; or plays to the end, unlooped",
+            )
+            .choice("loop", &["auto", "on", "off"], "auto", "`auto` loops if the file or the patch gives loop points")
+            .integer("loop_start", frames(), FROM_FILE, "The loop's first frame in the file; −1 for the file's own")
+            .integer("loop_end", frames(), FROM_FILE, "The frame after the loop's last; −1 for the file's own")
+            .integer("loop_fade", 0..=i32::MAX.into(), 0, "The frames over which the loop's end blends into its start")
+            .knob("start", Knob::new(Unit::Seconds, 0.0..=600.0, 0.0).unsmoothed(), "Where in the file a note begins")
+            .knob("detune", Knob::new(Unit::Cents, -4800.0..=4800.0, 0.0), "Shifts the pitch")
+            .knob("release", Knob::new(Unit::Seconds, 0.0..=60.0, 0.05), "The time to fade out when gated")
+            .output(PortInfo::audio("out", "Stereo if the file is"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        let (gated, sample_rate) = (setup.choice("mode") == 0, setup.sample_rate);
+        let Some(audio) = setup.load_file(|bytes| Ok(audio::decode(bytes)?.mono_or_stereo()))? else {
+            return Ok(Self { tapes: Vec::new(), gated, transposition: 0.0, file_rate: sample_rate, sample_rate });
+        };
+        let sustain_loop = if gated { sustain_loop(setup, &audio) } else { None };
+        let root = given(setup, "root").map(|key| key as f32).or(audio.tags.root).unwrap_or(MIDDLE_C);
+        let tape = |samples| Tape::new(samples, sustain_loop.clone(), setup.integer("loop_fade") as usize);
+        Ok(Self {
+            tapes: audio.channels.into_iter().map(tape).collect(),
+            gated,
+            transposition: if setup.has_cable("pitch") { (69.0 - root) / 12.0 } else { 0.0 },
+            file_rate: audio.sample_rate as f32,
+            sample_rate,
+        })
+    }
+
+    fn needs(&self) -> Needs {
+        Needs { memory: 0, table_bytes: self.tapes.iter().map(Tape::bytes).sum(), is_stereo: self.tapes.len() > 1 }
+    }
+
+    #[inline(always)]
+    fn process<V: Frames>(&self, player: &mut Player<f32>, io: &mut SerialIo<'_, V>) {
+        let [gate, pitch, level] = io.inputs();
+        let [start, detune, release] = io.knobs();
+        let Some(tape) = self.tapes.get(io.channel).or(self.tapes.first()) else { return };
+        if !player.is_playing() && gate.steady().is_some_and(|gate| f32::from(gate > 0.0) == player.gate) {
+            return;
+        }
+        let (mut speeds, cut_step) = (Speeds::default(), 1.0 / (CUT_SECONDS * self.sample_rate));
+        for chunk in io.chunks() {
+            if chunk.changes(&[pitch, detune]) {
+                speeds = self.speeds(pitch.at(chunk), detune.at(chunk));
+            }
+            let release_steps = (V::one() / (release.at(chunk) * self.sample_rate)).min(cut_step).store();
+            // A frame's filter has its taps spread over the lanes, until they are added up below.
+            let (mut sounds, mut playing, gates) = ([V::zero(); LANES], Row::default(), gate.at(chunk).store());
+            for lane in chunk.lanes() {
+                let open = gates.0[lane] > 0.0;
+                if open && player.gate == 0.0 {
+                    player.strike(f64::from(start.at(chunk).store().0[lane]) * f64::from(self.file_rate));
+                }
+                (player.gate, playing.0[lane]) = (open.into(), player.is_playing().into());
+                if player.head.life > 0.0 {
+                    let fall = if self.gated && !open { release_steps.0[lane] } else { 0.0 };
+                    sounds[lane] = self.next(&mut player.head, tape, &speeds, lane, fall);
+                }
+                if player.former.life > 0.0 {
+                    sounds[lane] += self.next(&mut player.former, tape, &speeds, lane, cut_step);
+                }
+            }
+            io.wait_for(chunk, V::load(playing), V::zero());
+            io.set(0, chunk, square::row_sums(sounds) * level.at(chunk));
+        }
+    }
+}
+
+impl Sampler {
+    #[inline(always)]
+    fn speeds<V: Frames>(&self, pitch: V, detune: V) -> Speeds {
+        let octaves = detune.mul_add(1.0 / 1200.0, pitch.finite_or_zero() + self.transposition);
+        let speed = (math::exp2(octaves) * (self.file_rate / self.sample_rate)).clamp(1e-6, (1 << OCTAVES) as f32);
+        let band = (-math::log2(speed).mul_add(-(BANDS as f32), SLACK).floor()).clamp(0.0, (OCTAVES * BANDS) as f32);
+        Speeds {
+            frames: speed.to_int().as_float().store(),
+            fractions: (speed - speed.floor()).store(),
+            bands: band.to_int().as_float().store(),
+        }
+    }
+
+    /// `fall` is what the head's life loses in this frame.
+    #[inline(always)]
+    fn next<V: Frames>(&self, head: &mut Head<f32>, tape: &Tape, speeds: &Speeds, lane: usize, fall: f32) -> V {
+        let band = speeds.bands.0[lane].to_bits() as usize;
+        let Some(frame) = tape.wrap(head.frame as usize, band) else {
+            head.life = 0.0;
+            return V::zero();
+        };
+        let sound = tape.read::<V>(frame, head.fraction, band) * (head.life * head.life * (1.0 - head.muted));
+        let place = head.fraction + speeds.fractions.0[lane];
+        head.frame = (frame as i32).wrapping_add(speeds.frames.0[lane].to_bits() as i32 + i32::from(place >= 1.0));
+        head.fraction = place - f32::from(place >= 1.0);
+        head.life = Lanes::max(head.life - fall, 0.0);
+        head.muted = Lanes::max(head.muted - 1.0 / (ONSET_SECONDS * self.sample_rate), 0.0);
+        sound
+    }
+}
+
+impl Player<f32> {
+    #[inline(always)]
+    fn is_playing(&self) -> bool {
+        self.head.life > 0.0 || self.former.life > 0.0
+    }
+
+    #[inline(always)]
+    fn strike(&mut self, frame: f64) {
+        if self.head.life > self.former.life {
+            self.former = self.head;
+        }
+        let frame = (frame + 0.5) as i32;
+        self.head = Head { frame, fraction: 0.0, life: 1.0, muted: f32::from(frame > 0) };
+    }
+}
+
+fn given(setup: &Setup<'_>, name: &str) -> Option<usize> {
+    usize::try_from(setup.integer(name)).ok()
+}
+
+/// Points that do not fit are no error, so that they can be moved past each other, or kept for a shorter file.
+fn sustain_loop(setup: &Setup<'_>, audio: &Audio) -> Option<Range<usize>> {
+    let (start, end, frames) = (given(setup, "loop_start"), given(setup, "loop_end"), audio.frames());
+    let marked = audio.tags.sustain_loop.clone();
+    let has_points = start.is_some() || end.is_some() || marked.is_some();
+    let wanted = setup.value("loop") == "on" || (setup.value("loop") == "auto" && has_points);
+    let usual = marked.unwrap_or(0..frames);
+    Some(start.unwrap_or(usual.start)..end.unwrap_or(usual.end).min(frames)).filter(|span| wanted && !span.is_empty())
+}

@@ -1,0 +1,89 @@
+//! An oscillator that morphs through a table of single cycles.
+
+mod table;
+
+use std::f32::consts::TAU;
+use std::sync::Arc;
+
+use tonewire_dsp::wave::Phase;
+use tonewire_formats::wavetable;
+use tonewire_protocol::ParamKind;
+
+use self::table::{Band, CLASSIC, Spot, Table};
+use crate::api::prelude::*;
+
+/// In Hz. At higher sample rates the harmonics still stop here, so that a table is as loud at any of them.
+const CEILING: f32 = 24_000.0;
+/// Chunks that are found before any of them is read, so that the processor can work on several at once.
+const BATCH: usize = 4;
+
+pub(crate) struct Wavetable {
+    table: Arc<Table>,
+    /// Seconds in a frame.
+    period: f32,
+    /// Nyquist over the highest harmonic that is wanted.
+    headroom: f32,
+}
+
+impl SerialModule for Wavetable {
+    type State = Phase<f32>;
+
+    const ROLE: Role = Role::Generator;
+
+    fn describe() -> ModuleInfo {
+        let sizes = 0..=wavetable::MAX_CYCLE_SIZE as i64;
+        ModuleInfo::new("wavetable", "source", "A band-limited oscillator that morphs through a table of waves")
+            .input(PortInfo::control("pm", "Phase modulation, in radians"))
+            .param("file", ParamKind::File, "A WAV, FLAC, AIFF or Surge table; with none: sine, triangle, saw, square")
+            .integer("frame_size", sizes, 0, "The samples in each wave of the file, or 0 to go by the file")
+            .knob("freq", Knob::pitch(), "The frequency; a keyboard's pitch moves it from A4")
+            .knob("detune", Knob::new(Unit::Cents, -4800.0..=4800.0, 0.0), "Shifts the pitch")
+            .knob("position", Knob::fraction(0.0), "From the table's first wave to its last")
+            .output(PortInfo::audio("out", "At the table's own level: ±1 for the built-in one"))
+    }
+
+    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+        let size = Some(setup.integer("frame_size") as usize).filter(|&size| size > 0);
+        let cycles = setup.load_file(|bytes| wavetable::read(bytes, size))?;
+        let table = cycles.map(|cycles| Table::from_cycles(&cycles.samples, cycles.size));
+        let headroom = (0.5 * setup.sample_rate / CEILING).max(1.0);
+        Ok(Self { table: table.map_or_else(|| CLASSIC.clone(), Arc::new), period: 1.0 / setup.sample_rate, headroom })
+    }
+
+    fn needs(&self) -> Needs {
+        // The built-in table is there once, however many modules play it.
+        Needs {
+            table_bytes: if Arc::strong_count(&self.table) > 1 { 0 } else { self.table.bytes() },
+            ..Needs::default()
+        }
+    }
+
+    #[inline(always)]
+    fn process<V: Frames>(&self, phase: &mut Phase<f32>, io: &mut SerialIo<'_, V>) {
+        let [pm] = io.inputs();
+        let [freq, detune, position] = io.knobs();
+        let (mut speed, mut band) = (V::zero(), Band::blank());
+        let mut spots = [(V::zero(), Spot::blank(), Spot::blank(), V::zero()); BATCH];
+        for batch in (0..io.chunks().count()).step_by(BATCH) {
+            for (chunk, (share, full, duller, fade)) in io.chunks().skip(batch).zip(&mut spots) {
+                if chunk.changes(&[freq, detune]) {
+                    speed = freq.at(chunk) * math::exp2(detune.at(chunk) * (1.0 / 1200.0)) * self.period;
+                    band = self.table.band(speed * self.headroom);
+                }
+                let cycles = phase.run(speed, chunk.frames).shifted(pm.at(chunk) * (1.0 / TAU)).cycles();
+                let morph = self.table.morph(position.at(chunk));
+                (*share, *full, *fade) = (morph.share, self.table.find(&band.full, cycles, &morph), band.fade);
+                if fade.gt(0.0).any() {
+                    *duller = self.table.find(&band.duller, cycles, &morph);
+                }
+            }
+            for (chunk, (share, full, duller, fade)) in io.chunks().skip(batch).zip(&spots) {
+                let mut sample = self.table.read(full, *share);
+                if fade.gt(0.0).any() {
+                    sample = sample.lerp(self.table.read(duller, *share), *fade);
+                }
+                io.set(0, chunk, sample);
+            }
+        }
+    }
+}
