@@ -31,6 +31,20 @@ fn token<S: Simd>() -> S {
     unsafe { std::mem::zeroed() }
 }
 
+/// Compiles one vector operation as a small function of its own, with the instructions of `S` enabled.
+///
+/// This is for the build time alone. `fearless_simd` forces several layers of calls inline, which on SSE2 come to
+/// hundreds of unoptimised instructions for one addition. Without this boundary the compiler copies them into every
+/// use before it simplifies any. With it, each operation is simplified once, and only the result is inlined.
+macro_rules! operation {
+    ($result:expr) => {
+        token::<S>().vectorize(
+            #[inline(always)]
+            move || $result,
+        )
+    };
+}
+
 impl Row {
     /// The same memory as plain samples.
     #[expect(unsafe_code)]
@@ -55,14 +69,14 @@ fearless_simd::kernel!(
 impl<S: Simd> From<f32> for Wide<S> {
     #[inline(always)]
     fn from(value: f32) -> Self {
-        Self(f32x16::splat(token(), value))
+        operation!(Self(f32x16::splat(token(), value)))
     }
 }
 
 impl<S: Simd> From<i32> for WideBits<S> {
     #[inline(always)]
     fn from(value: i32) -> Self {
-        Self(i32x16::splat(token(), value))
+        operation!(Self(i32x16::splat(token(), value)))
     }
 }
 
@@ -72,18 +86,19 @@ macro_rules! binary_operators {
             type Output = Self;
             #[inline(always)]
             fn $method(self, right: $right) -> Self {
-                Self(self.0.$method(Self::from(right).0))
+                let right = Self::from(right);
+                operation!(Self(self.0.$method(right.0)))
             }
         }
     )*};
 }
 
 macro_rules! assigning_operators {
-    ($($trait:ident $method:ident),*) => {$(
+    ($($trait:ident $method:ident $operator:ident),*) => {$(
         impl<S: Simd> $trait for Wide<S> {
             #[inline(always)]
             fn $method(&mut self, right: Self) {
-                self.0.$method(right.0)
+                *self = self.$operator(right);
             }
         }
     )*};
@@ -93,13 +108,13 @@ binary_operators!(Wide with Wide<S>: Add add, Sub sub, Mul mul, Div div);
 binary_operators!(Wide with f32: Add add, Sub sub, Mul mul, Div div);
 binary_operators!(WideMask with WideMask<S>: BitAnd bitand, BitOr bitor);
 binary_operators!(WideBits with WideBits<S>: BitAnd bitand, BitOr bitor, BitXor bitxor);
-assigning_operators!(AddAssign add_assign, SubAssign sub_assign, MulAssign mul_assign);
+assigning_operators!(AddAssign add_assign add, SubAssign sub_assign sub, MulAssign mul_assign mul);
 
 impl<S: Simd> Neg for Wide<S> {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
-        Self(-self.0)
+        operation!(Self(-self.0))
     }
 }
 
@@ -107,7 +122,7 @@ impl<S: Simd> Not for WideMask<S> {
     type Output = Self;
     #[inline(always)]
     fn not(self) -> Self {
-        Self(!self.0)
+        operation!(Self(!self.0))
     }
 }
 
@@ -130,31 +145,35 @@ impl<S: Simd> Lanes for Wide<S> {
     }
     #[inline(always)]
     fn mul_add(self, factor: impl Into<Self>, addend: impl Into<Self>) -> Self {
-        Self(self.0.mul_add(factor.into().0, addend.into().0))
+        let factor: Self = factor.into();
+        let addend: Self = addend.into();
+        operation!(Self(self.0.mul_add(factor.0, addend.0)))
     }
     #[inline(always)]
     fn min(self, other: impl Into<Self>) -> Self {
-        Self(self.0.min(other.into().0))
+        let other: Self = other.into();
+        operation!(Self(self.0.min(other.0)))
     }
     #[inline(always)]
     fn max(self, other: impl Into<Self>) -> Self {
-        Self(self.0.max(other.into().0))
+        let other: Self = other.into();
+        operation!(Self(self.0.max(other.0)))
     }
     #[inline(always)]
     fn abs(self) -> Self {
-        Self(self.0.abs())
+        operation!(Self(self.0.abs()))
     }
     #[inline(always)]
     fn copysign(self, sign: Self) -> Self {
-        Self(self.0.copysign(sign.0))
+        operation!(Self(self.0.copysign(sign.0)))
     }
     #[inline(always)]
     fn sqrt(self) -> Self {
-        Self(self.0.sqrt())
+        operation!(Self(self.0.sqrt()))
     }
     #[inline(always)]
     fn round(self) -> Self {
-        Self(self.0.round_ties_even())
+        operation!(Self(self.0.round_ties_even()))
     }
     #[inline(always)]
     fn past_whole(self) -> Self {
@@ -200,23 +219,26 @@ impl<S: Simd> Lanes for Wide<S> {
     }
     #[inline(always)]
     fn floor(self) -> Self {
-        Self(self.0.floor())
+        operation!(Self(self.0.floor()))
     }
     #[inline(always)]
     fn lt(self, other: impl Into<Self>) -> WideMask<S> {
-        WideMask(self.0.simd_lt(other.into().0))
+        let other: Self = other.into();
+        operation!(WideMask(self.0.simd_lt(other.0)))
     }
     #[inline(always)]
     fn le(self, other: impl Into<Self>) -> WideMask<S> {
-        WideMask(self.0.simd_le(other.into().0))
+        let other: Self = other.into();
+        operation!(WideMask(self.0.simd_le(other.0)))
     }
     #[inline(always)]
     fn eq(self, other: impl Into<Self>) -> WideMask<S> {
-        WideMask(self.0.simd_eq(other.into().0))
+        let other: Self = other.into();
+        operation!(WideMask(self.0.simd_eq(other.0)))
     }
     #[inline(always)]
     fn to_int(self) -> WideBits<S> {
-        WideBits(self.0.to_int())
+        operation!(WideBits(self.0.to_int()))
     }
     #[inline(always)]
     fn to_bits(self) -> WideBits<S> {
@@ -224,57 +246,62 @@ impl<S: Simd> Lanes for Wide<S> {
     }
     #[inline(always)]
     fn lane_sum(self) -> f32 {
-        self.0.reduce_sum()
+        operation!(self.0.reduce_sum())
     }
     #[inline(always)]
     fn lane_min(self) -> f32 {
-        self.0.reduce_min()
+        operation!(self.0.reduce_min())
     }
 }
 
 impl<S: Simd> Mask<Wide<S>> for WideMask<S> {
     #[inline(always)]
     fn select(self, if_true: impl Into<Wide<S>>, if_false: impl Into<Wide<S>>) -> Wide<S> {
-        Wide(self.0.select(if_true.into().0, if_false.into().0))
+        let if_true: Wide<S> = if_true.into();
+        let if_false: Wide<S> = if_false.into();
+        operation!(Wide(self.0.select(if_true.0, if_false.0)))
     }
     #[inline(always)]
     fn select_bits(self, if_true: WideBits<S>, if_false: WideBits<S>) -> WideBits<S> {
-        WideBits(self.0.select(if_true.0, if_false.0))
+        operation!(WideBits(self.0.select(if_true.0, if_false.0)))
     }
     #[inline(always)]
     fn any(self) -> bool {
-        self.0.any_true()
+        operation!(self.0.any_true())
     }
     #[inline(always)]
     fn all(self) -> bool {
-        self.0.all_true()
+        operation!(self.0.all_true())
     }
 }
 
 impl<S: Simd> Bits<Wide<S>> for WideBits<S> {
     #[inline(always)]
     fn wrapping_add(self, other: impl Into<Self>) -> Self {
-        Self(self.0 + other.into().0)
+        let other: Self = other.into();
+        operation!(Self(self.0 + other.0))
     }
     #[inline(always)]
     fn wrapping_sub(self, other: impl Into<Self>) -> Self {
-        Self(self.0 - other.into().0)
+        let other: Self = other.into();
+        operation!(Self(self.0 - other.0))
     }
     #[inline(always)]
     fn wrapping_mul(self, other: impl Into<Self>) -> Self {
-        Self(self.0 * other.into().0)
+        let other: Self = other.into();
+        operation!(Self(self.0 * other.0))
     }
     #[inline(always)]
     fn shift_left(self, places: u32) -> Self {
-        Self(self.0 << places)
+        operation!(Self(self.0 << places))
     }
     #[inline(always)]
     fn shift_right(self, places: u32) -> Self {
-        Self((self.0.bitcast::<u32x16<S>>() >> places).bitcast())
+        operation!(Self((self.0.bitcast::<u32x16<S>>() >> places).bitcast()))
     }
     #[inline(always)]
     fn to_float(self) -> Wide<S> {
-        Wide(self.0.to_float())
+        operation!(Wide(self.0.to_float()))
     }
     #[inline(always)]
     fn as_float(self) -> Wide<S> {
