@@ -231,7 +231,17 @@ pub enum Shape {
 
 impl Shape {
     pub const ALL: [Shape; 4] = [Shape::Sine, Shape::Triangle, Shape::Saw, Shape::Square];
-    pub const NAMES: [&str; 4] = ["sine", "triangle", "saw", "square"];
+    pub const NAMES: [&str; 4] = [Self::ALL[0].name(), Self::ALL[1].name(), Self::ALL[2].name(), Self::ALL[3].name()];
+
+    /// Its name in a patch.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Shape::Sine => "sine",
+            Shape::Triangle => "triangle",
+            Shape::Saw => "saw",
+            Shape::Square => "square",
+        }
+    }
 
     /// Only the square has a `width`.
     #[inline(always)]

@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 use tonewire_protocol::text::Document;
 use tonewire_protocol::{Code, Problem, quote};
 
-use crate::runtime::setup::Setup;
+use super::settings::Settings;
 
 const VERSION: f64 = 1.0;
 const FILE_BYTES: usize = 1 << 20;
@@ -17,16 +17,17 @@ pub(crate) const PITCHES: RangeInclusive<f64> = 1.0..=24_000.0;
 
 /// Reads the list called `name`: the parameter of that name, or that field of the module's `file`.
 pub(crate) fn load<T>(
-    setup: &Setup<'_>,
+    settings: &Settings<'_>,
     name: &str,
     read: impl Fn(&Value) -> Result<T, Problem>,
 ) -> Result<Option<T>, Problem> {
-    let (file, inline) = (setup.value("file"), setup.value(name));
-    match (file.as_str().unwrap_or_default(), &inline) {
+    let file = settings.text("file");
+    let inline = settings.data(name);
+    match (file.as_str(), &inline) {
         ("", Value::Null) => Ok(None),
         ("", list) => read(list).map(Some).map_err(|problem| problem.within(name)),
         (file, Value::Null) => {
-            let bytes = setup.files.read(file).map_err(|problem| problem.within("file"))?;
+            let bytes = settings.read_file(file)?;
             read_file(&bytes, name, read).map(Some).map_err(|mut problem| {
                 // The place in the data file goes into the message, to leave room for the place in the patch.
                 let hint = problem.hint.take();

@@ -2,6 +2,7 @@
 
 use tonewire_dsp::Lanes;
 
+use super::port_check::PortCheck;
 use crate::runtime::blend::Blend;
 use crate::runtime::notes::{Notes, Transport};
 use crate::runtime::scope::{Call, Scope, Source};
@@ -20,7 +21,10 @@ macro_rules! for_each_index {
     )*};
 }
 
-/// A module's signals for one call. Ports come in the order of the description; a stereo one gives left, then right.
+/// A module's signals for one call, on the audio thread.
+///
+/// Ports and knobs come in the order of the description, and a stereo port gives left, then right. Taking more or fewer
+/// than were described is a panic, which the conformance suite reports.
 pub(crate) struct Io<'a, V: Lanes> {
     /// From 1 to [`BLOCK`].
     pub(crate) frames: usize,
@@ -31,6 +35,8 @@ pub(crate) struct Io<'a, V: Lanes> {
     scope: &'a Scope<'a, V::Stored>,
     sources: &'a [Source],
     outputs: &'a [u32],
+    input_count: usize,
+    check: PortCheck,
     memory: &'a mut [V::Stored],
     /// Until it has been done.
     pub(crate) blend: Option<&'a Blend>,
@@ -40,7 +46,11 @@ pub(crate) struct Io<'a, V: Lanes> {
 
 impl<'a, V: Lanes> Io<'a, V> {
     #[inline(always)]
-    pub(crate) fn new(call: &'a mut Call<'_, V::Stored>, blend: Option<&'a Blend>) -> (Self, &'a mut [V::Stored]) {
+    pub(crate) fn new(
+        call: &'a mut Call<'_, V::Stored>,
+        input_count: usize,
+        blend: Option<&'a Blend>,
+    ) -> (Self, &'a mut [V::Stored]) {
         let Call { scope, sources, outputs, state, memory, channel } = call;
         (
             Self {
@@ -50,6 +60,8 @@ impl<'a, V: Lanes> Io<'a, V> {
                 scope,
                 sources,
                 outputs,
+                input_count,
+                check: PortCheck::new(input_count, sources.len(), outputs.len()),
                 memory,
                 blend,
                 taint: V::zero(),
@@ -58,23 +70,47 @@ impl<'a, V: Lanes> Io<'a, V> {
         )
     }
 
+    /// All the inputs.
     #[inline(always)]
-    pub(crate) fn inputs<const N: usize>(&self) -> [Signal<'a, V>; N] {
+    #[track_caller]
+    pub(crate) fn inputs<const N: usize>(&mut self) -> [Signal<'a, V>; N] {
+        self.check.take_inputs(N);
         self.signals(0)
     }
 
-    /// All the continuous parameters, each in its own unit.
+    /// All the knobs, each in its own unit and with its cables added in.
     #[inline(always)]
-    pub(crate) fn knobs<const N: usize>(&self) -> [Signal<'a, V>; N] {
-        self.signals(self.sources.len() - N)
+    #[track_caller]
+    pub(crate) fn knobs<const N: usize>(&mut self) -> [Signal<'a, V>; N] {
+        self.first_knobs::<N, N>()
     }
 
-    /// The inputs and then the knobs, if all of them are steady.
+    /// The first `N` of all `TOTAL` knobs, for a path that does not need the others.
     #[inline(always)]
-    pub(crate) fn steady<const N: usize>(&self) -> Option<[V; N]> {
-        let (mut values, sources) = ([V::zero(); N], self.sources.first_chunk::<N>()?);
-        for_each_index!(N, |index| values[index] = self.scope.steady(sources[index])?);
-        Some(values)
+    #[track_caller]
+    pub(crate) fn first_knobs<const N: usize, const TOTAL: usize>(&mut self) -> [Signal<'a, V>; N] {
+        const { assert!(N <= TOTAL) };
+        self.check.take_knobs(TOTAL);
+        self.signals(self.input_count)
+    }
+
+    /// The values of all the inputs and of all the knobs, if every one is steady.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn steady<const I: usize, const K: usize>(&mut self) -> Option<([V; I], [V; K])> {
+        self.check.take_inputs(I);
+        self.check.take_knobs(K);
+        let mut inputs = [V::zero(); I];
+        let mut knobs = [V::zero(); K];
+        for_each_index!(I, |index| inputs[index] = self.scope.steady(self.sources[index])?);
+        for_each_index!(K, |index| knobs[index] = self.scope.steady(self.sources[I + index])?);
+        Some((inputs, knobs))
+    }
+
+    /// Called by the kernel, after `process`.
+    #[inline(always)]
+    pub(crate) fn finish(&self) {
+        self.check.finish();
     }
 
     #[inline(always)]
@@ -84,8 +120,11 @@ impl<'a, V: Lanes> Io<'a, V> {
         signals
     }
 
+    /// All the outputs. Every frame of each must be set.
     #[inline(always)]
+    #[track_caller]
     pub(crate) fn outputs<const N: usize>(&self) -> [Output<'a, V>; N] {
+        self.check.take_outputs(N);
         std::array::from_fn(|index| self.scope.own[self.outputs[index] as usize].write())
     }
 

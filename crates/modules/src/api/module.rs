@@ -3,9 +3,9 @@
 use tonewire_dsp::{Lanes, State};
 use tonewire_protocol::{ModuleInfo, Problem};
 
+use super::settings::Settings;
 use crate::api::io::Io;
 use crate::api::role::Role;
-use crate::runtime::setup::Setup;
 
 /// A module type. A value of it holds what is fixed while it plays: choices, tables, the sample rate.
 ///
@@ -20,7 +20,7 @@ pub(crate) trait Module: Sized + Send + Sync + 'static {
     fn describe() -> ModuleInfo;
 
     /// Runs off the audio thread, and may allocate and read files.
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem>;
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem>;
 
     /// How many rows [`Io::memory`] gives.
     fn memory(&self) -> usize {

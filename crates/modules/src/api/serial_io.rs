@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use tonewire_dsp::{LANES, Lanes, Mask, Row};
 
+use super::port_check::PortCheck;
 use crate::runtime::scope::{SILENCE, Scope};
 use crate::runtime::signal::{BLOCK, Output, Signal};
 
@@ -95,13 +96,18 @@ impl<V: Frames> Sink<'_, V> {
     }
 }
 
-/// A voice's signals for one call, in the order of the description.
+/// One of a module's outputs, for [`SerialIo::set`].
+#[derive(Clone, Copy)]
+pub(crate) struct OutputIndex(usize);
+
+/// One voice's signals for one call, on the audio thread. The rules of [`Io`](super::io::Io) hold here too.
 pub(crate) struct SerialIo<'a, V: Frames> {
     pub(crate) frames: usize,
     pub(crate) now: u64,
     pub(crate) channel: usize,
     sources: &'a [Stream<'a, V>],
     sinks: &'a [Sink<'a, V>],
+    check: PortCheck,
     memory: &'a mut [f32],
     pub(crate) has_output: bool,
     /// For each lane, the frame of this block by which its sound will have come out; or 0.
@@ -114,10 +120,12 @@ impl<'a, V: Frames> SerialIo<'a, V> {
         &Scope { frames, now, .. }: &Scope<'_, T>,
         channel: usize,
         sources: &'a [Stream<'a, V>],
+        input_count: usize,
         sinks: &'a [Sink<'a, V>],
         memory: &'a mut [f32],
     ) -> Self {
-        Self { frames, now, channel, sources, sinks, memory, has_output: false, due: V::zero() }
+        let check = PortCheck::new(input_count, sources.len(), sinks.len());
+        Self { frames, now, channel, sources, sinks, check, memory, has_output: false, due: V::zero() }
     }
 
     #[inline(always)]
@@ -126,19 +134,36 @@ impl<'a, V: Frames> SerialIo<'a, V> {
     }
 
     #[inline(always)]
-    pub(crate) fn inputs<const N: usize>(&self) -> [Stream<'a, V>; N] {
+    #[track_caller]
+    pub(crate) fn inputs<const N: usize>(&mut self) -> [Stream<'a, V>; N] {
+        self.check.take_inputs(N);
         std::array::from_fn(|index| self.sources[index])
     }
 
     #[inline(always)]
-    pub(crate) fn knobs<const N: usize>(&self) -> [Stream<'a, V>; N] {
+    #[track_caller]
+    pub(crate) fn knobs<const N: usize>(&mut self) -> [Stream<'a, V>; N] {
+        self.check.take_knobs(N);
         std::array::from_fn(|index| self.sources[self.sources.len() - N + index])
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn outputs<const N: usize>(&self) -> [OutputIndex; N] {
+        self.check.take_outputs(N);
+        std::array::from_fn(OutputIndex)
+    }
+
+    /// Called by the kernel, after `process`.
+    #[inline(always)]
+    pub(crate) fn finish(&self) {
+        self.check.finish();
     }
 
     /// Either every chunk of every output is set, or none is, and the voice is silent.
     #[inline(always)]
-    pub(crate) fn set(&mut self, output: usize, chunk: Chunk, frames: V) {
-        self.sinks[output].set(chunk, frames);
+    pub(crate) fn set(&mut self, output: OutputIndex, chunk: Chunk, frames: V) {
+        self.sinks[output.0].set(chunk, frames);
         self.has_output = true;
     }
 

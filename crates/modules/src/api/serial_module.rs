@@ -8,7 +8,7 @@ use tonewire_protocol::{ModuleInfo, Problem};
 
 use super::role::Role;
 use super::serial_io::{Frames, SerialIo};
-use crate::runtime::setup::Setup;
+use super::settings::Settings;
 
 /// As [`Module`](crate::api::module::Module), whose rules hold here too.
 pub(crate) trait SerialModule: Sized + Send + Sync + 'static {
@@ -19,7 +19,7 @@ pub(crate) trait SerialModule: Sized + Send + Sync + 'static {
 
     fn describe() -> ModuleInfo;
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem>;
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem>;
 
     fn needs(&self) -> Needs;
 

@@ -59,15 +59,15 @@ impl Module for Adsr {
             .output(PortInfo::control("out", "0 to 1, times `level`"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: settings.sample_rate })
     }
 
     #[inline(always)]
     fn process<V: Lanes>(&self, envelope: &mut Envelope<V>, io: &mut Io<'_, V>) {
         let [out] = io.outputs();
         // Most blocks lie within one straight stage in every lane.
-        if let Some([gate, level, attack, decay, sustain, release, curve]) = io.steady() {
+        if let Some(([gate, level], [attack, decay, sustain, release, curve])) = io.steady() {
             let (segment, rate) = envelope.segment([attack, decay, release], self.sample_rate, sustain);
             let (frames, is_level) = (io.frames as u32 as f32, segment.length.eq(0.0));
             let goes_on = gate.gt(0.0).select(1.0, 0.0).eq(envelope.gate) & rate.eq(envelope.rate);

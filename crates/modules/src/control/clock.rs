@@ -11,11 +11,18 @@ const LEAD: f32 = 0.999;
 /// Pairs of pulses are numbered up to this, which an `f32` holds exactly.
 const PAIRS: f64 = 65_536.0;
 
+choice! {
+    enum TempoSource {
+        Internal = "internal",
+        Midi = "midi",
+    }
+}
+
 pub(crate) struct Clock {
     /// The frames in a minute. Each frame counts the pulses in a minute, so that this count is one pulse, and a whole
     /// tempo is kept with no rounding at all.
     pulse: f32,
-    follows_midi: bool,
+    source: TempoSource,
 }
 
 state! {
@@ -49,10 +56,9 @@ impl Module for Clock {
         let plain = |range, default| Knob::new(Unit::None, range, default).unsmoothed();
         ModuleInfo::new("clock", "control", "Pulses at a tempo, the first of them at once")
             .input(PortInfo::gate("reset", "Starts again from a first pulse as it rises"))
-            .choice(
+            .choice_of(
                 "sync",
-                &["internal", "midi"],
-                "internal",
+                TempoSource::Internal,
                 "`midi` takes tempo and position from MIDI clock, start and stop, and ignores `reset`",
             )
             .knob("tempo", plain(1.0..=999.0, 120.0).curve(Curve::Log), "Beats a minute")
@@ -74,16 +80,16 @@ impl Module for Clock {
             .output(PortInfo::gate("start", "1 for one sample as it starts from the top, for a sequencer's `reset`"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { pulse: 60.0 * setup.sample_rate, follows_midi: setup.value("sync") == "midi" })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { pulse: 60.0 * settings.sample_rate, source: settings.choice("sync") })
     }
 
     #[inline(always)]
     fn process<V: Lanes>(&self, count: &mut Count<V>, io: &mut Io<'_, V>) {
-        if self.follows_midi {
+        let [reset] = io.inputs();
+        if self.source == TempoSource::Midi {
             return self.follow_midi(count, io);
         }
-        let [reset] = io.inputs();
         let [tempo, division, swing, width, run] = io.knobs();
         let [out, trigger, bpm, started] = io.outputs();
         let pair = V::splat(2.0 * self.pulse);
@@ -136,12 +142,11 @@ impl Clock {
         let [out, trigger, bpm, started] = io.outputs();
         let transport = io.transport();
         let departure = V::splat(transport.departure.into());
-        let (mut whole, mut at_tick, mut per_tick) = (V::zero(), V::zero(), V::zero());
+        let mut grid = derived!(|division| {
+            (position_of(transport.tick, division), division / (2.0 * Transport::TICKS_PER_BEAT))
+        });
         for i in 0..io.frames {
-            if division.changes_at(i) {
-                (whole, at_tick) = position_of(transport.tick, division.at(i));
-                per_tick = division.at(i) / (2.0 * Transport::TICKS_PER_BEAT);
-            }
+            let ((whole, at_tick), per_tick) = grid.at(i);
             let tempo = if let Some(measured) = transport.tempo { V::splat(measured) } else { tempo.at(i) };
             let step = tempo * Transport::TICKS_PER_BEAT / self.pulse * per_tick;
             let gone = step * (io.now + i as u64).saturating_sub(transport.tick_frame) as f32;

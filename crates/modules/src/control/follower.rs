@@ -28,8 +28,8 @@ impl Module for Follower {
             .output(PortInfo::control("out", "The peak level, with no ripple from tones above 40 Hz"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: settings.sample_rate })
     }
 
     #[inline(always)]
@@ -37,12 +37,10 @@ impl Module for Follower {
         let [input] = io.inputs();
         let [attack, release] = io.knobs();
         let [out] = io.outputs();
-        let (mut up, mut down) = (V::zero(), V::zero());
+        let mut coefficients =
+            derived!(|attack, release| (lag::share(attack * self.sample_rate), lag::share(release * self.sample_rate)));
         for i in 0..io.frames {
-            if attack.changes_at(i) || release.changes_at(i) {
-                (up, down) =
-                    (lag::share(attack.at(i) * self.sample_rate), lag::share(release.at(i) * self.sample_rate));
-            }
+            let (up, down) = coefficients.at(i);
             let peak = envelope.peak.next(input.at(i).abs(), self.sample_rate);
             out.set(i, envelope.level.follow(peak, up, down));
         }

@@ -76,8 +76,11 @@ impl Module for Keyboard {
             .output(PortInfo::control("mod", "The modulation wheel, 0 to 1"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate, smoothing: 1.0 - (-1.0 / (SMOOTHING * setup.sample_rate)).exp() })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self {
+            sample_rate: settings.sample_rate,
+            smoothing: 1.0 - (-1.0 / (SMOOTHING * settings.sample_rate)).exp(),
+        })
     }
 
     #[inline(always)]

@@ -25,14 +25,14 @@ impl Module for Lfo {
     fn describe() -> ModuleInfo {
         ModuleInfo::new("lfo", "control", "A low-frequency oscillator")
             .input(PortInfo::gate("trigger", "Restarts the wave and the fade"))
-            .choice("wave", &Shape::NAMES, "sine", "The shape")
+            .choice_of("wave", Shape::Sine, "The shape")
             .knob("rate", Knob::new(Unit::Hertz, 0.0..=1000.0, 5.0), "Cycles a second")
             .knob("fade", Knob::new(Unit::Seconds, 0.0..=60.0, 0.0), "The time to fade in, from the start or a trigger")
             .output(PortInfo::control("out", "±1"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { shape: Shape::ALL[setup.choice("wave")], sample_rate: setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { shape: settings.choice("wave"), sample_rate: settings.sample_rate })
     }
 
     #[inline(always)]
@@ -40,17 +40,13 @@ impl Module for Lfo {
         let [trigger] = io.inputs();
         let [rate, fade] = io.knobs();
         let [out] = io.outputs();
-        let (mut pace, mut fade_rate) = (Pace::new(V::zero()), V::zero());
+        let mut speeds =
+            derived!(|rate, fade| (Pace::new(rate / self.sample_rate), V::one() / (fade * self.sample_rate).max(1.0)));
         for i in 0..io.frames {
-            if rate.changes_at(i) || fade.changes_at(i) {
-                pace = Pace::new(rate.at(i) / self.sample_rate);
-                fade_rate = V::one() / (fade.at(i) * self.sample_rate).max(1.0);
-            }
-            if trigger.changes_at(i) {
-                let triggered = trigger.at(i).gt(0.0) & cycle.trigger.le(0.0);
+            let (pace, fade_rate) = speeds.at(i);
+            if let Some(triggered) = trigger.rising_edge(i, 0.0, &mut cycle.trigger) {
                 cycle.phase.jump(triggered, Phase::fresh());
                 cycle.age = triggered.select(0.0, cycle.age);
-                cycle.trigger = trigger.at(i);
             }
             cycle.age += V::one();
             out.set(i, self.shape.sample(cycle.phase, &pace, V::splat(0.5)) * (cycle.age * fade_rate).min(1.0));

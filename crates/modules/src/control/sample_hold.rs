@@ -31,8 +31,8 @@ impl Module for SampleHold {
             .output(PortInfo::control("random", "A value within ±1, drawn anew at each trigger and for each voice"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { seed: setup.integer("seed") as i32 })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { seed: settings.integer("seed") as i32 })
     }
 
     #[inline(always)]

@@ -57,10 +57,10 @@ impl Module for Sequencer {
             .output(PortInfo::control("velocity", "The note's velocity / 127"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let steps = pattern::read(setup.value("steps").as_str().unwrap_or_default());
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let steps = pattern::read(&settings.text("steps"));
         let steps = steps.map_err(|problem| problem.within("steps"))?;
-        Ok(Self { steps, longest_tie: LONGEST_TIE_SECONDS * setup.sample_rate })
+        Ok(Self { steps, longest_tie: LONGEST_TIE_SECONDS * settings.sample_rate })
     }
 
     #[inline(always)]

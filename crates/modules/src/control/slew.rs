@@ -4,8 +4,15 @@ use tonewire_dsp::lag::{self, Lag};
 
 use crate::api::prelude::*;
 
+choice! {
+    enum Shape {
+        Linear = "linear",
+        Exponential = "exponential",
+    }
+}
+
 pub(crate) struct Slew {
-    is_linear: bool,
+    shape: Shape,
     sample_rate: f32,
 }
 
@@ -17,14 +24,14 @@ impl Module for Slew {
         let shapes = "`linear` moves by 1 (an octave of pitch) in the time; `exponential` goes 63% of the way";
         ModuleInfo::new("slew", "control", "Turns a signal's jumps into slides")
             .input(PortInfo::audio("in", "Where to go"))
-            .choice("shape", &["linear", "exponential"], "linear", shapes)
+            .choice_of("shape", Shape::Linear, shapes)
             .knob("rise", time, "The time on the way up")
             .knob("fall", time, "The time on the way down")
             .output(PortInfo::control("out", "Follows the input, starting from 0"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { is_linear: setup.choice("shape") == 0, sample_rate: setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { shape: settings.choice("shape"), sample_rate: settings.sample_rate })
     }
 
     #[inline(always)]
@@ -32,12 +39,10 @@ impl Module for Slew {
         let [input] = io.inputs();
         let [rise, fall] = io.knobs();
         let [out] = io.outputs();
-        let (mut up, mut down) = (V::zero(), V::zero());
+        let mut steps = derived!(|rise, fall| (self.pace(rise), self.pace(fall)));
         for i in 0..io.frames {
-            if rise.changes_at(i) || fall.changes_at(i) {
-                (up, down) = (self.pace(rise.at(i)), self.pace(fall.at(i)));
-            }
-            if self.is_linear {
+            let (up, down) = steps.at(i);
+            if self.shape == Shape::Linear {
                 let gap = input.at(i) - slide.value;
                 slide.advance(gap.clamp(-down, up));
                 slide.jump(gap.le(up) & gap.ge(-down), input.at(i));
@@ -55,6 +60,6 @@ impl Slew {
     #[inline(always)]
     fn pace<V: Lanes>(&self, seconds: V) -> V {
         let frames = seconds * self.sample_rate;
-        if self.is_linear { V::one() / frames.max(1e-9) } else { lag::share(frames) }
+        if self.shape == Shape::Linear { V::one() / frames.max(1e-9) } else { lag::share(frames) }
     }
 }

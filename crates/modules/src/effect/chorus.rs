@@ -38,8 +38,8 @@ impl SerialModule for Chorus {
             .output(PortInfo::audio("out", "In stereo, even from a mono input"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: settings.sample_rate })
     }
 
     fn needs(&self) -> Needs {
@@ -50,6 +50,7 @@ impl SerialModule for Chorus {
     fn process<V: Frames>(&self, drift: &mut Drift<f32>, io: &mut SerialIo<'_, V>) {
         let [input] = io.inputs();
         let [rate, depth, time, spread, mix] = io.knobs();
+        let [out] = io.outputs();
         let is_asleep = drift.lines.fall_asleep() && io.is_silent(input);
         let [mut line] = drift.lines.open([self.longest_frames()], &mut io.memory(), io.now);
         for chunk in io.chunks() {
@@ -67,7 +68,7 @@ impl SerialModule for Chorus {
             }
             line.advance(chunk);
             io.wait_for(chunk, dry, time.mul_add(SPACING[2], depth));
-            io.set(0, chunk, dry.lerp(wet * COPY_LEVEL, mix.at(chunk)));
+            io.set(out, chunk, dry.lerp(wet * COPY_LEVEL, mix.at(chunk)));
         }
         if !is_asleep {
             drift.lines.close([&line], io.frames);

@@ -20,8 +20,8 @@ impl Module for Compressor {
             .knob("makeup", decibels(-24.0..=24.0, 0.0), "The gain afterwards")
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { detector: Detector::new(setup) })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { detector: Detector::new(settings) })
     }
 
     #[inline(always)]
@@ -29,12 +29,13 @@ impl Module for Compressor {
         let inputs = io.inputs();
         let [threshold, ratio, knee, attack, release, makeup] = io.knobs();
         let [left, right, reduction] = io.outputs();
-        let (mut slope, mut clamping, mut easing) = (V::zero(), V::zero(), V::zero());
+        let mut coefficients = derived!(|ratio, attack, release| (
+            V::one() - V::one() / ratio,
+            self.detector.share(attack),
+            self.detector.share(release)
+        ));
         for i in 0..io.frames {
-            if ratio.changes_at(i) || attack.changes_at(i) || release.changes_at(i) {
-                slope = V::one() - V::one() / ratio.at(i);
-                (clamping, easing) = (self.detector.share(attack.at(i)), self.detector.share(release.at(i)));
-            }
+            let (slope, clamping, easing) = coefficients.at(i);
             let level = in_decibels(gain.peak.next(self.detector.level(&inputs, i), self.detector.sample_rate));
             let cut = gain.reduction.follow(past_knee(level - threshold.at(i), knee.at(i)) * slope, clamping, easing);
             let factor = math::decibels_to_gain(makeup.at(i) - cut);

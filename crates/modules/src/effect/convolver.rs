@@ -66,16 +66,16 @@ impl Module for Convolver {
         .output(PortInfo::audio("out", "Stereo if the input or the response is; the input itself with no file"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let read = |bytes| Self::from_audio(&audio::decode(bytes)?.mono_or_stereo(), setup);
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let read = |bytes| Self::from_audio(&audio::decode(bytes)?.mono_or_stereo(), settings);
         let wire = || {
             let impulse = vec![vec![1.0]];
             Self::from_audio(
-                &Audio { sample_rate: setup.sample_rate as u32, channels: impulse, tags: <_>::default() },
-                setup,
+                &Audio { sample_rate: settings.sample_rate as u32, channels: impulse, tags: <_>::default() },
+                settings,
             )
         };
-        setup.load_file(read)?.map_or_else(wire, Ok)
+        settings.load_file(read)?.map_or_else(wire, Ok)
     }
 
     fn memory(&self) -> usize {
@@ -145,7 +145,7 @@ impl Module for Convolver {
 }
 
 impl Convolver {
-    fn from_audio(audio: &Audio, setup: &Setup<'_>) -> Result<Self, Problem> {
+    fn from_audio(audio: &Audio, settings: &Settings<'_>) -> Result<Self, Problem> {
         let last_sound = audio.channels.iter().filter_map(|taps| taps.iter().rposition(|&tap| tap != 0.0)).max();
         let frames = last_sound.map_or(1, |last| last + 1);
         if frames > LONGEST_SECONDS * audio.sample_rate as usize {
@@ -155,7 +155,7 @@ impl Convolver {
         }
         let mut planner = RealFftPlanner::new();
         let responses = audio.channels.iter().map(|taps| {
-            let taps = resample_response(&taps[..frames], audio.sample_rate, setup.sample_rate as u32)?;
+            let taps = resample_response(&taps[..frames], audio.sample_rate, settings.sample_rate as u32)?;
             Ok(Response::new(&taps, &mut planner))
         });
         // Taken before resampling, so that a patch is as loud at any sample rate.
@@ -163,8 +163,8 @@ impl Convolver {
         let level = (energy / audio.channels.len() as f64).sqrt().max(1e-9) as f32;
         Ok(Self {
             responses: responses.collect::<Result<_, Problem>>()?,
-            gain: if setup.toggle("normalize") { 1.0 / level } else { 1.0 },
-            onset_step: 1.0 / (ONSET_SECONDS * setup.sample_rate),
+            gain: if settings.toggle("normalize") { 1.0 / level } else { 1.0 },
+            onset_step: 1.0 / (ONSET_SECONDS * settings.sample_rate),
         })
     }
 }

@@ -49,8 +49,8 @@ impl Module for Delay {
             .output(PortInfo::audio("out", "The input and its echoes"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate, ping_pong: setup.toggle("ping_pong") })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: settings.sample_rate, ping_pong: settings.toggle("ping_pong") })
     }
 
     fn memory(&self) -> usize {
@@ -70,14 +70,12 @@ impl Module for Delay {
         let [first, second] = &mut echo.lines;
         let mut first = first.open(rows, io.now);
         let mut second = if self.ping_pong { Some(second.open(more_rows, io.now)) } else { None };
-        let (mut frames, mut pole, mut readers) = (V::zero(), V::zero(), <[Reader<V, 4>; 2]>::default());
+        let mut readers = <[Reader<V, 4>; 2]>::default();
+        let mut delay = derived!(|time, beats, tempo| seconds(time, beats, tempo) * self.sample_rate);
+        let mut pole = derived!(|damping| self.pole(damping));
         for i in 0..io.frames {
-            if time.changes_at(i) || beats.changes_at(i) || tempo.changes_at(i) {
-                frames = seconds(time.at(i), beats.at(i), tempo.at(i)) * self.sample_rate;
-            }
-            if damping.changes_at(i) {
-                pole = self.pole(damping.at(i));
-            }
+            let frames = delay.at(i);
+            let pole = pole.at(i);
             echo.head.follow(frames, first.is_new(), self.sample_rate);
             echo.heard[0] = echo.head.read_on(&first, &mut readers[0]).lerp(echo.heard[0], pole);
             let (mut wet, mut returned, mut wait) = (echo.heard[0], echo.heard[0], frames);

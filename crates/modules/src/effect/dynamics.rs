@@ -53,8 +53,8 @@ pub(super) struct Detector {
 }
 
 impl Detector {
-    pub(super) fn new(setup: &Setup<'_>) -> Self {
-        Self { sample_rate: setup.sample_rate, has_sidechain: setup.has_cable("sidechain") }
+    pub(super) fn new(settings: &Settings<'_>) -> Self {
+        Self { sample_rate: settings.sample_rate, has_sidechain: settings.has_cable("sidechain") }
     }
 
     /// The louder side of what is measured, at one frame.

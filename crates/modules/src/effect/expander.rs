@@ -21,8 +21,8 @@ impl Module for Expander {
             .knob("makeup", decibels(-24.0..=24.0, 0.0), "The gain afterwards")
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { detector: Detector::new(setup) })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { detector: Detector::new(settings) })
     }
 
     #[inline(always)]
@@ -30,11 +30,9 @@ impl Module for Expander {
         let inputs = io.inputs();
         let [threshold, ratio, knee, range, attack, release, makeup] = io.knobs();
         let [left, right, reduction] = io.outputs();
-        let (mut opening, mut closing) = (V::zero(), V::zero());
+        let mut coefficients = derived!(|attack, release| (self.detector.share(attack), self.detector.share(release)));
         for i in 0..io.frames {
-            if attack.changes_at(i) || release.changes_at(i) {
-                (opening, closing) = (self.detector.share(attack.at(i)), self.detector.share(release.at(i)));
-            }
+            let (opening, closing) = coefficients.at(i);
             let level = in_decibels(gain.peak.next(self.detector.level(&inputs, i), self.detector.sample_rate));
             let wanted = past_knee(threshold.at(i) - level, knee.at(i)) * (ratio.at(i) - 1.0);
             let cut = gain.reduction.follow(wanted.min(range.at(i)), closing, opening);

@@ -37,8 +37,8 @@ impl Module for Flanger {
             .output(PortInfo::audio("out", "The flanged signal"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: settings.sample_rate })
     }
 
     fn memory(&self) -> usize {

@@ -43,8 +43,8 @@ impl Module for Limiter {
             .knob("makeup", decibels(-24.0..=24.0, 0.0), "The gain afterwards")
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { detector: Detector::new(setup) })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { detector: Detector::new(settings) })
     }
 
     fn memory(&self) -> usize {
@@ -62,12 +62,12 @@ impl Module for Limiter {
         let (mut lefts, mut rights) = (lefts.open(left_rows, io.now), rights.open(right_rows, io.now));
         let mut needs = needs.open(need_rows, io.now);
         let sample_rate = self.detector.sample_rate;
-        let (mut slope, mut rounding, mut easing) = (V::zero(), V::zero(), V::zero());
+        let mut coefficients = derived!(|ratio, attack, release| {
+            let slope = ratio.ge(ENDLESS_RATIO).select(1.0, V::one() - V::one() / ratio);
+            (slope, self.detector.share(attack / SETTLING), self.detector.share(release))
+        });
         for i in 0..io.frames {
-            if ratio.changes_at(i) || attack.changes_at(i) || release.changes_at(i) {
-                slope = ratio.at(i).ge(ENDLESS_RATIO).select(1.0, V::one() - V::one() / ratio.at(i));
-                (rounding, easing) = (self.detector.share(attack.at(i) / SETTLING), self.detector.share(release.at(i)));
-            }
+            let (slope, rounding, easing) = coefficients.at(i);
             // Whole frames, since interpolation would make peaks that the detector never saw.
             let wait = (attack.at(i) * sample_rate).round();
             ahead.head.follow(wait, needs.is_new(), sample_rate);

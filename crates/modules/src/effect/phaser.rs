@@ -39,8 +39,8 @@ impl Module for Phaser {
             .output(PortInfo::audio("out", "In stereo, even from a mono input"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { stages: setup.integer("stages") as usize, period: 1.0 / setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { stages: settings.integer("stages") as usize, period: 1.0 / settings.sample_rate })
     }
 
     fn is_stereo(&self) -> bool {

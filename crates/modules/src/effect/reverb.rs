@@ -55,8 +55,8 @@ impl SerialModule for Reverb {
             .output(PortInfo::audio("out", "The input and its reverberation").stereo())
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let sample_rate = setup.sample_rate;
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let sample_rate = settings.sample_rate;
         Ok(Self {
             sample_rate,
             resizing: lag::share(RESIZING * sample_rate),
@@ -74,6 +74,7 @@ impl SerialModule for Reverb {
     fn process<V: Frames>(&self, space: &mut Space<f32>, io: &mut SerialIo<'_, V>) {
         let inputs = io.inputs::<2>();
         let [decay, size, damping, predelay, width, mix] = io.knobs();
+        let outputs = io.outputs::<2>();
         let size_rests = size.steady().is_some_and(|size| space.size.rests_at(size));
         let head_rests = predelay.steady().is_some_and(|seconds| space.head.rests_at(self.whole_frames(seconds)));
         let is_silent = space.lines.fall_asleep() && io.is_silent(inputs[0]) && io.is_silent(inputs[1]);
@@ -120,7 +121,7 @@ impl SerialModule for Reverb {
             let (middle, sides) = space.network.tick(sent, &mut lines, &self.room, &design, chunk);
             let (width, mix) = (width.at(chunk), mix.at(chunk));
             for (side, wet) in [sides.mul_add(width, middle), sides.mul_add(-width, middle)].into_iter().enumerate() {
-                io.set(side, chunk, wet.mul_add(mix, dry[side] * (V::one() - mix)));
+                io.set(outputs[side], chunk, wet.mul_add(mix, dry[side] * (V::one() - mix)));
             }
             io.wait_for(chunk, dry[0].abs() + dry[1].abs(), wait + design.longest());
         }

@@ -4,16 +4,15 @@ use tonewire_dsp::oversample::Oversampler;
 
 use crate::api::prelude::*;
 
-#[derive(Clone, Copy)]
-enum Shape {
-    Hard,
-    Soft,
-    Overdrive,
-    Fuzz,
-    Fold,
+choice! {
+    enum Shape {
+        Hard = "hard",
+        Soft = "soft",
+        Overdrive = "overdrive",
+        Fuzz = "fuzz",
+        Fold = "fold",
+    }
 }
-
-const SHAPES: [Shape; 5] = [Shape::Hard, Shape::Soft, Shape::Overdrive, Shape::Fuzz, Shape::Fold];
 
 pub(crate) struct Shaper {
     shape: Shape,
@@ -26,7 +25,7 @@ impl Module for Shaper {
     fn describe() -> ModuleInfo {
         ModuleInfo::new("shaper", "effect", "Distortion by a fixed curve")
             .input(PortInfo::audio("in", "The signal"))
-            .choice("shape", &["hard", "soft", "overdrive", "fuzz", "fold"], "soft", "The curve")
+            .choice_of("shape", Shape::Soft, "The curve")
             .knob("drive", Knob::new(Unit::Gain, 0.0..=100.0, 1.0), "The gain before the curve")
             .knob("min", Knob::new(Unit::None, -4.0..=4.0, -1.0), "Where `hard` clips and `fold` turns, below")
             .knob("max", Knob::new(Unit::None, -4.0..=4.0, 1.0), "Where `hard` clips and `fold` turns, above")
@@ -35,8 +34,8 @@ impl Module for Shaper {
             .output(PortInfo::audio("out", "The distorted signal"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { shape: SHAPES[setup.choice("shape")], factor: setup.integer("oversample") as usize })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { shape: settings.choice("shape"), factor: settings.integer("oversample") as usize })
     }
 
     #[inline(always)]

@@ -34,8 +34,8 @@ impl Module for Tremolo {
         onset::describe(info)
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate, smoothing: lag::share(SMOOTHING * setup.sample_rate) })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: settings.sample_rate, smoothing: lag::share(SMOOTHING * settings.sample_rate) })
     }
 
     #[inline(always)]

@@ -49,8 +49,8 @@ impl Module for Vibrato {
         onset::describe(info)
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate, smoothing: lag::share(SMOOTHING * setup.sample_rate) })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: settings.sample_rate, smoothing: lag::share(SMOOTHING * settings.sample_rate) })
     }
 
     fn memory(&self) -> usize {
@@ -63,11 +63,10 @@ impl Module for Vibrato {
         let [rate, depth, onset] = io.knobs();
         let [out] = io.outputs();
         let mut line = waver.line.open(io.memory(), io.now);
-        let (mut full_speed, mut wanted_period, mut reader) = (V::zero(), V::zero(), Reader::default());
+        let mut reader = Reader::default();
+        let mut targets = derived!(|depth, rate| (top_speed(depth), V::splat(self.sample_rate) / rate));
         for i in 0..io.frames {
-            if depth.changes_at(i) || rate.changes_at(i) {
-                (full_speed, wanted_period) = (top_speed(depth.at(i)), V::splat(self.sample_rate) / rate.at(i));
-            }
+            let (full_speed, wanted_period) = targets.at(i);
             let grown = waver.onset.next(trigger.at(i), onset.at(i) * self.sample_rate);
             let period = waver.period.next(wanted_period, self.smoothing);
             let swing = waver.speed.next(full_speed * grown, self.smoothing) * period * (1.0 / TAU);

@@ -34,8 +34,8 @@ impl Module for Allpass {
             .output(PortInfo::audio("out", "The signal, smeared in time"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: settings.sample_rate })
     }
 
     fn memory(&self) -> usize {
@@ -48,10 +48,12 @@ impl Module for Allpass {
         let [freq, feedback] = io.knobs();
         let [out] = io.outputs();
         let mut line = allpass.line.open(io.memory(), io.now);
-        let (mut period, mut delay, mut reader) = (V::zero(), tuned(V::zero()), Reader::<V, 8>::default());
+        let mut reader = Reader::<V, 8>::default();
+        let mut period = derived!(|freq| (V::splat(self.sample_rate) / freq).max(SHORTEST_PERIOD));
+        let mut delay = tuned(allpass.head.position());
         for i in 0..io.frames {
-            if freq.changes_at(i) || !allpass.head.rests_at(period) {
-                period = (V::splat(self.sample_rate) / freq.at(i)).max(SHORTEST_PERIOD);
+            let period = period.at(i);
+            if !allpass.head.rests_at(period) {
                 allpass.head.follow(period, line.is_new(), self.sample_rate);
                 delay = tuned(allpass.head.position());
             }

@@ -55,15 +55,16 @@ impl Module for Body {
             .output(PortInfo::audio("out", "The filtered signal"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let registers = analysis_data::load(setup, "filters", |list| design::read(list, setup.sample_rate.into()))?;
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let registers =
+            analysis_data::load(settings, "filters", |list| design::read(list, settings.sample_rate.into()))?;
         let registers = registers.unwrap_or_default();
         let cutoffs = registers.iter().flat_map(|register| &register.sections).map(|section| section.cutoff.to_bits());
         let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(cutoffs.collect::<Vec<_>>());
         Ok(Self {
             registers,
             mark: (hash >> 41) as f32 + 1.0,
-            fade_step: 1.0 / (CROSSFADE_SECONDS * setup.sample_rate),
+            fade_step: 1.0 / (CROSSFADE_SECONDS * settings.sample_rate),
         })
     }
 

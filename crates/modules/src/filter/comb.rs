@@ -39,8 +39,8 @@ impl Module for Comb {
             .output(PortInfo::audio("out", "The filtered signal; its peaks gain 1 / (1 − feedback)"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: settings.sample_rate })
     }
 
     fn memory(&self) -> usize {
@@ -53,13 +53,14 @@ impl Module for Comb {
         let [freq, feedback, feedforward, damping] = io.knobs();
         let [out] = io.outputs();
         let mut line = comb.line.open(io.memory(), io.now);
-        let (mut period, mut share, mut lateness) = (V::zero(), V::zero(), V::zero());
         let mut reader = Reader::default();
+        let mut design = derived!(|freq, damping| {
+            let period = (V::splat(self.sample_rate) / freq).max(4.5);
+            let share = damping * 0.5;
+            (period, share, damping_delay(share, V::splat(TAU) / period))
+        });
         for i in 0..io.frames {
-            if freq.changes_at(i) || damping.changes_at(i) {
-                (period, share) = ((V::splat(self.sample_rate) / freq.at(i)).max(4.5), damping.at(i) * 0.5);
-                lateness = damping_delay(share, V::splat(TAU) / period);
-            }
+            let (period, share, lateness) = design.at(i);
             comb.head.follow(period, line.is_new(), self.sample_rate);
             let mut read = reader.read_fine(&line, comb.head.position() - lateness);
             if let Some((position, weight)) = comb.head.fading() {

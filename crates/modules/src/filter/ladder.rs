@@ -43,9 +43,9 @@ impl Module for Ladder {
             .output(PortInfo::audio("out", "The filtered signal; resonance takes at most 5 dB from the bass"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let factor = setup.integer("oversample") as usize;
-        Ok(Self { factor, period: 1.0 / (setup.sample_rate * factor as f32) })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let factor = settings.integer("oversample") as usize;
+        Ok(Self { factor, period: 1.0 / (settings.sample_rate * factor as f32) })
     }
 
     #[inline(always)]
@@ -64,18 +64,18 @@ impl Ladder {
         let [input] = io.inputs();
         let [cutoff, resonance, drive] = io.knobs();
         let [out] = io.outputs();
-        let (mut share, mut feedback, mut solution) = (V::zero(), V::zero(), V::zero());
         let mut frames = [V::zero(); 8];
+        let mut coefficients = derived!(|cutoff, resonance| {
+            let (rise, run) = math::tan_ratio((cutoff * self.period).min(0.45) * PI);
+            let share = rise / (rise + run);
+            let feedback = resonance * (4.0 / SINGS_FROM);
+            (share, feedback, V::one() / (share * share * share * share).mul_add(feedback, 1.0))
+        });
         for i in 0..io.frames {
-            if cutoff.changes_at(i) || resonance.changes_at(i) {
-                let (rise, run) = math::tan_ratio((cutoff.at(i) * self.period).min(0.45) * PI);
-                (share, feedback) = (rise / (rise + run), resonance.at(i) * (4.0 / SINGS_FROM));
-                solution = V::one() / (share * share * share * share).mul_add(feedback, 1.0);
-
-                let wakes = resonance.at(i).gt(SINGS_FROM) & poles.resonance.le(SINGS_FROM);
+            let (share, feedback, solution) = coefficients.at(i);
+            if let Some(wakes) = resonance.rising_edge(i, SINGS_FROM, &mut poles.resonance) {
                 let asleep = (poles.stages[1].abs() + poles.stages[3].abs()).lt(ASLEEP);
                 poles.stages[0] = (wakes & asleep).select(PUSH, poles.stages[0]);
-                poles.resonance = resonance.at(i);
             }
 
             poles.oversampler.up(input.at(i) * drive.at(i), factor, &mut frames);

@@ -15,7 +15,7 @@ impl Module for Am {
             .output(PortInfo::audio("out", "The carrier and its sidebands"))
     }
 
-    fn new(_: &Setup<'_>) -> Result<Self, Problem> {
+    fn new(_: &Settings<'_>) -> Result<Self, Problem> {
         Ok(Self)
     }
 

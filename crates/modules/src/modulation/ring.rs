@@ -15,7 +15,7 @@ impl Module for Ring {
             .output(PortInfo::audio("out", "Sum and difference tones"))
     }
 
-    fn new(_: &Setup<'_>) -> Result<Self, Problem> {
+    fn new(_: &Settings<'_>) -> Result<Self, Problem> {
         Ok(Self)
     }
 

@@ -19,7 +19,7 @@ impl Module for Feedback {
             .output(PortInfo::audio("out", "The input one sample ago, held to ±1000"))
     }
 
-    fn new(_: &Setup<'_>) -> Result<Self, Problem> {
+    fn new(_: &Settings<'_>) -> Result<Self, Problem> {
         Ok(Self)
     }
 

@@ -14,7 +14,7 @@ impl Module for Merge {
             .output(PortInfo::audio("out", "Both").stereo())
     }
 
-    fn new(_: &Setup<'_>) -> Result<Self, Problem> {
+    fn new(_: &Settings<'_>) -> Result<Self, Problem> {
         Ok(Self)
     }
 

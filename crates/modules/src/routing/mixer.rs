@@ -22,7 +22,7 @@ impl Module for Mixer {
         info
     }
 
-    fn new(_: &Setup<'_>) -> Result<Self, Problem> {
+    fn new(_: &Settings<'_>) -> Result<Self, Problem> {
         Ok(Self)
     }
 
@@ -31,21 +31,13 @@ impl Module for Mixer {
         let [direct, channels @ ..] = io.inputs::<9>();
         let [gain, levels @ ..] = io.knobs::<9>();
         let [out] = io.outputs();
-        // A pass for each channel, since most are unplugged.
         for i in 0..io.frames {
             out.set(i, direct.at(i));
         }
+        // One pass for each channel, so that the unplugged ones cost nothing.
         for (channel, level) in channels.into_iter().zip(levels) {
-            if !channel.stays_at(0.0) {
-                for i in 0..io.frames {
-                    out.set(i, channel.at(i).mul_add(level.at(i), out.at(i)));
-                }
-            }
+            out.add_product(channel, level, io.frames);
         }
-        if !gain.stays_at(1.0) {
-            for i in 0..io.frames {
-                out.set(i, out.at(i) * gain.at(i));
-            }
-        }
+        out.scale(gain, io.frames);
     }
 }

@@ -35,9 +35,9 @@ impl Module for Output {
             .toggle("limit", true, "Turns peaks down to ±1, with no delay")
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let release = math::decibels_to_gain(-RELEASE_DB_PER_SECOND / setup.sample_rate);
-        Ok(Self { limit: setup.toggle("limit"), hold_frames: HOLD * setup.sample_rate, release })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let release = math::decibels_to_gain(-RELEASE_DB_PER_SECOND / settings.sample_rate);
+        Ok(Self { limit: settings.toggle("limit"), hold_frames: HOLD * settings.sample_rate, release })
     }
 
     #[inline(always)]
@@ -45,9 +45,10 @@ impl Module for Output {
         let [left, right] = io.inputs();
         let [volume] = io.knobs();
         let [left_out, right_out] = io.outputs();
-        let mut gain = math::decibels_to_gain(volume.at(0));
+        let mut gain = derived!(|volume| math::decibels_to_gain(volume));
         // With nothing to limit, frames do not depend on each other, and the compiler does several at once.
         if !volume.moves() && limiter.excess.eq(0.0).all() {
+            let gain = gain.at(0);
             let (ceiling, mut is_over) = (if self.limit { 1.0 } else { f32::MAX }, false);
             for (input, out) in [(left, left_out), (right, right_out)] {
                 for i in out.following(&[input], io.frames) {
@@ -62,9 +63,7 @@ impl Module for Output {
         }
         let [left_out, right_out] = io.outputs();
         for i in 0..io.frames {
-            if volume.changes_at(i) {
-                gain = math::decibels_to_gain(volume.at(i));
-            }
+            let gain = gain.at(i);
             let (mut left, mut right) = (io.finite(left.at(i) * gain), io.finite(right.at(i) * gain));
             let peak = left.abs().max(right.abs());
             if self.limit && (peak.gt(1.0) | limiter.excess.gt(0.0)).any() {

@@ -18,7 +18,7 @@ impl Module for Pan {
             .output(PortInfo::audio("out", "The placed signal").stereo())
     }
 
-    fn new(_: &Setup<'_>) -> Result<Self, Problem> {
+    fn new(_: &Settings<'_>) -> Result<Self, Problem> {
         Ok(Self)
     }
 
@@ -27,12 +27,10 @@ impl Module for Pan {
         let [left, right] = io.inputs();
         let [pan] = io.knobs();
         let [left_out, right_out] = io.outputs();
-        let (mut left_gain, mut right_gain) = (V::zero(), V::zero());
+        let mut gains =
+            derived!(|pan| (math::quarter_sine(pan.mul_add(-0.5, 0.5)), math::quarter_sine(pan.mul_add(0.5, 0.5))));
         for i in 0..io.frames {
-            if pan.changes_at(i) {
-                left_gain = math::quarter_sine(pan.at(i).mul_add(-0.5, 0.5));
-                right_gain = math::quarter_sine(pan.at(i).mul_add(0.5, 0.5));
-            }
+            let (left_gain, right_gain) = gains.at(i);
             left_out.set(i, left.at(i) * left_gain);
             right_out.set(i, right.at(i) * right_gain);
         }

@@ -14,7 +14,7 @@ impl Module for Split {
             .output(PortInfo::audio("right", "Its right channel"))
     }
 
-    fn new(_: &Setup<'_>) -> Result<Self, Problem> {
+    fn new(_: &Settings<'_>) -> Result<Self, Problem> {
         Ok(Self)
     }
 

@@ -4,11 +4,15 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use tonewire_dsp::{Isa, LANES, Lanes, LanesTask, Mask, Row, State, Stored};
+use tonewire_protocol::Problem;
 
 use crate::api::io::Io;
 use crate::api::module::Module;
+use crate::api::port_check::signal_count;
+use crate::api::settings::Settings;
 use crate::runtime::blend::Blend;
 use crate::runtime::scope::Call;
+use crate::runtime::setup::Setup;
 
 /// What the engine knows of a group of voices, by which a kernel may spare work.
 #[derive(Clone, Copy)]
@@ -38,6 +42,10 @@ pub struct Outcome {
     pub is_faulty: bool,
 }
 
+/// A module that is ready to run. It is built off the audio thread; the audio thread and its workers then share it.
+///
+/// Implement [`Self::run_alone`] and [`Self::run_group`]. Each defaults to its deprecated counterpart and the other
+/// way round, so that older kernels and callers still work; a kernel must implement one of each pair.
 pub trait Kernel: Send + Sync {
     /// The length of [`Call::state`].
     fn state_rows(&self) -> usize;
@@ -47,19 +55,29 @@ pub trait Kernel: Send + Sync {
     fn table_bytes(&self) -> usize;
     /// Whether a mono module wants to run once per channel, whatever it is fed.
     fn is_stereo(&self) -> bool;
-    fn run_shared(&self, call: &mut Call<'_, f32>);
-    fn run_voices(&self, call: &mut Call<'_, Row>);
 
-    /// As [`Self::run_shared`], and tells how it went.
+    /// Runs the one copy of a module that all voices share.
     fn run_alone(&self, call: &mut Call<'_, f32>) -> Outcome {
+        #[expect(deprecated)]
         self.run_shared(call);
         Outcome::default()
     }
 
-    /// As [`Self::run_voices`], and tells how it went.
+    /// Runs a group of sixteen voices.
     fn run_group(&self, call: &mut Call<'_, Row>, _: Group<'_>) -> Outcome {
+        #[expect(deprecated)]
         self.run_voices(call);
         Outcome::default()
+    }
+
+    #[deprecated(note = "use `run_alone`")]
+    fn run_shared(&self, call: &mut Call<'_, f32>) {
+        self.run_alone(call);
+    }
+
+    #[deprecated(note = "use `run_group`")]
+    fn run_voices(&self, call: &mut Call<'_, Row>) {
+        self.run_group(call, Group::FULL);
     }
 
     /// Whether it usually does a [`Blend`] that it is asked for.
@@ -77,23 +95,30 @@ pub(crate) fn copy_lane((from, from_lane): (&[Row], usize), (to, to_lane): (&mut
     to.iter_mut().zip(from).for_each(|(to, from)| to.0[to_lane] = from.0[from_lane]);
 }
 
+/// The kernel of the module `M`, for the instruction set of `V`.
 struct Compiled<M, V> {
     module: M,
+    /// How many of a call's sources are inputs. The others are knobs.
+    input_count: usize,
     lanes: PhantomData<fn() -> V>,
 }
 
-pub(crate) fn compile<M: Module>(module: M, isa: Isa) -> Arc<dyn Kernel> {
-    struct Compile<M>(M);
+pub(crate) fn build<M: Module>(setup: &Setup<'_>, isa: Isa) -> Result<Arc<dyn Kernel>, Problem> {
+    struct Compile<M> {
+        module: M,
+        input_count: usize,
+    }
 
     impl<M: Module> LanesTask for Compile<M> {
         type Output = Arc<dyn Kernel>;
 
         fn run<V: Lanes<Stored = Row>>(self) -> Self::Output {
-            Arc::new(Compiled::<M, V> { module: self.0, lanes: PhantomData })
+            Arc::new(Compiled::<M, V> { module: self.module, input_count: self.input_count, lanes: PhantomData })
         }
     }
 
-    isa.run(Compile(module))
+    let module = M::new(&Settings::new(setup))?;
+    Ok(isa.run(Compile { module, input_count: signal_count(&setup.info.inputs) }))
 }
 
 impl<M: Module, V: Lanes<Stored = Row>> Kernel for Compiled<M, V> {
@@ -113,20 +138,12 @@ impl<M: Module, V: Lanes<Stored = Row>> Kernel for Compiled<M, V> {
         self.module.is_stereo()
     }
 
-    fn run_shared(&self, call: &mut Call<'_, f32>) {
-        self.run_alone(call);
-    }
-
-    fn run_voices(&self, call: &mut Call<'_, Row>) {
-        self.run_group(call, Group::FULL);
-    }
-
     fn run_alone(&self, call: &mut Call<'_, f32>) -> Outcome {
-        self.module.run::<f32>(call, Group::FULL)
+        self.module.run::<f32>(call, self.input_count, Group::FULL)
     }
 
     fn run_group(&self, call: &mut Call<'_, Row>, group: Group<'_>) -> Outcome {
-        self.module.run::<V>(call, group)
+        self.module.run::<V>(call, self.input_count, group)
     }
 
     fn blends(&self) -> bool {
@@ -138,15 +155,16 @@ impl<M: Module, V: Lanes<Stored = Row>> Kernel for Compiled<M, V> {
 trait Run: Module {
     /// The state is copied in and out, which lets it stay in registers in between.
     #[inline(never)]
-    fn run<V: Lanes>(&self, call: &mut Call<'_, V::Stored>, group: Group<'_>) -> Outcome {
+    fn run<V: Lanes>(&self, call: &mut Call<'_, V::Stored>, input_count: usize, group: Group<'_>) -> Outcome {
         V::vectorize(
             #[inline(always)]
             move || {
                 // The shared form is never asked to blend, and this keeps those loops out of it.
                 let blend = group.blend.filter(|_| size_of::<V>() > size_of::<f32>());
-                let (mut io, rows) = Io::<V>::new(call, blend);
+                let (mut io, rows) = Io::<V>::new(call, input_count, blend);
                 let mut state = <Self::State<V>>::read(rows);
                 self.process(&mut state, &mut io);
+                io.finish();
                 state.write(rows);
                 let is_blended = blend.is_some() && io.blend.is_none();
                 // With no state to show a fault, the last frame shows one that lasts.

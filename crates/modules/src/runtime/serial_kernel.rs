@@ -3,11 +3,15 @@
 use std::sync::Arc;
 
 use tonewire_dsp::{Isa, LANES, LanesTask, Row, State, square};
+use tonewire_protocol::Problem;
 
+use crate::api::port_check::signal_count;
 use crate::api::serial_io::{Chunk, Frames, SerialIo, Sink, Stream};
 use crate::api::serial_module::{Needs, SerialModule};
+use crate::api::settings::Settings;
 use crate::runtime::kernel::{Group, Kernel, Outcome, copy_lane};
 use crate::runtime::scope::{Call, Scope};
+use crate::runtime::setup::Setup;
 use crate::runtime::signal::{Buffer, Signal};
 
 const MOST_SOURCES: usize = 8;
@@ -32,24 +36,36 @@ enum Ending {
 struct Serial<V: Frames> {
     part: Box<dyn Part<V>>,
     needs: Needs,
+    /// How many of a call's sources are inputs. The others are knobs.
+    input_count: usize,
     /// The frames until the last sound comes out, and then the module's own state.
     state_rows: usize,
 }
 
-pub(crate) fn compile<M: SerialModule>(module: M, isa: Isa) -> Arc<dyn Kernel> {
-    struct Compile<M>(M);
+pub(crate) fn build<M: SerialModule>(setup: &Setup<'_>, isa: Isa) -> Result<Arc<dyn Kernel>, Problem> {
+    struct Compile<M> {
+        module: M,
+        input_count: usize,
+    }
 
     impl<M: SerialModule> LanesTask for Compile<M> {
         type Output = Arc<dyn Kernel>;
 
         fn run<V: tonewire_dsp::Lanes<Stored = Row>>(self) -> Self::Output {
             const { assert!(M::State::ROWS < MOST_ROWS) };
-            let (needs, state_rows) = (self.0.needs(), 1 + M::State::ROWS);
-            Arc::new(Serial::<V> { part: Box::new(self.0), needs, state_rows })
+            let Self { module, input_count } = self;
+            let needs = module.needs();
+            Arc::new(Serial::<V> { part: Box::new(module), needs, input_count, state_rows: 1 + M::State::ROWS })
         }
     }
 
-    isa.run(Compile(module))
+    let module = M::new(&Settings::new(setup))?;
+    let input_count = signal_count(&setup.info.inputs);
+    let source_count = input_count + setup.info.knobs().count();
+    assert!(source_count <= MOST_SOURCES, "`describe` lists over {MOST_SOURCES} inputs and knobs for a serial module");
+    let output_count = signal_count(&setup.info.outputs);
+    assert!(output_count <= MOST_OUTPUTS, "`describe` lists over {MOST_OUTPUTS} outputs for a serial module");
+    Ok(isa.run(Compile { module, input_count }))
 }
 
 impl<M: SerialModule, V: Frames> Part<V> for M {
@@ -68,6 +84,7 @@ trait Run: SerialModule {
                 let [pending, rows @ ..] = rows else { return Ending::Spent };
                 let mut state = Self::State::read(rows);
                 self.process(&mut state, io);
+                io.finish();
                 if state.taint(0.0) != 0.0 {
                     rows.fill(0.0);
                     io.has_output = false;
@@ -99,14 +116,6 @@ impl<V: Frames> Kernel for Serial<V> {
 
     fn is_stereo(&self) -> bool {
         self.needs.is_stereo
-    }
-
-    fn run_shared(&self, call: &mut Call<'_, f32>) {
-        self.run_alone(call);
-    }
-
-    fn run_voices(&self, call: &mut Call<'_, Row>) {
-        self.run_group(call, Group::FULL);
     }
 
     #[inline(never)]
@@ -144,7 +153,14 @@ impl<V: Frames> Serial<V> {
         }
         let outputs = outputs(call).map(Buffer::write::<f32>);
         let (streams, sinks) = (&streams[..call.sources.len()], &outputs.map(Sink::Plain));
-        let mut io = SerialIo::new(call.scope, call.channel, streams, sinks, call.memory);
+        let mut io = SerialIo::new(
+            call.scope,
+            call.channel,
+            streams,
+            self.input_count,
+            &sinks[..call.outputs.len()],
+            call.memory,
+        );
         let ending = self.part.play(call.state, &mut io);
         if !io.has_output {
             outputs.into_iter().for_each(|out| out.hold(0.0));
@@ -173,7 +189,14 @@ impl<V: Frames> Serial<V> {
                 }
                 state.iter_mut().zip(&*call.state).for_each(|(value, row)| *value = row.0[lane]);
                 let memory = &mut memory[lane * self.needs.memory..][..self.needs.memory];
-                let mut io = SerialIo::new(call.scope, call.channel, streams, &sinks, memory);
+                let mut io = SerialIo::new(
+                    call.scope,
+                    call.channel,
+                    streams,
+                    self.input_count,
+                    &sinks[..call.outputs.len()],
+                    memory,
+                );
                 endings[lane] = self.part.play(state, &mut io);
                 has_output = io.has_output;
                 call.state.iter_mut().zip(&*state).for_each(|(row, value)| row.0[lane] = *value);

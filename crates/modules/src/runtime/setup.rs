@@ -24,7 +24,7 @@ impl Files for NoFiles {
     }
 }
 
-/// A module's settings, which are its parameters other than the continuous ones.
+/// What a kernel is built from: a module's entry in a patch, and its surroundings. Used off the audio thread.
 pub struct Setup<'a> {
     /// In Hz.
     pub sample_rate: f32,
@@ -52,26 +52,5 @@ impl Setup<'_> {
 
     pub fn integer(&self, name: &str) -> i64 {
         self.value(name).as_i64().unwrap_or_default()
-    }
-
-    pub(crate) fn toggle(&self, name: &str) -> bool {
-        self.value(name) == true
-    }
-
-    /// Gives `read` the bytes of the module's `file`, if it has one, and names the file in any problem.
-    pub(crate) fn load_file<T>(&self, read: impl FnOnce(Vec<u8>) -> Result<T, Problem>) -> Result<Option<T>, Problem> {
-        let name = self.value("file");
-        let Some(name) = name.as_str().filter(|name| !name.is_empty()) else { return Ok(None) };
-        let name_file = |problem: Problem| Problem {
-            message: format!("cannot use {}: {}", quote(name), problem.message),
-            ..problem
-        };
-        let loaded = self.files.read(name).and_then(|bytes| read(bytes).map_err(name_file));
-        loaded.map(Some).map_err(|problem| problem.within("file"))
-    }
-
-    /// Whether an input that senses cables has one.
-    pub(crate) fn has_cable(&self, input: &str) -> bool {
-        self.info.inputs.iter().position(|port| port.name == input).is_some_and(|index| self.plugged >> index & 1 == 1)
     }
 }

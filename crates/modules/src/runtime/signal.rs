@@ -165,6 +165,24 @@ impl<V: Lanes> Signal<'_, V> {
         frame <= self.mask
     }
 
+    /// 0 for a steady signal, and else a mask that keeps every frame number as it is.
+    #[inline(always)]
+    pub(crate) fn frame_mask(self) -> usize {
+        self.mask
+    }
+
+    /// The lanes in which the signal rises above `threshold` at `frame`, or None where it cannot have.
+    /// `previous` is state that holds its value one frame ago.
+    #[inline(always)]
+    pub(crate) fn rising_edge(self, frame: usize, threshold: f32, previous: &mut V) -> Option<V::Mask> {
+        if !self.changes_at(frame) {
+            return None;
+        }
+        let rises = self.at(frame).gt(threshold) & previous.le(threshold);
+        *previous = self.at(frame);
+        Some(rises)
+    }
+
     /// Whether every lane is `value` throughout the block, for skipping work that would change nothing.
     #[inline(always)]
     pub fn stays_at(self, value: f32) -> bool {
@@ -253,6 +271,26 @@ impl<V: Lanes> Output<'_, V> {
     pub fn product(self, input: Signal<'_, V>, factor: Signal<'_, V>, frames: usize) {
         for frame in self.following(&[input, factor], frames) {
             self.set(frame, input.at(frame) * factor.at(frame));
+        }
+    }
+
+    /// Adds `input` times `gain` to every frame that has been set.
+    #[inline(always)]
+    pub(crate) fn add_product(self, input: Signal<'_, V>, gain: Signal<'_, V>, frames: usize) {
+        if !input.stays_at(0.0) {
+            for frame in 0..frames {
+                self.set(frame, input.at(frame).mul_add(gain.at(frame), self.at(frame)));
+            }
+        }
+    }
+
+    /// Multiplies every frame that has been set by `gain`.
+    #[inline(always)]
+    pub(crate) fn scale(self, gain: Signal<'_, V>, frames: usize) {
+        if !gain.stays_at(1.0) {
+            for frame in 0..frames {
+                self.set(frame, self.at(frame) * gain.at(frame));
+            }
         }
     }
 

@@ -80,10 +80,10 @@ impl Module for Additive {
             .output(PortInfo::audio("out", "The sum, in which a partial of level 1 is ±1"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let listed = analysis_data::load(setup, "partials", |list| partials::read(list, setup.sample_rate))?;
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let listed = analysis_data::load(settings, "partials", |list| partials::read(list, settings.sample_rate))?;
         let partials = listed.unwrap_or_else(|| (0..DRAWBARS).map(Partial::drawbar).collect());
-        Ok(Self { partials, sample_rate: setup.sample_rate })
+        Ok(Self { partials, sample_rate: settings.sample_rate })
     }
 
     fn memory(&self) -> usize {

@@ -69,21 +69,21 @@ impl Module for Expr {
         })
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
         let signal = |(index, name)| match name {
-            "gate" if !setup.has_cable("gate") => (name, Operation::KeyGate),
+            "gate" if !settings.has_cable("gate") => (name, Operation::KeyGate),
             _ => (name, Operation::Signal(index)),
         };
-        let signals = setup.info.destinations().enumerate().map(signal);
+        let signals = settings.signal_names().enumerate().map(signal);
         let signals: Vec<_> = [("t", Operation::Time)].into_iter().chain(signals).collect();
-        let program = compile(setup.value("formula").as_str().unwrap_or_default(), &signals, setup.sample_rate.into())
+        let program = compile(&settings.text("formula"), &signals, settings.sample_rate.into())
             .map_err(|problem| problem.within("formula"))?;
         let names: Vec<u32> = program.kept.iter().map(|variable| variable.tag as u32).collect();
         Ok(Self {
             tag: tag((&program.steps, names)),
             is_pitched: following(&program.steps, |step| step.operation == Operation::Signal(INPUTS)),
             program,
-            sample_rate: setup.sample_rate,
+            sample_rate: settings.sample_rate,
         })
     }
 

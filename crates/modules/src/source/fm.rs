@@ -38,8 +38,8 @@ impl Module for Fm {
             .output(PortInfo::audio("out", "±1"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { external: setup.has_cable("mod"), period: 1.0 / setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { external: settings.has_cable("mod"), period: 1.0 / settings.sample_rate })
     }
 
     #[inline(always)]
@@ -48,12 +48,9 @@ impl Module for Fm {
         let [freq, ratio, index, feedback] = io.knobs();
         let [out] = io.outputs();
         let fed_back = !feedback.stays_at(0.0);
-        let [mut carrier_pace, mut modulator_pace] = [Pace::new(V::zero()); 2];
+        let mut paces = derived!(|freq, ratio| (Pace::new(freq * self.period), Pace::new(freq * ratio * self.period)));
         for i in 0..io.frames {
-            if freq.changes_at(i) || ratio.changes_at(i) {
-                carrier_pace = Pace::new(freq.at(i) * self.period);
-                modulator_pace = Pace::new(freq.at(i) * ratio.at(i) * self.period);
-            }
+            let (carrier_pace, modulator_pace) = paces.at(i);
             let mut radians =
                 index.at(i) * if self.external { external.at(i) } else { ops.modulator.sine(&modulator_pace) };
             if fed_back {

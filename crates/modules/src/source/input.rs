@@ -15,7 +15,7 @@ impl Module for Input {
             .output(PortInfo::audio("out", "The first two channels").stereo())
     }
 
-    fn new(_: &Setup<'_>) -> Result<Self, Problem> {
+    fn new(_: &Settings<'_>) -> Result<Self, Problem> {
         Ok(Self)
     }
 

@@ -12,6 +12,14 @@ const COLOURED_LEVEL: f32 = 0.22;
 /// In Hz. Below it the spectrum is flat, so the noise does not wander off.
 const LOWEST_POLE: f32 = 8.0;
 
+choice! {
+    enum Color {
+        White = "white",
+        Pink = "pink",
+        Brown = "brown",
+    }
+}
+
 pub(crate) struct Noise {
     seed: i32,
     colour: Option<Colour>,
@@ -38,18 +46,18 @@ impl Module for Noise {
 
     fn describe() -> ModuleInfo {
         ModuleInfo::new("noise", "source", "Noise that is the same on every run")
-            .choice("color", &["white", "pink", "brown"], "white", "Flat, or falling by 3 or 6 dB an octave")
+            .choice_of("color", Color::White, "Flat, or falling by 3 or 6 dB an octave")
             .integer("seed", 0..=i32::MAX.into(), 0, "Modules with the same seed make the same noise")
             .output(PortInfo::audio("out", "Within ±1"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let colour = match setup.choice("color") {
-            0 => None,
-            1 => Some(Colour::pink(setup.sample_rate)),
-            _ => Some(Colour::brown(setup.sample_rate)),
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let colour = match settings.choice("color") {
+            Color::White => None,
+            Color::Pink => Some(Colour::pink(settings.sample_rate)),
+            Color::Brown => Some(Colour::brown(settings.sample_rate)),
         };
-        Ok(Self { seed: setup.integer("seed") as i32, colour })
+        Ok(Self { seed: settings.integer("seed") as i32, colour })
     }
 
     #[inline(always)]

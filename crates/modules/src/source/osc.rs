@@ -9,7 +9,7 @@ use std::f32::consts::TAU;
 
 use tonewire_dsp::wave::{Pace, Phase, Shape};
 
-use self::unison::{Block, MOST_COPIES, Stack};
+use self::unison::{Block, MOST_COPIES, Quality, Stack};
 use crate::api::prelude::*;
 use crate::runtime::signal::Signal;
 
@@ -45,12 +45,12 @@ impl Module for Osc {
                 )
                 .senses_cable(),
             )
-            .choice("wave", &Shape::NAMES, "sine", "The shape")
+            .choice_of("wave", Shape::Sine, "The shape")
             .knob("freq", Knob::pitch(), "The frequency; a keyboard's pitch moves it from A4")
             .knob("ratio", Knob::new(Unit::None, 0.0..=64.0, 1.0).curve(Curve::Cubic), "Multiplies the frequency")
             .knob("detune", Knob::new(Unit::Cents, -4800.0..=4800.0, 0.0), "Shifts the pitch")
             .knob("width", Knob::fraction(0.5), "The share of the cycle for which the square is high")
-            .choice("quality", &["standard", "high"], "standard", "`high` is brighter and keeps aliases under −100 dB")
+            .choice_of("quality", Quality::Standard, "`high` is brighter and keeps aliases under −100 dB")
             .integer("unison", 1..=MOST_COPIES as i64, 1, "How many detuned copies play; more than one makes it stereo")
             .knob(
                 "spread",
@@ -64,9 +64,9 @@ impl Module for Osc {
             ))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let shape = Shape::ALL[setup.choice("wave")];
-        Ok(Self { shape, period: 1.0 / setup.sample_rate, stack: Stack::new(shape, setup) })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let shape = settings.choice("wave");
+        Ok(Self { shape, period: 1.0 / settings.sample_rate, stack: Stack::new(shape, settings) })
     }
 
     fn memory(&self) -> usize {
@@ -100,8 +100,9 @@ impl Module for Osc {
 impl Osc {
     #[inline(always)]
     fn play<V: Lanes>(&self, shape: Shape, cycle: &mut Cycle<V>, io: &mut Io<'_, V>) {
-        // The knobs follow the inputs. Taking them this way spares fetching the last two, which only unison reads.
-        let [pm, fm, _sync, freq, ratio, detune, width] = io.inputs();
+        let [pm, fm, _sync] = io.inputs();
+        // Only unison reads the last two.
+        let [freq, ratio, detune, width] = io.first_knobs::<4, 6>();
         let retuned = freq.moves() || ratio.moves() || fm.moves() || detune.moves();
         let shifted = !pm.stays_at(0.0);
         let mut scale = if detune.stays_at(0.0) { V::splat(self.period) } else { self.scale(detune.at(0)) };

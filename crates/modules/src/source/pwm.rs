@@ -25,8 +25,8 @@ impl Module for Pwm {
             .output(PortInfo::audio("out", "±1"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { external: setup.has_cable("mod"), period: 1.0 / setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { external: settings.has_cable("mod"), period: 1.0 / settings.sample_rate })
     }
 
     #[inline(always)]
@@ -34,12 +34,9 @@ impl Module for Pwm {
         let [external] = io.inputs();
         let [freq, width, depth, rate] = io.knobs();
         let [out] = io.outputs();
-        let [mut pulse_pace, mut sweep_pace] = [Pace::new(V::zero()); 2];
+        let mut paces = derived!(|freq, rate| (Pace::new(freq * self.period), Pace::new(rate * self.period)));
         for i in 0..io.frames {
-            if freq.changes_at(i) || rate.changes_at(i) {
-                pulse_pace = Pace::new(freq.at(i) * self.period);
-                sweep_pace = Pace::new(rate.at(i) * self.period);
-            }
+            let (pulse_pace, sweep_pace) = paces.at(i);
             let modulator = if self.external { external.at(i) } else { sweep.sine(&sweep_pace) };
             out.set(i, pulse.pulse(&pulse_pace, modulator.mul_add(depth.at(i), width.at(i)).clamp(0.0, 1.0)));
             pulse.advance(&pulse_pace);

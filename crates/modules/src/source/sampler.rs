@@ -21,6 +21,21 @@ const ONSET_SECONDS: f32 = 0.001;
 /// In bands: a speed that rounding has put a hair over 1 still reads the recording untouched.
 const SLACK: f32 = 0.02;
 
+choice! {
+    enum Mode {
+        Gated = "gated",
+        Oneshot = "oneshot",
+    }
+}
+
+choice! {
+    enum Looping {
+        Auto = "auto",
+        On = "on",
+        Off = "off",
+    }
+}
+
 pub(crate) struct Sampler {
     /// One for each channel, or none with no file.
     tapes: Vec<Tape>,
@@ -77,13 +92,8 @@ impl SerialModule for Sampler {
             .input(PortInfo::level("level", "Scales the output"))
             .param("file", ParamKind::File, "The recording: WAV, FLAC or AIFF, mono or stereo, at any rate")
             .param("root", root, "The key that plays it as recorded; −1 for the file's own, or else 60")
-            .choice(
-                "mode",
-                &["gated", "oneshot"],
-                "gated",
-                "Fades out as the gate falls; or plays to the end, unlooped",
-            )
-            .choice("loop", &["auto", "on", "off"], "auto", "`auto` loops if the file or the patch gives loop points")
+            .choice_of("mode", Mode::Gated, "Fades out as the gate falls; or plays to the end, unlooped")
+            .choice_of("loop", Looping::Auto, "`auto` loops if the file or the patch gives loop points")
             .integer("loop_start", frames(), FROM_FILE, "The loop's first frame in the file; −1 for the file's own")
             .integer("loop_end", frames(), FROM_FILE, "The frame after the loop's last; −1 for the file's own")
             .integer("loop_fade", 0..=i32::MAX.into(), 0, "The frames over which the loop's end blends into its start")
@@ -93,18 +103,18 @@ impl SerialModule for Sampler {
             .output(PortInfo::audio("out", "Stereo if the file is"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let (gated, sample_rate) = (setup.choice("mode") == 0, setup.sample_rate);
-        let Some(audio) = setup.load_file(|bytes| Ok(audio::decode(bytes)?.mono_or_stereo()))? else {
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let (gated, sample_rate) = (settings.choice::<Mode>("mode") == Mode::Gated, settings.sample_rate);
+        let Some(audio) = settings.load_file(|bytes| Ok(audio::decode(bytes)?.mono_or_stereo()))? else {
             return Ok(Self { tapes: Vec::new(), gated, transposition: 0.0, file_rate: sample_rate, sample_rate });
         };
-        let sustain_loop = if gated { sustain_loop(setup, &audio) } else { None };
-        let root = given(setup, "root").map(|key| key as f32).or(audio.tags.root).unwrap_or(MIDDLE_C);
-        let tape = |samples| Tape::new(samples, sustain_loop.clone(), setup.integer("loop_fade") as usize);
+        let sustain_loop = if gated { sustain_loop(settings, &audio) } else { None };
+        let root = given(settings, "root").map(|key| key as f32).or(audio.tags.root).unwrap_or(MIDDLE_C);
+        let tape = |samples| Tape::new(samples, sustain_loop.clone(), settings.integer("loop_fade") as usize);
         Ok(Self {
             tapes: audio.channels.into_iter().map(tape).collect(),
             gated,
-            transposition: if setup.has_cable("pitch") { (69.0 - root) / 12.0 } else { 0.0 },
+            transposition: if settings.has_cable("pitch") { (69.0 - root) / 12.0 } else { 0.0 },
             file_rate: audio.sample_rate as f32,
             sample_rate,
         })
@@ -118,6 +128,7 @@ impl SerialModule for Sampler {
     fn process<V: Frames>(&self, player: &mut Player<f32>, io: &mut SerialIo<'_, V>) {
         let [gate, pitch, level] = io.inputs();
         let [start, detune, release] = io.knobs();
+        let [out] = io.outputs();
         let Some(tape) = self.tapes.get(io.channel).or(self.tapes.first()) else { return };
         if !player.is_playing() && gate.steady().is_some_and(|gate| f32::from(gate > 0.0) == player.gate) {
             return;
@@ -145,7 +156,7 @@ impl SerialModule for Sampler {
                 }
             }
             io.wait_for(chunk, V::load(playing), V::zero());
-            io.set(0, chunk, square::row_sums(sounds) * level.at(chunk));
+            io.set(out, chunk, square::row_sums(sounds) * level.at(chunk));
         }
     }
 }
@@ -197,16 +208,20 @@ impl Player<f32> {
     }
 }
 
-fn given(setup: &Setup<'_>, name: &str) -> Option<usize> {
-    usize::try_from(setup.integer(name)).ok()
+fn given(settings: &Settings<'_>, name: &str) -> Option<usize> {
+    usize::try_from(settings.integer(name)).ok()
 }
 
 /// Points that do not fit are no error, so that they can be moved past each other, or kept for a shorter file.
-fn sustain_loop(setup: &Setup<'_>, audio: &Audio) -> Option<Range<usize>> {
-    let (start, end, frames) = (given(setup, "loop_start"), given(setup, "loop_end"), audio.frames());
+fn sustain_loop(settings: &Settings<'_>, audio: &Audio) -> Option<Range<usize>> {
+    let (start, end, frames) = (given(settings, "loop_start"), given(settings, "loop_end"), audio.frames());
     let marked = audio.tags.sustain_loop.clone();
     let has_points = start.is_some() || end.is_some() || marked.is_some();
-    let wanted = setup.value("loop") == "on" || (setup.value("loop") == "auto" && has_points);
+    let wanted = match settings.choice("loop") {
+        Looping::Auto => has_points,
+        Looping::On => true,
+        Looping::Off => false,
+    };
     let usual = marked.unwrap_or(0..frames);
     Some(start.unwrap_or(usual.start)..end.unwrap_or(usual.end).min(frames)).filter(|span| wanted && !span.is_empty())
 }

@@ -39,6 +39,7 @@ state! {
 }
 
 /// The loop for one pitch, decay and brightness.
+#[derive(Clone, Copy)]
 struct Loop<V> {
     /// In frames.
     period: V,
@@ -71,8 +72,8 @@ impl Module for Waveguide {
             .output(PortInfo::audio("out", "Within about ±1 after a pluck"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: setup.sample_rate })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { sample_rate: settings.sample_rate })
     }
 
     fn memory(&self) -> usize {
@@ -85,23 +86,19 @@ impl Module for Waveguide {
         let [freq, decay, brightness, position, strength] = io.knobs();
         let [out] = io.outputs();
         let mut line = string.line.open(io.memory(), io.now);
-        let retuned = freq.moves() || decay.moves() || brightness.moves();
-        let mut trip = self.design(freq.at(0), decay.at(0), brightness.at(0));
+        let mut design = derived!(|freq, decay, brightness| self.design(freq, decay, brightness));
         let mut taps = [V::zero(); 4];
         for i in 0..io.frames {
-            if retuned && i > 0 {
-                trip = self.design(freq.at(i), decay.at(i), brightness.at(i));
-            }
-            if trigger.changes_at(i) {
-                let struck = string.pluck.follow(trigger.at(i));
-                if struck.any() {
-                    let touch = [brightness.at(i), position.at(i), strength.at(i)];
-                    string.pluck.start(struck, io.voice(), trip.period, touch);
-                }
+            let trip = design.at(i);
+            if let Some(struck) = trigger.rising_edge(i, 0.0, &mut string.pluck.trigger)
+                && struck.any()
+            {
+                let touch = [brightness.at(i), position.at(i), strength.at(i)];
+                string.pluck.start(struck, io.voice(), trip.period, touch);
             }
 
             // While the tap stands still, all but its newest point have been read before.
-            taps = if retuned || i == 0 {
+            taps = if design.changes_at(i) {
                 line.taps(trip.tap)
             } else {
                 [line.taps::<1>(trip.tap)[0], taps[0], taps[1], taps[2]]

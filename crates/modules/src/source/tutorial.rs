@@ -9,8 +9,8 @@ use tonewire_dsp::{Isa, Row, Stored};
 use tonewire_protocol::{Catalog, Patch};
 
 use crate::api::module::Module;
-use crate::runtime::kernel::compile;
-use crate::{BLOCK, Buffer, Call, Kernel, NoFiles, Notes, Scope, Setup, Source};
+use crate::runtime::kernel::build;
+use crate::{BLOCK, Buffer, Call, Group, NoFiles, Notes, Scope, Setup, Source};
 use three_sines::ThreeSines;
 
 const PAGE: &str = include_str!("../../../../docs/guides/write-your-own-synth.md");
@@ -26,8 +26,8 @@ fn the_module_plays_the_three_sines() {
     let patch = Patch::from_json(&serde_json::json!({ "modules": { "it": { "type": "three_sines" } } }), &catalog);
     let (patch, info) = (patch.unwrap(), &catalog.0[0]);
     let (_, spec) = patch.modules().next().unwrap();
-    let module = ThreeSines::new(&Setup { sample_rate: 48_000.0, info, spec, plugged: 0, files: &NoFiles });
-    let kernel: &dyn Kernel = &*compile(module.unwrap(), Isa::best());
+    let setup = Setup { sample_rate: 48_000.0, info, spec, plugged: 0, files: &NoFiles };
+    let kernel = build::<ThreeSines>(&setup, Isa::best()).unwrap();
 
     let own: Vec<Buffer<Row>> = [440.0, 1.0, 0.5, 0.25, 0.0].map(Buffer::steady).into();
     let sources = [0, 1, 2, 3].map(Source::Own);
@@ -44,7 +44,8 @@ fn the_module_plays_the_three_sines() {
             transport: &Default::default(),
             activity,
         };
-        kernel.run_voices(&mut Call { scope, sources: &sources, outputs: &[4], state, memory: &mut [], channel: 0 });
+        let mut call = Call { scope, sources: &sources, outputs: &[4], state, memory: &mut [], channel: 0 };
+        kernel.run_group(&mut call, Group::FULL);
         for (frame, samples) in (now..).zip(Isa::best().run(Read(&own[4]))) {
             let sine = |ratio: f64| (TAU * 440.0 * ratio * frame as f64 / 48_000.0).sin();
             let expected = (sine(1.0) + 0.5 * sine(2f64.powf(5.0 / 12.0)) + 0.25 * sine(2.0)) / 3.0;

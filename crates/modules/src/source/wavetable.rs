@@ -42,12 +42,16 @@ impl SerialModule for Wavetable {
             .output(PortInfo::audio("out", "At the table's own level: ±1 for the built-in one"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        let size = Some(setup.integer("frame_size") as usize).filter(|&size| size > 0);
-        let cycles = setup.load_file(|bytes| wavetable::read(bytes, size))?;
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let size = Some(settings.integer("frame_size") as usize).filter(|&size| size > 0);
+        let cycles = settings.load_file(|bytes| wavetable::read(bytes, size))?;
         let table = cycles.map(|cycles| Table::from_cycles(&cycles.samples, cycles.size));
-        let headroom = (0.5 * setup.sample_rate / CEILING).max(1.0);
-        Ok(Self { table: table.map_or_else(|| CLASSIC.clone(), Arc::new), period: 1.0 / setup.sample_rate, headroom })
+        let headroom = (0.5 * settings.sample_rate / CEILING).max(1.0);
+        Ok(Self {
+            table: table.map_or_else(|| CLASSIC.clone(), Arc::new),
+            period: 1.0 / settings.sample_rate,
+            headroom,
+        })
     }
 
     fn needs(&self) -> Needs {
@@ -62,6 +66,7 @@ impl SerialModule for Wavetable {
     fn process<V: Frames>(&self, phase: &mut Phase<f32>, io: &mut SerialIo<'_, V>) {
         let [pm] = io.inputs();
         let [freq, detune, position] = io.knobs();
+        let [out] = io.outputs();
         let (mut speed, mut band) = (V::zero(), Band::blank());
         let mut spots = [(V::zero(), Spot::blank(), Spot::blank(), V::zero()); BATCH];
         for batch in (0..io.chunks().count()).step_by(BATCH) {
@@ -82,7 +87,7 @@ impl SerialModule for Wavetable {
                 if fade.gt(0.0).any() {
                     sample = sample.lerp(self.table.read(duller, *share), *fade);
                 }
-                io.set(0, chunk, sample);
+                io.set(out, chunk, sample);
             }
         }
     }

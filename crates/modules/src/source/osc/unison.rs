@@ -14,6 +14,13 @@ use crate::runtime::signal::{Output, Signal};
 
 pub(super) const MOST_COPIES: usize = 16;
 
+choice! {
+    pub(super) enum Quality {
+        Standard = "standard",
+        High = "high",
+    }
+}
+
 pub(super) struct Stack {
     shape: Shape,
     /// Seconds in a frame.
@@ -64,9 +71,9 @@ state! {
 
 impl Stack {
     /// None if the plain oscillator does all that is asked.
-    pub(super) fn new(shape: Shape, setup: &Setup<'_>) -> Option<Self> {
-        let copies = (setup.integer("unison") as usize).clamp(1, MOST_COPIES);
-        let (synced, high) = (setup.has_cable("sync"), setup.choice("quality") == 1);
+    pub(super) fn new(shape: Shape, settings: &Settings<'_>) -> Option<Self> {
+        let copies = (settings.integer("unison") as usize).clamp(1, MOST_COPIES);
+        let (synced, high) = (settings.has_cable("sync"), settings.choice::<Quality>("quality") == Quality::High);
         let traced = synced || (high && shape != Shape::Sine);
         let place = |n: usize| {
             let even = (2.0 * n as f32 - (copies - 1) as f32) / (copies - 1).max(1) as f32;
@@ -76,7 +83,7 @@ impl Stack {
         };
         (traced || copies > 1).then(|| Self {
             shape,
-            period: 1.0 / setup.sample_rate,
+            period: 1.0 / settings.sample_rate,
             places: (0..copies).map(place).collect(),
             synced,
             residues: traced.then(|| if high { &*HIGH } else { &*STANDARD }),

@@ -17,7 +17,7 @@ const HEIGHT: f32 = 0.7;
 
 state! {
     pub(crate) struct Pluck<V> {
-        trigger: V,
+        pub(super) trigger: V,
         /// Where this burst lies in the noise.
         seed: V,
         /// These three are in frames. The burst is over when `age` reaches `length + echo + 1`.
@@ -35,14 +35,6 @@ state! {
 }
 
 impl<V: Lanes> Pluck<V> {
-    /// The lanes in which `trigger` has just risen.
-    #[inline(always)]
-    pub(super) fn follow(&mut self, trigger: V) -> V::Mask {
-        let struck = trigger.gt(0.0) & self.trigger.le(0.0);
-        self.trigger = trigger;
-        struck
-    }
-
     #[inline(always)]
     pub(super) fn start(&mut self, lanes: V::Mask, voice: V, period: V, [brightness, position, strength]: [V; 3]) {
         // 22 bits, so that a burst's frames can be added to it exactly.

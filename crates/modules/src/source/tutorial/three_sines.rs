@@ -12,6 +12,8 @@ pub(crate) struct ThreeSines {
 impl Module for ThreeSines {
     type State<V: Lanes> = [Phase<V>; 3];
 
+    const ROLE: Role = Role::Generator;
+
     fn describe() -> ModuleInfo {
         ModuleInfo::new("three_sines", "source", "Sines at the root, a fourth above and an octave above")
             .knob("freq", Knob::pitch(), "The root")
@@ -21,8 +23,8 @@ impl Module for ThreeSines {
             .output(PortInfo::audio("out", "±1"))
     }
 
-    fn new(setup: &Setup<'_>) -> Result<Self, Problem> {
-        Ok(Self { scales: [1.0, 2f32.powf(5.0 / 12.0), 2.0].map(|ratio| ratio / setup.sample_rate) })
+    fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        Ok(Self { scales: [1.0, 2f32.powf(5.0 / 12.0), 2.0].map(|ratio| ratio / settings.sample_rate) })
     }
 
     #[inline(always)]
