@@ -4,12 +4,14 @@ mod blep;
 mod blep_table;
 mod copies;
 mod unison;
+mod waveform;
 
 use std::f32::consts::TAU;
 
 use tonewire_dsp::wave::{Pace, Phase, Shape};
 
 use self::unison::{Block, MOST_COPIES, Quality, Stack};
+use self::waveform::{Saw, Sine, Square, Triangle, Waveform};
 use crate::api::prelude::*;
 use crate::runtime::signal::Signal;
 
@@ -87,19 +89,18 @@ impl Module for Osc {
             let new = std::mem::replace(&mut cycle.started, V::one()).eq(0.0);
             return stack.play(Block::new(io, new));
         }
-        // Choosing here gives each shape loops of its own.
         match self.shape {
-            Shape::Sine => self.play(Shape::Sine, cycle, io),
-            Shape::Triangle => self.play(Shape::Triangle, cycle, io),
-            Shape::Saw => self.play(Shape::Saw, cycle, io),
-            Shape::Square => self.play(Shape::Square, cycle, io),
+            Shape::Sine => self.play::<Sine, V>(cycle, io),
+            Shape::Triangle => self.play::<Triangle, V>(cycle, io),
+            Shape::Saw => self.play::<Saw, V>(cycle, io),
+            Shape::Square => self.play::<Square, V>(cycle, io),
         }
     }
 }
 
 impl Osc {
     #[inline(always)]
-    fn play<V: Lanes>(&self, shape: Shape, cycle: &mut Cycle<V>, io: &mut Io<'_, V>) {
+    fn play<W: Waveform, V: Lanes>(&self, cycle: &mut Cycle<V>, io: &mut Io<'_, V>) {
         let [pm, fm, _sync] = io.inputs();
         // Only unison reads the last two.
         let [freq, ratio, detune, width] = io.first_knobs::<4, 6>();
@@ -111,11 +112,11 @@ impl Osc {
         // A steady pitch is the usual case, and gets loops with nothing else in them.
         let [out] = io.outputs();
         if !retuned && (pm.moves() || !shifted) {
-            if let Some(pace) = pace.roomy_for(shape) {
-                return cycle.run(shape, &pace, [pm, width], io);
+            if let Some(pace) = pace.roomy_for(W::SHAPE) {
+                return cycle.run::<W>(&pace, [pm, width], io);
             } else if !shifted {
                 for i in 0..io.frames {
-                    out.set(i, cycle.next(shape, &pace, None, width.at(i)));
+                    out.set(i, cycle.next::<W>(&pace, None, width.at(i)));
                 }
                 return;
             }
@@ -127,7 +128,7 @@ impl Osc {
             if retuned {
                 pace = Pace::new(freq.at(i) * ratio.at(i) * scale * (fm.at(i) + 1.0));
             }
-            out.set(i, cycle.next(shape, &pace, shifted.then_some(pm.at(i)), width.at(i)));
+            out.set(i, cycle.next::<W>(&pace, shifted.then_some(pm.at(i)), width.at(i)));
         }
     }
 
@@ -139,35 +140,45 @@ impl Osc {
 }
 
 impl<V: Lanes> Cycle<V> {
-    /// A `pm` that does not move is taken to be 0.
+    /// A block at a steady pitch. A `pm` that does not move is taken to be 0.
     #[inline(always)]
-    fn run(&mut self, shape: Shape, pace: &Pace<V>, [pm, width]: [Signal<'_, V>; 2], io: &mut Io<'_, V>) {
-        // A sine is a late cosine, which takes one step less.
-        let lateness = V::splat(if shape == Shape::Sine { 0.25 } else { 0.0 });
-        let mut phase = self.phase.shifted(-lateness);
-        macro_rules! produce {
-            (|$i:ident| $sample:expr) => {
-                io.produce(
-                    #[inline(always)]
-                    |$i| ($sample, phase.advance(pace)).0,
-                )
-            };
+    fn run<W: Waveform>(&mut self, pace: &Pace<V>, [pm, width]: [Signal<'_, V>; 2], io: &mut Io<'_, V>) {
+        // A sine is a delayed cosine, which takes one step less.
+        let offset = V::splat(if W::IS_SINE { 0.25 } else { 0.0 });
+        let mut phase = self.phase.shifted(-offset);
+        if let Some(pm) = pm.moving() {
+            io.produce(
+                #[inline(always)]
+                |i| {
+                    let sample = if W::IS_SINE {
+                        phase.cosine_shifted(pace, pm.at(i))
+                    } else {
+                        W::sample(phase.shifted(pm.at(i) * (1.0 / TAU)), pace, width.at(i))
+                    };
+                    phase.advance(pace);
+                    sample
+                },
+            );
+        } else {
+            io.produce(
+                #[inline(always)]
+                |i| {
+                    let sample = if W::IS_SINE { phase.cosine(pace) } else { W::sample(phase, pace, width.at(i)) };
+                    phase.advance(pace);
+                    sample
+                },
+            );
         }
-        match (shape, pm.moving()) {
-            (Shape::Sine, Some(pm)) => produce!(|i| phase.cosine_shifted(pace, pm.at(i))),
-            (Shape::Sine, None) => produce!(|_i| phase.cosine(pace)),
-            (_, Some(pm)) => produce!(|i| shape.sample(phase.shifted(pm.at(i) * (1.0 / TAU)), pace, width.at(i))),
-            (_, None) => produce!(|i| shape.sample(phase, pace, width.at(i))),
-        }
-        self.phase = phase.shifted(lateness);
+        self.phase = phase.shifted(offset);
     }
 
+    /// One frame, with `radians` of phase modulation.
     #[inline(always)]
-    fn next(&mut self, shape: Shape, pace: &Pace<V>, radians: Option<V>, width: V) -> V {
+    fn next<W: Waveform>(&mut self, pace: &Pace<V>, radians: Option<V>, width: V) -> V {
         let sample = match radians {
-            None => shape.sample(self.phase, pace, width),
-            Some(radians) if shape == Shape::Sine => self.phase.sine_shifted(pace, radians),
-            Some(radians) => shape.sample(self.phase.shifted(radians * (1.0 / TAU)), pace, width),
+            None => W::sample(self.phase, pace, width),
+            Some(radians) if W::IS_SINE => self.phase.sine_shifted(pace, radians),
+            Some(radians) => W::sample(self.phase.shifted(radians * (1.0 / TAU)), pace, width),
         };
         self.phase.advance(pace);
         sample

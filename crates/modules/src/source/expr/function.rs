@@ -1,6 +1,7 @@
 //! The functions that all others are built from. Each is defined for every argument.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use crate::api::prelude::*;
 
@@ -32,30 +33,44 @@ pub(super) enum Function {
 use Function::*;
 
 impl Function {
-    /// On the audio thread. Spare arguments are ignored.
+    /// Runs over `frames`, on the audio thread. `read` gives an argument by its index and the frame.
     #[inline(always)]
-    pub(super) fn apply<V: Lanes>(self, a: V, b: V, c: V) -> V {
+    pub(super) fn apply<V: Lanes>(
+        self,
+        frames: Range<usize>,
+        read: impl Fn(usize, usize) -> V,
+        write: impl Fn(usize, V),
+    ) {
+        // The function is chosen outside the loop over frames, so each gets a loop of its own.
+        macro_rules! each_frame {
+            (|$($argument:ident),+| $value:expr) => {
+                for frame in frames {
+                    let [$($argument),+, ..] = [read(0, frame), read(1, frame), read(2, frame)];
+                    write(frame, $value);
+                }
+            };
+        }
         match self {
-            Sine => math::sine(a),
-            Cosine => math::cosine(a),
-            Exp2 => math::exp2(a),
-            Log2 => math::log2(a.max(f32::MIN_POSITIVE)),
-            Tanh => math::tanh(a),
-            Sqrt => a.max(0.0).sqrt(),
-            Abs => a.abs(),
-            Floor => a.floor(),
-            Add => a + b,
-            Subtract => a - b,
-            Multiply => a * b,
-            Divide => b.eq(0.0).select(0.0, a / b),
-            Power => power(a, b),
-            Min => a.min(b),
-            Max => a.max(b),
-            Atan2 => math::atan2(a, b),
-            Less => a.lt(b).select(1.0, 0.0),
-            LessOrEqual => a.le(b).select(1.0, 0.0),
-            Equal => a.eq(b).select(1.0, 0.0),
-            Select => a.eq(0.0).select(c, b),
+            Sine => each_frame!(|a| math::sine(a)),
+            Cosine => each_frame!(|a| math::cosine(a)),
+            Exp2 => each_frame!(|a| math::exp2(a)),
+            Log2 => each_frame!(|a| math::log2(a.max(f32::MIN_POSITIVE))),
+            Tanh => each_frame!(|a| math::tanh(a)),
+            Sqrt => each_frame!(|a| a.max(0.0).sqrt()),
+            Abs => each_frame!(|a| a.abs()),
+            Floor => each_frame!(|a| a.floor()),
+            Add => each_frame!(|a, b| a + b),
+            Subtract => each_frame!(|a, b| a - b),
+            Multiply => each_frame!(|a, b| a * b),
+            Divide => each_frame!(|a, b| b.eq(0.0).select(0.0, a / b)),
+            Power => each_frame!(|a, b| power(a, b)),
+            Min => each_frame!(|a, b| a.min(b)),
+            Max => each_frame!(|a, b| a.max(b)),
+            Atan2 => each_frame!(|a, b| math::atan2(a, b)),
+            Less => each_frame!(|a, b| a.lt(b).select(1.0, 0.0)),
+            LessOrEqual => each_frame!(|a, b| a.le(b).select(1.0, 0.0)),
+            Equal => each_frame!(|a, b| a.eq(b).select(1.0, 0.0)),
+            Select => each_frame!(|a, b, c| a.eq(0.0).select(c, b)),
         }
     }
 

@@ -7,7 +7,6 @@ use tonewire_dsp::State;
 use tonewire_dsp::random::White;
 
 use super::algebra::{Id, Node, Operation};
-use super::function::Function::{self, *};
 use super::phasor::Phasor;
 use super::program::{MOST_STEPS, Program};
 use crate::api::prelude::*;
@@ -192,28 +191,16 @@ impl<'a, V: Lanes> Machine<'a, V> {
                 let [a, b, c] = node.arguments;
                 let moves = self.moves[a] || self.moves[b] || self.moves[c];
                 let arguments = [self.register(a), self.register(b), self.register(c)];
-                apply(function, arguments, out, if moves { frames } else { 0..1 });
+                function.apply(
+                    if moves { frames } else { 0..1 },
+                    #[inline(always)]
+                    |argument, i| arguments[argument].at(i),
+                    #[inline(always)]
+                    |i, value| out.set(i, value),
+                );
                 return moves;
             }
         }
         true
     }
-}
-
-/// Chooses the function outside the loop over frames, which gives each a loop of its own.
-#[inline(always)]
-fn apply<V: Lanes>(function: Function, [a, b, c]: [Register<'_, V>; 3], out: Register<'_, V>, frames: Range<usize>) {
-    macro_rules! loops {
-        ($($name:ident)*) => {
-            match function {
-                $($name => for i in frames {
-                    out.set(i, $name.apply(a.at(i), b.at(i), c.at(i)));
-                })*
-            }
-        };
-    }
-    loops!(
-        Sine Cosine Exp2 Log2 Tanh Sqrt Abs Floor Add Subtract Multiply Divide Power Min Max Atan2
-        Less LessOrEqual Equal Select
-    );
 }

@@ -55,21 +55,23 @@ pub(super) fn run_steady<V: Lanes>(
         // A copy can stay in registers.
         let mut copy = [*only];
         for i in 0..frames {
-            out.set(i, trace(&mut copy, &mut tracer, shift, widths, None));
+            out.set(i, trace::<V, false>(&mut copy, &mut tracer, shift, widths, None));
             widths[0] = widths[1];
         }
         *only = copy[0];
         return;
     }
     for i in 0..frames {
-        out.set(i, trace(layers, &mut tracer, shift, widths, None));
+        out.set(i, trace::<V, false>(layers, &mut tracer, shift, widths, None));
         widths[0] = widths[1];
     }
 }
 
 /// Takes every copy on by a frame. `widths` are those of the frame before and of this one.
+///
+/// Without `SYNC` there is no `restart`, and the code for one is not compiled.
 #[inline(always)]
-pub(super) fn trace<V: Lanes>(
+pub(super) fn trace<V: Lanes, const SYNC: bool>(
     layers: &mut [Layer<V>],
     tracer: &mut Tracer<'_, V>,
     shift: Phase<V>,
@@ -83,8 +85,8 @@ pub(super) fn trace<V: Lanes>(
         let to = Point { phase: runner.phase.plus(shift), width: widths[1] };
         runner.heard = to.phase;
         match restart {
-            Some(restart) => runner.heard = tracer.follow_restart([from, to], shift, restart, gain),
-            None => tracer.follow(from, to, gain),
+            Some(restart) if SYNC => runner.heard = tracer.follow_restart([from, to], shift, restart, gain),
+            _ => tracer.follow(from, to, gain),
         }
         sum = tracer.shape.sharp(runner.heard, to.width).mul_add(gain, sum);
         runner.phase = runner.heard.minus(shift);

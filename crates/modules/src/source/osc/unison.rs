@@ -145,7 +145,7 @@ impl Stack {
                 let mut sum = V::zero();
                 if let Some(tracer) = &mut tracer {
                     let restart = past.follow_sync(sync.at(i).finite_or_zero());
-                    sum = trace(layers, tracer, shift, [past.width, width], restart);
+                    sum = trace::<V, true>(layers, tracer, shift, [past.width, width], restart);
                 } else {
                     for Layer { runner, pace, gain, .. } in &mut *layers {
                         sum = self.shape.sample(runner.phase.plus(shift), pace, width).mul_add(*gain, sum);
@@ -208,7 +208,7 @@ impl Stack {
         let mut ring = [V::Stored::default(); RING];
         if let Some(mut tracer) = self.tracer(&mut ring, block.now + (RING - 2 * lead) as u64) {
             for _ in 0..2 * lead {
-                trace(layers, &mut tracer, shift, [width; 2], None);
+                trace::<V, false>(layers, &mut tracer, shift, [width; 2], None);
             }
         }
 
