@@ -16,12 +16,13 @@ PREFIX = "tonewire-"
 # The crates of this workspace that each one may depend on, without the prefix. Tests may depend on any.
 ALLOWED_DEPENDENCIES = {
     "tonewire": {"server", "cli"},
-    "server": {"network", "synth", "engine", "modules", "dsp", "formats", "protocol", "command-line"},
+    "server": {"network", "synth", "engine", "modules", "dsp", "fft", "formats", "protocol", "command-line"},
     "network": {"synth", "formats", "protocol", "fuzz-checks"},
-    "synth": {"engine", "modules", "dsp", "formats", "protocol"},
+    "synth": {"engine", "modules", "dsp", "fft", "formats", "protocol"},
     "engine": {"modules", "dsp", "formats", "protocol"},
-    "modules": {"dsp", "formats", "protocol"},
+    "modules": {"dsp", "fft", "formats", "protocol"},
     "dsp": {"formats", "protocol"},
+    "fft": set(),
     "formats": {"protocol"},
     "protocol": set(),
     "cli": {"protocol", "command-line"},

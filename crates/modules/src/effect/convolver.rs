@@ -8,7 +8,7 @@ mod stage;
 
 use std::hash::{DefaultHasher, Hasher};
 
-use realfft::RealFftPlanner;
+use tonewire_fft::FftPlanner32;
 use tonewire_formats::audio::{self, Audio};
 use tonewire_protocol::{Code, ParamKind};
 
@@ -153,7 +153,7 @@ impl Convolver {
             let message = format!("it lasts {seconds:.1} s, over the limit of {LONGEST_SECONDS} s for a response");
             return Err(Problem::new(Code::Limit, message).hint("trim it"));
         }
-        let mut planner = RealFftPlanner::new();
+        let mut planner = FftPlanner32::default();
         let responses = audio.channels.iter().map(|taps| {
             let taps = resample_response(&taps[..frames], audio.sample_rate, settings.sample_rate as u32)?;
             Ok(Response::new(&taps, &mut planner))
@@ -170,7 +170,7 @@ impl Convolver {
 }
 
 impl Response {
-    fn new(taps: &[f32], planner: &mut RealFftPlanner<f32>) -> Self {
+    fn new(taps: &[f32], planner: &mut FftPlanner32) -> Self {
         let starts = PARTITIONS.map(Stage::lag);
         let stages = PARTITIONS.iter().enumerate().filter(|&(n, _)| starts[n] < taps.len()).map(|(n, &partition)| {
             let end = starts.get(n + 1).map_or(taps.len(), |&next| next.min(taps.len()));

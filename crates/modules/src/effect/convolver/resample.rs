@@ -1,7 +1,7 @@
 //! Takes an impulse response to another sample rate.
 
+use rubato::Resampler;
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
-use rubato::{Fft, FixedSync, Resampler, WindowFunction};
 use tonewire_dsp::math;
 use tonewire_protocol::{Code, Problem};
 
@@ -23,8 +23,7 @@ pub(super) fn resample_response(response: &[f32], from: u32, to: u32) -> Result<
     // An even length at both rates makes the filter's delay a whole number of frames.
     let periods = FILTER.div_ceil(from.min(to) / common).next_multiple_of(2);
     let (chunk_in, chunk_out) = (periods * (from / common), periods * (to / common));
-    let mut resampler = Fft::new_custom(from, to, chunk_in, 1, 1, WindowFunction::BlackmanHarris2, FixedSync::Both)
-        .map_err(|error| failed(&error))?;
+    let mut resampler = tonewire_fft::single_chunk_resampler(from, to, chunk_in).map_err(|error| failed(&error))?;
 
     let padded = [&vec![0.0; chunk_in], response, &vec![0.0; RINGING * from / from.min(to)]].concat();
     let input = InterleavedSlice::new(&padded, 1, padded.len()).map_err(|error| failed(&error))?;

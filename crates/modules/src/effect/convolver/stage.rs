@@ -5,9 +5,8 @@
 
 use std::sync::Arc;
 
-use realfft::num_complex::Complex32;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use tonewire_dsp::{Lanes, Mask, Stored};
+use tonewire_fft::{Complex32, ComplexToReal, FftPlanner32, RealToComplex};
 
 /// The frames from one share of the work to the next, and the taps that are applied directly.
 pub(super) const TICK: usize = 64;
@@ -35,8 +34,8 @@ impl Stage {
         if frames == TICK { frames } else { 2 * frames }
     }
 
-    pub(super) fn new(frames: usize, taps: &[f32], planner: &mut RealFftPlanner<f32>) -> Self {
-        let (forward, inverse) = (planner.plan_fft_forward(2 * frames), planner.plan_fft_inverse(2 * frames));
+    pub(super) fn new(frames: usize, taps: &[f32], planner: &mut FftPlanner32) -> Self {
+        let (forward, inverse) = (planner.forward(2 * frames), planner.inverse(2 * frames));
         assert!(forward.get_scratch_len().max(inverse.get_scratch_len()) <= 2 * frames, "the FFT needs more scratch");
         let mut spectra = Vec::new();
         let mut bins = forward.make_output_vec();

@@ -6,8 +6,8 @@
 
 use std::f64::consts::PI;
 
-use realfft::num_complex::Complex64;
 use serde_json::Value;
+use tonewire_fft::Complex64;
 use tonewire_protocol::{Code, Problem};
 
 use super::roots::quadratic_factors;

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use realfft::num_complex::Complex64;
+use tonewire_fft::Complex64;
 
 /// A few dozen are usual.
 const MOST_ROUNDS: usize = 200;

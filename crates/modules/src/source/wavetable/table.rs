@@ -3,9 +3,8 @@
 use std::f32::consts::PI;
 use std::sync::{Arc, LazyLock};
 
-use realfft::RealFftPlanner;
-use realfft::num_complex::Complex32;
 use tonewire_dsp::{Bits, Lanes, Mask, Stored};
+use tonewire_fft::{Complex32, FftPlanner32};
 
 /// Enough to reach 20 kHz from 20 Hz.
 const MOST_HARMONICS: usize = 1024;
@@ -105,7 +104,7 @@ impl Table {
 
     /// `samples` are whole cycles of `size`, one at least.
     pub(super) fn from_cycles(samples: &[f32], size: usize) -> Self {
-        let fft = RealFftPlanner::new().plan_fft_forward(size);
+        let fft = FftPlanner32::default().forward(size);
         let spectrum = |cycle: &[f32]| {
             let mut bins = fft.make_output_vec();
             fft.process(&mut cycle.to_vec(), &mut bins).expect("the lengths fit");
@@ -122,11 +121,11 @@ impl Table {
         let most = spectra[0].len() - 1;
         let fewer =
             |&harmonics: &usize| Some(((harmonics as f32 * THINNING).ceil() as usize).min(harmonics.checked_sub(1)?));
-        let (mut points, mut levels, mut planner) = (Vec::new(), Vec::new(), RealFftPlanner::new());
+        let (mut points, mut levels, mut planner) = (Vec::new(), Vec::new(), FftPlanner32::default());
         for harmonics in std::iter::successors(Some(most), fewer) {
             let size = (OVERSAMPLING * harmonics).next_power_of_two().clamp(128, MOST_POINTS);
             levels.push(Level { harmonics, start: points.len(), size });
-            let fft = planner.plan_fft_inverse(size);
+            let fft = planner.inverse(size);
             // Undoes the droop of the B-spline through which the points are read.
             let boost =
                 |n: usize| if n == 0 { 1.0 } else { PI * n as f32 / size as f32 / (PI * n as f32 / size as f32).sin() };
