@@ -11,7 +11,11 @@ pub use interpolators::{DriftingDelay, FlatDelay, cubic};
 
 use crate::{Bits, Lanes, Mask, Stored, state};
 
+#[allow(deprecated)]
+pub use crate::compat::{SHORTEST, SHORTEST_FINE};
+
 state! {
+    /// The state of a delay line. Its samples are kept apart, in the rows that [`Self::open`] is given.
     pub struct DelayLine<V> {
         /// Frames written since the voice began, up to the line's length.
         filled: V,
@@ -27,16 +31,16 @@ pub struct OpenLine<'a, V: Lanes> {
 }
 
 /// The shortest delay that [`OpenLine::read`] gives, in frames.
-pub const SHORTEST: f32 = 2.0;
+pub const MIN_DELAY: f32 = 2.0;
 
 /// The same for [`OpenLine::read_fine`].
-pub const SHORTEST_FINE: f32 = 4.0;
+pub const MIN_FINE_DELAY: f32 = 4.0;
 /// The frames by which the readers other than [`OpenLine::read`] need a line to be longer than its delay.
 pub const MARGIN: f32 = 8.0;
 
 /// The rows of memory that a delay of up to `frames` needs.
 pub fn rows_for(frames: f32) -> usize {
-    frames.max(SHORTEST) as usize + 4
+    frames.max(MIN_DELAY) as usize + 4
 }
 
 impl<V: Lanes> DelayLine<V> {
@@ -75,7 +79,7 @@ impl<V: Lanes> OpenLine<'_, V> {
 
     /// Reads through a first-order all-pass, which loses no treble at all but delays it a little wrongly.
     ///
-    /// The all-pass's past is worked out afresh from `N` taps, so a delay that moves leaves no transient.
+    /// The all-pass's past is computed from scratch from `N` taps, so a delay that moves leaves no transient.
     /// Each further tap makes the gain four times flatter.
     #[inline(always)]
     pub fn read_flat<const N: usize>(&self, delay: FlatDelay<V>) -> V {
@@ -103,19 +107,27 @@ impl<V: Lanes> OpenLine<'_, V> {
             let newest = self.index(first as u32 as usize);
             // Unless they wrap round, the rows lie together.
             match self.rows[..=newest].last_chunk::<N>() {
-                Some(oldest_first) => (0..N).for_each(|tap| rows[tap] = oldest_first[N - 1 - tap]),
-                None => (0..N).for_each(|tap| rows[tap] = self.rows[self.index(first as u32 as usize + tap)]),
+                Some(oldest_first) => {
+                    for tap in 0..N {
+                        rows[tap] = oldest_first[N - 1 - tap];
+                    }
+                }
+                None => {
+                    for (tap, row) in rows.iter_mut().enumerate() {
+                        *row = self.rows[self.index(first as u32 as usize + tap)];
+                    }
+                }
             }
         } else {
             let length = self.rows.len() as u32 as f32;
             for (tap, row) in rows.iter_mut().enumerate() {
-                let place =
+                let position =
                     V::splat(self.cursor as u32 as f32) - (frames + tap as f32).finite_or_zero().clamp(1.0, length);
-                let places = place.lt(0.0).select(place + length, place).to_int().as_float().store();
+                let positions = position.lt(0.0).select(position + length, position).to_int().as_float().store();
                 // Reading the indices back from memory is faster than picking them out of a register.
-                let places = black_box(&places);
+                let positions = black_box(&positions);
                 for (lane, value) in row.lanes_mut().iter_mut().enumerate() {
-                    *value = self.rows[places.lanes()[lane].to_bits() as usize].lanes()[lane];
+                    *value = self.rows[positions.lanes()[lane].to_bits() as usize].lanes()[lane];
                 }
             }
         }
@@ -139,7 +151,7 @@ impl<V: Lanes> OpenLine<'_, V> {
 }
 
 /// Reads one line once for each write, as the line's own methods do. While the delay stays within a frame, all taps
-/// but the newest are those of the read before, which spares most of the work where each lane has its own delay.
+/// but the newest are those of the read before, which saves most of the work where each lane has its own delay.
 pub struct Reader<V, const N: usize> {
     /// The age of the newest tap, once there has been a read.
     age: Option<V>,
@@ -177,7 +189,7 @@ impl<V: Lanes, const N: usize> Reader<V, N> {
 impl<V: Lanes> Reader<V, 4> {
     #[inline(always)]
     pub fn read(&mut self, line: &OpenLine<'_, V>, frames: V) -> V {
-        let frames = frames.clamp(SHORTEST, (line.rows.len() - 3) as f32);
+        let frames = frames.clamp(MIN_DELAY, (line.rows.len() - 3) as f32);
         let whole = frames.floor();
         cubic(self.taps(line, whole - 1.0), frames - whole)
     }
@@ -186,7 +198,7 @@ impl<V: Lanes> Reader<V, 4> {
 impl<V: Lanes> Reader<V, 8> {
     #[inline(always)]
     pub fn read_fine(&mut self, line: &OpenLine<'_, V>, frames: V) -> V {
-        let frames = frames.max(SHORTEST_FINE);
+        let frames = frames.max(MIN_FINE_DELAY);
         let whole = frames.floor();
         interpolators::septic(self.taps(line, whole - 3.0), frames - whole)
     }

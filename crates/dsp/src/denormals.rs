@@ -5,22 +5,22 @@ use std::marker::PhantomData;
 
 /// While this lives, its thread takes denormal floats for zero.
 pub struct FlushToZero {
-    former: Mode,
+    previous: Mode,
     /// The mode belongs to one thread.
     _not_send: PhantomData<*const ()>,
 }
 
 impl FlushToZero {
     pub fn enable() -> Self {
-        let former = mode();
-        set_mode(former | FLUSH);
-        Self { former, _not_send: PhantomData }
+        let previous = mode();
+        set_mode(previous | FLUSH);
+        Self { previous, _not_send: PhantomData }
     }
 }
 
 impl Drop for FlushToZero {
     fn drop(&mut self) {
-        set_mode(self.former);
+        set_mode(self.previous);
     }
 }
 

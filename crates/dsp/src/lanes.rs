@@ -9,14 +9,14 @@ use std::ops::{Add, AddAssign, BitAnd, BitOr, BitXor, Div, Mul, MulAssign, Neg, 
 /// Voices in a group. The same on every processor, so that they all sum voices in the same order.
 pub const LANES: usize = 16;
 
-/// One value for each voice of a group, at rest in memory.
+/// One value for each voice of a group, as it is stored in memory.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(C, align(64))]
 pub struct Row(pub [f32; LANES]);
 
 impl Row {
     /// Each lane's own number.
-    pub const COUNTING: Self = Self([0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.]);
+    pub const LANE_INDICES: Self = Self([0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.]);
 }
 
 /// How [`Lanes`] are kept in memory: an `f32` or a [`Row`].
@@ -135,7 +135,7 @@ pub trait Lanes:
     fn clamp(self, low: impl Into<Self>, high: impl Into<Self>) -> Self {
         self.max(low).min(high)
     }
-    /// The way from the nearest whole number to here: −0.5 to 0.5.
+    /// The signed distance from the nearest whole number: −0.5 to 0.5.
     #[inline(always)]
     fn past_whole(self) -> Self {
         self - self.round()
@@ -145,14 +145,17 @@ pub trait Lanes:
     fn gather4<'a>(points: impl Fn(usize) -> &'a [f32; 4]) -> [Self; 4] {
         let mut rows = [Self::Stored::default(); 4];
         for (tap, row) in rows.iter_mut().enumerate() {
-            row.lanes_mut().iter_mut().enumerate().for_each(|(lane, value)| *value = points(lane)[tap]);
+            for (lane, value) in row.lanes_mut().iter_mut().enumerate() {
+                *value = points(lane)[tap];
+            }
         }
         [Self::load(rows[0]), Self::load(rows[1]), Self::load(rows[2]), Self::load(rows[3])]
     }
     /// The four `points` from each lane's index on. An index that is out of range gets the last four.
     #[inline(always)]
     fn gather4_at(points: &[f32], firsts: Self::Bits) -> [Self; 4] {
-        let (firsts, last) = (firsts.as_float().store(), points.last_chunk().unwrap_or(&[0.0; 4]));
+        let firsts = firsts.as_float().store();
+        let last = points.last_chunk().unwrap_or(&[0.0; 4]);
         Self::gather4(|lane| {
             points.get(firsts.lanes()[lane].to_bits() as usize..).and_then(<[f32]>::first_chunk).unwrap_or(last)
         })
@@ -160,7 +163,8 @@ pub trait Lanes:
     /// The even lanes of `self` and then `other`, and their odd lanes.
     #[inline(always)]
     fn unzip(self, other: Self) -> (Self, Self) {
-        let (both, mut halves) = ([self.store(), other.store()], [Self::Stored::default(); 2]);
+        let both = [self.store(), other.store()];
+        let mut halves = [Self::Stored::default(); 2];
         for (index, value) in both.iter().flat_map(Stored::lanes).enumerate() {
             halves[index % 2].lanes_mut()[index / 2] = *value;
         }
@@ -208,7 +212,7 @@ pub trait LanesTask {
     fn run<V: Lanes<Stored = Row>>(self) -> Self::Output;
 }
 
-/// A kernel's memory as a list of rows, so that the engine can clear, copy or check one voice's share.
+/// A kernel's memory as a list of rows, so that the engine can clear, copy or check one voice's part.
 ///
 /// All zeros is the state of a new voice. Declare one with [`state!`](crate::state).
 pub trait State<V>: Sized {
@@ -222,7 +226,7 @@ pub trait State<V>: Sized {
     where
         V: Lanes;
 
-    /// `sum`, made NaN in each lane that holds NaN or infinity.
+    /// Accumulates a NaN mask: `sum`, made NaN in each lane that holds NaN or infinity.
     fn taint(&self, sum: V) -> V;
 
     /// The state of a new voice.

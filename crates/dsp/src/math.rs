@@ -4,7 +4,7 @@ use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2, FRAC_PI_4, LOG2_10, LOG2_E, PI,
 
 use crate::{Bits, Lanes, Mask};
 
-/// 2^x, to 2 parts in 10^7, and exact at whole numbers. Held to 2^±125.
+/// 2^x, to 2 parts in 10^7, and exact at whole numbers. Clamped to 2^±125.
 #[inline(always)]
 pub fn exp2<V: Lanes>(x: V) -> V {
     // Adding this leaves the nearest whole number in the low bits.
@@ -57,18 +57,19 @@ pub fn quarter_sine<V: Lanes>(x: V) -> V {
 /// The same for `x` times a constant power of two, which goes into the coefficients and so costs nothing.
 #[inline(always)]
 fn scaled_quarter_sine<V: Lanes>(x: V, scale: f32) -> V {
-    let (square, step) = (x * x, scale * scale);
+    let square = x * x;
+    let step = scale * scale;
     let series = square.mul_add(-0.004_322_588 * scale * step * step * step, 0.079_418_35 * scale * step * step);
     series.mul_add(square, -0.645_886_1 * scale * step).mul_add(square, 1.570_790_3 * scale) * x
 }
 
-/// cos(2π·place), for a `place` within half a cycle of zero. `cycle` is a constant power of two.
+/// cos(2π·phase), for a `phase` within half a cycle of zero. `cycle` is a constant power of two.
 ///
-/// This is [`quarter_sine`] with its argument scaled so that the highest coefficient is 1, which spares a multiplication.
+/// This is [`quarter_sine`] with its argument scaled so that the highest coefficient is 1, which saves a multiplication.
 #[inline(always)]
-pub(crate) fn folded_cosine<V: Lanes>(place: V, cycle: f32) -> V {
+pub(crate) fn folded_cosine<V: Lanes>(phase: V, cycle: f32) -> V {
     const SCALE: f32 = 0.459_461_48;
-    let x = place.abs().mul_add(4.0 * SCALE / cycle, -SCALE);
+    let x = phase.abs().mul_add(4.0 * SCALE / cycle, -SCALE);
     let square = x * x;
     (square - 3.878_602).mul_add(square, 6.658_992_3).mul_add(square, -3.418_763) * x
 }
@@ -121,25 +122,25 @@ pub fn smoothstep<V: Lanes>(position: V) -> V {
 mod tests {
     use super::*;
 
-    fn worst(from: f64, to: f64, error: impl Fn(f32, f64) -> f64) -> f64 {
+    fn max_error(from: f64, to: f64, error: impl Fn(f32, f64) -> f64) -> f64 {
         let points = (0..=100_000).map(|n| (from + (to - from) * f64::from(n) / 1e5) as f32);
         points.map(|x| error(x, x.into()).abs()).fold(0.0, f64::max)
     }
 
     #[test]
     fn approximations_match_the_standard_library() {
-        assert!(worst(-30.0, 30.0, |x, exact| f64::from(exp2(x)) / exact.exp2() - 1.0) < 2.5e-7);
-        assert!(worst(1e-3, 4.0, |x, exact| f64::from(log2(x)) - exact.log2()) < 1e-6);
-        assert!(worst(-20.0, 20.0, |x, exact| f64::from(tanh(x)) - exact.tanh()) < 3e-7);
-        assert!(worst(-1.0, 1.0, |x, exact| f64::from(sine(x)) - (std::f64::consts::TAU * exact).sin()) < 1.5e-6);
+        assert!(max_error(-30.0, 30.0, |x, exact| f64::from(exp2(x)) / exact.exp2() - 1.0) < 2.5e-7);
+        assert!(max_error(1e-3, 4.0, |x, exact| f64::from(log2(x)) - exact.log2()) < 1e-6);
+        assert!(max_error(-20.0, 20.0, |x, exact| f64::from(tanh(x)) - exact.tanh()) < 3e-7);
+        assert!(max_error(-1.0, 1.0, |x, exact| f64::from(sine(x)) - (std::f64::consts::TAU * exact).sin()) < 1.5e-6);
         assert!(
-            worst(-0.5, 0.5, |x, exact| f64::from(folded_cosine(x, 1.0)) - (std::f64::consts::TAU * exact).cos())
+            max_error(-0.5, 0.5, |x, exact| f64::from(folded_cosine(x, 1.0)) - (std::f64::consts::TAU * exact).cos())
                 < 1.5e-6
         );
         for x in [-3.0, -0.01, 0.5] {
-            assert!(worst(-8.0, 8.0, |y, exact| f64::from(atan2(y, x)) - exact.atan2(x.into())) < 5e-7);
+            assert!(max_error(-8.0, 8.0, |y, exact| f64::from(atan2(y, x)) - exact.atan2(x.into())) < 5e-7);
         }
-        assert!(worst(0.0, 1.55, |x, exact| f64::from(tan_ratio(x).0).atan2(tan_ratio(x).1.into()) - exact) < 2e-5);
+        assert!(max_error(0.0, 1.55, |x, exact| f64::from(tan_ratio(x).0).atan2(tan_ratio(x).1.into()) - exact) < 2e-5);
     }
 
     #[test]

@@ -9,19 +9,19 @@ use crate::{Lanes, Mask, state};
 
 const CROSSFADE_SECONDS: f32 = 0.02;
 /// In frames per frame: a delay that moves faster than this has jumped.
-const FASTEST_SWEEP: f32 = 4.0;
+const MAX_SWEEP_SPEED: f32 = 4.0;
 /// In frames: a delay that stood still has jumped if it moves by more than this.
-const SMALLEST_JUMP: f32 = 0.004;
+const MIN_JUMP: f32 = 0.004;
 
 state! {
-    /// All in frames.
+    /// A read position in a delay line, with its crossfade. All in frames.
     pub struct ReadHead<V> {
         time: V,
         speed: V,
         /// The jumps of `time` that the head has not followed yet.
         lag: V,
         /// The same for the position that is fading out.
-        former_lag: V,
+        previous_lag: V,
         /// The weight of that position, from 1 down to 0.
         fade: V,
     }
@@ -31,25 +31,26 @@ impl<V: Lanes> ReadHead<V> {
     /// Call once a frame, with the delay that is wanted. The lanes in `is_new` start there.
     #[inline(always)]
     pub fn follow(&mut self, frames: V, is_new: V::Mask, sample_rate: f32) {
-        if self.rests_at(frames) {
+        if self.is_settled_at(frames) {
             return;
         }
         let speed = is_new.select(0.0, frames - self.time);
-        let jump = speed.abs().gt(self.speed.eq(0.0).select(SMALLEST_JUMP, FASTEST_SWEEP)).select(speed, 0.0);
-        (self.time, self.speed) = (frames, speed);
+        let jump = speed.abs().gt(self.speed.eq(0.0).select(MIN_JUMP, MAX_SWEEP_SPEED)).select(speed, 0.0);
+        self.time = frames;
+        self.speed = speed;
         self.lag -= jump;
-        self.former_lag -= jump;
+        self.previous_lag -= jump;
         self.fade = (self.fade - 1.0 / (CROSSFADE_SECONDS * sample_rate)).max(0.0);
 
         let catching_up = self.fade.eq(0.0) & self.lag.ne(0.0);
-        self.former_lag = catching_up.select(self.lag, self.former_lag);
+        self.previous_lag = catching_up.select(self.lag, self.previous_lag);
         self.lag = catching_up.select(0.0, self.lag);
         self.fade = catching_up.select(1.0, self.fade);
     }
 
     /// Whether following `frames` would change nothing.
     #[inline(always)]
-    pub fn rests_at(&self, frames: V) -> bool {
+    pub fn is_settled_at(&self, frames: V) -> bool {
         (self.time.eq(frames) & self.speed.eq(0.0) & self.fade.eq(0.0)).all()
     }
 
@@ -61,7 +62,7 @@ impl<V: Lanes> ReadHead<V> {
     /// The position that is fading out and its weight, if any lane has one.
     #[inline(always)]
     pub fn fading(&self) -> Option<(V, V)> {
-        if self.fade.gt(0.0).any() { Some((self.time + self.former_lag, smoothstep(self.fade))) } else { None }
+        if self.fade.gt(0.0).any() { Some((self.time + self.previous_lag, smoothstep(self.fade))) } else { None }
     }
 
     #[inline(always)]

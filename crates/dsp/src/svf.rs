@@ -7,7 +7,11 @@ use std::f32::consts::PI;
 
 use crate::{Lanes, state};
 
+#[allow(deprecated)]
+pub use crate::compat::Tuning;
+
 state! {
+    /// The two integrators of the filter.
     pub struct Svf<V> {
         band: V,
         low: V,
@@ -16,14 +20,14 @@ state! {
 
 /// A cutoff and a damping, in the form that [`Svf::tick`] uses: what each integrator gains in a frame.
 #[derive(Clone, Copy)]
-pub struct Tuning<V> {
+pub struct Coefficients<V> {
     leak: V,
     coupling: V,
     drive: V,
 }
 
-impl<V: Lanes> Tuning<V> {
-    /// `cutoff` is in cycles per frame and is held just under Nyquist. `damping` is 1/Q.
+impl<V: Lanes> Coefficients<V> {
+    /// `cutoff` is in cycles per frame and is clamped just under Nyquist. `damping` is 1/Q.
     #[inline(always)]
     pub fn new(cutoff: V, damping: V) -> Self {
         Self::skewed(cutoff, damping, V::one())
@@ -53,9 +57,10 @@ impl<V: Lanes> Tuning<V> {
 impl<V: Lanes> Svf<V> {
     /// Returns the band-pass (which peaks at Q) and the low-pass.
     #[inline(always)]
-    pub fn tick(&mut self, input: V, tuning: &Tuning<V>) -> (V, V) {
-        // The outputs are worked out from the new state, and so stay off the path from one frame to the next.
-        let (Self { band, low }, difference) = (*self, input - self.low);
+    pub fn tick(&mut self, input: V, tuning: &Coefficients<V>) -> (V, V) {
+        // The outputs are computed from the new state, and so stay off the path from one frame to the next.
+        let Self { band, low } = *self;
+        let difference = input - self.low;
         self.band = difference.mul_add(tuning.coupling, band.mul_add(-tuning.leak, band));
         self.low = difference.mul_add(tuning.drive, band.mul_add(tuning.coupling, low));
         ((band + self.band) * 0.5, (low + self.low) * 0.5)

@@ -25,6 +25,7 @@ fn entries() -> impl Iterator<Item = &'static Entry> {
     FAMILIES.into_iter().flat_map(|(_, entries)| entries)
 }
 
+/// The descriptions of all module types, family by family.
 pub fn catalog() -> &'static Catalog {
     static CATALOG: LazyLock<Catalog> = LazyLock::new(|| Catalog(entries().map(|entry| (entry.describe)()).collect()));
     &CATALOG

@@ -1,4 +1,4 @@
-//! Modules that carry signals from place to place.
+//! Modules that route and mix signals.
 
 mod chain;
 mod feedback;

@@ -6,17 +6,17 @@ use crate::math::quarter_sine;
 /// Lagrange's interpolator, `x` of the way from the second tap to the third.
 #[inline(always)]
 pub fn cubic<V: Lanes>([newer, near, far, older]: [V; 4], x: V) -> V {
-    let bend = (newer + far).mul_add(0.5, -near);
-    let twist = (older - newer).mul_add(1.0 / 6.0, (near - far) * 0.5);
-    twist.mul_add(x, bend).mul_add(x, far - near - bend - twist).mul_add(x, near)
+    let second_order = (newer + far).mul_add(0.5, -near);
+    let third_order = (older - newer).mul_add(1.0 / 6.0, (near - far) * 0.5);
+    third_order.mul_add(x, second_order).mul_add(x, far - near - second_order - third_order).mul_add(x, near)
 }
 
 /// The same from the fourth tap to the fifth.
 #[inline(always)]
 pub(super) fn septic<V: Lanes>(mut taps: [V; 8], x: V) -> V {
     // Everett's form: the even central differences at the two middle points, each with its own weight.
-    let shares = [V::one() - x, x];
-    let mut weights = shares;
+    let fractions = [V::one() - x, x];
+    let mut weights = fractions;
     let mut sum = taps[3].mul_add(weights[0], taps[4] * weights[1]);
     for order in 1..4 {
         for n in 0..8 - 2 * order {
@@ -24,7 +24,7 @@ pub(super) fn septic<V: Lanes>(mut taps: [V; 8], x: V) -> V {
         }
         let k = order as f32;
         for side in 0..2 {
-            weights[side] *= shares[side].mul_add(shares[side], -k * k) * (1.0 / (2.0 * k * (2.0 * k + 1.0)));
+            weights[side] *= fractions[side].mul_add(fractions[side], -k * k) * (1.0 / (2.0 * k * (2.0 * k + 1.0)));
             sum = taps[3 - order + side].mul_add(weights[side], sum);
         }
     }
@@ -40,14 +40,18 @@ pub struct FlatDelay<V> {
 
 impl<V: Lanes> FlatDelay<V> {
     /// The all-pass takes between this and one frame more, the span in which its coefficient is smallest.
-    const LEAST_PART: f32 = 0.618;
+    const MIN_FRACTION: f32 = 0.618;
 
     /// Exact for the frequency whose period is `frames`, which must be 6 or more.
     #[inline(always)]
     pub fn period(frames: V) -> Self {
-        let whole = (frames - Self::LEAST_PART).floor();
-        let (part, scale) = (frames - whole, V::splat(2.0) / frames);
-        Self { whole, coefficient: quarter_sine((V::one() - part) * scale) / quarter_sine((part + 1.0) * scale) }
+        let whole = (frames - Self::MIN_FRACTION).floor();
+        let fraction = frames - whole;
+        let scale = V::splat(2.0) / frames;
+        Self {
+            whole,
+            coefficient: quarter_sine((V::one() - fraction) * scale) / quarter_sine((fraction + 1.0) * scale),
+        }
     }
 
     #[inline(always)]
@@ -73,9 +77,9 @@ impl<V: Lanes> DriftingDelay<V> {
     pub fn new(frames: V) -> Self {
         // From here to one frame more, the poles are within 0.3 of the origin.
         let whole = (frames - 1.7).floor();
-        let part = frames - whole;
-        let shared = (part - 2.0) / ((part + 1.0) * (part + 2.0));
-        Self { whole, coefficients: [shared * (part + 2.0) * -2.0, shared * (part - 1.0)] }
+        let fraction = frames - whole;
+        let shared = (fraction - 2.0) / ((fraction + 1.0) * (fraction + 2.0));
+        Self { whole, coefficients: [shared * (fraction + 2.0) * -2.0, shared * (fraction - 1.0)] }
     }
 
     /// The age of the newest tap.
@@ -84,8 +88,8 @@ impl<V: Lanes> DriftingDelay<V> {
         self.whole
     }
 
-    /// Runs many all-passes side by side, since each step of one waits for the step before. Their past is worked out
-    /// afresh from the taps, so a delay that moves leaves no transient.
+    /// Runs many all-passes side by side, since each step of one waits for the step before. Their past is computed
+    /// from scratch from the taps, so a delay that moves leaves no transient.
     #[inline(always)]
     pub fn filter<const N: usize>(delays: &[Self; N], taps: &[[V; 9]; N]) -> [V; N] {
         let mut outputs = [[V::zero(); N]; 2];

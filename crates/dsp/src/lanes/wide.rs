@@ -21,7 +21,7 @@ pub(super) fn run<S: Simd, T: LanesTask>(_detected: S, task: T) -> T::Output {
     task.run::<Wide<S>>()
 }
 
-/// Proof that the processor has `S`. Making it afresh spares every kernel from passing it around.
+/// Proof that the processor has `S`. Making it again saves every kernel from passing it around.
 #[inline(always)]
 #[expect(unsafe_code)]
 fn token<S: Simd>() -> S {
@@ -194,8 +194,10 @@ impl<S: Simd> Lanes for Wide<S> {
             }
             *quarter = four[0].combine(four[1]).combine(four[2].combine(four[3]));
         }
-        let (low, high) = (quarters[0].deinterleave(quarters[1]), quarters[2].deinterleave(quarters[3]));
-        let ((a, c), (b, d)) = (low.0.deinterleave(high.0), low.1.deinterleave(high.1));
+        let low = quarters[0].deinterleave(quarters[1]);
+        let high = quarters[2].deinterleave(quarters[3]);
+        let (a, c) = low.0.deinterleave(high.0);
+        let (b, d) = low.1.deinterleave(high.1);
         [Self(a), Self(b), Self(c), Self(d)]
     }
     #[inline(always)]
@@ -208,7 +210,7 @@ impl<S: Simd> Lanes for Wide<S> {
         let firsts = std::hint::black_box(&firsts);
         Self::gather4(
             #[inline(always)]
-            // SAFETY: Every index has just been held to `last`. A check for each lane would double the work.
+            // SAFETY: Every index has just been clamped to `last`. A check for each lane would double the work.
             |lane| unsafe { &*points.as_ptr().add(firsts[lane] as usize).cast() },
         )
     }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::time::Instant;
 
-use tonewire_dsp::{Isa, LANES, Lanes, LanesTask, Mask, Row, math, square};
+use tonewire_dsp::{Isa, LANES, Lanes, LanesTask, Mask, Row, math, matrix};
 use tonewire_modules::{BLOCK, Buffer, Notes, Scope, Transport};
 
 use super::steps::{StepContext, run_steps};
@@ -199,14 +199,14 @@ impl Batch<'_> {
                 for (frame, row) in frames.iter_mut().zip(rows) {
                     *frame = V::load(std::mem::take(row));
                 }
-                let mut sums = square::row_sums(frames);
+                let mut sums = matrix::row_sums(frames);
                 // An overflow in one voice's cables must not silence the others.
                 if !sums.abs().le(f32::MAX).all() {
                     self.pass.faults.record(self.pass.keyboard, self.pass.now);
                     for frame in &mut frames {
                         *frame = frame.finite_or_zero();
                     }
-                    sums = square::row_sums(frames);
+                    sums = matrix::row_sums(frames);
                 }
                 *totals = sums.store().0;
             }

@@ -1,9 +1,9 @@
 //! What every module must do. The tests run over the whole registry, so a new module is covered as it stands.
 
 mod descriptions;
+mod determinism;
 mod extremes;
-mod live;
-mod rates;
-mod rig;
-mod sameness;
+mod live_edits;
+mod sample_rates;
 mod subject;
+mod test_patch;

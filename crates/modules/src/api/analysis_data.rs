@@ -9,9 +9,9 @@ use tonewire_protocol::{Code, Problem, quote};
 use super::settings::Settings;
 
 const VERSION: f64 = 1.0;
-const FILE_BYTES: usize = 1 << 20;
+const MAX_FILE_BYTES: usize = 1 << 20;
 /// How many pitches one module can tell apart.
-pub(crate) const REGISTERS: usize = 32;
+pub(crate) const MAX_REGISTERS: usize = 32;
 /// In Hz.
 pub(crate) const PITCHES: RangeInclusive<f64> = 1.0..=24_000.0;
 
@@ -29,7 +29,7 @@ pub(crate) fn load<T>(
         (file, Value::Null) => {
             let bytes = settings.read_file(file)?;
             read_file(&bytes, name, read).map(Some).map_err(|mut problem| {
-                // The place in the data file goes into the message, to leave room for the place in the patch.
+                // The location in the data file goes into the message, to leave room for the location in the patch.
                 let hint = problem.hint.take();
                 let flat = Problem::new(problem.code, problem.in_file(file).sentence());
                 Problem { hint, ..flat }.within("file")
@@ -42,8 +42,8 @@ pub(crate) fn load<T>(
 }
 
 fn read_file<T>(bytes: &[u8], name: &str, read: impl Fn(&Value) -> Result<T, Problem>) -> Result<T, Problem> {
-    if bytes.len() > FILE_BYTES {
-        let message = format!("this is over the limit of {} MiB for a list of {name}", FILE_BYTES >> 20);
+    if bytes.len() > MAX_FILE_BYTES {
+        let message = format!("this is over the limit of {} MiB for a list of {name}", MAX_FILE_BYTES >> 20);
         return Err(Problem::new(Code::Limit, message).hint("turn a recording into one with `tonewire analyze`"));
     }
     let document = Document::from_bytes(bytes)?;
@@ -66,7 +66,8 @@ pub(crate) struct Fields<'a>(&'a Map<String, Value>);
 
 impl<'a> Fields<'a> {
     pub(crate) fn of(value: &'a Value, known: &[&str]) -> Result<Self, Problem> {
-        let fields = value.as_object().ok_or_else(|| wanted(&format!("an object with {}", known.join(", ")), value))?;
+        let fields =
+            value.as_object().ok_or_else(|| wrong_value(&format!("an object with {}", known.join(", ")), value))?;
         match fields.keys().find(|key| !known.contains(&key.as_str())) {
             Some(key) => {
                 let message = format!("there is no field {}", quote(key));
@@ -92,26 +93,26 @@ impl<'a> Fields<'a> {
 
 pub(crate) fn number(value: &Value, range: &RangeInclusive<f64>) -> Result<f64, Problem> {
     let within = as_number(value).filter(|number| range.contains(number));
-    within.ok_or_else(|| wanted(&format!("a number from {} to {}", range.start(), range.end()), value))
+    within.ok_or_else(|| wrong_value(&format!("a number from {} to {}", range.start(), range.end()), value))
 }
 
-/// From one to `most` things, which are called `plural` in messages.
+/// From one to `max_count` things, which are called `plural` in messages.
 pub(crate) fn list<T>(
     value: &Value,
     plural: &str,
-    most: usize,
+    max_count: usize,
     read: impl Fn(&Value) -> Result<T, Problem>,
 ) -> Result<Vec<T>, Problem> {
     let items = value.as_array().filter(|items| !items.is_empty());
-    let items = items.ok_or_else(|| wanted(&format!("a list of 1 to {most} {plural}"), value))?;
-    if items.len() > most {
-        let message = format!("{} {plural} are over the limit of {most}", items.len());
+    let items = items.ok_or_else(|| wrong_value(&format!("a list of 1 to {max_count} {plural}"), value))?;
+    if items.len() > max_count {
+        let message = format!("{} {plural} are over the limit of {max_count}", items.len());
         return Err(Problem::new(Code::Limit, message).hint("leave some out"));
     }
     items.iter().enumerate().map(|(index, item)| read(item).map_err(|problem| problem.within(index))).collect()
 }
 
-fn wanted(what: &str, found: &Value) -> Problem {
+fn wrong_value(what: &str, found: &Value) -> Problem {
     Problem::new(Code::BadValue, format!("{} does not belong here", quote(found))).hint(format!("give {what}"))
 }
 

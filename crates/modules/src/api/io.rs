@@ -41,7 +41,7 @@ pub(crate) struct Io<'a, V: Lanes> {
     /// Until it has been done.
     pub(crate) blend: Option<&'a Blend>,
     /// NaN in the lanes for which [`Self::finite`] has met NaN or infinity, and else 0.
-    pub(crate) taint: V,
+    pub(crate) nan_mask: V,
 }
 
 impl<'a, V: Lanes> Io<'a, V> {
@@ -64,7 +64,7 @@ impl<'a, V: Lanes> Io<'a, V> {
                 check: PortCheck::new(input_count, sources.len(), outputs.len()),
                 memory,
                 blend,
-                taint: V::zero(),
+                nan_mask: V::zero(),
             },
             state,
         )
@@ -115,7 +115,8 @@ impl<'a, V: Lanes> Io<'a, V> {
 
     #[inline(always)]
     fn signals<const N: usize>(&self, first: usize) -> [Signal<'a, V>; N] {
-        let (mut signals, sources) = ([self.scope.adapters[0].read(); N], &self.sources[first..][..N]);
+        let mut signals = [self.scope.adapters[0].read(); N];
+        let sources = &self.sources[first..][..N];
         for_each_index!(N, |index| signals[index] = self.scope.signal(sources[index], first + index));
         signals
     }
@@ -147,17 +148,17 @@ impl<'a, V: Lanes> Io<'a, V> {
     /// Silence in place of NaN and infinity, for which the module is named in the status.
     #[inline(always)]
     pub(crate) fn finite(&mut self, value: V) -> V {
-        self.taint = value.taint(self.taint);
+        self.nan_mask = value.taint(self.nan_mask);
         value.finite_or_zero()
     }
 
     #[inline(always)]
-    pub(crate) fn taint_of_last_frame(&self) -> V {
-        let mut taint = V::zero();
+    pub(crate) fn nan_mask_of_last_frame(&self) -> V {
+        let mut nan_mask = V::zero();
         for out in self.outputs {
-            taint = self.scope.own[*out as usize].read_expanded::<V>().at(self.frames - 1).taint(taint);
+            nan_mask = self.scope.own[*out as usize].read_expanded::<V>().at(self.frames - 1).taint(nan_mask);
         }
-        taint
+        nan_mask
     }
 
     /// Bulk storage, once per call. It starts as zeros, but is not cleared for a new voice.

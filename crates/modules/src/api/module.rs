@@ -9,6 +9,7 @@ use crate::api::role::Role;
 
 /// A module type. A value of it holds what is fixed while it plays: choices, tables, the sample rate.
 ///
+/// It is made off the audio thread. The audio thread and its workers then share it, and only read it.
 /// When such a setting changes, the engine makes a second value, gives it a copy of the state, and crossfades.
 pub(crate) trait Module: Sized + Send + Sync + 'static {
     /// What one voice remembers between samples. A new voice starts with zeros, and so does one that held NaN.

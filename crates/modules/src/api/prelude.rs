@@ -9,6 +9,6 @@ pub(crate) use super::io::Io;
 pub(crate) use super::module::Module;
 pub(crate) use super::role::Role;
 pub(crate) use super::serial_io::{Frames, SerialIo};
-pub(crate) use super::serial_module::{Needs, SerialModule};
+pub(crate) use super::serial_module::{Requirements, SerialModule};
 pub(crate) use super::settings::Settings;
 pub(crate) use crate::runtime::scope::SILENCE;

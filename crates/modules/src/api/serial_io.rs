@@ -15,7 +15,7 @@ pub(crate) trait Frames: Lanes<Stored = Row> {}
 
 impl<V: Lanes<Stored = Row>> Frames for V {}
 
-/// Up to sixteen frames of a block. The lanes beyond them may be worked on, but must not reach the state.
+/// Up to sixteen frames of a block. The lanes beyond them may be computed, but must not reach the state.
 #[derive(Clone, Copy)]
 pub(crate) struct Chunk {
     index: usize,
@@ -41,36 +41,36 @@ impl Chunk {
         self.index % CHUNKS * LANES
     }
 
-    /// Whether what was derived from `streams` for the chunk before must be derived again.
+    /// Whether what was derived from `serial_signals` for the chunk before must be derived again.
     #[inline(always)]
-    pub(crate) fn changes<V: Frames>(self, streams: &[Stream<'_, V>]) -> bool {
-        self.index == 0 || streams.iter().any(|stream| stream.steady().is_none())
+    pub(crate) fn changes<V: Frames>(self, serial_signals: &[SerialSignal<'_, V>]) -> bool {
+        self.index == 0 || serial_signals.iter().any(|serial_signal| serial_signal.steady().is_none())
     }
 }
 
 /// One voice's signal for a block.
 #[derive(Clone, Copy)]
-pub(crate) enum Stream<'a, V: Frames> {
+pub(crate) enum SerialSignal<'a, V: Frames> {
     Steady(f32),
     /// A shared module's signal, which moves.
-    Plain(Signal<'a, f32>),
-    /// A group's signal on its side, and the lane that the voice had.
-    Turned(Signal<'a, V>, usize),
+    Shared(Signal<'a, f32>),
+    /// A group's signal after transposition, and the voice's lane.
+    Transposed(Signal<'a, V>, usize),
 }
 
-impl<V: Frames> Stream<'_, V> {
+impl<V: Frames> SerialSignal<'_, V> {
     #[inline(always)]
     pub(crate) fn at(&self, chunk: Chunk) -> V {
         let frames = match *self {
             Self::Steady(value) => return V::splat(value),
-            Self::Plain(signal) => V::load(signal.row_from(chunk.start())),
-            Self::Turned(signal, lane) => signal.moving_at(chunk.start() + lane),
+            Self::Shared(signal) => V::load(signal.row_from(chunk.start())),
+            Self::Transposed(signal, lane) => signal.moving_at(chunk.start() + lane),
         };
         if chunk.frames == LANES {
             return frames;
         }
         // Beyond the block's end, another signal may have left anything.
-        V::load(Row::COUNTING).lt(chunk.frames as u32 as f32).select(frames, frames.store().0[0])
+        V::load(Row::LANE_INDICES).lt(chunk.frames as u32 as f32).select(frames, frames.store().0[0])
     }
 
     #[inline(always)]
@@ -79,19 +79,19 @@ impl<V: Frames> Stream<'_, V> {
     }
 }
 
-/// Where a voice's output goes: the counterparts of the streams that move.
+/// Where a voice's output goes: the counterparts of the [`SerialSignal`]s that move.
 #[derive(Clone, Copy)]
-pub(crate) enum Sink<'a, V: Frames> {
-    Plain(Output<'a, f32>),
-    Turned(Output<'a, V>, usize),
+pub(crate) enum SerialOutput<'a, V: Frames> {
+    Shared(Output<'a, f32>),
+    Transposed(Output<'a, V>, usize),
 }
 
-impl<V: Frames> Sink<'_, V> {
+impl<V: Frames> SerialOutput<'_, V> {
     #[inline(always)]
     pub(crate) fn set(self, chunk: Chunk, frames: V) {
         match self {
-            Self::Plain(out) => out.set_row_from(chunk.start(), frames.store()),
-            Self::Turned(out, lane) => out.set(chunk.start() + lane, frames),
+            Self::Shared(out) => out.set_row_from(chunk.start(), frames.store()),
+            Self::Transposed(out, lane) => out.set(chunk.start() + lane, frames),
         }
     }
 }
@@ -105,13 +105,13 @@ pub(crate) struct SerialIo<'a, V: Frames> {
     pub(crate) frames: usize,
     pub(crate) now: u64,
     pub(crate) channel: usize,
-    sources: &'a [Stream<'a, V>],
-    sinks: &'a [Sink<'a, V>],
+    sources: &'a [SerialSignal<'a, V>],
+    serial_outputs: &'a [SerialOutput<'a, V>],
     check: PortCheck,
     memory: &'a mut [f32],
     pub(crate) has_output: bool,
     /// For each lane, the frame of this block by which its sound will have come out; or 0.
-    pub(crate) due: V,
+    pub(crate) alive_until: V,
 }
 
 impl<'a, V: Frames> SerialIo<'a, V> {
@@ -119,13 +119,13 @@ impl<'a, V: Frames> SerialIo<'a, V> {
     pub(crate) fn new<T>(
         &Scope { frames, now, .. }: &Scope<'_, T>,
         channel: usize,
-        sources: &'a [Stream<'a, V>],
+        sources: &'a [SerialSignal<'a, V>],
         input_count: usize,
-        sinks: &'a [Sink<'a, V>],
+        serial_outputs: &'a [SerialOutput<'a, V>],
         memory: &'a mut [f32],
     ) -> Self {
-        let check = PortCheck::new(input_count, sources.len(), sinks.len());
-        Self { frames, now, channel, sources, sinks, check, memory, has_output: false, due: V::zero() }
+        let check = PortCheck::new(input_count, sources.len(), serial_outputs.len());
+        Self { frames, now, channel, sources, serial_outputs, check, memory, has_output: false, alive_until: V::zero() }
     }
 
     #[inline(always)]
@@ -135,14 +135,14 @@ impl<'a, V: Frames> SerialIo<'a, V> {
 
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn inputs<const N: usize>(&mut self) -> [Stream<'a, V>; N] {
+    pub(crate) fn inputs<const N: usize>(&mut self) -> [SerialSignal<'a, V>; N] {
         self.check.take_inputs(N);
         std::array::from_fn(|index| self.sources[index])
     }
 
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn knobs<const N: usize>(&mut self) -> [Stream<'a, V>; N] {
+    pub(crate) fn knobs<const N: usize>(&mut self) -> [SerialSignal<'a, V>; N] {
         self.check.take_knobs(N);
         std::array::from_fn(|index| self.sources[self.sources.len() - N + index])
     }
@@ -163,7 +163,7 @@ impl<'a, V: Frames> SerialIo<'a, V> {
     /// Either every chunk of every output is set, or none is, and the voice is silent.
     #[inline(always)]
     pub(crate) fn set(&mut self, output: OutputIndex, chunk: Chunk, frames: V) {
-        self.sinks[output.0].set(chunk, frames);
+        self.serial_outputs[output.0].set(chunk, frames);
         self.has_output = true;
     }
 
@@ -174,20 +174,20 @@ impl<'a, V: Frames> SerialIo<'a, V> {
     }
 
     #[inline(always)]
-    pub(crate) fn is_silent(&self, stream: Stream<'_, V>) -> bool {
+    pub(crate) fn is_silent(&self, serial_signal: SerialSignal<'_, V>) -> bool {
         let mut is_silent = true;
         for chunk in self.chunks() {
-            is_silent &= stream.at(chunk).eq(0.0).all();
+            is_silent &= serial_signal.at(chunk).eq(0.0).all();
         }
         is_silent
     }
 
     /// Keeps a released voice from being freed for `frames` after each frame in which `sound` can be heard.
     #[inline(always)]
-    pub(crate) fn wait_for(&mut self, chunk: Chunk, sound: V, frames: V) {
-        let lane = V::load(Row::COUNTING);
+    pub(crate) fn keep_alive_for(&mut self, chunk: Chunk, sound: V, frames: V) {
+        let lane = V::load(Row::LANE_INDICES);
         let counts = sound.abs().gt(SILENCE) & lane.lt(chunk.frames as u32 as f32);
-        let due = frames.floor() + lane + (chunk.start() + 2) as u32 as f32;
-        self.due = counts.select(due, 0.0).max(self.due);
+        let alive_until = frames.floor() + lane + (chunk.start() + 2) as u32 as f32;
+        self.alive_until = counts.select(alive_until, 0.0).max(self.alive_until);
     }
 }

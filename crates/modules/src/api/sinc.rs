@@ -8,7 +8,7 @@ pub(crate) struct Sinc {
     /// In cycles per frame: where it is 6 dB down.
     pub(crate) cutoff: f64,
     /// The frames that it spans on each side.
-    pub(crate) reach: usize,
+    pub(crate) half_width: usize,
     /// The window's shape. The stop band is about 9 × (`beta` + 1) dB down.
     pub(crate) beta: f64,
 }
@@ -16,7 +16,7 @@ pub(crate) struct Sinc {
 impl Sinc {
     /// At `time` frames from the middle.
     pub(crate) fn at(self, time: f64) -> f64 {
-        let inside = 1.0 - (time / self.reach as f64).powi(2);
+        let inside = 1.0 - (time / self.half_width as f64).powi(2);
         if inside <= 0.0 {
             return 0.0;
         }

@@ -11,8 +11,8 @@ const DECAY: f32 = 2.0;
 const RELEASE: f32 = 4.0;
 
 /// Time constants in an exponential stage. An analogue attack is cut off early; a fall runs to about −52 dB.
-const RISE: i32 = 2;
-const FALL: i32 = 6;
+const ATTACK_TIME_CONSTANTS: i32 = 2;
+const DECAY_TIME_CONSTANTS: i32 = 6;
 
 pub(crate) struct Adsr {
     sample_rate: f32,
@@ -32,7 +32,7 @@ state! {
     }
 }
 
-/// The path of the present stage.
+/// The path of the current stage.
 struct Segment<V> {
     from: V,
     target: V,
@@ -69,19 +69,20 @@ impl Module for Adsr {
         // Most blocks lie within one straight stage in every lane.
         if let Some(([gate, level], [attack, decay, sustain, release, curve])) = io.steady() {
             let (segment, rate) = envelope.segment([attack, decay, release], self.sample_rate, sustain);
-            let (frames, is_level) = (io.frames as u32 as f32, segment.length.eq(0.0));
-            let goes_on = gate.gt(0.0).select(1.0, 0.0).eq(envelope.gate) & rate.eq(envelope.rate);
-            if (goes_on & is_level).all() {
+            let frames = io.frames as u32 as f32;
+            let is_flat = segment.length.eq(0.0);
+            let is_unchanged = gate.gt(0.0).select(1.0, 0.0).eq(envelope.gate) & rate.eq(envelope.rate);
+            if (is_unchanged & is_flat).all() {
                 return out.hold(segment.from * level);
-            } else if (goes_on & curve.eq(0.0) & envelope.left(&segment).ge(frames)).all() {
-                out.ramp(envelope.line(&segment, level), io.frames);
+            } else if (is_unchanged & curve.eq(0.0) & envelope.left(&segment).ge(frames)).all() {
+                out.ramp(envelope.ramp(&segment, level), io.frames);
                 envelope.count += V::splat(frames);
                 return;
             }
         }
         let [gate, level] = io.inputs();
         let [attack, decay, sustain, release, curve] = io.knobs();
-        let reshaped = attack.moves() || decay.moves() || sustain.moves() || release.moves();
+        let has_moving_knob = attack.moves() || decay.moves() || sustain.moves() || release.moves();
 
         // Stages change seldom, so the block is cut into runs in which no lane changes its own.
         let mut start = 0;
@@ -90,7 +91,7 @@ impl Module for Adsr {
             let open = gate.at(start).gt(0.0).select(1.0, 0.0);
             let segment = envelope.enter(open, times, self.sample_rate, sustain.at(start), curve.at(start));
             let mut end = start + 1;
-            if !reshaped {
+            if !has_moving_knob {
                 let last = start + envelope.frames_left(&segment, io.frames - start);
                 while gate.moves() && end < last && gate.at(end).gt(0.0).select(1.0, 0.0).eq(open).all() {
                     end += 1;
@@ -102,18 +103,18 @@ impl Module for Adsr {
                 return out.hold(segment.from * level.at(0));
             }
             if curve.stays_at(0.0) && !level.moves() {
-                let line = envelope.line(&segment, level.at(0));
+                let ramp = envelope.ramp(&segment, level.at(0));
                 if end - start == io.frames {
-                    out.ramp(line, io.frames)
+                    out.ramp(ramp, io.frames)
                 } else {
-                    out.trace(line, start..end)
+                    out.write_ramp(ramp, start..end)
                 }
                 envelope.count += V::splat((end - start) as u32 as f32);
             } else {
                 for i in start..end {
-                    let straight = envelope.line(&segment, level.at(i)).at(0);
-                    let bulge = envelope.bulge() * curve.at(i);
-                    out.set(i, bulge.mul_add(segment.span * level.at(i), straight));
+                    let straight = envelope.ramp(&segment, level.at(i)).at(0);
+                    let curve_offset = envelope.curve_offset() * curve.at(i);
+                    out.set(i, curve_offset.mul_add(segment.span * level.at(i), straight));
                     envelope.count += V::one();
                 }
             }
@@ -130,24 +131,28 @@ impl<V: Lanes> Envelope<V> {
 
     /// The straight stage times `level`, from this frame on.
     #[inline(always)]
-    fn line(&self, segment: &Segment<V>, level: V) -> Ramp<V> {
+    fn ramp(&self, segment: &Segment<V>, level: V) -> Ramp<V> {
         let origin = self.base.mul_add(segment.span, segment.from) * level;
         Ramp { count: self.count, slope: self.rate * segment.span * level, origin }
     }
 
-    /// How far an exponential stage is ahead of a straight one, as a share of the span.
+    /// How far an exponential stage is ahead of a straight one, as a fraction of the span.
     #[inline(always)]
-    fn bulge(&self) -> V {
+    fn curve_offset(&self) -> V {
         let rising = self.stage.eq(ATTACK);
-        let left = math::exp(self.position() * rising.select(-RISE as f32, -FALL as f32));
-        let scale = rising.select(1.0 / (1.0 - E.powi(-RISE)), 1.0 / (1.0 - E.powi(-FALL)));
+        let left =
+            math::exp(self.position() * rising.select(-ATTACK_TIME_CONSTANTS as f32, -DECAY_TIME_CONSTANTS as f32));
+        let scale =
+            rising.select(1.0 / (1.0 - E.powi(-ATTACK_TIME_CONSTANTS)), 1.0 / (1.0 - E.powi(-DECAY_TIME_CONSTANTS)));
         (V::one() - left).mul_add(scale, -self.position())
     }
 
-    /// The present stage's path, and the share of it that a frame takes. `times` are attack, decay and release.
+    /// The current stage's path, and the fraction of it that a frame takes. `times` are attack, decay and release.
     #[inline(always)]
     fn segment(&self, times: [V; 3], sample_rate: f32, sustain: V) -> (Segment<V>, V) {
-        let (rising, falling, releasing) = (self.stage.eq(ATTACK), self.stage.eq(DECAY), self.stage.eq(RELEASE));
+        let rising = self.stage.eq(ATTACK);
+        let falling = self.stage.eq(DECAY);
+        let releasing = self.stage.eq(RELEASE);
         let timed = rising | falling | releasing;
         let length = (rising.select(times[0], falling.select(times[1], times[2])) * sample_rate).round().max(0.5);
         let target = rising.select(1.0, (releasing | self.stage.eq(IDLE)).select(0.0, sustain));
@@ -173,7 +178,7 @@ impl<V: Lanes> Envelope<V> {
                 return segment;
             }
 
-            let reached = self.bulge().mul_add(curve, self.position()).mul_add(segment.span, segment.from);
+            let reached = self.curve_offset().mul_add(curve, self.position()).mul_add(segment.span, segment.from);
             self.from = finished.select(segment.target, switched.select(reached, self.from));
             let following = self.stage.eq(RELEASE).select(IDLE, self.stage + 1.0);
             let next = finished.select(following, gate.gt(0.0).select(ATTACK, RELEASE));
@@ -191,10 +196,14 @@ impl<V: Lanes> Envelope<V> {
         segment.length.gt(0.0).select((V::splat(0.999_999) - self.position()) * segment.length, 1e6)
     }
 
-    /// No lane finishes its stage in fewer frames than this, which is from 1 to `most`.
+    /// No lane finishes its stage in fewer frames than this, which is from 1 to `max_frames`.
     #[inline(always)]
-    fn frames_left(&self, segment: &Segment<V>, most: usize) -> usize {
+    fn frames_left(&self, segment: &Segment<V>, max_frames: usize) -> usize {
         let left = self.left(segment);
-        if left.ge(most as u32 as f32).all() { most } else { (left.lane_min() as u32 as usize).clamp(1, most) }
+        if left.ge(max_frames as u32 as f32).all() {
+            max_frames
+        } else {
+            (left.lane_min() as u32 as usize).clamp(1, max_frames)
+        }
     }
 }

@@ -6,10 +6,10 @@ use tonewire_dsp::lag::Lag;
 use crate::api::prelude::*;
 use crate::runtime::notes::Transport;
 
-/// The share of a tick that the clock goes by itself. The next tick may never come, so no pulse anticipates it.
-const LEAD: f32 = 0.999;
+/// The fraction of a tick that the clock goes by itself. The next tick may never come, so no pulse anticipates it.
+const MAX_EXTRAPOLATION: f32 = 0.999;
 /// Pairs of pulses are numbered up to this, which an `f32` holds exactly.
-const PAIRS: f64 = 65_536.0;
+const MAX_PAIRS: f64 = 65_536.0;
 
 choice! {
     enum TempoSource {
@@ -26,7 +26,7 @@ pub(crate) struct Clock {
 }
 
 state! {
-    pub(crate) struct Count<V> {
+    pub(crate) struct ClockState<V> {
         /// Since the start of a pair of pulses, whose second swings.
         position: Lag<V>,
         /// 1 in the second pulse of the pair.
@@ -35,14 +35,14 @@ state! {
         reset: V,
         gate: V,
         /// 1 while a pulse waits for the gate to close, without which it would have no edge.
-        due: V,
-        heard: Heard<V>,
+        pending: V,
+        midi: MidiSync<V>,
     }
 }
 
 state! {
     /// As on the frame before.
-    pub(crate) struct Heard<V> {
+    pub(crate) struct MidiSync<V> {
         departure: V,
         division: V,
         pair: V,
@@ -50,7 +50,7 @@ state! {
 }
 
 impl Module for Clock {
-    type State<V: Lanes> = Count<V>;
+    type State<V: Lanes> = ClockState<V>;
 
     fn describe() -> ModuleInfo {
         let plain = |range, default| Knob::new(Unit::None, range, default).unsmoothed();
@@ -85,33 +85,35 @@ impl Module for Clock {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, count: &mut Count<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut ClockState<V>, io: &mut Io<'_, V>) {
         let [reset] = io.inputs();
         if self.source == TempoSource::Midi {
-            return self.follow_midi(count, io);
+            return self.follow_midi(state, io);
         }
         let [tempo, division, swing, width, run] = io.knobs();
         let [out, trigger, bpm, started] = io.outputs();
         let pair = V::splat(2.0 * self.pulse);
         for i in 0..io.frames {
             let running = run.at(i).gt(0.0);
-            let restarted = count.running.eq(0.0) | (reset.at(i).gt(0.0) & count.reset.le(0.0));
-            (count.running, count.reset) = (running.select(1.0, 0.0), reset.at(i));
-            count.position.jump(restarted, pair);
+            let restarted = state.running.eq(0.0) | (reset.at(i).gt(0.0) & state.reset.le(0.0));
+            state.running = running.select(1.0, 0.0);
+            state.reset = reset.at(i);
+            state.position.jump(restarted, pair);
 
             let middle = swing.at(i).mul_add(self.pulse, self.pulse);
-            let first = count.position.value.ge(pair);
-            count.position.value -= first.select(pair, 0.0);
-            let position = count.position.value;
-            let second = count.offbeat.eq(0.0) & position.ge(middle);
-            count.offbeat = first.select(0.0, second.select(1.0, count.offbeat));
+            let first = state.position.value.ge(pair);
+            state.position.value -= first.select(pair, 0.0);
+            let position = state.position.value;
+            let second = state.offbeat.eq(0.0) & position.ge(middle);
+            state.offbeat = first.select(0.0, second.select(1.0, state.offbeat));
 
-            let offbeat = count.offbeat.gt(0.0);
-            let (start, end) = (offbeat.select(middle, 0.0), offbeat.select(pair, middle));
-            let next = count.position.advance(tempo.at(i) * division.at(i));
+            let offbeat = state.offbeat.gt(0.0);
+            let start = offbeat.select(middle, 0.0);
+            let end = offbeat.select(pair, middle);
+            let next = state.position.advance(tempo.at(i) * division.at(i));
             let lasts = position.lt(start.lerp(end, width.at(i))) & next.lt(end);
-            trigger.set(i, count.work_gate(running, first | second, lasts));
-            out.set(i, count.gate);
+            trigger.set(i, state.update_gate(running, first | second, lasts));
+            out.set(i, state.gate);
             started.set(i, (restarted & running).select(1.0, 0.0));
         }
         for output in [out, trigger, started] {
@@ -121,15 +123,17 @@ impl Module for Clock {
     }
 }
 
-impl<V: Lanes> Count<V> {
+impl<V: Lanes> ClockState<V> {
     /// Opens the gate where a pulse `begins`, and closes it where none `lasts`. Returns 1 where it has opened.
     #[inline(always)]
-    fn work_gate(&mut self, running: V::Mask, begins: V::Mask, lasts: V::Mask) -> V {
-        let due = running & (begins | self.due.gt(0.0));
+    fn update_gate(&mut self, running: V::Mask, begins: V::Mask, lasts: V::Mask) -> V {
+        let pending = running & (begins | self.pending.gt(0.0));
         let was_open = self.gate.gt(0.0);
-        let (opens, waits) = (due & !was_open, due & was_open);
-        let stays = was_open & running & !due & lasts;
-        (self.gate, self.due) = ((opens | stays).select(1.0, 0.0), waits.select(1.0, 0.0));
+        let opens = pending & !was_open;
+        let waits = pending & was_open;
+        let stays = was_open & running & !pending & lasts;
+        self.gate = (opens | stays).select(1.0, 0.0);
+        self.pending = waits.select(1.0, 0.0);
         opens.select(1.0, 0.0)
     }
 }
@@ -137,7 +141,7 @@ impl<V: Lanes> Count<V> {
 impl Clock {
     /// The position comes from the count of ticks, so it cannot drift from the sender. It is in pairs of pulses.
     #[inline(always)]
-    fn follow_midi<V: Lanes>(&self, count: &mut Count<V>, io: &mut Io<'_, V>) {
+    fn follow_midi<V: Lanes>(&self, state: &mut ClockState<V>, io: &mut Io<'_, V>) {
         let [tempo, division, swing, width, run] = io.knobs();
         let [out, trigger, bpm, started] = io.outputs();
         let transport = io.transport();
@@ -149,31 +153,35 @@ impl Clock {
             let ((whole, at_tick), per_tick) = grid.at(i);
             let tempo = if let Some(measured) = transport.tempo { V::splat(measured) } else { tempo.at(i) };
             let step = tempo * Transport::TICKS_PER_BEAT / self.pulse * per_tick;
-            let gone = step * (io.now + i as u64).saturating_sub(transport.tick_frame) as f32;
-            let reached = at_tick + gone.min(per_tick * LEAD);
+            let elapsed = step * (io.now + i as u64).saturating_sub(transport.tick_frame) as f32;
+            let reached = at_tick + elapsed.min(per_tick * MAX_EXTRAPOLATION);
             let pair = whole + reached.floor();
-            let pair = pair.ge(PAIRS as f32).select(pair - PAIRS as f32, pair);
-            let (position, expected) = (reached - reached.floor(), at_tick + gone - reached.floor());
+            let pair = pair.ge(MAX_PAIRS as f32).select(pair - MAX_PAIRS as f32, pair);
+            let position = reached - reached.floor();
+            let expected = at_tick + elapsed - reached.floor();
 
             let running = run.at(i).gt(0.0) & V::splat(transport.running.into()).gt(0.0);
-            let joined = count.running.eq(0.0) | departure.ne(count.heard.departure);
-            let jumped = joined | division.at(i).ne(count.heard.division);
-            let same_pair = !jumped & pair.eq(count.heard.pair);
-            let (middle, was_offbeat) = (swing.at(i).mul_add(0.5, 0.5), count.offbeat.gt(0.0));
+            let joined = state.running.eq(0.0) | departure.ne(state.midi.departure);
+            let jumped = joined | division.at(i).ne(state.midi.division);
+            let same_pair = !jumped & pair.eq(state.midi.pair);
+            let middle = swing.at(i).mul_add(0.5, 0.5);
+            let was_offbeat = state.offbeat.gt(0.0);
             let offbeat = position.ge(middle) | (same_pair & was_offbeat);
-            let (start, end) = (offbeat.select(middle, 0.0), offbeat.select(1.0, middle));
+            let start = offbeat.select(middle, 0.0);
+            let end = offbeat.select(1.0, middle);
             // After a jump into the middle of a pulse, it waits for the next.
             let is_at_start = position.lt(start + step);
             let begins = (jumped & is_at_start) | (!jumped & (!same_pair | (offbeat & !was_offbeat)));
-            count.heard = Heard { departure, division: division.at(i), pair };
-            (count.running, count.offbeat) = (running.select(1.0, 0.0), offbeat.select(1.0, 0.0));
+            state.midi = MidiSync { departure, division: division.at(i), pair };
+            state.running = running.select(1.0, 0.0);
+            state.offbeat = offbeat.select(1.0, 0.0);
             // For a change to `internal`, which goes on from here.
-            count.position.value = position * (2.0 * self.pulse);
+            state.position.value = position * (2.0 * self.pulse);
 
             // The gate closes in time even if the ticks have ceased.
             let lasts = !joined & expected.lt(start.lerp(end, width.at(i))) & step.mul_add(1.5, expected).lt(end);
-            trigger.set(i, count.work_gate(running, begins, lasts));
-            out.set(i, count.gate);
+            trigger.set(i, state.update_gate(running, begins, lasts));
+            out.set(i, state.gate);
             started.set(i, (running & joined & begins).select(f32::from(transport.tick == 0), 0.0));
             bpm.set(i, tempo);
         }
@@ -189,7 +197,8 @@ fn position_of<V: Lanes>(tick: u32, division: V) -> (V, V) {
     let [mut wholes, mut rests] = [V::Stored::default(); 2];
     for (lane, &division) in division.store().lanes().iter().enumerate() {
         let pairs = f64::from(tick) * f64::from(division) / f64::from(2.0 * Transport::TICKS_PER_BEAT);
-        (wholes.lanes_mut()[lane], rests.lanes_mut()[lane]) = ((pairs.floor() % PAIRS) as f32, pairs.fract() as f32);
+        wholes.lanes_mut()[lane] = (pairs.floor() % MAX_PAIRS) as f32;
+        rests.lanes_mut()[lane] = pairs.fract() as f32;
     }
     (V::load(wholes), V::load(rests))
 }

@@ -37,8 +37,10 @@ impl Module for Follower {
         let [input] = io.inputs();
         let [attack, release] = io.knobs();
         let [out] = io.outputs();
-        let mut coefficients =
-            derived!(|attack, release| (lag::share(attack * self.sample_rate), lag::share(release * self.sample_rate)));
+        let mut coefficients = derived!(|attack, release| (
+            lag::coefficient(attack * self.sample_rate),
+            lag::coefficient(release * self.sample_rate)
+        ));
         for i in 0..io.frames {
             let (up, down) = coefficients.at(i);
             let peak = envelope.peak.next(input.at(i).abs(), self.sample_rate);

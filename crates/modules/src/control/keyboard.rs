@@ -1,4 +1,4 @@
-//! Turns what a voice was told into signals. The engine decides which voice plays which note.
+//! Turns a voice's note and controllers into signals. The engine decides which voice plays which note.
 
 use tonewire_protocol::{ParamKind, limits};
 
@@ -6,19 +6,19 @@ use crate::api::prelude::*;
 use crate::runtime::signal::Output;
 
 /// The time constant, in seconds, that hides the steps of a 7-bit controller.
-const SMOOTHING: f32 = 0.004;
+const SMOOTHING_SECONDS: f32 = 0.004;
 /// A smoothed value this near its target lands on it, so that the signal becomes steady.
-const NEAR: f32 = 1e-4;
+const SNAP_DISTANCE: f32 = 1e-4;
 const CONCERT_PITCH: f32 = 440.0;
 
 pub(crate) struct Keyboard {
     sample_rate: f32,
-    /// The share of the way to its target that a controller goes in a frame.
+    /// The fraction of the distance to its target that a controller goes in a frame.
     smoothing: f32,
 }
 
 state! {
-    pub(crate) struct Voice<V> {
+    pub(crate) struct KeyboardState<V> {
         started: V,
         gate: V,
         strike: V,
@@ -35,7 +35,7 @@ state! {
 }
 
 impl Module for Keyboard {
-    type State<V: Lanes> = Voice<V>;
+    type State<V: Lanes> = KeyboardState<V>;
 
     const ROLE: Role = Role::Keyboard;
 
@@ -79,38 +79,42 @@ impl Module for Keyboard {
     fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
         Ok(Self {
             sample_rate: settings.sample_rate,
-            smoothing: 1.0 - (-1.0 / (SMOOTHING * settings.sample_rate)).exp(),
+            smoothing: 1.0 - (-1.0 / (SMOOTHING_SECONDS * settings.sample_rate)).exp(),
         })
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, voice: &mut Voice<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, voice: &mut KeyboardState<V>, io: &mut Io<'_, V>) {
         let [glide, bend_range, reference, velocity_curve] = io.knobs();
         // The last three are not described: the engine applies them where the voices are summed.
         let [outputs @ .., middle, left, right] = io.outputs::<10>();
         let notes = io.notes();
-        let (key, gate, strike) = (V::load(notes.key), V::load(notes.gate), V::load(notes.strike));
+        let key = V::load(notes.key);
+        let gate = V::load(notes.gate);
+        let strike = V::load(notes.strike);
         let targets = [notes.bend, notes.velocity, notes.pressure, notes.timbre, notes.wheel, notes.shift];
-        let (is_retuned, is_curved) = (!reference.stays_at(CONCERT_PITCH), !velocity_curve.stays_at(0.0));
+        let is_retuned = !reference.stays_at(CONCERT_PITCH);
+        let is_curved = !velocity_curve.stays_at(0.0);
 
         let new = voice.started.eq(0.0);
         let moved = new | key.ne(voice.key);
         let reached = new.select(V::load(notes.former_key), voice.glide_span.mul_add(voice.glide_left, voice.key));
         voice.glide_span = moved.select(reached - key, voice.glide_span);
         voice.glide_left = moved.select(1.0, voice.glide_left);
-        (voice.key, voice.started) = (key, V::one());
+        voice.key = key;
+        voice.started = V::one();
         self.follow_gains(&mut voice.gains, new, [middle, left, right], io);
 
         for i in 0..io.frames {
             // A second attack under an open gate closes it for one sample, so that envelopes start again.
-            let struck = strike.ne(voice.strike);
-            let closing = struck & voice.gate.gt(0.0);
+            let is_retriggered = strike.ne(voice.strike);
+            let closing = is_retriggered & voice.gate.gt(0.0);
             voice.gate = closing.select(0.0, gate);
             voice.strike = closing.select(voice.strike, strike);
             let glide_frames = glide.at(i).max(V::load(notes.portamento)) * self.sample_rate;
             voice.glide_left = (voice.glide_left - V::one() / glide_frames.max(1.0)).max(0.0);
 
-            let mut busy = struck | voice.glide_left.gt(0.0);
+            let mut busy = is_retriggered | voice.glide_left.gt(0.0);
             for (control, target) in voice.controls.iter_mut().zip(targets) {
                 busy = busy | self.approach(control, V::load(target), new);
             }
@@ -118,8 +122,8 @@ impl Module for Keyboard {
             let [bend, velocity, pressure, timbre, wheel, shift] = voice.controls;
             let semitones = bend.mul_add(bend_range.at(i), voice.glide_span.mul_add(voice.glide_left, key - 69.0));
             let detuning = if is_retuned { math::log2(reference.at(i) / CONCERT_PITCH) } else { V::zero() };
-            let velocity = if is_curved { curved(velocity, velocity_curve.at(i)) } else { velocity };
-            let trigger = (struck & !closing).select(1.0, 0.0);
+            let velocity = if is_curved { apply_velocity_curve(velocity, velocity_curve.at(i)) } else { velocity };
+            let trigger = (is_retriggered & !closing).select(1.0, 0.0);
             let values =
                 [(semitones + shift) / 12.0 + detuning, voice.gate, trigger, velocity, pressure, timbre, wheel];
             for (output, value) in outputs.into_iter().zip(values) {
@@ -141,9 +145,9 @@ impl Keyboard {
     fn approach<V: Lanes>(&self, control: &mut V, target: V, new: V::Mask) -> V::Mask {
         let next = control.lerp(target, self.smoothing);
         // Far from zero, rounding stops a value before it is near.
-        let on_the_way = !new & (target - *control).abs().gt(NEAR) & next.ne(*control);
-        *control = on_the_way.select(next, target);
-        on_the_way
+        let is_moving = !new & (target - *control).abs().gt(SNAP_DISTANCE) & next.ne(*control);
+        *control = is_moving.select(next, target);
+        is_moving
     }
 
     /// Pans with equal power, and with no loss in the middle.
@@ -155,11 +159,13 @@ impl Keyboard {
         outputs: [Output<'_, V>; 3],
         io: &Io<'_, V>,
     ) {
-        let (level, pan) = (V::load(io.notes().level), V::load(io.notes().pan));
+        let level = V::load(io.notes().level);
+        let pan = V::load(io.notes().pan);
         let targets = [level, level * (V::one() - pan).sqrt(), level * (pan + 1.0).sqrt()];
         for (([first, second], target), output) in gains.iter_mut().zip(targets).zip(outputs) {
             if (new | (first.eq(target) & second.eq(target))).all() {
-                (*first, *second) = (target, target);
+                *first = target;
+                *second = target;
                 output.hold(target);
                 continue;
             }
@@ -174,7 +180,7 @@ impl Keyboard {
 
 /// `velocity` to the power of 4^−`curve`.
 #[inline(always)]
-fn curved<V: Lanes>(velocity: V, curve: V) -> V {
+fn apply_velocity_curve<V: Lanes>(velocity: V, curve: V) -> V {
     let power = math::exp2(math::log2(velocity) * math::exp2(curve * -2.0));
     (curve.ne(0.0) & velocity.gt(0.0)).select(power, velocity)
 }

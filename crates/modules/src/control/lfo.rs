@@ -1,7 +1,7 @@
 //! A slow oscillator, band-limited so that it also serves at audio rates.
 
 use tonewire_dsp::State;
-use tonewire_dsp::wave::{Pace, Phase, Shape};
+use tonewire_dsp::wave::{Phase, PhaseIncrement, Shape};
 
 use crate::api::prelude::*;
 
@@ -11,7 +11,7 @@ pub(crate) struct Lfo {
 }
 
 state! {
-    pub(crate) struct Cycle<V> {
+    pub(crate) struct LfoState<V> {
         phase: Phase<V>,
         trigger: V,
         /// Frames since the trigger. It stops rising at 2^24, which is past the longest fade.
@@ -20,7 +20,7 @@ state! {
 }
 
 impl Module for Lfo {
-    type State<V: Lanes> = Cycle<V>;
+    type State<V: Lanes> = LfoState<V>;
 
     fn describe() -> ModuleInfo {
         ModuleInfo::new("lfo", "control", "A low-frequency oscillator")
@@ -36,21 +36,23 @@ impl Module for Lfo {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, cycle: &mut Cycle<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut LfoState<V>, io: &mut Io<'_, V>) {
         let [trigger] = io.inputs();
         let [rate, fade] = io.knobs();
         let [out] = io.outputs();
-        let mut speeds =
-            derived!(|rate, fade| (Pace::new(rate / self.sample_rate), V::one() / (fade * self.sample_rate).max(1.0)));
+        let mut speeds = derived!(|rate, fade| (
+            PhaseIncrement::new(rate / self.sample_rate),
+            V::one() / (fade * self.sample_rate).max(1.0)
+        ));
         for i in 0..io.frames {
-            let (pace, fade_rate) = speeds.at(i);
-            if let Some(triggered) = trigger.rising_edge(i, 0.0, &mut cycle.trigger) {
-                cycle.phase.jump(triggered, Phase::fresh());
-                cycle.age = triggered.select(0.0, cycle.age);
+            let (increment, fade_rate) = speeds.at(i);
+            if let Some(triggered) = trigger.rising_edge(i, 0.0, &mut state.trigger) {
+                state.phase.jump(triggered, Phase::fresh());
+                state.age = triggered.select(0.0, state.age);
             }
-            cycle.age += V::one();
-            out.set(i, self.shape.sample(cycle.phase, &pace, V::splat(0.5)) * (cycle.age * fade_rate).min(1.0));
-            cycle.phase.advance(&pace);
+            state.age += V::one();
+            out.set(i, self.shape.sample(state.phase, &increment, V::splat(0.5)) * (state.age * fade_rate).min(1.0));
+            state.phase.advance(&increment);
         }
     }
 }

@@ -10,7 +10,7 @@ pub(crate) struct SampleHold {
 }
 
 state! {
-    pub(crate) struct Held<V> {
+    pub(crate) struct SampleHoldState<V> {
         value: V,
         random: V,
         trigger: V,
@@ -20,7 +20,7 @@ state! {
 }
 
 impl Module for SampleHold {
-    type State<V: Lanes> = Held<V>;
+    type State<V: Lanes> = SampleHoldState<V>;
 
     fn describe() -> ModuleInfo {
         ModuleInfo::new("sample_hold", "control", "Takes a value at each trigger, and keeps it until the next")
@@ -36,22 +36,22 @@ impl Module for SampleHold {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, held: &mut Held<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut SampleHoldState<V>, io: &mut Io<'_, V>) {
         let [input, trigger] = io.inputs();
         let [out, random] = io.outputs();
         // Both outputs are steady while the trigger is.
         out.following(&[trigger], io.frames);
         for i in random.following(&[trigger], io.frames) {
-            let rises = trigger.at(i).gt(0.0) & held.trigger.le(0.0);
+            let rises = trigger.at(i).gt(0.0) & state.trigger.le(0.0);
             if rises.any() {
-                held.count = rises.select_bits(held.count.wrapping_add(1), held.count);
-                let drawn = White::<V>::fresh().next(White::stream(self.seed, io.voice()).wrapping_add(held.count));
-                held.random = rises.select(drawn, held.random);
-                held.value = rises.select(input.at(i), held.value);
+                state.count = rises.select_bits(state.count.wrapping_add(1), state.count);
+                let drawn = White::<V>::fresh().next(White::stream(self.seed, io.voice()).wrapping_add(state.count));
+                state.random = rises.select(drawn, state.random);
+                state.value = rises.select(input.at(i), state.value);
             }
-            held.trigger = trigger.at(i);
-            out.set(i, held.value);
-            random.set(i, held.random);
+            state.trigger = trigger.at(i);
+            out.set(i, state.value);
+            random.set(i, state.random);
         }
     }
 }

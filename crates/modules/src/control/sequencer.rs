@@ -7,20 +7,20 @@ use tonewire_dsp::Stored;
 use self::pattern::Step;
 use crate::api::prelude::*;
 
-/// A tie outlasts its pulse, and would hang if the clock stopped. It gives up after this many times the length of
+/// A tie outlasts its pulse, and would hang if the clock stopped. It times out after this many times the length of
 /// the step before, which is more than the strongest swing needs.
-const PATIENCE: f32 = 4.0;
+const TIE_TIMEOUT_STEPS: f32 = 4.0;
 /// The same where there was no step before, and the most in any case.
-const LONGEST_TIE_SECONDS: f32 = 10.0;
+const MAX_TIE_SECONDS: f32 = 10.0;
 
 pub(crate) struct Sequencer {
     /// Never empty.
     steps: Vec<Step>,
-    longest_tie: f32,
+    max_tie_frames: f32,
 }
 
 state! {
-    pub(crate) struct Place<V> {
+    pub(crate) struct SequencerState<V> {
         clock: V,
         reset: V,
         /// The step that the coming pulse plays.
@@ -33,13 +33,13 @@ state! {
         gate: V,
         /// Frames since the last pulse, or 0 before the first.
         age: V,
-        /// The age at which a tie gives up.
-        patience: V,
+        /// The age at which a tie times out.
+        tie_timeout: V,
     }
 }
 
 impl Module for Sequencer {
-    type State<V: Lanes> = Place<V>;
+    type State<V: Lanes> = SequencerState<V>;
 
     fn describe() -> ModuleInfo {
         let steps = tonewire_protocol::ParamKind::Text { default: "C4 E4 G4 C5".into() };
@@ -60,30 +60,31 @@ impl Module for Sequencer {
     fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
         let steps = pattern::read(&settings.text("steps"));
         let steps = steps.map_err(|problem| problem.within("steps"))?;
-        Ok(Self { steps, longest_tie: LONGEST_TIE_SECONDS * settings.sample_rate })
+        Ok(Self { steps, max_tie_frames: MAX_TIE_SECONDS * settings.sample_rate })
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, place: &mut Place<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut SequencerState<V>, io: &mut Io<'_, V>) {
         let [clock, reset] = io.inputs();
         let [transpose] = io.knobs();
         let [pitch, gate, trigger, velocity] = io.outputs();
         for i in 0..io.frames {
-            place.next = (reset.at(i).gt(0.0) & place.reset.le(0.0)).select(0.0, place.next);
-            let pulse = clock.at(i).gt(0.0) & place.clock.le(0.0);
-            (place.clock, place.reset) = (clock.at(i), reset.at(i));
+            state.next = (reset.at(i).gt(0.0) & state.reset.le(0.0)).select(0.0, state.next);
+            let pulse = clock.at(i).gt(0.0) & state.clock.le(0.0);
+            state.clock = clock.at(i);
+            state.reset = reset.at(i);
             if pulse.any() {
-                self.take_step(place, pulse);
+                self.take_step(state, pulse);
             }
-            place.age += (pulse | place.age.gt(0.0)).select(1.0, 0.0);
+            state.age += (pulse | state.age.gt(0.0)).select(1.0, 0.0);
 
             let open =
-                place.sounds.gt(0.0) & (place.clock.gt(0.0) | (place.tied.gt(0.0) & place.age.le(place.patience)));
-            trigger.set(i, (open & place.gate.eq(0.0)).select(1.0, 0.0));
-            place.gate = open.select(1.0, 0.0);
-            gate.set(i, place.gate);
-            pitch.set(i, transpose.at(i).mul_add(1.0 / 12.0, place.pitch));
-            velocity.set(i, place.velocity);
+                state.sounds.gt(0.0) & (state.clock.gt(0.0) | (state.tied.gt(0.0) & state.age.le(state.tie_timeout)));
+            trigger.set(i, (open & state.gate.eq(0.0)).select(1.0, 0.0));
+            state.gate = open.select(1.0, 0.0);
+            gate.set(i, state.gate);
+            pitch.set(i, transpose.at(i).mul_add(1.0 / 12.0, state.pitch));
+            velocity.set(i, state.velocity);
         }
         for output in [pitch, gate, trigger, velocity] {
             output.settle(io.frames - 1, io.frames);
@@ -93,9 +94,9 @@ impl Module for Sequencer {
 
 impl Sequencer {
     #[inline(always)]
-    fn take_step<V: Lanes>(&self, place: &mut Place<V>, lanes: V::Mask) {
+    fn take_step<V: Lanes>(&self, state: &mut SequencerState<V>, lanes: V::Mask) {
         let mut rows = [V::Stored::default(); 5];
-        for (lane, &next) in place.next.store().lanes().iter().enumerate() {
+        for (lane, &next) in state.next.store().lanes().iter().enumerate() {
             let index = next as usize % self.steps.len();
             let Step { pitch, velocity, sounds, tied } = self.steps[index];
             let next = (index + 1) % self.steps.len();
@@ -103,12 +104,12 @@ impl Sequencer {
                 row.lanes_mut()[lane] = value;
             }
         }
-        let fields = [&mut place.next, &mut place.pitch, &mut place.velocity, &mut place.sounds, &mut place.tied];
+        let fields = [&mut state.next, &mut state.pitch, &mut state.velocity, &mut state.sounds, &mut state.tied];
         for (field, row) in fields.into_iter().zip(rows) {
             *field = lanes.select(V::load(row), *field);
         }
-        let patience = place.age.gt(0.0).select(place.age * PATIENCE, f32::MAX).min(self.longest_tie);
-        place.patience = lanes.select(patience, place.patience);
-        place.age = lanes.select(0.0, place.age);
+        let tie_timeout = state.age.gt(0.0).select(state.age * TIE_TIMEOUT_STEPS, f32::MAX).min(self.max_tie_frames);
+        state.tie_timeout = lanes.select(tie_timeout, state.tie_timeout);
+        state.age = lanes.select(0.0, state.age);
     }
 }

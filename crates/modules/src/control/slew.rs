@@ -35,31 +35,31 @@ impl Module for Slew {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, slide: &mut Lag<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut Lag<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
         let [rise, fall] = io.knobs();
         let [out] = io.outputs();
-        let mut steps = derived!(|rise, fall| (self.pace(rise), self.pace(fall)));
+        let mut steps = derived!(|rise, fall| (self.step_size(rise), self.step_size(fall)));
         for i in 0..io.frames {
             let (up, down) = steps.at(i);
             if self.shape == Shape::Linear {
-                let gap = input.at(i) - slide.value;
-                slide.advance(gap.clamp(-down, up));
-                slide.jump(gap.le(up) & gap.ge(-down), input.at(i));
+                let gap = input.at(i) - state.value;
+                state.advance(gap.clamp(-down, up));
+                state.jump(gap.le(up) & gap.ge(-down), input.at(i));
             } else {
-                slide.follow(input.at(i), up, down);
+                state.follow(input.at(i), up, down);
             }
-            out.set(i, slide.value);
+            out.set(i, state.value);
         }
         out.settle(io.frames - 1, io.frames);
     }
 }
 
 impl Slew {
-    /// The most that a frame may move, or the share of the way that it goes.
+    /// The most that a frame may move, or the fraction of the distance that it goes.
     #[inline(always)]
-    fn pace<V: Lanes>(&self, seconds: V) -> V {
+    fn step_size<V: Lanes>(&self, seconds: V) -> V {
         let frames = seconds * self.sample_rate;
-        if self.shape == Shape::Linear { V::one() / frames.max(1e-9) } else { lag::share(frames) }
+        if self.shape == Shape::Linear { V::one() / frames.max(1e-9) } else { lag::coefficient(frames) }
     }
 }

@@ -1,6 +1,6 @@
-//! Turns loud sound down.
+//! A compressor: turns loud sound down.
 
-use super::dynamics::{self, Detector, Gain, decibels, in_decibels, past_knee};
+use super::dynamics::{self, Detector, Gain, decibels, soft_knee, to_decibels};
 use crate::api::prelude::*;
 
 pub(crate) struct Compressor {
@@ -31,13 +31,17 @@ impl Module for Compressor {
         let [left, right, reduction] = io.outputs();
         let mut coefficients = derived!(|ratio, attack, release| (
             V::one() - V::one() / ratio,
-            self.detector.share(attack),
-            self.detector.share(release)
+            self.detector.coefficient(attack),
+            self.detector.coefficient(release)
         ));
         for i in 0..io.frames {
-            let (slope, clamping, easing) = coefficients.at(i);
-            let level = in_decibels(gain.peak.next(self.detector.level(&inputs, i), self.detector.sample_rate));
-            let cut = gain.reduction.follow(past_knee(level - threshold.at(i), knee.at(i)) * slope, clamping, easing);
+            let (slope, attack_coefficient, release_coefficient) = coefficients.at(i);
+            let level = to_decibels(gain.peak.next(self.detector.level(&inputs, i), self.detector.sample_rate));
+            let cut = gain.reduction.follow(
+                soft_knee(level - threshold.at(i), knee.at(i)) * slope,
+                attack_coefficient,
+                release_coefficient,
+            );
             let factor = math::decibels_to_gain(makeup.at(i) - cut);
             left.set(i, inputs[0].at(i) * factor);
             right.set(i, inputs[1].at(i) * factor);

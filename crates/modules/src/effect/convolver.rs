@@ -17,30 +17,30 @@ use self::stage::{HISTORY, PARTITIONS, Stage, TICK};
 use crate::api::prelude::*;
 use crate::api::tail::Tail;
 
-const LONGEST_SECONDS: usize = 30;
-/// Input is held to this, so that no sum of it can overflow and linger for the length of the response.
-const LOUDEST: f32 = 1e6;
+const MAX_SECONDS: usize = 30;
+/// Input is clamped to this, so that no sum of it can overflow and linger for the length of the response.
+const MAX_AMPLITUDE: f32 = 1e6;
 const ONSET_SECONDS: f32 = 0.005;
 
 pub(crate) struct Convolver {
     /// One for each channel of the file.
-    responses: Vec<Response>,
+    responses: Vec<ImpulseResponse>,
     gain: f32,
     onset_step: f32,
 }
 
-struct Response {
+struct ImpulseResponse {
     head: [f32; TICK],
     stages: Vec<Stage>,
     frames: usize,
-    /// A whole number from 1 up that tells this response from others.
-    mark: f32,
+    /// A whole number from 1 up that identifies this impulse response.
+    fingerprint: f32,
 }
 
 state! {
-    pub(crate) struct Progress<V> {
-        /// The mark of the response for which the memory was filled.
-        mark: V,
+    pub(crate) struct ConvolverState<V> {
+        /// The fingerprint of the response for which the memory was filled.
+        fingerprint: V,
         /// How many spectra each stage has stored since then.
         stored: [V; PARTITIONS.len()],
         /// Falls from 1 to 0 as the input fades in to a response that has replaced another.
@@ -50,7 +50,7 @@ state! {
 }
 
 impl Module for Convolver {
-    type State<V: Lanes> = Progress<V>;
+    type State<V: Lanes> = ConvolverState<V>;
 
     fn describe() -> ModuleInfo {
         ModuleInfo::new(
@@ -68,14 +68,14 @@ impl Module for Convolver {
 
     fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
         let read = |bytes| Self::from_audio(&audio::decode(bytes)?.mono_or_stereo(), settings);
-        let wire = || {
+        let unit_impulse = || {
             let impulse = vec![vec![1.0]];
             Self::from_audio(
                 &Audio { sample_rate: settings.sample_rate as u32, channels: impulse, tags: <_>::default() },
                 settings,
             )
         };
-        settings.load_file(read)?.map_or_else(wire, Ok)
+        settings.load_file(read)?.map_or_else(unit_impulse, Ok)
     }
 
     fn memory(&self) -> usize {
@@ -91,13 +91,13 @@ impl Module for Convolver {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, progress: &mut Progress<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut ConvolverState<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
         let [mix] = io.knobs();
         let [out] = io.outputs();
         let response = &self.responses[io.channel.min(self.responses.len() - 1)];
         let memory = io.memory();
-        response.claim(progress, memory);
+        response.reset_stale_lanes(state, memory);
         // `recent` is the input of the tick before and of this one, in a line.
         let (recent, memory) = memory.split_at_mut(2 * TICK);
         let (history, memory) = memory.split_at_mut(HISTORY);
@@ -112,10 +112,12 @@ impl Module for Convolver {
             }
             let cursor = (now % HISTORY as u64) as usize;
             for i in 0..frames {
-                progress.muted = (progress.muted - self.onset_step).max(0.0);
-                let sent = input.at(start + i).finite_or_zero().clamp(-LOUDEST, LOUDEST) * (V::one() - progress.muted);
-                (recent[TICK + offset + i], history[cursor + i]) = (sent.store(), sent.store());
-                progress.tail.wait_for(sent, V::splat(response.frames as f32), io);
+                state.muted = (state.muted - self.onset_step).max(0.0);
+                let sent = input.at(start + i).finite_or_zero().clamp(-MAX_AMPLITUDE, MAX_AMPLITUDE)
+                    * (V::one() - state.muted);
+                recent[TICK + offset + i] = sent.store();
+                history[cursor + i] = sent.store();
+                state.tail.keep_alive_for(sent, V::splat(response.frames as f32), io);
             }
 
             let mut wet = [V::zero(); TICK];
@@ -126,7 +128,7 @@ impl Module for Convolver {
                 }
             }
             let mut rest = &mut *memory;
-            for (stage, stored) in response.stages.iter().zip(&mut progress.stored) {
+            for (stage, stored) in response.stages.iter().zip(&mut state.stored) {
                 let own;
                 (own, rest) = rest.split_at_mut(stage.rows());
                 if offset == 0 {
@@ -148,15 +150,15 @@ impl Convolver {
     fn from_audio(audio: &Audio, settings: &Settings<'_>) -> Result<Self, Problem> {
         let last_sound = audio.channels.iter().filter_map(|taps| taps.iter().rposition(|&tap| tap != 0.0)).max();
         let frames = last_sound.map_or(1, |last| last + 1);
-        if frames > LONGEST_SECONDS * audio.sample_rate as usize {
+        if frames > MAX_SECONDS * audio.sample_rate as usize {
             let seconds = frames as f32 / audio.sample_rate as f32;
-            let message = format!("it lasts {seconds:.1} s, over the limit of {LONGEST_SECONDS} s for a response");
+            let message = format!("it lasts {seconds:.1} s, over the limit of {MAX_SECONDS} s for a response");
             return Err(Problem::new(Code::Limit, message).hint("trim it"));
         }
         let mut planner = FftPlanner32::default();
         let responses = audio.channels.iter().map(|taps| {
             let taps = resample_response(&taps[..frames], audio.sample_rate, settings.sample_rate as u32)?;
-            Ok(Response::new(&taps, &mut planner))
+            Ok(ImpulseResponse::new(&taps, &mut planner))
         });
         // Taken before resampling, so that a patch is as loud at any sample rate.
         let energy: f64 = audio.channels.iter().flatten().map(|&tap| f64::from(tap).powi(2)).sum();
@@ -169,7 +171,7 @@ impl Convolver {
     }
 }
 
-impl Response {
+impl ImpulseResponse {
     fn new(taps: &[f32], planner: &mut FftPlanner32) -> Self {
         let starts = PARTITIONS.map(Stage::lag);
         let stages = PARTITIONS.iter().enumerate().filter(|&(n, _)| starts[n] < taps.len()).map(|(n, &partition)| {
@@ -177,36 +179,38 @@ impl Response {
             Stage::new(partition, &taps[starts[n]..end], planner)
         });
         let mut hasher = DefaultHasher::new();
-        taps.iter().for_each(|tap| hasher.write_u32(tap.to_bits()));
+        for tap in taps {
+            hasher.write_u32(tap.to_bits());
+        }
         Self {
             head: std::array::from_fn(|n| taps.get(n).copied().unwrap_or(0.0)),
             stages: stages.collect(),
             frames: taps.len(),
-            mark: (1 + (hasher.finish() >> 41)) as f32,
+            fingerprint: (1 + (hasher.finish() >> 41)) as f32,
         }
     }
 
-    /// Starts afresh in the lanes whose memory was left by another voice, or by another response of this length.
+    /// Starts from scratch in the lanes whose memory was left by another voice, or by another response of this length.
     #[inline(always)]
-    fn claim<V: Lanes>(&self, progress: &mut Progress<V>, memory: &mut [V::Stored]) {
-        let foreign = progress.mark.ne(self.mark);
-        if !foreign.any() {
+    fn reset_stale_lanes<V: Lanes>(&self, state: &mut ConvolverState<V>, memory: &mut [V::Stored]) {
+        let stale = state.fingerprint.ne(self.fingerprint);
+        if !stale.any() {
             return;
         }
-        progress.muted = foreign.select(progress.mark.min(1.0), progress.muted);
-        progress.mark = V::splat(self.mark);
+        state.muted = stale.select(state.fingerprint.min(1.0), state.muted);
+        state.fingerprint = V::splat(self.fingerprint);
         let (input, mut rest) = memory.split_at_mut(2 * TICK + HISTORY);
-        wipe::<V>(input, foreign);
-        for (stage, stored) in self.stages.iter().zip(&mut progress.stored) {
-            *stored = foreign.select(0.0, *stored);
-            wipe::<V>(&mut rest[..stage.working_rows()], foreign);
+        clear_lanes::<V>(input, stale);
+        for (stage, stored) in self.stages.iter().zip(&mut state.stored) {
+            *stored = stale.select(0.0, *stored);
+            clear_lanes::<V>(&mut rest[..stage.working_rows()], stale);
             rest = &mut rest[stage.rows()..];
         }
     }
 }
 
 #[inline(always)]
-fn wipe<V: Lanes>(rows: &mut [V::Stored], lanes: V::Mask) {
+fn clear_lanes<V: Lanes>(rows: &mut [V::Stored], lanes: V::Mask) {
     for row in rows {
         *row = lanes.select(0.0, V::load(*row)).store();
     }

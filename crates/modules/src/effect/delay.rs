@@ -8,11 +8,11 @@ use tonewire_dsp::read_head::ReadHead;
 use crate::api::prelude::*;
 use crate::api::tail::Tail;
 
-const LONGEST_SECONDS: f32 = 10.0;
+const MAX_SECONDS: f32 = 10.0;
 /// The low-pass's cutoff at full damping.
-const DULLEST_HERTZ: f32 = 500.0;
+const MIN_CUTOFF_HERTZ: f32 = 500.0;
 /// In beats a minute. The knob rests at 0 instead, because a cable from a clock is added to it.
-const USUAL_TEMPO: f32 = 120.0;
+const DEFAULT_TEMPO: f32 = 120.0;
 
 pub(crate) struct Delay {
     sample_rate: f32,
@@ -21,21 +21,21 @@ pub(crate) struct Delay {
 
 state! {
     /// A ping-pong runs through both lines in turn: the left side hears the first, and the right side the second.
-    pub(crate) struct Echo<V> {
+    pub(crate) struct DelayState<V> {
         lines: [DelayLine<V>; 2],
         /// What came out of each line, after the damping.
-        heard: [V; 2],
+        damped: [V; 2],
         head: ReadHead<V>,
         tail: Tail<V>,
     }
 }
 
 impl Module for Delay {
-    type State<V: Lanes> = Echo<V>;
+    type State<V: Lanes> = DelayState<V>;
 
     fn describe() -> ModuleInfo {
-        let time = Knob::new(Unit::Seconds, 0.0..=LONGEST_SECONDS.into(), 0.25).unsmoothed();
-        let up_to = |most| Knob::new(Unit::None, 0.0..=most, 0.0).unsmoothed();
+        let time = Knob::new(Unit::Seconds, 0.0..=MAX_SECONDS.into(), 0.25).unsmoothed();
+        let up_to = |max| Knob::new(Unit::None, 0.0..=max, 0.0).unsmoothed();
         ModuleInfo::new("delay", "effect", "An echo, whose time can be modulated")
             .voicing(Voicing::Shared)
             .input(PortInfo::audio("in", "The signal"))
@@ -54,7 +54,7 @@ impl Module for Delay {
     }
 
     fn memory(&self) -> usize {
-        rows_for(LONGEST_SECONDS * self.sample_rate) * (1 + usize::from(self.ping_pong))
+        rows_for(MAX_SECONDS * self.sample_rate) * (1 + usize::from(self.ping_pong))
     }
 
     fn is_stereo(&self) -> bool {
@@ -62,12 +62,12 @@ impl Module for Delay {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, echo: &mut Echo<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut DelayState<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
         let [time, feedback, mix, damping, beats, tempo] = io.knobs();
         let [out] = io.outputs();
-        let (rows, more_rows) = io.memory().split_at_mut(rows_for(LONGEST_SECONDS * self.sample_rate));
-        let [first, second] = &mut echo.lines;
+        let (rows, more_rows) = io.memory().split_at_mut(rows_for(MAX_SECONDS * self.sample_rate));
+        let [first, second] = &mut state.lines;
         let mut first = first.open(rows, io.now);
         let mut second = if self.ping_pong { Some(second.open(more_rows, io.now)) } else { None };
         let mut readers = <[Reader<V, 4>; 2]>::default();
@@ -76,17 +76,21 @@ impl Module for Delay {
         for i in 0..io.frames {
             let frames = delay.at(i);
             let pole = pole.at(i);
-            echo.head.follow(frames, first.is_new(), self.sample_rate);
-            echo.heard[0] = echo.head.read_on(&first, &mut readers[0]).lerp(echo.heard[0], pole);
-            let (mut wet, mut returned, mut wait) = (echo.heard[0], echo.heard[0], frames);
+            state.head.follow(frames, first.is_new(), self.sample_rate);
+            state.damped[0] = state.head.read_on(&first, &mut readers[0]).lerp(state.damped[0], pole);
+            let mut wet = state.damped[0];
+            let mut returned = state.damped[0];
+            let mut tail_frames = frames;
             if let Some(second) = &mut second {
-                echo.heard[1] = echo.head.read_on(second, &mut readers[1]).lerp(echo.heard[1], pole);
-                second.write(echo.heard[0] * feedback.at(i));
-                (wet, returned, wait) = (echo.heard[io.channel], echo.heard[1], frames + frames);
+                state.damped[1] = state.head.read_on(second, &mut readers[1]).lerp(state.damped[1], pole);
+                second.write(state.damped[0] * feedback.at(i));
+                wet = state.damped[io.channel];
+                returned = state.damped[1];
+                tail_frames = frames + frames;
             }
-            let sent = returned.mul_add(feedback.at(i), input.at(i));
-            first.write(sent);
-            echo.tail.wait_for(sent, wait, io);
+            let written = returned.mul_add(feedback.at(i), input.at(i));
+            first.write(written);
+            state.tail.keep_alive_for(written, tail_frames, io);
             out.set(i, wet.mul_add(mix.at(i), input.at(i) * (V::one() - mix.at(i))));
         }
     }
@@ -96,13 +100,13 @@ impl Delay {
     /// Of a one-pole low-pass whose cutoff goes with 1 / damping².
     #[inline(always)]
     fn pole<V: Lanes>(&self, damping: V) -> V {
-        let radians = V::splat(TAU * DULLEST_HERTZ / self.sample_rate) / (damping * damping).max(1e-6);
+        let radians = V::splat(TAU * MIN_CUTOFF_HERTZ / self.sample_rate) / (damping * damping).max(1e-6);
         damping.gt(0.0).select(math::exp(-radians), 0.0)
     }
 }
 
 #[inline(always)]
 fn seconds<V: Lanes>(time: V, beats: V, tempo: V) -> V {
-    let in_beats = beats * 60.0 / tempo.gt(0.0).select(tempo, USUAL_TEMPO);
-    beats.gt(0.0).select(in_beats.min(LONGEST_SECONDS), time)
+    let in_beats = beats * 60.0 / tempo.gt(0.0).select(tempo, DEFAULT_TEMPO);
+    beats.gt(0.0).select(in_beats.min(MAX_SECONDS), time)
 }

@@ -29,13 +29,13 @@ pub(super) fn ratio(default: f64) -> Knob {
 
 /// max(0, `excess`), with its corner rounded by a parabola `knee` wide. All in dB.
 #[inline(always)]
-pub(super) fn past_knee<V: Lanes>(excess: V, knee: V) -> V {
+pub(super) fn soft_knee<V: Lanes>(excess: V, knee: V) -> V {
     let within = knee.mul_add(0.5, excess).clamp(0.0, knee);
     within * within / (knee + knee).max(1e-6) + knee.mul_add(-0.5, excess).max(0.0)
 }
 
 #[inline(always)]
-pub(super) fn in_decibels<V: Lanes>(level: V) -> V {
+pub(super) fn to_decibels<V: Lanes>(level: V) -> V {
     math::log2(level.max(1e-10)) * (20.0 * LOG10_2)
 }
 
@@ -47,6 +47,7 @@ state! {
     }
 }
 
+/// Measures the level of the input, or of the sidechain if that has a cable.
 pub(super) struct Detector {
     pub(super) sample_rate: f32,
     has_sidechain: bool,
@@ -64,9 +65,9 @@ impl Detector {
         inputs[left].at(frame).abs().max(inputs[left + 1].at(frame).abs())
     }
 
-    /// The share of the way that the gain goes in a frame, for a time constant of `seconds`.
+    /// The fraction of the distance that the gain goes in a frame, for a time constant of `seconds`.
     #[inline(always)]
-    pub(super) fn share<V: Lanes>(&self, seconds: V) -> V {
-        lag::share(seconds * self.sample_rate)
+    pub(super) fn coefficient<V: Lanes>(&self, seconds: V) -> V {
+        lag::coefficient(seconds * self.sample_rate)
     }
 }

@@ -1,6 +1,6 @@
-//! Turns quiet sound down.
+//! An expander or noise gate: turns quiet sound down.
 
-use super::dynamics::{self, Detector, Gain, decibels, in_decibels, past_knee};
+use super::dynamics::{self, Detector, Gain, decibels, soft_knee, to_decibels};
 use crate::api::prelude::*;
 
 pub(crate) struct Expander {
@@ -30,12 +30,13 @@ impl Module for Expander {
         let inputs = io.inputs();
         let [threshold, ratio, knee, range, attack, release, makeup] = io.knobs();
         let [left, right, reduction] = io.outputs();
-        let mut coefficients = derived!(|attack, release| (self.detector.share(attack), self.detector.share(release)));
+        let mut coefficients =
+            derived!(|attack, release| (self.detector.coefficient(attack), self.detector.coefficient(release)));
         for i in 0..io.frames {
-            let (opening, closing) = coefficients.at(i);
-            let level = in_decibels(gain.peak.next(self.detector.level(&inputs, i), self.detector.sample_rate));
-            let wanted = past_knee(threshold.at(i) - level, knee.at(i)) * (ratio.at(i) - 1.0);
-            let cut = gain.reduction.follow(wanted.min(range.at(i)), closing, opening);
+            let (attack_coefficient, release_coefficient) = coefficients.at(i);
+            let level = to_decibels(gain.peak.next(self.detector.level(&inputs, i), self.detector.sample_rate));
+            let target = soft_knee(threshold.at(i) - level, knee.at(i)) * (ratio.at(i) - 1.0);
+            let cut = gain.reduction.follow(target.min(range.at(i)), release_coefficient, attack_coefficient);
             let factor = math::decibels_to_gain(makeup.at(i) - cut);
             left.set(i, inputs[0].at(i) * factor);
             right.set(i, inputs[1].at(i) * factor);

@@ -7,14 +7,14 @@ use crate::api::prelude::*;
 use crate::api::tail::Tail;
 
 /// The most that `time` and `depth` can each be.
-const LONGEST_SECONDS: f64 = 0.02;
+const MAX_SECONDS: f64 = 0.02;
 
 pub(crate) struct Flanger {
     sample_rate: f32,
 }
 
 state! {
-    pub(crate) struct Sweep<V> {
+    pub(crate) struct FlangerState<V> {
         line: DelayLine<V>,
         tail: Tail<V>,
         phase: Phase<V>,
@@ -22,10 +22,10 @@ state! {
 }
 
 impl Module for Flanger {
-    type State<V: Lanes> = Sweep<V>;
+    type State<V: Lanes> = FlangerState<V>;
 
     fn describe() -> ModuleInfo {
-        let seconds = |default| Knob::new(Unit::Seconds, 0.0..=LONGEST_SECONDS, default);
+        let seconds = |default| Knob::new(Unit::Seconds, 0.0..=MAX_SECONDS, default);
         ModuleInfo::new("flanger", "effect", "Sweeps a comb of notches up and down")
             .voicing(Voicing::Shared)
             .input(PortInfo::audio("in", "The signal"))
@@ -42,23 +42,24 @@ impl Module for Flanger {
     }
 
     fn memory(&self) -> usize {
-        rows_for(2.0 * LONGEST_SECONDS as f32 * self.sample_rate)
+        rows_for(2.0 * MAX_SECONDS as f32 * self.sample_rate)
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, sweep: &mut Sweep<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut FlangerState<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
         let [rate, depth, time, feedback, mix] = io.knobs();
         let [out] = io.outputs();
-        let (mut line, mut reader) = (sweep.line.open(io.memory(), io.now), Reader::default());
+        let mut line = state.line.open(io.memory(), io.now);
+        let mut reader = Reader::default();
         for i in 0..io.frames {
-            let reach = math::sine(sweep.phase.cycles()).mul_add(0.5, 0.5);
-            let wet = reader.read(&line, reach.mul_add(depth.at(i), time.at(i)) * self.sample_rate);
-            let sent = wet.mul_add(feedback.at(i), input.at(i));
-            line.write(sent);
-            sweep.tail.wait_for(sent, (time.at(i) + depth.at(i)).mul_add(self.sample_rate, 2.0), io);
+            let modulation = math::sine(state.phase.cycles()).mul_add(0.5, 0.5);
+            let wet = reader.read(&line, modulation.mul_add(depth.at(i), time.at(i)) * self.sample_rate);
+            let written = wet.mul_add(feedback.at(i), input.at(i));
+            line.write(written);
+            state.tail.keep_alive_for(written, (time.at(i) + depth.at(i)).mul_add(self.sample_rate, 2.0), io);
             out.set(i, input.at(i).lerp(wet, mix.at(i)));
-            sweep.phase = sweep.phase.shifted(rate.at(i) * (1.0 / self.sample_rate));
+            state.phase = state.phase.shifted(rate.at(i) * (1.0 / self.sample_rate));
         }
     }
 }

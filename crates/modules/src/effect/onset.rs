@@ -1,4 +1,4 @@
-//! How a tremolo or a vibrato sets in.
+//! The fade-in of a tremolo or a vibrato.
 
 use crate::api::prelude::*;
 
@@ -20,7 +20,7 @@ pub(super) fn describe(info: ModuleInfo) -> ModuleInfo {
 }
 
 impl<V: Lanes> Onset<V> {
-    /// The share of the depth that has been reached, for an onset that lasts `frames`. A trigger makes it jump.
+    /// The fraction of the depth that has been reached, for an onset that lasts `frames`. A trigger makes it jump.
     #[inline(always)]
     pub(super) fn next(&mut self, trigger: V, frames: V) -> V {
         self.age = (trigger.gt(0.0) & self.trigger.le(0.0)).select(0.0, self.age) + 1.0;

@@ -6,7 +6,7 @@ use tonewire_dsp::wave::Phase;
 
 use crate::api::prelude::*;
 
-const MOST_STAGES: usize = 12;
+const MAX_STAGES: usize = 12;
 
 pub(crate) struct Phaser {
     stages: usize,
@@ -15,15 +15,15 @@ pub(crate) struct Phaser {
 }
 
 state! {
-    pub(crate) struct Sweep<V> {
+    pub(crate) struct PhaserState<V> {
         phase: Phase<V>,
         /// Each stage's trapezoidal integrator.
-        stages: [V; MOST_STAGES],
+        stages: [V; MAX_STAGES],
     }
 }
 
 impl Module for Phaser {
-    type State<V: Lanes> = Sweep<V>;
+    type State<V: Lanes> = PhaserState<V>;
 
     fn describe() -> ModuleInfo {
         ModuleInfo::new("phaser", "effect", "Sweeps a few notches up and down")
@@ -48,29 +48,35 @@ impl Module for Phaser {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, sweep: &mut Sweep<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut PhaserState<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
         let [rate, depth, freq, feedback, spread, mix] = io.knobs();
         let [out] = io.outputs();
-        let (stages, spare) = sweep.stages.split_at_mut(self.stages);
-        spare.fill(V::zero());
+        let (stages, unused) = state.stages.split_at_mut(self.stages);
+        unused.fill(V::zero());
         for i in 0..io.frames {
-            let octaves = math::sine(spread.at(i).mul_add(0.5 * io.channel as f32, sweep.phase.cycles())) * depth.at(i);
-            let (rise, run) = math::tan_ratio((freq.at(i) * math::exp2(octaves) * self.period).min(0.45) * PI);
-            let direct = (rise - run) / (rise + run);
-            let (kept, taken) = (V::one() - direct, direct + 1.0);
+            let octaves = math::sine(spread.at(i).mul_add(0.5 * io.channel as f32, state.phase.cycles())) * depth.at(i);
+            let (numerator, denominator) =
+                math::tan_ratio((freq.at(i) * math::exp2(octaves) * self.period).min(0.45) * PI);
+            let direct = (numerator - denominator) / (numerator + denominator);
+            let kept = V::one() - direct;
+            let taken = direct + 1.0;
 
             // The chain's output is `slope × its input + offset`, so the feedback can be solved for with no delay.
-            let (mut slope, mut offset) = (V::one(), V::zero());
+            let mut slope = V::one();
+            let mut offset = V::zero();
             for stage in stages.iter() {
-                (slope, offset) = (slope * direct, offset.mul_add(direct, *stage * kept));
+                slope = slope * direct;
+                offset = offset.mul_add(direct, *stage * kept);
             }
             let mut wet = offset.mul_add(feedback.at(i), input.at(i)) / slope.mul_add(-feedback.at(i), 1.0);
             for stage in stages.iter_mut() {
-                (wet, *stage) = (wet.mul_add(direct, *stage * kept), stage.lerp(wet, taken));
+                let shifted = wet.mul_add(direct, *stage * kept);
+                *stage = stage.lerp(wet, taken);
+                wet = shifted;
             }
             out.set(i, input.at(i).lerp(wet, mix.at(i)));
-            sweep.phase = sweep.phase.shifted(rate.at(i) * self.period);
+            state.phase = state.phase.shifted(rate.at(i) * self.period);
         }
     }
 }

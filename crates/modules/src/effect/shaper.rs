@@ -40,7 +40,7 @@ impl Module for Shaper {
 
     #[inline(always)]
     fn process<V: Lanes>(&self, oversampler: &mut Oversampler<V>, io: &mut Io<'_, V>) {
-        // Choosing here gives the usual factors loops of their own, whose state stays in registers.
+        // Passing a constant gives the usual factors loops of their own, whose state stays in registers.
         match self.factor {
             1 => self.distort(1, oversampler, io),
             2 => self.distort(2, oversampler, io),
@@ -60,8 +60,8 @@ impl Shaper {
             oversampler.up(input.at(i), factor, &mut frames);
             // The clean signal is mixed in here, so that it is delayed as much as the distorted one.
             for clean in &mut frames[..factor] {
-                let bent = self.shape.bend(*clean * drive.at(i), min.at(i), max.at(i));
-                *clean = bent.mul_add(mix.at(i), *clean * (V::one() - mix.at(i)));
+                let shaped = self.shape.apply(*clean * drive.at(i), min.at(i), max.at(i));
+                *clean = shaped.mul_add(mix.at(i), *clean * (V::one() - mix.at(i)));
             }
             out.set(i, oversampler.down(&mut frames, factor));
         }
@@ -70,7 +70,7 @@ impl Shaper {
 
 impl Shape {
     #[inline(always)]
-    fn bend<V: Lanes>(self, x: V, min: V, max: V) -> V {
+    fn apply<V: Lanes>(self, x: V, min: V, max: V) -> V {
         match self {
             Shape::Hard => x.clamp(min, max),
             Shape::Soft => math::tanh(x),

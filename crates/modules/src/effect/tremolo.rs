@@ -1,4 +1,4 @@
-//! A level that wavers.
+//! Tremolo: periodic modulation of the level.
 
 use tonewire_dsp::lag::{self, Smoother};
 use tonewire_dsp::wave::Phase;
@@ -7,7 +7,7 @@ use super::onset::{self, Onset};
 use crate::api::prelude::*;
 
 /// The time constant, in seconds, that hides the restart of the onset.
-const SMOOTHING: f32 = 0.003;
+const SMOOTHING_SECONDS: f32 = 0.003;
 
 pub(crate) struct Tremolo {
     sample_rate: f32,
@@ -15,15 +15,15 @@ pub(crate) struct Tremolo {
 }
 
 state! {
-    pub(crate) struct Waver<V> {
+    pub(crate) struct TremoloState<V> {
         phase: Phase<V>,
         onset: Onset<V>,
-        grown: Smoother<V>,
+        onset_gain: Smoother<V>,
     }
 }
 
 impl Module for Tremolo {
-    type State<V: Lanes> = Waver<V>;
+    type State<V: Lanes> = TremoloState<V>;
 
     fn describe() -> ModuleInfo {
         let info = ModuleInfo::new("tremolo", "effect", "Makes the level waver along a sine")
@@ -35,20 +35,23 @@ impl Module for Tremolo {
     }
 
     fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
-        Ok(Self { sample_rate: settings.sample_rate, smoothing: lag::share(SMOOTHING * settings.sample_rate) })
+        Ok(Self {
+            sample_rate: settings.sample_rate,
+            smoothing: lag::coefficient(SMOOTHING_SECONDS * settings.sample_rate),
+        })
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, waver: &mut Waver<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut TremoloState<V>, io: &mut Io<'_, V>) {
         let [input, trigger] = io.inputs();
         let [rate, depth, onset] = io.knobs();
         let [out] = io.outputs();
         for i in 0..io.frames {
-            let grown = waver.onset.next(trigger.at(i), onset.at(i) * self.sample_rate);
-            let depth = depth.at(i) * waver.grown.next(grown, self.smoothing);
-            let dip = math::cosine(waver.phase.cycles()).mul_add(-0.5, 0.5);
+            let onset_gain = state.onset.next(trigger.at(i), onset.at(i) * self.sample_rate);
+            let depth = depth.at(i) * state.onset_gain.next(onset_gain, self.smoothing);
+            let dip = math::cosine(state.phase.cycles()).mul_add(-0.5, 0.5);
             out.set(i, input.at(i) * dip.mul_add(-depth, 1.0));
-            waver.phase = waver.phase.shifted(rate.at(i) * (1.0 / self.sample_rate));
+            state.phase = state.phase.shifted(rate.at(i) * (1.0 / self.sample_rate));
         }
     }
 }

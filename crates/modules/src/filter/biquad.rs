@@ -1,6 +1,6 @@
 //! The Audio EQ Cookbook's responses, each as a mix of a state-variable filter's input, band and low outputs.
 
-use tonewire_dsp::svf::{Svf, Tuning};
+use tonewire_dsp::svf::{Coefficients, Svf};
 
 use crate::api::prelude::*;
 
@@ -60,8 +60,8 @@ impl Biquad {
         frame_loop!(
             io,
             design = |q, gain| Design::new(mode, q, gain),
-            tuning = |cutoff| Tuning::in_hertz(cutoff, self.period, design.damping, design.skew),
-            |i| out.set(i, design.tick(svf, input.at(i), &tuning)),
+            coefficients = |cutoff| Coefficients::in_hertz(cutoff, self.period, design.damping, design.skew),
+            |i| out.set(i, design.tick(svf, input.at(i), &coefficients)),
         );
     }
 }
@@ -97,8 +97,8 @@ impl<V: Lanes> Design<V> {
     }
 
     #[inline(always)]
-    fn tick(&self, svf: &mut Svf<V>, input: V, tuning: &Tuning<V>) -> V {
-        let (band, low) = svf.tick(input, tuning);
+    fn tick(&self, svf: &mut Svf<V>, input: V, coefficients: &Coefficients<V>) -> V {
+        let (band, low) = svf.tick(input, coefficients);
         let Some(mix) = self.mix else { return low };
         low.mul_add(mix[2], band.mul_add(mix[1], input * mix[0]))
     }

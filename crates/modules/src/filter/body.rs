@@ -9,7 +9,7 @@ mod roots;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use tonewire_dsp::State;
-use tonewire_dsp::svf::{Svf, Tuning};
+use tonewire_dsp::svf::{Coefficients, Svf};
 use tonewire_protocol::ParamKind;
 
 use crate::api::analysis_data;
@@ -20,31 +20,31 @@ const CROSSFADE_SECONDS: f32 = 0.03;
 /// 60 cents. A voice keeps its register this far past the border, so that vibrato does not flip it to and fro.
 const HYSTERESIS: f32 = 1.035;
 /// In frames. Those of a whole block would outgrow the cache.
-const LONGEST_RUN: usize = 128;
+const MAX_RUN_FRAMES: usize = 128;
 /// Keeps the sections' memory finite, whatever comes in.
-const LOUDEST_INPUT: f32 = 1e6;
+const MAX_AMPLITUDE: f32 = 1e6;
 
 pub(crate) struct Body {
     /// From low to high, all with the same number of sections.
     registers: Vec<Register>,
-    /// Tells these filters from those of the module that this one replaces. Never 0.
-    mark: f32,
+    /// Distinguishes these filters from those of the module that this one replaces. Never 0.
+    fingerprint: f32,
     fade_step: f32,
 }
 
 state! {
-    pub(crate) struct Choice<V> {
-        /// The mark of the filters that the memory belongs to.
-        mark: V,
+    pub(crate) struct BodyState<V> {
+        /// The fingerprint of the filters that the memory belongs to.
+        fingerprint: V,
         register: V,
-        former: V,
-        /// The weight of the former register, from 1 down to 0.
+        previous: V,
+        /// The weight of the previous register, from 1 down to 0.
         fade: V,
     }
 }
 
 impl Module for Body {
-    type State<V: Lanes> = Choice<V>;
+    type State<V: Lanes> = BodyState<V>;
 
     fn describe() -> ModuleInfo {
         ModuleInfo::new("body", "filter", "An instrument's body: an all-pole (LPC) filter for each register")
@@ -63,7 +63,7 @@ impl Module for Body {
         let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(cutoffs.collect::<Vec<_>>());
         Ok(Self {
             registers,
-            mark: (hash >> 41) as f32 + 1.0,
+            fingerprint: (hash >> 41) as f32 + 1.0,
             fade_step: 1.0 / (CROSSFADE_SECONDS * settings.sample_rate),
         })
     }
@@ -73,7 +73,7 @@ impl Module for Body {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, choice: &mut Choice<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut BodyState<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
         let [freq] = io.knobs();
         let [out] = io.outputs();
@@ -81,49 +81,59 @@ impl Module for Body {
             return out.copy(input, io.frames);
         }
         let memory = io.memory();
-        let (present, former) = memory.split_at_mut(memory.len() / 2);
-        let new = choice.mark.ne(self.mark);
+        let (current, previous) = memory.split_at_mut(memory.len() / 2);
+        let new = state.fingerprint.ne(self.fingerprint);
         if new.any() {
-            hand_over::<V>(new, present, former);
-            let register = new.select(self.nearest(freq.at(0)), choice.register);
-            *choice = Choice { mark: V::splat(self.mark), register, fade: new.select(0.0, choice.fade), ..*choice };
+            swap_in_empty_filter::<V>(new, current, previous);
+            let register = new.select(self.nearest(freq.at(0)), state.register);
+            *state = BodyState {
+                fingerprint: V::splat(self.fingerprint),
+                register,
+                fade: new.select(0.0, state.fade),
+                ..*state
+            };
         }
 
         // The block is cut into runs in which no lane changes its register.
-        let [mut coming, mut going, mut fades] = [[V::zero(); LONGEST_RUN]; 3];
-        let (mut start, mut strayed) = (0, self.strays(choice.register, freq.at(0)));
+        let [mut fading_in, mut fading_out, mut fades] = [[V::zero(); MAX_RUN_FRAMES]; 3];
+        let mut start = 0;
+        let mut outside = self.is_outside(state.register, freq.at(0));
         while start < io.frames {
-            let (mut end, mut fading) = (start, false);
-            while end < io.frames.min(start + LONGEST_RUN) {
+            let mut end = start;
+            let mut fading = false;
+            while end < io.frames.min(start + MAX_RUN_FRAMES) {
                 if freq.moves() {
-                    strayed = self.strays(choice.register, freq.at(end));
+                    outside = self.is_outside(state.register, freq.at(end));
                 }
-                let leaving = strayed & choice.fade.eq(0.0);
+                let leaving = outside & state.fade.eq(0.0);
                 if leaving.any() {
                     if end > start {
                         break;
                     }
-                    hand_over::<V>(leaving, present, former);
-                    choice.former = leaving.select(choice.register, choice.former);
-                    choice.register = leaving.select(self.nearest(freq.at(end)), choice.register);
-                    choice.fade = leaving.select(1.0, choice.fade);
-                    strayed = strayed & !leaving;
+                    swap_in_empty_filter::<V>(leaving, current, previous);
+                    state.previous = leaving.select(state.register, state.previous);
+                    state.register = leaving.select(self.nearest(freq.at(end)), state.register);
+                    state.fade = leaving.select(1.0, state.fade);
+                    outside = outside & !leaving;
                 }
-                fading |= choice.fade.gt(0.0).any();
+                fading |= state.fade.gt(0.0).any();
                 // The new filter starts empty, so it is its input that fades in.
                 let n = end - start;
-                fades[n] = math::smoothstep(choice.fade);
-                going[n] = input.at(end).finite_or_zero().clamp(-LOUDEST_INPUT, LOUDEST_INPUT);
-                coming[n] = going[n] * (V::one() - fades[n]);
-                choice.fade = (choice.fade - self.fade_step).max(0.0);
+                fades[n] = math::smoothstep(state.fade);
+                fading_out[n] = input.at(end).finite_or_zero().clamp(-MAX_AMPLITUDE, MAX_AMPLITUDE);
+                fading_in[n] = fading_out[n] * (V::one() - fades[n]);
+                state.fade = (state.fade - self.fade_step).max(0.0);
                 end += 1;
             }
-            self.filter(choice.register, present, &mut coming[..end - start]);
+            self.filter(state.register, current, &mut fading_in[..end - start]);
             if fading {
-                self.filter(choice.former, former, &mut going[..end - start]);
+                self.filter(state.previous, previous, &mut fading_out[..end - start]);
             }
             for n in 0..end - start {
-                out.set(start + n, fades[n].gt(0.0).select(going[n].mul_add(fades[n], coming[n]), coming[n]));
+                out.set(
+                    start + n,
+                    fades[n].gt(0.0).select(fading_out[n].mul_add(fades[n], fading_in[n]), fading_in[n]),
+                );
             }
             start = end;
         }
@@ -141,7 +151,7 @@ impl Body {
     }
 
     #[inline(always)]
-    fn strays<V: Lanes>(&self, register: V, hertz: V) -> V::Mask {
+    fn is_outside<V: Lanes>(&self, register: V, hertz: V) -> V::Mask {
         self.nearest(hertz * HYSTERESIS).lt(register) | self.nearest(hertz * (1.0 / HYSTERESIS)).gt(register)
     }
 
@@ -153,9 +163,9 @@ impl Body {
             let mut states = <[Svf<V>; 2]>::read(rows);
             let stages = [self.stage(register, 2 * pair), self.stage(register, 2 * pair + 1)];
             for sample in &mut *signal {
-                for (svf, (tuning, blend)) in states.iter_mut().zip(&stages) {
-                    let (band, low) = svf.tick(*sample, tuning);
-                    *sample = low.mul_add(blend[2], band.mul_add(blend[1], *sample * blend[0]));
+                for (svf, (coefficients, mix)) in states.iter_mut().zip(&stages) {
+                    let (band, low) = svf.tick(*sample, coefficients);
+                    *sample = low.mul_add(mix[2], band.mul_add(mix[1], *sample * mix[0]));
                 }
             }
             states.write(rows);
@@ -163,25 +173,25 @@ impl Body {
     }
 
     #[inline(always)]
-    fn stage<V: Lanes>(&self, register: V, section: usize) -> (Tuning<V>, [V; 3]) {
+    fn stage<V: Lanes>(&self, register: V, section: usize) -> (Coefficients<V>, [V; 3]) {
         let mut values = [V::zero(); 5];
         for (index, candidate) in self.registers.iter().enumerate() {
-            let Section { cutoff, damping, blend: [input, band, low] } = candidate.sections[section];
+            let Section { cutoff, damping, mix: [input, band, low] } = candidate.sections[section];
             let chosen = register.eq(index as f32);
             for (value, own) in values.iter_mut().zip([cutoff, damping, input, band, low]) {
                 *value = chosen.select(own, *value);
             }
         }
-        let [cutoff, damping, blend @ ..] = values;
-        (Tuning::new(cutoff, damping), blend)
+        let [cutoff, damping, mix @ ..] = values;
+        (Coefficients::new(cutoff, damping), mix)
     }
 }
 
-/// In `lanes`, makes the present filter's memory the former's, and empties it.
+/// In `lanes`, makes the current filter's memory the previous one's, and empties it.
 #[inline(always)]
-fn hand_over<V: Lanes>(lanes: V::Mask, present: &mut [V::Stored], former: &mut [V::Stored]) {
-    for (present, former) in present.iter_mut().zip(former) {
-        *former = lanes.select(V::load(*present), V::load(*former)).store();
-        *present = lanes.select(0.0, V::load(*present)).store();
+fn swap_in_empty_filter<V: Lanes>(lanes: V::Mask, current: &mut [V::Stored], previous: &mut [V::Stored]) {
+    for (current, previous) in current.iter_mut().zip(previous) {
+        *previous = lanes.select(V::load(*current), V::load(*previous)).store();
+        *current = lanes.select(0.0, V::load(*current)).store();
     }
 }

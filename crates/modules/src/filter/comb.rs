@@ -8,28 +8,28 @@ use tonewire_dsp::read_head::ReadHead;
 use crate::api::prelude::*;
 use crate::api::tail::Tail;
 
-const LOWEST_HERTZ: f32 = 10.0;
+const MIN_HERTZ: f32 = 10.0;
 
 pub(crate) struct Comb {
     sample_rate: f32,
 }
 
 state! {
-    pub(crate) struct Loop<V> {
+    pub(crate) struct CombState<V> {
         line: DelayLine<V>,
         head: ReadHead<V>,
         tail: Tail<V>,
         /// What was read from the line one frame ago.
-        former: V,
+        previous: V,
     }
 }
 
 impl Module for Comb {
-    type State<V: Lanes> = Loop<V>;
+    type State<V: Lanes> = CombState<V>;
 
     fn describe() -> ModuleInfo {
-        let freq = Knob::new(Unit::Hertz, LOWEST_HERTZ.into()..=10_000.0, 440.0).unsmoothed();
-        let gain = |most: f64, default| Knob::new(Unit::None, -most..=most, default);
+        let freq = Knob::new(Unit::Hertz, MIN_HERTZ.into()..=10_000.0, 440.0).unsmoothed();
+        let gain = |max: f64, default| Knob::new(Unit::None, -max..=max, default);
         ModuleInfo::new("comb", "filter", "Peaks or notches at every multiple of a frequency")
             .input(PortInfo::audio("in", "The signal"))
             .knob("freq", freq, "The spacing, a fifth of the sample rate at most; a keyboard's pitch moves it from A4")
@@ -44,40 +44,41 @@ impl Module for Comb {
     }
 
     fn memory(&self) -> usize {
-        rows_for(self.sample_rate / LOWEST_HERTZ + MARGIN)
+        rows_for(self.sample_rate / MIN_HERTZ + MARGIN)
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, comb: &mut Loop<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut CombState<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
         let [freq, feedback, feedforward, damping] = io.knobs();
         let [out] = io.outputs();
-        let mut line = comb.line.open(io.memory(), io.now);
+        let mut line = state.line.open(io.memory(), io.now);
         let mut reader = Reader::default();
         let mut design = derived!(|freq, damping| {
             let period = (V::splat(self.sample_rate) / freq).max(4.5);
-            let share = damping * 0.5;
-            (period, share, damping_delay(share, V::splat(TAU) / period))
+            let damping_mix = damping * 0.5;
+            (period, damping_mix, damping_delay(damping_mix, V::splat(TAU) / period))
         });
         for i in 0..io.frames {
-            let (period, share, lateness) = design.at(i);
-            comb.head.follow(period, line.is_new(), self.sample_rate);
-            let mut read = reader.read_fine(&line, comb.head.position() - lateness);
-            if let Some((position, weight)) = comb.head.fading() {
-                read = read.lerp(line.read_fine(position - lateness), weight);
+            let (period, damping_mix, damping_frames) = design.at(i);
+            state.head.follow(period, line.is_new(), self.sample_rate);
+            let mut read = reader.read_fine(&line, state.head.position() - damping_frames);
+            if let Some((position, weight)) = state.head.fading() {
+                read = read.lerp(line.read_fine(position - damping_frames), weight);
             }
-            let delayed = read.lerp(comb.former, share);
-            comb.former = read;
-            let sent = delayed.mul_add(feedback.at(i), input.at(i));
-            line.write(sent);
-            comb.tail.wait_for(sent, period, io);
-            out.set(i, delayed.mul_add(feedforward.at(i), sent));
+            let delayed = read.lerp(state.previous, damping_mix);
+            state.previous = read;
+            let written = delayed.mul_add(feedback.at(i), input.at(i));
+            line.write(written);
+            state.tail.keep_alive_for(written, period, io);
+            out.set(i, delayed.mul_add(feedforward.at(i), written));
         }
     }
 }
 
-/// The frames by which mixing in a `share` of the former sample delays a tone of `radians` a frame.
+/// The frames by which mixing in a `damping_mix` of the previous sample delays a tone of `radians` a frame.
 #[inline(always)]
-fn damping_delay<V: Lanes>(share: V, radians: V) -> V {
-    share - share * (V::one() - share) * share.mul_add(-2.0, 1.0) * radians * radians * (1.0 / 6.0)
+fn damping_delay<V: Lanes>(damping_mix: V, radians: V) -> V {
+    damping_mix
+        - damping_mix * (V::one() - damping_mix) * damping_mix.mul_add(-2.0, 1.0) * radians * radians * (1.0 / 6.0)
 }

@@ -10,10 +10,10 @@ use tonewire_dsp::oversample::Oversampler;
 use crate::api::prelude::*;
 
 /// The loop oscillates from a gain of 4, which is this much `resonance`.
-const SINGS_FROM: f32 = 0.9;
-/// A digital loop has no hiss to start from, so one that is quieter than `ASLEEP` gets a push when it may sing.
-const PUSH: f32 = 0.02;
-const ASLEEP: f32 = 0.001;
+const SELF_OSCILLATION: f32 = 0.9;
+/// A digital loop has no noise to start from, so one that is quieter than `QUIET_LEVEL` gets an impulse when it may self-oscillate.
+const START_IMPULSE: f32 = 0.02;
+const QUIET_LEVEL: f32 = 0.001;
 
 pub(crate) struct Ladder {
     factor: usize,
@@ -22,7 +22,7 @@ pub(crate) struct Ladder {
 }
 
 state! {
-    pub(crate) struct Poles<V> {
+    pub(crate) struct LadderState<V> {
         stages: [V; 4],
         /// The resonance one frame ago.
         resonance: V,
@@ -31,7 +31,7 @@ state! {
 }
 
 impl Module for Ladder {
-    type State<V: Lanes> = Poles<V>;
+    type State<V: Lanes> = LadderState<V>;
 
     fn describe() -> ModuleInfo {
         ModuleInfo::new("ladder", "filter", "A four-pole low-pass that saturates, and can sing by itself")
@@ -49,52 +49,56 @@ impl Module for Ladder {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, poles: &mut Poles<V>, io: &mut Io<'_, V>) {
-        // Choosing here gives the usual factor a loop of its own, whose state stays in registers.
+    fn process<V: Lanes>(&self, state: &mut LadderState<V>, io: &mut Io<'_, V>) {
+        // Passing a constant gives the usual factor a loop of its own, whose state stays in registers.
         match self.factor {
-            2 => self.filter(2, poles, io),
-            factor => self.filter(factor, poles, io),
+            2 => self.filter(2, state, io),
+            factor => self.filter(factor, state, io),
         }
     }
 }
 
 impl Ladder {
     #[inline(always)]
-    fn filter<V: Lanes>(&self, factor: usize, poles: &mut Poles<V>, io: &mut Io<'_, V>) {
+    fn filter<V: Lanes>(&self, factor: usize, state: &mut LadderState<V>, io: &mut Io<'_, V>) {
         let [input] = io.inputs();
         let [cutoff, resonance, drive] = io.knobs();
         let [out] = io.outputs();
         let mut frames = [V::zero(); 8];
         let mut coefficients = derived!(|cutoff, resonance| {
-            let (rise, run) = math::tan_ratio((cutoff * self.period).min(0.45) * PI);
-            let share = rise / (rise + run);
-            let feedback = resonance * (4.0 / SINGS_FROM);
-            (share, feedback, V::one() / (share * share * share * share).mul_add(feedback, 1.0))
+            let (numerator, denominator) = math::tan_ratio((cutoff * self.period).min(0.45) * PI);
+            let stage_gain = numerator / (numerator + denominator);
+            let feedback = resonance * (4.0 / SELF_OSCILLATION);
+            (
+                stage_gain,
+                feedback,
+                V::one() / (stage_gain * stage_gain * stage_gain * stage_gain).mul_add(feedback, 1.0),
+            )
         });
         for i in 0..io.frames {
-            let (share, feedback, solution) = coefficients.at(i);
-            if let Some(wakes) = resonance.rising_edge(i, SINGS_FROM, &mut poles.resonance) {
-                let asleep = (poles.stages[1].abs() + poles.stages[3].abs()).lt(ASLEEP);
-                poles.stages[0] = (wakes & asleep).select(PUSH, poles.stages[0]);
+            let (stage_gain, feedback, loop_scale) = coefficients.at(i);
+            if let Some(starts_oscillating) = resonance.rising_edge(i, SELF_OSCILLATION, &mut state.resonance) {
+                let is_quiet = (state.stages[1].abs() + state.stages[3].abs()).lt(QUIET_LEVEL);
+                state.stages[0] = (starts_oscillating & is_quiet).select(START_IMPULSE, state.stages[0]);
             }
 
-            poles.oversampler.up(input.at(i) * drive.at(i), factor, &mut frames);
+            state.oversampler.up(input.at(i) * drive.at(i), factor, &mut frames);
             for frame in &mut frames[..factor] {
                 // What the last stage would give if nothing came in.
-                let mut ringing = V::zero();
-                for stage in poles.stages {
-                    ringing = stage.lerp(ringing, share);
+                let mut zero_input_response = V::zero();
+                for stage in state.stages {
+                    zero_input_response = stage.lerp(zero_input_response, stage_gain);
                 }
-                let entering = ringing.mul_add(-feedback, *frame) * solution;
-                *frame = entering / (entering * entering).mul_add(0.25, 1.0).sqrt();
-                for stage in &mut poles.stages {
-                    let step = (*frame - *stage) * share;
+                let saturator_input = zero_input_response.mul_add(-feedback, *frame) * loop_scale;
+                *frame = saturator_input / (saturator_input * saturator_input).mul_add(0.25, 1.0).sqrt();
+                for stage in &mut state.stages {
+                    let step = (*frame - *stage) * stage_gain;
                     *frame = *stage + step;
                     *stage = *frame + step;
                 }
             }
             // The feedback divides the bass by 1 + feedback. Making all of that up would leave the peak too loud.
-            out.set(i, poles.oversampler.down(&mut frames, factor) * feedback.mul_add(0.5, 1.0));
+            out.set(i, state.oversampler.down(&mut frames, factor) * feedback.mul_add(0.5, 1.0));
         }
     }
 }

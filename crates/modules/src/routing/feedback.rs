@@ -2,7 +2,7 @@
 
 use crate::api::prelude::*;
 
-/// A loop with too much gain stops growing here, 60 dB over full scale, and so recovers as soon as it is mended.
+/// A loop with too much gain stops growing here, 60 dB over full scale, and so recovers as soon as the gain is lowered.
 const CEILING: f32 = 1000.0;
 
 pub(crate) struct Feedback;

@@ -1,9 +1,9 @@
-//! The way to the speakers. The engine takes two outputs from it that patches do not see.
+//! The audio output, with its limiter. The engine takes two outputs from it that patches do not see.
 
 use crate::api::prelude::*;
 
 /// In seconds: a whole cycle of 40 Hz, so that the gain does not follow a bass note's waveform.
-const HOLD: f32 = 0.025;
+const HOLD_SECONDS: f32 = 0.025;
 const RELEASE_DB_PER_SECOND: f32 = 80.0;
 
 pub(crate) struct Output {
@@ -37,7 +37,7 @@ impl Module for Output {
 
     fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
         let release = math::decibels_to_gain(-RELEASE_DB_PER_SECOND / settings.sample_rate);
-        Ok(Self { limit: settings.toggle("limit"), hold_frames: HOLD * settings.sample_rate, release })
+        Ok(Self { limit: settings.toggle("limit"), hold_frames: HOLD_SECONDS * settings.sample_rate, release })
     }
 
     #[inline(always)]
@@ -49,7 +49,8 @@ impl Module for Output {
         // With nothing to limit, frames do not depend on each other, and the compiler does several at once.
         if !volume.moves() && limiter.excess.eq(0.0).all() {
             let gain = gain.at(0);
-            let (ceiling, mut is_over) = (if self.limit { 1.0 } else { f32::MAX }, false);
+            let ceiling = if self.limit { 1.0 } else { f32::MAX };
+            let mut is_over = false;
             for (input, out) in [(left, left_out), (right, right_out)] {
                 for i in out.following(&[input], io.frames) {
                     let sample = input.moving_at(i) * gain;
@@ -64,15 +65,17 @@ impl Module for Output {
         let [left_out, right_out] = io.outputs();
         for i in 0..io.frames {
             let gain = gain.at(i);
-            let (mut left, mut right) = (io.finite(left.at(i) * gain), io.finite(right.at(i) * gain));
+            let mut left = io.finite(left.at(i) * gain);
+            let mut right = io.finite(right.at(i) * gain);
             let peak = left.abs().max(right.abs());
             if self.limit && (peak.gt(1.0) | limiter.excess.gt(0.0)).any() {
-                let remembered = (limiter.excess + 1.0) * limiter.hold.gt(0.0).select(1.0, self.release);
-                let ceiling = remembered.max(peak).max(1.0);
-                limiter.hold = peak.ge(remembered).select(self.hold_frames, (limiter.hold - 1.0).max(0.0));
+                let held_peak = (limiter.excess + 1.0) * limiter.hold.gt(0.0).select(1.0, self.release);
+                let ceiling = held_peak.max(peak).max(1.0);
+                limiter.hold = peak.ge(held_peak).select(self.hold_frames, (limiter.hold - 1.0).max(0.0));
                 // However wild the peak was, the level is back within about a second.
                 limiter.excess = (ceiling - 1.0).min(1e4);
-                (left, right) = (left / ceiling, right / ceiling);
+                left = left / ceiling;
+                right = right / ceiling;
             }
             left_out.set(i, left);
             right_out.set(i, right);

@@ -1,4 +1,4 @@
-//! A cable's work, done by the source that feeds it while each sample is still in a register.
+//! A fused mix: a source applies its cable's gain and sum itself, while each sample is still in a register.
 
 use tonewire_dsp::{Lanes, Mask};
 
@@ -24,8 +24,9 @@ impl Blend {
             Some(Source::Shared(_)) => return false,
             None => scope.constant(V::zero()),
         };
-        let (out, frames) = (scope.own[self.out as usize].write::<V>(), scope.frames.min(BLOCK));
-        // Each case has a loop of its own. Multiplications are what a processor runs short of, so one by 1 is left out.
+        let out = scope.own[self.out as usize].write::<V>();
+        let frames = scope.frames.min(BLOCK);
+        // Each case has a loop of its own. Multiplication is the bottleneck, so one by 1 is left out.
         macro_rules! each_frame {
             (|$i:ident| $value:expr) => {
                 for $i in 0..frames {

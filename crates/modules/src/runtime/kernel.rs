@@ -1,4 +1,4 @@
-//! A module as the engine sees it: compiled for one lane and for sixteen, behind one pointer.
+//! The kernel, which is a module as the engine sees it: compiled for one lane and for sixteen, behind one pointer.
 
 use std::marker::PhantomData;
 use std::sync::Arc;
@@ -14,11 +14,11 @@ use crate::runtime::blend::Blend;
 use crate::runtime::scope::Call;
 use crate::runtime::setup::Setup;
 
-/// What the engine knows of a group of voices, by which a kernel may spare work.
+/// What the engine knows of a group of voices, by which a kernel may skip work.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
 pub struct Group<'a> {
-    /// Above zero in the lanes that are heard. The outputs of the others need only be finite.
+    /// Above zero in the lanes that are audible. The outputs of the others need only be finite.
     pub heard: &'a Row,
     pub blend: Option<&'a Blend>,
 }
@@ -32,13 +32,13 @@ impl<'a> Group<'a> {
     }
 }
 
-/// How a run went.
+/// What a kernel reports about one call.
 #[derive(Clone, Copy, Default)]
 #[non_exhaustive]
 pub struct Outcome {
     /// The group's blend was done, and so the output was not written.
     pub is_blended: bool,
-    /// A voice that is heard gave NaN or infinity. It has been reset, and was silent for those frames.
+    /// A voice that is audible gave NaN or infinity. It has been reset, and was silent for those frames.
     pub is_faulty: bool,
 }
 
@@ -92,7 +92,9 @@ pub trait Kernel: Send + Sync {
 }
 
 pub(crate) fn copy_lane((from, from_lane): (&[Row], usize), (to, to_lane): (&mut [Row], usize)) {
-    to.iter_mut().zip(from).for_each(|(to, from)| to.0[to_lane] = from.0[from_lane]);
+    for (to, from) in to.iter_mut().zip(from) {
+        to.0[to_lane] = from.0[from_lane];
+    }
 }
 
 /// The kernel of the module `M`, for the instruction set of `V`.
@@ -168,10 +170,11 @@ trait Run: Module {
                 state.write(rows);
                 let is_blended = blend.is_some() && io.blend.is_none();
                 // With no state to show a fault, the last frame shows one that lasts.
-                let taint = if <Self::State<V>>::ROWS == 0 { io.taint_of_last_frame() } else { state.taint(V::zero()) };
-                let reported = io.taint;
-                let is_faulty =
-                    !(taint + reported).eq(0.0).all() && mend(call, [taint.store(), reported.store()], group);
+                let nan_mask =
+                    if <Self::State<V>>::ROWS == 0 { io.nan_mask_of_last_frame() } else { state.taint(V::zero()) };
+                let reported = io.nan_mask;
+                let is_faulty = !(nan_mask + reported).eq(0.0).all()
+                    && reset_nan_lanes(call, [nan_mask.store(), reported.store()], group);
                 Outcome { is_blended, is_faulty }
             },
         )
@@ -180,17 +183,23 @@ trait Run: Module {
 
 impl<M: Module> Run for M {}
 
+/// Resets the lanes whose state holds NaN or infinity, and silences their output.
+///
 /// NaN in a filter would otherwise outlive its cause, and silence all that it is added to. A module that `reported`
-/// a fault has seen to it. Returns whether a lane that is heard had either kind.
+/// a fault has silenced it already. Returns whether a lane that is audible had either kind.
 #[cold]
-fn mend<T: Stored>(call: &mut Call<'_, T>, [taint, reported]: [T; 2], group: Group<'_>) -> bool {
+fn reset_nan_lanes<T: Stored>(call: &mut Call<'_, T>, [nan_mask, reported]: [T; 2], group: Group<'_>) -> bool {
     let mut is_heard = false;
-    for (lane, (taint, reported)) in taint.lanes().iter().zip(reported.lanes()).enumerate() {
-        if taint.is_nan() {
-            call.state.iter_mut().for_each(|row| row.lanes_mut()[lane] = 0.0);
-            call.outputs.iter().for_each(|out| call.scope.own[*out as usize].make_finite(lane, call.scope.frames));
+    for (lane, (nan_mask, reported)) in nan_mask.lanes().iter().zip(reported.lanes()).enumerate() {
+        if nan_mask.is_nan() {
+            for row in &mut *call.state {
+                row.lanes_mut()[lane] = 0.0;
+            }
+            for out in call.outputs {
+                call.scope.own[*out as usize].make_finite(lane, call.scope.frames);
+            }
         }
-        is_heard |= (taint + reported).is_nan() && group.heard.0[lane] > 0.0;
+        is_heard |= (nan_mask + reported).is_nan() && group.heard.0[lane] > 0.0;
     }
     is_heard
 }

@@ -1,8 +1,8 @@
-//! What the player tells the modules.
+//! The note and transport values that modules can read.
 
 use tonewire_dsp::Row;
 
-/// What each voice has been told by the player. It changes only between calls.
+/// Each voice's note and controller values. The audio thread changes them, only between calls.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Notes<T> {
     /// A MIDI key number, with a fraction under a tuning.
@@ -43,13 +43,13 @@ impl Notes<Row> {
     }
 }
 
-/// What MIDI clock, start and stop have said. It changes only between calls.
+/// The state of MIDI clock, start and stop. The audio thread changes it, only between calls.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Transport {
     /// From the first tick after a start or a continue, until a stop.
     pub running: bool,
-    /// Changes each time that it sets off, which may be from anywhere in the song.
+    /// Changes at each start or continue, which may be from anywhere in the song.
     pub departure: u16,
     /// The latest tick: its number in the song, and its frame on the engine's clock.
     pub tick: u32,

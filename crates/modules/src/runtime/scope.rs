@@ -24,12 +24,14 @@ impl Source {
     pub const DEVICE_INPUT: [Source; 2] = [Source::Shared(0), Source::Shared(1)];
 }
 
-/// A stretch of frames, for the shared modules or for one group of voices.
+/// The buffers for a range of frames, for the shared modules or for one group of voices.
+///
+/// It belongs to the audio thread, or to the worker that renders that group.
 #[derive(Clone, Copy)]
 pub struct Scope<'a, T> {
     pub own: &'a [Buffer<T>],
     pub shared: &'a [Buffer<f32>],
-    /// Where shared signals are spread over the lanes: one buffer for each input of the widest step, and two more.
+    /// Where shared signals are broadcast to the lanes: one buffer for each input of the widest step, and two more.
     pub adapters: &'a [Buffer<T>],
     /// The scope's first frame, within the shared buffers.
     pub offset: usize,
@@ -42,7 +44,7 @@ pub struct Scope<'a, T> {
     pub activity: &'a Cell<T>,
 }
 
-/// Everything for one run of one module.
+/// The arguments of one call of a kernel, on the audio thread or one of its workers.
 pub struct Call<'a, T> {
     pub scope: &'a Scope<'a, T>,
     /// The inputs, then the continuous parameters.
@@ -61,11 +63,12 @@ impl<'a, T: tonewire_dsp::Stored> Scope<'a, T> {
         match source {
             Source::Own(index) => self.own[index as usize].read_expanded(),
             Source::Shared(index) => {
-                let (shared, adapter) = (&self.shared[index as usize], &self.adapters[adapter]);
+                let shared = &self.shared[index as usize];
+                let adapter = &self.adapters[adapter];
                 match shared.steady_value::<f32>() {
-                    Some(value) => adapter.holding(V::splat(value)),
+                    Some(value) => adapter.set_steady(V::splat(value)),
                     None => {
-                        spread::<V>(shared.read(), self.offset, self.frames, adapter);
+                        broadcast::<V>(shared.read(), self.offset, self.frames, adapter);
                         adapter.read()
                     }
                 }
@@ -76,7 +79,7 @@ impl<'a, T: tonewire_dsp::Stored> Scope<'a, T> {
     /// A steady signal, in the last adapter.
     #[inline(always)]
     pub(crate) fn constant<V: Lanes<Stored = T>>(&self, value: V) -> Signal<'a, V> {
-        self.adapters[self.adapters.len() - 1].holding(value)
+        self.adapters[self.adapters.len() - 1].set_steady(value)
     }
 
     /// The signal's one value, if it is steady.
@@ -104,17 +107,19 @@ impl<'a, T: tonewire_dsp::Stored> Scope<'a, T> {
     }
 }
 
-/// One copy for all modules, since every input of each would otherwise carry this loop.
+/// Copies a shared signal to every lane. There is one copy for all modules, since every input of each would otherwise carry this loop.
 #[inline(never)]
 #[cold]
-fn spread<V: Lanes>(shared: Signal<'_, f32>, offset: usize, frames: usize, adapter: &Buffer<V::Stored>) {
+fn broadcast<V: Lanes>(shared: Signal<'_, f32>, offset: usize, frames: usize, adapter: &Buffer<V::Stored>) {
     V::vectorize(
         #[inline(always)]
         || match frames {
             1 => adapter.write().hold(V::splat(shared.at(offset))),
             _ => {
                 let lanes = adapter.write();
-                (0..frames).for_each(|frame| lanes.set(frame, V::splat(shared.at(offset + frame))));
+                for frame in 0..frames {
+                    lanes.set(frame, V::splat(shared.at(offset + frame)));
+                }
             }
         },
     );

@@ -1,9 +1,9 @@
-//! What a module is told when it is made.
+//! What the engine passes in to build a kernel.
 
 use serde_json::Value;
 use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, ParamKind, Problem, quote};
 
-/// Reads the files that a patch names. The server decides where they may be.
+/// Reads the files that a patch names. The server decides where they may be. Never used on the audio thread.
 pub trait Files {
     fn read(&self, name: &str) -> Result<Vec<u8>, Problem>;
 

@@ -13,12 +13,14 @@ const STEADY: usize = 0;
 /// In place of a mask: this times the frames of a ramp, whose count, slope and origin are in the first three.
 const RAMP: usize = BLOCK;
 
+/// One block of a signal, which the audio thread and its workers read and write.
+///
 /// A steady signal is stored in the first frame alone, and its index mask sends every read there.
 #[repr(C)]
 pub struct Buffer<T> {
     mask: Cell<usize>,
     frames: [Cell<T>; BLOCK],
-    /// Keeps buffers a multiple of 16 frames apart. A load waits for a recent store to the same place in another page,
+    /// Keeps buffers a multiple of 16 frames apart. A load waits for a recent store to the same offset in another page,
     /// so a loop whose output lies just ahead of its input runs at half speed.
     spacing: [T; 15],
 }
@@ -43,9 +45,9 @@ impl<T: Stored> Buffer<T> {
         self.read()
     }
 
-    /// Lends its first frame to a steady signal.
+    /// Stores a steady signal in its first frame.
     #[inline(always)]
-    pub(crate) fn holding<V: Lanes<Stored = T>>(&self, value: V) -> Signal<'_, V> {
+    pub(crate) fn set_steady<V: Lanes<Stored = T>>(&self, value: V) -> Signal<'_, V> {
         self.frames[0].set(value.store());
         Signal { frames: &self.frames, mask: STEADY }
     }
@@ -91,7 +93,7 @@ fn expand<V: Lanes>(buffer: &Buffer<V::Stored>) {
         || {
             let frames = buffer.mask.get() / RAMP;
             if let Some(ramp) = buffer.ramp::<V>() {
-                buffer.write().trace(ramp, 0..frames);
+                buffer.write().write_ramp(ramp, 0..frames);
             }
         },
     );
@@ -128,7 +130,7 @@ impl<V: Lanes> Ramp<V> {
     }
 }
 
-/// An input, or a parameter with its cables added in and held to its range.
+/// An input, or a parameter with its cables added in and clamped to its range.
 #[derive(Clone, Copy)]
 pub struct Signal<'a, V: Lanes> {
     frames: &'a [Cell<V::Stored>; BLOCK],
@@ -199,6 +201,7 @@ impl Signal<'_, f32> {
     }
 }
 
+/// Where a module writes one output for a block.
 #[derive(Clone, Copy)]
 pub struct Output<'a, V: Lanes> {
     buffer: &'a Buffer<V::Stored>,
@@ -207,7 +210,9 @@ pub struct Output<'a, V: Lanes> {
 impl Output<'_, f32> {
     #[inline(always)]
     pub(crate) fn set_row_from(self, first: usize, row: Row) {
-        self.buffer.frames[first..first + LANES].iter().zip(row.0).for_each(|(frame, value)| frame.set(value));
+        for (frame, value) in self.buffer.frames[first..first + LANES].iter().zip(row.0) {
+            frame.set(value);
+        }
     }
 }
 
@@ -223,7 +228,7 @@ impl<V: Lanes> Output<'_, V> {
         V::load(self.buffer.frames[frame & MOVING].get())
     }
 
-    /// Makes the whole block `value`, which spares the modules downstream their per-sample work.
+    /// Makes the whole block `value`, which saves the modules downstream their per-sample work.
     #[inline(always)]
     pub fn hold(self, value: V) {
         self.set(0, value);
@@ -235,7 +240,7 @@ impl<V: Lanes> Output<'_, V> {
     pub(crate) fn ramp(self, ramp: Ramp<V>, frames: usize) {
         // A shared signal is read by several threads at once, none of which may fill it in.
         if size_of::<V>() == size_of::<f32>() || frames < 3 {
-            return self.trace(ramp, 0..frames);
+            return self.write_ramp(ramp, 0..frames);
         }
         self.set(0, ramp.count);
         self.set(1, ramp.slope);
@@ -245,7 +250,7 @@ impl<V: Lanes> Output<'_, V> {
 
     /// Writes out a line that begins with the first of `frames`.
     #[inline(always)]
-    pub(crate) fn trace(self, mut ramp: Ramp<V>, frames: Range<usize>) {
+    pub(crate) fn write_ramp(self, mut ramp: Ramp<V>, frames: Range<usize>) {
         for frame in frames.start..frames.end.min(BLOCK) {
             self.set(frame, ramp.step());
         }

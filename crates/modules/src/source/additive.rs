@@ -14,12 +14,12 @@ use partials::{Level, Partial};
 
 const DRAWBARS: usize = 9;
 /// Frames that one partial is added to before the next. A whole block of them would outgrow the cache.
-const RUN: usize = 128;
+const RUN_FRAMES: usize = 128;
 /// In cycles per frame: a partial fades out between these.
 const FADE_FROM: f32 = 0.45;
 const FADE_TO: f32 = 0.49;
 /// Decayed partials come back over this time, since a step would click.
-const RESTRIKE_SECONDS: f32 = 0.002;
+const RETRIGGER_SECONDS: f32 = 0.002;
 /// Phase steps in a cycle.
 const CYCLE: f32 = 4_294_967_296.0;
 
@@ -29,7 +29,7 @@ pub(crate) struct Additive {
 }
 
 state! {
-    pub(crate) struct Note<V> {
+    pub(crate) struct AdditiveState<V> {
         started: V,
         trigger: V,
         /// Frames until the partials are back at full level.
@@ -47,18 +47,18 @@ state! {
 
 /// What all partials share at one frame.
 #[derive(Clone, Copy)]
-struct Moment<V> {
+struct FrameValues<V> {
     /// In cycles per frame.
     speed: V,
     /// Octaves above 1 Hz.
     pitch: V,
-    /// The share of the way back to full level that envelopes go in this frame.
+    /// The fraction of the distance back to full level that envelopes go in this frame.
     rise: V,
     sum: V,
 }
 
 impl Module for Additive {
-    type State<V: Lanes> = Note<V>;
+    type State<V: Lanes> = AdditiveState<V>;
 
     const ROLE: Role = Role::Generator;
 
@@ -88,58 +88,61 @@ impl Module for Additive {
 
     fn memory(&self) -> usize {
         // The same for every list, so that a held note keeps its phases when the list is edited.
-        partials::MOST * Sine::<f32>::ROWS
+        partials::MAX_PARTIALS * Sine::<f32>::ROWS
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, note: &mut Note<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut AdditiveState<V>, io: &mut Io<'_, V>) {
         let [trigger] = io.inputs();
         let [freq, ratio, detune, tilt, drawbars @ ..] = io.knobs::<{ 4 + DRAWBARS }>();
         let [out] = io.outputs();
         let memory = io.memory();
-        let new = note.started.eq(0.0);
+        let new = state.started.eq(0.0);
         if new.any() {
             for rows in memory.chunks_exact_mut(Sine::<V>::ROWS) {
                 let Sine { phase, envelope } = Sine::<V>::read(rows);
                 Sine::<V> { phase: new.select_bits(0.into(), phase), envelope: new.select(1.0, envelope) }.write(rows);
             }
-            note.trigger = new.select(trigger.at(0), note.trigger);
-            note.started = V::one();
+            state.trigger = new.select(trigger.at(0), state.trigger);
+            state.started = V::one();
         }
 
-        let retuned = freq.moves() || ratio.moves() || detune.moves();
-        let mut now = Moment { speed: V::zero(), pitch: V::zero(), rise: V::zero(), sum: V::zero() };
-        let mut moments = [now; RUN];
-        for start in (0..io.frames).step_by(RUN) {
-            let moments = &mut moments[..RUN.min(io.frames - start)];
-            for (i, moment) in (start..).zip(moments.iter_mut()) {
-                if retuned || i == 0 {
+        let is_pitch_moving = freq.moves() || ratio.moves() || detune.moves();
+        let mut current = FrameValues { speed: V::zero(), pitch: V::zero(), rise: V::zero(), sum: V::zero() };
+        let mut run = [current; RUN_FRAMES];
+        for start in (0..io.frames).step_by(RUN_FRAMES) {
+            let run = &mut run[..RUN_FRAMES.min(io.frames - start)];
+            for (i, frame) in (start..).zip(run.iter_mut()) {
+                if is_pitch_moving || i == 0 {
                     let hertz = freq.at(i) * ratio.at(i) * math::exp2(detune.at(i) * (1.0 / 1200.0));
-                    (now.speed, now.pitch) = (hertz / self.sample_rate, math::log2(hertz.max(1.0)));
+                    current.speed = hertz / self.sample_rate;
+                    current.pitch = math::log2(hertz.max(1.0));
                 }
-                now.rise = note.rise(trigger.at(i), (RESTRIKE_SECONDS * self.sample_rate).round());
-                *moment = now;
+                current.rise = state.rise(trigger.at(i), (RETRIGGER_SECONDS * self.sample_rate).round());
+                *frame = current;
             }
             for (partial, rows) in self.partials.iter().zip(memory.chunks_exact_mut(Sine::<V>::ROWS)) {
                 let mut sine = Sine::read(rows);
                 let drawbar = if let Level::Drawbar(index) = partial.level { Some(drawbars[index]) } else { None };
-                sine.add(partial, (start, moments), retuned, tilt, drawbar);
+                sine.add(partial, (start, run), is_pitch_moving, tilt, drawbar);
                 sine.write(rows);
             }
-            for (i, moment) in (start..).zip(moments) {
-                out.set(i, moment.sum);
+            for (i, frame) in (start..).zip(run) {
+                out.set(i, frame.sum);
             }
         }
     }
 }
 
-impl<V: Lanes> Note<V> {
+impl<V: Lanes> AdditiveState<V> {
     #[inline(always)]
     fn rise(&mut self, trigger: V, frames: f32) -> V {
         let left = (trigger.gt(0.0) & self.trigger.le(0.0)).select(frames, self.rising);
-        (self.trigger, self.rising) = (trigger, (left - 1.0).max(0.0));
+        self.trigger = trigger;
+        self.rising = (left - 1.0).max(0.0);
         // What is left of the way shrinks along a curve with no corner.
-        let (before, after) = (math::smoothstep(left * (1.0 / frames)), math::smoothstep(self.rising * (1.0 / frames)));
+        let before = math::smoothstep(left * (1.0 / frames));
+        let after = math::smoothstep(self.rising * (1.0 / frames));
         (before - after) / before.max(1e-9)
     }
 }
@@ -149,19 +152,21 @@ impl<V: Lanes> Sine<V> {
     fn add(
         &mut self,
         partial: &Partial,
-        (start, moments): (usize, &mut [Moment<V>]),
-        retuned: bool,
+        (start, run): (usize, &mut [FrameValues<V>]),
+        is_pitch_moving: bool,
         tilt: Signal<'_, V>,
         drawbar: Option<Signal<'_, V>>,
     ) {
-        let (mut step, mut level, mut slope) = (V::Bits::from(0), V::zero(), V::one());
+        let mut step = V::Bits::from(0);
+        let mut level = V::zero();
+        let mut slope = V::one();
         let silent = drawbar.is_some_and(|drawbar| drawbar.stays_at(0.0));
-        for (i, moment) in (start..).zip(moments) {
-            if retuned || i == start {
-                let speed = (moment.speed * partial.ratio).min(FADE_TO);
+        for (i, frame) in (start..).zip(run) {
+            if is_pitch_moving || i == start {
+                let speed = (frame.speed * partial.ratio).min(FADE_TO);
                 step = (speed * CYCLE).to_int();
                 let audible = ((V::splat(FADE_TO) - speed) * (1.0 / (FADE_TO - FADE_FROM))).min(1.0);
-                level = partial.level.at(moment.pitch) * audible;
+                level = partial.level.at(frame.pitch) * audible;
             }
             if !silent {
                 if tilt.moves() || i == start {
@@ -171,11 +176,12 @@ impl<V: Lanes> Sine<V> {
                 if let Some(drawbar) = drawbar {
                     gain *= drawbar.at(i);
                 }
-                if partial.fall > 0.0 {
+                if partial.decay_rate > 0.0 {
                     gain *= self.envelope;
-                    self.envelope = self.envelope.mul_add(-partial.fall, self.envelope).lerp(V::one(), moment.rise);
+                    self.envelope =
+                        self.envelope.mul_add(-partial.decay_rate, self.envelope).lerp(V::one(), frame.rise);
                 }
-                moment.sum = math::sine(self.phase.to_float() * (1.0 / CYCLE)).mul_add(gain, moment.sum);
+                frame.sum = math::sine(self.phase.to_float() * (1.0 / CYCLE)).mul_add(gain, frame.sum);
             }
             self.phase = self.phase.wrapping_add(step);
         }

@@ -19,15 +19,15 @@ mod program;
 use tonewire_protocol::ParamKind;
 
 use self::algebra::Operation;
-use self::interpreter::{Machine, REGISTER_ROWS, Surroundings};
+use self::interpreter::{Context, Interpreter, REGISTER_ROWS};
 use self::parser::compile;
-use self::program::{MOST_KEPT, Program, following, tag};
+use self::program::{MAX_STATE_VARIABLES, Program, depending_on, tag};
 use crate::api::prelude::*;
 
 const INPUTS: usize = 5;
 const USER_KNOBS: usize = 12;
 /// In frames. A float counts exactly up to here, and then in multiples of it for ten years.
-const LAP: f32 = 1_048_576.0;
+const AGE_WRAP: f32 = 1_048_576.0;
 
 pub(crate) struct Expr {
     program: Program,
@@ -37,8 +37,8 @@ pub(crate) struct Expr {
 }
 
 state! {
-    pub(crate) struct Note<V> {
-        /// Frames since it began: whole laps, and the rest.
+    pub(crate) struct ExprState<V> {
+        /// Frames since it began: a multiple of `AGE_WRAP`, and the rest.
         age: [V; 2],
         voice: V,
         /// The tag of the program that last used the memory, or 0 in a new voice.
@@ -47,7 +47,7 @@ state! {
 }
 
 impl Module for Expr {
-    type State<V: Lanes> = Note<V>;
+    type State<V: Lanes> = ExprState<V>;
 
     const ROLE: Role = Role::Generator;
 
@@ -78,10 +78,10 @@ impl Module for Expr {
         let signals: Vec<_> = [("t", Operation::Time)].into_iter().chain(signals).collect();
         let program = compile(&settings.text("formula"), &signals, settings.sample_rate.into())
             .map_err(|problem| problem.within("formula"))?;
-        let names: Vec<u32> = program.kept.iter().map(|variable| variable.tag as u32).collect();
+        let names: Vec<u32> = program.state_variables.iter().map(|variable| variable.tag as u32).collect();
         Ok(Self {
             tag: tag((&program.steps, names)),
-            is_pitched: following(&program.steps, |step| step.operation == Operation::Signal(INPUTS)),
+            is_pitched: depending_on(&program.steps, |step| step.operation == Operation::Signal(INPUTS)),
             program,
             sample_rate: settings.sample_rate,
         })
@@ -89,39 +89,42 @@ impl Module for Expr {
 
     /// The same for every formula, so that one which replaces another is handed its state.
     fn memory(&self) -> usize {
-        2 * MOST_KEPT + REGISTER_ROWS
+        2 * MAX_STATE_VARIABLES + REGISTER_ROWS
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, note: &mut Note<V>, io: &mut Io<'_, V>) {
-        let (inputs, knobs) = (io.inputs::<INPUTS>(), io.knobs::<{ 1 + USER_KNOBS }>());
+    fn process<V: Lanes>(&self, state: &mut ExprState<V>, io: &mut Io<'_, V>) {
+        let inputs = io.inputs::<INPUTS>();
+        let knobs = io.knobs::<{ 1 + USER_KNOBS }>();
         let [out] = io.outputs();
         let mut signals = [inputs[0]; INPUTS + 1 + USER_KNOBS];
         signals[..INPUTS].copy_from_slice(&inputs);
         signals[INPUTS..].copy_from_slice(&knobs);
-        let (variables, registers) = io.memory().split_at_mut(2 * MOST_KEPT);
-        let (values, tags) = variables.split_at_mut(MOST_KEPT);
+        let (variables, registers) = io.memory().split_at_mut(2 * MAX_STATE_VARIABLES);
+        let (values, tags) = variables.split_at_mut(MAX_STATE_VARIABLES);
 
-        let (stale, struck) = (note.program.ne(self.tag), note.voice.ne(io.voice()));
+        let stale = state.program.ne(self.tag);
+        let is_new_note = state.voice.ne(io.voice());
         if stale.any() {
-            self.inherit::<V>(values, tags, stale, note.program.eq(0.0));
+            self.inherit::<V>(values, tags, stale, state.program.eq(0.0));
         }
-        let age = [struck.select(0.0, note.age[0]), struck.select(0.0, note.age[1])];
-        let around = Surroundings {
+        let age = [is_new_note.select(0.0, state.age[0]), is_new_note.select(0.0, state.age[1])];
+        let context = Context {
             signals: &signals,
             key_gate: io.voice().eq(0.0).select(1.0, V::load(io.notes().gate)),
             voice: io.voice(),
             sample_rate: self.sample_rate,
             age,
             stale,
-            restarted: stale | struck,
+            restarted: stale | is_new_note,
             is_pitched: &self.is_pitched,
         };
-        Machine::new(&self.program, &around, values, registers).render(out, io);
+        Interpreter::new(&self.program, &context, values, registers).render(out, io);
 
         let frames = age[1] + io.frames as f32;
-        let lap = frames.ge(LAP).select(LAP, 0.0);
-        *note = Note { age: [age[0] + lap, frames - lap], voice: io.voice(), program: V::splat(self.tag) };
+        let wrapped = frames.ge(AGE_WRAP).select(AGE_WRAP, 0.0);
+        *state =
+            ExprState { age: [age[0] + wrapped, frames - wrapped], voice: io.voice(), program: V::splat(self.tag) };
     }
 }
 
@@ -129,14 +132,14 @@ impl Expr {
     /// In `stale` lanes, gives each variable the value that its name had in the formula before, or else 0.
     #[inline(always)]
     fn inherit<V: Lanes>(&self, values: &mut [V::Stored], tags: &mut [V::Stored], stale: V::Mask, is_new: V::Mask) {
-        let mut inherited = [V::zero(); MOST_KEPT];
-        for (value, variable) in inherited.iter_mut().zip(&self.program.kept) {
-            for (former, tag) in values.iter().zip(&*tags) {
-                *value = (V::load(*tag).eq(variable.tag) & !is_new).select(V::load(*former), *value);
+        let mut inherited = [V::zero(); MAX_STATE_VARIABLES];
+        for (value, variable) in inherited.iter_mut().zip(&self.program.state_variables) {
+            for (previous, tag) in values.iter().zip(&*tags) {
+                *value = (V::load(*tag).eq(variable.tag) & !is_new).select(V::load(*previous), *value);
             }
         }
-        for slot in 0..MOST_KEPT {
-            let tag = self.program.kept.get(slot).map_or(0.0, |variable| variable.tag);
+        for slot in 0..MAX_STATE_VARIABLES {
+            let tag = self.program.state_variables.get(slot).map_or(0.0, |variable| variable.tag);
             values[slot] = stale.select(inherited[slot], V::load(values[slot])).store();
             tags[slot] = V::splat(tag).store();
         }

@@ -1,6 +1,6 @@
 //! Two-operator FM, done as phase modulation so that the pitch never drifts.
 
-use tonewire_dsp::wave::{Pace, Phase};
+use tonewire_dsp::wave::{Phase, PhaseIncrement};
 
 use crate::api::prelude::*;
 
@@ -11,16 +11,16 @@ pub(crate) struct Fm {
 }
 
 state! {
-    pub(crate) struct Operators<V> {
+    pub(crate) struct FmState<V> {
         carrier: Phase<V>,
         modulator: Phase<V>,
         /// The last two outputs. Feeding back their mean keeps the loop from ringing at Nyquist.
-        past: [V; 2],
+        history: [V; 2],
     }
 }
 
 impl Module for Fm {
-    type State<V: Lanes> = Operators<V>;
+    type State<V: Lanes> = FmState<V>;
 
     const ROLE: Role = Role::Generator;
 
@@ -43,23 +43,26 @@ impl Module for Fm {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, ops: &mut Operators<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut FmState<V>, io: &mut Io<'_, V>) {
         let [external] = io.inputs();
         let [freq, ratio, index, feedback] = io.knobs();
         let [out] = io.outputs();
-        let fed_back = !feedback.stays_at(0.0);
-        let mut paces = derived!(|freq, ratio| (Pace::new(freq * self.period), Pace::new(freq * ratio * self.period)));
+        let has_feedback = !feedback.stays_at(0.0);
+        let mut increments = derived!(|freq, ratio| (
+            PhaseIncrement::new(freq * self.period),
+            PhaseIncrement::new(freq * ratio * self.period)
+        ));
         for i in 0..io.frames {
-            let (carrier_pace, modulator_pace) = paces.at(i);
+            let (carrier_increment, modulator_increment) = increments.at(i);
             let mut radians =
-                index.at(i) * if self.external { external.at(i) } else { ops.modulator.sine(&modulator_pace) };
-            if fed_back {
-                radians = (ops.past[0] + ops.past[1]).mul_add(feedback.at(i) * 0.5, radians);
+                index.at(i) * if self.external { external.at(i) } else { state.modulator.sine(&modulator_increment) };
+            if has_feedback {
+                radians = (state.history[0] + state.history[1]).mul_add(feedback.at(i) * 0.5, radians);
             }
-            ops.past = [ops.carrier.sine_shifted(&carrier_pace, radians), ops.past[0]];
-            out.set(i, ops.past[0]);
-            ops.carrier.advance(&carrier_pace);
-            ops.modulator.advance(&modulator_pace);
+            state.history = [state.carrier.sine_shifted(&carrier_increment, radians), state.history[0]];
+            out.set(i, state.history[0]);
+            state.carrier.advance(&carrier_increment);
+            state.modulator.advance(&modulator_increment);
         }
     }
 }

@@ -8,9 +8,9 @@ mod waveform;
 
 use std::f32::consts::TAU;
 
-use tonewire_dsp::wave::{Pace, Phase, Shape};
+use tonewire_dsp::wave::{Phase, PhaseIncrement, Shape};
 
-use self::unison::{Block, MOST_COPIES, Quality, Stack};
+use self::unison::{Block, MAX_COPIES, Quality, Unison};
 use self::waveform::{Saw, Sine, Square, Triangle, Waveform};
 use crate::api::prelude::*;
 use crate::runtime::signal::Signal;
@@ -19,20 +19,20 @@ pub(crate) struct Osc {
     shape: Shape,
     /// Seconds in a frame.
     period: f32,
-    /// Plays instead, if there is unison, sync or high quality to see to.
-    stack: Option<Stack>,
+    /// Plays instead if there is unison, hard sync or high quality.
+    unison: Option<Unison>,
 }
 
 state! {
-    pub(crate) struct Cycle<V> {
+    pub(crate) struct OscState<V> {
         phase: Phase<V>,
-        /// 1 once the stack has filled this voice's memory.
+        /// 1 once `unison` has filled this voice's memory.
         started: V,
     }
 }
 
 impl Module for Osc {
-    type State<V: Lanes> = Cycle<V>;
+    type State<V: Lanes> = OscState<V>;
 
     const ROLE: Role = Role::Generator;
 
@@ -53,7 +53,7 @@ impl Module for Osc {
             .knob("detune", Knob::new(Unit::Cents, -4800.0..=4800.0, 0.0), "Shifts the pitch")
             .knob("width", Knob::fraction(0.5), "The share of the cycle for which the square is high")
             .choice_of("quality", Quality::Standard, "`high` is brighter and keeps aliases under −100 dB")
-            .integer("unison", 1..=MOST_COPIES as i64, 1, "How many detuned copies play; more than one makes it stereo")
+            .integer("unison", 1..=MAX_COPIES as i64, 1, "How many detuned copies play; more than one makes it stereo")
             .knob(
                 "spread",
                 Knob::new(Unit::Cents, 0.0..=1200.0, 15.0).curve(Curve::Cubic),
@@ -68,55 +68,55 @@ impl Module for Osc {
 
     fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
         let shape = settings.choice("wave");
-        Ok(Self { shape, period: 1.0 / settings.sample_rate, stack: Stack::new(shape, settings) })
+        Ok(Self { shape, period: 1.0 / settings.sample_rate, unison: Unison::new(shape, settings) })
     }
 
     fn memory(&self) -> usize {
-        self.stack.as_ref().map_or(0, Stack::rows)
+        self.unison.as_ref().map_or(0, Unison::rows)
     }
 
     fn is_stereo(&self) -> bool {
-        self.stack.as_ref().is_some_and(Stack::is_stereo)
+        self.unison.as_ref().is_some_and(Unison::is_stereo)
     }
 
     fn blends(&self) -> bool {
-        self.stack.is_none()
+        self.unison.is_none()
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, cycle: &mut Cycle<V>, io: &mut Io<'_, V>) {
-        if let Some(stack) = &self.stack {
-            let new = std::mem::replace(&mut cycle.started, V::one()).eq(0.0);
-            return stack.play(Block::new(io, new));
+    fn process<V: Lanes>(&self, state: &mut OscState<V>, io: &mut Io<'_, V>) {
+        if let Some(unison) = &self.unison {
+            let new = std::mem::replace(&mut state.started, V::one()).eq(0.0);
+            return unison.play(Block::new(io, new));
         }
         match self.shape {
-            Shape::Sine => self.play::<Sine, V>(cycle, io),
-            Shape::Triangle => self.play::<Triangle, V>(cycle, io),
-            Shape::Saw => self.play::<Saw, V>(cycle, io),
-            Shape::Square => self.play::<Square, V>(cycle, io),
+            Shape::Sine => self.play::<Sine, V>(state, io),
+            Shape::Triangle => self.play::<Triangle, V>(state, io),
+            Shape::Saw => self.play::<Saw, V>(state, io),
+            Shape::Square => self.play::<Square, V>(state, io),
         }
     }
 }
 
 impl Osc {
     #[inline(always)]
-    fn play<W: Waveform, V: Lanes>(&self, cycle: &mut Cycle<V>, io: &mut Io<'_, V>) {
+    fn play<W: Waveform, V: Lanes>(&self, state: &mut OscState<V>, io: &mut Io<'_, V>) {
         let [pm, fm, _sync] = io.inputs();
         // Only unison reads the last two.
         let [freq, ratio, detune, width] = io.first_knobs::<4, 6>();
-        let retuned = freq.moves() || ratio.moves() || fm.moves() || detune.moves();
+        let is_pitch_moving = freq.moves() || ratio.moves() || fm.moves() || detune.moves();
         let shifted = !pm.stays_at(0.0);
         let mut scale = if detune.stays_at(0.0) { V::splat(self.period) } else { self.scale(detune.at(0)) };
-        let mut pace = Pace::new(freq.at(0) * ratio.at(0) * scale * (fm.at(0) + 1.0));
+        let mut increment = PhaseIncrement::new(freq.at(0) * ratio.at(0) * scale * (fm.at(0) + 1.0));
 
         // A steady pitch is the usual case, and gets loops with nothing else in them.
         let [out] = io.outputs();
-        if !retuned && (pm.moves() || !shifted) {
-            if let Some(pace) = pace.roomy_for(W::SHAPE) {
-                return cycle.run::<W>(&pace, [pm, width], io);
+        if !is_pitch_moving && (pm.moves() || !shifted) {
+            if let Some(increment) = increment.far_from_nyquist_for(W::SHAPE) {
+                return state.run::<W>(&increment, [pm, width], io);
             } else if !shifted {
                 for i in 0..io.frames {
-                    out.set(i, cycle.next::<W>(&pace, None, width.at(i)));
+                    out.set(i, state.next::<W>(&increment, None, width.at(i)));
                 }
                 return;
             }
@@ -125,10 +125,10 @@ impl Osc {
             if detune.moves() {
                 scale = self.scale(detune.at(i));
             }
-            if retuned {
-                pace = Pace::new(freq.at(i) * ratio.at(i) * scale * (fm.at(i) + 1.0));
+            if is_pitch_moving {
+                increment = PhaseIncrement::new(freq.at(i) * ratio.at(i) * scale * (fm.at(i) + 1.0));
             }
-            out.set(i, cycle.next::<W>(&pace, shifted.then_some(pm.at(i)), width.at(i)));
+            out.set(i, state.next::<W>(&increment, shifted.then_some(pm.at(i)), width.at(i)));
         }
     }
 
@@ -139,10 +139,10 @@ impl Osc {
     }
 }
 
-impl<V: Lanes> Cycle<V> {
+impl<V: Lanes> OscState<V> {
     /// A block at a steady pitch. A `pm` that does not move is taken to be 0.
     #[inline(always)]
-    fn run<W: Waveform>(&mut self, pace: &Pace<V>, [pm, width]: [Signal<'_, V>; 2], io: &mut Io<'_, V>) {
+    fn run<W: Waveform>(&mut self, increment: &PhaseIncrement<V>, [pm, width]: [Signal<'_, V>; 2], io: &mut Io<'_, V>) {
         // A sine is a delayed cosine, which takes one step less.
         let offset = V::splat(if W::IS_SINE { 0.25 } else { 0.0 });
         let mut phase = self.phase.shifted(-offset);
@@ -151,11 +151,11 @@ impl<V: Lanes> Cycle<V> {
                 #[inline(always)]
                 |i| {
                     let sample = if W::IS_SINE {
-                        phase.cosine_shifted(pace, pm.at(i))
+                        phase.cosine_shifted(increment, pm.at(i))
                     } else {
-                        W::sample(phase.shifted(pm.at(i) * (1.0 / TAU)), pace, width.at(i))
+                        W::sample(phase.shifted(pm.at(i) * (1.0 / TAU)), increment, width.at(i))
                     };
-                    phase.advance(pace);
+                    phase.advance(increment);
                     sample
                 },
             );
@@ -163,8 +163,9 @@ impl<V: Lanes> Cycle<V> {
             io.produce(
                 #[inline(always)]
                 |i| {
-                    let sample = if W::IS_SINE { phase.cosine(pace) } else { W::sample(phase, pace, width.at(i)) };
-                    phase.advance(pace);
+                    let sample =
+                        if W::IS_SINE { phase.cosine(increment) } else { W::sample(phase, increment, width.at(i)) };
+                    phase.advance(increment);
                     sample
                 },
             );
@@ -174,13 +175,13 @@ impl<V: Lanes> Cycle<V> {
 
     /// One frame, with `radians` of phase modulation.
     #[inline(always)]
-    fn next<W: Waveform>(&mut self, pace: &Pace<V>, radians: Option<V>, width: V) -> V {
+    fn next<W: Waveform>(&mut self, increment: &PhaseIncrement<V>, radians: Option<V>, width: V) -> V {
         let sample = match radians {
-            None => W::sample(self.phase, pace, width),
-            Some(radians) if W::IS_SINE => self.phase.sine_shifted(pace, radians),
-            Some(radians) => W::sample(self.phase.shifted(radians * (1.0 / TAU)), pace, width),
+            None => W::sample(self.phase, increment, width),
+            Some(radians) if W::IS_SINE => self.phase.sine_shifted(increment, radians),
+            Some(radians) => W::sample(self.phase.shifted(radians * (1.0 / TAU)), increment, width),
         };
-        self.phase.advance(pace);
+        self.phase.advance(increment);
         sample
     }
 }

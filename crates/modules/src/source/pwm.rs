@@ -1,6 +1,6 @@
 //! Pulse-width modulation.
 
-use tonewire_dsp::wave::{Pace, Phase};
+use tonewire_dsp::wave::{Phase, PhaseIncrement};
 
 use crate::api::prelude::*;
 
@@ -30,17 +30,18 @@ impl Module for Pwm {
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, [pulse, sweep]: &mut [Phase<V>; 2], io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, [pulse, lfo]: &mut [Phase<V>; 2], io: &mut Io<'_, V>) {
         let [external] = io.inputs();
         let [freq, width, depth, rate] = io.knobs();
         let [out] = io.outputs();
-        let mut paces = derived!(|freq, rate| (Pace::new(freq * self.period), Pace::new(rate * self.period)));
+        let mut increments =
+            derived!(|freq, rate| (PhaseIncrement::new(freq * self.period), PhaseIncrement::new(rate * self.period)));
         for i in 0..io.frames {
-            let (pulse_pace, sweep_pace) = paces.at(i);
-            let modulator = if self.external { external.at(i) } else { sweep.sine(&sweep_pace) };
-            out.set(i, pulse.pulse(&pulse_pace, modulator.mul_add(depth.at(i), width.at(i)).clamp(0.0, 1.0)));
-            pulse.advance(&pulse_pace);
-            sweep.advance(&sweep_pace);
+            let (pulse_increment, lfo_increment) = increments.at(i);
+            let modulator = if self.external { external.at(i) } else { lfo.sine(&lfo_increment) };
+            out.set(i, pulse.pulse(&pulse_increment, modulator.mul_add(depth.at(i), width.at(i)).clamp(0.0, 1.0)));
+            pulse.advance(&pulse_increment);
+            lfo.advance(&lfo_increment);
         }
     }
 }

@@ -12,22 +12,22 @@ use tonewire_dsp::delay_line::{DelayLine, rows_for};
 use crate::api::prelude::*;
 use pluck::Pluck;
 
-const LOWEST_HERTZ: f32 = 16.0;
+const MIN_HERTZ: f32 = 16.0;
 /// In cycles per frame. The loop's filters need five frames between them.
-const HIGHEST_SPEED: f32 = 0.2;
+const MAX_CYCLES_PER_FRAME: f32 = 0.2;
 /// Nepers in 60 dB.
 const SIXTY_DECIBELS: f32 = 3.0 * LN_10;
 /// The most nepers that the low-pass takes from the fundamental in one trip. More would pull it out of tune.
-const MOST_DAMPING: f32 = 0.02;
+const MAX_DAMPING: f32 = 0.02;
 /// Plucks that fall in step with the string would otherwise pile up without end.
-const HEADROOM: f32 = 4.0;
+const MAX_AMPLITUDE: f32 = 4.0;
 
 pub(crate) struct Waveguide {
     sample_rate: f32,
 }
 
 state! {
-    pub(crate) struct Vibration<V> {
+    pub(crate) struct StringState<V> {
         line: DelayLine<V>,
         /// The all-pass's last outputs, newest first.
         tuned: [V; 3],
@@ -40,7 +40,7 @@ state! {
 
 /// The loop for one pitch, decay and brightness.
 #[derive(Clone, Copy)]
-struct Loop<V> {
+struct LoopDesign<V> {
     /// In frames.
     period: V,
     /// The whole frames of delay that the line gives.
@@ -53,12 +53,12 @@ struct Loop<V> {
 }
 
 impl Module for Waveguide {
-    type State<V: Lanes> = Vibration<V>;
+    type State<V: Lanes> = StringState<V>;
 
     const ROLE: Role = Role::Generator;
 
     fn describe() -> ModuleInfo {
-        let freq = Knob::new(Unit::Hertz, LOWEST_HERTZ.into()..=8000.0, 440.0);
+        let freq = Knob::new(Unit::Hertz, MIN_HERTZ.into()..=8000.0, 440.0);
         let decay = Knob::new(Unit::Seconds, 0.01..=60.0, 2.0).curve(Curve::Log);
         let position = Knob::new(Unit::None, 0.02..=0.5, 0.13);
         ModuleInfo::new("string", "source", "A plucked or bowed string (Karplus-Strong)")
@@ -77,45 +77,46 @@ impl Module for Waveguide {
     }
 
     fn memory(&self) -> usize {
-        rows_for(self.sample_rate / LOWEST_HERTZ)
+        rows_for(self.sample_rate / MIN_HERTZ)
     }
 
     #[inline(always)]
-    fn process<V: Lanes>(&self, string: &mut Vibration<V>, io: &mut Io<'_, V>) {
+    fn process<V: Lanes>(&self, state: &mut StringState<V>, io: &mut Io<'_, V>) {
         let [input, trigger] = io.inputs();
         let [freq, decay, brightness, position, strength] = io.knobs();
         let [out] = io.outputs();
-        let mut line = string.line.open(io.memory(), io.now);
+        let mut line = state.line.open(io.memory(), io.now);
         let mut design = derived!(|freq, decay, brightness| self.design(freq, decay, brightness));
         let mut taps = [V::zero(); 4];
         for i in 0..io.frames {
-            let trip = design.at(i);
-            if let Some(struck) = trigger.rising_edge(i, 0.0, &mut string.pluck.trigger)
-                && struck.any()
+            let tuning = design.at(i);
+            if let Some(plucked) = trigger.rising_edge(i, 0.0, &mut state.pluck.trigger)
+                && plucked.any()
             {
                 let touch = [brightness.at(i), position.at(i), strength.at(i)];
-                string.pluck.start(struck, io.voice(), trip.period, touch);
+                state.pluck.start(plucked, io.voice(), tuning.period, touch);
             }
 
             // While the tap stands still, all but its newest point have been read before.
             taps = if design.changes_at(i) {
-                line.taps(trip.tap)
+                line.taps(tuning.tap)
             } else {
-                [line.taps::<1>(trip.tap)[0], taps[0], taps[1], taps[2]]
+                [line.taps::<1>(tuning.tap)[0], taps[0], taps[1], taps[2]]
             };
             let [x0, x1, x2, x3] = taps;
-            let ([a1, a2, a3], [y1, y2, y3]) = (trip.allpass, string.tuned);
+            let [a1, a2, a3] = tuning.allpass;
+            let [y1, y2, y3] = state.tuned;
             let tuned = (x2 - y1).mul_add(a1, (x1 - y2).mul_add(a2, (x0 - y3).mul_add(a3, x3)));
-            string.tuned = [tuned, y1, y2];
-            string.damped = tuned.lerp(string.damped, trip.pole);
+            state.tuned = [tuned, y1, y2];
+            state.damped = tuned.lerp(state.damped, tuning.pole);
 
             // A tap that leaps about under audio-rate modulation adds energy, which this takes out again.
-            let leap = (trip.period - string.period).abs().min(1.0);
-            string.period = trip.period;
-            let gain = trip.gain * (leap * leap).mul_add(-0.4, 1.0);
+            let period_change = (tuning.period - state.period).abs().min(1.0);
+            state.period = tuning.period;
+            let gain = tuning.gain * (period_change * period_change).mul_add(-0.4, 1.0);
 
-            let excitation = input.at(i).finite_or_zero().mul_add(trip.coupling, string.pluck.next());
-            let sample = string.damped.mul_add(gain, excitation).clamp(-HEADROOM, HEADROOM);
+            let excitation = input.at(i).finite_or_zero().mul_add(tuning.coupling, state.pluck.next());
+            let sample = state.damped.mul_add(gain, excitation).clamp(-MAX_AMPLITUDE, MAX_AMPLITUDE);
             line.write(sample);
             out.set(i, sample);
         }
@@ -125,12 +126,12 @@ impl Module for Waveguide {
 impl Waveguide {
     /// Harmonic h dies 1 + (h² − 1)·(1 − brightness)⁴ / 2 times as fast as the fundamental, at any sample rate.
     #[inline(always)]
-    fn design<V: Lanes>(&self, hertz: V, decay: V, brightness: V) -> Loop<V> {
-        let period = (V::splat(self.sample_rate) / hertz).max(1.0 / HIGHEST_SPEED);
+    fn design<V: Lanes>(&self, hertz: V, decay: V, brightness: V) -> LoopDesign<V> {
+        let period = (V::splat(self.sample_rate) / hertz).max(1.0 / MAX_CYCLES_PER_FRAME);
         let speed = V::one() / period;
         let loss = period * (SIXTY_DECIBELS / self.sample_rate) / decay;
         let dullness = (V::one() - brightness) * (V::one() - brightness);
-        let damping = (dullness * dullness * loss * 0.5).min(MOST_DAMPING);
+        let damping = (dullness * dullness * loss * 0.5).min(MAX_DAMPING);
 
         // A one-pole low-pass that delays DC by `lag` frames has 1/|H|² = 1 + 2·lag·(1 + lag)·(1 − cos ω).
         let half_sine = math::quarter_sine(speed * 2.0);
@@ -149,7 +150,7 @@ impl Waveguide {
         let a3 = -a2 * (delay - 1.0) / delay.mul_add(3.0, 9.0);
 
         let kept = math::exp(-loss);
-        Loop {
+        LoopDesign {
             period,
             tap,
             allpass: [a1, a2, a3],

@@ -24,14 +24,17 @@ fn the_page_shows_the_module_that_is_tested() {
 fn the_module_plays_the_three_sines() {
     let catalog = Catalog(vec![ThreeSines::describe()]);
     let patch = Patch::from_json(&serde_json::json!({ "modules": { "it": { "type": "three_sines" } } }), &catalog);
-    let (patch, info) = (patch.unwrap(), &catalog.0[0]);
+    let patch = patch.unwrap();
+    let info = &catalog.0[0];
     let (_, spec) = patch.modules().next().unwrap();
     let setup = Setup { sample_rate: 48_000.0, info, spec, plugged: 0, files: &NoFiles };
     let kernel = build::<ThreeSines>(&setup, Isa::best()).unwrap();
 
     let own: Vec<Buffer<Row>> = [440.0, 1.0, 0.5, 0.25, 0.0].map(Buffer::steady).into();
     let sources = [0, 1, 2, 3].map(Source::Own);
-    let (notes, activity, state) = (&Notes::default(), &Cell::default(), &mut [Row::default(); 3]);
+    let notes = &Notes::default();
+    let activity = &Cell::default();
+    let state = &mut [Row::default(); 3];
     for now in (0..4800).step_by(BLOCK) {
         let scope = &Scope {
             own: &own,

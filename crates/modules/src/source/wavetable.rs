@@ -9,11 +9,11 @@ use tonewire_dsp::wave::Phase;
 use tonewire_formats::wavetable;
 use tonewire_protocol::ParamKind;
 
-use self::table::{Band, CLASSIC, Spot, Table};
+use self::table::{Band, CLASSIC, ReadPosition, Table};
 use crate::api::prelude::*;
 
 /// In Hz. At higher sample rates the harmonics still stop here, so that a table is as loud at any of them.
-const CEILING: f32 = 24_000.0;
+const MAX_HARMONIC_HERTZ: f32 = 24_000.0;
 /// Chunks that are found before any of them is read, so that the processor can work on several at once.
 const BATCH: usize = 4;
 
@@ -46,7 +46,7 @@ impl SerialModule for Wavetable {
         let size = Some(settings.integer("frame_size") as usize).filter(|&size| size > 0);
         let cycles = settings.load_file(|bytes| wavetable::read(bytes, size))?;
         let table = cycles.map(|cycles| Table::from_cycles(&cycles.samples, cycles.size));
-        let headroom = (0.5 * settings.sample_rate / CEILING).max(1.0);
+        let headroom = (0.5 * settings.sample_rate / MAX_HARMONIC_HERTZ).max(1.0);
         Ok(Self {
             table: table.map_or_else(|| CLASSIC.clone(), Arc::new),
             period: 1.0 / settings.sample_rate,
@@ -54,11 +54,11 @@ impl SerialModule for Wavetable {
         })
     }
 
-    fn needs(&self) -> Needs {
+    fn requirements(&self) -> Requirements {
         // The built-in table is there once, however many modules play it.
-        Needs {
+        Requirements {
             table_bytes: if Arc::strong_count(&self.table) > 1 { 0 } else { self.table.bytes() },
-            ..Needs::default()
+            ..Requirements::default()
         }
     }
 
@@ -67,25 +67,28 @@ impl SerialModule for Wavetable {
         let [pm] = io.inputs();
         let [freq, detune, position] = io.knobs();
         let [out] = io.outputs();
-        let (mut speed, mut band) = (V::zero(), Band::blank());
-        let mut spots = [(V::zero(), Spot::blank(), Spot::blank(), V::zero()); BATCH];
+        let mut speed = V::zero();
+        let mut band = Band::zeroed();
+        let mut positions = [(V::zero(), ReadPosition::zeroed(), ReadPosition::zeroed(), V::zero()); BATCH];
         for batch in (0..io.chunks().count()).step_by(BATCH) {
-            for (chunk, (share, full, duller, fade)) in io.chunks().skip(batch).zip(&mut spots) {
+            for (chunk, (weight, full, darker, fade)) in io.chunks().skip(batch).zip(&mut positions) {
                 if chunk.changes(&[freq, detune]) {
                     speed = freq.at(chunk) * math::exp2(detune.at(chunk) * (1.0 / 1200.0)) * self.period;
                     band = self.table.band(speed * self.headroom);
                 }
                 let cycles = phase.run(speed, chunk.frames).shifted(pm.at(chunk) * (1.0 / TAU)).cycles();
                 let morph = self.table.morph(position.at(chunk));
-                (*share, *full, *fade) = (morph.share, self.table.find(&band.full, cycles, &morph), band.fade);
+                *weight = morph.weight;
+                *full = self.table.locate(&band.full, cycles, &morph);
+                *fade = band.fade;
                 if fade.gt(0.0).any() {
-                    *duller = self.table.find(&band.duller, cycles, &morph);
+                    *darker = self.table.locate(&band.darker, cycles, &morph);
                 }
             }
-            for (chunk, (share, full, duller, fade)) in io.chunks().skip(batch).zip(&spots) {
-                let mut sample = self.table.read(full, *share);
+            for (chunk, (weight, full, darker, fade)) in io.chunks().skip(batch).zip(&positions) {
+                let mut sample = self.table.read(full, *weight);
                 if fade.gt(0.0).any() {
-                    sample = sample.lerp(self.table.read(duller, *share), *fade);
+                    sample = sample.lerp(self.table.read(darker, *weight), *fade);
                 }
                 io.set(out, chunk, sample);
             }

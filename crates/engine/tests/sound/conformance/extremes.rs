@@ -6,25 +6,25 @@ use serde_json::{Value, json};
 use tonewire_engine::{Frame, SAMPLE_RATES};
 use tonewire_protocol::{Knob, ParamPath};
 
-use super::rig::*;
 use super::subject::*;
+use super::test_patch::*;
 use crate::studio::*;
 
 /// 120 dB over full scale: more than any gain that a knob offers.
-const RUNAWAY: f64 = 1e6;
+const MAX_AMPLITUDE: f64 = 1e6;
 
-/// Hears the module very faintly on top of a steady 1, where both a runaway and the silence that stands for NaN show.
-fn probed(rig: &Rig<'_>) -> Value {
-    let mut patch = rig.patch();
+/// Mixes the module in very faintly on top of a steady 1, where both a runaway and the silence that stands for NaN show.
+fn probed(test: &TestPatch<'_>) -> Value {
+    let mut patch = test.patch();
     patch["modules"]["one"] = json!({ "type": "keyboard", "voices": 1 });
     let cables = patch["cables"].as_array_mut().unwrap();
     cables.retain(|cable| cable != "heard -> out");
-    cables.extend([json!("one.gate -> out"), json!({ "from": "heard", "to": "out", "amount": 0.5 / RUNAWAY })]);
+    cables.extend([json!("one.gate -> out"), json!({ "from": "heard", "to": "out", "amount": 0.5 / MAX_AMPLITUDE })]);
     patch
 }
 
-fn probe(rig: &Rig<'_>, rate: u32) -> Studio {
-    let mut studio = Studio::with(&probed(rig), config(rate), shelf());
+fn probe(test: &TestPatch<'_>, rate: u32) -> Studio {
+    let mut studio = Studio::with(&probed(test), config(rate), shelf());
     play(&mut studio, 0);
     studio
 }
@@ -44,8 +44,8 @@ fn corners(knobs: &[&Knob]) -> Vec<Vec<f64>> {
         corners.extend((0..knobs.len()).map(alone));
         corners.push(corner(&|_, knob| end(knob, high)));
     }
-    let coins = noise(8 * knobs.len());
-    corners.extend(coins.chunks(knobs.len().max(1)).map(|coins| corner(&|n, knob| end(knob, coins[n] > 0.0))));
+    let random = noise(8 * knobs.len());
+    corners.extend(random.chunks(knobs.len().max(1)).map(|random| corner(&|n, knob| end(knob, random[n] > 0.0))));
     corners
 }
 
@@ -58,16 +58,16 @@ fn output_is_finite_at_every_extreme() {
             return Ok(());
         }
         let (names, knobs): (Vec<&str>, Vec<&Knob>) = subject.info.knobs().unzip();
-        for rig in subject.rigs(&[Drive::Still]) {
-            let high_rate = if rig.running == Running::Shared { *SAMPLE_RATES.end() } else { RATE };
+        for test in subject.test_patches(&[Modulation::Steady]) {
+            let high_rate = if test.mode == RunMode::Shared { *SAMPLE_RATES.end() } else { RATE };
             for rate in [*SAMPLE_RATES.start(), high_rate] {
-                let mut studio = probe(&rig, rate);
+                let mut studio = probe(&test, rate);
                 for corner in corners(&knobs) {
                     for (name, &value) in names.iter().zip(&corner) {
                         let path = ParamPath { module: "it".into(), param: (*name).into() };
                         studio.planner.set_knob(&path, value, Some(0.0)).unwrap();
                     }
-                    let fault = || format!("{rig}: not finite at {rate} Hz with {names:?} at {corner:?}");
+                    let fault = || format!("{test}: not finite at {rate} Hz with {names:?} at {corner:?}");
                     require(stays_finite(&mut studio, &input), fault)?;
                 }
             }
@@ -80,17 +80,19 @@ fn output_is_finite_at_every_extreme() {
 fn output_is_finite_under_audio_rate_modulation() {
     // The knobs follow a tone, and then noise.
     let mut input = noise_and_tone(3000);
-    input[1500..].iter_mut().for_each(|frame| frame.reverse());
+    for frame in &mut input[1500..] {
+        frame.reverse();
+    }
     for_every_subject(|subject| {
         if subject.info.outputs.is_empty() {
             return Ok(());
         }
-        for rig in subject.rigs(&[Drive::Wild(None)]) {
-            let mut studio = probe(&rig, 22_050);
-            require(stays_finite(&mut studio, &input.repeat(3)), || format!("{rig}: not finite"))?;
+        for test in subject.test_patches(&[Modulation::FullRange(None)]) {
+            let mut studio = probe(&test, 22_050);
+            require(stays_finite(&mut studio, &input.repeat(3)), || format!("{test}: not finite"))?;
             for (index, (name, _)) in subject.info.knobs().enumerate() {
-                studio.load(&probed(&Rig { drive: Drive::Wild(Some(index)), ..rig }));
-                require(stays_finite(&mut studio, &input), || format!("{rig}: not finite as `{name}` moves"))?;
+                studio.load(&probed(&TestPatch { modulation: Modulation::FullRange(Some(index)), ..test }));
+                require(stays_finite(&mut studio, &input), || format!("{test}: not finite as `{name}` moves"))?;
             }
         }
         Ok(())
@@ -100,9 +102,9 @@ fn output_is_finite_under_audio_rate_modulation() {
 #[test]
 fn the_probe_sees_an_overflow() {
     let vca = subjects().iter().find(|subject| subject.info.type_name == "vca").unwrap();
-    for rig in vca.rigs(&[Drive::Audio]) {
-        assert!(stays_finite(&mut probe(&rig, RATE), &[[1.0; 2]; 64]));
-        assert!(!stays_finite(&mut probe(&rig, RATE), &[[1e30; 2]; 64]));
+    for test in vca.test_patches(&[Modulation::Audio]) {
+        assert!(stays_finite(&mut probe(&test, RATE), &[[1.0; 2]; 64]));
+        assert!(!stays_finite(&mut probe(&test, RATE), &[[1e30; 2]; 64]));
     }
 }
 
@@ -114,10 +116,10 @@ fn tails_never_reach_denormal_numbers() {
     input.resize(8000, [0.0; 2]);
     let tails_that_came_close = Cell::new(0);
     for_every_subject(|subject| {
-        for rig in subject.rigs(&[Drive::Still]) {
-            let sound = play(&mut rig.studio(config(8000)), 0).process_stereo(&input);
+        for test in subject.test_patches(&[Modulation::Steady]) {
+            let sound = play(&mut test.studio(config(8000)), 0).process_stereo(&input);
             let tail = sound[600..].as_flattened();
-            require(!tail.iter().any(|sample| sample.is_subnormal()), || format!("{rig}: a denormal in the tail"))?;
+            require(!tail.iter().any(|sample| sample.is_subnormal()), || format!("{test}: a denormal in the tail"))?;
             let came_close = tail.iter().any(|sample| *sample != 0.0 && sample.abs() < 4.0 * f32::MIN_POSITIVE);
             tails_that_came_close.set(tails_that_came_close.get() + usize::from(came_close));
         }

@@ -1,4 +1,4 @@
-//! Every module in every setting, as far as its description tells them.
+//! Every module in every setting, as far as its description lists them.
 
 use std::f64::consts::TAU;
 use std::io::Cursor;
@@ -13,12 +13,13 @@ use crate::studio::*;
 
 const RECORDING: &str = "tone.wav";
 
+/// A module under test, with one combination of settings.
 pub(super) struct Subject {
     pub(super) info: &'static ModuleInfo,
     /// As a patch would hold it.
     pub(super) module: Value,
     /// The first subject of its type: the defaults, with a recording wherever one is taken.
-    pub(super) is_plain: bool,
+    pub(super) is_default: bool,
 }
 
 /// Settings that no description can list.
@@ -51,16 +52,16 @@ fn settings_of(info: &'static ModuleInfo) -> Vec<Subject> {
         module
     };
     let bare = json!({ "type": info.type_name });
-    let mut plain = bare.clone();
+    let mut default = bare.clone();
     for param in info.params.iter().filter(|param| matches!(param.kind, ParamKind::File)) {
-        let loaded = with(&plain, &param.name, RECORDING.into());
+        let loaded = with(&default, &param.name, RECORDING.into());
         // Some modules read files that are not sound.
         if is_accepted(&loaded) {
-            plain = loaded;
+            default = loaded;
         }
     }
-    let mut modules = vec![plain.clone()];
-    modules.extend((bare != plain).then_some(bare));
+    let mut modules = vec![default.clone()];
+    modules.extend((bare != default).then_some(bare));
     for param in &info.params {
         let values = match &param.kind {
             ParamKind::Choice { choices, .. } => choices.clone(),
@@ -68,15 +69,15 @@ fn settings_of(info: &'static ModuleInfo) -> Vec<Subject> {
             // An end of the range may not fit the file, as a loop point past its last frame does not.
             ParamKind::Integer { min, max, .. } => {
                 let ends = [json!(min), json!(max)].into_iter();
-                ends.filter(|end| is_accepted(&with(&plain, &param.name, end.clone()))).collect()
+                ends.filter(|end| is_accepted(&with(&default, &param.name, end.clone()))).collect()
             }
             _ => continue,
         };
         let others = values.into_iter().filter(|value| *value != param.default_value());
-        modules.extend(others.map(|value| with(&plain, &param.name, value)));
+        modules.extend(others.map(|value| with(&default, &param.name, value)));
     }
     modules.extend(examples().into_iter().filter(|module| module["type"] == info.type_name));
-    modules.into_iter().enumerate().map(|(index, module)| Subject { info, module, is_plain: index == 0 }).collect()
+    modules.into_iter().enumerate().map(|(index, module)| Subject { info, module, is_default: index == 0 }).collect()
 }
 
 fn is_accepted(module: &Value) -> bool {
@@ -100,20 +101,20 @@ pub(super) fn shelf() -> Shelf {
     Shelf([(RECORDING.to_owned(), WAV.clone())].into())
 }
 
-pub(super) type Verdict = Result<(), String>;
+pub(super) type TestResult = Result<(), String>;
 
-pub(super) fn require(holds: bool, fault: impl FnOnce() -> String) -> Verdict {
+pub(super) fn require(holds: bool, fault: impl FnOnce() -> String) -> TestResult {
     if holds { Ok(()) } else { Err(fault()) }
 }
 
 /// Tries all subjects, then fails with the name of each that had a fault, panicked or allocated.
-pub(super) fn for_every_subject(test: impl Fn(&Subject) -> Verdict) {
+pub(super) fn for_every_subject(test: impl Fn(&Subject) -> TestResult) {
     let fault = |subject: &Subject| {
         assert_no_alloc::reset_violation_count();
-        let verdict = catch_unwind(AssertUnwindSafe(|| test(subject))).unwrap_or_else(|panic| {
+        let result = catch_unwind(AssertUnwindSafe(|| test(subject))).unwrap_or_else(|panic| {
             Err(format!("panicked: {}", panic.downcast_ref::<String>().map_or("see above", String::as_str)))
         });
-        verdict.err().map(|fault| format!("{}: {fault}", subject.module))
+        result.err().map(|fault| format!("{}: {fault}", subject.module))
     };
     let faults: Vec<String> = subjects().iter().filter_map(fault).collect();
     assert!(faults.is_empty(), "{} of {} settings fail:\n{}", faults.len(), subjects().len(), faults.join("\n"));

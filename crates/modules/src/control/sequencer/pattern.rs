@@ -2,8 +2,8 @@
 
 use tonewire_protocol::{Code, Problem, parse_key, quote};
 
-const MOST_STEPS: usize = 1024;
-const USUAL_VELOCITY: u8 = 100;
+const MAX_STEPS: usize = 1024;
+const DEFAULT_VELOCITY: u8 = 100;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Step {
@@ -17,7 +17,7 @@ pub(super) struct Step {
 }
 
 #[derive(Clone, Copy)]
-enum Word {
+enum Token {
     Note { key: u8, velocity: Option<u8>, slurred: bool },
     Hold,
     Rest,
@@ -26,46 +26,46 @@ enum Word {
 /// An empty pattern is one rest.
 pub(super) fn read(text: &str) -> Result<Vec<Step>, Problem> {
     let texts = text.split(|c: char| c.is_whitespace() || c == '|').filter(|word| !word.is_empty());
-    let mut words = Vec::new();
+    let mut tokens = Vec::new();
     for (index, text) in texts.enumerate() {
-        if index == MOST_STEPS {
-            let message = format!("the pattern is over the limit of {MOST_STEPS} steps");
+        if index == MAX_STEPS {
+            let message = format!("the pattern is over the limit of {MAX_STEPS} steps");
             return Err(Problem::new(Code::Limit, message).hint("play a longer piece from a MIDI file"));
         }
         let located =
             |problem: Problem| Problem { message: format!("step {}: {}", index + 1, problem.message), ..problem };
-        words.push(word(text).map_err(located)?);
+        tokens.push(word(text).map_err(located)?);
     }
-    if words.is_empty() {
-        words.push(Word::Rest);
+    if tokens.is_empty() {
+        tokens.push(Token::Rest);
     }
 
     // The pattern is a ring, so a first lap finds what its beginning inherits from its end.
-    let mut step = Step { velocity: f32::from(USUAL_VELOCITY) / 127.0, ..Step::default() };
-    let mut steps = vec![step; words.len()];
-    for index in (0..words.len()).chain(0..words.len()) {
-        match words[index] {
-            Word::Note { key, velocity, slurred } => {
+    let mut step = Step { velocity: f32::from(DEFAULT_VELOCITY) / 127.0, ..Step::default() };
+    let mut steps = vec![step; tokens.len()];
+    for index in (0..tokens.len()).chain(0..tokens.len()) {
+        match tokens[index] {
+            Token::Note { key, velocity, slurred } => {
                 step.pitch = (f32::from(key) - 69.0) / 12.0;
                 // A new level in the middle of a note would click.
                 if velocity.is_some() || !(slurred && step.sounds) {
-                    step.velocity = f32::from(velocity.unwrap_or(USUAL_VELOCITY)) / 127.0;
+                    step.velocity = f32::from(velocity.unwrap_or(DEFAULT_VELOCITY)) / 127.0;
                 }
                 step.sounds = true;
             }
-            Word::Hold => {}
-            Word::Rest => step.sounds = false,
+            Token::Hold => {}
+            Token::Rest => step.sounds = false,
         }
-        step.tied = matches!(words[(index + 1) % words.len()], Word::Hold | Word::Note { slurred: true, .. });
+        step.tied = matches!(tokens[(index + 1) % tokens.len()], Token::Hold | Token::Note { slurred: true, .. });
         steps[index] = step;
     }
     Ok(steps)
 }
 
-fn word(text: &str) -> Result<Word, Problem> {
+fn word(text: &str) -> Result<Token, Problem> {
     match text {
-        "." => return Ok(Word::Rest),
-        "-" => return Ok(Word::Hold),
+        "." => return Ok(Token::Rest),
+        "-" => return Ok(Token::Hold),
         _ => {}
     }
     let note = text.strip_prefix('~').unwrap_or(text);
@@ -73,7 +73,7 @@ fn word(text: &str) -> Result<Word, Problem> {
     let key = parse_key(key).map_err(|problem| {
         problem.hint("write a key such as C4, F#3 or 60, `-` to hold or `.` to rest, with spaces between the steps")
     })?;
-    Ok(Word::Note { key, velocity: velocity.map(read_velocity).transpose()?, slurred: note != text })
+    Ok(Token::Note { key, velocity: velocity.map(read_velocity).transpose()?, slurred: note != text })
 }
 
 fn read_velocity(text: &str) -> Result<u8, Problem> {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use tonewire_dsp::{Lanes, Mask, Stored};
 use tonewire_fft::{Complex32, ComplexToReal, FftPlanner32, RealToComplex};
 
-/// The frames from one share of the work to the next, and the taps that are applied directly.
+/// The frames from one slice of the work to the next, and the taps that are applied directly.
 pub(super) const TICK: usize = 64;
 /// The frames in a partition of each stage.
 pub(super) const PARTITIONS: [usize; 3] = [TICK, 512, 4096];
@@ -35,7 +35,8 @@ impl Stage {
     }
 
     pub(super) fn new(frames: usize, taps: &[f32], planner: &mut FftPlanner32) -> Self {
-        let (forward, inverse) = (planner.forward(2 * frames), planner.inverse(2 * frames));
+        let forward = planner.forward(2 * frames);
+        let inverse = planner.inverse(2 * frames);
         assert!(forward.get_scratch_len().max(inverse.get_scratch_len()) <= 2 * frames, "the FFT needs more scratch");
         let mut spectra = Vec::new();
         let mut bins = forward.make_output_vec();
@@ -66,85 +67,95 @@ impl Stage {
         &memory[(now % self.frames as u64) as usize..self.frames]
     }
 
-    /// Does the share of the work that falls on `now`. A long partition has one tick for the inverse FFT, the
+    /// Does the slice of the work that falls on `now`. A long partition has one tick for the inverse FFT, the
     /// next for the forward one, and all the others for the products. `stored` counts each lane's own spectra.
     #[inline(always)]
     pub(super) fn tick<V: Lanes>(&self, now: u64, history: &[V::Stored], memory: &mut [V::Stored], stored: &mut V) {
         let (output, memory) = memory.split_at_mut(self.frames);
         let (sum, ring) = memory.split_at_mut(self.spectrum_rows());
-        let (round, tick) = (now / self.frames as u64, (now % self.frames as u64) as usize / TICK);
-        let (ticks, bins) = (self.frames / TICK, self.frames + 1);
+        let round = now / self.frames as u64;
+        let tick = (now % self.frames as u64) as usize / TICK;
+        let ticks = self.frames / TICK;
+        let bins = self.frames + 1;
         let newest = (round % self.partitions as u64) as usize;
 
         if ticks == 1 || tick == 1 {
             let end = (round * self.frames as u64 % HISTORY as u64) as usize;
-            self.transform(Job::Analyse { history, end, spectrum: &mut ring[newest * 2 * bins..][..2 * bins] });
+            self.transform(Transform::Forward { history, end, spectrum: &mut ring[newest * 2 * bins..][..2 * bins] });
             *stored = (*stored + 1.0).min(self.partitions as f32);
         }
-        let share = match tick {
+        let partition_range = match tick {
             _ if ticks == 1 => 0..self.partitions,
             0 | 1 => 0..0,
             _ => (tick - 2) * self.partitions / (ticks - 2)..(tick - 1) * self.partitions / (ticks - 2),
         };
-        for age in share {
+        for age in partition_range {
             let slot = (newest + self.partitions - age) % self.partitions;
-            let (input, taps) = (&ring[slot * 2 * bins..][..2 * bins], &self.spectra[age * 2 * bins..][..2 * bins]);
+            let input = &ring[slot * 2 * bins..][..2 * bins];
+            let taps = &self.spectra[age * 2 * bins..][..2 * bins];
             add_product::<V>(sum, input, taps, stored.gt(age as f32));
         }
         if tick == 0 {
-            self.transform(Job::Synthesise { spectrum: sum, output });
+            self.transform(Transform::Inverse { spectrum: sum, output });
             sum.fill(V::Stored::default());
         }
     }
 
-    fn transform<T: Stored>(&self, job: Job<'_, T>) {
+    fn transform<T: Stored>(&self, work: Transform<'_, T>) {
         match self.frames {
-            TICK => self.transform_within::<T, { 2 * TICK }>(job),
-            frames if frames == PARTITIONS[1] => self.transform_within::<T, { 2 * PARTITIONS[1] }>(job),
-            _ => self.transform_within::<T, { 2 * PARTITIONS[2] }>(job),
+            TICK => self.transform_within::<T, { 2 * TICK }>(work),
+            frames if frames == PARTITIONS[1] => self.transform_within::<T, { 2 * PARTITIONS[1] }>(work),
+            _ => self.transform_within::<T, { 2 * PARTITIONS[2] }>(work),
         }
     }
 
     /// Runs an FFT of `N` points for each lane. The kernel is shared and cannot hold buffers, so they are on the stack.
     #[inline(never)]
-    fn transform_within<T: Stored, const N: usize>(&self, mut job: Job<'_, T>) {
-        let (mut samples, mut bins, mut scratch) = ([0.0; N], [Complex32::ZERO; N], [Complex32::ZERO; N]);
+    fn transform_within<T: Stored, const N: usize>(&self, mut work: Transform<'_, T>) {
+        let mut samples = [0.0; N];
+        let mut bins = [Complex32::ZERO; N];
+        let mut scratch = [Complex32::ZERO; N];
         let bins = &mut bins[..=N / 2];
         for lane in 0..T::default().lanes().len() {
             // The lengths fit, and the only other complaint, of an imaginary part at 0 Hz or Nyquist, does no harm.
-            match &mut job {
-                Job::Analyse { history, end, spectrum } => {
+            match &mut work {
+                Transform::Forward { history, end, spectrum } => {
                     for (half, samples) in samples.chunks_mut(N / 2).enumerate() {
                         let rows = &history[(*end + HISTORY - N + half * N / 2) % HISTORY..];
-                        samples.iter_mut().zip(rows).for_each(|(sample, row)| *sample = row.lanes()[lane]);
+                        for (sample, row) in samples.iter_mut().zip(rows) {
+                            *sample = row.lanes()[lane];
+                        }
                     }
                     let _ = self.forward.process_with_scratch(&mut samples, bins, &mut scratch);
                     let (real, imaginary) = spectrum.split_at_mut(bins.len());
                     for ((bin, real), imaginary) in bins.iter().zip(real).zip(imaginary) {
-                        (real.lanes_mut()[lane], imaginary.lanes_mut()[lane]) = (bin.re, bin.im);
+                        real.lanes_mut()[lane] = bin.re;
+                        imaginary.lanes_mut()[lane] = bin.im;
                     }
                 }
-                Job::Synthesise { spectrum, output } => {
+                Transform::Inverse { spectrum, output } => {
                     let (real, imaginary) = spectrum.split_at(bins.len());
                     for ((bin, real), imaginary) in bins.iter_mut().zip(real).zip(imaginary) {
                         *bin = Complex32::new(real.lanes()[lane], imaginary.lanes()[lane]);
                     }
                     let _ = self.inverse.process_with_scratch(bins, &mut samples, &mut scratch);
-                    output.iter_mut().zip(&samples[N / 2..]).for_each(|(row, &sample)| row.lanes_mut()[lane] = sample);
+                    for (row, &sample) in output.iter_mut().zip(&samples[N / 2..]) {
+                        row.lanes_mut()[lane] = sample;
+                    }
                 }
             }
         }
     }
 }
 
-enum Job<'a, T> {
+enum Transform<'a, T> {
     /// From the two partitions of `history` before `end`.
-    Analyse {
+    Forward {
         history: &'a [T],
         end: usize,
         spectrum: &'a mut [T],
     },
-    Synthesise {
+    Inverse {
         spectrum: &'a [T],
         output: &'a mut [T],
     },
@@ -154,10 +165,14 @@ enum Job<'a, T> {
 fn add_product<V: Lanes>(sum: &mut [V::Stored], input: &[V::Stored], taps: &[f32], lanes: V::Mask) {
     let bins = sum.len() / 2;
     let (sum_re, sum_im) = sum.split_at_mut(bins);
-    let (sum_im, input_re, input_im) = (&mut sum_im[..bins], &input[..bins], &input[bins..][..bins]);
-    let (taps_re, taps_im) = (&taps[..bins], &taps[bins..][..bins]);
+    let sum_im = &mut sum_im[..bins];
+    let input_re = &input[..bins];
+    let input_im = &input[bins..][..bins];
+    let taps_re = &taps[..bins];
+    let taps_im = &taps[bins..][..bins];
     for bin in 0..bins {
-        let (re, im) = (lanes.select(V::load(input_re[bin]), 0.0), lanes.select(V::load(input_im[bin]), 0.0));
+        let re = lanes.select(V::load(input_re[bin]), 0.0);
+        let im = lanes.select(V::load(input_im[bin]), 0.0);
         sum_re[bin] = (V::load(sum_re[bin]) + (re * taps_re[bin] - im * taps_im[bin])).store();
         sum_im[bin] = (V::load(sum_im[bin]) + (re * taps_im[bin] + im * taps_re[bin])).store();
     }

@@ -1,4 +1,4 @@
-//! Turns stored filters into sections for the sample rate at hand.
+//! Turns stored filters into sections for the sample rate available.
 //!
 //! A stored filter is frequency-warped LPC: gain / A(u), where the all-pass u = (1 − s) / (1 + s) takes the place
 //! of the unit delay and s = j·f / warp. No sample rate comes into it. The bilinear transform alone would drag its
@@ -13,14 +13,14 @@ use tonewire_protocol::{Code, Problem};
 use super::roots::quadratic_factors;
 use crate::api::analysis_data::{self, Fields};
 
-const HIGHEST_ORDER: usize = 64;
+const MAX_ORDER: usize = 64;
 /// Poles that the second fit may add, to follow the change of axis.
-const SPARE_POLES: usize = 8;
+const EXTRA_POLES: usize = 8;
 /// Enough for a resonance whose bandwidth is 0.3% of `warp`.
 const POINTS: usize = 8192;
 /// −100 dB from the peak. Deeper valleys are filled, which keeps the fit well conditioned.
 const FLOOR: f64 = 1e-10;
-const MOST_DECIBELS: f64 = 80.0;
+const MAX_DECIBELS: f64 = 80.0;
 
 pub(super) struct Register {
     /// In Hz: halfway in pitch to the register below.
@@ -35,18 +35,19 @@ pub(super) struct Section {
     pub(super) cutoff: f32,
     pub(super) damping: f32,
     /// How much of input, band and low to take.
-    pub(super) blend: [f32; 3],
+    pub(super) mix: [f32; 3],
 }
 
-const THROUGH: Section = Section { cutoff: 0.25, damping: 2.0, blend: [1.0, 0.0, 0.0] };
+const PASS_THROUGH: Section = Section { cutoff: 0.25, damping: 2.0, mix: [1.0, 0.0, 0.0] };
 
 pub(super) fn read(list: &Value, sample_rate: f64) -> Result<Vec<Register>, Problem> {
-    let mut filters = analysis_data::list(list, "filters", analysis_data::REGISTERS, |filter| {
+    let mut filters = analysis_data::list(list, "filters", analysis_data::MAX_REGISTERS, |filter| {
         let fields = Fields::of(filter, &["pitch", "gain", "warp", "reflections"])?;
-        let (pitch, gain) = (fields.number("pitch", analysis_data::PITCHES)?, fields.number("gain", 1e-9..=1e4)?);
+        let pitch = fields.number("pitch", analysis_data::PITCHES)?;
+        let gain = fields.number("gain", 1e-9..=1e4)?;
         let warp = fields.number("warp", 100.0..=20_000.0)?;
         let reflections = fields.read("reflections", |list| {
-            analysis_data::list(list, "reflection coefficients", HIGHEST_ORDER, |k| {
+            analysis_data::list(list, "reflection coefficients", MAX_ORDER, |k| {
                 analysis_data::number(k, &(-0.999_999..=0.999_999))
             })
         })?;
@@ -56,7 +57,7 @@ pub(super) fn read(list: &Value, sample_rate: f64) -> Result<Vec<Register>, Prob
     let length = filters.iter().map(|(_, sections)| sections.len()).max().unwrap_or(0).next_multiple_of(2);
     let mut below = 0.0;
     let registers = filters.into_iter().map(|(pitch, mut sections)| {
-        sections.resize(length, THROUGH);
+        sections.resize(length, PASS_THROUGH);
         Register { lowest: (pitch * std::mem::replace(&mut below, pitch)).sqrt() as f32, sections }
     });
     Ok(registers.collect())
@@ -73,12 +74,12 @@ fn sections(gain: f64, warp: f64, reflections: &[f64], sample_rate: f64) -> Resu
     };
     let spectrum: Vec<(f64, f64)> = angles.map(|angle| (angle, power_at(angle))).collect();
     let peak = spectrum.iter().fold(0.0, |peak: f64, (_, power)| peak.max(*power));
-    if 10.0 * peak.log10() > MOST_DECIBELS {
-        let message = format!("this filter peaks at {:+.0} dB, over the limit of {MOST_DECIBELS}", 10.0 * peak.log10());
+    if 10.0 * peak.log10() > MAX_DECIBELS {
+        let message = format!("this filter peaks at {:+.0} dB, over the limit of {MAX_DECIBELS}", 10.0 * peak.log10());
         return Err(Problem::new(Code::Limit, message).hint("lower its `gain`"));
     }
 
-    let mut correlation = vec![0.0; reflections.len().next_multiple_of(2) + SPARE_POLES + 1];
+    let mut correlation = vec![0.0; reflections.len().next_multiple_of(2) + EXTRA_POLES + 1];
     for (angle, power) in spectrum {
         let turn = Complex64::cis(angle);
         let mut term = Complex64::from((power + peak * FLOOR) / POINTS as f64);
@@ -93,7 +94,7 @@ fn sections(gain: f64, warp: f64, reflections: &[f64], sample_rate: f64) -> Resu
             .hint("keep its reflection coefficients further from ±1")
     })?;
 
-    let level = Section { blend: [power.sqrt() as f32, 0.0, 0.0], ..THROUGH };
+    let level = Section { mix: [power.sqrt() as f32, 0.0, 0.0], ..PASS_THROUGH };
     Ok(quietest_order(factors).into_iter().map(|factor| section(factor, pivot)).chain([level]).collect())
 }
 
@@ -107,7 +108,8 @@ fn quietest_order(factors: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
     };
     let mut left: Vec<([f64; 2], Vec<f64>)> = factors.into_iter().map(|factor| (factor, powers(factor))).collect();
     let whole: Vec<f64> = (0..COARSE).map(|point| left.iter().map(|(_, own)| own[point]).product()).collect();
-    let (mut so_far, mut ordered) = (vec![1.0; COARSE], Vec::new());
+    let mut so_far = vec![1.0; COARSE];
+    let mut ordered = Vec::new();
     loop {
         let noise = |own: &[f64]| {
             let before = || so_far.iter().zip(own).map(|(so_far, own)| so_far * own);
@@ -116,7 +118,9 @@ fn quietest_order(factors: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
         let best = left.iter().map(|(_, own)| noise(own)).enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
         let Some((index, _)) = best else { return ordered };
         let (factor, own) = left.swap_remove(index);
-        so_far.iter_mut().zip(own).for_each(|(so_far, own)| *so_far *= own);
+        for (so_far, own) in so_far.iter_mut().zip(own) {
+            *so_far *= own;
+        }
         ordered.push(factor);
     }
 }
@@ -129,7 +133,8 @@ fn step_up(polynomial: &[f64], k: f64) -> Vec<f64> {
 
 /// The predictor for an autocorrelation, of even order, and the power that it leaves.
 fn levinson(correlation: &[f64]) -> (Vec<f64>, f64) {
-    let (mut polynomial, mut power) = (vec![1.0], correlation[0]);
+    let mut polynomial = vec![1.0];
+    let mut power = correlation[0];
     for order in 1..correlation.len() {
         let k = -polynomial.iter().zip(correlation[..=order].iter().rev()).map(|(a, r)| a * r).sum::<f64>() / power;
         polynomial = step_up(&polynomial, k);
@@ -144,12 +149,17 @@ fn levinson(correlation: &[f64]) -> (Vec<f64>, f64) {
 
 /// 1 / (1 + a1·u + a2·u²), which is (1 + s)² / (c0 + c1·s + c2·s²).
 fn section([a1, a2]: [f64; 2], pivot: f64) -> Section {
-    let (c0, c1, c2) = (1.0 + a1 + a2, 2.0 - 2.0 * a2, 1.0 - a1 + a2);
-    let (centre, damping) = ((c0 / c2).sqrt(), c1 / (c0 * c2).sqrt());
-    let (low, band, high) = (1.0 / c0, 2.0 * centre / c0, 1.0 / c2);
+    let c0 = 1.0 + a1 + a2;
+    let c1 = 2.0 - 2.0 * a2;
+    let c2 = 1.0 - a1 + a2;
+    let centre = (c0 / c2).sqrt();
+    let damping = c1 / (c0 * c2).sqrt();
+    let low = 1.0 / c0;
+    let band = 2.0 * centre / c0;
+    let high = 1.0 / c2;
     Section {
         cutoff: ((pivot * centre).atan() / PI) as f32,
         damping: damping as f32,
-        blend: [high, band - damping * high, low - high].map(|share| share as f32),
+        mix: [high, band - damping * high, low - high].map(|weight| weight as f32),
     }
 }

@@ -5,9 +5,9 @@ use std::f64::consts::TAU;
 use tonewire_fft::Complex64;
 
 /// A few dozen are usual.
-const MOST_ROUNDS: usize = 200;
+const MAX_ITERATIONS: usize = 200;
 /// A root that is nearer than this to the real axis lies on it.
-const REAL: f64 = 1e-6;
+const REAL_TOLERANCE: f64 = 1e-6;
 
 /// Each `[a1, a2]` of 1 + a1·u + a2·u². None unless all the poles are found, inside the unit circle.
 ///
@@ -18,7 +18,7 @@ pub(super) fn quadratic_factors(polynomial: &[f64]) -> Option<Vec<[f64; 2]>> {
     let guess = |index: usize| Complex64::from_polar(0.9, TAU * (index as f64 + 0.3) / order as f64);
     let mut roots: Vec<Complex64> = (0..order).map(guess).collect();
     let mut largest_step = 0.0;
-    for _ in 0..MOST_ROUNDS {
+    for _ in 0..MAX_ITERATIONS {
         largest_step = 0.0;
         for index in 0..order {
             let root = roots[index];
@@ -35,12 +35,12 @@ pub(super) fn quadratic_factors(polynomial: &[f64]) -> Option<Vec<[f64; 2]>> {
         }
     }
 
-    let mut reals: Vec<f64> = roots.iter().filter(|root| root.im.abs() <= REAL).map(|root| root.re).collect();
+    let mut reals: Vec<f64> = roots.iter().filter(|root| root.im.abs() <= REAL_TOLERANCE).map(|root| root.re).collect();
     reals.sort_by(f64::total_cmp);
     // The lowest goes with the highest, which keeps a section's centre away from DC and Nyquist.
     let real_pairs = reals.iter().zip(reals.iter().rev()).take(reals.len() / 2).map(|(p, q)| [-p - q, p * q]);
-    let conjugates = roots.iter().filter(|root| root.im > REAL).map(|root| [-2.0 * root.re, root.norm_sqr()]);
+    let conjugates = roots.iter().filter(|root| root.im > REAL_TOLERANCE).map(|root| [-2.0 * root.re, root.norm_sqr()]);
     let factors: Vec<[f64; 2]> = conjugates.chain(real_pairs).collect();
-    let found = largest_step < REAL && 2 * factors.len() == order;
+    let found = largest_step < REAL_TOLERANCE && 2 * factors.len() == order;
     (found && roots.iter().all(|root| root.norm() < 1.0)).then_some(factors)
 }

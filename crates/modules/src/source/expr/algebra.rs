@@ -31,7 +31,7 @@ impl Number {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Operation {
     Constant(Number),
-    /// An input or a knob, by its place among the module's signals.
+    /// An input or a knob, by its index among the module's signals.
     Signal(usize),
     /// The gate of the voice's own key.
     KeyGate,
@@ -61,14 +61,14 @@ struct Product {
 #[derive(Clone, Copy)]
 enum Shape {
     /// Does not use `t`.
-    Timeless(Product),
+    TimeInvariant(Product),
     /// `rate × t + offset`.
-    Ramp {
+    Linear {
         rate: Product,
         offset: Id,
     },
     /// The floor of a ramp.
-    Stairs {
+    Staircase {
         rate: Product,
         offset: Id,
     },
@@ -100,7 +100,7 @@ impl Algebra {
 
     pub(super) fn constant(&mut self, value: f64) -> Term {
         let id = self.number(value);
-        self.timeless(id)
+        self.time_invariant(id)
     }
 
     pub(super) fn value_of(&self, term: Term) -> Option<f64> {
@@ -111,8 +111,8 @@ impl Algebra {
     pub(super) fn leaf(&mut self, operation: Operation) -> Term {
         let id = self.intern(operation, [ZERO; 3]);
         match operation {
-            Operation::Time => Term { id, shape: Ramp { rate: Product { scale: 1.0, factor: ONE }, offset: ZERO } },
-            _ => self.timeless(id),
+            Operation::Time => Term { id, shape: Linear { rate: Product { scale: 1.0, factor: ONE }, offset: ZERO } },
+            _ => self.time_invariant(id),
         }
     }
 
@@ -124,29 +124,33 @@ impl Algebra {
 
     pub(super) fn apply<const N: usize>(&mut self, function: Function, terms: [Term; N]) -> Term {
         let id = self.node(function, terms.map(|term| term.id));
-        let (a, b) = (terms[0], terms[N - 1]);
+        let a = terms[0];
+        let b = terms[N - 1];
         let shape = match (function, a.shape, b.shape) {
-            _ if self.value(id).is_some() => return self.timeless(id),
-            (Multiply | Divide, Timeless(a), Timeless(b)) => Timeless(self.combine(function, a, b)),
-            (Multiply | Divide, Ramp { rate, offset }, Timeless(by)) => {
-                Ramp { rate: self.combine(function, rate, by), offset: self.node(function, [offset, b.id]) }
+            _ if self.value(id).is_some() => return self.time_invariant(id),
+            (Multiply | Divide, TimeInvariant(a), TimeInvariant(b)) => TimeInvariant(self.combine(function, a, b)),
+            (Multiply | Divide, Linear { rate, offset }, TimeInvariant(by)) => {
+                Linear { rate: self.combine(function, rate, by), offset: self.node(function, [offset, b.id]) }
             }
-            (Multiply, Timeless(_), Ramp { .. }) => self.apply(Multiply, [b, a]).shape,
+            (Multiply, TimeInvariant(_), Linear { .. }) => self.apply(Multiply, [b, a]).shape,
             // `x - floor(x)` is how many people spell `frac(x)`.
-            (Subtract, Ramp { rate, offset }, Stairs { rate: same, offset: shift }) if rate == same => {
-                let (fraction, gap) = (self.ramp_fraction(rate, shift), self.node(Subtract, [offset, shift]));
+            (Subtract, Linear { rate, offset }, Staircase { rate: same, offset: shift }) if rate == same => {
+                let fraction = self.ramp_fraction(rate, shift);
+                let gap = self.node(Subtract, [offset, shift]);
                 return Term { id: self.node(Add, [fraction, gap]), shape: Other };
             }
-            (Add | Subtract, Ramp { rate, offset }, Ramp { rate: other, offset: shift }) => {
-                Ramp { rate: self.sum(function, rate, other), offset: self.node(function, [offset, shift]) }
+            (Add | Subtract, Linear { rate, offset }, Linear { rate: other, offset: shift }) => {
+                Linear { rate: self.sum(function, rate, other), offset: self.node(function, [offset, shift]) }
             }
-            (Add | Subtract, Ramp { rate, offset }, _) => Ramp { rate, offset: self.node(function, [offset, b.id]) },
-            (Add | Subtract, _, Ramp { rate, offset }) => {
+            (Add | Subtract, Linear { rate, offset }, _) => {
+                Linear { rate, offset: self.node(function, [offset, b.id]) }
+            }
+            (Add | Subtract, _, Linear { rate, offset }) => {
                 let rate = Product { scale: function.fold(0.0, rate.scale, 0.0), ..rate };
-                Ramp { rate, offset: self.node(function, [a.id, offset]) }
+                Linear { rate, offset: self.node(function, [a.id, offset]) }
             }
-            (Floor, Ramp { rate, offset }, _) => Stairs { rate, offset },
-            _ if terms.iter().all(|term| matches!(term.shape, Timeless(_))) => return self.timeless(id),
+            (Floor, Linear { rate, offset }, _) => Staircase { rate, offset },
+            _ if terms.iter().all(|term| matches!(term.shape, TimeInvariant(_))) => return self.time_invariant(id),
             _ => Other,
         };
         Term { id, shape }
@@ -154,7 +158,7 @@ impl Algebra {
 
     /// Something that differs from `cycles` by a whole number only, and stays small if `cycles` is a ramp.
     pub(super) fn wrapped(&mut self, cycles: Term) -> Term {
-        let Ramp { rate, offset } = cycles.shape else { return cycles };
+        let Linear { rate, offset } = cycles.shape else { return cycles };
         let phase = self.phasor(rate);
         Term { id: self.node(Add, [phase, offset]), shape: Other }
     }
@@ -162,7 +166,7 @@ impl Algebra {
     /// What is left of `x` over a multiple of `divisor`, with the sign of `divisor`.
     pub(super) fn modulo(&mut self, x: Term, divisor: Term) -> Term {
         let quotient = self.apply(Divide, [x, divisor]);
-        if let Ramp { rate, offset } = quotient.shape {
+        if let Linear { rate, offset } = quotient.shape {
             let fraction = self.ramp_fraction(rate, offset);
             return Term { id: self.node(Multiply, [fraction, divisor.id]), shape: Other };
         }
@@ -174,9 +178,9 @@ impl Algebra {
     /// Runs from 0 up to 1, `hertz` times a second.
     pub(super) fn phase(&mut self, hertz: Term) -> Term {
         match hertz.shape {
-            Timeless(rate) => {
+            TimeInvariant(rate) => {
                 let id = self.phasor(rate);
-                self.timeless(id)
+                self.time_invariant(id)
             }
             _ => Term { id: self.phasor(Product { scale: 1.0, factor: hertz.id }), shape: Other },
         }
@@ -213,9 +217,9 @@ impl Algebra {
         Product { scale: 1.0, factor: self.node(function, parts) }
     }
 
-    fn timeless(&self, id: Id) -> Term {
+    fn time_invariant(&self, id: Id) -> Term {
         let product = self.value(id).map_or(Product { scale: 1.0, factor: id }, |scale| Product { scale, factor: ONE });
-        Term { id, shape: Timeless(product) }
+        Term { id, shape: TimeInvariant(product) }
     }
 
     fn node<const N: usize>(&mut self, function: Function, ids: [Id; N]) -> Id {

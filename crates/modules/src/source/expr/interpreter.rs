@@ -8,19 +8,19 @@ use tonewire_dsp::random::White;
 
 use super::algebra::{Id, Node, Operation};
 use super::phasor::Phasor;
-use super::program::{MOST_STEPS, Program};
+use super::program::{MAX_STEPS, Program};
 use crate::api::prelude::*;
 use crate::runtime::signal::{Output, Signal};
 
 /// A register ends in the rows that its step keeps from frame to frame.
-const OWN_ROWS: usize = 2;
+const STATE_ROWS: usize = 2;
 /// Longer runs would push a small formula's registers out of the first-level cache.
-const LONGEST_RUN: usize = 32;
+const MAX_RUN_FRAMES: usize = 32;
 /// The longest program gets runs of 8 frames.
-pub(super) const REGISTER_ROWS: usize = MOST_STEPS * (8 + OWN_ROWS);
+pub(super) const REGISTER_ROWS: usize = MAX_STEPS * (8 + STATE_ROWS);
 
 /// What the steps read from outside, over one call.
-pub(super) struct Surroundings<'a, V: Lanes> {
+pub(super) struct Context<'a, V: Lanes> {
     pub(super) signals: &'a [Signal<'a, V>],
     pub(super) key_gate: V,
     pub(super) voice: V,
@@ -35,16 +35,16 @@ pub(super) struct Surroundings<'a, V: Lanes> {
     pub(super) is_pitched: &'a [bool],
 }
 
-pub(super) struct Machine<'a, V: Lanes> {
+pub(super) struct Interpreter<'a, V: Lanes> {
     program: &'a Program,
-    around: &'a Surroundings<'a, V>,
-    kept: &'a mut [V::Stored],
+    context: &'a Context<'a, V>,
+    state_variables: &'a mut [V::Stored],
     rows: &'a [Cell<V::Stored>],
     /// The frames in a register.
     run: usize,
-    /// Where in the call the present run begins.
+    /// Where in the call the current run begins.
     start: usize,
-    moves: [bool; MOST_STEPS],
+    moves: [bool; MAX_STEPS],
 }
 
 #[derive(Clone, Copy)]
@@ -66,41 +66,42 @@ impl<V: Lanes> Register<'_, V> {
     }
 
     #[inline(always)]
-    fn own<S: State<V>>(self) -> S {
+    fn state<S: State<V>>(self) -> S {
         let last = self.rows.len() - 1;
         S::read(&[self.rows[last - 1].get(), self.rows[last].get()])
     }
 
     #[inline(always)]
-    fn set_own(self, state: impl State<V>) {
-        let (last, mut rows) = (self.rows.len() - 1, [V::Stored::default(); OWN_ROWS]);
+    fn set_state(self, state: impl State<V>) {
+        let last = self.rows.len() - 1;
+        let mut rows = [V::Stored::default(); STATE_ROWS];
         state.write(&mut rows);
         self.rows[last - 1].set(rows[0]);
         self.rows[last].set(rows[1]);
     }
 }
 
-impl<'a, V: Lanes> Machine<'a, V> {
+impl<'a, V: Lanes> Interpreter<'a, V> {
     #[inline(always)]
     pub(super) fn new(
         program: &'a Program,
-        around: &'a Surroundings<'a, V>,
-        kept: &'a mut [V::Stored],
+        context: &'a Context<'a, V>,
+        state_variables: &'a mut [V::Stored],
         registers: &'a mut [V::Stored],
     ) -> Self {
-        let run = (REGISTER_ROWS / program.steps.len() - OWN_ROWS).min(LONGEST_RUN);
+        let run = (REGISTER_ROWS / program.steps.len() - STATE_ROWS).min(MAX_RUN_FRAMES);
         let rows = Cell::from_mut(registers).as_slice_of_cells();
-        Self { program, around, kept, rows, run, start: 0, moves: [false; MOST_STEPS] }
+        Self { program, context, state_variables, rows, run, start: 0, moves: [false; MAX_STEPS] }
     }
 
     #[inline(always)]
     pub(super) fn render(&mut self, out: Output<'_, V>, io: &mut Io<'_, V>) {
         let frames = io.frames;
-        let Program { steps, recursive, kept, result } = self.program;
+        let Program { steps, recursive, state_variables, result } = self.program;
         while self.start < frames {
             let length = self.run.min(frames - self.start);
             // One loop for all three stages, so that the steps' code is inlined once.
-            for pass in 0..if kept.is_empty() { 1 } else { length + 2 } {
+            for pass in 0..if state_variables.is_empty() { 1 } else { length + 2 } {
                 let is_recursive = (1..=length).contains(&pass);
                 let (stage, frames) = match pass {
                     0 => (0..recursive.start, 0..length),
@@ -111,8 +112,8 @@ impl<'a, V: Lanes> Machine<'a, V> {
                     self.moves[step] = self.step(step, &steps[step], frames.clone());
                 }
                 if is_recursive {
-                    for (slot, variable) in kept.iter().enumerate() {
-                        self.kept[slot] = io.finite(self.register(variable.step).at(frames.start)).store();
+                    for (slot, variable) in state_variables.iter().enumerate() {
+                        self.state_variables[slot] = io.finite(self.register(variable.step).at(frames.start)).store();
                     }
                 }
             }
@@ -129,14 +130,15 @@ impl<'a, V: Lanes> Machine<'a, V> {
 
     #[inline(always)]
     fn register(&self, step: Id) -> Register<'a, V> {
-        let size = self.run + OWN_ROWS;
+        let size = self.run + STATE_ROWS;
         Register { rows: &self.rows[step * size..][..size], mask: if self.moves[step] { usize::MAX } else { 0 } }
     }
 
     /// Returns whether the step's value moves. If it does not, it is in the register's first row.
     #[inline(always)]
     fn step(&self, step: Id, node: &Node, frames: Range<usize>) -> bool {
-        let (out, around) = (self.register(step), self.around);
+        let out = self.register(step);
+        let context = self.context;
         let is_first = self.start + frames.start == 0;
         match node.operation {
             Operation::Constant(number) => {
@@ -144,11 +146,11 @@ impl<'a, V: Lanes> Machine<'a, V> {
                 return false;
             }
             Operation::KeyGate => {
-                out.set(0, around.key_gate);
+                out.set(0, context.key_gate);
                 return false;
             }
             Operation::Signal(index) => {
-                let signal = around.signals[index];
+                let signal = context.signals[index];
                 for i in if signal.moves() { frames } else { 0..1 } {
                     out.set(i, signal.at(self.start + i));
                 }
@@ -156,26 +158,28 @@ impl<'a, V: Lanes> Machine<'a, V> {
             }
             Operation::Time => {
                 for i in frames {
-                    out.set(i, (around.age[0] + (around.age[1] + (self.start + i) as f32)) / around.sample_rate);
+                    out.set(i, (context.age[0] + (context.age[1] + (self.start + i) as f32)) / context.sample_rate);
                 }
             }
-            Operation::Recall(slot) => out.set(frames.start, V::load(self.kept[slot])),
+            Operation::Recall(slot) => out.set(frames.start, V::load(self.state_variables[slot])),
             Operation::Noise(seed) => {
                 if is_first {
-                    out.set_own(around.stale.select_bits(0.into(), out.own()));
+                    out.set_state(context.stale.select_bits(0.into(), out.state()));
                 }
-                let (mut white, stream) = (out.own::<White<V>>(), White::stream(!seed, around.voice));
+                let mut white = out.state::<White<V>>();
+                let stream = White::stream(!seed, context.voice);
                 for i in frames {
                     out.set(i, white.next(stream));
                 }
-                out.set_own(white);
+                out.set_state(white);
             }
             Operation::Phasor(scale) => {
-                let (factor, mut phasor) = (self.register(node.arguments[0]), out.own::<Phasor<V>>());
+                let factor = self.register(node.arguments[0]);
+                let mut phasor = out.state::<Phasor<V>>();
                 // A pitched phase runs on through a mono keyboard's next note, as an oscillator's does.
-                let lanes = if around.is_pitched[step] { around.stale } else { around.restarted };
+                let lanes = if context.is_pitched[step] { context.stale } else { context.restarted };
                 if is_first && lanes.any() {
-                    phasor.catch_up(lanes, factor.at(0), scale.get(), around.age);
+                    phasor.catch_up(lanes, factor.at(0), scale.get(), context.age);
                 }
                 let mut stride = Phasor::stride(factor.at(frames.start), scale.get());
                 for i in frames.clone() {
@@ -185,7 +189,7 @@ impl<'a, V: Lanes> Machine<'a, V> {
                     out.set(i, phasor.cycles());
                     phasor = phasor.plus(stride);
                 }
-                out.set_own(phasor);
+                out.set_state(phasor);
             }
             Operation::Apply(function) => {
                 let [a, b, c] = node.arguments;

@@ -24,7 +24,7 @@ pub(super) struct Token<'a> {
 
 impl Token<'_> {
     /// Counted from 1, in characters. The line is left out while it is the first.
-    pub(super) fn place(&self) -> String {
+    pub(super) fn location(&self) -> String {
         let column = self.before.chars().rev().take_while(|&c| c != '\n').count() + 1;
         match self.before.matches('\n').count() {
             0 => format!("column {column}"),
@@ -32,17 +32,17 @@ impl Token<'_> {
         }
     }
 
-    pub(super) fn say(&self, fault: impl std::fmt::Display) -> String {
-        format!("{} of the formula: {fault}", self.place())
+    pub(super) fn message_at(&self, reason: impl std::fmt::Display) -> String {
+        format!("{} of the formula: {reason}", self.location())
     }
 
-    pub(super) fn problem(&self, code: Code, fault: impl std::fmt::Display) -> Problem {
-        Problem::new(code, self.say(fault))
+    pub(super) fn problem(&self, code: Code, reason: impl std::fmt::Display) -> Problem {
+        Problem::new(code, self.message_at(reason))
     }
 
-    pub(super) fn unexpected(&self, wanted: &str) -> Problem {
+    pub(super) fn unexpected(&self, expected: &str) -> Problem {
         let found = if self.kind == Kind::End { "the end".into() } else { quote(self.text) };
-        self.problem(Code::Syntax, format!("expected {wanted}, but found {found}"))
+        self.problem(Code::Syntax, format!("expected {expected}, but found {found}"))
     }
 }
 
@@ -69,7 +69,7 @@ pub(super) fn tokens(formula: &str) -> Result<Vec<Token<'_>>, Problem> {
             }
             Some(other) => match SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol)) {
                 Some(symbol) => token(Kind::Symbol, symbol.len()),
-                None => return Err(stray(token(Kind::Symbol, other.len_utf8()))),
+                None => return Err(unknown_character(token(Kind::Symbol, other.len_utf8()))),
             },
         };
         rest = &rest[token.text.len()..];
@@ -100,7 +100,7 @@ fn number(token: Token<'_>) -> Result<Token<'_>, Problem> {
     }
 }
 
-fn stray(token: Token<'_>) -> Problem {
+fn unknown_character(token: Token<'_>) -> Problem {
     let hint = match token.text {
         "π" => "write `pi`",
         "×" | "·" => "write `*`",

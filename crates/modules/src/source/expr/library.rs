@@ -1,4 +1,4 @@
-//! The functions and operators that formulas can use, in terms of the few that the machine has.
+//! The functions and operators that formulas can use, in terms of the few that the interpreter has.
 
 use std::f64::consts::{LN_2, LOG2_E, LOG10_2, TAU};
 
@@ -6,7 +6,7 @@ use super::algebra::{Algebra, Term};
 use super::function::Function::{self, *};
 
 /// Whole powers up to this are multiplied out, which is quicker and more exact than a logarithm.
-const HIGHEST_PRODUCT: f64 = 8.0;
+const MAX_UNROLLED_POWER: f64 = 8.0;
 
 pub(super) struct Definition {
     /// As a person would write a call.
@@ -30,18 +30,18 @@ const fn define(usage: &'static str, build: fn(&mut Algebra, &[Term]) -> Term) -
 }
 
 pub(super) const FUNCTIONS: &[Definition] = &[
-    define("sin(x)", |a, x| a.circular(Sine, x[0])),
-    define("cos(x)", |a, x| a.circular(Cosine, x[0])),
+    define("sin(x)", |a, x| a.trigonometric(Sine, x[0])),
+    define("cos(x)", |a, x| a.trigonometric(Cosine, x[0])),
     define("tan(x)", |a, x| {
-        let sides = [Sine, Cosine].map(|side| a.circular(side, x[0]));
+        let sides = [Sine, Cosine].map(|side| a.trigonometric(side, x[0]));
         a.apply(Divide, sides)
     }),
     define("asin(x)", |a, x| {
-        let run = a.other_side(x[0]);
+        let run = a.complement(x[0]);
         a.apply(Atan2, [x[0], run])
     }),
     define("acos(x)", |a, x| {
-        let rise = a.other_side(x[0]);
+        let rise = a.complement(x[0]);
         a.apply(Atan2, [rise, x[0]])
     }),
     define("atan(x)", |a, x| a.with(Atan2, x[0], 1.0)),
@@ -146,18 +146,19 @@ impl Algebra {
 
     fn logical(&mut self, choose: Function, x: Term, y: Term) -> Term {
         let sizes = [x, y].map(|term| self.apply(Abs, [term]));
-        let (zero, chosen) = (self.constant(0.0), self.apply(choose, sizes));
+        let zero = self.constant(0.0);
+        let chosen = self.apply(choose, sizes);
         self.apply(Less, [zero, chosen])
     }
 
-    fn circular(&mut self, function: Function, radians: Term) -> Term {
+    fn trigonometric(&mut self, function: Function, radians: Term) -> Term {
         let cycles = self.with(Multiply, radians, 1.0 / TAU);
         let cycles = self.wrapped(cycles);
         self.apply(function, [cycles])
     }
 
     /// √(1 − x²), in a form that stays exact near ±1.
-    fn other_side(&mut self, x: Term) -> Term {
+    fn complement(&mut self, x: Term) -> Term {
         let one = self.constant(1.0);
         let factors = [Add, Subtract].map(|function| self.apply(function, [one, x]));
         let square = self.apply(Multiply, factors);
@@ -185,7 +186,7 @@ impl Algebra {
     fn power(&mut self, base: Term, exponent: Term) -> Term {
         match (self.value_of(base), self.value_of(exponent)) {
             (Some(base), None) if base > 0.0 => self.exponential(exponent, base.log2()),
-            (None, Some(count)) if count.fract() == 0.0 && (1.0..=HIGHEST_PRODUCT).contains(&count) => {
+            (None, Some(count)) if count.fract() == 0.0 && (1.0..=MAX_UNROLLED_POWER).contains(&count) => {
                 (1..count as u8).fold(base, |product, _| self.apply(Multiply, [product, base]))
             }
             _ => self.apply(Power, [base, exponent]),

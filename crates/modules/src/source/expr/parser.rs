@@ -10,21 +10,21 @@ use super::lexer::{Kind, Token, tokens};
 use super::library::{COMPARISON, FUNCTIONS, OPERATORS, POWER};
 use super::program::Program;
 
-const MOST_CHARACTERS: usize = 4096;
+const MAX_CHARACTERS: usize = 4096;
 /// Of brackets, signs and powers within one another. It bounds the parser's use of the stack.
-const DEEPEST: usize = 64;
+const MAX_DEPTH: usize = 64;
 
 /// `signals` are the names that the module gives to the formula.
 pub(super) fn compile(formula: &str, signals: &[(&str, Operation)], sample_rate: f64) -> Result<Program, Problem> {
-    if formula.chars().nth(MOST_CHARACTERS).is_some() {
-        let message = format!("the formula is longer than the limit of {MOST_CHARACTERS} characters");
+    if formula.chars().nth(MAX_CHARACTERS).is_some() {
+        let message = format!("the formula is longer than the limit of {MAX_CHARACTERS} characters");
         return Err(Problem::new(Code::Limit, message).hint("share it among several `expr` modules"));
     }
     let tokens = tokens(formula)?;
     let mut algebra = Algebra::new(sample_rate);
-    let mut given: Vec<_> = signals.iter().map(|&(name, operation)| (name, algebra.leaf(operation))).collect();
+    let mut built_in: Vec<_> = signals.iter().map(|&(name, operation)| (name, algebra.leaf(operation))).collect();
     let constants = [("pi", PI), ("tau", TAU), ("e", E), ("sr", sample_rate)];
-    given.extend(constants.map(|(name, value)| (name, algebra.constant(value))));
+    built_in.extend(constants.map(|(name, value)| (name, algebra.constant(value))));
     let mut variables = Vec::new();
     for pair in tokens.windows(2) {
         if pair[0].kind == Kind::Name && pair[1].text == "=" && !variables.contains(&pair[0].text) {
@@ -32,7 +32,7 @@ pub(super) fn compile(formula: &str, signals: &[(&str, Operation)], sample_rate:
         }
     }
 
-    let mut parser = Parser { tokens: &tokens, algebra, given, variables, values: HashMap::new(), depth: 0 };
+    let mut parser = Parser { tokens: &tokens, algebra, built_in, variables, values: HashMap::new(), depth: 0 };
     let result = parser.statements()?;
     let last_values: Vec<_> = parser.variables.iter().map(|name| (*name, parser.values[name].id)).collect();
     Program::new(&parser.algebra.nodes, result.id, &last_values)
@@ -42,7 +42,7 @@ struct Parser<'a> {
     /// Those still to be read. The end is never taken off.
     tokens: &'a [Token<'a>],
     algebra: Algebra,
-    given: Vec<(&'a str, Term)>,
+    built_in: Vec<(&'a str, Term)>,
     /// Every name that is set anywhere in the formula.
     variables: Vec<&'a str>,
     /// The variables that have been set so far.
@@ -87,9 +87,10 @@ impl<'a> Parser<'a> {
     }
 
     fn assignment(&mut self) -> Result<Term, Problem> {
-        let (name, _equals) = (self.next(), self.next());
+        let name = self.next();
+        let _equals = self.next();
         // `e` is too good a name for an envelope to be kept for a constant.
-        if name.text != "e" && self.given.iter().any(|(given, _)| *given == name.text) {
+        if name.text != "e" && self.built_in.iter().any(|(built_in, _)| *built_in == name.text) {
             let problem = name.problem(Code::Syntax, format!("{} cannot be set", quote(name.text)));
             return Err(problem.hint("choose another name, or compare with `==`"));
         }
@@ -121,8 +122,8 @@ impl<'a> Parser<'a> {
     }
 
     fn nested(&mut self, precedence: u8) -> Result<Term, Problem> {
-        if self.depth == DEEPEST {
-            let problem = self.peek().problem(Code::Limit, format!("nesting is deeper than the limit of {DEEPEST}"));
+        if self.depth == MAX_DEPTH {
+            let problem = self.peek().problem(Code::Limit, format!("nesting is deeper than the limit of {MAX_DEPTH}"));
             return Err(problem.hint("give the inner part a name, as in `a = …;`"));
         }
         self.depth += 1;
@@ -153,27 +154,29 @@ impl<'a> Parser<'a> {
         if let Some(&value) = self.values.get(name) {
             return Ok(value);
         }
-        let given = self.given.iter().find(|(given, _)| *given == name);
-        match (self.variables.iter().position(|variable| *variable == name), given) {
+        let built_in = self.built_in.iter().find(|(built_in, _)| *built_in == name);
+        match (self.variables.iter().position(|variable| *variable == name), built_in) {
             (Some(variable), _) => Ok(self.algebra.leaf(Operation::Recall(variable))),
             (None, Some(&(_, term))) => Ok(term),
             (None, None) => Err(match FUNCTIONS.iter().find(|function| function.name() == name) {
                 Some(function) => token
                     .problem(Code::Syntax, format!("`{name}` is a function"))
                     .hint(format!("write `{}`", function.usage)),
-                None => Problem::unknown(token.say(format!("there is no name {}", quote(name))), name, self.names()),
+                None => {
+                    Problem::unknown(token.message_at(format!("there is no name {}", quote(name))), name, self.names())
+                }
             }),
         }
     }
 
     fn names(&self) -> impl Iterator<Item = &'a str> {
-        self.variables.iter().copied().chain(self.given.iter().map(|(name, _)| *name))
+        self.variables.iter().copied().chain(self.built_in.iter().map(|(name, _)| *name))
     }
 
     fn call(&mut self, token: Token<'a>) -> Result<Term, Problem> {
         let name = token.text;
         let Some(function) = FUNCTIONS.iter().find(|function| function.name() == name) else {
-            let message = token.say(format!("there is no function {}", quote(name)));
+            let message = token.message_at(format!("there is no function {}", quote(name)));
             let problem = Problem::unknown(message, name, FUNCTIONS.iter().map(|function| function.name()));
             let is_value = self.names().any(|known| known == name);
             return Err(if is_value { problem.hint(format!("to multiply, write `{name}*(…)`")) } else { problem });
@@ -185,21 +188,21 @@ impl<'a> Parser<'a> {
         }
         self.close(opening)?;
         if arguments.len() != function.arity() {
-            let wanted = ["no arguments", "one argument", "two arguments", "three arguments"][function.arity()];
-            let problem = token.problem(Code::Syntax, format!("`{name}` takes {wanted}, not {}", arguments.len()));
+            let expected = ["no arguments", "one argument", "two arguments", "three arguments"][function.arity()];
+            let problem = token.problem(Code::Syntax, format!("`{name}` takes {expected}, not {}", arguments.len()));
             return Err(problem.hint(format!("write `{}`", function.usage)));
         }
         Ok((function.build)(&mut self.algebra, &arguments))
     }
 
     fn close(&mut self, opening: Token<'a>) -> Result<(), Problem> {
-        if self.take(")") { Ok(()) } else { Err(self.missing(&format!("`)` for the `(` at {}", opening.place()))) }
+        if self.take(")") { Ok(()) } else { Err(self.missing(&format!("`)` for the `(` at {}", opening.location()))) }
     }
 
-    /// A value has ended, and what follows is not `wanted`.
-    fn missing(&self, wanted: &str) -> Problem {
+    /// A value has ended, and what follows is not `expected`.
+    fn missing(&self, expected: &str) -> Problem {
         let found = self.peek();
-        let problem = found.unexpected(wanted);
+        let problem = found.unexpected(expected);
         match (found.kind, found.text) {
             (Kind::Name, _) if self.tokens[1].text == "=" => problem.hint("end each statement with `;`"),
             (Kind::Name | Kind::Number(_), _) | (_, "(") => problem.hint("to multiply, write `*`"),

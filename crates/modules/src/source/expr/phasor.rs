@@ -10,7 +10,7 @@ const FINE_BITS: u32 = 24;
 const FINE: f32 = (1 << FINE_BITS) as f32;
 
 state! {
-    /// A place in a cycle, or the distance covered in a frame. Whole cycles fall off the top.
+    /// A position in a cycle, or the distance covered in a frame. Whole cycles fall off the top.
     pub(super) struct Phasor<V> {
         coarse: V::Bits,
         fine: V::Bits,
@@ -22,7 +22,8 @@ impl<V: Lanes> Phasor<V> {
     #[inline(always)]
     pub(super) fn stride(factor: V, scale: f64) -> Self {
         // Two halves of twelve bits have an exact product, and what is left is too small for its rounding to matter.
-        let (factor_top, scale_top) = (top_half(factor), top_half(scale as f32));
+        let factor_top = top_half(factor);
+        let scale_top = top_half(scale as f32);
         let rest = (factor - factor_top) * scale_top + factor * (scale - f64::from(scale_top)) as f32;
         Self::from_cycles(factor_top * scale_top).plus(Self::from_cycles(rest))
     }
@@ -47,7 +48,7 @@ impl<V: Lanes> Phasor<V> {
         self.coarse.wrapping_add(1 << 6).shift_left(1).shift_right(8).to_float() * (1.0 / 16_777_216.0)
     }
 
-    /// Moves `lanes` to where they would be after `frames` (a sum of two parts) at the present speed.
+    /// Moves `lanes` to where they would be after `frames` (a sum of two parts) at the current speed.
     #[inline(always)]
     pub(super) fn catch_up(&mut self, lanes: V::Mask, factor: V, scale: f64, frames: [V; 2]) {
         let cycles = cycles_covered(factor.store(), scale, [frames[0].store(), frames[1].store()]);

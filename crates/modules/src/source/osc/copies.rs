@@ -1,25 +1,25 @@
-//! Runs the copies of a stacked oscillator.
+//! Runs the copies of a unison oscillator.
 
-use tonewire_dsp::wave::{Pace, Phase, Shape};
+use tonewire_dsp::wave::{Phase, PhaseIncrement, Shape};
 
-use super::blep::{Point, Restart, Tracer};
+use super::blep::{BlepRenderer, HardSync, Point};
 use crate::api::prelude::*;
 use crate::runtime::signal::Output;
 
 state! {
-    pub(super) struct Runner<V> {
+    pub(super) struct Phasor<V> {
         /// At the coming frame.
         pub(super) phase: Phase<V>,
         /// At the frame before, with phase modulation.
-        pub(super) heard: Phase<V>,
+        pub(super) previous_phase: Phase<V>,
     }
 }
 
 /// One copy, for the length of a block.
 #[derive(Clone, Copy)]
-pub(super) struct Layer<V: Lanes> {
-    pub(super) runner: Runner<V>,
-    pub(super) pace: Pace<V>,
+pub(super) struct UnisonCopy<V: Lanes> {
+    pub(super) phasor: Phasor<V>,
+    pub(super) increment: PhaseIncrement<V>,
     /// Turns Hz into cycles per frame.
     pub(super) scale: V,
     pub(super) gain: V,
@@ -29,68 +29,72 @@ pub(super) struct Layer<V: Lanes> {
 #[inline(always)]
 pub(super) fn run_steady<V: Lanes>(
     shape: Shape,
-    layers: &mut [Layer<V>],
-    tracer: Option<Tracer<'_, V>>,
+    copies: &mut [UnisonCopy<V>],
+    blep: Option<BlepRenderer<'_, V>>,
     shift: Phase<V>,
     mut widths: [V; 2],
     out: Output<'_, V>,
     frames: usize,
 ) {
-    let Some(tracer) = tracer else {
+    let Some(blep) = blep else {
         for i in 0..frames {
             out.set(i, V::zero());
         }
-        for Layer { runner, pace, gain, .. } in layers {
-            let (mut phase, pace, gain) = (runner.phase, *pace, *gain);
+        for UnisonCopy { phasor, increment, gain, .. } in copies {
+            let mut phase = phasor.phase;
+            let increment = *increment;
+            let gain = *gain;
             for i in 0..frames {
-                out.set(i, shape.sample(phase.plus(shift), &pace, widths[1]).mul_add(gain, out.at(i)));
-                phase.advance(&pace);
+                out.set(i, shape.sample(phase.plus(shift), &increment, widths[1]).mul_add(gain, out.at(i)));
+                phase.advance(&increment);
             }
-            runner.phase = phase;
+            phasor.phase = phase;
         }
         return;
     };
-    let mut tracer = Tracer { shape, ..tracer };
-    if let [only] = layers {
+    let mut blep = BlepRenderer { shape, ..blep };
+    if let [only] = copies {
         // A copy can stay in registers.
         let mut copy = [*only];
         for i in 0..frames {
-            out.set(i, trace::<V, false>(&mut copy, &mut tracer, shift, widths, None));
+            out.set(i, render_frame::<V, false>(&mut copy, &mut blep, shift, widths, None));
             widths[0] = widths[1];
         }
         *only = copy[0];
         return;
     }
     for i in 0..frames {
-        out.set(i, trace::<V, false>(layers, &mut tracer, shift, widths, None));
+        out.set(i, render_frame::<V, false>(copies, &mut blep, shift, widths, None));
         widths[0] = widths[1];
     }
 }
 
-/// Takes every copy on by a frame. `widths` are those of the frame before and of this one.
+/// Advances every copy by a frame. `widths` are those of the frame before and of this one.
 ///
-/// Without `SYNC` there is no `restart`, and the code for one is not compiled.
+/// Without `SYNC` there is no `hard_sync`, and the code for one is not compiled.
 #[inline(always)]
-pub(super) fn trace<V: Lanes, const SYNC: bool>(
-    layers: &mut [Layer<V>],
-    tracer: &mut Tracer<'_, V>,
+pub(super) fn render_frame<V: Lanes, const SYNC: bool>(
+    copies: &mut [UnisonCopy<V>],
+    blep: &mut BlepRenderer<'_, V>,
     shift: Phase<V>,
     widths: [V; 2],
-    restart: Option<Restart<V>>,
+    hard_sync: Option<HardSync<V>>,
 ) -> V {
     let mut sum = V::zero();
-    for Layer { runner, pace, gain, .. } in layers {
-        let gain = pace.audible(*gain);
-        let from = Point { phase: runner.heard, width: widths[0] };
-        let to = Point { phase: runner.phase.plus(shift), width: widths[1] };
-        runner.heard = to.phase;
-        match restart {
-            Some(restart) if SYNC => runner.heard = tracer.follow_restart([from, to], shift, restart, gain),
-            _ => tracer.follow(from, to, gain),
+    for UnisonCopy { phasor, increment, gain, .. } in copies {
+        let gain = increment.fade_near_nyquist(*gain);
+        let from = Point { phase: phasor.previous_phase, width: widths[0] };
+        let to = Point { phase: phasor.phase.plus(shift), width: widths[1] };
+        phasor.previous_phase = to.phase;
+        match hard_sync {
+            Some(hard_sync) if SYNC => {
+                phasor.previous_phase = blep.follow_sync_reset([from, to], shift, hard_sync, gain)
+            }
+            _ => blep.follow(from, to, gain),
         }
-        sum = tracer.shape.sharp(runner.heard, to.width).mul_add(gain, sum);
-        runner.phase = runner.heard.minus(shift);
-        runner.phase.advance(pace);
+        sum = blep.shape.naive(phasor.previous_phase, to.width).mul_add(gain, sum);
+        phasor.phase = phasor.previous_phase.minus(shift);
+        phasor.phase.advance(increment);
     }
-    tracer.finish_frame(sum)
+    blep.finish_frame(sum)
 }

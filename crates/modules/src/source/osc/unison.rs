@@ -4,15 +4,15 @@ use std::f32::consts::TAU;
 
 use tonewire_dsp::State;
 use tonewire_dsp::random::White;
-use tonewire_dsp::wave::{Pace, Phase, Shape};
+use tonewire_dsp::wave::{Phase, PhaseIncrement, Shape};
 
-use super::blep::{Restart, Tracer};
-use super::blep_table::{HIGH, RING, Residues, STANDARD};
-use super::copies::{Layer, Runner, run_steady, trace};
+use super::blep::{BlepRenderer, HardSync};
+use super::blep_table::{BlepTable, HIGH, RING_FRAMES, STANDARD};
+use super::copies::{Phasor, UnisonCopy, render_frame, run_steady};
 use crate::api::prelude::*;
 use crate::runtime::signal::{Output, Signal};
 
-pub(super) const MOST_COPIES: usize = 16;
+pub(super) const MAX_COPIES: usize = 16;
 
 choice! {
     pub(super) enum Quality {
@@ -21,18 +21,18 @@ choice! {
     }
 }
 
-pub(super) struct Stack {
+pub(super) struct Unison {
     shape: Shape,
     /// Seconds in a frame.
     period: f32,
-    places: Vec<Place>,
+    offsets: Vec<CopyOffset>,
     synced: bool,
     /// None where the plain waves will do.
-    residues: Option<&'static Residues>,
+    blep_table: Option<&'static BlepTable>,
 }
 
 /// Where a copy lies in pitch and between the speakers, each from −1 to 1.
-struct Place {
+struct CopyOffset {
     pitch: f32,
     pan: f32,
 }
@@ -54,48 +54,53 @@ impl<'a, V: Lanes> Block<'a, V> {
     /// `new` are the voices that begin with this block.
     #[inline(always)]
     pub(super) fn new(io: &mut Io<'a, V>, new: V::Mask) -> Self {
-        let ([out], memory, voice) = (io.outputs(), io.memory(), io.voice());
+        let [out] = io.outputs();
+        let memory = io.memory();
+        let voice = io.voice();
         let Io { frames, now, channel, .. } = *io;
         Self { inputs: io.inputs(), knobs: io.knobs(), out, memory, new, voice, frames, now, channel }
     }
 }
 
 state! {
-    /// What the inputs were.
-    struct Past<V> {
+    /// Earlier values of the inputs.
+    struct InputHistory<V> {
         /// One frame ago, and two.
         sync: [V; 2],
         width: V,
     }
 }
 
-impl Stack {
+impl Unison {
     /// None if the plain oscillator does all that is asked.
     pub(super) fn new(shape: Shape, settings: &Settings<'_>) -> Option<Self> {
-        let copies = (settings.integer("unison") as usize).clamp(1, MOST_COPIES);
-        let (synced, high) = (settings.has_cable("sync"), settings.choice::<Quality>("quality") == Quality::High);
-        let traced = synced || (high && shape != Shape::Sine);
-        let place = |n: usize| {
-            let even = (2.0 * n as f32 - (copies - 1) as f32) / (copies - 1).max(1) as f32;
+        let count = (settings.integer("unison") as usize).clamp(1, MAX_COPIES);
+        let synced = settings.has_cable("sync");
+        let high = settings.choice::<Quality>("quality") == Quality::High;
+        let uses_blep = synced || (high && shape != Shape::Sine);
+        let offset = |n: usize| {
+            let even = (2.0 * n as f32 - (count - 1) as f32) / (count - 1).max(1) as f32;
             // Even steps in pitch would beat in time with each other. Each side gets both flat and sharp copies.
-            let side = if n.min(copies - 1 - n).is_multiple_of(2) { 1.0 } else { -1.0 };
-            Place { pitch: even * (1.0 + even.abs()) / 2.0, pan: even * side }
+            let side = if n.min(count - 1 - n).is_multiple_of(2) { 1.0 } else { -1.0 };
+            CopyOffset { pitch: even * (1.0 + even.abs()) / 2.0, pan: even * side }
         };
-        (traced || copies > 1).then(|| Self {
+        (uses_blep || count > 1).then(|| Self {
             shape,
             period: 1.0 / settings.sample_rate,
-            places: (0..copies).map(place).collect(),
+            offsets: (0..count).map(offset).collect(),
             synced,
-            residues: traced.then(|| if high { &*HIGH } else { &*STANDARD }),
+            blep_table: uses_blep.then(|| if high { &*HIGH } else { &*STANDARD }),
         })
     }
 
     pub(super) fn rows(&self) -> usize {
-        Past::<f32>::ROWS + self.places.len() * Runner::<f32>::ROWS + self.residues.map_or(0, |_| RING)
+        InputHistory::<f32>::ROWS
+            + self.offsets.len() * Phasor::<f32>::ROWS
+            + self.blep_table.map_or(0, |_| RING_FRAMES)
     }
 
     pub(super) fn is_stereo(&self) -> bool {
-        self.places.len() > 1
+        self.offsets.len() > 1
     }
 
     #[inline(never)]
@@ -109,119 +114,131 @@ impl Stack {
     #[inline(always)]
     fn run<V: Lanes>(&self, mut block: Block<'_, V>) {
         let memory = std::mem::take(&mut block.memory);
-        let ([pm, _, sync], width) = (block.inputs, block.knobs[3]);
-        let blank = Layer { runner: Runner::fresh(), pace: Pace::new(V::zero()), scale: V::zero(), gain: V::zero() };
-        let mut layers = [blank; MOST_COPIES];
-        let layers = &mut layers[..self.places.len()];
-        self.tune(layers, &block, 0);
+        let [pm, _, sync] = block.inputs;
+        let width = block.knobs[3];
+        let empty = UnisonCopy {
+            phasor: Phasor::fresh(),
+            increment: PhaseIncrement::new(V::zero()),
+            scale: V::zero(),
+            gain: V::zero(),
+        };
+        let mut copies = [empty; MAX_COPIES];
+        let copies = &mut copies[..self.offsets.len()];
+        self.tune(copies, &block, 0);
         if block.new.any() {
-            self.begin(layers, &block, memory);
+            self.start_voices(copies, &block, memory);
         }
-        let (past_rows, memory) = memory.split_at_mut(Past::<V>::ROWS);
-        let (runners, ring) = memory.split_at_mut(layers.len() * Runner::<V>::ROWS);
-        let mut past = Past::<V>::read(past_rows);
-        for (layer, rows) in layers.iter_mut().zip(runners.chunks(Runner::<V>::ROWS)) {
-            layer.runner = Runner::read(rows);
+        let (history_rows, memory) = memory.split_at_mut(InputHistory::<V>::ROWS);
+        let (phasor_rows, ring) = memory.split_at_mut(copies.len() * Phasor::<V>::ROWS);
+        let mut history = InputHistory::<V>::read(history_rows);
+        for (copy, rows) in copies.iter_mut().zip(phasor_rows.chunks(Phasor::<V>::ROWS)) {
+            copy.phasor = Phasor::read(rows);
         }
-        let mut tracer = self.tracer(ring, block.now);
+        let mut blep = self.blep(ring, block.now);
 
         let is_steady = !self.synced && !block.inputs[..2].iter().chain(&block.knobs).any(|signal| signal.moves());
         if is_steady {
-            let (shift, width) = (Phase::from_cycles(pm.at(0) * (1.0 / TAU)), width.at(0));
-            // Choosing here gives the saw loops of its own.
+            let shift = Phase::from_cycles(pm.at(0) * (1.0 / TAU));
+            let width = width.at(0);
+            // Passing a constant gives the saw loops of its own.
             match self.shape {
                 Shape::Saw => {
-                    run_steady(Shape::Saw, layers, tracer.take(), shift, [past.width, width], block.out, block.frames)
+                    run_steady(Shape::Saw, copies, blep.take(), shift, [history.width, width], block.out, block.frames)
                 }
-                shape => run_steady(shape, layers, tracer.take(), shift, [past.width, width], block.out, block.frames),
+                shape => run_steady(shape, copies, blep.take(), shift, [history.width, width], block.out, block.frames),
             }
-            past.width = width;
+            history.width = width;
         } else {
             for i in 0..block.frames {
                 if i > 0 {
-                    self.tune(layers, &block, i);
+                    self.tune(copies, &block, i);
                 }
-                let (shift, width) = (Phase::from_cycles(pm.at(i) * (1.0 / TAU)), width.at(i));
+                let shift = Phase::from_cycles(pm.at(i) * (1.0 / TAU));
+                let width = width.at(i);
                 let mut sum = V::zero();
-                if let Some(tracer) = &mut tracer {
-                    let restart = past.follow_sync(sync.at(i).finite_or_zero());
-                    sum = trace::<V, true>(layers, tracer, shift, [past.width, width], restart);
+                if let Some(blep) = &mut blep {
+                    let hard_sync = history.follow_sync(sync.at(i).finite_or_zero());
+                    sum = render_frame::<V, true>(copies, blep, shift, [history.width, width], hard_sync);
                 } else {
-                    for Layer { runner, pace, gain, .. } in &mut *layers {
-                        sum = self.shape.sample(runner.phase.plus(shift), pace, width).mul_add(*gain, sum);
-                        runner.phase.advance(pace);
+                    for UnisonCopy { phasor, increment, gain, .. } in &mut *copies {
+                        sum = self.shape.sample(phasor.phase.plus(shift), increment, width).mul_add(*gain, sum);
+                        phasor.phase.advance(increment);
                     }
                 }
-                past.width = width;
+                history.width = width;
                 block.out.set(i, sum);
             }
         }
 
-        past.write(past_rows);
-        for (layer, rows) in layers.iter().zip(runners.chunks_mut(Runner::<V>::ROWS)) {
-            layer.runner.write(rows);
+        history.write(history_rows);
+        for (copy, rows) in copies.iter().zip(phasor_rows.chunks_mut(Phasor::<V>::ROWS)) {
+            copy.phasor.write(rows);
         }
     }
 
     #[inline(always)]
-    fn tracer<'a, V: Lanes>(&self, ring: &'a mut [V::Stored], now: u64) -> Option<Tracer<'a, V>> {
-        let cursor = (now % RING as u64) as usize;
-        Some(Tracer { shape: self.shape, residues: self.residues?, ring: ring.first_chunk_mut()?, cursor })
+    fn blep<'a, V: Lanes>(&self, ring: &'a mut [V::Stored], now: u64) -> Option<BlepRenderer<'a, V>> {
+        let cursor = (now % RING_FRAMES as u64) as usize;
+        Some(BlepRenderer { shape: self.shape, blep_table: self.blep_table?, ring: ring.first_chunk_mut()?, cursor })
     }
 
     /// Brings the copies' speeds and gains up to frame `i`.
     #[inline(always)]
-    fn tune<V: Lanes>(&self, layers: &mut [Layer<V>], block: &Block<'_, V>, i: usize) {
-        let ([_, fm, _], [freq, ratio, detune, _, spread, stereo]) = (block.inputs, block.knobs);
+    fn tune<V: Lanes>(&self, copies: &mut [UnisonCopy<V>], block: &Block<'_, V>, i: usize) {
+        let [_, fm, _] = block.inputs;
+        let [freq, ratio, detune, _, spread, stereo] = block.knobs;
         let detuned = detune.changes_at(i) || spread.changes_at(i);
-        let retuned = detuned || freq.changes_at(i) || ratio.changes_at(i) || fm.changes_at(i);
-        if !retuned && !stereo.changes_at(i) {
+        let is_pitch_moving = detuned || freq.changes_at(i) || ratio.changes_at(i) || fm.changes_at(i);
+        if !is_pitch_moving && !stereo.changes_at(i) {
             return;
         }
-        let (hertz, side) = (freq.at(i) * ratio.at(i) * (fm.at(i) + 1.0), 2.0 * block.channel as f32 - 1.0);
-        for (layer, place) in layers.iter_mut().zip(&self.places) {
+        let hertz = freq.at(i) * ratio.at(i) * (fm.at(i) + 1.0);
+        let side = 2.0 * block.channel as f32 - 1.0;
+        for (copy, offset) in copies.iter_mut().zip(&self.offsets) {
             if detuned {
-                layer.scale =
-                    math::exp2(spread.at(i).mul_add(place.pitch, detune.at(i)) * (1.0 / 1200.0)) * self.period;
+                copy.scale =
+                    math::exp2(spread.at(i).mul_add(offset.pitch, detune.at(i)) * (1.0 / 1200.0)) * self.period;
             }
-            layer.pace = Pace::new(hertz * layer.scale);
+            copy.increment = PhaseIncrement::new(hertz * copy.scale);
             if stereo.changes_at(i) {
                 // The copies drift in phase, so it is their powers that add up.
-                layer.gain = (stereo.at(i).mul_add(place.pan * side, 1.0) / self.places.len() as f32).sqrt();
+                copy.gain = (stereo.at(i).mul_add(offset.pan * side, 1.0) / self.offsets.len() as f32).sqrt();
             }
         }
     }
 
     /// Fills the memory of the new voices.
     #[inline(always)]
-    fn begin<V: Lanes>(&self, layers: &mut [Layer<V>], block: &Block<'_, V>, memory: &mut [V::Stored]) {
-        let (shift, width) = (Phase::from_cycles(block.inputs[0].at(0) * (1.0 / TAU)), block.knobs[3].at(0));
-        // With no sync to wait for, the wave is traced ahead of time, and so comes out with no delay.
-        let lead = self.residues.filter(|_| !self.synced).map_or(0, |residues| residues.reach);
-        let (mut dice, stream) = (White::fresh(), White::stream(0, block.voice));
-        for Layer { runner, pace, .. } in &mut *layers {
+    fn start_voices<V: Lanes>(&self, copies: &mut [UnisonCopy<V>], block: &Block<'_, V>, memory: &mut [V::Stored]) {
+        let shift = Phase::from_cycles(block.inputs[0].at(0) * (1.0 / TAU));
+        let width = block.knobs[3].at(0);
+        // With no sync to wait for, the wave is rendered ahead of time, and so comes out with no delay.
+        let lead = self.blep_table.filter(|_| !self.synced).map_or(0, |blep_table| blep_table.half_width);
+        let mut random = White::fresh();
+        let stream = White::stream(0, block.voice);
+        for UnisonCopy { phasor, increment, .. } in &mut *copies {
             // Copies that began together would sweep like a flanger at the start of every note.
-            let start = if self.is_stereo() { Phase::from_cycles(dice.next(stream)) } else { Phase::fresh() };
-            runner.phase = start.rewound(pace, lead);
-            runner.heard = runner.phase.rewound(pace, usize::from(!self.synced)).plus(shift);
+            let start = if self.is_stereo() { Phase::from_cycles(random.next(stream)) } else { Phase::fresh() };
+            phasor.phase = start.rewound(increment, lead);
+            phasor.previous_phase = phasor.phase.rewound(increment, usize::from(!self.synced)).plus(shift);
         }
-        let mut ring = [V::Stored::default(); RING];
-        if let Some(mut tracer) = self.tracer(&mut ring, block.now + (RING - 2 * lead) as u64) {
+        let mut ring = [V::Stored::default(); RING_FRAMES];
+        if let Some(mut blep) = self.blep(&mut ring, block.now + (RING_FRAMES - 2 * lead) as u64) {
             for _ in 0..2 * lead {
-                trace::<V, false>(layers, &mut tracer, shift, [width; 2], None);
+                render_frame::<V, false>(copies, &mut blep, shift, [width; 2], None);
             }
         }
 
-        let (past, memory) = memory.split_at_mut(Past::<V>::ROWS);
-        let (runners, old_ring) = memory.split_at_mut(layers.len() * Runner::<V>::ROWS);
-        let old = Past::<V>::read(past);
+        let (history, memory) = memory.split_at_mut(InputHistory::<V>::ROWS);
+        let (phasor_rows, old_ring) = memory.split_at_mut(copies.len() * Phasor::<V>::ROWS);
+        let old = InputHistory::<V>::read(history);
         let sync = [block.new.select(0.0, old.sync[0]), block.new.select(0.0, old.sync[1])];
-        Past { sync, width: block.new.select(width, old.width) }.write(past);
-        for (layer, rows) in layers.iter().zip(runners.chunks_mut(Runner::<V>::ROWS)) {
-            let mut runner = Runner::<V>::read(rows);
-            runner.phase.jump(block.new, layer.runner.phase);
-            runner.heard.jump(block.new, layer.runner.heard);
-            runner.write(rows);
+        InputHistory { sync, width: block.new.select(width, old.width) }.write(history);
+        for (copy, rows) in copies.iter().zip(phasor_rows.chunks_mut(Phasor::<V>::ROWS)) {
+            let mut phasor = Phasor::<V>::read(rows);
+            phasor.phase.jump(block.new, copy.phasor.phase);
+            phasor.previous_phase.jump(block.new, copy.phasor.previous_phase);
+            phasor.write(rows);
         }
         for (old, new) in old_ring.iter_mut().zip(&ring) {
             *old = block.new.select(V::load(*new), V::load(*old)).store();
@@ -229,10 +246,10 @@ impl Stack {
     }
 }
 
-impl<V: Lanes> Past<V> {
+impl<V: Lanes> InputHistory<V> {
     /// Finds the moment between two frames at which `sync` rose through zero.
     #[inline(always)]
-    fn follow_sync(&mut self, sync: V) -> Option<Restart<V>> {
+    fn follow_sync(&mut self, sync: V) -> Option<HardSync<V>> {
         let [last, earlier] = self.sync;
         self.sync = [sync, last];
         let lanes = sync.gt(0.0) & last.le(0.0);
@@ -241,6 +258,6 @@ impl<V: Lanes> Past<V> {
         }
         // A gate rises from a rest at zero, and means this very frame.
         let between = lanes & (last.lt(0.0) | earlier.lt(0.0));
-        Some(Restart { lanes, ago: between.select(sync / (sync - last), 0.0) })
+        Some(HardSync { lanes, ago: between.select(sync / (sync - last), 0.0) })
     }
 }

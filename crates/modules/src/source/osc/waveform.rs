@@ -3,14 +3,14 @@
 //! Passing a constant [`Shape`] gives the same machine code, but takes several times as long to compile.
 
 use tonewire_dsp::Lanes;
-use tonewire_dsp::wave::{Pace, Phase, Shape};
+use tonewire_dsp::wave::{Phase, PhaseIncrement, Shape};
 
 pub(super) trait Waveform {
     const SHAPE: Shape;
     const IS_SINE: bool = matches!(Self::SHAPE, Shape::Sine);
 
     /// As [`Shape::sample`].
-    fn sample<V: Lanes>(phase: Phase<V>, pace: &Pace<V>, width: V) -> V;
+    fn sample<V: Lanes>(phase: Phase<V>, increment: &PhaseIncrement<V>, width: V) -> V;
 }
 
 pub(super) struct Sine;
@@ -22,8 +22,8 @@ impl Waveform for Sine {
     const SHAPE: Shape = Shape::Sine;
 
     #[inline(always)]
-    fn sample<V: Lanes>(phase: Phase<V>, pace: &Pace<V>, _: V) -> V {
-        phase.sine(pace)
+    fn sample<V: Lanes>(phase: Phase<V>, increment: &PhaseIncrement<V>, _: V) -> V {
+        phase.sine(increment)
     }
 }
 
@@ -31,8 +31,8 @@ impl Waveform for Triangle {
     const SHAPE: Shape = Shape::Triangle;
 
     #[inline(always)]
-    fn sample<V: Lanes>(phase: Phase<V>, pace: &Pace<V>, _: V) -> V {
-        phase.triangle(pace)
+    fn sample<V: Lanes>(phase: Phase<V>, increment: &PhaseIncrement<V>, _: V) -> V {
+        phase.triangle(increment)
     }
 }
 
@@ -40,8 +40,8 @@ impl Waveform for Saw {
     const SHAPE: Shape = Shape::Saw;
 
     #[inline(always)]
-    fn sample<V: Lanes>(phase: Phase<V>, pace: &Pace<V>, _: V) -> V {
-        phase.saw(pace)
+    fn sample<V: Lanes>(phase: Phase<V>, increment: &PhaseIncrement<V>, _: V) -> V {
+        phase.saw(increment)
     }
 }
 
@@ -49,7 +49,7 @@ impl Waveform for Square {
     const SHAPE: Shape = Shape::Square;
 
     #[inline(always)]
-    fn sample<V: Lanes>(phase: Phase<V>, pace: &Pace<V>, width: V) -> V {
-        phase.pulse(pace, width)
+    fn sample<V: Lanes>(phase: Phase<V>, increment: &PhaseIncrement<V>, width: V) -> V {
+        phase.pulse(increment, width)
     }
 }

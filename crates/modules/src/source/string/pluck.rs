@@ -11,9 +11,9 @@ use tonewire_dsp::random::White;
 use crate::api::prelude::*;
 
 /// Tuned so that notes differ in colour, but by only a decibel or so in level.
-const NOISE: f32 = 0.6;
+const NOISE_LEVEL: f32 = 0.6;
 /// Tuned for peaks within ±1.
-const HEIGHT: f32 = 0.7;
+const PLUCK_LEVEL: f32 = 0.7;
 
 state! {
     pub(crate) struct Pluck<V> {
@@ -25,7 +25,7 @@ state! {
         length: V,
         echo: V,
         height: V,
-        /// The share of the integral that leaks away in a frame.
+        /// The fraction of the integral that leaks away in a frame.
         leak: V,
         /// The coefficient of the low-pass that stands for a soft finger.
         hardness: V,
@@ -42,7 +42,7 @@ impl<V: Lanes> Pluck<V> {
         self.age = lanes.select(0.0, self.age);
         self.length = lanes.select(period, self.length);
         self.echo = lanes.select(period * position, self.echo);
-        self.height = lanes.select(strength * HEIGHT, self.height);
+        self.height = lanes.select(strength * PLUCK_LEVEL, self.height);
         let leak = V::splat(PI) / period;
         self.leak = lanes.select(leak, self.leak);
         // A corner from the 2nd harmonic up to the 256th.
@@ -68,7 +68,7 @@ impl<V: Lanes> Pluck<V> {
     /// A function of the frame alone, so that the echo needs no second delay line.
     #[inline(always)]
     fn burst(&self, frame: V) -> V {
-        let noise = White::stream(1, self.seed + frame).to_float() * (NOISE / 2_147_483_648.0);
+        let noise = White::stream(1, self.seed + frame).to_float() * (NOISE_LEVEL / 2_147_483_648.0);
         let envelope = (V::one() - frame / self.length).max(0.0) / self.length.sqrt();
         frame.gt(0.0).select(noise * envelope, frame.eq(0.0).select(1.0, 0.0))
     }

@@ -1,6 +1,6 @@
 //! A root, a fourth and an octave.
 
-use tonewire_dsp::wave::{Pace, Phase};
+use tonewire_dsp::wave::{Phase, PhaseIncrement};
 
 use crate::api::prelude::*;
 
@@ -34,9 +34,9 @@ impl Module for ThreeSines {
         for i in 0..io.frames {
             let mut sum = V::zero();
             for n in 0..3 {
-                let pace = Pace::new(freq.at(i) * self.scales[n]);
-                sum += phases[n].sine(&pace) * levels[n].at(i);
-                phases[n].advance(&pace);
+                let increment = PhaseIncrement::new(freq.at(i) * self.scales[n]);
+                sum += phases[n].sine(&increment) * levels[n].at(i);
+                phases[n].advance(&increment);
             }
             out.set(i, sum / 3.0);
         }

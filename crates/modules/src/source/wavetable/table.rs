@@ -1,4 +1,4 @@
-//! Waves kept at many bandwidths, so that one with no harmonic above Nyquist is at hand for any pitch.
+//! A mipmap: waves kept at many bandwidths, so that one with no harmonic above Nyquist is available for any pitch.
 
 use std::f32::consts::PI;
 use std::sync::{Arc, LazyLock};
@@ -7,15 +7,15 @@ use tonewire_dsp::{Bits, Lanes, Mask, Stored};
 use tonewire_fft::{Complex32, FftPlanner32};
 
 /// Enough to reach 20 kHz from 20 Hz.
-const MOST_HARMONICS: usize = 1024;
-/// A third of an octave: the share of a level's harmonics that the next one keeps.
-const THINNING: f32 = 0.794;
-/// A level gives way to the next over this share of its pitch, about a semitone, so that bends do not click.
+const MAX_HARMONICS: usize = 1024;
+/// A third of an octave: the fraction of a level's harmonics that the next one keeps.
+const LEVEL_RATIO: f32 = 0.794;
+/// A level gives way to the next over this fraction of its pitch, about a semitone, so that bends do not click.
 const FADE: f32 = 0.06;
 /// Points in a cycle of the highest harmonic, which puts the interpolator's images 94 dB under that harmonic.
 const OVERSAMPLING: usize = 16;
 /// The harmonics beyond 256 are weak, and have to do with fewer points.
-const MOST_POINTS: usize = 4 * MOST_HARMONICS;
+const MAX_POINTS: usize = 4 * MAX_HARMONICS;
 /// The points that the interpolator reads. Each cycle is followed by a copy of its first three.
 const TAPS: usize = 4;
 
@@ -28,7 +28,7 @@ pub(super) static CLASSIC: LazyLock<Arc<Table>> = LazyLock::new(|| {
         |n| n % 2.0 * 4.0 / (PI * n),
     ];
     let spectra = series.map(|sine| {
-        let harmonics = (1..=MOST_HARMONICS).map(|n| Complex32::new(0.0, -0.5 * sine(n as f32)));
+        let harmonics = (1..=MAX_HARMONICS).map(|n| Complex32::new(0.0, -0.5 * sine(n as f32)));
         [Complex32::ZERO].into_iter().chain(harmonics).collect()
     });
     Arc::new(Table::from_spectra(&spectra))
@@ -54,46 +54,46 @@ struct Level {
 
 /// A level for each lane.
 #[derive(Clone, Copy)]
-pub(super) struct Choice<V: Lanes> {
+pub(super) struct LevelSelection<V: Lanes> {
     starts: V::Bits,
     size: V,
 }
 
 /// What to read at some pitch.
 pub(super) struct Band<V: Lanes> {
-    pub(super) full: Choice<V>,
-    pub(super) duller: Choice<V>,
-    /// The weight of `duller`.
+    pub(super) full: LevelSelection<V>,
+    pub(super) darker: LevelSelection<V>,
+    /// The weight of `darker`.
     pub(super) fade: V,
 }
 
-/// A place between two waves.
+/// A position between two waves.
 pub(super) struct Morph<V> {
     wave: V,
     /// Of the wave after it.
-    pub(super) share: V,
+    pub(super) weight: V,
 }
 
 /// Where to read each of two waves.
 #[derive(Clone, Copy)]
-pub(super) struct Spot<V: Lanes> {
+pub(super) struct ReadPosition<V: Lanes> {
     firsts: [V::Bits; 2],
-    /// The way from the second point to the third.
+    /// The fraction from the second point to the third.
     x: V,
 }
 
-impl<V: Lanes> Spot<V> {
+impl<V: Lanes> ReadPosition<V> {
     #[inline(always)]
-    pub(super) fn blank() -> Self {
+    pub(super) fn zeroed() -> Self {
         Self { firsts: [0.into(); 2], x: V::zero() }
     }
 }
 
 impl<V: Lanes> Band<V> {
     #[inline(always)]
-    pub(super) fn blank() -> Self {
-        let none = Choice { starts: 0.into(), size: V::zero() };
-        Self { full: none, duller: none, fade: V::zero() }
+    pub(super) fn zeroed() -> Self {
+        let none = LevelSelection { starts: 0.into(), size: V::zero() };
+        Self { full: none, darker: none, fade: V::zero() }
     }
 }
 
@@ -112,18 +112,21 @@ impl Table {
                 // At Nyquist a bin and its mirror image are one.
                 bins[size / 2] *= 0.5;
             }
-            bins.iter().take(MOST_HARMONICS + 1).map(|bin| bin / size as f32).collect()
+            bins.iter().take(MAX_HARMONICS + 1).map(|bin| bin / size as f32).collect()
         };
         Self::from_spectra(&samples.chunks_exact(size).map(spectrum).collect::<Vec<_>>())
     }
 
     fn from_spectra(spectra: &[Vec<Complex32>]) -> Self {
-        let most = spectra[0].len() - 1;
-        let fewer =
-            |&harmonics: &usize| Some(((harmonics as f32 * THINNING).ceil() as usize).min(harmonics.checked_sub(1)?));
-        let (mut points, mut levels, mut planner) = (Vec::new(), Vec::new(), FftPlanner32::default());
-        for harmonics in std::iter::successors(Some(most), fewer) {
-            let size = (OVERSAMPLING * harmonics).next_power_of_two().clamp(128, MOST_POINTS);
+        let max_harmonics = spectra[0].len() - 1;
+        let fewer = |&harmonics: &usize| {
+            Some(((harmonics as f32 * LEVEL_RATIO).ceil() as usize).min(harmonics.checked_sub(1)?))
+        };
+        let mut points = Vec::new();
+        let mut levels = Vec::new();
+        let mut planner = FftPlanner32::default();
+        for harmonics in std::iter::successors(Some(max_harmonics), fewer) {
+            let size = (OVERSAMPLING * harmonics).next_power_of_two().clamp(128, MAX_POINTS);
             levels.push(Level { harmonics, start: points.len(), size });
             let fft = planner.inverse(size);
             // Undoes the droop of the B-spline through which the points are read.
@@ -142,60 +145,66 @@ impl Table {
         }
         points.shrink_to_fit();
         let level_within =
-            (0..=most).map(|count| levels.partition_point(|level| level.harmonics > count) as u8).collect();
+            (0..=max_harmonics).map(|count| levels.partition_point(|level| level.harmonics > count) as u8).collect();
         Self { points, waves: spectra.len(), levels, level_within }
     }
 
     /// `speed` is in cycles per frame.
     #[inline(always)]
     pub(super) fn band<V: Lanes>(&self, speed: V) -> Band<V> {
-        let room = V::splat(0.5) / speed.max(1e-9);
-        let counts = room.finite_or_zero().min((self.level_within.len() - 1) as u32 as f32).floor().store();
+        let harmonic_limit = V::splat(0.5) / speed.max(1e-9);
+        let counts = harmonic_limit.finite_or_zero().min((self.level_within.len() - 1) as u32 as f32).floor().store();
         // Neighbouring frames mostly share a level, so each round serves many lanes.
-        let (mut band, mut harmonics, mut left) = (Band::blank(), V::zero(), V::one().gt(0.0));
+        let mut band = Band::zeroed();
+        let mut harmonics = V::zero();
+        let mut remaining = V::one().gt(0.0);
         for &count in counts.lanes() {
-            let (index, lanes) = (usize::from(self.level_within[count as usize]), V::load(counts).eq(count));
-            let (full, duller) = (self.levels[index], self.levels[(index + 1).min(self.levels.len() - 1)]);
-            for (choice, level) in [(&mut band.full, full), (&mut band.duller, duller)] {
+            let index = usize::from(self.level_within[count as usize]);
+            let lanes = V::load(counts).eq(count);
+            let full = self.levels[index];
+            let darker = self.levels[(index + 1).min(self.levels.len() - 1)];
+            for (choice, level) in [(&mut band.full, full), (&mut band.darker, darker)] {
                 choice.starts = lanes.select_bits((level.start as i32).into(), choice.starts);
                 choice.size = lanes.select(level.size as u32 as f32, choice.size);
             }
-            (harmonics, left) = (lanes.select(full.harmonics as u32 as f32, harmonics), left & !lanes);
-            if !left.any() {
+            harmonics = lanes.select(full.harmonics as u32 as f32, harmonics);
+            remaining = remaining & !lanes;
+            if !remaining.any() {
                 break;
             }
         }
-        Band { fade: (harmonics / room).mul_add(1.0 / FADE, 1.0 - 1.0 / FADE).clamp(0.0, 1.0), ..band }
+        Band { fade: (harmonics / harmonic_limit).mul_add(1.0 / FADE, 1.0 - 1.0 / FADE).clamp(0.0, 1.0), ..band }
     }
 
     /// `position` is from 0 to 1.
     #[inline(always)]
     pub(super) fn morph<V: Lanes>(&self, position: V) -> Morph<V> {
-        let place = position * (self.waves - 1) as u32 as f32;
-        let wave = place.to_int().to_float().min(self.waves.saturating_sub(2) as u32 as f32);
-        Morph { wave, share: place - wave }
+        let exact = position * (self.waves - 1) as u32 as f32;
+        let wave = exact.to_int().to_float().min(self.waves.saturating_sub(2) as u32 as f32);
+        Morph { wave, weight: exact - wave }
     }
 
     /// `cycles` is within ±0.5.
     #[inline(always)]
-    pub(super) fn find<V: Lanes>(&self, level: &Choice<V>, cycles: V, morph: &Morph<V>) -> Spot<V> {
-        let place = cycles * level.size;
-        let point = place.floor().min(level.size.mul_add(0.5, -1.0));
+    pub(super) fn locate<V: Lanes>(&self, level: &LevelSelection<V>, cycles: V, morph: &Morph<V>) -> ReadPosition<V> {
+        let exact = cycles * level.size;
+        let point = exact.floor().min(level.size.mul_add(0.5, -1.0));
         let stride = level.size + (TAPS - 1) as f32;
         let near = morph.wave.mul_add(stride, level.size.mul_add(0.5, point));
         let far = if self.waves > 1 { near + stride } else { near };
-        Spot {
+        ReadPosition {
             firsts: [near.to_int().wrapping_add(level.starts), far.to_int().wrapping_add(level.starts)],
-            x: place - point,
+            x: exact - point,
         }
     }
 
-    /// `share` is that of the farther wave.
+    /// `weight` is that of the farther wave.
     #[inline(always)]
-    pub(super) fn read<V: Lanes>(&self, &Spot { firsts: [near, far], x }: &Spot<V>, share: V) -> V {
-        let (mut taps, far) = (V::gather4_at(&self.points, near), V::gather4_at(&self.points, far));
+    pub(super) fn read<V: Lanes>(&self, &ReadPosition { firsts: [near, far], x }: &ReadPosition<V>, weight: V) -> V {
+        let mut taps = V::gather4_at(&self.points, near);
+        let far = V::gather4_at(&self.points, far);
         for tap in 0..TAPS {
-            taps[tap] = taps[tap].lerp(far[tap], share);
+            taps[tap] = taps[tap].lerp(far[tap], weight);
         }
         let [a, b, c, d] = taps;
         let cubic = (d - a).mul_add(1.0 / 6.0, (b - c) * 0.5).mul_add(x, (a + c).mul_add(0.5, -b));

@@ -8,40 +8,41 @@ use super::subject::{Subject, shelf};
 use crate::studio::*;
 
 pub(super) const WHEEL: u8 = 1;
-/// The controller that opens a voice's way to the output, so that others can play beside it unheard.
-pub(super) const HEARD: u8 = 74;
+/// The controller that unmutes a voice, so that others can play beside it unheard.
+pub(super) const UNMUTE: u8 = 74;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Running {
+pub(super) enum RunMode {
     Shared,
     PerVoice,
 }
 
 /// What moves the knobs and the control inputs.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Drive {
+pub(super) enum Modulation {
     /// Nothing.
-    Still,
+    Steady,
     /// Each voice's wheel, by a tenth of their travel: steady, but for moments.
     Wheel,
     /// The right input, by as much. It works the gates too.
     Audio,
     /// The right input, from end to end of their ranges: of all the knobs, or of one.
-    Wild(Option<usize>),
+    FullRange(Option<usize>),
 }
 
+/// How one subject is wired and modulated for a test.
 #[derive(Clone, Copy)]
-pub(super) struct Rig<'a> {
+pub(super) struct TestPatch<'a> {
     pub(super) subject: &'a Subject,
-    pub(super) running: Running,
-    pub(super) drive: Drive,
-    /// The one output to hear, in place of their sum.
+    pub(super) mode: RunMode,
+    pub(super) modulation: Modulation,
+    /// The one output to render, in place of their sum.
     pub(super) output: Option<usize>,
 }
 
-impl std::fmt::Display for Rig<'_> {
+impl std::fmt::Display for TestPatch<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{:?}, {:?}", self.running, self.drive)
+        write!(f, "{:?}, {:?}", self.mode, self.modulation)
     }
 }
 
@@ -50,24 +51,24 @@ impl Subject {
         matches!(self.info.voicing, Voicing::Inferred | Voicing::Shared)
     }
 
-    pub(super) fn rig(&self, running: Running, drive: Drive) -> Rig<'_> {
-        Rig { subject: self, running, drive, output: None }
+    pub(super) fn test_patch(&self, mode: RunMode, modulation: Modulation) -> TestPatch<'_> {
+        TestPatch { subject: self, mode, modulation, output: None }
     }
 
-    /// One for each drive, in each way that the module can run.
-    pub(super) fn rigs(&self, drives: &[Drive]) -> Vec<Rig<'_>> {
-        let ways = [Running::Shared].into_iter().chain(self.can_run_per_voice().then_some(Running::PerVoice));
-        ways.flat_map(|running| drives.iter().map(move |&drive| self.rig(running, drive))).collect()
+    /// One for each modulation, in each mode in which the module can run.
+    pub(super) fn test_patches(&self, modulations: &[Modulation]) -> Vec<TestPatch<'_>> {
+        let modes = [RunMode::Shared].into_iter().chain(self.can_run_per_voice().then_some(RunMode::PerVoice));
+        modes.flat_map(|mode| modulations.iter().map(move |&modulation| self.test_patch(mode, modulation))).collect()
     }
 }
 
-impl Rig<'_> {
+impl TestPatch<'_> {
     /// The sound card's input, times each voice's velocity, is what the module `it` is fed.
     pub(super) fn patch(&self) -> Value {
         let info = self.subject.info;
         let mut it = self.subject.module.clone();
         if self.subject.can_run_per_voice() {
-            it["poly"] = json!(self.running == Running::PerVoice);
+            it["poly"] = json!(self.mode == RunMode::PerVoice);
         }
         let mut modules = json!({
             "keys": { "type": "keyboard", "voices": 17 },
@@ -82,32 +83,34 @@ impl Rig<'_> {
             modules["sides"]["poly"] = json!(false);
         }
         let mut cables = vec![json!("in -> feed -> sides"), json!("keys.velocity -> feed.cv"), json!("heard -> out")];
-        if self.running == Running::PerVoice {
+        if self.mode == RunMode::PerVoice {
             cables.push(json!("keys.timbre -> heard.cv"));
         }
         let mut connect = |from: &str, to: &str, amount: f64| {
             cables.push(json!({ "from": from, "to": format!("it.{to}"), "amount": amount }));
         };
-        let mover = match self.drive {
-            Drive::Still => None,
-            Drive::Wheel if info.voicing == Voicing::Keyboard => None,
-            Drive::Wheel => Some("keys.mod"),
-            Drive::Audio | Drive::Wild(_) => Some("sides.right"),
+        let modulator = match self.modulation {
+            Modulation::Steady => None,
+            Modulation::Wheel if info.voicing == Voicing::Keyboard => None,
+            Modulation::Wheel => Some("keys.mod"),
+            Modulation::Audio | Modulation::FullRange(_) => Some("sides.right"),
         };
         for port in &info.inputs {
-            match (port.role, mover) {
+            match (port.role, modulator) {
                 (SignalRole::Audio, _) => connect(if port.stereo { "feed" } else { "sides.left" }, &port.name, 1.0),
                 (SignalRole::Gate, Some("sides.right")) => connect("sides.right", &port.name, 1.0),
                 (SignalRole::Gate, _) => connect("keys.gate", &port.name, 1.0),
-                (_, Some(mover)) => connect(mover, &port.name, 0.5),
+                (_, Some(modulator)) => connect(modulator, &port.name, 0.5),
                 (_, None) => {}
             }
         }
         for (index, (name, knob)) in info.knobs().enumerate() {
-            match (self.drive, mover) {
-                (Drive::Wild(Some(only)), _) if only != index => {}
-                (Drive::Wild(_), Some(mover)) => connect(mover, name, 4.0 * cable_amount(knob, knob.min, knob.max)),
-                (_, Some(mover)) => connect(mover, name, nudge(knob)),
+            match (self.modulation, modulator) {
+                (Modulation::FullRange(Some(only)), _) if only != index => {}
+                (Modulation::FullRange(_), Some(modulator)) => {
+                    connect(modulator, name, 4.0 * cable_amount(knob, knob.min, knob.max))
+                }
+                (_, Some(modulator)) => connect(modulator, name, small_modulation(knob)),
                 (_, None) => {}
             }
         }
@@ -129,7 +132,7 @@ fn cable_amount(knob: &Knob, from: f64, to: f64) -> f64 {
 }
 
 /// Moves a knob a tenth of its travel from its default, towards the middle.
-fn nudge(knob: &Knob) -> f64 {
+fn small_modulation(knob: &Knob) -> f64 {
     let position = knob.position(knob.default);
     let moved = position + if position < 0.45 { 0.1 } else { -0.1 };
     cable_amount(knob, knob.default, knob.value(moved))
@@ -137,7 +140,7 @@ fn nudge(knob: &Knob) -> f64 {
 
 /// Starts a note on the first channel that is heard, with its wheel up.
 pub(super) fn play(studio: &mut Studio, frame: usize) -> &mut Studio {
-    studio.midi(frame, [0xb0, HEARD, 127]).midi(frame, [0xb0, WHEEL, 127]).press(frame, 60)
+    studio.midi(frame, [0xb0, UNMUTE, 127]).midi(frame, [0xb0, WHEEL, 127]).press(frame, 60)
 }
 
 /// Noise on the left, and on the right a tone with a period of about 200 frames.
@@ -148,8 +151,10 @@ pub(super) fn noise_and_tone(frames: usize) -> Vec<Frame> {
 /// Whether one note differs from the next, as those of noise do.
 pub(super) fn is_random(subject: &Subject) -> bool {
     let note = |earlier_notes: u8| {
-        let mut studio = subject.rig(Running::PerVoice, Drive::Wheel).studio(config(8000));
-        (0..earlier_notes).for_each(|key| _ = studio.midi(0, [0x91, key, 1]).midi(0, [0xb1, HEARD, 0]));
+        let mut studio = subject.test_patch(RunMode::PerVoice, Modulation::Wheel).studio(config(8000));
+        for key in 0..earlier_notes {
+            studio.midi(0, [0x91, key, 1]).midi(0, [0xb1, UNMUTE, 0]);
+        }
         play(&mut studio, 0).process_stereo(&noise_and_tone(2000))
     };
     subject.can_run_per_voice() && note(1) != note(2)

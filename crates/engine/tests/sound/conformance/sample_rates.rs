@@ -9,15 +9,15 @@ use tonewire_engine::Frame;
 use tonewire_measure::{Spectrum, cents_off, decibels, rms};
 use tonewire_protocol::SignalRole;
 
-use super::rig::*;
 use super::subject::*;
+use super::test_patch::*;
 use crate::studio::*;
 
 /// In seconds: the input's burst, the note, and all that is rendered.
 const BURST: f64 = 0.06;
 const NOTE: f64 = 0.3;
 const LENGTH: f64 = 0.7;
-const SHARES_OF_ENERGY: [f64; 4] = [0.1, 0.5, 0.9, 0.98];
+const ENERGY_FRACTIONS: [f64; 4] = [0.1, 0.5, 0.9, 0.98];
 
 /// The same sound at any rate: two hundred sines from 100 Hz to 3 kHz, under a smooth window.
 fn burst(rate: u32) -> Vec<Frame> {
@@ -35,23 +35,25 @@ fn frames(seconds: f64, rate: u32) -> usize {
     (seconds * f64::from(rate)).round() as usize
 }
 
-struct Take {
+struct Rendering {
     rate: u32,
     sound: Vec<f32>,
 }
 
-impl Take {
+impl Rendering {
     /// Keeps what lies under 8 kHz, through two Butterworth low-passes: a higher rate has room for more partials.
     fn new(rate: u32, mut sound: Vec<f32>) -> Self {
         let _quick_tails = FlushToZero::enable();
         let k = (PI * 8000.0 / f64::from(rate)).tan();
         let [a0, a1, a2] = [1.0 + SQRT_2 * k + k * k, 2.0 * (k * k - 1.0), 1.0 - SQRT_2 * k + k * k];
         for _ in 0..2 {
-            let (mut near, mut far) = (0.0, 0.0);
+            let mut near = 0.0;
+            let mut far = 0.0;
             for sample in &mut sound {
                 let now = (f64::from(*sample) - a1 * near - a2 * far) / a0;
                 *sample = (k * k * (now + 2.0 * near + far)) as f32;
-                (near, far) = (now, near);
+                far = near;
+                near = now;
             }
         }
         Self { rate, sound }
@@ -70,14 +72,14 @@ impl Take {
         ((70.0..7000.0).contains(&pitch) && spectrum.amplitude(pitch) > 0.3 * level).then_some(pitch)
     }
 
-    /// The share of all the energy that has come by a time.
+    /// The fraction of all the energy that has come by a time.
     fn energy_by(&self, seconds: f64) -> f64 {
         let end = frames(seconds.max(0.0), self.rate).min(self.sound.len());
         energy(&self.sound[..end]) / energy(&self.sound)
     }
 
-    fn time_of(&self, share: f64) -> f64 {
-        let mut left = share * energy(&self.sound);
+    fn time_of(&self, fraction: f64) -> f64 {
+        let mut left = fraction * energy(&self.sound);
         let frame = self.sound.iter().position(|&sample| {
             left -= f64::from(sample).powi(2);
             left <= 0.0
@@ -90,26 +92,29 @@ fn energy(sound: &[f32]) -> f64 {
     sound.iter().map(|&sample| f64::from(sample).powi(2)).sum()
 }
 
-fn same_pitch(usual: &Take, other: &Take) -> Verdict {
-    let Some(expected) = usual.pitch() else { return Ok(()) };
+fn same_pitch(reference: &Rendering, other: &Rendering) -> TestResult {
+    let Some(expected) = reference.pitch() else { return Ok(()) };
     let pitch = Spectrum::new(other.held(), other.rate).strongest_between(expected / 1.05, expected * 1.05);
     require(cents_off(pitch, expected) < 5.0, || format!("the pitch is {pitch:.2} Hz, not {expected:.2}"))
 }
 
-fn same_times(usual: &Take, other: &Take) -> Verdict {
-    for share in SHARES_OF_ENERGY {
-        let expected = usual.time_of(share);
+fn same_times(reference: &Rendering, other: &Rendering) -> TestResult {
+    for fraction in ENERGY_FRACTIONS {
+        let expected = reference.time_of(fraction);
         // Between echoes the energy stands still, so a little of it is a long time.
-        let (slack, spare) = (0.002 + 0.02 * expected, 0.1 * share.min(1.0 - share));
-        let on_time =
-            other.energy_by(expected - slack) <= share + spare && other.energy_by(expected + slack) >= share - spare;
-        require(on_time, || format!("{share} of the energy takes {:.4} s, not {expected:.4}", other.time_of(share)))?;
+        let time_tolerance = 0.002 + 0.02 * expected;
+        let energy_tolerance = 0.1 * fraction.min(1.0 - fraction);
+        let on_time = other.energy_by(expected - time_tolerance) <= fraction + energy_tolerance
+            && other.energy_by(expected + time_tolerance) >= fraction - energy_tolerance;
+        require(on_time, || {
+            format!("{fraction} of the energy takes {:.4} s, not {expected:.4}", other.time_of(fraction))
+        })?;
     }
     Ok(())
 }
 
-fn same_level(usual: &Take, other: &Take) -> Verdict {
-    let gain = decibels(rms(&other.sound) / rms(&usual.sound));
+fn same_level(reference: &Rendering, other: &Rendering) -> TestResult {
+    let gain = decibels(rms(&other.sound) / rms(&reference.sound));
     require(gain.abs() < 1.0, || format!("the level is off by {gain:.1} dB"))
 }
 
@@ -120,22 +125,22 @@ fn pitch_times_and_level_are_the_same_at_every_rate() {
         // Noise is another noise at another rate, and so is all that it sets ringing.
         let is_random = is_random(subject);
         for (output, port) in subject.info.outputs.iter().enumerate() {
-            for drive in [Drive::Still, Drive::Wheel] {
-                let rig = Rig { output: Some(output), ..subject.rig(Running::Shared, drive) };
-                let [usual, others @ ..] = inputs.each_ref().map(|(rate, input)| {
-                    let mut studio = rig.studio(config(*rate));
+            for modulation in [Modulation::Steady, Modulation::Wheel] {
+                let test = TestPatch { output: Some(output), ..subject.test_patch(RunMode::Shared, modulation) };
+                let [reference, others @ ..] = inputs.each_ref().map(|(rate, input)| {
+                    let mut studio = test.studio(config(*rate));
                     let sound = play(&mut studio, 0).lift(frames(NOTE, *rate), 60).process_stereo(input);
-                    Take::new(*rate, side(&sound, 0))
+                    Rendering::new(*rate, side(&sound, 0))
                 });
-                for other in others.iter().filter(|other| rms(&usual.sound).max(rms(&other.sound)) > 1e-4) {
-                    let at = |fault| format!("{rig}: `{}` at {} Hz: {fault}", port.name, other.rate);
-                    same_pitch(&usual, other).map_err(at)?;
+                for other in others.iter().filter(|other| rms(&reference.sound).max(rms(&other.sound)) > 1e-4) {
+                    let at = |fault| format!("{test}: `{}` at {} Hz: {fault}", port.name, other.rate);
+                    same_pitch(&reference, other).map_err(at)?;
                     if !is_random {
-                        same_times(&usual, other).map_err(at)?;
+                        same_times(&reference, other).map_err(at)?;
                     }
                     // A trigger lasts one sample, however long that is.
                     if !is_random && port.role != SignalRole::Gate {
-                        same_level(&usual, other).map_err(at)?;
+                        same_level(&reference, other).map_err(at)?;
                     }
                 }
             }

@@ -4,29 +4,29 @@ use serde_json::json;
 use tonewire_measure::{peak, worst_difference};
 use tonewire_protocol::SignalRole;
 
-use super::rig::*;
 use super::subject::*;
+use super::test_patch::*;
 use crate::studio::*;
 
 #[test]
 fn settings_change_under_a_note_without_allocating_or_bursting() {
     let input = noise_and_tone(1000);
     for_every_subject(|subject| {
-        let plain = subjects().iter().find(|other| std::ptr::eq(other.info, subject.info)).unwrap();
-        for rig in subject.rigs(&[Drive::Wheel]) {
-            let former = Rig { subject: plain, ..rig };
+        let default = subjects().iter().find(|other| std::ptr::eq(other.info, subject.info)).unwrap();
+        for test in subject.test_patches(&[Modulation::Wheel]) {
+            let before_edit = TestPatch { subject: default, ..test };
             let level = |studio: &mut Studio| peak(studio.process_stereo(&input).as_flattened());
             let mut loudest: f64 = 1.0;
-            for rig in [rig, former] {
-                let mut studio = rig.studio(config(8000));
+            for test in [test, before_edit] {
+                let mut studio = test.studio(config(8000));
                 loudest = loudest.max(level(play(&mut studio, 0))).max(level(&mut studio)).max(level(&mut studio));
             }
-            let mut studio = former.studio(config(8000));
+            let mut studio = before_edit.studio(config(8000));
             level(play(&mut studio, 0));
-            for rig in [rig, former] {
-                studio.load(&rig.patch());
+            for test in [test, before_edit] {
+                studio.load(&test.patch());
                 let level = level(&mut studio);
-                require(level < 4.0 * loudest, || format!("{rig}: peaks at {level}, and at {loudest} if left alone"))?;
+                require(level < 4.0 * loudest, || format!("{test}: peaks at {level}, and at {loudest} if left alone"))?;
             }
         }
         Ok(())
@@ -39,7 +39,7 @@ fn every_effect_works_twice_in_a_chain_and_bypassed() {
     for_every_subject(|subject| {
         let info = subject.info;
         let takes_sound = info.inputs.iter().any(|port| port.name == "in" && port.role == SignalRole::Audio);
-        if !subject.is_plain || !takes_sound || info.family == "routing" {
+        if !subject.is_default || !takes_sound || info.family == "routing" {
             return Ok(());
         }
         let render = |modules, cable: &str| {
@@ -50,7 +50,8 @@ fn every_effect_works_twice_in_a_chain_and_bypassed() {
         modules["fx"] = json!({ "type": "chain", "order": ["a", "b"] });
         let chained = render(modules.clone(), "in -> fx -> out");
         require(worst_difference(&cabled, &chained) == 0.0, || "differs in a chain".into())?;
-        (modules["a"]["bypass"], modules["b"]["bypass"]) = (json!(true), json!(true));
+        modules["a"]["bypass"] = json!(true);
+        modules["b"]["bypass"] = json!(true);
         require(render(modules, "in -> fx -> out") == input.as_flattened(), || "is heard when bypassed".into())
     });
 }

@@ -1,4 +1,4 @@
-//! Sixteen rows of sixteen lanes, for instance sixteen frames of a group's voices.
+//! Operations on a matrix of sixteen rows of sixteen lanes, for instance sixteen frames of a group's voices.
 
 use crate::{LANES, Lanes, Row};
 
@@ -40,7 +40,7 @@ mod tests {
         type Output = ();
 
         fn run<V: Lanes<Stored = Row>>(self) {
-            let counting = V::load(Row::COUNTING);
+            let counting = V::load(Row::LANE_INDICES);
             let rows = std::array::from_fn(|row| counting + 100.0 * row as f32);
             assert_eq!(row_sums(rows).store(), (counting * 1600.0 + 120.0).store());
             for (row, lanes) in transposed(rows).into_iter().enumerate() {
@@ -48,7 +48,7 @@ mod tests {
             }
 
             // Indices from −2 to 13, of which those from 0 to 6 are in range.
-            let [first, .., last] = V::gather4_at(&Row::COUNTING.0[..10], (counting - 2.0).to_int());
+            let [first, .., last] = V::gather4_at(&Row::LANE_INDICES.0[..10], (counting - 2.0).to_int());
             assert_eq!(first.store().0, [6., 6., 0., 1., 2., 3., 4., 5., 6., 6., 6., 6., 6., 6., 6., 6.]);
             assert_eq!(last.store(), (first + 3.0).store());
             assert_eq!(V::gather4_at(&[1.0; 3], 0.into())[0].store(), Row::default());
@@ -56,7 +56,9 @@ mod tests {
     }
 
     #[test]
-    fn lanes_change_places_alike_on_every_instruction_set() {
-        Isa::available().into_iter().for_each(|isa| isa.run(Check));
+    fn shuffles_agree_on_every_instruction_set() {
+        for isa in Isa::available() {
+            isa.run(Check);
+        }
     }
 }
