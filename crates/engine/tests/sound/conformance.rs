@@ -4,6 +4,7 @@ mod descriptions;
 mod determinism;
 mod extremes;
 mod live_edits;
+mod mismatches;
 mod sample_rates;
 mod subject;
 mod test_patch;

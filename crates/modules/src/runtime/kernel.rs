@@ -203,3 +203,89 @@ fn reset_nan_lanes<T: Stored>(call: &mut Call<'_, T>, [nan_mask, reported]: [T; 
     }
     is_heard
 }
+
+#[cfg(test)]
+#[expect(deprecated, reason = "these are the tests of the deprecated entry points")]
+mod tests {
+    use std::cell::Cell;
+
+    use super::*;
+    use crate::runtime::notes::{Notes, Transport};
+    use crate::runtime::scope::Scope;
+
+    /// Declares a kernel that adds 1 to its state, through the entry points that are given.
+    macro_rules! counter {
+        ($name:ident { $($entry_points:tt)* }) => {
+            struct $name;
+
+            impl Kernel for $name {
+                fn state_rows(&self) -> usize {
+                    1
+                }
+                fn memory_rows(&self) -> usize {
+                    0
+                }
+                fn table_bytes(&self) -> usize {
+                    0
+                }
+                fn is_stereo(&self) -> bool {
+                    false
+                }
+                $($entry_points)*
+            }
+        };
+    }
+
+    counter!(Old {
+        fn run_shared(&self, call: &mut Call<'_, f32>) {
+            call.state[0] += 1.0;
+        }
+        fn run_voices(&self, call: &mut Call<'_, Row>) {
+            call.state[0].0[0] += 1.0;
+        }
+    });
+
+    counter!(New {
+        fn run_alone(&self, call: &mut Call<'_, f32>) -> Outcome {
+            call.state[0] += 1.0;
+            Outcome::default()
+        }
+        fn run_group(&self, call: &mut Call<'_, Row>, _: Group<'_>) -> Outcome {
+            call.state[0].0[0] += 1.0;
+            Outcome::default()
+        }
+    });
+
+    /// The first lane of the state after `run`.
+    fn count<T: Stored>(run: impl FnOnce(&mut Call<'_, T>)) -> f32 {
+        let scope = &Scope {
+            own: &[],
+            shared: &[],
+            adapters: &[],
+            offset: 0,
+            frames: 1,
+            now: 0,
+            notes: &Notes::default(),
+            transport: &Transport::default(),
+            activity: &Cell::default(),
+        };
+        let state = &mut [T::default()];
+        run(&mut Call { scope, sources: &[], outputs: &[], state, memory: &mut [], channel: 0 });
+        state[0].lanes()[0]
+    }
+
+    #[test]
+    fn either_pair_of_entry_points_reaches_a_kernel_that_implements_either() {
+        for kernel in [&Old as &dyn Kernel, &New] {
+            let shared = count(|call| {
+                kernel.run_shared(call);
+                kernel.run_alone(call);
+            });
+            let voices = count(|call| {
+                kernel.run_voices(call);
+                kernel.run_group(call, Group::FULL);
+            });
+            assert_eq!([shared, voices], [2.0, 2.0]);
+        }
+    }
+}

@@ -69,7 +69,10 @@ pub(crate) fn build<M: SerialModule>(setup: &Setup<'_>, isa: Isa) -> Result<Arc<
     let source_count = input_count + setup.info.knobs().count();
     assert!(source_count <= MAX_SOURCES, "`describe` lists over {MAX_SOURCES} inputs and knobs for a serial module");
     let output_count = signal_count(&setup.info.outputs);
-    assert!(output_count <= MAX_OUTPUTS, "`describe` lists over {MAX_OUTPUTS} outputs for a serial module");
+    assert!(
+        (1..=MAX_OUTPUTS).contains(&output_count),
+        "`describe` lists {output_count} outputs; a serial module has 1 to {MAX_OUTPUTS}"
+    );
     Ok(isa.run(Compile { module, input_count }))
 }
 

@@ -70,8 +70,9 @@ impl Module for Expr {
     }
 
     fn new(settings: &Settings<'_>) -> Result<Self, Problem> {
+        let has_gate = settings.has_cable("gate");
         let signal = |(index, name)| match name {
-            "gate" if !settings.has_cable("gate") => (name, Operation::KeyGate),
+            "gate" if !has_gate => (name, Operation::KeyGate),
             _ => (name, Operation::Signal(index)),
         };
         let signals = settings.signal_names().enumerate().map(signal);

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use tonewire_modules::catalog;
-use tonewire_protocol::{Curve, ModuleInfo};
+use tonewire_protocol::{Curve, ModuleInfo, ParamKind};
 
 fn faults(info: &ModuleInfo) -> Vec<String> {
     let mut faults = Vec::new();
@@ -23,6 +23,11 @@ fn faults(info: &ModuleInfo) -> Vec<String> {
     for param in &info.params {
         if let Err(problem) = param.accept(&param.default_value()) {
             faults.push(format!("a default is refused: {problem}"));
+        }
+        if let ParamKind::Choice { choices, .. } = &param.kind
+            && choices.iter().collect::<HashSet<_>>().len() < choices.len()
+        {
+            faults.push(format!("`{}` has the same choice twice", param.name));
         }
     }
     for (name, knob) in info.knobs() {
