@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, fence};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use tonewire_dsp::Row;
-use tonewire_modules::{BLOCK, Call, Kernel};
+use tonewire_modules::{BLOCK, Call, Group, Kernel, Outcome};
 use tonewire_protocol::{Problem, Rename};
 
 use crate::config::Frame;
@@ -132,7 +132,7 @@ impl Kernel for TapBuffer {
         false
     }
 
-    fn run_shared(&self, call: &mut Call<'_, f32>) {
+    fn run_alone(&self, call: &mut Call<'_, f32>) -> Outcome {
         let scope = call.scope;
         let [left, right] = [0, 1].map(|side| scope.signal::<f32>(call.sources[side], side));
         self.start.fetch_min(scope.now, Relaxed);
@@ -142,8 +142,11 @@ impl Kernel for TapBuffer {
             self.frames[(scope.now as usize + i) % BUFFER_FRAMES].store(bits, Relaxed);
         }
         self.end.store(scope.now + scope.frames as u64, Release);
+        Outcome::default()
     }
 
     /// A tap is always shared.
-    fn run_voices(&self, _: &mut Call<'_, Row>) {}
+    fn run_group(&self, _: &mut Call<'_, Row>, _: Group<'_>) -> Outcome {
+        Outcome::default()
+    }
 }

@@ -66,7 +66,7 @@ impl Module for Phaser {
             let mut slope = V::one();
             let mut offset = V::zero();
             for stage in stages.iter() {
-                slope = slope * direct;
+                slope *= direct;
                 offset = offset.mul_add(direct, *stage * kept);
             }
             let mut wet = offset.mul_add(feedback.at(i), input.at(i)) / slope.mul_add(-feedback.at(i), 1.0);
