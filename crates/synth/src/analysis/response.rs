@@ -2,9 +2,9 @@
 
 use std::f32::consts::PI;
 
-use realfft::RealFftPlanner;
 use serde_json::{Value, json};
 use tonewire_engine::{Config, Isa, Planner, Renderer, SAMPLE_RATES};
+use tonewire_fft::FftPlanner32;
 use tonewire_modules::{Files, catalog};
 use tonewire_protocol::rpc::{GetResponse, Response, ResponseKind};
 use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, Patch, Problem, Unit};
@@ -151,7 +151,7 @@ fn frequency(mut bench: Bench) -> Response {
     let tail = &mut ringing[IMPULSE_FRAMES / 2..];
     let step = PI / tail.len() as f32;
     tail.iter_mut().enumerate().for_each(|(n, sample)| *sample *= 0.5 + 0.5 * (step * n as f32).cos());
-    let fft = RealFftPlanner::new().plan_fft_forward(IMPULSE_FRAMES);
+    let fft = FftPlanner32::default().forward(IMPULSE_FRAMES);
     let mut bins = fft.make_output_vec();
     // Cannot fail: the lengths are the plan's own.
     let _ = fft.process(&mut ringing, &mut bins);

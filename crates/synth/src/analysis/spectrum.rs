@@ -3,9 +3,8 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use realfft::num_complex::Complex;
-use realfft::{RealFftPlanner, RealToComplex};
 use tonewire_engine::Tap;
+use tonewire_fft::{Complex, FftPlanner64, RealToComplex};
 use tonewire_protocol::rpc::{BandScale, ChannelChoice, SpectrumFrame};
 use tonewire_protocol::{Code, Problem, quote};
 
@@ -133,7 +132,7 @@ impl Bands {
         let mut weights = window.weights(size);
         let gain = 2.0 / weights.iter().sum::<f64>();
         weights.iter_mut().for_each(|weight| *weight *= gain);
-        let fft = RealFftPlanner::new().plan_fft_forward(size * window.padding());
+        let fft = FftPlanner64::default().forward(size * window.padding());
         let (nyquist, is_linear) = (f64::from(sample_rate) / 2.0, scale == BandScale::Linear);
         let range @ [low, high] = if is_linear { [0.0, nyquist] } else { AUDIBLE.map(|hertz| hertz.min(nyquist)) };
         let edge = |band: usize| {

@@ -8,8 +8,8 @@
 
 use std::f64::consts::PI;
 
-use realfft::num_complex::Complex64;
 use serde_json::{Value, json};
+use tonewire_fft::Complex64;
 
 use super::note::{Note, rounded};
 use super::spectrogram::Spectrogram;

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use realfft::RealFftPlanner;
+use tonewire_fft::FftPlanner64;
 
 use super::spectrogram::Spectrogram;
 
@@ -60,7 +60,7 @@ fn period(spectrogram: &Spectrogram, frames: usize, rate: f64) -> Option<f64> {
 
 /// 1 at lag zero.
 fn correlate(spectrogram: &Spectrogram) -> Vec<f64> {
-    let fft = RealFftPlanner::<f64>::new().plan_fft_inverse(2 * (spectrogram.mean.len() - 1) * OVERSAMPLING);
+    let fft = FftPlanner64::default().inverse(2 * (spectrogram.mean.len() - 1) * OVERSAMPLING);
     let (mut bins, mut lags) = (fft.make_input_vec(), fft.make_output_vec());
     bins.iter_mut().zip(&spectrogram.mean).for_each(|(bin, power)| bin.re = *power);
     fft.process(&mut bins, &mut lags).expect("the transform made these buffers");

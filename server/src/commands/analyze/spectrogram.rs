@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use realfft::RealFftPlanner;
+use tonewire_fft::FftPlanner64;
 use tonewire_synth::internal::Window;
 
 /// A sine spreads this many times the frame rate to either side, and is 92 dB down beyond.
@@ -25,7 +25,7 @@ impl Spectrogram {
         let hop = (length / 4).min((samples.len() - length) / 4).max(1);
         let window = Window::BLACKMAN_HARRIS.weights(length);
         // Padding to twice the length keeps the autocorrelation from wrapping round.
-        let fft = RealFftPlanner::new().plan_fft_forward((2 * length).next_power_of_two());
+        let fft = FftPlanner64::default().forward((2 * length).next_power_of_two());
         let scale = 4.0 / (fft.len() as f64 * window.iter().map(|w| w * w).sum::<f64>());
         let transform = |frame: &[f64]| {
             let (mut padded, mut bins) = (fft.make_input_vec(), fft.make_output_vec());

@@ -43,7 +43,8 @@ impl Input {
         let file = File::open(path).map_err(|error| file_problem("read", path, &error))?;
         let size = file.metadata().ok().filter(|file| file.is_file()).map(|file| file.len());
         let stream = Stream::open(file, size).map_err(|problem| named(path, problem))?;
-        let resample = || Fft::new(stream.sample_rate() as usize, sample_rate as usize, CHUNK, 2, FixedSync::Input);
+        let resample =
+            || tonewire_fft::resampler(stream.sample_rate() as usize, sample_rate as usize, CHUNK, 2, FixedSync::Input);
         let resampler = (stream.sample_rate() != sample_rate).then(resample).transpose();
         let resampler = resampler.map_err(|error| named(path, not_resampled(error)))?;
         Ok(Self {
