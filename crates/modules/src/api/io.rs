@@ -52,6 +52,9 @@ impl<'a, V: Lanes> Io<'a, V> {
         blend: Option<&'a Blend>,
     ) -> (Self, &'a mut [V::Stored]) {
         let Call { scope, sources, outputs, state, memory, channel } = call;
+        // The engine lists a blend's buffer after the module's own outputs.
+        let has_blend_output = blend.is_some_and(|blend| outputs.last() == Some(&blend.out));
+        let output_count = outputs.len() - usize::from(has_blend_output);
         (
             Self {
                 frames: scope.frames.min(BLOCK),
@@ -61,7 +64,7 @@ impl<'a, V: Lanes> Io<'a, V> {
                 sources,
                 outputs,
                 input_count,
-                check: PortCheck::new(input_count, sources.len(), outputs.len()),
+                check: PortCheck::new(input_count, sources.len(), output_count),
                 memory,
                 blend,
                 nan_mask: V::zero(),

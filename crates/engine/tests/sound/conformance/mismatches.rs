@@ -87,7 +87,7 @@ fn a_port_or_knob_that_is_only_described_is_reported() {
 fn a_port_or_knob_that_is_not_described_is_reported() {
     every_module_rejects(|info| {
         let mut wrong = Vec::new();
-        if let Some(index) = info.params.iter().position(|param| param.knob().is_some()) {
+        if let Some(index) = info.params.iter().rposition(|param| param.knob().is_some()) {
             let mut info = info.clone();
             info.params.remove(index);
             wrong.push(("a missing knob".into(), info));
