@@ -1,5 +1,7 @@
 # `make run ARGS="fm --audio jack"` passes options to the server.
 ARGS ?=
+# `make hear PATCH=fm` serves that patch.
+PATCH ?=
 # `make test ONLY=midi` runs the Rust tests whose names contain that.
 ONLY ?=
 PYTHON_TOOLS = target/python-tools
@@ -8,22 +10,35 @@ PYTHON = $(abspath $(PYTHON_TOOLS))/bin/python -B
 WITH_TOOLS = PATH="$(abspath $(PYTHON_TOOLS))/bin:$$PATH" TONEWIRE_TEST_PYTHON=$(firstword $(PYTHON))
 CARGO_TEST = $(WITH_TOOLS) cargo test --release --locked --workspace --no-fail-fast
 
-.PHONY: run build test test-panel soak lint fuzz figures bench docs dist prove-install
+# Naming an example gives the dependencies the features that the tests need, so `make test` reuses them.
+# This one is tiny, and builds none of the tests' own dependencies.
+CARGO_BUILD = cargo build --release --locked --workspace --bins --example rpc_methods
+# Changes a setting of the release profile for some of our crates. Their dependencies are not built again.
+override_profile = $(foreach crate,$(2),--config profile.release.package.tonewire-$(crate).$(1))
+UNOPTIMISED_SERVER = $(call override_profile,opt-level=0,synth network server)
+
+.PHONY: run hear build test test-panel soak lint fuzz figures bench docs dist prove-install
 
 run: build
 	@exec target/release/tonewire serve $(ARGS)
 
-# Naming an example gives the dependencies the features that the tests need, so `make test` reuses them.
-# This one is tiny, and builds none of the tests' own dependencies.
+# For work on a module: it recompiles only what changed, and for one instruction set. The programs in target/release
+# are then slower, until the next `make build` puts the optimised ones back.
+hear:
+	@scripts/system-packages build
+	@$(CARGO_BUILD) --features tonewire-dsp/baseline-isa $(UNOPTIMISED_SERVER) \
+		$(call override_profile,incremental=true,modules engine synth network server)
+	@exec target/release/tonewire serve $(PATCH) $(ARGS)
+
 build:
 	@scripts/system-packages build
-	cargo build --release --locked --workspace --bins --example rpc_methods
+	$(CARGO_BUILD)
 
 # The tests run the release binaries, since they are what has to keep up with a sound card.
-# The server's unit tests have a copy of it to themselves, which would take minutes to optimise.
+# Each crate's unit tests have a copy of it to themselves, and the largest would take minutes to optimise.
 test: $(PYTHON_READY) node_modules
 	@scripts/system-packages test
-	$(CARGO_TEST) --lib --config profile.release.package.tonewire-server.opt-level=0 $(ONLY)
+	$(CARGO_TEST) --lib $(UNOPTIMISED_SERVER) $(ONLY)
 	$(CARGO_TEST) --test '*' $(ONLY)
 	$(CARGO_TEST) --doc $(ONLY)
 	$(if $(ONLY),,$(PYTHON) -m unittest discover --start-directory scripts)

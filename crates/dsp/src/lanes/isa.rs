@@ -22,7 +22,9 @@ impl Isa {
     pub fn available() -> Vec<Self> {
         let best = Level::new();
         let levels = [
+            #[cfg(not(feature = "baseline-isa"))]
             ("avx512", best.as_avx512().map(Level::Avx512)),
+            #[cfg(not(feature = "baseline-isa"))]
             ("avx2", best.as_avx2().map(Level::Avx2)),
             ("sse2", best.as_sse2().map(Level::Sse2)),
         ];
@@ -43,7 +45,9 @@ impl Isa {
     #[cfg(target_arch = "x86_64")]
     pub fn run<T: LanesTask>(self, task: T) -> T::Output {
         match self.level {
+            #[cfg(not(feature = "baseline-isa"))]
             Level::Avx512(token) => wide::run(token, task),
+            #[cfg(not(feature = "baseline-isa"))]
             Level::Avx2(token) => wide::run(token, task),
             Level::Sse2(token) => wide::run(token, task),
             _ => unreachable!("`available` makes no other level"),
