@@ -2,22 +2,22 @@
 
 use serde_json::json;
 
-use crate::studio::*;
+use crate::harness::*;
 
 const FRAMES: usize = 300;
 
 /// Passes its input through unchanged.
-fn pass_through() -> Studio {
-    Studio::new(&wired(json!({ "in": { "type": "input" } }), json!(["in -> out"])))
+fn pass_through() -> TestEngine {
+    TestEngine::new(&wired(json!({ "in": { "type": "input" } }), json!(["in -> out"])))
 }
 
 /// The outputs start as 9, so that a sample that was not written shows.
 fn process(inputs: &[&[f32]], output_lengths: &[usize]) -> Vec<Vec<f32>> {
-    let mut studio = pass_through();
+    let mut engine = pass_through();
     let mut outputs: Vec<Vec<f32>> = output_lengths.iter().map(|&length| vec![9.0; length]).collect();
     let mut slices: Vec<&mut [f32]> = outputs.iter_mut().map(Vec::as_mut_slice).collect();
-    on_audio_thread(|| studio.renderer.process(inputs, &mut slices));
-    assert_eq!(studio.renderer.now() as usize, output_lengths.iter().copied().min().unwrap_or(0));
+    on_audio_thread(|| engine.renderer.process(inputs, &mut slices));
+    assert_eq!(engine.renderer.now() as usize, output_lengths.iter().copied().min().unwrap_or(0));
     outputs
 }
 
@@ -48,10 +48,10 @@ fn the_shortest_output_sets_the_length_and_a_short_input_ends_in_silence() {
 
 #[test]
 fn zero_frames_take_in_the_messages_that_are_due() {
-    let mut studio = pass_through();
-    studio.press(0, 60).press(1, 61);
-    on_audio_thread(|| studio.renderer.process(&[], &mut []));
-    assert_eq!((studio.planner.player().telemetry().keys_down(), studio.renderer.now()), (1 << 60, 0));
+    let mut engine = pass_through();
+    engine.note_on(0, 60).note_on(1, 61);
+    on_audio_thread(|| engine.renderer.process(&[], &mut []));
+    assert_eq!((engine.planner.player().telemetry().keys_down(), engine.renderer.now()), (1 << 60, 0));
 }
 
 #[test]
@@ -61,10 +61,10 @@ fn the_deprecated_byte_and_interleaved_forms_give_the_same_samples() {
     let patch = wired(modules, json!(["keys.gate -> out", "in -> out"]));
     let input: Vec<_> = noise(1000).into_iter().map(|sample| [sample, -sample]).collect();
 
-    let mut new = Studio::new(&patch);
-    new.press(10, 60).midi_from(20, MIDI_FILE, [0x90, 60, 1]).lift(700, 60);
+    let mut new = TestEngine::new(&patch);
+    new.note_on(10, 60).midi_from(20, MIDI_FILE, [0x90, 60, 1]).note_off(700, 60);
 
-    let mut old = Studio::new(&patch);
+    let mut old = TestEngine::new(&patch);
     old.planner.player().midi_at(10, [0x90, 60, 127]).unwrap();
     old.planner.player().midi_at(20, tonewire_engine::Player::in_song([0x90, 60, 1])).unwrap();
     old.renderer.play(700, [0x80, 60, 0]);

@@ -5,7 +5,7 @@ use tonewire_engine::Frame;
 use tonewire_measure::{Spectrum, click_level, hertz, peak, worst_difference};
 use tonewire_protocol::Code;
 
-use crate::studio::*;
+use crate::harness::*;
 
 /// Within a quarter of a sample of a crest of 220 Hz.
 const CREST: usize = 12_054 + 1;
@@ -91,30 +91,30 @@ fn click(frames: &[Frame]) -> f64 {
 }
 
 /// Starts from silence by a load, so that no delay line holds an edge.
-fn sounding(patch: &Value) -> (Studio, Vec<Frame>) {
-    let mut studio = Studio::new(&json!({}));
-    studio.load(patch);
-    let sound = studio.stereo(CREST);
-    (studio, sound)
+fn sounding(patch: &Value) -> (TestEngine, Vec<Frame>) {
+    let mut engine = TestEngine::new(&json!({}));
+    engine.load(patch);
+    let sound = engine.stereo(CREST);
+    (engine, sound)
 }
 
 #[test]
 fn no_edit_clicks_nor_does_taking_it_back_at_any_moment() {
     let mut worst = f64::MIN;
     for (name, edits) in every_kind_of_edit() {
-        for (patch, wait) in [
+        for (patch, delay) in [
             (tone(), 12_000),
             (coloured_tone(), 12_000),
             (coloured_tone(), 1),
             (coloured_tone(), 470),
             (coloured_tone(), 1400),
         ] {
-            let (mut studio, mut sound) = sounding(&patch);
-            studio.edit(edits.clone().into());
-            sound.extend(studio.stereo(wait));
-            studio.load(&patch);
-            sound.extend(studio.stereo(SECOND / 2));
-            assert!(click(&sound) < -70.0, "{name}, taken back after {wait} frames: {} dBFS", click(&sound));
+            let (mut engine, mut sound) = sounding(&patch);
+            engine.edit(edits.clone().into());
+            sound.extend(engine.stereo(delay));
+            engine.load(&patch);
+            sound.extend(engine.stereo(SECOND / 2));
+            assert!(click(&sound) < -70.0, "{name}, taken back after {delay} frames: {} dBFS", click(&sound));
             worst = worst.max(click(&sound));
         }
     }
@@ -124,51 +124,51 @@ fn no_edit_clicks_nor_does_taking_it_back_at_any_moment() {
 #[test]
 fn every_edit_is_heard_and_ends_as_a_fresh_compile_would() {
     for (name, edits) in every_kind_of_edit() {
-        let (mut studio, mut unedited) = (sounding(&coloured_tone()).0, sounding(&coloured_tone()).0);
-        studio.edit(edits.into());
+        let (mut engine, mut unedited) = (sounding(&coloured_tone()).0, sounding(&coloured_tone()).0);
+        engine.edit(edits.into());
         let change =
-            worst_difference(studio.stereo(SECOND / 4).as_flattened(), unedited.stereo(SECOND / 4).as_flattened());
+            worst_difference(engine.stereo(SECOND / 4).as_flattened(), unedited.stereo(SECOND / 4).as_flattened());
         assert!(change > 1e-3 || name == "switch the limiter", "{name} changed nothing");
-        assert!(studio.planner.is_settled(), "{name}");
-        assert_eq!(studio.planner.listing(), Studio::new(&studio.patch.to_json()).planner.listing(), "{name}");
+        assert!(engine.planner.is_settled(), "{name}");
+        assert_eq!(engine.planner.listing(), TestEngine::new(&engine.patch.to_json()).planner.listing(), "{name}");
     }
 }
 
 /// Any other wave has treble of its own, so this is held to the fade's formula instead of to a level.
 #[test]
 fn a_change_of_wave_is_a_crossfade_in_phase() {
-    let start = |wave| Studio::new(&source(json!({ "type": "osc", "freq": 220, "wave": wave })));
+    let start = |wave| TestEngine::new(&source(json!({ "type": "osc", "freq": 220, "wave": wave })));
     let [sine, square] = ["sine", "square"].map(|wave| start(wave).render(CREST + 2000).split_off(CREST));
-    let mut studio = start("sine");
-    studio.render(CREST);
-    studio.set("it.wave", "square");
+    let mut engine = start("sine");
+    engine.render(CREST);
+    engine.set("it.wave", "square");
     let expected = |n: usize| {
         let x = ((n + 1) as f64 / 960.0).min(1.0);
         f64::from(sine[n]) + f64::from(square[n] - sine[n]) * x * x * (3.0 - 2.0 * x)
     };
-    assert!(tonewire_measure::worst_error(&studio.render(2000), expected) < 1e-6);
+    assert!(tonewire_measure::worst_error(&engine.render(2000), expected) < 1e-6);
 }
 
 #[test]
 fn reordering_a_chain_leaves_no_hole() {
-    let (mut studio, _) = sounding(&tone());
-    studio.set("fx.order", json!(["c", "b", "a"]));
-    let quietest = studio.render(SECOND / 4).chunks_exact(219).map(peak).fold(f64::MAX, f64::min);
+    let (mut engine, _) = sounding(&tone());
+    engine.set("fx.order", json!(["c", "b", "a"]));
+    let quietest = engine.render(SECOND / 4).chunks_exact(219).map(peak).fold(f64::MAX, f64::min);
     assert!(quietest > 0.49, "the level fell to {quietest}");
 }
 
 #[test]
 fn loading_another_patch_crossfades() {
-    let (mut studio, mut sound) = sounding(&tone());
-    studio.load(&json!({ "modules": { "x": { "type": "osc", "freq": 500 }, "main": { "type": "output" } }, "cables": ["x -> main"] }));
-    sound.extend(studio.stereo(SECOND / 2));
+    let (mut engine, mut sound) = sounding(&tone());
+    engine.load(&json!({ "modules": { "x": { "type": "osc", "freq": 500 }, "main": { "type": "output" } }, "cables": ["x -> main"] }));
+    sound.extend(engine.stereo(SECOND / 2));
     at_most("click of a load in dBFS", click(&sound), -70.0);
     let after = Spectrum::new(&side(&sound[CREST + 960..], 0), RATE);
     assert!(after.amplitude(220.0) < 1e-6 && after.amplitude(500.0) > 0.999);
 }
 
 /// A held note and an echo on the left, and another branch on the right.
-fn two_branches() -> Studio {
+fn two_branches() -> TestEngine {
     let modules = json!({
         "keys": { "type": "keyboard" },
         "saw": { "type": "osc", "wave": "saw" },
@@ -190,9 +190,9 @@ fn two_branches() -> Studio {
         "sine -> lp -> both.right",
         "both -> out",
     ]);
-    let mut studio = Studio::new(&wired(modules, cables));
-    studio.press(0, 50).press(100, 62).lift(3000, 62).render(4801);
-    studio
+    let mut engine = TestEngine::new(&wired(modules, cables));
+    engine.note_on(0, 50).note_on(100, 62).note_off(3000, 62).render(4801);
+    engine
 }
 
 #[test]
@@ -207,13 +207,13 @@ fn what_an_edit_does_not_touch_is_bit_identical() {
         set("piano.voices", 2),
         json!({ "op": "remove", "id": "sine" }),
     ];
-    let (mut studio, mut edited) = (two_branches(), Vec::new());
+    let (mut engine, mut edited) = (two_branches(), Vec::new());
     for edit in edits {
-        studio.edit(json!([edit]));
-        edited.extend(studio.stereo(777));
+        engine.edit(json!([edit]));
+        edited.extend(engine.stereo(777));
     }
-    studio.load(&studio.patch.to_json());
-    edited.extend(studio.stereo(SECOND / 2));
+    engine.load(&engine.patch.to_json());
+    edited.extend(engine.stereo(SECOND / 2));
     let unedited = two_branches().stereo(edited.len());
     assert!(peak(&side(&unedited, 0)) > 0.1 && side(&edited, 1) != side(&unedited, 1));
     assert!(side(&edited, 0) == side(&unedited, 0));
@@ -222,10 +222,10 @@ fn what_an_edit_does_not_touch_is_bit_identical() {
 #[test]
 fn a_transaction_starts_on_one_sample_and_a_refused_one_changes_nothing() {
     let expected = two_branches().render(2000);
-    let mut studio = two_branches();
+    let mut engine = two_branches();
     let looping = json!([set("amp.gain", 0), cable("connect", "amp", "filter")]);
-    assert_eq!(studio.try_edit(looping).unwrap_err().code, Code::Loop);
-    assert!(studio.render(1000) == expected[..1000]);
+    assert_eq!(engine.try_edit(looping).unwrap_err().code, Code::Loop);
+    assert!(engine.render(1000) == expected[..1000]);
 
     // Each pair cancels, unless one of the two comes a sample before the other.
     let pairs = (0..50).flat_map(|n| [(format!("p{n}"), 1), (format!("n{n}"), -1)]).flat_map(|(id, amount)| {
@@ -234,8 +234,8 @@ fn a_transaction_starts_on_one_sample_and_a_refused_one_changes_nothing() {
             json!({ "op": "connect", "from": id, "to": "out", "amount": amount }),
         ]
     });
-    studio.edit(pairs.collect());
-    assert!(worst_difference(&studio.render(1000), &expected[1000..]) < 1e-5);
+    engine.edit(pairs.collect());
+    assert!(worst_difference(&engine.render(1000), &expected[1000..]) < 1e-5);
 }
 
 #[test]
@@ -243,12 +243,12 @@ fn an_echo_keeps_its_tail_on_both_sides_when_it_becomes_stereo() {
     let modules =
         json!({ "osc": { "type": "osc" }, "echo": { "type": "delay", "time": 0.25, "mix": 1, "feedback": 0 } });
     let patch = wired(modules, json!(["osc -> echo -> out"]));
-    let (mut studio, mut unedited) = (sounding(&patch).0, sounding(&patch).0);
-    studio.edit(
+    let (mut engine, mut unedited) = (sounding(&patch).0, sounding(&patch).0);
+    engine.edit(
         json!([{ "op": "insert", "id": "pan", "module": { "type": "pan", "pan": -1 }, "from": "osc", "to": "echo" }]),
     );
-    assert!(worst_difference(studio.stereo(11_000).as_flattened(), unedited.stereo(11_000).as_flattened()) < 1e-6);
-    assert!(peak(&side(&studio.stereo(6000)[3000..], 1)) < 1e-6);
+    assert!(worst_difference(engine.stereo(11_000).as_flattened(), unedited.stereo(11_000).as_flattened()) < 1e-6);
+    assert!(peak(&side(&engine.stereo(6000)[3000..], 1)) < 1e-6);
 }
 
 #[test]
@@ -260,44 +260,44 @@ fn held_notes_outlast_a_change_of_voices_and_of_keyboard() {
             json!([format!("{keys}.pitch -> osc.freq"), format!("{keys}.gate -> amp.cv"), "osc -> amp -> out"]),
         )
     };
-    let mut studio = Studio::new(&patch("keys", 64));
-    (60..100).for_each(|key| _ = studio.press(0, key));
+    let mut engine = TestEngine::new(&patch("keys", 64));
+    (60..100).for_each(|key| _ = engine.note_on(0, key));
     for next in [patch("keys", 1), patch("keys", 500), patch("other", 40)] {
-        studio.load(&next);
-        let spectrum = Spectrum::new(&studio.render(SECOND)[2000..], RATE);
+        engine.load(&next);
+        let spectrum = Spectrum::new(&engine.render(SECOND)[2000..], RATE);
         assert!((60..100).all(|key| (spectrum.amplitude(hertz(key)) - 1.0).abs() < 1e-3), "{}", next["modules"]);
     }
-    (60..100).for_each(|key| _ = studio.lift(0, key));
-    studio.render(4800);
-    assert_eq!(studio.active_voices(), 0);
+    (60..100).for_each(|key| _ = engine.note_off(0, key));
+    engine.render(4800);
+    assert_eq!(engine.active_voices(), 0);
 }
 
 #[test]
 fn a_gate_cable_switches_at_once() {
     let modules =
         json!({ "keys": { "type": "keyboard" }, "env": { "type": "adsr", "attack": 0, "sustain": 1, "release": 0 } });
-    let mut studio =
-        Studio::new(&wired(modules, json!(["keys.gate -> env.gate", "keys.velocity -> env.level", "env -> out"])));
-    assert_eq!(studio.press(0, 60).render(100)[99], 1.0);
-    studio.edit(json!([cable("disconnect", "keys.gate", "env.gate")]));
-    assert_eq!(studio.render(2), [0.0; 2]);
-    studio.edit(json!([cable("connect", "keys.gate", "env.gate")]));
-    assert_eq!(studio.render(2), [1.0; 2]);
+    let mut engine =
+        TestEngine::new(&wired(modules, json!(["keys.gate -> env.gate", "keys.velocity -> env.level", "env -> out"])));
+    assert_eq!(engine.note_on(0, 60).render(100)[99], 1.0);
+    engine.edit(json!([cable("disconnect", "keys.gate", "env.gate")]));
+    assert_eq!(engine.render(2), [0.0; 2]);
+    engine.edit(json!([cable("connect", "keys.gate", "env.gate")]));
+    assert_eq!(engine.render(2), [1.0; 2]);
 }
 
 #[test]
 fn a_knob_glides_in_a_straight_line_through_an_edit() {
-    let mut studio = Studio::new(&effect(json!({ "type": "vca", "gain": 0 })));
-    studio.planner.set_knob(&"it.gain".parse().unwrap(), 1.0, Some(0.1)).unwrap();
-    studio.patch.set(&"it.gain".parse().unwrap(), &json!(1), tonewire_modules::catalog()).unwrap();
-    let mut sound = studio.process(&[1.0; 1000]);
-    studio.edit(json!([{ "op": "add", "id": "spare", "module": { "type": "lfo" } }]));
-    sound.extend(studio.process(&[1.0; 5000]));
+    let mut engine = TestEngine::new(&effect(json!({ "type": "vca", "gain": 0 })));
+    engine.planner.set_knob(&"it.gain".parse().unwrap(), 1.0, Some(0.1)).unwrap();
+    engine.patch.set(&"it.gain".parse().unwrap(), &json!(1), tonewire_modules::catalog()).unwrap();
+    let mut sound = engine.process(&[1.0; 1000]);
+    engine.edit(json!([{ "op": "add", "id": "spare", "module": { "type": "lfo" } }]));
+    sound.extend(engine.process(&[1.0; 5000]));
     assert!(tonewire_measure::worst_error(&sound, |n| ((n + 1) as f64 / 4800.0).min(1.0)) < 1e-6);
 }
 
 #[test]
-fn wild_numbers_give_finite_sound_that_recovers_once_mended() {
+fn extreme_values_give_finite_sound_that_recovers_once_they_are_removed() {
     let modules = json!({
         "in": { "type": "input" },
         "filter": { "type": "biquad", "mode": "peak" },
@@ -325,20 +325,20 @@ fn wild_numbers_give_finite_sound_that_recovers_once_mended() {
     ];
     let tone = sine(220.0, 0.5, 2 * SECOND);
     for fault in faults {
-        let mut studio = Studio::new(&patch);
-        studio.edit(fault.clone().into());
-        assert!(peak(&studio.process(&tone[..SECOND / 2])) <= 1.0, "{fault:?}");
-        studio.load(&patch);
-        let mended = studio.process(&tone);
-        assert!(peak(&mended) <= 1.0 && worst_difference(&mended[90_000..], &tone[90_000..]) < 1e-5, "{fault:?}");
+        let mut engine = TestEngine::new(&patch);
+        engine.edit(fault.clone().into());
+        assert!(peak(&engine.process(&tone[..SECOND / 2])) <= 1.0, "{fault:?}");
+        engine.load(&patch);
+        let recovered = engine.process(&tone);
+        assert!(peak(&recovered) <= 1.0 && worst_difference(&recovered[90_000..], &tone[90_000..]) < 1e-5, "{fault:?}");
     }
-    assert_eq!(Studio::new(&patch).process(&[f32::NAN, f32::INFINITY, 0.25]), [0.0, 0.0, 0.25]);
+    assert_eq!(TestEngine::new(&patch).process(&[f32::NAN, f32::INFINITY, 0.25]), [0.0, 0.0, 0.25]);
 }
 
 /// Denormal floats are what would make a block's time grow, and flushing them shows as exact silence.
 #[test]
 fn a_long_tail_ends_in_zeros_and_never_in_denormals() {
     let modules = json!({ "in": { "type": "input" }, "f": { "type": "biquad", "q": 50 }, "d": { "type": "delay", "time": 0.01, "feedback": 0.9 } });
-    let tail = Studio::new(&wired(modules, json!(["in -> f -> d -> out"]))).process(&impulse(120 * SECOND));
+    let tail = TestEngine::new(&wired(modules, json!(["in -> f -> d -> out"]))).process(&impulse(120 * SECOND));
     assert!(tail.iter().all(|sample| !sample.is_subnormal()) && peak(&tail[119 * SECOND..]) < 1e-30);
 }

@@ -14,7 +14,7 @@ use std::f64::consts::TAU;
 use serde_json::{Value, json};
 use tonewire_engine::Frame;
 
-use crate::studio::*;
+use crate::harness::*;
 
 /// The gain at `frequency` of what has this impulse response, and its phase in radians.
 fn response(impulse: &[f32], frequency: f64, rate: u32) -> (f64, f64) {
@@ -25,9 +25,9 @@ fn response(impulse: &[f32], frequency: f64, rate: u32) -> (f64, f64) {
     (f64::hypot(re, im), im.atan2(re))
 }
 
-/// A studio in which the input passes through `module`.
-fn studio_at(rate: u32, module: Value) -> Studio {
-    Studio::with(&effect(module), config(rate), Shelf::default())
+/// An engine in which the input passes through `module`.
+fn effect_at_rate(rate: u32, module: Value) -> TestEngine {
+    TestEngine::with(&effect(module), config(rate), MemoryFiles::default())
 }
 
 /// Plays `left` and `right` into `patch`, in which `in.left` and `in.right` are the two apart.
@@ -35,7 +35,7 @@ fn with_two_inputs(mut modules: Value, mut cables: Value, left: &[f32], right: &
     (modules["device"], modules["in"]) = (json!({ "type": "input" }), json!({ "type": "split" }));
     cables.as_array_mut().unwrap().push("device -> in".into());
     let input: Vec<Frame> = left.iter().zip(right).map(|(&left, &right)| [left, right]).collect();
-    Studio::new(&wired(modules, cables)).process_stereo(&input)
+    TestEngine::new(&wired(modules, cables)).process_stereo(&input)
 }
 
 fn seconds(frame: usize) -> f64 {

@@ -1,14 +1,14 @@
 //! The `expr` module, against the same arithmetic in double precision.
 
+mod docs;
 mod faults;
 mod language;
-mod pages;
 mod state;
 mod time;
 
 use serde_json::{Value, json};
 
-use crate::studio::wired;
+use crate::harness::wired;
 
 fn expr(formula: &str) -> Value {
     json!({ "type": "expr", "formula": formula })

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use tonewire_measure::peak;
 
-use crate::studio::*;
+use crate::harness::*;
 
 /// A stack of two, a saw and a square, each with another kind of cable, summed into a filter.
 fn voice(curve: f64, is_read_twice: bool) -> Value {
@@ -36,14 +36,14 @@ fn voice(curve: f64, is_read_twice: bool) -> Value {
 fn a_second_reader_changes_no_sample() {
     for curve in [0.0, 0.6] {
         let [fused, apart] = [false, true].map(|is_read_twice| {
-            let mut studio = Studio::new(&voice(curve, is_read_twice));
-            let fusions = studio.planner.listing().matches("fused_mix: Some").count();
+            let mut engine = TestEngine::new(&voice(curve, is_read_twice));
+            let fusions = engine.planner.listing().matches("fused_mix: Some").count();
             assert_eq!(fusions, if is_read_twice { 0 } else { 4 });
             // A bend and a knob's move take the oscillators and their cables off the usual path for a while.
-            studio.press(37, 48).press(1001, 77).midi(5003, [0xe0, 0, 100]).lift(9001, 48);
-            let mut sound = studio.render(SECOND / 4);
-            studio.set("index.gain", 0.4);
-            sound.extend(studio.render(SECOND / 8));
+            engine.note_on(37, 48).note_on(1001, 77).midi(5003, [0xe0, 0, 100]).note_off(9001, 48);
+            let mut sound = engine.render(SECOND / 4);
+            engine.set("index.gain", 0.4);
+            sound.extend(engine.render(SECOND / 8));
             sound
         });
         assert!(peak(&fused) > 0.5 && fused == apart, "curve {curve}");

@@ -6,7 +6,7 @@ use tonewire_measure::{Spectrum, hertz, peak, worst_difference, worst_error};
 use tonewire_modules::NoFiles;
 use tonewire_protocol::{Code, Problem};
 
-use crate::studio::*;
+use crate::harness::*;
 
 fn checked(json: &Value) -> Result<Vec<String>, Problem> {
     check(&patch(json), config(RATE), &NoFiles).map(|warnings| warnings.iter().map(Problem::sentence).collect())
@@ -23,20 +23,20 @@ fn built_in_patches() -> Vec<Value> {
 }
 
 /// More notes than there are voices, with a bend.
-fn perform(mut studio: Studio) -> Vec<f32> {
+fn perform(mut engine: TestEngine) -> Vec<f32> {
     for n in 0..40 {
-        studio.midi(701 * n, [0x90, 40 + n as u8, 30 + 2 * n as u8]).midi(701 * n + 300, [0xe0, 0, 3 * n as u8]);
+        engine.midi(701 * n, [0x90, 40 + n as u8, 30 + 2 * n as u8]).midi(701 * n + 300, [0xe0, 0, 3 * n as u8]);
         if n >= 20 {
-            studio.lift(701 * n + 350, 20 + n as u8);
+            engine.note_off(701 * n + 350, 20 + n as u8);
         }
     }
-    studio.stereo(SECOND).into_flattened()
+    engine.stereo(SECOND).into_flattened()
 }
 
 #[test]
 fn the_samples_do_not_depend_on_the_size_of_callbacks() {
     for patch in built_in_patches() {
-        let at = |callback| perform(Studio::new(&patch).in_callbacks_of(callback));
+        let at = |callback| perform(TestEngine::new(&patch).in_callbacks_of(callback));
         let whole = at(SECOND);
         assert!(peak(&whole) > 0.05);
         for callback in [1, 279, 480, 4095] {
@@ -49,8 +49,8 @@ fn the_samples_do_not_depend_on_the_size_of_callbacks() {
 fn every_instruction_set_gives_the_same_sound() {
     for isa in Isa::available().into_iter().skip(1) {
         let differences = built_in_patches().into_iter().map(|patch| {
-            let other = Studio::with(&patch, Config { isa, sample_rate: RATE }, Shelf::default());
-            worst_difference(&perform(other), &perform(Studio::new(&patch)))
+            let other = TestEngine::with(&patch, Config { isa, sample_rate: RATE }, MemoryFiles::default());
+            worst_difference(&perform(other), &perform(TestEngine::new(&patch)))
         });
         // Without fused multiplication a frequency may round the other way, and the phases then part slowly.
         at_most(
@@ -66,8 +66,8 @@ fn voices_stay_apart_until_a_shared_module() {
     let difference_tone = |poly: Value| {
         let shaper = json!({ "type": "shaper", "drive": 2, "poly": poly });
         let modules = json!({ "keys": { "type": "keyboard" }, "osc": { "type": "osc" }, "it": shaper });
-        let mut studio = Studio::new(&wired(modules, json!(["keys.pitch -> osc.freq", "osc -> it -> out"])));
-        Spectrum::new(&studio.press(0, 69).press(0, 73).render(SECOND), RATE).amplitude(2.0 * hertz(69) - hertz(73))
+        let mut engine = TestEngine::new(&wired(modules, json!(["keys.pitch -> osc.freq", "osc -> it -> out"])));
+        Spectrum::new(&engine.note_on(0, 69).note_on(0, 73).render(SECOND), RATE).amplitude(2.0 * hertz(69) - hertz(73))
     };
     assert!(difference_tone(Value::Null) < 1e-5 && difference_tone(false.into()) > 0.05);
 }
@@ -76,33 +76,34 @@ fn voices_stay_apart_until_a_shared_module() {
 fn poly_gives_each_voice_its_own_noise() {
     let level = |poly: bool| {
         let modules = json!({ "keys": { "type": "keyboard" }, "noise": { "type": "noise", "poly": poly }, "amp": { "type": "vca" } });
-        let mut studio = Studio::new(&wired(modules, json!(["keys.gate -> amp.cv", "noise -> amp -> out"])));
-        (60..64).for_each(|key| _ = studio.press(0, key));
-        tonewire_measure::rms(&studio.render(SECOND)) * 3f64.sqrt()
+        let mut engine = TestEngine::new(&wired(modules, json!(["keys.gate -> amp.cv", "noise -> amp -> out"])));
+        (60..64).for_each(|key| _ = engine.note_on(0, key));
+        tonewire_measure::rms(&engine.render(SECOND)) * 3f64.sqrt()
     };
     assert!((level(false) - 4.0).abs() < 0.05 && (level(true) - 2.0).abs() < 0.05);
 }
 
 #[test]
-fn a_sum_of_voices_can_steer_those_same_voices() {
+fn a_sum_of_voices_can_modulate_those_same_voices() {
     let modules = json!({ "keys": { "type": "keyboard", "voices": 20 }, "count": { "type": "vca", "poly": false }, "amp": { "type": "vca" } });
     let patch = wired(modules, json!(["keys.gate -> count", "count -> amp.cv", "keys.gate -> amp -> out"]));
-    let mut studio = Studio::new(&patch);
-    (0..20).for_each(|n| _ = studio.press(7 * n, 40 + n as u8));
-    assert_eq!(worst_error(&studio.render(300), |n| ((n / 7 + 1).min(20) as f64).powi(2)), 0.0);
+    let mut engine = TestEngine::new(&patch);
+    (0..20).for_each(|n| _ = engine.note_on(7 * n, 40 + n as u8));
+    assert_eq!(worst_error(&engine.render(300), |n| ((n / 7 + 1).min(20) as f64).powi(2)), 0.0);
 }
 
 #[test]
 fn a_mono_module_runs_once_for_each_channel_that_it_is_fed() {
     let patch = effect(json!({ "type": "biquad" }));
     let (left, right) = (noise(2000), sine(500.0, 0.5, 2000));
-    let both = Studio::new(&patch).process_stereo(&left.iter().zip(&right).map(|(&l, &r)| [l, r]).collect::<Vec<_>>());
+    let both =
+        TestEngine::new(&patch).process_stereo(&left.iter().zip(&right).map(|(&l, &r)| [l, r]).collect::<Vec<_>>());
     assert_eq!(
         (side(&both, 0), side(&both, 1)),
-        (Studio::new(&patch).process(&left), Studio::new(&patch).process(&right))
+        (TestEngine::new(&patch).process(&left), TestEngine::new(&patch).process(&right))
     );
     assert!(
-        Studio::new(&source(json!({ "type": "noise" })))
+        TestEngine::new(&source(json!({ "type": "noise" })))
             .stereo(100)
             .iter()
             .all(|[left, right]| left == right && *left != 0.0)
@@ -115,8 +116,8 @@ fn a_chain_is_its_modules_in_series() {
     let mut chained = modules.clone();
     chained["inner"] = json!({ "type": "chain", "order": ["a", "c"] });
     chained["fx"] = json!({ "type": "chain", "order": ["b", "inner"] });
-    let by_cables = Studio::new(&wired(modules, json!(["in -> b -> a -> c -> out"]))).process(&noise(1000));
-    assert_eq!(Studio::new(&wired(chained, json!(["in -> fx -> out"]))).process(&noise(1000)), by_cables);
+    let by_cables = TestEngine::new(&wired(modules, json!(["in -> b -> a -> c -> out"]))).process(&noise(1000));
+    assert_eq!(TestEngine::new(&wired(chained, json!(["in -> fx -> out"]))).process(&noise(1000)), by_cables);
 }
 
 fn one_pole(source: &str, mut modules: Value, sum: Value) -> Value {
@@ -129,14 +130,14 @@ fn one_pole(source: &str, mut modules: Value, sum: Value) -> Value {
 #[test]
 fn feedback_with_gain_is_a_one_pole_filter() {
     let decay = |n: usize, start: usize| if n < start { 0.0 } else { 0.9f64.powi((n - start) as i32) };
-    let shared = Studio::new(&one_pole("in", json!({ "in": { "type": "input" } }), json!({ "type": "vca" })))
+    let shared = TestEngine::new(&one_pole("in", json!({ "in": { "type": "input" } }), json!({ "type": "vca" })))
         .process(&impulse(500));
     at_most("one-pole error, shared", worst_error(&shared, |n| decay(n, 0)), 1e-5);
     for (name, sum) in [("per voice", json!({ "type": "vca" })), ("summed", json!({ "type": "vca", "poly": false }))] {
-        let mut studio =
-            Studio::new(&one_pole("keys.trigger", json!({ "keys": { "type": "keyboard", "voices": 20 } }), sum));
-        (0..20).for_each(|n| _ = studio.press(11 * n, 40 + n as u8));
-        let error = worst_error(&studio.render(500), |n| (0..20).map(|voice| decay(n, 11 * voice)).sum());
+        let mut engine =
+            TestEngine::new(&one_pole("keys.trigger", json!({ "keys": { "type": "keyboard", "voices": 20 } }), sum));
+        (0..20).for_each(|n| _ = engine.note_on(11 * n, 40 + n as u8));
+        let error = worst_error(&engine.render(500), |n| (0..20).map(|voice| decay(n, 11 * voice)).sum());
         at_most(&format!("one-pole error, {name}"), error, 1e-5);
     }
 }
@@ -147,7 +148,7 @@ fn a_loop_may_pass_through_the_sum_of_the_voices() {
         json!({ "keys": { "type": "keyboard" }, "amp": { "type": "vca" }, "z": { "type": "feedback", "poly": false } });
     let patch =
         wired(modules, json!(["keys.trigger -> amp -> out", "amp -> z", { "from": "z", "to": "amp", "amount": 0.25 }]));
-    let sound = Studio::new(&patch).press(70, 60).press(70, 62).render(200);
+    let sound = TestEngine::new(&patch).note_on(70, 60).note_on(70, 62).render(200);
     assert!(worst_error(&sound, |n| if n < 70 { 0.0 } else { 2.0 * 0.5f64.powi(n as i32 - 70) }) < 1e-6);
 }
 
@@ -197,5 +198,5 @@ fn the_longest_chain_of_modules_compiles_and_plays() {
     let mut modules: Value = (0..4094).map(|n| (format!("m{n}"), json!({ "type": "vca" }))).collect();
     modules["in"] = json!({ "type": "input" });
     let cable = format!("in{} -> out", (0..4094).map(|n| format!(" -> m{n}")).collect::<String>());
-    assert_eq!(Studio::new(&wired(modules, json!([cable]))).process(&noise(100)), noise(100));
+    assert_eq!(TestEngine::new(&wired(modules, json!([cable]))).process(&noise(100)), noise(100));
 }

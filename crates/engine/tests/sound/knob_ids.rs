@@ -5,17 +5,17 @@ use tonewire_engine::KnobId;
 use tonewire_measure::worst_error;
 use tonewire_protocol::Code;
 
-use crate::studio::*;
+use crate::harness::*;
 
 /// The output is the product of the gains of `a` and `b`.
-pub(crate) fn two_gains() -> Studio {
+pub(crate) fn two_gains() -> TestEngine {
     let modules = json!({ "keys": { "type": "keyboard" }, "a": { "type": "vca" }, "b": { "type": "vca" } });
-    let mut studio = Studio::new(&wired(modules, json!(["keys.gate -> a -> b -> out"])));
-    studio.press(0, 60);
-    studio
+    let mut engine = TestEngine::new(&wired(modules, json!(["keys.gate -> a -> b -> out"])));
+    engine.note_on(0, 60);
+    engine
 }
 
-impl Studio {
+impl TestEngine {
     pub(crate) fn knob_id(&mut self, path: &str) -> KnobId {
         self.planner.knob_id(&path.parse().unwrap()).unwrap()
     }
@@ -36,96 +36,96 @@ impl Studio {
 
 #[test]
 fn a_move_starts_on_its_frame_with_the_usual_smoothing() {
-    let mut studio = two_gains().in_callbacks_of(100);
-    let id = studio.knob_id("a.gain");
+    let mut engine = two_gains().in_callbacks_of(100);
+    let id = engine.knob_id("a.gain");
     let smoothstep = |frame: usize| {
         let x = ((frame as f64 - 332.0) / 960.0).clamp(0.0, 1.0);
         1.0 + 2.0 * x * x * (3.0 - 2.0 * x)
     };
-    let sound = studio.automate(333, id, 3.0).render(2000);
+    let sound = engine.automate(333, id, 3.0).render(2000);
     assert!(worst_error(&sound, smoothstep) < 1e-6 && sound[332] == 1.0 && sound[333] > 1.0);
 }
 
 #[test]
 fn the_editor_learns_each_knobs_last_value_once_and_sends_nothing_back() {
-    let mut studio = two_gains();
-    let [a, b] = ["a.gain", "b.gain"].map(|path| studio.knob_id(path));
+    let mut engine = two_gains();
+    let [a, b] = ["a.gain", "b.gain"].map(|path| engine.knob_id(path));
     for delay in 0..5000 {
-        studio.automate(delay, a, delay as f32 / 5000.0);
+        engine.automate(delay, a, delay as f32 / 5000.0);
     }
-    studio.automate(5000, a, 0.1).automate(10, b, 2.0).automate(5001, a, f32::NAN).render(2000);
-    assert_eq!(studio.reading(), 0.2);
-    assert_eq!(studio.knob_changes(), [("a.gain".into(), 0.1), ("b.gain".into(), 2.0)]);
-    assert!(studio.knob_changes().is_empty() && studio.planner.is_settled());
+    engine.automate(5000, a, 0.1).automate(10, b, 2.0).automate(5001, a, f32::NAN).render(2000);
+    assert_eq!(engine.reading(), 0.2);
+    assert_eq!(engine.knob_changes(), [("a.gain".into(), 0.1), ("b.gain".into(), 2.0)]);
+    assert!(engine.knob_changes().is_empty() && engine.planner.is_settled());
 
     // The editor's copy of the value is by now out of date, and must not come back.
-    studio.automate(0, a, 0.5).reading();
-    studio.edit(
+    engine.automate(0, a, 0.5).reading();
+    engine.edit(
         json!([{ "op": "set", "param": "a.gain", "value": 0.1 }, { "op": "set", "param": "b.gain", "value": 2 }]),
     );
-    assert_eq!(studio.render(2000), [1.0; 2000]);
+    assert_eq!(engine.render(2000), [1.0; 2000]);
 }
 
 #[test]
 fn values_are_clamped_and_only_knobs_have_ids() {
-    let mut studio = two_gains();
-    let id = studio.knob_id("a.gain");
+    let mut engine = two_gains();
+    let id = engine.knob_id("a.gain");
     let (_, knob) = tonewire_modules::catalog().module("vca").unwrap().knobs().next().unwrap();
-    assert_eq!(studio.automate(0, id, f32::INFINITY).reading(), knob.max as f32);
-    assert_eq!(studio.knob_changes(), [("a.gain".into(), knob.max)]);
+    assert_eq!(engine.automate(0, id, f32::INFINITY).reading(), knob.max as f32);
+    assert_eq!(engine.knob_changes(), [("a.gain".into(), knob.max)]);
     for path in ["keys.voices", "a.nothing", "nobody.gain"] {
-        assert_eq!(studio.planner.knob_id(&path.parse().unwrap()).unwrap_err().code, Code::UnknownName);
+        assert_eq!(engine.planner.knob_id(&path.parse().unwrap()).unwrap_err().code, Code::UnknownName);
     }
 }
 
 #[test]
 fn a_plan_that_was_built_before_the_move_does_not_undo_it() {
-    let mut studio = two_gains();
-    studio.planner.set_time(3000);
-    studio.edit(json!([{ "op": "add", "id": "spare", "module": { "type": "osc" } }]));
-    let id = studio.knob_id("a.gain");
-    studio.automate(0, id, 2.0).render(1000);
-    assert_eq!(studio.render(5000), [2.0; 5000]);
+    let mut engine = two_gains();
+    engine.planner.set_time(3000);
+    engine.edit(json!([{ "op": "add", "id": "spare", "module": { "type": "osc" } }]));
+    let id = engine.knob_id("a.gain");
+    engine.automate(0, id, 2.0).render(1000);
+    assert_eq!(engine.render(5000), [2.0; 5000]);
 }
 
 #[test]
 fn a_bypassed_modules_knob_keeps_the_value() {
-    let mut studio = two_gains();
-    studio.set("a.bypass", true);
-    let id = studio.knob_id("a.gain");
-    studio.reading();
-    assert_eq!(studio.automate(0, id, 2.0).reading(), 1.0);
-    studio.set("a.bypass", false);
-    assert_eq!((studio.reading(), studio.knob_changes()), (2.0, vec![("a.gain".into(), 2.0)]));
+    let mut engine = two_gains();
+    engine.set("a.bypass", true);
+    let id = engine.knob_id("a.gain");
+    engine.reading();
+    assert_eq!(engine.automate(0, id, 2.0).reading(), 1.0);
+    engine.set("a.bypass", false);
+    assert_eq!((engine.reading(), engine.knob_changes()), (2.0, vec![("a.gain".into(), 2.0)]));
 }
 
 #[test]
 fn whichever_of_the_editor_and_the_audio_thread_moves_last_wins_on_both_sides() {
-    let by_edit: fn(&mut Studio, f64) = |studio, value| studio.set("a.gain", value);
-    let by_move: fn(&mut Studio, f64) = |studio, value| studio.move_knob("a.gain", value, None);
+    let by_edit: fn(&mut TestEngine, f64) = |engine, value| engine.set("a.gain", value);
+    let by_move: fn(&mut TestEngine, f64) = |engine, value| engine.move_knob("a.gain", value, None);
     for set in [by_edit, by_move] {
-        let mut studio = two_gains();
-        let id = studio.knob_id("a.gain");
-        studio.automate(0, id, 2.0).reading();
-        set(&mut studio, 3.0);
-        assert_eq!((studio.knob_changes(), studio.reading(), studio.knob_changes()), (vec![], 3.0, vec![]));
+        let mut engine = two_gains();
+        let id = engine.knob_id("a.gain");
+        engine.automate(0, id, 2.0).reading();
+        set(&mut engine, 3.0);
+        assert_eq!((engine.knob_changes(), engine.reading(), engine.knob_changes()), (vec![], 3.0, vec![]));
 
-        set(&mut studio, 4.0);
-        assert_eq!(studio.automate(0, id, 0.5).reading(), 0.5);
-        assert_eq!(studio.knob_changes(), [("a.gain".into(), 0.5)]);
+        set(&mut engine, 4.0);
+        assert_eq!(engine.automate(0, id, 0.5).reading(), 0.5);
+        assert_eq!(engine.knob_changes(), [("a.gain".into(), 0.5)]);
     }
 }
 
 #[test]
 fn an_id_follows_a_rename_and_is_ignored_once_its_module_has_gone() {
-    let mut studio = two_gains();
-    let old = studio.knob_id("a.gain");
-    studio.edit(json!([{ "op": "rename", "id": "a", "to": "first" }]));
-    assert_eq!((studio.automate(0, old, 2.0).reading(), studio.knob_id("first.gain")), (2.0, old));
-    assert_eq!(studio.knob_changes(), [("first.gain".into(), 2.0)]);
+    let mut engine = two_gains();
+    let old = engine.knob_id("a.gain");
+    engine.edit(json!([{ "op": "rename", "id": "a", "to": "first" }]));
+    assert_eq!((engine.automate(0, old, 2.0).reading(), engine.knob_id("first.gain")), (2.0, old));
+    assert_eq!(engine.knob_changes(), [("first.gain".into(), 2.0)]);
 
-    studio.edit(json!([{ "op": "remove", "id": "first" }, { "op": "connect", "from": "keys.gate", "to": "b" }]));
-    let new = studio.knob_id("b.gain");
-    assert_eq!((studio.automate(0, old, 3.0).reading(), studio.knob_changes()), (1.0, vec![]));
-    assert_eq!((studio.automate(0, new, 4.0).reading(), studio.knob_changes()), (4.0, vec![("b.gain".into(), 4.0)]));
+    engine.edit(json!([{ "op": "remove", "id": "first" }, { "op": "connect", "from": "keys.gate", "to": "b" }]));
+    let new = engine.knob_id("b.gain");
+    assert_eq!((engine.automate(0, old, 3.0).reading(), engine.knob_changes()), (1.0, vec![]));
+    assert_eq!((engine.automate(0, new, 4.0).reading(), engine.knob_changes()), (4.0, vec![("b.gain".into(), 4.0)]));
 }

@@ -2,23 +2,23 @@
 
 mod channels;
 mod conformance;
-mod crowds;
 mod edits;
 mod effects;
 mod faults;
 mod formula;
 mod fusion;
 mod graph;
+mod harness;
 mod instruments;
 mod knob_ids;
 mod midi;
 mod models;
 mod modules;
 mod note_ids;
+mod polyphony;
 mod sample_rate;
 mod sampled;
 mod stopped;
-mod studio;
 mod summing;
 mod taps;
 mod timing;

@@ -9,7 +9,7 @@ mod tunings;
 
 use serde_json::{Value, json};
 
-use crate::studio::*;
+use crate::harness::*;
 
 const BEND_UP: [u8; 2] = [127, 127];
 const BEND_DOWN: [u8; 2] = [0, 0];
@@ -24,18 +24,18 @@ fn rpn(channel: u8, number: u8, value: u8) -> [RawMidi; 3] {
 }
 
 /// The sum of `pitch` over the voices whose gates are open.
-pub(crate) fn pitches(mut keys: Value) -> Studio {
+pub(crate) fn pitches(mut keys: Value) -> TestEngine {
     keys["type"] = "keyboard".into();
     let modules = json!({ "keys": keys, "amp": { "type": "vca" } });
-    Studio::new(&wired(modules, json!(["keys.pitch -> amp -> out", "keys.gate -> amp.cv"])))
+    TestEngine::new(&wired(modules, json!(["keys.pitch -> amp -> out", "keys.gate -> amp.cv"])))
 }
 
-impl Studio {
+impl TestEngine {
     fn send(&mut self, messages: &[RawMidi]) -> &mut Self {
-        messages.iter().fold(self, |studio, &message| studio.midi(0, message))
+        messages.iter().fold(self, |engine, &message| engine.midi(0, message))
     }
 
     fn send_from_file(&mut self, messages: &[RawMidi]) -> &mut Self {
-        messages.iter().fold(self, |studio, &message| studio.midi_from(0, MIDI_FILE, message))
+        messages.iter().fold(self, |engine, &message| engine.midi_from(0, MIDI_FILE, message))
     }
 }

@@ -9,7 +9,7 @@ use serde_json::Value;
 use tonewire_engine::Planner;
 use tonewire_protocol::Problem;
 
-use crate::studio::*;
+use crate::harness::*;
 
 type Chunk<'a> = (&'a [u8; 4], &'a [u8]);
 
@@ -46,14 +46,14 @@ fn wav(rate: u32, channels: &[&[f32]], extra: &[Chunk<'_>]) -> Vec<u8> {
 }
 
 /// Holds one file, called `x.wav`.
-fn shelf(file: Vec<u8>) -> Shelf {
-    Shelf([("x.wav".into(), file)].into())
+fn one_file(file: Vec<u8>) -> MemoryFiles {
+    MemoryFiles([("x.wav".into(), file)].into())
 }
 
-fn studio(patch: &Value, file: Vec<u8>) -> Studio {
-    Studio::with(patch, config(RATE), shelf(file))
+fn engine_with_file(patch: &Value, file: Vec<u8>) -> TestEngine {
+    TestEngine::with(patch, config(RATE), one_file(file))
 }
 
 fn refusal(json: &Value, file: Vec<u8>) -> Problem {
-    Planner::start(&patch(json), config(RATE), &shelf(file)).err().expect("the file was accepted")
+    Planner::start(&patch(json), config(RATE), &one_file(file)).err().expect("the file was accepted")
 }

@@ -1,18 +1,18 @@
-//! Taps: what they hear, and that nobody hears them.
+//! Taps: what they read, and that they change no sample.
 
 use serde_json::{Value, json};
 use tonewire_engine::{Frame, Tap, TapPoint};
 use tonewire_measure::{Spectrum, hertz, peak, worst_error};
 
-use crate::studio::*;
+use crate::harness::*;
 
 fn point(port: &str, newest_voice: bool) -> TapPoint {
     let (id, name) = port.split_once('.').map_or((port, None), |(id, name)| (id, Some(name.into())));
     TapPoint { port: (!id.is_empty()).then(|| (id.into(), name)), newest_voice }
 }
 
-impl Studio {
-    /// An empty `port` is the sound card.
+impl TestEngine {
+    /// An empty `port` is the audio device.
     fn tap(&mut self, port: &str, newest_voice: bool) -> Tap {
         self.planner.tap(&self.patch, &point(port, newest_voice)).unwrap_or_else(|problem| panic!("{problem}"))
     }
@@ -25,7 +25,7 @@ fn last(tap: &Tap, length: usize) -> Vec<Frame> {
 }
 
 /// Stereo voices with a loop in each, then a shared loop and a chain. `spare` reaches no output.
-fn tangle() -> Value {
+fn complex_patch() -> Value {
     let modules = json!({
         "keys": { "type": "keyboard", "voices": 20 },
         "osc": { "type": "osc", "wave": "saw" },
@@ -54,19 +54,19 @@ fn tangle() -> Value {
 #[test]
 fn a_tap_changes_no_sample() {
     let play = |taps: &[(&str, bool)]| {
-        let mut studio = Studio::new(&tangle()).in_callbacks_of(279);
+        let mut engine = TestEngine::new(&complex_patch()).in_callbacks_of(279);
         for key in 0..24 {
-            studio.press(300 * usize::from(key) + 7, 40 + key).lift(6000 + 211 * usize::from(key), 40 + key);
+            engine.note_on(300 * usize::from(key) + 7, 40 + key).note_off(6000 + 211 * usize::from(key), 40 + key);
         }
-        let mut sound = studio.stereo(1000);
-        let taps: Vec<Tap> = taps.iter().map(|&(port, newest)| studio.tap(port, newest)).collect();
-        sound.extend(studio.stereo(4000));
-        studio.set("filter.mode", "bandpass");
-        sound.extend(studio.stereo(3000));
+        let mut sound = engine.stereo(1000);
+        let taps: Vec<Tap> = taps.iter().map(|&(port, newest)| engine.tap(port, newest)).collect();
+        sound.extend(engine.stereo(4000));
+        engine.set("filter.mode", "bandpass");
+        sound.extend(engine.stereo(3000));
         assert!(taps.iter().all(|tap| peak(last(tap, 4000).as_flattened()) > 0.0), "a tap heard nothing");
         drop(taps);
-        sound.extend(studio.stereo(8000));
-        (sound.as_flattened().iter().map(|sample| sample.to_bits()).collect::<Vec<_>>(), studio.active_voices())
+        sound.extend(engine.stereo(8000));
+        (sound.as_flattened().iter().map(|sample| sample.to_bits()).collect::<Vec<_>>(), engine.active_voices())
     };
     let untapped = play(&[]);
     let ports = "keys.pitch keys.gate osc spare hiss env filter back amp pan bus again echo idle fx out ".split(' ');
@@ -77,15 +77,15 @@ fn a_tap_changes_no_sample() {
 }
 
 #[test]
-fn a_tap_hears_its_port_on_the_engines_clock() {
+fn a_tap_reads_its_port_on_the_engines_clock() {
     let modules = json!({ "osc": { "type": "osc" }, "pan": { "type": "pan", "pan": -0.5 } });
-    let mut studio = Studio::new(&wired(modules, json!(["osc -> pan -> out"]))).in_callbacks_of(100);
-    studio.stereo(1000);
-    let [card, out, pan, osc] = ["", "out", "pan.out", "osc"].map(|port| studio.tap(port, false));
-    assert!(card.available().is_empty());
-    let sound = studio.stereo(5000);
-    assert_eq!(card.available(), 1000..6000);
-    assert!([card, out, pan].iter().all(|tap| last(tap, 5000) == sound));
+    let mut engine = TestEngine::new(&wired(modules, json!(["osc -> pan -> out"]))).in_callbacks_of(100);
+    engine.stereo(1000);
+    let [device, out, pan, osc] = ["", "out", "pan.out", "osc"].map(|port| engine.tap(port, false));
+    assert!(device.available().is_empty());
+    let sound = engine.stereo(5000);
+    assert_eq!(device.available(), 1000..6000);
+    assert!([device, out, pan].iter().all(|tap| last(tap, 5000) == sound));
     for channel in 0..2 {
         at_most(
             "a tapped sine's error",
@@ -94,18 +94,18 @@ fn a_tap_hears_its_port_on_the_engines_clock() {
         );
     }
 
-    studio.stereo(Tap::HISTORY);
+    engine.stereo(Tap::HISTORY);
     assert_eq!(osc.available().start, 6000);
     assert!(!osc.read(5999, &mut [[0.0; 2]]) && !osc.read(osc.available().end, &mut [[0.0; 2]]));
 }
 
 #[test]
-fn a_tap_in_a_loop_hears_every_sample() {
+fn a_tap_in_a_loop_reads_every_sample() {
     let modules = json!({ "in": { "type": "input" }, "sum": { "type": "mixer" }, "back": { "type": "feedback" } });
     let cables = json!(["in -> sum -> out", "sum -> back", { "from": "back", "to": "sum", "amount": 0.99 }]);
-    let mut studio = Studio::new(&wired(modules, cables));
-    let [sum, back] = ["sum", "back"].map(|port| studio.tap(port, false));
-    studio.process(&impulse(500));
+    let mut engine = TestEngine::new(&wired(modules, cables));
+    let [sum, back] = ["sum", "back"].map(|port| engine.tap(port, false));
+    engine.process(&impulse(500));
     at_most("the error in the loop", worst_error(&side(&last(&sum, 500), 0), |n| 0.99f64.powi(n as i32)), 1e-5);
     assert_eq!(last(&back, 499), last(&sum, 500)[..499]);
 }
@@ -116,16 +116,16 @@ fn voices_are_summed_or_the_newest_is_taken() {
         "keys": { "type": "keyboard", "voices": 32 }, "osc": { "type": "osc" }, "amp": { "type": "vca" },
     });
     let cables = json!(["keys.pitch -> osc.freq", "keys.gate -> amp.cv", "osc -> amp -> out"]);
-    let mut studio = Studio::new(&wired(modules, cables));
-    let [sum, newest] = [false, true].map(|newest| studio.tap("amp", newest));
+    let mut engine = TestEngine::new(&wired(modules, cables));
+    let [sum, newest] = [false, true].map(|newest| engine.tap("amp", newest));
     // Twenty voices fill more than one group, and the last takes the lane that the first has left.
     let keys: Vec<u8> = (0..20).map(|n| 100 - 2 * n).collect();
     for (count, &key) in keys.iter().enumerate() {
         if count == 19 {
-            studio.lift(0, keys[0]).stereo(SECOND / 2);
+            engine.note_off(0, keys[0]).stereo(SECOND / 2);
         }
-        studio.press(0, key).stereo(100);
-        let sound = side(&studio.stereo(SECOND / 4), 0);
+        engine.note_on(0, key).stereo(100);
+        let sound = side(&engine.stereo(SECOND / 4), 0);
         at_most("the sum's error", worst_error(&side(&last(&sum, SECOND / 4), 0), |n| sound[n].into()), 1e-5);
         let alone = side(&last(&newest, SECOND / 4), 0);
         assert!((Spectrum::new(&alone, RATE).amplitude(hertz(key)) - 1.0).abs() < 1e-3, "key {key} is missing");
@@ -135,42 +135,42 @@ fn voices_are_summed_or_the_newest_is_taken() {
 
 #[test]
 fn a_tap_lives_through_edits_and_ends_with_its_module() {
-    let mut studio = Studio::new(&source(json!({ "type": "osc" })));
-    let (tap, card) = (studio.tap("it.out", false), studio.tap("", false));
-    studio.stereo(1000);
-    studio.edit(json!([
+    let mut engine = TestEngine::new(&source(json!({ "type": "osc" })));
+    let (tap, device) = (engine.tap("it.out", false), engine.tap("", false));
+    engine.stereo(1000);
+    engine.edit(json!([
         { "op": "insert", "id": "amp", "module": { "type": "vca", "gain": 0.1 }, "from": "it", "to": "out" },
         { "op": "rename", "id": "it", "to": "tone" },
         { "op": "add", "id": "it", "module": { "type": "noise" } },
     ]));
-    studio.stereo(4000);
+    engine.stereo(4000);
     assert_eq!(tap.point(), Ok(point("tone.out", false)));
     at_most("the error through an edit", worst_error(&side(&last(&tap, 5000), 0), |n| sine_at(440.0, n)), 1e-4);
 
-    studio.edit(json!([{ "op": "replace", "id": "tone", "module": { "type": "fm", "freq": 1000, "index": 0 } }]));
-    studio.stereo(SECOND / 2);
+    engine.edit(json!([{ "op": "replace", "id": "tone", "module": { "type": "fm", "freq": 1000, "index": 0 } }]));
+    engine.stereo(SECOND / 2);
     assert!((Spectrum::new(&side(&last(&tap, SECOND / 4), 0), RATE).amplitude(1000.0) - 1.0).abs() < 1e-3);
 
-    assert!(studio.try_edit(json!([{ "op": "remove", "id": "tone" }, { "op": "remove", "id": "nothing" }])).is_err());
+    assert!(engine.try_edit(json!([{ "op": "remove", "id": "tone" }, { "op": "remove", "id": "nothing" }])).is_err());
     assert!(tap.point().is_ok());
-    studio.edit(json!([{ "op": "remove", "id": "tone" }]));
+    engine.edit(json!([{ "op": "remove", "id": "tone" }]));
     assert!(tap.point().unwrap_err().message.contains("`tone`"));
 
-    studio.load(&tangle());
-    let sound = studio.press(0, 60).stereo(5000);
-    assert!(card.point().is_ok() && last(&card, 5000) == sound);
+    engine.load(&complex_patch());
+    let sound = engine.note_on(0, 60).stereo(5000);
+    assert!(device.point().is_ok() && last(&device, 5000) == sound);
 }
 
 #[test]
 fn a_tap_that_nobody_reads_leaves_the_schedule() {
-    let mut studio = Studio::new(&tangle());
-    let bare = studio.planner.listing();
-    let [first, second] = [(); 2].map(|()| studio.tap("filter", false));
+    let mut engine = TestEngine::new(&complex_patch());
+    let bare = engine.planner.listing();
+    let [first, second] = [(); 2].map(|()| engine.tap("filter", false));
     drop(first);
-    studio.stereo(5000);
-    assert!(studio.planner.listing() != bare && second.available().end == 5000);
+    engine.stereo(5000);
+    assert!(engine.planner.listing() != bare && second.available().end == 5000);
     drop(second);
-    studio.stereo(5000);
-    assert!(studio.planner.is_settled());
-    assert_eq!(studio.planner.listing(), bare);
+    engine.stereo(5000);
+    assert!(engine.planner.is_settled());
+    assert_eq!(engine.planner.listing(), bare);
 }

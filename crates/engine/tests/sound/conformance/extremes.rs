@@ -8,7 +8,7 @@ use tonewire_protocol::{Knob, ParamPath};
 
 use super::subject::*;
 use super::test_patch::*;
-use crate::studio::*;
+use crate::harness::*;
 
 /// 120 dB over full scale: more than any gain that a knob offers.
 const MAX_AMPLITUDE: f64 = 1e6;
@@ -23,15 +23,15 @@ fn probed(test: &TestPatch<'_>) -> Value {
     patch
 }
 
-fn probe(test: &TestPatch<'_>, rate: u32) -> Studio {
-    let mut studio = Studio::with(&probed(test), config(rate), shelf());
-    play(&mut studio, 0);
-    studio
+fn probe(test: &TestPatch<'_>, rate: u32) -> TestEngine {
+    let mut engine = TestEngine::with(&probed(test), config(rate), recording_files());
+    play(&mut engine, 0);
+    engine
 }
 
-fn stays_finite(studio: &mut Studio, input: &[Frame]) -> bool {
-    let is_bounded = studio.process_stereo(input).as_flattened().iter().all(|sample| (sample - 1.0).abs() < 0.5);
-    is_bounded && studio.planner.faults().is_empty()
+fn stays_finite(engine: &mut TestEngine, input: &[Frame]) -> bool {
+    let is_bounded = engine.process_stereo(input).as_flattened().iter().all(|sample| (sample - 1.0).abs() < 0.5);
+    is_bounded && engine.planner.faults().is_empty()
 }
 
 /// Each knob at each end, then all at the same end, then mixtures of ends.
@@ -61,14 +61,14 @@ fn output_is_finite_at_every_extreme() {
         for test in subject.test_patches(&[Modulation::Steady]) {
             let high_rate = if test.mode == RunMode::Shared { *SAMPLE_RATES.end() } else { RATE };
             for rate in [*SAMPLE_RATES.start(), high_rate] {
-                let mut studio = probe(&test, rate);
+                let mut engine = probe(&test, rate);
                 for corner in corners(&knobs) {
                     for (name, &value) in names.iter().zip(&corner) {
                         let path = ParamPath { module: "it".into(), param: (*name).into() };
-                        studio.planner.set_knob(&path, value, Some(0.0)).unwrap();
+                        engine.planner.set_knob(&path, value, Some(0.0)).unwrap();
                     }
                     let fault = || format!("{test}: not finite at {rate} Hz with {names:?} at {corner:?}");
-                    require(stays_finite(&mut studio, &input), fault)?;
+                    require(stays_finite(&mut engine, &input), fault)?;
                 }
             }
         }
@@ -88,11 +88,11 @@ fn output_is_finite_under_audio_rate_modulation() {
             return Ok(());
         }
         for test in subject.test_patches(&[Modulation::FullRange(None)]) {
-            let mut studio = probe(&test, 22_050);
-            require(stays_finite(&mut studio, &input.repeat(3)), || format!("{test}: not finite"))?;
+            let mut engine = probe(&test, 22_050);
+            require(stays_finite(&mut engine, &input.repeat(3)), || format!("{test}: not finite"))?;
             for (index, (name, _)) in subject.info.knobs().enumerate() {
-                studio.load(&probed(&TestPatch { modulation: Modulation::FullRange(Some(index)), ..test }));
-                require(stays_finite(&mut studio, &input), || format!("{test}: not finite as `{name}` moves"))?;
+                engine.load(&probed(&TestPatch { modulation: Modulation::FullRange(Some(index)), ..test }));
+                require(stays_finite(&mut engine, &input), || format!("{test}: not finite as `{name}` moves"))?;
             }
         }
         Ok(())
@@ -117,7 +117,7 @@ fn tails_never_reach_denormal_numbers() {
     let tails_that_came_close = Cell::new(0);
     for_every_subject(|subject| {
         for test in subject.test_patches(&[Modulation::Steady]) {
-            let sound = play(&mut test.studio(config(8000)), 0).process_stereo(&input);
+            let sound = play(&mut test.engine(config(8000)), 0).process_stereo(&input);
             let tail = sound[600..].as_flattened();
             require(!tail.iter().any(|sample| sample.is_subnormal()), || format!("{test}: a denormal in the tail"))?;
             let came_close = tail.iter().any(|sample| *sample != 0.0 && sample.abs() < 4.0 * f32::MIN_POSITIVE);

@@ -1,4 +1,4 @@
-//! Changes made while a module plays. The studio fails any render that allocates.
+//! Changes made while a module plays. The test engine fails any render that allocates.
 
 use serde_json::json;
 use tonewire_measure::{peak, worst_difference};
@@ -6,7 +6,7 @@ use tonewire_protocol::SignalRole;
 
 use super::subject::*;
 use super::test_patch::*;
-use crate::studio::*;
+use crate::harness::*;
 
 #[test]
 fn settings_change_under_a_note_without_allocating_or_bursting() {
@@ -15,17 +15,17 @@ fn settings_change_under_a_note_without_allocating_or_bursting() {
         let default = subjects().iter().find(|other| std::ptr::eq(other.info, subject.info)).unwrap();
         for test in subject.test_patches(&[Modulation::Wheel]) {
             let before_edit = TestPatch { subject: default, ..test };
-            let level = |studio: &mut Studio| peak(studio.process_stereo(&input).as_flattened());
+            let level = |engine: &mut TestEngine| peak(engine.process_stereo(&input).as_flattened());
             let mut loudest: f64 = 1.0;
             for test in [test, before_edit] {
-                let mut studio = test.studio(config(8000));
-                loudest = loudest.max(level(play(&mut studio, 0))).max(level(&mut studio)).max(level(&mut studio));
+                let mut engine = test.engine(config(8000));
+                loudest = loudest.max(level(play(&mut engine, 0))).max(level(&mut engine)).max(level(&mut engine));
             }
-            let mut studio = before_edit.studio(config(8000));
-            level(play(&mut studio, 0));
+            let mut engine = before_edit.engine(config(8000));
+            level(play(&mut engine, 0));
             for test in [test, before_edit] {
-                studio.load(&test.patch());
-                let level = level(&mut studio);
+                engine.load(&test.patch());
+                let level = level(&mut engine);
                 require(level < 4.0 * loudest, || format!("{test}: peaks at {level}, and at {loudest} if left alone"))?;
             }
         }
@@ -43,7 +43,9 @@ fn every_effect_works_twice_in_a_chain_and_bypassed() {
             return Ok(());
         }
         let render = |modules, cable: &str| {
-            Studio::with(&wired(modules, json!([cable])), config(8000), shelf()).process_stereo(&input).into_flattened()
+            TestEngine::with(&wired(modules, json!([cable])), config(8000), recording_files())
+                .process_stereo(&input)
+                .into_flattened()
         };
         let mut modules = json!({ "in": { "type": "input" }, "a": subject.module, "b": subject.module });
         let cabled = render(modules.clone(), "in -> a -> b -> out");

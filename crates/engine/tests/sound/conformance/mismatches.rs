@@ -15,7 +15,8 @@ use super::subject::*;
 /// Builds the subject as if `info` described it, and runs one block. Returns false if it has no kernel.
 fn run(subject: &Subject, info: &ModuleInfo) -> bool {
     let patch = Patch::from_json(&json!({ "modules": { "it": subject.module } }), catalog()).unwrap();
-    let setup = Setup { sample_rate: 48_000.0, info, spec: patch.module("it").unwrap(), plugged: 0, files: &shelf() };
+    let setup =
+        Setup { sample_rate: 48_000.0, info, spec: patch.module("it").unwrap(), plugged: 0, files: &recording_files() };
     let Some(kernel) = build(&setup, Isa::best()).unwrap() else { return false };
 
     let signal_count = |ports: &[PortInfo]| ports.iter().map(|port| 1 + usize::from(port.stereo)).sum::<usize>();

@@ -11,7 +11,7 @@ use tonewire_protocol::SignalRole;
 
 use super::subject::*;
 use super::test_patch::*;
-use crate::studio::*;
+use crate::harness::*;
 
 /// In seconds: the input's burst, the note, and all that is rendered.
 const BURST: f64 = 0.06;
@@ -128,8 +128,8 @@ fn pitch_times_and_level_are_the_same_at_every_rate() {
             for modulation in [Modulation::Steady, Modulation::Wheel] {
                 let test = TestPatch { output: Some(output), ..subject.test_patch(RunMode::Shared, modulation) };
                 let [reference, others @ ..] = inputs.each_ref().map(|(rate, input)| {
-                    let mut studio = test.studio(config(*rate));
-                    let sound = play(&mut studio, 0).lift(frames(NOTE, *rate), 60).process_stereo(input);
+                    let mut engine = test.engine(config(*rate));
+                    let sound = play(&mut engine, 0).note_off(frames(NOTE, *rate), 60).process_stereo(input);
                     Rendering::new(*rate, side(&sound, 0))
                 });
                 for other in others.iter().filter(|other| rms(&reference.sound).max(rms(&other.sound)) > 1e-4) {

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use tonewire_modules::catalog;
 use tonewire_protocol::{ModuleInfo, ParamKind};
 
-use crate::studio::*;
+use crate::harness::*;
 
 const RECORDING: &str = "tone.wav";
 
@@ -81,11 +81,11 @@ fn settings_of(info: &'static ModuleInfo) -> Vec<Subject> {
 }
 
 fn is_accepted(module: &Value) -> bool {
-    tonewire_engine::check(&patch(&json!({ "modules": { "it": module } })), config(RATE), &shelf()).is_ok()
+    tonewire_engine::check(&patch(&json!({ "modules": { "it": module } })), config(RATE), &recording_files()).is_ok()
 }
 
 /// Holds a third of a second of a dying 375 Hz tone, which serves as a sample, a wavetable and a response.
-pub(super) fn shelf() -> Shelf {
+pub(super) fn recording_files() -> MemoryFiles {
     static WAV: LazyLock<Vec<u8>> = LazyLock::new(|| {
         let format = hound::SampleFormat::Float;
         let spec = hound::WavSpec { channels: 1, sample_rate: 48_000, bits_per_sample: 32, sample_format: format };
@@ -98,7 +98,7 @@ pub(super) fn shelf() -> Shelf {
         writer.finalize().unwrap();
         bytes.into_inner()
     });
-    Shelf([(RECORDING.to_owned(), WAV.clone())].into())
+    MemoryFiles([(RECORDING.to_owned(), WAV.clone())].into())
 }
 
 pub(super) type TestResult = Result<(), String>;

@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 use tonewire_engine::{Config, Frame};
 use tonewire_protocol::{Knob, SignalRole, Unit, Voicing};
 
-use super::subject::{Subject, shelf};
-use crate::studio::*;
+use super::subject::{Subject, recording_files};
+use crate::harness::*;
 
 pub(super) const WHEEL: u8 = 1;
 /// The controller that unmutes a voice, so that others can play beside it unheard.
@@ -120,8 +120,8 @@ impl TestPatch<'_> {
         wired(modules, cables.into())
     }
 
-    pub(super) fn studio(&self, config: Config) -> Studio {
-        Studio::with(&self.patch(), config, shelf())
+    pub(super) fn engine(&self, config: Config) -> TestEngine {
+        TestEngine::with(&self.patch(), config, recording_files())
     }
 }
 
@@ -139,8 +139,8 @@ fn small_modulation(knob: &Knob) -> f64 {
 }
 
 /// Starts a note on the first channel that is heard, with its wheel up.
-pub(super) fn play(studio: &mut Studio, frame: usize) -> &mut Studio {
-    studio.midi(frame, [0xb0, UNMUTE, 127]).midi(frame, [0xb0, WHEEL, 127]).press(frame, 60)
+pub(super) fn play(engine: &mut TestEngine, frame: usize) -> &mut TestEngine {
+    engine.midi(frame, [0xb0, UNMUTE, 127]).midi(frame, [0xb0, WHEEL, 127]).note_on(frame, 60)
 }
 
 /// Noise on the left, and on the right a tone with a period of about 200 frames.
@@ -151,11 +151,11 @@ pub(super) fn noise_and_tone(frames: usize) -> Vec<Frame> {
 /// Whether one note differs from the next, as those of noise do.
 pub(super) fn is_random(subject: &Subject) -> bool {
     let note = |earlier_notes: u8| {
-        let mut studio = subject.test_patch(RunMode::PerVoice, Modulation::Wheel).studio(config(8000));
+        let mut engine = subject.test_patch(RunMode::PerVoice, Modulation::Wheel).engine(config(8000));
         for key in 0..earlier_notes {
-            studio.midi(0, [0x91, key, 1]).midi(0, [0xb1, UNMUTE, 0]);
+            engine.midi(0, [0x91, key, 1]).midi(0, [0xb1, UNMUTE, 0]);
         }
-        play(&mut studio, 0).process_stereo(&noise_and_tone(2000))
+        play(&mut engine, 0).process_stereo(&noise_and_tone(2000))
     };
     subject.can_run_per_voice() && note(1) != note(2)
 }

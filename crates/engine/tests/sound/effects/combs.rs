@@ -5,13 +5,13 @@ use std::f64::consts::{PI, TAU};
 use serde_json::{Value, json};
 use tonewire_measure::{Spectrum, cents_off, decibels, hertz, worst_error};
 
-use super::{response, studio_at};
-use crate::studio::*;
+use super::{effect_at_rate, response};
+use crate::harness::*;
 
 /// How far from `frequency` the module rings.
 fn cents_out(rate: u32, module: Value, frequency: f64) -> f64 {
     let frames = (200.0 * f64::from(rate) / frequency) as usize;
-    let sound = studio_at(rate, module).process(&impulse(frames));
+    let sound = effect_at_rate(rate, module).process(&impulse(frames));
     cents_off(Spectrum::new(&sound, rate).strongest_between(0.8 * frequency, 1.2 * frequency), frequency)
 }
 
@@ -36,7 +36,7 @@ fn a_comb_has_the_response_of_its_formula() {
     let mut worst: f64 = 0.0;
     for (feedback, feedforward) in [(0.8, 0.0), (-0.8, 0.5), (0.0, 1.0), (0.5, -1.0)] {
         let module = json!({ "type": "comb", "freq": 523.25, "feedback": feedback, "feedforward": feedforward });
-        let sound = Studio::new(&effect(module)).process(&impulse(SECOND / 4));
+        let sound = TestEngine::new(&effect(module)).process(&impulse(SECOND / 4));
         for multiple in [0.3, 0.5, 1.0, 1.5, 4.0, 7.25, 10.0] {
             let (sin, cos) = (TAU * multiple).sin_cos();
             let size = |factor: f64| f64::hypot(1.0 + factor * cos, factor * sin);
@@ -51,7 +51,7 @@ fn a_comb_has_the_response_of_its_formula() {
 fn full_damping_is_the_two_point_average() {
     for freq in [220.5, 300.0, 523.25] {
         let module = json!({ "type": "comb", "freq": freq, "feedback": 0, "feedforward": 1, "damping": 1 });
-        let sound = studio_at(22_050, module).process(&impulse(500));
+        let sound = effect_at_rate(22_050, module).process(&impulse(500));
         let error = response(&sound[1..], 4000.0, 22_050).0 - (PI * 4000.0 / 22_050.0).cos();
         at_most("error of the comb's damping at 4 kHz", error.abs(), 0.003);
     }
@@ -62,7 +62,7 @@ fn an_all_pass_is_flat_to_the_top_of_the_band() {
     let mut worst: f64 = 0.0;
     for (freq, feedback) in [(523.25, 0.7), (97.3, -0.7), (3001.0, 0.9), (7250.0, 0.7)] {
         let module = json!({ "type": "allpass", "freq": freq, "feedback": feedback });
-        let sound = Studio::new(&effect(module)).process(&impulse(SECOND / 2));
+        let sound = TestEngine::new(&effect(module)).process(&impulse(SECOND / 2));
         for step in 0..100 {
             worst = worst.max(decibels(response(&sound, 20.0 + 211.0 * f64::from(step), RATE).0).abs());
         }
@@ -71,17 +71,17 @@ fn an_all_pass_is_flat_to_the_top_of_the_band() {
 }
 
 #[test]
-fn a_released_voice_waits_for_the_next_trip() {
+fn a_released_voice_waits_for_the_next_echo() {
     for (kind, first, second) in [("comb", 1.0, 0.5), ("allpass", -0.5, 0.75)] {
         let modules = json!({ "keys": { "type": "keyboard" }, "it": { "type": kind, "freq": 10, "feedback": 0.5 } });
-        let mut studio = Studio::new(&wired(modules, json!(["keys.trigger -> it -> out"])));
-        let sound = studio.press(0, 60).lift(10, 60).render(2 * SECOND);
+        let mut engine = TestEngine::new(&wired(modules, json!(["keys.trigger -> it -> out"])));
+        let sound = engine.note_on(0, 60).note_off(10, 60).render(2 * SECOND);
         let expected = |n: usize| match (n / 4800, n % 4800) {
             (0, 0) => first,
             (trip, 0) => second * 0.5f64.powi(trip as i32 - 1),
             _ => 0.0,
         };
         assert!(worst_error(&sound, expected) < 2e-5, "{kind}");
-        assert_eq!(studio.active_voices(), 0);
+        assert_eq!(engine.active_voices(), 0);
     }
 }

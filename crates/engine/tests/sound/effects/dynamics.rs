@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use tonewire_measure::{Spectrum, decibels, peak, worst_error};
 
 use super::{seconds, with_two_inputs};
-use crate::studio::*;
+use crate::harness::*;
 
 fn gain(decibels: f64) -> f64 {
     10f64.powf(decibels / 20.0)
@@ -35,7 +35,7 @@ fn steady_tones_lie_on_the_static_curves() {
                 let module = json!({
                     "type": kind, "threshold": -24, "ratio": ratio, "knee": knee, "release": 0.05, "makeup": 3,
                 });
-                let sound = Studio::new(&effect(module)).process(&sine(frequency, gain(level), SECOND));
+                let sound = TestEngine::new(&effect(module)).process(&sine(frequency, gain(level), SECOND));
                 let measured = decibels(Spectrum::new(&sound[SECOND / 2..], RATE).amplitude(frequency));
                 worst = worst.max((measured - 3.0 - curve(level, below, above, knee)).abs());
             }
@@ -48,7 +48,7 @@ fn steady_tones_lie_on_the_static_curves() {
 fn a_bass_note_is_turned_down_without_distortion() {
     for kind in ["compressor", "limiter"] {
         let module = json!({ "type": kind, "threshold": -20, "attack": 0.001, "release": 0.02 });
-        let sound = Studio::new(&effect(module)).process(&sine(41.2, 1.0, 2 * SECOND));
+        let sound = TestEngine::new(&effect(module)).process(&sine(41.2, 1.0, 2 * SECOND));
         let spectrum = Spectrum::new(&sound[SECOND..], RATE);
         let third = decibels(spectrum.amplitude(3.0 * 41.2) / spectrum.amplitude(41.2));
         at_most(&format!("{kind} third harmonic of 41 Hz in dB"), third, -90.0);
@@ -59,7 +59,7 @@ fn a_bass_note_is_turned_down_without_distortion() {
 fn over_steps(module: Value, port: &str, levels: [f64; 3]) -> Vec<f32> {
     let patch =
         wired(json!({ "in": { "type": "input" }, "it": module }), json!(["in -> it", format!("it.{port} -> out")]));
-    Studio::new(&patch).process(&levels.map(|level| vec![level as f32; SECOND / 2]).concat())
+    TestEngine::new(&patch).process(&levels.map(|level| vec![level as f32; SECOND / 2]).concat())
 }
 
 /// The seconds until `sound` has gone 63% of the way from `from` to `to`.
@@ -98,7 +98,7 @@ fn a_sidechain_ducks_the_input() {
 #[test]
 fn one_loud_side_turns_both_down() {
     let module = json!({ "type": "compressor", "threshold": -20, "ratio": 2 });
-    let [left, right] = Studio::new(&effect(module)).process_stereo(&vec![[0.01, 1.0]; SECOND / 2])[SECOND / 2 - 1];
+    let [left, right] = TestEngine::new(&effect(module)).process_stereo(&vec![[0.01, 1.0]; SECOND / 2])[SECOND / 2 - 1];
     assert!((decibels(left.into()) + 50.0).abs() < 0.01 && (decibels(right.into()) + 10.0).abs() < 0.01);
 }
 
@@ -108,7 +108,7 @@ fn the_limiter_lets_no_peak_through_and_only_delays_the_rest() {
         noise(SECOND).iter().enumerate().map(|(n, x)| x * [0.1, 60.0, 0.1, 3.0][n / 3001 % 4]).collect();
     for attack in [0.0005, 0.002, 0.01] {
         let module = json!({ "type": "limiter", "threshold": -6, "attack": attack, "release": 0.005 });
-        let sound = Studio::new(&effect(module)).process(&bursts);
+        let sound = TestEngine::new(&effect(module)).process(&bursts);
         at_most("limiter's highest peak from its threshold in dB", (decibels(peak(&sound)) + 6.0).abs(), 0.001);
         let late = (attack * f64::from(RATE)) as usize;
         assert_eq!(worst_error(&sound[late..3001], |n| bursts[n].into()), 0.0);
@@ -125,6 +125,6 @@ fn the_limiter_is_down_before_the_peak_and_gets_there_gradually() {
 
 #[test]
 fn a_follower_reads_a_tone_s_peak_without_ripple() {
-    let sound = Studio::new(&effect(json!({ "type": "follower" }))).process(&sine(41.2, 0.3, SECOND));
+    let sound = TestEngine::new(&effect(json!({ "type": "follower" }))).process(&sine(41.2, 0.3, SECOND));
     at_most("follower error on 41 Hz", worst_error(&sound[SECOND / 4..], |_| 0.3), 1e-4);
 }

@@ -4,13 +4,13 @@ use serde_json::{Value, json};
 use tonewire_engine::Frame;
 use tonewire_measure::{Spectrum, decibels, peak, rms};
 
-use super::studio_at;
-use crate::studio::*;
+use super::effect_at_rate;
+use crate::harness::*;
 
 fn tail(rate: u32, mut settings: Value, seconds: f64) -> Vec<Frame> {
     (settings["type"], settings["mix"]) = ("reverb".into(), 1.into());
     let input: Vec<Frame> = impulse((seconds * f64::from(rate)) as usize).iter().map(|&sample| [sample; 2]).collect();
-    studio_at(rate, settings).process_stereo(&input)
+    effect_at_rate(rate, settings).process_stereo(&input)
 }
 
 /// About an octave around `centre`, through three two-pole band-passes.
@@ -108,7 +108,7 @@ fn a_long_decay_is_no_louder_than_the_input() {
     for decay in [1.5, 6.0] {
         let input = noise(3 * SECOND);
         let sound =
-            studio_at(RATE, json!({ "type": "reverb", "decay": decay, "damping": 0, "mix": 1 })).process(&input);
+            effect_at_rate(RATE, json!({ "type": "reverb", "decay": decay, "damping": 0, "mix": 1 })).process(&input);
         let gain = decibels(rms(&sound[2 * SECOND..]) / rms(&input));
         assert!((-3.0..0.5).contains(&gain), "{gain} dB at {decay} s");
     }
@@ -116,7 +116,7 @@ fn a_long_decay_is_no_louder_than_the_input() {
 
 #[test]
 fn the_drifting_lines_add_no_hiss_to_a_tone() {
-    let sound = Studio::new(&effect(json!({ "type": "reverb", "mix": 1 }))).process(&sine(2093.0, 0.5, 6 * SECOND));
+    let sound = TestEngine::new(&effect(json!({ "type": "reverb", "mix": 1 }))).process(&sine(2093.0, 0.5, 6 * SECOND));
     let points = Spectrum::new(&sound[4 * SECOND..], RATE).points();
     let power = |near: bool| {
         points.iter().filter(|(f, _)| ((f - 2093.0).abs() < 100.0) == near).map(|(_, a)| a * a).sum::<f64>()

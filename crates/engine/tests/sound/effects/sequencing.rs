@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use tonewire_measure::{mean, peak, rms, worst_error};
 
 use super::{seconds, with_two_inputs};
-use crate::studio::*;
+use crate::harness::*;
 
 /// The frame at which each stretch above zero begins, and its length.
 fn pulses(sound: &[f32]) -> Vec<(usize, usize)> {
@@ -21,7 +21,7 @@ fn pulses(sound: &[f32]) -> Vec<(usize, usize)> {
 fn a_clock_does_not_drift() {
     for (rate, tempo, division) in [(48_000, 120.0, 4.0), (44_100, 133.3, 3.0), (96_000, 7.7, 1.0)] {
         let patch = source(json!({ "type": "clock", "tempo": tempo, "division": division }));
-        let found = pulses(&Studio::with(&patch, config(rate), Shelf::default()).render(60 * rate as usize));
+        let found = pulses(&TestEngine::with(&patch, config(rate), MemoryFiles::default()).render(60 * rate as usize));
         assert_eq!(found.len(), f64::ceil(tempo * division) as usize);
         let period = 60.0 * f64::from(rate) / (tempo * division);
         let errors = found.iter().enumerate().map(|(n, (start, _))| (*start as f64 - n as f64 * period).abs());
@@ -31,7 +31,7 @@ fn a_clock_does_not_drift() {
 
 #[test]
 fn swing_delays_every_second_pulse_and_a_full_width_leaves_an_edge() {
-    let play = |module| pulses(&Studio::new(&source(module)).render(24_000));
+    let play = |module| pulses(&TestEngine::new(&source(module)).render(24_000));
     let swung = play(json!({ "type": "clock", "swing": 0.25 }));
     assert_eq!(swung, [(0, 3750), (7500, 2250), (12_000, 3750), (19_500, 2250)]);
     assert_eq!(play(json!({ "type": "clock", "division": 2, "width": 1 })), [(0, 11_999), (12_000, 11_999)]);
@@ -47,9 +47,9 @@ fn a_clock_runs_with_a_gate_and_a_reset_makes_an_edge() {
 }
 
 /// A pattern's `port`, at 6,000 frames a step.
-fn sequence(steps: &str, port: &str) -> Studio {
+fn sequence(steps: &str, port: &str) -> TestEngine {
     let modules = json!({ "clock": { "type": "clock" }, "it": { "type": "sequencer", "steps": steps } });
-    Studio::new(&wired(modules, json!(["clock -> it.clock", format!("it.{port} -> out")])))
+    TestEngine::new(&wired(modules, json!(["clock -> it.clock", format!("it.{port} -> out")])))
 }
 
 #[test]
@@ -65,20 +65,20 @@ fn a_pattern_plays_its_notes_rests_and_ties_and_repeats() {
 }
 
 #[test]
-fn an_edited_pattern_keeps_its_place() {
-    let mut studio = sequence("A4 A5 A6 A7", "pitch");
-    studio.render(7000);
-    studio.set("it.steps", "A3 A2 A1 A0");
-    let sound = studio.render(17_000);
+fn an_edited_pattern_keeps_its_position() {
+    let mut engine = sequence("A4 A5 A6 A7", "pitch");
+    engine.render(7000);
+    engine.set("it.steps", "A3 A2 A1 A0");
+    let sound = engine.render(17_000);
     assert!(worst_error(&sound, |n| [1.0, -3.0, -4.0][(n + 1000) / 6000]) < 1e-5);
 }
 
 #[test]
 fn a_tied_note_ends_when_the_clock_stops() {
-    let mut studio = sequence("C4 D4 -", "gate");
-    studio.render(7000);
-    studio.set("clock.run", 0);
-    assert_eq!(pulses(&studio.render(SECOND)), [(0, 23_000)]);
+    let mut engine = sequence("C4 D4 -", "gate");
+    engine.render(7000);
+    engine.set("clock.run", 0);
+    assert_eq!(pulses(&engine.render(SECOND)), [(0, 23_000)]);
 }
 
 #[test]
@@ -92,12 +92,12 @@ fn a_reset_returns_to_the_first_step() {
 }
 
 #[test]
-fn each_voice_has_its_own_place_in_the_pattern() {
+fn each_voice_has_its_own_position_in_the_pattern() {
     let sequencer = json!({ "type": "sequencer", "steps": "A5 A6 A7" });
     let modules = json!({ "keys": { "type": "keyboard" }, "clock": { "type": "clock", "run": 0 }, "it": sequencer });
-    let mut studio =
-        Studio::new(&wired(modules, json!(["keys.gate -> clock.run", "clock -> it.clock", "it.pitch -> out"])));
-    let sound = studio.press(0, 60).press(7000, 64).render(30_000);
+    let mut engine =
+        TestEngine::new(&wired(modules, json!(["keys.gate -> clock.run", "clock -> it.clock", "it.pitch -> out"])));
+    let sound = engine.note_on(0, 60).note_on(7000, 64).render(30_000);
     let voice = |n: usize| (1 + n / 6000 % 3) as f64;
     assert!(worst_error(&sound, |n| voice(n) + n.checked_sub(7000).map_or(0.0, voice)) < 1e-6);
 }
@@ -127,7 +127,7 @@ fn random_values_are_even_and_follow_the_seed() {
     let draws = |seed: u32, division: usize| -> Vec<f32> {
         let clock = json!({ "type": "clock", "tempo": 600, "division": division });
         let modules = json!({ "clock": clock, "it": { "type": "sample_hold", "seed": seed } });
-        let sound = Studio::new(&wired(modules, json!(["clock -> it.trigger", "it.random -> out"])))
+        let sound = TestEngine::new(&wired(modules, json!(["clock -> it.trigger", "it.random -> out"])))
             .render(4000 * 4800 / division);
         sound.into_iter().step_by(4800 / division).collect()
     };
@@ -137,7 +137,7 @@ fn random_values_are_even_and_follow_the_seed() {
 }
 
 fn slewed(module: Value) -> Vec<f32> {
-    Studio::new(&effect(module)).process(&[vec![2.0; SECOND], vec![0.0; SECOND]].concat())
+    TestEngine::new(&effect(module)).process(&[vec![2.0; SECOND], vec![0.0; SECOND]].concat())
 }
 
 #[test]

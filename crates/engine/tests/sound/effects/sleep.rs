@@ -3,8 +3,8 @@
 use serde_json::json;
 use tonewire_measure::peak;
 
-use super::studio_at;
-use crate::studio::*;
+use super::effect_at_rate;
+use crate::harness::*;
 
 /// Effects fall asleep and wake between blocks, so other blocks make them do it on other frames.
 #[test]
@@ -15,9 +15,9 @@ fn tails_end_in_silence_and_the_next_sound_is_the_same_at_any_split() {
     input.resize(4 * LOW_RATE + 77, 0.0);
     input.extend(noise(2000));
     for module in [json!({ "type": "reverb", "decay": 0.3 }), json!({ "type": "chorus", "time": 0.001 })] {
-        let [whole, pieces @ ..] = [256, 1, 37]
-            .map(|callback| studio_at(LOW_RATE as u32, module.clone()).in_callbacks_of(callback).process(&input));
-        assert!(pieces.iter().all(|sound| *sound == whole), "{module}");
+        let [whole, splits @ ..] = [256, 1, 37]
+            .map(|callback| effect_at_rate(LOW_RATE as u32, module.clone()).in_callbacks_of(callback).process(&input));
+        assert!(splits.iter().all(|sound| *sound == whole), "{module}");
         assert!(peak(&whole[300..400]) > 1e-3, "{module} has no tail");
         assert_eq!(peak(&whole[2 * LOW_RATE..4 * LOW_RATE]), 0.0, "{module}");
     }

@@ -6,7 +6,7 @@ use serde_json::json;
 use tonewire_measure::{decibels, worst_error};
 
 use super::{response, seconds};
-use crate::studio::*;
+use crate::harness::*;
 
 /// The frequency of each cycle, between rising zero crossings, in cents from `centre`.
 fn cents_by_cycle(sound: &[f32], centre: f64) -> Vec<f64> {
@@ -23,7 +23,7 @@ fn half_span(values: &[f64]) -> f64 {
 fn a_tremolo_dips_along_a_cosine_up_to_audio_rates() {
     for rate in [5.0, 20.0, 50.0, 700.0] {
         let sound =
-            Studio::new(&effect(json!({ "type": "tremolo", "rate": rate, "depth": 0.8 }))).process(&[1.0; 9600]);
+            TestEngine::new(&effect(json!({ "type": "tremolo", "rate": rate, "depth": 0.8 }))).process(&[1.0; 9600]);
         let error = worst_error(&sound, |n| 0.6 + 0.4 * (TAU * rate * seconds(n)).cos());
         at_most(&format!("tremolo error at {rate} Hz"), error, 1e-4);
     }
@@ -33,8 +33,8 @@ fn a_tremolo_dips_along_a_cosine_up_to_audio_rates() {
 fn an_onset_grows_in_its_time_and_again_for_each_note_of_one_voice() {
     let tremolo = json!({ "type": "tremolo", "rate": 50, "depth": 1, "onset": 1 });
     let modules = json!({ "keys": { "type": "keyboard", "mode": "mono" }, "it": tremolo });
-    let mut studio = Studio::new(&wired(modules, json!(["keys.gate -> it -> out", "keys.trigger -> it.trigger"])));
-    let sound = studio.press(0, 60).press(2 * SECOND, 62).render(4 * SECOND);
+    let mut engine = TestEngine::new(&wired(modules, json!(["keys.gate -> it -> out", "keys.trigger -> it.trigger"])));
+    let sound = engine.note_on(0, 60).note_on(2 * SECOND, 62).render(4 * SECOND);
     for note in sound.chunks(2 * SECOND) {
         for time in [0.11, 0.25, 0.51, 0.75, 1.11] {
             let grown = f64::min(time, 1.0);
@@ -47,8 +47,8 @@ fn an_onset_grows_in_its_time_and_again_for_each_note_of_one_voice() {
 #[test]
 fn a_vibrato_has_its_depth_in_cents_at_any_rate() {
     for (rate, depth) in [(0.5, 400.0), (5.0, 20.0), (20.0, 50.0), (50.0, 100.0)] {
-        let mut studio = Studio::new(&effect(json!({ "type": "vibrato", "rate": rate, "depth": depth })));
-        let cents = cents_by_cycle(&studio.process(&sine(1000.0, 0.5, 2 * SECOND + 1000))[500..], 1000.0);
+        let mut engine = TestEngine::new(&effect(json!({ "type": "vibrato", "rate": rate, "depth": depth })));
+        let cents = cents_by_cycle(&engine.process(&sine(1000.0, 0.5, 2 * SECOND + 1000))[500..], 1000.0);
         let swings = cents.windows(2).filter(|pair| pair[0] > 0.0 && pair[1] <= 0.0).count();
         assert!((swings as f64 - 2.0 * rate).abs() <= 1.0, "{swings} swings at {rate} Hz");
         at_most(
@@ -60,9 +60,9 @@ fn a_vibrato_has_its_depth_in_cents_at_any_rate() {
 }
 
 #[test]
-fn a_vibrato_sets_in_late() {
-    let mut studio = Studio::new(&effect(json!({ "type": "vibrato", "rate": 10, "depth": 50, "onset": 1 })));
-    let cents = cents_by_cycle(&studio.process(&sine(1000.0, 0.5, 2 * SECOND))[100..], 1000.0);
+fn a_vibrato_fades_in_over_its_onset() {
+    let mut engine = TestEngine::new(&effect(json!({ "type": "vibrato", "rate": 10, "depth": 50, "onset": 1 })));
+    let cents = cents_by_cycle(&engine.process(&sine(1000.0, 0.5, 2 * SECOND))[100..], 1000.0);
     assert!(half_span(&cents[..120]) < 1.0 && (half_span(&cents[1200..]) - 50.0).abs() < 1.0);
 }
 
@@ -70,7 +70,8 @@ fn a_vibrato_sets_in_late() {
 fn a_flanger_sweeps_its_whole_depth_in_callbacks_of_any_size() {
     for callback in [1, 64, 4095] {
         let module = json!({ "type": "flanger", "rate": 2, "depth": 0.012, "time": 0.001, "mix": 0.4 });
-        let sound = Studio::new(&effect(module)).in_callbacks_of(callback).process(&sine(500.0, 1.0, SECOND / 2 + 999));
+        let sound =
+            TestEngine::new(&effect(module)).in_callbacks_of(callback).process(&sine(500.0, 1.0, SECOND / 2 + 999));
         let expected = |n: usize| {
             let delay = 0.001 + 0.006 * (1.0 + sine_at(2.0, n));
             0.6 * sine_at(500.0, n) + 0.4 * (TAU * 500.0 * (seconds(n) - delay)).sin()
@@ -82,7 +83,7 @@ fn a_flanger_sweeps_its_whole_depth_in_callbacks_of_any_size() {
 #[test]
 fn a_stopped_flanger_is_a_comb_with_its_feedback() {
     let module = json!({ "type": "flanger", "rate": 0, "depth": 0.008, "time": 0, "feedback": -0.5, "mix": 1 });
-    let sound = Studio::new(&effect(module)).process(&impulse(4800));
+    let sound = TestEngine::new(&effect(module)).process(&impulse(4800));
     let expected = |n: usize| if n > 0 && n.is_multiple_of(192) { (-0.5f64).powi(n as i32 / 192 - 1) } else { 0.0 };
     assert!(worst_error(&sound, expected) < 1e-3);
 }
@@ -91,7 +92,7 @@ fn a_stopped_flanger_is_a_comb_with_its_feedback() {
 fn a_chorus_is_three_copies_that_drift_oppositely_on_the_two_sides() {
     let module = json!({ "type": "chorus", "rate": 2, "depth": 0.004, "time": 0.01, "mix": 0.5 });
     let input: Vec<_> = sine(500.0, 1.0, SECOND).into_iter().map(|sample| [sample; 2]).collect();
-    let sound = Studio::new(&effect(module)).process_stereo(&input);
+    let sound = TestEngine::new(&effect(module)).process_stereo(&input);
     for (channel, sign) in [(0, 1.0), (1, -1.0)] {
         let expected = |n: usize| {
             let copy = |(time, third): (f64, f64)| {
@@ -117,7 +118,7 @@ fn a_stopped_phaser_has_the_response_of_its_all_passes() {
     let mut worst: f64 = 0.0;
     for (stages, feedback) in [(2, 0.0), (4, 0.7), (6, -0.7), (12, 0.9)] {
         let module = json!({ "type": "phaser", "stages": stages, "rate": 0, "freq": 1000, "feedback": feedback });
-        let sound = Studio::new(&effect(module)).process(&impulse(SECOND / 2));
+        let sound = TestEngine::new(&effect(module)).process(&impulse(SECOND / 2));
         for frequency in [50.0, 414.0, 1000.0, 2400.0, 9000.0] {
             // (1 + A / (1 − feedback·A)) / 2, where A has a gain of 1.
             let (sin, cos) = all_pass_phase(stages, 1000.0, frequency).sin_cos();
@@ -132,7 +133,7 @@ fn a_stopped_phaser_has_the_response_of_its_all_passes() {
 #[test]
 fn a_phaser_sweeps_its_depth_in_octaves() {
     let module = json!({ "type": "phaser", "stages": 2, "rate": 0.5, "freq": 2000, "depth": 1 });
-    let sound = Studio::new(&effect(module)).process(&sine(3000.0, 1.0, 2 * SECOND));
+    let sound = TestEngine::new(&effect(module)).process(&sine(3000.0, 1.0, 2 * SECOND));
     let expected = |n: usize| {
         let phase = all_pass_phase(2, 2000.0 * sine_at(0.5, n).exp2(), 3000.0);
         0.5 * (sine_at(3000.0, n) + (TAU * 3000.0 * seconds(n) + phase).sin())

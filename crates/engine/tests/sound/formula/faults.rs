@@ -4,14 +4,14 @@ use tonewire_measure::worst_error;
 use tonewire_protocol::{Code, Problem};
 
 use super::expr;
-use crate::studio::*;
+use crate::harness::*;
 
 fn refusal(formula: &str) -> Option<Problem> {
-    check(&patch(&source(expr(formula))), config(RATE), &Shelf::default()).err()
+    check(&patch(&source(expr(formula))), config(RATE), &MemoryFiles::default()).err()
 }
 
 #[test]
-fn a_fault_is_named_with_its_column_and_a_way_out() {
+fn an_error_gives_its_column_and_a_hint() {
     let cases = [
         ("sin(2*pi*frq*t)", "column 10", "no name `frq`; did you mean `freq`?"),
         ("1 + sine(t)", "column 5", "no function `sine`; did you mean `sin`?"),
@@ -56,7 +56,7 @@ fn each_limit_is_refused_by_name_and_no_sooner() {
         (&kept, 32),
     ];
     for (formula, limit) in cases {
-        Studio::new(&source(expr(&formula(limit)))).render(100);
+        TestEngine::new(&source(expr(&formula(limit)))).render(100);
         let problem = refusal(&formula(limit + 1)).unwrap();
         assert!(problem.code == Code::Limit && problem.message.contains(&limit.to_string()), "{problem}");
     }
@@ -64,28 +64,28 @@ fn each_limit_is_refused_by_name_and_no_sooner() {
 
 #[test]
 fn a_refused_formula_leaves_the_old_one_playing() {
-    let mut studio = Studio::new(&source(expr("sin(2*pi*440*t)")));
-    let mut sound = studio.render(1000);
-    assert!(studio.try_edit(json!([{ "op": "set", "param": "it.formula", "value": "sin(" }])).is_err());
-    sound.extend(studio.render(2000));
+    let mut engine = TestEngine::new(&source(expr("sin(2*pi*440*t)")));
+    let mut sound = engine.render(1000);
+    assert!(engine.try_edit(json!([{ "op": "set", "param": "it.formula", "value": "sin(" }])).is_err());
+    sound.extend(engine.render(2000));
     assert!(worst_error(&sound, |n| sine_at(440.0, n)) < 1e-5);
 }
 
-/// Seeded choices.
-struct Dice(u64);
+/// A seeded random generator.
+struct Random(u64);
 
-impl Dice {
-    fn roll(&mut self, sides: usize) -> usize {
+impl Random {
+    fn below(&mut self, limit: usize) -> usize {
         self.0 = self.0 * 48_271 % 2_147_483_647;
-        self.0 as usize % sides
+        self.0 as usize % limit
     }
 
     fn word(&mut self, words: &'static str) -> &'static str {
-        words.split(' ').nth(self.roll(words.split(' ').count())).unwrap()
+        words.split(' ').nth(self.below(words.split(' ').count())).unwrap()
     }
 
     fn value(&mut self, depth: usize) -> String {
-        match if depth == 0 { 0 } else { self.roll(5) } {
+        match if depth == 0 { 0 } else { self.below(5) } {
             0 => self.word("t t freq in p1 a b 0 1 -1 0.3 8 3e38 1e-40 pi noise()").into(),
             1 => {
                 format!("{}({})", self.word("sin tan asin exp log sqrt floor round frac phase"), self.value(depth - 1))
@@ -102,14 +102,14 @@ impl Dice {
 
 #[test]
 fn no_text_makes_the_compiler_panic() {
-    let mut dice = Dice(1);
+    let mut random = Random(1);
     let mut refused = 0;
     for _ in 0..20_000 {
-        let mut text: Vec<char> = dice.formula().chars().collect();
-        for _ in 0..=dice.roll(3) {
-            let start = dice.roll(text.len() + 1);
-            let end = text.len().min(start + [0, 1, 2, 1000][dice.roll(4)]);
-            text.splice(start..end, dice.word("( ) , ; = == a= e 1e . # \n \0 é 𝄞 ^ - ! sin( ").chars());
+        let mut text: Vec<char> = random.formula().chars().collect();
+        for _ in 0..=random.below(3) {
+            let start = random.below(text.len() + 1);
+            let end = text.len().min(start + [0, 1, 2, 1000][random.below(4)]);
+            text.splice(start..end, random.word("( ) , ; = == a= e 1e . # \n \0 é 𝄞 ^ - ! sin( ").chars());
         }
         let text: String = text.into_iter().collect();
         if let Some(problem) = refusal(&text) {
@@ -122,9 +122,9 @@ fn no_text_makes_the_compiler_panic() {
 
 #[test]
 fn any_formula_gives_finite_values_that_do_not_depend_on_the_blocks() {
-    let (mut dice, input) = (Dice(2), noise(200));
+    let (mut random, input) = (Random(2), noise(200));
     for round in 0..600 {
-        let formula = dice.formula();
+        let formula = random.formula();
         // The output would hide NaN, so a second formula looks for it first.
         let modules = json!({
             "keys": { "type": "keyboard" },
@@ -133,7 +133,8 @@ fn any_formula_gives_finite_values_that_do_not_depend_on_the_blocks() {
             "look": expr("if(in - in == 0, atan(in), 9)"),
         });
         let patch = wired(modules, json!(["in -> it -> look -> out"]));
-        let [whole, split] = [64, 3].map(|size| Studio::new(&patch).in_callbacks_of(size).press(5, 60).process(&input));
+        let [whole, split] =
+            [64, 3].map(|size| TestEngine::new(&patch).in_callbacks_of(size).note_on(5, 60).process(&input));
         assert!(whole == split && !whole.contains(&9.0), "{formula}");
     }
 }

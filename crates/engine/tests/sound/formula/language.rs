@@ -2,11 +2,11 @@ use serde_json::json;
 use tonewire_measure::{mean, rms, worst_error};
 
 use super::{expr, played};
-use crate::studio::*;
+use crate::harness::*;
 
-type Meaning = fn(f64) -> f64;
+type Reference = fn(f64) -> f64;
 
-const MEANINGS: &[(&str, Meaning)] = &[
+const REFERENCES: &[(&str, Reference)] = &[
     ("sin(x)", f64::sin),
     ("cos(x)", f64::cos),
     ("tan(x/4)", |x| (x / 4.0).tan()),
@@ -47,8 +47,8 @@ fn bits<const N: usize>(truths: [bool; N]) -> f64 {
 }
 
 #[track_caller]
-fn assert_near(formula: &str, x: f32, value: f32, meaning: Meaning) {
-    let expected = meaning(x.into());
+fn assert_near(formula: &str, x: f32, value: f32, reference: Reference) {
+    let expected = reference(x.into());
     let error = (f64::from(value) - expected).abs() / expected.abs().max(1.0);
     assert!(error < 5e-6, "{formula} at {x} is {value}, not {expected}");
 }
@@ -56,22 +56,27 @@ fn assert_near(formula: &str, x: f32, value: f32, meaning: Meaning) {
 #[test]
 fn functions_and_operators_mean_what_they_do_in_mathematics() {
     let input: Vec<f32> = (-192..=192).map(|n| n as f32 / 64.0).collect();
-    for &(formula, meaning) in MEANINGS {
+    for &(formula, reference) in REFERENCES {
         let mut patch = effect(expr(&format!("x = in; {formula}")));
         patch["modules"]["keys"] = json!({ "type": "keyboard" });
         for poly in [false, true] {
             patch["modules"]["it"]["poly"] = json!(poly);
-            let values = Studio::new(&patch).press(0, 60).process(&input);
-            input.iter().zip(values).for_each(|(&x, value)| assert_near(formula, x, value, meaning));
+            let values = TestEngine::new(&patch).note_on(0, 60).process(&input);
+            input.iter().zip(values).for_each(|(&x, value)| assert_near(formula, x, value, reference));
         }
     }
 }
 
 #[test]
 fn constants_are_folded_to_the_same_values() {
-    for &(formula, meaning) in MEANINGS {
+    for &(formula, reference) in REFERENCES {
         for x in [-3.0, -1.0, -0.5, 0.0, 0.25, 1.0, 2.0] {
-            assert_near(formula, x, Studio::new(&source(expr(&format!("x = {x}; {formula}")))).render(1)[0], meaning);
+            assert_near(
+                formula,
+                x,
+                TestEngine::new(&source(expr(&format!("x = {x}; {formula}")))).render(1)[0],
+                reference,
+            );
         }
     }
 }
@@ -82,23 +87,23 @@ fn each_name_reads_its_own_input_or_knob() {
     for name in ["in", "in2", "in3", "in4", "gate"].map(String::from).into_iter().chain(knobs) {
         let modules = json!({ "in": { "type": "input" }, "it": expr(&name) });
         let patch = wired(modules, json!([format!("in -> it.{name}"), "it -> out"]));
-        assert_eq!(Studio::new(&patch).process(&[0.25, 0.75]), [0.25, 0.75], "{name}");
+        assert_eq!(TestEngine::new(&patch).process(&[0.25, 0.75]), [0.25, 0.75], "{name}");
     }
 }
 
 #[test]
 fn a_gate_with_no_cable_is_the_key_or_else_open() {
-    let mut studio = Studio::new(&played("gate*freq"));
-    let sound = studio.press(10, 81).lift(100, 81).render(4000);
+    let mut engine = TestEngine::new(&played("gate*freq"));
+    let sound = engine.note_on(10, 81).note_off(100, 81).render(4000);
     assert_eq!(worst_error(&sound, |n| if (10..100).contains(&n) { 880.0 } else { 0.0 }), 0.0);
-    assert_eq!(studio.active_voices(), 0);
-    assert_eq!(Studio::new(&source(expr("gate"))).render(1), [1.0]);
+    assert_eq!(engine.active_voices(), 0);
+    assert_eq!(TestEngine::new(&source(expr("gate"))).render(1), [1.0]);
 }
 
 #[test]
 fn each_call_of_noise_is_even_and_independent() {
-    let one = Studio::new(&source(expr("noise()"))).render(SECOND);
-    let two = Studio::new(&source(expr("noise() - noise()"))).render(SECOND);
+    let one = TestEngine::new(&source(expr("noise()"))).render(SECOND);
+    let two = TestEngine::new(&source(expr("noise() - noise()"))).render(SECOND);
     assert!(mean(&one).abs() < 0.01);
     assert!((rms(&one).powi(2) - 1.0 / 3.0).abs() < 0.01);
     assert!((rms(&two).powi(2) - 2.0 / 3.0).abs() < 0.02);
@@ -107,7 +112,7 @@ fn each_call_of_noise_is_even_and_independent() {
 #[test]
 fn a_formula_near_the_limit_is_as_exact_as_a_short_one() {
     let partials: Vec<String> = (1..=100).map(|n| format!("sin({n}*w)/{n}")).collect();
-    let sound = Studio::new(&source(expr(&format!("w = 2*pi*100*t; {}", partials.join("+"))))).render(2000);
+    let sound = TestEngine::new(&source(expr(&format!("w = 2*pi*100*t; {}", partials.join("+"))))).render(2000);
     let saw = |frame| (1..=100).map(|n| sine_at(100.0 * f64::from(n), frame) / f64::from(n)).sum();
     assert!(worst_error(&sound, saw) < 1e-5);
 }

@@ -6,7 +6,7 @@ use super::*;
 use crate::voices::*;
 
 #[test]
-fn a_lone_voice_plays_the_last_the_lowest_or_the_highest_key() {
+fn a_mono_voice_plays_the_last_the_lowest_or_the_highest_key() {
     let moves = [(0x90, 70), (0x90, 74), (0x90, 66), (0x90, 72), (0x80, 74), (0x80, 72), (0x80, 66)];
     for (priority, keys) in [
         ("last", [70, 74, 66, 72, 72, 66, 70]),
@@ -44,7 +44,7 @@ fn keyboards_split_and_layer_by_range_and_channel() {
         // The bass does not fall back on a key above the split.
         (&[[0x90, 72, 9], [0x90, 40, 9], [0x80, 40, 0]], 0.1),
     ] {
-        assert!((Studio::new(&patch).send(notes).reading() - expected).abs() < 1e-6, "{notes:?}");
+        assert!((TestEngine::new(&patch).send(notes).reading() - expected).abs() < 1e-6, "{notes:?}");
     }
 }
 

@@ -9,9 +9,9 @@ use tonewire_measure::peak;
 use super::*;
 use crate::voices::sines;
 
-struct Dice(u64);
+struct Random(u64);
 
-impl Dice {
+impl Random {
     fn below(&mut self, limit: usize) -> usize {
         self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (self.0 >> 33) as usize % limit
@@ -55,39 +55,39 @@ fn no_voice_sounds_once_every_key_and_pedal_is_up() {
     const CASES: u64 = 1500;
     let mut sounded = 0;
     for seed in 0..CASES {
-        let mut dice = Dice(seed);
-        let mut studio = Studio::with(&sines(json!({}), 0.01), config(8000), Shelf::default());
-        // Only what is down is lifted, each key once, so that a spare release cannot hide a hanging note.
-        let (mut lifts, mut now) = (BTreeSet::new(), 0);
-        for _ in 0..=dice.below(4) {
-            for (param, value) in [dice.setting(), dice.setting()] {
-                studio.set(param, value);
+        let mut random = Random(seed);
+        let mut engine = TestEngine::with(&sines(json!({}), 0.01), config(8000), MemoryFiles::default());
+        // Only what is down is released, each key once, so that a spare release cannot hide a hanging note.
+        let (mut releases, mut now) = (BTreeSet::new(), 0);
+        for _ in 0..=random.below(4) {
+            for (param, value) in [random.setting(), random.setting()] {
+                engine.set(param, value);
             }
             let start = now;
             for (source, [status, first, second]) in
-                (0..dice.below(80)).flat_map(|_| dice.messages()).collect::<Vec<_>>()
+                (0..random.below(80)).flat_map(|_| random.messages()).collect::<Vec<_>>()
             {
-                now += dice.pick(&[0, 0, 1, 9, 60]);
-                studio.midi_from(now, source, [status, first, second]);
-                let (lift, is_down) = match (status & 0xf0, first) {
+                now += random.pick(&[0, 0, 1, 9, 60]);
+                engine.midi_from(now, source, [status, first, second]);
+                let (release, is_down) = match (status & 0xf0, first) {
                     (0x80 | 0x90, _) => ([0x80 | status & 0x0f, first, 0], status >= 0x90 && second > 0),
                     (0xb0, 64 | 66) => ([status, first, 0], second >= 64),
                     _ => continue,
                 };
-                let _ = if is_down { lifts.insert((source, lift)) } else { lifts.remove(&(source, lift)) };
+                let _ = if is_down { releases.insert((source, release)) } else { releases.remove(&(source, release)) };
             }
-            studio.render(now - start);
+            engine.render(now - start);
         }
-        studio.render(1);
-        sounded += u64::from(studio.active_voices() > 0);
-        let mut lifts: Vec<_> = lifts.into_iter().collect();
-        while !lifts.is_empty() {
-            let (source, message) = lifts.swap_remove(dice.below(lifts.len()));
-            studio.midi_from(0, source, message);
+        engine.render(1);
+        sounded += u64::from(engine.active_voices() > 0);
+        let mut releases: Vec<_> = releases.into_iter().collect();
+        while !releases.is_empty() {
+            let (source, message) = releases.swap_remove(random.below(releases.len()));
+            engine.midi_from(0, source, message);
         }
-        studio.render(1000);
-        let keys = studio.planner.player().telemetry().keys_down();
-        assert_eq!((studio.active_voices(), keys, peak(&studio.render(50))), (0, 0, 0.0), "seed {seed}");
+        engine.render(1000);
+        let keys = engine.planner.player().telemetry().keys_down();
+        assert_eq!((engine.active_voices(), keys, peak(&engine.render(50))), (0, 0, 0.0), "seed {seed}");
     }
     assert!(sounded > CASES / 2, "only {sounded} cases had a voice to end");
 }

@@ -10,8 +10,8 @@ const JUST: &str = "! just.scl\n!\nA just major scale\n 7\n!\n 9/8\n 5/4\n 4/3\n
 const WHITE_KEYS: &str = "! white.kbm\n12\n21\n108\n60\n69\n432.0\n7\n! The map\n0\nx\n1\nx\n2\n3\nx\n4\nx\n5\nx\n6\n";
 const MIDDLE_C: f64 = 261.625_565_3;
 
-fn shelf(files: &[(&str, &str)]) -> Shelf {
-    Shelf(files.iter().map(|(name, text)| (name.to_string(), text.as_bytes().to_vec())).collect())
+fn text_files(files: &[(&str, &str)]) -> MemoryFiles {
+    MemoryFiles(files.iter().map(|(name, text)| (name.to_string(), text.as_bytes().to_vec())).collect())
 }
 
 fn pitch_probe(mut keys: Value) -> Value {
@@ -22,8 +22,8 @@ fn pitch_probe(mut keys: Value) -> Value {
 #[track_caller]
 fn expect_hertz(keys: &Value, files: &[(&str, &str)], expected: &[(u8, f64)]) {
     for &(key, hertz) in expected {
-        let mut studio = Studio::with(&pitch_probe(keys.clone()), config(RATE), shelf(files));
-        studio.press(0, key).expect_semitones(12.0 * (hertz / 440.0).log2());
+        let mut engine = TestEngine::with(&pitch_probe(keys.clone()), config(RATE), text_files(files));
+        engine.note_on(0, key).expect_semitones(12.0 * (hertz / 440.0).log2());
     }
 }
 
@@ -52,9 +52,9 @@ fn a_key_map_places_the_degrees_and_silences_the_other_keys() {
     let (keys, files) = (json!({ "scale": "s", "key_map": "m" }), [("s", JUST), ("m", WHITE_KEYS)]);
     let c = 432.0 * 3.0 / 5.0;
     expect_hertz(&keys, &files, &[(69, 432.0), (60, c), (67, c * 1.5), (76, c * 2.5), (47, c * 15.0 / 32.0)]);
-    let mut studio = Studio::with(&pitch_probe(keys), config(RATE), shelf(&files));
-    studio.press(0, 61).press(0, 19).press(0, 110).press(0, 62).render(10);
-    assert_eq!(studio.active_voices(), 1);
+    let mut engine = TestEngine::with(&pitch_probe(keys), config(RATE), text_files(&files));
+    engine.note_on(0, 61).note_on(0, 19).note_on(0, 110).note_on(0, 62).render(10);
+    assert_eq!(engine.active_voices(), 1);
     expect_hertz(&json!({ "key_map": "m" }), &[("m", "0\n0\n127\n60\n57\n200\n0")], &[(57, 200.0), (81, 800.0)]);
 }
 
@@ -66,12 +66,12 @@ fn the_reference_pitch_moves_every_tuning() {
 
 #[test]
 fn a_held_note_takes_a_new_tuning_without_a_click_and_a_bad_file_changes_nothing() {
-    let mut studio =
-        Studio::with(&sines(json!({}), 0.1), config(RATE), shelf(&[("s", JUST), ("bad", "Short\n2\n3/2")]));
-    let mut sound = studio.press(0, 61).render(SECOND / 4);
-    studio.set("keys.scale", "s");
-    assert!(studio.try_edit(json!([{ "op": "set", "param": "keys.scale", "value": "bad" }])).is_err());
-    sound.extend(studio.render(SECOND));
+    let mut engine =
+        TestEngine::with(&sines(json!({}), 0.1), config(RATE), text_files(&[("s", JUST), ("bad", "Short\n2\n3/2")]));
+    let mut sound = engine.note_on(0, 61).render(SECOND / 4);
+    engine.set("keys.scale", "s");
+    assert!(engine.try_edit(json!([{ "op": "set", "param": "keys.scale", "value": "bad" }])).is_err());
+    sound.extend(engine.render(SECOND));
     assert!(cents_off(pitch(&sound[SECOND / 2..], RATE), MIDDLE_C * 9.0 / 8.0) < 0.1);
     at_most("click of a change of tuning in dBFS", click_level(&sound, RATE), -70.0);
 }
@@ -91,7 +91,7 @@ fn a_faulty_file_is_refused_with_its_line() {
         ("key_map", &silent_reference, "leaves its reference key, 70, silent"),
     ] {
         let patch = patch(&pitch_probe(json!({ param: "f" })));
-        let problem = tonewire_engine::check(&patch, config(RATE), &shelf(&[("f", text)])).unwrap_err();
+        let problem = tonewire_engine::check(&patch, config(RATE), &text_files(&[("f", text)])).unwrap_err();
         assert!(problem.message.contains(saying) && problem.hint.is_some(), "{problem}");
         assert_eq!(problem.place.path, format!("/modules/keys/{param}"));
     }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use tonewire_measure::{click_level, decibels, peak, rms};
 
 use super::refusal;
-use crate::studio::*;
+use crate::harness::*;
 
 const VIOLIN: &str = include_str!("../../../../../patches/data/violin.json");
 const BASS: &str = include_str!("../../../../../patches/data/bass.json");
@@ -42,7 +42,8 @@ fn the_response_is_the_stored_one_at_any_sample_rate() {
         let mut worst = 0f64;
         for (filter, rate) in list.as_array().unwrap().iter().flat_map(|f| [44_100, 48_000, 96_000].map(|r| (f, r))) {
             let body = effect(json!({ "type": "body", "filters": list, "freq": filter["pitch"] }));
-            let response = Studio::with(&body, config(rate), Shelf::default()).process(&impulse(rate as usize / 2));
+            let response =
+                TestEngine::with(&body, config(rate), MemoryFiles::default()).process(&impulse(rate as usize / 2));
             for frequency in (0..=100).map(|step| 30.0 * 400f64.powf(f64::from(step) / 100.0)) {
                 let gain = magnitude(response.iter().map(|&x| x.into()), TAU * frequency / f64::from(rate));
                 worst = worst.max(decibels(gain / stored_gain(filter, frequency)).abs());
@@ -55,7 +56,7 @@ fn the_response_is_the_stored_one_at_any_sample_rate() {
 #[test]
 fn rounding_noise_is_far_below_the_signal() {
     let body = effect(json!({ "type": "body", "filters": filters(BASS), "freq": 41.2 }));
-    let sound = Studio::with(&body, config(96_000), Shelf::default()).process(&sine(41.0, 1.0, 4 * SECOND));
+    let sound = TestEngine::with(&body, config(96_000), MemoryFiles::default()).process(&sine(41.0, 1.0, 4 * SECOND));
     let spectrum = tonewire_measure::Spectrum::new(&sound[2 * SECOND..], 96_000);
     at_most("body's rounding noise", spectrum.worst_alias(82.0, 20_000.0) - decibels(spectrum.amplitude(82.0)), -90.0);
 }
@@ -70,21 +71,21 @@ fn keyed(mode: &str) -> Value {
 fn each_voice_takes_the_nearest_register() {
     let tone = sine(100.0, 1.0, 4800);
     for (keys, gain) in [(&[20][..], 1.0), (&[62], 1.0), (&[64], 0.5), (&[74], 0.5), (&[120, 57, 70], 1.75)] {
-        let mut studio = Studio::new(&keyed("poly"));
-        keys.iter().for_each(|&key| _ = studio.press(0, key));
-        assert!((rms(&studio.process(&tone)) / rms(&tone) - gain).abs() < 1e-4, "keys {keys:?}");
+        let mut engine = TestEngine::new(&keyed("poly"));
+        keys.iter().for_each(|&key| _ = engine.note_on(0, key));
+        assert!((rms(&engine.process(&tone)) / rms(&tone) - gain).abs() < 1e-4, "keys {keys:?}");
     }
 }
 
 #[test]
 fn a_slide_to_another_register_fades_over() {
-    let sound = Studio::new(&keyed("legato")).press(0, 57).press(4920, 81).process(&sine(100.0, 1.0, 14_400));
+    let sound = TestEngine::new(&keyed("legato")).note_on(0, 57).note_on(4920, 81).process(&sine(100.0, 1.0, 14_400));
     assert!((peak(&sound[9600..]) - 0.25).abs() < 1e-4);
     at_most("click between registers", click_level(&sound[1000..], RATE), -90.0);
 
     let mut violin = keyed("legato");
     violin["modules"]["it"]["filters"] = filters(VIOLIN);
-    let sound = Studio::new(&violin).press(0, 55).press(12_000, 67).process(&sine(392.0, 0.5, 24_000));
+    let sound = TestEngine::new(&violin).note_on(0, 55).note_on(12_000, 67).process(&sine(392.0, 0.5, 24_000));
     at_most(
         "swell between registers",
         peak(&sound[6000..]) / peak(&sound[6000..12_000]).max(peak(&sound[20_000..])),
@@ -98,7 +99,7 @@ fn vibrato_on_a_border_keeps_one_register() {
     let body = json!({ "type": "body", "freq": 311.13, "filters": [flat(220.0, 1.0), flat(440.0, 0.5)] });
     let modules = json!({ "lfo": { "type": "lfo" }, "in": { "type": "input" }, "it": body });
     let patch = wired(modules, json!([{ "from": "lfo", "to": "it.freq", "amount": 0.04 }, "in -> it -> out"]));
-    assert!(Studio::new(&patch).process(&[1.0; SECOND]).iter().all(|sample| (sample - 0.5).abs() < 1e-5));
+    assert!(TestEngine::new(&patch).process(&[1.0; SECOND]).iter().all(|sample| (sample - 0.5).abs() < 1e-5));
 }
 
 #[test]

@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 use tonewire_measure::{Spectrum, cents_off, click_level, decibels, hertz, peak, rms};
 
-use crate::studio::*;
+use crate::harness::*;
 
 fn plucked(mut string: Value) -> Value {
     string["type"] = "string".into();
@@ -10,7 +10,7 @@ fn plucked(mut string: Value) -> Value {
 }
 
 fn pluck(string: Value, key: u8, rate: u32) -> Vec<f32> {
-    Studio::with(&plucked(string), config(rate), Shelf::default()).press(0, key).render(rate as usize)
+    TestEngine::with(&plucked(string), config(rate), MemoryFiles::default()).note_on(0, key).render(rate as usize)
 }
 
 /// The seconds in which the partial at `frequency` falls by 60 dB, from two windows 0.2 s apart.
@@ -57,9 +57,10 @@ fn the_pluck_position_leaves_out_the_harmonics_with_a_node_there() {
 
 #[test]
 fn plucks_differ_but_are_about_equally_loud_and_free_their_voices() {
-    let mut studio = Studio::new(&plucked(json!({ "decay": 0.2 })));
-    let plucks: Vec<Vec<f32>> = (0..20).map(|n| studio.press(0, 60).lift(n * 30_000 + 9, 60).render(30_000)).collect();
-    assert_eq!(studio.active_voices(), 0);
+    let mut engine = TestEngine::new(&plucked(json!({ "decay": 0.2 })));
+    let plucks: Vec<Vec<f32>> =
+        (0..20).map(|n| engine.note_on(0, 60).note_off(n * 30_000 + 9, 60).render(30_000)).collect();
+    assert_eq!(engine.active_voices(), 0);
     assert!(plucks[0] != plucks[1]);
     let levels = || plucks.iter().map(|pluck| decibels(rms(pluck)));
     at_most("spread of pluck levels", levels().fold(f64::MIN, f64::max) - levels().fold(f64::MAX, f64::min), 4.0);
@@ -73,7 +74,7 @@ fn plucks_differ_but_are_about_equally_loud_and_free_their_voices() {
 fn a_bow_at_the_pitch_comes_out_at_its_own_level() {
     for decay in [0.05, 0.5] {
         let string = effect(json!({ "type": "string", "freq": 523.25, "decay": decay }));
-        let sound = Studio::new(&string).process(&sine(523.25, 0.5, 2 * SECOND));
+        let sound = TestEngine::new(&string).process(&sine(523.25, 0.5, 2 * SECOND));
         at_most(
             "gain at resonance",
             decibels(Spectrum::new(&sound[SECOND..], RATE).amplitude(523.25) / 0.5).abs(),
@@ -86,20 +87,20 @@ fn a_bow_at_the_pitch_comes_out_at_its_own_level() {
 fn a_bend_across_many_taps_makes_no_click() {
     let mut patch = plucked(json!({ "decay": 4, "brightness": 0 }));
     patch["modules"]["keys"] = json!({ "type": "keyboard", "mode": "legato", "glide": 0.2 });
-    let sound = Studio::new(&patch).press(0, 57).press(SECOND, 62).render(2 * SECOND);
+    let sound = TestEngine::new(&patch).note_on(0, 57).note_on(SECOND, 62).render(2 * SECOND);
     let bend = &sound[SECOND - 1000..SECOND + 12_000];
     at_most("clicks in a string's bend, in dB under it", click_level(bend, RATE) - decibels(peak(bend)), -80.0);
     assert!(cents_off(tonewire_measure::pitch(&sound[SECOND + 12_000..], RATE), hertz(62)) < 1.0);
 }
 
 #[test]
-fn a_pitch_that_leaps_about_adds_no_energy() {
+fn noisy_pitch_modulation_adds_no_energy() {
     for (freq, octaves) in [(100, 0.01), (440, 0.02), (440, 3.0), (5000, 0.1), (5000, 1.0)] {
         let string = json!({ "type": "string", "freq": freq, "decay": 60, "brightness": 1 });
         let modules = json!({ "keys": { "type": "keyboard" }, "noise": { "type": "noise" }, "it": string });
         let wobble = json!({ "from": "noise", "to": "it.freq", "amount": octaves });
         let patch = wired(modules, json!(["keys.trigger -> it.trigger", wobble, "it -> out"]));
-        at_most("peak under noisy tuning", peak(&Studio::new(&patch).press(0, 69).render(3 * SECOND)), 1.5);
+        at_most("peak under noisy tuning", peak(&TestEngine::new(&patch).note_on(0, 69).render(3 * SECOND)), 1.5);
     }
 }
 

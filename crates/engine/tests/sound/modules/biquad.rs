@@ -3,7 +3,7 @@ use std::f64::consts::TAU;
 use serde_json::json;
 use tonewire_measure::{decibels, peak, worst_error};
 
-use crate::studio::*;
+use crate::harness::*;
 
 const MODES: [&str; 8] = ["lowpass", "highpass", "bandpass", "notch", "allpass", "peak", "lowshelf", "highshelf"];
 
@@ -12,7 +12,7 @@ fn cookbook(mode: &str, cutoff: f64, q: f64, gain: f64) -> [[f64; 3]; 2] {
     let (sin, cos) = (TAU * cutoff / f64::from(RATE)).sin_cos();
     let (alpha, a) = (sin / (2.0 * q), 10f64.powf(gain / 40.0));
     let poles = [1.0 + alpha, -2.0 * cos, 1.0 - alpha];
-    let shelf = |cos: f64, sign: f64| {
+    let files = |cos: f64, sign: f64| {
         let root = 2.0 * a.sqrt() * alpha;
         [a + 1.0 + (a - 1.0) * cos + root, -2.0 * sign * (a - 1.0 + (a + 1.0) * cos), a + 1.0 + (a - 1.0) * cos - root]
     };
@@ -23,8 +23,8 @@ fn cookbook(mode: &str, cutoff: f64, q: f64, gain: f64) -> [[f64; 3]; 2] {
         "notch" => [[1.0, -2.0 * cos, 1.0], poles],
         "allpass" => [[1.0 - alpha, -2.0 * cos, 1.0 + alpha], poles],
         "peak" => [[1.0 + alpha * a, -2.0 * cos, 1.0 - alpha * a], [1.0 + alpha / a, -2.0 * cos, 1.0 - alpha / a]],
-        "lowshelf" => [shelf(-cos, -1.0).map(|b| b * a), shelf(cos, 1.0)],
-        _ => [shelf(cos, 1.0).map(|b| b * a), shelf(-cos, -1.0)],
+        "lowshelf" => [files(-cos, -1.0).map(|b| b * a), files(cos, 1.0)],
+        _ => [files(cos, 1.0).map(|b| b * a), files(-cos, -1.0)],
     }
 }
 
@@ -42,18 +42,18 @@ fn every_mode_is_the_bilinear_design() {
                 y = [(b[0] * x[0] + b[1] * x[1] + b[2] * x[2] - a[1] * y[0] - a[2] * y[1]) / a[0], y[0]];
                 y[0]
             };
-            worst = worst.max(worst_error(&Studio::new(&effect(module)).process(&input), direct_form));
+            worst = worst.max(worst_error(&TestEngine::new(&effect(module)).process(&input), direct_form));
         }
     }
     at_most("biquad error in dBFS", decibels(worst), -60.0);
 }
 
 #[test]
-fn it_stays_stable_while_noise_throws_its_cutoff_over_the_whole_range() {
+fn it_stays_stable_while_noise_modulates_its_cutoff_over_the_whole_range() {
     for mode in MODES {
         let modules = json!({ "in": { "type": "input" }, "wild": { "type": "noise" }, "it": { "type": "biquad", "mode": mode, "q": 10 } });
         let patch = wired(modules, json!(["in -> it -> out", { "from": "wild", "to": "it.cutoff", "amount": 10 }]));
-        let level = peak(&Studio::new(&patch).process(&noise(SECOND)));
+        let level = peak(&TestEngine::new(&patch).process(&noise(SECOND)));
         assert!(level > 0.01 && level < 20.0, "{mode} peaks at {level}");
     }
 }

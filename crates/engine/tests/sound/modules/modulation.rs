@@ -1,12 +1,12 @@
 use serde_json::{Value, json};
 use tonewire_measure::{Spectrum, worst_error};
 
-use crate::studio::*;
+use crate::harness::*;
 
 fn modulated(module: Value, port: &str) -> Vec<f32> {
     let modules =
         json!({ "carrier": { "type": "osc", "freq": 1000 }, "m": { "type": "osc", "freq": 150 }, "it": module });
-    Studio::new(&wired(modules, json!(["carrier -> it -> out", format!("m -> it.{port}")]))).render(SECOND)
+    TestEngine::new(&wired(modules, json!(["carrier -> it -> out", format!("m -> it.{port}")]))).render(SECOND)
 }
 
 #[test]
@@ -31,7 +31,7 @@ fn ring_and_am_have_their_sidebands() {
 fn a_vca_multiplies_and_passes_its_input_when_unplugged() {
     let sound = modulated(json!({ "type": "vca", "gain": 0.5 }), "cv");
     assert!(worst_error(&sound[..2000], |n| 0.5 * sine_at(1000.0, n) * sine_at(150.0, n)) < 1e-4);
-    assert_eq!(Studio::new(&effect(json!({ "type": "vca" }))).process(&noise(500)), noise(500));
+    assert_eq!(TestEngine::new(&effect(json!({ "type": "vca" }))).process(&noise(500)), noise(500));
 }
 
 #[test]

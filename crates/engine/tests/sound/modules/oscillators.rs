@@ -1,11 +1,11 @@
-mod stack;
+mod unison;
 
 use std::f64::consts::{PI, TAU};
 
 use serde_json::json;
 use tonewire_measure::{Spectrum, cents_off, hertz, mean, peak, pitch, rms, worst_error};
 
-use crate::studio::*;
+use crate::harness::*;
 
 /// A harmonic's amplitude, from its number.
 type Series = fn(f64) -> f64;
@@ -19,21 +19,24 @@ fn keyed_sine() -> serde_json::Value {
 
 #[test]
 fn every_key_is_in_tune() {
-    let off = |key| cents_off(pitch(&Studio::new(&keyed_sine()).press(0, key).render(SECOND), RATE), hertz(key));
+    let off = |key| cents_off(pitch(&TestEngine::new(&keyed_sine()).note_on(0, key).render(SECOND), RATE), hertz(key));
     at_most("tuning error in cents, keys 24 to 108", (24..=108).map(off).fold(0.0, f64::max), 0.1);
 }
 
 #[test]
 fn every_sample_rate_is_in_tune() {
     for rate in [8000, 22_050, 44_100, 96_000, 192_000] {
-        let sound = Studio::with(&keyed_sine(), config(rate), Shelf::default()).press(0, 60).render(rate as usize / 2);
+        let sound = TestEngine::with(&keyed_sine(), config(rate), MemoryFiles::default())
+            .note_on(0, 60)
+            .render(rate as usize / 2);
         assert!(cents_off(pitch(&sound, rate), hertz(60)) < 0.1, "at {rate} Hz");
     }
 }
 
 #[test]
 fn a_sine_starts_at_phase_zero_and_follows_ratio_and_detune() {
-    let sound = Studio::new(&source(json!({ "type": "osc", "freq": 100, "ratio": 3, "detune": 1200 }))).render(4800);
+    let sound =
+        TestEngine::new(&source(json!({ "type": "osc", "freq": 100, "ratio": 3, "detune": 1200 }))).render(4800);
     assert!(worst_error(&sound, |n| sine_at(600.0, n)) < 1e-4);
 }
 
@@ -41,7 +44,7 @@ fn a_sine_starts_at_phase_zero_and_follows_ratio_and_detune() {
 fn saw_and_square_keep_their_aliases_down() {
     for wave in ["saw", "square", "triangle"] {
         for freq in [440.0, 2093.0, 4186.0] {
-            let sound = Studio::new(&source(json!({ "type": "osc", "wave": wave, "freq": freq }))).render(SECOND);
+            let sound = TestEngine::new(&source(json!({ "type": "osc", "wave": wave, "freq": freq }))).render(SECOND);
             at_most(
                 &format!("alias in dB, {wave} at {freq} Hz"),
                 Spectrum::new(&sound, RATE).worst_alias(freq, 10_000.0),
@@ -63,7 +66,7 @@ fn the_waves_have_their_harmonics_at_any_pitch() {
         series.into_iter().flat_map(|wave| [220.0, 7001.0, 13_001.0, 19_001.0].map(|freq| (wave, freq)))
     {
         let spectrum = Spectrum::new(
-            &Studio::new(&source(json!({ "type": "osc", "wave": wave, "freq": freq }))).render(SECOND),
+            &TestEngine::new(&source(json!({ "type": "osc", "wave": wave, "freq": freq }))).render(SECOND),
             RATE,
         );
         for n in (1..=9).map(f64::from).filter(|n| n * freq < 24_000.0) {
@@ -78,7 +81,7 @@ fn the_waves_have_their_harmonics_at_any_pitch() {
 
 #[test]
 fn a_partial_above_nyquist_is_silent() {
-    assert_eq!(peak(&Studio::new(&source(json!({ "type": "osc", "freq": 4186, "ratio": 9 }))).render(4800)), 0.0);
+    assert_eq!(peak(&TestEngine::new(&source(json!({ "type": "osc", "freq": 4186, "ratio": 9 }))).render(4800)), 0.0);
 }
 
 fn bessel(order: i32, x: f64) -> f64 {
@@ -103,7 +106,7 @@ fn fm_sidebands_are_bessel_values() {
         ("osc.fm", into("it.fm", carrier, 2.5 * 200.0 / 4000.0)),
     ];
     for (name, patch) in patches {
-        let spectrum = Spectrum::new(&Studio::new(&patch).render(SECOND), RATE);
+        let spectrum = Spectrum::new(&TestEngine::new(&patch).render(SECOND), RATE);
         let error =
             |order: i32| (spectrum.amplitude(4000.0 + 200.0 * f64::from(order)) - bessel(order, 2.5).abs()).abs();
         at_most(&format!("sideband error of {name}"), (-7..=7).map(error).fold(0.0, f64::max), 0.005);
@@ -112,7 +115,8 @@ fn fm_sidebands_are_bessel_values() {
 
 #[test]
 fn fm_feedback_adds_the_mean_of_the_last_two_outputs_to_the_phase() {
-    let sound = Studio::new(&source(json!({ "type": "fm", "freq": 375, "index": 0, "feedback": 0.8 }))).render(2000);
+    let sound =
+        TestEngine::new(&source(json!({ "type": "fm", "freq": 375, "index": 0, "feedback": 0.8 }))).render(2000);
     let mut past = [0.0; 2];
     let expected = |n: usize| {
         past = [(TAU * n as f64 / 128.0 + 0.4 * (past[0] + past[1])).sin(), past[0]];
@@ -124,7 +128,7 @@ fn fm_feedback_adds_the_mean_of_the_last_two_outputs_to_the_phase() {
 #[test]
 fn linear_fm_goes_through_zero() {
     let modules = json!({ "in": { "type": "input" }, "it": { "type": "osc", "freq": 300 } });
-    let sound = Studio::new(&wired(modules, json!(["in -> it.fm", "it -> out"]))).process(&[-2.0; 2000]);
+    let sound = TestEngine::new(&wired(modules, json!(["in -> it.fm", "it -> out"]))).process(&[-2.0; 2000]);
     assert!(worst_error(&sound, |n| -sine_at(300.0, n)) < 1e-4);
 }
 
@@ -132,8 +136,10 @@ fn linear_fm_goes_through_zero() {
 fn sync_gives_the_master_its_period() {
     let modules =
         json!({ "master": { "type": "osc", "freq": 200 }, "it": { "type": "osc", "wave": "saw", "freq": 731 } });
-    let spectrum =
-        Spectrum::new(&Studio::new(&wired(modules, json!(["master -> it.sync", "it -> out"]))).render(SECOND), RATE);
+    let spectrum = Spectrum::new(
+        &TestEngine::new(&wired(modules, json!(["master -> it.sync", "it -> out"]))).render(SECOND),
+        RATE,
+    );
     assert!(spectrum.amplitude(731.0) < 0.005 && spectrum.amplitude(800.0) > 0.3);
 }
 
@@ -146,7 +152,7 @@ fn a_pulse_is_high_for_its_duty() {
             json!({ "type": "osc", "wave": "square", "width": width }),
             json!({ "type": "pwm", "width": width, "depth": 0 }),
         ] {
-            let sound = Studio::new(&source(module)).render(SECOND);
+            let sound = TestEngine::new(&source(module)).render(SECOND);
             let high = sound.iter().filter(|&&sample| sample > 0.0).count() as f64 / SECOND as f64;
             worst = worst.max((duty(&sound) - width).abs()).max((high - width).abs());
         }
@@ -155,7 +161,7 @@ fn a_pulse_is_high_for_its_duty() {
     let modules =
         json!({ "lfo": { "type": "lfo", "rate": 2 }, "it": { "type": "pwm", "freq": 1000, "depth": 0.3, "rate": 9 } });
     for patch in [own, wired(modules, json!(["lfo -> it.mod", "it -> out"]))] {
-        for (index, cycle) in Studio::new(&patch).render(SECOND).chunks(48).enumerate() {
+        for (index, cycle) in TestEngine::new(&patch).render(SECOND).chunks(48).enumerate() {
             worst = worst.max((duty(cycle) - 0.5 - 0.3 * sine_at(2.0, 48 * index + 24)).abs());
         }
     }
@@ -164,8 +170,9 @@ fn a_pulse_is_high_for_its_duty() {
 
 #[test]
 fn noise_has_its_slope_and_repeats_by_seed() {
-    let render =
-        |color, seed| Studio::new(&source(json!({ "type": "noise", "color": color, "seed": seed }))).render(8 * SECOND);
+    let render = |color, seed| {
+        TestEngine::new(&source(json!({ "type": "noise", "color": color, "seed": seed }))).render(8 * SECOND)
+    };
     for (color, slope) in [("white", 0.0), ("pink", -3.01), ("brown", -6.02)] {
         let sound = render(color, 1);
         let spectrum = Spectrum::new(&sound, RATE);

@@ -1,7 +1,7 @@
 use serde_json::json;
 use tonewire_measure::{Spectrum, worst_error};
 
-use crate::studio::*;
+use crate::harness::*;
 
 fn curve(shape: &str, x: f64) -> f64 {
     match shape {
@@ -24,7 +24,7 @@ fn every_curve_holds_at_every_oversampling() {
         let errors = ["hard", "soft", "overdrive", "fuzz", "fold"].map(|shape| {
             let module = json!({ "type": "shaper", "shape": shape, "drive": 3, "min": -0.5, "max": 0.8, "mix": 0.9, "oversample": factor });
             let expected = |n: usize| 0.9 * curve(shape, 3.0 * f64::from(ramp[n])) + 0.1 * f64::from(ramp[n]);
-            worst_error(&Studio::new(&effect(module)).process(&ramp), expected)
+            worst_error(&TestEngine::new(&effect(module)).process(&ramp), expected)
         });
         at_most(&format!("shaper curve error at {factor} times"), errors.into_iter().fold(0.0, f64::max), 0.005);
     }
@@ -34,7 +34,7 @@ fn every_curve_holds_at_every_oversampling() {
 fn oversampling_lowers_aliases_and_leaves_the_treble_alone() {
     let spectrum = |factor: u32, drive: f64, freq: f64| {
         let module = json!({ "type": "shaper", "shape": "hard", "drive": drive, "oversample": factor });
-        Spectrum::new(&Studio::new(&effect(module)).process(&sine(freq, 0.9, SECOND)), RATE)
+        Spectrum::new(&TestEngine::new(&effect(module)).process(&sine(freq, 0.9, SECOND)), RATE)
     };
     // A clipped sine's harmonics fall by 12 dB an octave, and each doubling moves the first alias up by one.
     let aliases = [1, 2, 4, 8].map(|factor| spectrum(factor, 3.0, 2093.0).worst_alias(2093.0, 20_000.0));

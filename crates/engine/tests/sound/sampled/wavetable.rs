@@ -29,7 +29,7 @@ fn the_built_in_table_morphs_through_the_four_waves() {
     ];
     for sixths in 0..=6 {
         let module = json!({ "type": "wavetable", "freq": 220, "position": sixths as f64 / 6.0 });
-        let spectrum = Spectrum::new(&Studio::new(&source(module)).render(SECOND / 2), RATE);
+        let spectrum = Spectrum::new(&TestEngine::new(&source(module)).render(SECOND / 2), RATE);
         for n in (1..=80).map(f64::from) {
             let expected = (series[sixths / 2](n) + series[sixths.div_ceil(2)](n)).abs() / 2.0;
             assert!((spectrum.amplitude(220.0 * n) - expected).abs() < 1e-4, "position {sixths}/6, harmonic {n}");
@@ -44,7 +44,8 @@ fn every_key_is_in_tune_and_free_of_aliases() {
         for key in (22..=127).step_by(5) {
             let modules = json!({ "keys": { "type": "keyboard" }, "it": { "type": "wavetable", "position": 0.7 } });
             let patch = wired(modules, json!(["keys.pitch -> it.freq", "it -> out"]));
-            let sound = Studio::with(&patch, config(rate), Shelf::default()).press(0, key).render(rate as usize);
+            let sound =
+                TestEngine::with(&patch, config(rate), MemoryFiles::default()).note_on(0, key).render(rate as usize);
             alias = alias.max(Spectrum::new(&sound, rate).worst_alias(hertz(key), 20_000.0));
             cents = cents.max(cents_off(pitch(&sound, rate), hertz(key)));
         }
@@ -52,7 +53,7 @@ fn every_key_is_in_tune_and_free_of_aliases() {
         at_most(&format!("tuning error in cents, wavetable at {rate} Hz"), cents, 0.1);
     }
     assert_eq!(
-        peak(&Studio::new(&source(json!({ "type": "wavetable", "freq": 20_000, "detune": 400 }))).render(480)),
+        peak(&TestEngine::new(&source(json!({ "type": "wavetable", "freq": 20_000, "detune": 400 }))).render(480)),
         0.0
     );
 }
@@ -61,7 +62,7 @@ fn every_key_is_in_tune_and_free_of_aliases() {
 fn a_sweep_passes_from_level_to_level_with_no_click() {
     let modules =
         json!({ "lfo": { "type": "lfo", "rate": 1 }, "it": { "type": "wavetable", "freq": 3000, "position": 1 } });
-    let sound = Studio::new(&wired(modules, json!(["lfo -> it.freq", "it -> out"]))).render(SECOND);
+    let sound = TestEngine::new(&wired(modules, json!(["lfo -> it.freq", "it -> out"]))).render(SECOND);
     // The pitch never falls below 1,500 Hz, so only a click can put anything far under that.
     let low = |part: &[f32]| Spectrum::new(part, RATE).amplitude(400.0);
     assert!(sound.windows(1000).step_by(100).map(low).fold(0.0, f64::max) < 1e-5);
@@ -85,13 +86,16 @@ fn every_way_of_marking_the_frame_size_is_read() {
         ("Surge's full scale", surge(64, 3, 12, integers(32_768.0))),
     ];
     for (name, file) in files {
-        let play = |position| studio(&source(table(position)), file.clone()).render(500);
+        let play = |position| engine_with_file(&source(table(position)), file.clone()).render(500);
         assert!(worst_error(&play(1.0), |n| 0.5 * sine_at(1125.0, n)) < 1e-4, "{name}");
         assert!(worst_error(&play(0.25), |n| 0.25 * (sine_at(375.0, n) + sine_at(750.0, n))) < 1e-4, "{name}");
     }
     let mut module = table(0.5);
     module["frame_size"] = 301.into();
-    assert!(worst_error(&studio(&source(module), marked(301, &[])).render(500), |n| 0.5 * sine_at(750.0, n)) < 1e-4);
+    assert!(
+        worst_error(&engine_with_file(&source(module), marked(301, &[])).render(500), |n| 0.5 * sine_at(750.0, n))
+            < 1e-4
+    );
 }
 
 #[test]
@@ -100,20 +104,20 @@ fn one_stereo_cycle_of_600_samples_in_24_bits_loads() {
     let data: Vec<u8> = harmonics(600, 1).iter().flat_map(frame).collect();
     let file = riff(&[(b"fmt ", &format_chunk(1, 2, 44_100, 24)), (b"data", &data)]);
     let patch = source(json!({ "type": "wavetable", "file": "CYCLE.WAV", "freq": 375, "position": 0.6 }));
-    let sound = Studio::with(&patch, config(RATE), Shelf([("CYCLE.WAV".into(), file)].into())).render(500);
+    let sound = TestEngine::with(&patch, config(RATE), MemoryFiles([("CYCLE.WAV".into(), file)].into())).render(500);
     assert!(worst_error(&sound, |n| 0.5 * sine_at(375.0, n)) < 1e-4);
 }
 
 #[test]
 fn a_new_table_fades_in_and_a_failed_load_keeps_the_old_one() {
-    let mut studio = studio(&source(table(0.0)), wav(RATE, &[&harmonics(2048, 2)], &[]));
-    studio.shelf.0.insert("cut.wt".into(), surge(2048, 2, 0, vec![0; 9000]));
-    let problem = studio.try_edit(json!([{ "op": "set", "param": "it.file", "value": "cut.wt" }])).unwrap_err();
+    let mut engine = engine_with_file(&source(table(0.0)), wav(RATE, &[&harmonics(2048, 2)], &[]));
+    engine.files.0.insert("cut.wt".into(), surge(2048, 2, 0, vec![0; 9000]));
+    let problem = engine.try_edit(json!([{ "op": "set", "param": "it.file", "value": "cut.wt" }])).unwrap_err();
     assert!(problem.message.contains("cut.wt"), "{problem}");
-    let before = studio.render(4000);
+    let before = engine.render(4000);
     assert!(worst_error(&before, |n| 0.5 * sine_at(375.0, n)) < 1e-4);
-    studio.set("it.file", "");
-    let sound = [before, studio.render(8000)].concat();
+    engine.set("it.file", "");
+    let sound = [before, engine.render(8000)].concat();
     assert!(click_level(&sound, RATE) < -80.0 && worst_error(&sound[10_240..], |n| sine_at(375.0, n)) < 1e-3);
 }
 

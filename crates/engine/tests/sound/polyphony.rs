@@ -1,4 +1,4 @@
-//! Many voices: on several threads, packed, and shed under overload.
+//! Many voices: on several threads, packed, and dropped under overload.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use serde_json::{Value, json};
 use tonewire_measure::{Spectrum, hertz, peak};
 
-use crate::studio::*;
+use crate::harness::*;
 
 /// Sines whose level is their velocity.
 fn organ(voices: usize) -> Value {
@@ -17,7 +17,7 @@ fn organ(voices: usize) -> Value {
 }
 
 /// Has a pass of voices on each side of a shared module, a shared modulator, and a feedback loop in each voice.
-fn tangle() -> Value {
+fn complex_patch() -> Value {
     let modules = json!({
         "keys": { "type": "keyboard", "voices": 200 },
         "saw": { "type": "osc", "wave": "saw" },
@@ -39,7 +39,7 @@ fn tangle() -> Value {
 #[test]
 fn any_number_of_threads_gives_the_same_bits() {
     let play = |workers: usize| {
-        let (mut studio, jobs) = (Studio::new(&tangle()), Arc::new(AtomicUsize::new(0)));
+        let (mut engine, jobs) = (TestEngine::new(&complex_patch()), Arc::new(AtomicUsize::new(0)));
         let start = |worker: tonewire_engine::Worker| {
             let jobs = jobs.clone();
             std::thread::spawn(move || {
@@ -50,22 +50,22 @@ fn any_number_of_threads_gives_the_same_bits() {
                 assert_no_alloc::violation_count()
             })
         };
-        let threads: Vec<_> = studio.planner.make_workers(workers, 0.0).into_iter().map(start).collect();
+        let threads: Vec<_> = engine.planner.make_workers(workers, 0.0).into_iter().map(start).collect();
         for note in 0..600 {
             let (channel, key) = ((note % 16) as u8, 30 + (note / 16) as u8);
-            studio
+            engine
                 .midi(37 * note, [0x90 | channel, key, 90])
                 .midi(37 * note + 3000 + 11 * note, [0x80 | channel, key, 0]);
         }
-        let mut sound = studio.stereo(SECOND / 4);
-        studio.set("filter.mode", "bandpass");
-        sound.extend(studio.stereo(SECOND / 2));
+        let mut sound = engine.stereo(SECOND / 4);
+        engine.set("filter.mode", "bandpass");
+        sound.extend(engine.stereo(SECOND / 2));
         // On a busy machine the workers may have come too late for every job so far.
-        (0..200).for_each(|note| _ = studio.midi(0, [0x90 | (note % 16), 40 + note / 16, 90]));
+        (0..200).for_each(|note| _ = engine.midi(0, [0x90 | (note % 16), 40 + note / 16, 90]));
         while workers > 0 && jobs.load(Relaxed) == 0 {
-            studio.stereo(256);
+            engine.stereo(256);
         }
-        drop(studio);
+        drop(engine);
         assert!(threads.into_iter().all(|thread| thread.join().unwrap() == 0), "a worker used the allocator");
         sound
     };
@@ -76,8 +76,8 @@ fn any_number_of_threads_gives_the_same_bits() {
 
 #[test]
 fn stopped_workers_end_while_the_renderer_plays_on_with_the_same_bits() {
-    let mut alone = crowded_organ();
-    let mut helped = crowded_organ();
+    let mut alone = full_organ();
+    let mut helped = full_organ();
     let start = |worker: tonewire_engine::Worker| std::thread::spawn(|| worker.run(|job| job()));
     let replaced: Vec<_> = helped.planner.make_workers(1, 0.0).into_iter().map(start).collect();
     let stopped: Vec<_> = helped.planner.make_workers(2, 0.0).into_iter().map(start).collect();
@@ -90,56 +90,56 @@ fn stopped_workers_end_while_the_renderer_plays_on_with_the_same_bits() {
 }
 
 /// 64 keys, of which every fourth is loud.
-fn crowded_organ() -> Studio {
-    let mut studio = Studio::new(&organ(64));
-    (50..114).for_each(|key| _ = studio.midi(0, [0x90, key, if key % 4 == 0 { 127 } else { 20 + key % 7 }]));
-    studio.render(SECOND / 10);
-    studio
+fn full_organ() -> TestEngine {
+    let mut engine = TestEngine::new(&organ(64));
+    (50..114).for_each(|key| _ = engine.midi(0, [0x90, key, if key % 4 == 0 { 127 } else { 20 + key % 7 }]));
+    engine.render(SECOND / 10);
+    engine
 }
 
-fn callbacks(studio: &mut Studio, loads: impl IntoIterator<Item = f32>) {
+fn callbacks(engine: &mut TestEngine, loads: impl IntoIterator<Item = f32>) {
     for load in loads {
-        studio.render(256);
-        on_audio_thread(|| studio.renderer.report_load(load, 256));
+        engine.render(256);
+        on_audio_thread(|| engine.renderer.report_load(load, 256));
     }
 }
 
 #[test]
-fn overload_fades_out_the_quietest_voices_and_lifts_when_there_is_time_again() {
-    let mut studio = crowded_organ();
-    callbacks(&mut studio, [2.0; 4]);
-    callbacks(&mut studio, [0.6; 8]);
-    let telemetry = studio.planner.player().clone();
+fn overload_fades_out_the_quietest_voices_and_ends_when_the_load_falls() {
+    let mut engine = full_organ();
+    callbacks(&mut engine, [2.0; 4]);
+    callbacks(&mut engine, [0.6; 8]);
+    let telemetry = engine.planner.player().clone();
     let telemetry = telemetry.telemetry();
-    assert_eq!((studio.active_voices(), telemetry.shed_voices(), telemetry.is_overloaded()), (16, 48, true));
-    let spectrum = Spectrum::new(&studio.render(SECOND), RATE);
+    assert_eq!((engine.active_voices(), telemetry.shed_voices(), telemetry.is_overloaded()), (16, 48, true));
+    let spectrum = Spectrum::new(&engine.render(SECOND), RATE);
     for key in 50..114 {
         let expected = if key % 4 == 0 { 1.0 } else { 0.0 };
         assert!((spectrum.amplitude(hertz(key)) - expected).abs() < 0.01, "key {key}");
     }
 
-    studio.press(0, 30).render(SECOND / 10);
-    assert_eq!(studio.active_voices(), 16, "a new note takes another's place");
-    callbacks(&mut studio, [0.2; 200]);
-    studio.press(0, 31).render(256);
-    assert_eq!((studio.active_voices(), telemetry.is_overloaded()), (17, false));
+    engine.note_on(0, 30).render(SECOND / 10);
+    assert_eq!(engine.active_voices(), 16, "a new note takes another's place");
+    callbacks(&mut engine, [0.2; 200]);
+    engine.note_on(0, 31).render(256);
+    assert_eq!((engine.active_voices(), telemetry.is_overloaded()), (17, false));
 }
 
 #[test]
 fn a_few_slow_callbacks_cost_no_voice() {
-    let mut studio = crowded_organ();
-    callbacks(&mut studio, [30.0, 5.0, 1.0, 0.3].into_iter().cycle().take(200));
-    assert_eq!(studio.active_voices(), 64);
+    let mut engine = full_organ();
+    callbacks(&mut engine, [30.0, 5.0, 1.0, 0.3].into_iter().cycle().take(200));
+    assert_eq!(engine.active_voices(), 64);
 }
 
 #[test]
 fn a_profile_times_each_kernel_and_changes_no_sample() {
     let modules = json!({ "osc": { "type": "osc" }, "room": { "type": "reverb" }, "unused": { "type": "vca" } });
     let patch = wired(modules, json!(["osc -> room -> out"]));
-    let mut studio = Studio::new(&patch);
-    studio.planner.start_profile().unwrap();
-    assert!(studio.stereo(SECOND / 4) == Studio::new(&patch).stereo(SECOND / 4));
-    let costs = studio.planner.finish_profile().unwrap().modules;
+    let mut engine = TestEngine::new(&patch);
+    engine.planner.start_profile().unwrap();
+    assert!(engine.stereo(SECOND / 4) == TestEngine::new(&patch).stereo(SECOND / 4));
+    let costs = engine.planner.finish_profile().unwrap().modules;
     let timed: Vec<_> = costs.iter().filter(|(_, cost)| *cost > 0.0).map(|(id, _)| id.as_str()).collect();
     assert_eq!(timed, ["osc", "room", "out"]);
 }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use tonewire_measure::{Spectrum, decibels, hertz, rms, worst_difference, worst_error};
 
 use super::Series;
-use crate::studio::*;
+use crate::harness::*;
 
 /// The ideal wave, with `cycles` counted from its start.
 fn ideal(wave: &str, cycles: f64) -> f64 {
@@ -29,7 +29,8 @@ fn high_quality_has_no_audible_alias_on_any_key() {
         for (wave, width) in [("sine", 0.5), ("triangle", 0.5), ("saw", 0.5), ("square", 0.5), ("square", 0.13)] {
             let alias = |freq: f64| {
                 let osc = json!({ "type": "osc", "wave": wave, "width": width, "freq": freq, "quality": "high" });
-                let sound = Studio::with(&source(osc), config(rate), Shelf::default()).render(rate as usize / 2);
+                let sound =
+                    TestEngine::with(&source(osc), config(rate), MemoryFiles::default()).render(rate as usize / 2);
                 Spectrum::new(&sound, rate).worst_alias(freq, 20_000.0)
             };
             let worst = (37..=135).step_by(7).map(hertz).map(alias).fold(f64::MIN, f64::max);
@@ -47,8 +48,8 @@ fn high_quality_is_the_fourier_series_from_the_first_sample() {
         ("triangle", |n| n % 2.0 * (2.0 - n % 4.0) * 8.0 / (PI * n).powi(2)),
     ];
     for (wave, level) in series {
-        let sound =
-            Studio::new(&source(json!({ "type": "osc", "wave": wave, "freq": 9000, "quality": "high" }))).render(200);
+        let sound = TestEngine::new(&source(json!({ "type": "osc", "wave": wave, "freq": 9000, "quality": "high" })))
+            .render(200);
         assert!(
             worst_error(&sound, |n| level(1.0) * sine_at(9000.0, n) + level(2.0) * sine_at(18_000.0, n)) < 2e-4,
             "{wave}"
@@ -62,7 +63,7 @@ fn high_quality_stays_clean_under_modulation() {
         let it = json!({ "type": "osc", "wave": "square", "freq": 622, "quality": "high" });
         let cables = json!([{ "from": "m", "to": port, "amount": amount }, "it -> out"]);
         let sound =
-            Studio::new(&wired(json!({ "m": { "type": "osc", "freq": 311 }, "it": it }), cables)).render(SECOND);
+            TestEngine::new(&wired(json!({ "m": { "type": "osc", "freq": 311 }, "it": it }), cables)).render(SECOND);
         let alias = Spectrum::new(&sound[100..], RATE).worst_alias(311.0, 20_000.0);
         at_most(&format!("alias in dB, high-quality square with a sine into {port}"), alias, -70.0);
     }
@@ -75,7 +76,7 @@ fn hard_sync_is_band_limited_and_has_the_ideal_harmonics() {
             let mut worst = f64::MIN;
             for (master, ratio) in [(221.3, 3.37), (221.3, 0.61), (1047.1, 2.52), (1047.1, 2.02)] {
                 let slave = json!({ "type": "osc", "wave": wave, "freq": master * ratio, "quality": quality });
-                let spectrum = Spectrum::new(&Studio::new(&synced(master, slave)).render(SECOND)[1000..], RATE);
+                let spectrum = Spectrum::new(&TestEngine::new(&synced(master, slave)).render(SECOND)[1000..], RATE);
                 worst = worst.max(spectrum.worst_alias(master, below));
                 for n in [1.0, 2.0] {
                     let times = || (0..20_000).map(|step| (f64::from(step) + 0.5) / 20_000.0);
@@ -94,13 +95,14 @@ fn hard_sync_is_band_limited_and_has_the_ideal_harmonics() {
 fn a_gate_restarts_the_wave_two_frames_later() {
     let modules = json!({ "in": { "type": "input" }, "it": { "type": "osc", "freq": 100 } });
     let gate: Vec<f32> = (0..1000).map(|n| f32::from(n >= 333)).collect();
-    let sound = Studio::new(&wired(modules, json!(["in -> it.sync", "it -> out"]))).process(&gate);
+    let sound = TestEngine::new(&wired(modules, json!(["in -> it.sync", "it -> out"]))).process(&gate);
     assert!(worst_error(&sound[338..], |n| sine_at(100.0, n + 3)) < 1e-4);
 }
 
 #[test]
 fn unison_spreads_its_copies_in_pitch_and_between_the_sides() {
-    let sound = Studio::new(&source(json!({ "type": "osc", "freq": 2000, "unison": 5, "spread": 100 }))).stereo(SECOND);
+    let sound =
+        TestEngine::new(&source(json!({ "type": "osc", "freq": 2000, "unison": 5, "spread": 100 }))).stereo(SECOND);
     let [left, right] = [0, 1].map(|channel| Spectrum::new(&side(&sound, channel), RATE));
     for (cents, pan) in [(-100.0, -1.0), (-37.5, 0.5), (0.0, 0.0), (37.5, -0.5), (100.0, 1.0)] {
         let freq = 2000.0 * f64::exp2(cents / 1200.0);
@@ -114,35 +116,41 @@ fn unison_is_as_loud_as_one_copy_and_can_be_narrowed_to_mono() {
     for (copies, quality) in [(2, "standard"), (7, "high"), (16, "standard")] {
         let osc =
             json!({ "type": "osc", "wave": "saw", "unison": copies, "spread": 40, "stereo": 0, "quality": quality });
-        let sound = Studio::new(&source(osc)).stereo(4 * SECOND);
+        let sound = TestEngine::new(&source(osc)).stereo(4 * SECOND);
         assert!(decibels(rms(&side(&sound, 0)) * f64::sqrt(3.0)).abs() < 0.5, "{copies} copies");
         assert_eq!(side(&sound, 0), side(&sound, 1));
     }
 }
 
 #[test]
-fn stacked_voices_do_not_depend_on_the_split_or_on_each_other() {
+fn unison_voices_do_not_depend_on_the_split_or_on_each_other() {
     for (sync, unison) in [(true, 3), (true, 1), (false, 1)] {
         let modules = json!({
             "keys": { "type": "keyboard" }, "master": { "type": "osc" }, "amp": { "type": "vca" },
             "it": { "type": "osc", "wave": "square", "ratio": 2.3, "unison": unison, "quality": "high" },
         });
-        let steer = if sync { "master -> it.sync" } else { "master -> it.pm" };
-        let cables =
-            ["keys.pitch -> it.freq", "keys.pitch -> master.freq", steer, "keys.gate -> amp.cv", "it -> amp -> out"];
-        let studio = || Studio::new(&wired(modules.clone(), json!(cables)));
+        let modulation = if sync { "master -> it.sync" } else { "master -> it.pm" };
+        let cables = [
+            "keys.pitch -> it.freq",
+            "keys.pitch -> master.freq",
+            modulation,
+            "keys.gate -> amp.cv",
+            "it -> amp -> out",
+        ];
+        let engine = || TestEngine::new(&wired(modules.clone(), json!(cables)));
         let both = |callback| {
-            studio()
+            engine()
                 .in_callbacks_of(callback)
-                .press(7, 60)
-                .lift(2000, 60)
-                .press(2000, 90)
-                .press(9001, 67)
+                .note_on(7, 60)
+                .note_off(2000, 60)
+                .note_on(2000, 90)
+                .note_on(9001, 67)
                 .render(12_000)
         };
         assert!(both(1) == both(256) && both(37) == both(256));
         if unison == 1 {
-            let (first, second) = (studio().press(2000, 90).render(12_000), studio().press(9001, 67).render(12_000));
+            let (first, second) =
+                (engine().note_on(2000, 90).render(12_000), engine().note_on(9001, 67).render(12_000));
             let sum: Vec<f32> = first.iter().zip(second).map(|(a, b)| a + b).collect();
             assert_eq!(worst_difference(&both(256)[2001..], &sum[2001..]), 0.0);
         }

@@ -35,9 +35,9 @@ pub(crate) fn on_audio_thread(work: impl FnOnce()) {
 
 /// Files by name.
 #[derive(Clone, Default)]
-pub(crate) struct Shelf(pub(crate) HashMap<String, Vec<u8>>);
+pub(crate) struct MemoryFiles(pub(crate) HashMap<String, Vec<u8>>);
 
-impl Files for Shelf {
+impl Files for MemoryFiles {
     fn read(&self, name: &str) -> Result<Vec<u8>, Problem> {
         self.0.get(name).cloned().ok_or_else(|| Problem::new(Code::File, format!("there is no file `{name}`")))
     }
@@ -55,24 +55,25 @@ pub(crate) fn patch(json: &Value) -> Patch {
     Patch::from_json(json, catalog()).unwrap_or_else(|problem| panic!("{problem}"))
 }
 
-pub(crate) struct Studio {
+/// A planner and its renderer on one thread, with the patch and files that they were given.
+pub(crate) struct TestEngine {
     pub(crate) patch: Patch,
     pub(crate) planner: Planner,
-    pub(crate) shelf: Shelf,
+    pub(crate) files: MemoryFiles,
     /// The most frames that are asked for at once.
     callback: usize,
     pub(crate) renderer: Renderer,
 }
 
-impl Studio {
+impl TestEngine {
     pub(crate) fn new(json: &Value) -> Self {
-        Self::with(json, config(RATE), Shelf::default())
+        Self::with(json, config(RATE), MemoryFiles::default())
     }
 
-    pub(crate) fn with(json: &Value, config: Config, shelf: Shelf) -> Self {
+    pub(crate) fn with(json: &Value, config: Config, files: MemoryFiles) -> Self {
         let patch = patch(json);
-        let (planner, renderer) = Planner::start(&patch, config, &shelf).unwrap_or_else(|problem| panic!("{problem}"));
-        Self { patch, planner, shelf, callback: 256, renderer }
+        let (planner, renderer) = Planner::start(&patch, config, &files).unwrap_or_else(|problem| panic!("{problem}"));
+        Self { patch, planner, files, callback: 256, renderer }
     }
 
     pub(crate) fn in_callbacks_of(self, callback: usize) -> Self {
@@ -105,11 +106,11 @@ impl Studio {
         self.event(frame, LIVE, EventKind::NoteOff(NoteId(id)))
     }
 
-    pub(crate) fn press(&mut self, frame: usize, key: u8) -> &mut Self {
+    pub(crate) fn note_on(&mut self, frame: usize, key: u8) -> &mut Self {
         self.midi(frame, [0x90, key, 127])
     }
 
-    pub(crate) fn lift(&mut self, frame: usize, key: u8) -> &mut Self {
+    pub(crate) fn note_off(&mut self, frame: usize, key: u8) -> &mut Self {
         self.midi(frame, [0x80, key, 0])
     }
 
@@ -119,7 +120,7 @@ impl Studio {
         let rename =
             |edit: &Edit| if let Edit::Rename { id, to } = edit.clone() { Some(Rename { from: id, to }) } else { None };
         let renames: Vec<Rename> = edits.iter().filter_map(rename).collect();
-        self.planner.apply(&patch, &Change { renames: &renames, ..Change::new(&self.shelf) })?;
+        self.planner.apply(&patch, &Change { renames: &renames, ..Change::new(&self.files) })?;
         self.patch = patch;
         Ok(())
     }
@@ -134,7 +135,7 @@ impl Studio {
 
     pub(crate) fn load(&mut self, json: &Value) {
         self.patch = patch(json);
-        self.planner.apply(&self.patch, &Change { reread_files: true, ..Change::new(&self.shelf) }).unwrap();
+        self.planner.apply(&self.patch, &Change { reread_files: true, ..Change::new(&self.files) }).unwrap();
     }
 
     pub(crate) fn active_voices(&self) -> u32 {
