@@ -38,7 +38,8 @@ fn main() -> Result<(), Problem> {
             Planner::start(&patch, Config { sample_rate: 48_000, isa: Isa::best() }, &NoFiles)?;
         let note = MidiMessage::NoteOn { channel: 0, key: 60, velocity: 100 };
         planner.player().send(0, Event::midi(SourceId::live(0), note))?;
-        let (mut totals, mut swaps) = (Vec::new(), Vec::<Duration>::new());
+        let mut totals = Vec::new();
+        let mut swaps = Vec::<Duration>::new();
         for op in ["connect", "disconnect"].into_iter().cycle().take(EDITS) {
             let start = Instant::now();
             let params = json!({ "edits": [{ "op": op, "from": "adsr0", "to": "biquad0.cutoff" }] });
@@ -57,7 +58,8 @@ fn main() -> Result<(), Problem> {
         }
         totals.sort();
         swaps.sort();
-        let (median, modules) = (totals[EDITS / 2], patch.modules().len());
+        let median = totals[EDITS / 2];
+        let modules = patch.modules().len();
         println!(
             "{modules:<8} {median:<11.2?} {:<16.2?} {:<20.1?} {:.1?}",
             totals[EDITS * 9 / 10],

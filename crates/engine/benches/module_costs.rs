@@ -23,7 +23,9 @@ impl Files for Recording {
         let spec = hound::WavSpec { channels: 1, sample_rate: RATE, bits_per_sample: 32, sample_format: format };
         let mut bytes = Cursor::new(Vec::new());
         let mut writer = hound::WavWriter::new(&mut bytes, spec).expect("memory takes it");
-        (0..49_152).for_each(|frame| writer.write_sample((frame % 128) as f32 / 128.0 - 0.5).expect("it fits"));
+        for frame in 0..49_152 {
+            writer.write_sample((frame % 128) as f32 / 128.0 - 0.5).expect("it fits");
+        }
         writer.finalize().expect("memory takes it");
         Ok(bytes.into_inner())
     }
@@ -38,7 +40,9 @@ fn patch(info: &ModuleInfo, per_voice: bool, modulated: bool) -> Value {
     let mut module = json!({ "type": info.type_name, "poly": per_voice });
     if role(&info.type_name) == Role::Generator || info.type_name == "convolver" {
         let files = info.params.iter().filter(|param| matches!(param.kind, ParamKind::File) && param.name == "file");
-        files.take(usize::from(info.type_name != "additive")).for_each(|_| module["file"] = "saw.wav".into());
+        for _ in files.take(usize::from(info.type_name != "additive")) {
+            module["file"] = "saw.wav".into();
+        }
     }
     let (gate, pitch) = if per_voice { ("keys.gate", Some("keys.pitch")) } else { ("pulse", None) };
     let mut cables: Vec<Value> = pitch.iter().map(|pitch| json!(format!("{pitch} -> saw.freq"))).collect();

@@ -124,7 +124,8 @@ fn no_edit_clicks_nor_does_taking_it_back_at_any_moment() {
 #[test]
 fn every_edit_is_heard_and_ends_as_a_fresh_compile_would() {
     for (name, edits) in every_kind_of_edit() {
-        let (mut engine, mut unedited) = (sounding(&coloured_tone()).0, sounding(&coloured_tone()).0);
+        let mut engine = sounding(&coloured_tone()).0;
+        let mut unedited = sounding(&coloured_tone()).0;
         engine.edit(edits.into());
         let change =
             worst_difference(engine.stereo(SECOND / 4).as_flattened(), unedited.stereo(SECOND / 4).as_flattened());
@@ -207,7 +208,8 @@ fn what_an_edit_does_not_touch_is_bit_identical() {
         set("piano.voices", 2),
         json!({ "op": "remove", "id": "sine" }),
     ];
-    let (mut engine, mut edited) = (two_branches(), Vec::new());
+    let mut engine = two_branches();
+    let mut edited = Vec::new();
     for edit in edits {
         engine.edit(json!([edit]));
         edited.extend(engine.stereo(777));
@@ -243,7 +245,8 @@ fn an_echo_keeps_its_tail_on_both_sides_when_it_becomes_stereo() {
     let modules =
         json!({ "osc": { "type": "osc" }, "echo": { "type": "delay", "time": 0.25, "mix": 1, "feedback": 0 } });
     let patch = wired(modules, json!(["osc -> echo -> out"]));
-    let (mut engine, mut unedited) = (sounding(&patch).0, sounding(&patch).0);
+    let mut engine = sounding(&patch).0;
+    let mut unedited = sounding(&patch).0;
     engine.edit(
         json!([{ "op": "insert", "id": "pan", "module": { "type": "pan", "pan": -1 }, "from": "osc", "to": "echo" }]),
     );
@@ -261,13 +264,17 @@ fn held_notes_outlast_a_change_of_voices_and_of_keyboard() {
         )
     };
     let mut engine = TestEngine::new(&patch("keys", 64));
-    (60..100).for_each(|key| _ = engine.note_on(0, key));
+    for key in 60..100 {
+        engine.note_on(0, key);
+    }
     for next in [patch("keys", 1), patch("keys", 500), patch("other", 40)] {
         engine.load(&next);
         let spectrum = Spectrum::new(&engine.render(SECOND)[2000..], RATE);
         assert!((60..100).all(|key| (spectrum.amplitude(hertz(key)) - 1.0).abs() < 1e-3), "{}", next["modules"]);
     }
-    (60..100).for_each(|key| _ = engine.note_off(0, key));
+    for key in 60..100 {
+        engine.note_off(0, key);
+    }
     engine.render(4800);
     assert_eq!(engine.active_voices(), 0);
 }
@@ -308,7 +315,8 @@ fn extreme_values_give_finite_sound_that_recovers_once_they_are_removed() {
     let patch = json!({ "modules": modules, "cables": ["in -> filter -> out", "filter -> z"] });
     let connect = |from, to, amount: f64| json!({ "op": "connect", "from": from, "to": to, "amount": amount });
     let overflow = (0..8).flat_map(|n| {
-        let (from, id) = (if n == 0 { "wild".into() } else { format!("v{}", n - 1) }, format!("v{n}"));
+        let from = if n == 0 { "wild".into() } else { format!("v{}", n - 1) };
+        let id = format!("v{n}");
         [
             json!({ "op": "add", "id": id, "module": { "type": "vca" } }),
             json!({ "op": "connect", "from": from, "to": id, "amount": 1e6 }),

@@ -32,7 +32,8 @@ fn effect_at_rate(rate: u32, module: Value) -> TestEngine {
 
 /// Plays `left` and `right` into `patch`, in which `in.left` and `in.right` are the two apart.
 fn with_two_inputs(mut modules: Value, mut cables: Value, left: &[f32], right: &[f32]) -> Vec<Frame> {
-    (modules["device"], modules["in"]) = (json!({ "type": "input" }), json!({ "type": "split" }));
+    modules["device"] = json!({ "type": "input" });
+    modules["in"] = json!({ "type": "split" });
     cables.as_array_mut().unwrap().push("device -> in".into());
     let input: Vec<Frame> = left.iter().zip(right).map(|(&left, &right)| [left, right]).collect();
     TestEngine::new(&wired(modules, cables)).process_stereo(&input)

@@ -77,7 +77,9 @@ fn poly_gives_each_voice_its_own_noise() {
     let level = |poly: bool| {
         let modules = json!({ "keys": { "type": "keyboard" }, "noise": { "type": "noise", "poly": poly }, "amp": { "type": "vca" } });
         let mut engine = TestEngine::new(&wired(modules, json!(["keys.gate -> amp.cv", "noise -> amp -> out"])));
-        (60..64).for_each(|key| _ = engine.note_on(0, key));
+        for key in 60..64 {
+            engine.note_on(0, key);
+        }
         tonewire_measure::rms(&engine.render(SECOND)) * 3f64.sqrt()
     };
     assert!((level(false) - 4.0).abs() < 0.05 && (level(true) - 2.0).abs() < 0.05);
@@ -88,14 +90,17 @@ fn a_sum_of_voices_can_modulate_those_same_voices() {
     let modules = json!({ "keys": { "type": "keyboard", "voices": 20 }, "count": { "type": "vca", "poly": false }, "amp": { "type": "vca" } });
     let patch = wired(modules, json!(["keys.gate -> count", "count -> amp.cv", "keys.gate -> amp -> out"]));
     let mut engine = TestEngine::new(&patch);
-    (0..20).for_each(|n| _ = engine.note_on(7 * n, 40 + n as u8));
+    for n in 0..20 {
+        engine.note_on(7 * n, 40 + n as u8);
+    }
     assert_eq!(worst_error(&engine.render(300), |n| ((n / 7 + 1).min(20) as f64).powi(2)), 0.0);
 }
 
 #[test]
 fn a_mono_module_runs_once_for_each_channel_that_it_is_fed() {
     let patch = effect(json!({ "type": "biquad" }));
-    let (left, right) = (noise(2000), sine(500.0, 0.5, 2000));
+    let left = noise(2000);
+    let right = sine(500.0, 0.5, 2000);
     let both =
         TestEngine::new(&patch).process_stereo(&left.iter().zip(&right).map(|(&l, &r)| [l, r]).collect::<Vec<_>>());
     assert_eq!(
@@ -136,7 +141,9 @@ fn feedback_with_gain_is_a_one_pole_filter() {
     for (name, sum) in [("per voice", json!({ "type": "vca" })), ("summed", json!({ "type": "vca", "poly": false }))] {
         let mut engine =
             TestEngine::new(&one_pole("keys.trigger", json!({ "keys": { "type": "keyboard", "voices": 20 } }), sum));
-        (0..20).for_each(|n| _ = engine.note_on(11 * n, 40 + n as u8));
+        for n in 0..20 {
+            engine.note_on(11 * n, 40 + n as u8);
+        }
         let error = worst_error(&engine.render(500), |n| (0..20).map(|voice| decay(n, 11 * voice)).sum());
         at_most(&format!("one-pole error, {name}"), error, 1e-5);
     }
@@ -183,7 +190,9 @@ fn check_warns_of_endless_voices_and_of_unheard_modules() {
         json!({ "keys": { "type": "keyboard" }, "osc": { "type": "osc" }, "it": { "type": "tremolo", "poly": true } });
     let restarted = checked(&wired(modules, json!(["keys.trigger -> it.trigger", "osc -> it -> out"]))).unwrap();
     assert!(restarted[0].contains("nothing silences"));
-    built_in_patches().iter().for_each(|patch| assert_eq!(checked(patch), Ok(Vec::new())));
+    for patch in built_in_patches().iter() {
+        assert_eq!(checked(patch), Ok(Vec::new()));
+    }
 }
 
 #[test]

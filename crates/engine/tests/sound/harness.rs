@@ -222,6 +222,20 @@ pub(crate) fn noise(frames: usize) -> Vec<f32> {
     states.skip(8).take(frames).map(|state| state as f32 / 2_147_483_647.0 - 0.5).collect()
 }
 
+/// A seeded random generator.
+pub(crate) struct Random(pub(crate) u64);
+
+impl Random {
+    pub(crate) fn below(&mut self, limit: usize) -> usize {
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (self.0 >> 33) as usize % limit
+    }
+
+    pub(crate) fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
+        choices[self.below(choices.len())].clone()
+    }
+}
+
 /// Fails if `measured` is over `bound`. With `--nocapture` it prints the figure.
 #[track_caller]
 pub(crate) fn at_most(what: &str, measured: f64, bound: f64) {

@@ -94,7 +94,8 @@ fn every_patch_says_what_it_is_and_has_no_warning() {
 fn every_patch_is_about_as_loud_as_the_others() {
     for_every_patch(|instrument| {
         let (_, sound) = instrument.play(100);
-        let (level, peak) = (loudness(&sound), peak(sound.as_flattened()));
+        let level = loudness(&sound);
+        let peak = peak(sound.as_flattened());
         println!("figure: {}: {level:.1} dBFS, peak {peak:.2}", instrument.json["name"]);
         let is_wrong = (level - LOUDNESS).abs() > LOUDNESS_TOLERANCE || peak >= 1.0;
         is_wrong.then(|| format!("is at {level:.1} dBFS, with a peak of {peak:.2}"))

@@ -129,3 +129,48 @@ fn an_id_follows_a_rename_and_is_ignored_once_its_module_has_gone() {
     assert_eq!((engine.automate(0, old, 3.0).reading(), engine.knob_changes()), (1.0, vec![]));
     assert_eq!((engine.automate(0, new, 4.0).reading(), engine.knob_changes()), (4.0, vec![("b.gain".into(), 4.0)]));
 }
+
+#[test]
+fn the_editor_and_the_renderer_agree_after_any_order_of_changes() {
+    let path = "a.gain".parse().unwrap();
+    let store = |engine: &mut TestEngine, value: f64| {
+        engine.patch.set(&path, &json!(value), tonewire_modules::catalog()).unwrap();
+    };
+    let learn = |engine: &mut TestEngine| {
+        for (_, value) in engine.knob_changes() {
+            store(engine, value);
+        }
+    };
+    for seed in 0..400 {
+        let mut random = Random(seed);
+        let mut engine = two_gains();
+        let mut id = None;
+        for _ in 0..=random.below(30) {
+            // Few values, so that a knob often returns to one that it had.
+            let value = random.pick(&[0.5, 1.0, 2.0]);
+            engine.planner.set_time(random.pick(&[0, 0, engine.renderer.now() + 700]));
+            match random.below(14) {
+                0..4 => {
+                    let id = *id.get_or_insert_with(|| engine.knob_id("a.gain"));
+                    engine.automate(random.pick(&[0, 100, 900]), id, value as f32);
+                }
+                4 => engine.set("a.gain", value),
+                5 => {
+                    engine.move_knob("a.gain", value, None);
+                    store(&mut engine, value);
+                }
+                6 => engine.set("a.bypass", random.pick(&[false, true])),
+                7 => crate::stopped::fill_with_plans(&mut engine),
+                8 => engine.set_sample_rate(random.pick(&[44_100, 48_000])).unwrap(),
+                9..11 => learn(&mut engine),
+                _ => {
+                    engine.render(random.pick(&[1, 300, 1500]));
+                }
+            }
+        }
+        engine.set("a.bypass", false);
+        let rendered = engine.reading();
+        learn(&mut engine);
+        assert_eq!(rendered, TestEngine::new(&engine.patch.to_json()).note_on(0, 60).reading(), "seed {seed}");
+    }
+}

@@ -39,7 +39,8 @@ fn complex_patch() -> Value {
 #[test]
 fn any_number_of_threads_gives_the_same_bits() {
     let play = |workers: usize| {
-        let (mut engine, jobs) = (TestEngine::new(&complex_patch()), Arc::new(AtomicUsize::new(0)));
+        let mut engine = TestEngine::new(&complex_patch());
+        let jobs = Arc::new(AtomicUsize::new(0));
         let start = |worker: tonewire_engine::Worker| {
             let jobs = jobs.clone();
             std::thread::spawn(move || {
@@ -52,7 +53,8 @@ fn any_number_of_threads_gives_the_same_bits() {
         };
         let threads: Vec<_> = engine.planner.make_workers(workers, 0.0).into_iter().map(start).collect();
         for note in 0..600 {
-            let (channel, key) = ((note % 16) as u8, 30 + (note / 16) as u8);
+            let channel = (note % 16) as u8;
+            let key = 30 + (note / 16) as u8;
             engine
                 .midi(37 * note, [0x90 | channel, key, 90])
                 .midi(37 * note + 3000 + 11 * note, [0x80 | channel, key, 0]);
@@ -61,7 +63,9 @@ fn any_number_of_threads_gives_the_same_bits() {
         engine.set("filter.mode", "bandpass");
         sound.extend(engine.stereo(SECOND / 2));
         // On a busy machine the workers may have come too late for every job so far.
-        (0..200).for_each(|note| _ = engine.midi(0, [0x90 | (note % 16), 40 + note / 16, 90]));
+        for note in 0..200 {
+            engine.midi(0, [0x90 | (note % 16), 40 + note / 16, 90]);
+        }
         while workers > 0 && jobs.load(Relaxed) == 0 {
             engine.stereo(256);
         }
@@ -92,7 +96,9 @@ fn stopped_workers_end_while_the_renderer_plays_on_with_the_same_bits() {
 /// 64 keys, of which every fourth is loud.
 fn full_organ() -> TestEngine {
     let mut engine = TestEngine::new(&organ(64));
-    (50..114).for_each(|key| _ = engine.midi(0, [0x90, key, if key % 4 == 0 { 127 } else { 20 + key % 7 }]));
+    for key in 50..114 {
+        engine.midi(0, [0x90, key, if key % 4 == 0 { 127 } else { 20 + key % 7 }]);
+    }
     engine.render(SECOND / 10);
     engine
 }

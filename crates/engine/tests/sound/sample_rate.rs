@@ -11,7 +11,7 @@ use crate::midi::pitches;
 use crate::voices::{PEDAL_DOWN, PEDAL_UP, probe, sines};
 
 impl TestEngine {
-    fn set_sample_rate(&mut self, sample_rate: u32) -> Result<(), Problem> {
+    pub(crate) fn set_sample_rate(&mut self, sample_rate: u32) -> Result<(), Problem> {
         self.planner.set_sample_rate(sample_rate, &self.patch, &self.files, &mut self.renderer)
     }
 }

@@ -9,7 +9,7 @@ use crate::harness::*;
 use crate::knob_ids::two_gains;
 
 /// Makes more edits than there can be plans on their way.
-fn fill_with_plans(engine: &mut TestEngine) {
+pub(crate) fn fill_with_plans(engine: &mut TestEngine) {
     for step in 0..100 {
         engine.set("keys.glide", f64::from(step % 2));
     }

@@ -136,7 +136,8 @@ fn voices_are_summed_or_the_newest_is_taken() {
 #[test]
 fn a_tap_lives_through_edits_and_ends_with_its_module() {
     let mut engine = TestEngine::new(&source(json!({ "type": "osc" })));
-    let (tap, device) = (engine.tap("it.out", false), engine.tap("", false));
+    let tap = engine.tap("it.out", false);
+    let device = engine.tap("", false);
     engine.stereo(1000);
     engine.edit(json!([
         { "op": "insert", "id": "amp", "module": { "type": "vca", "gain": 0.1 }, "from": "it", "to": "out" },

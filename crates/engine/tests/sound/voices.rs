@@ -98,7 +98,9 @@ fn the_pedal_holds_the_gate_and_every_note_under_it_has_an_attack() {
     assert_eq!(worst_error(&gate, |n| f64::from((10..500).contains(&n))), 0.0);
     let mut engine = probe(json!({ "voices": 4 }), "trigger");
     engine.midi(0, PEDAL_DOWN);
-    (0..6).for_each(|n| _ = engine.note_on(1000 * n, 60 + n as u8).note_off(1000 * n + 10, 60 + n as u8));
+    for n in 0..6 {
+        engine.note_on(1000 * n, 60 + n as u8).note_off(1000 * n + 10, 60 + n as u8);
+    }
     assert_eq!(worst_error(&engine.render(7000), |n| f64::from(n % 1000 == 0 && n < 6000)), 0.0);
 }
 
@@ -165,9 +167,10 @@ fn a_flood_drops_notes_and_counts_them_but_loses_no_release() {
     let player = engine.planner.player().clone();
     let refused =
         (0..20_000).filter(|n| player.send(0, midi_event(LIVE, [0x90, (n % 128) as u8, 100])).is_err()).count();
-    (0..20_000)
-        .map(|n| if n < 19_000 { 0 } else { n % 128 })
-        .for_each(|key| player.send(0, midi_event(LIVE, [0x80, key as u8, 0])).unwrap());
+    for n in 0..20_000 {
+        let key = if n < 19_000 { 0 } else { n % 128 };
+        player.send(0, midi_event(LIVE, [0x80, key as u8, 0])).unwrap();
+    }
     engine.render(SECOND / 4);
     assert!(refused > 0 && player.telemetry().dropped_events() == refused as u64);
     assert_eq!(engine.active_voices(), 0);

@@ -44,7 +44,8 @@ fn any_two_in_a_chain_are_one_after_the_other() {
 fn a_bypassed_member_of_a_long_chain_has_no_effect() {
     let all: Vec<Value> = effects().map(|info| json!({ "type": info.type_name })).collect();
     for index in 0..all.len() {
-        let (mut bypassed, mut without) = (all.clone(), all.clone());
+        let mut bypassed = all.clone();
+        let mut without = all.clone();
         bypassed[index]["bypass"] = true.into();
         without.remove(index);
         let sound = through(&bypassed, true);
@@ -82,7 +83,8 @@ fn no_control_clicks_when_it_jumps_from_end_to_end() {
     ];
     // Long enough for a click to come back from the longest pre-delay, and no whole number of cycles.
     const WAIT: usize = 31_111;
-    let (mut worst, mut clicks) = (f64::MIN, Vec::new());
+    let mut worst = f64::MIN;
+    let mut clicks = Vec::new();
     for kind in kinds {
         for param in catalog().module(kind).unwrap().fields() {
             let values = test_values(param);

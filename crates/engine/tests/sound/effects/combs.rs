@@ -17,7 +17,8 @@ fn cents_out(rate: u32, module: Value, frequency: f64) -> f64 {
 
 #[test]
 fn both_ring_in_tune() {
-    let (mut comb, mut allpass) = (0f64, 0f64);
+    let mut comb = 0f64;
+    let mut allpass = 0f64;
     for rate in [44_100, 48_000, 96_000] {
         for freq in [hertz(40), 523.25, hertz(89), hertz(100), hertz(108)] {
             for damping in [0.0, 0.4, 1.0] {

@@ -75,10 +75,11 @@ fn attack_and_release_take_their_times() {
         (json!({ "type": "follower" }), "out", 0.01, 1.0),
     ];
     for (mut module, port, quiet, loud) in cases {
-        (module["attack"], module["release"]) = (0.02.into(), 0.06.into());
+        module["attack"] = 0.02.into();
+        module["release"] = 0.06.into();
         let sound = over_steps(module.clone(), port, [0.01, 1.0, 0.01]);
-        let (attack, release) =
-            (time_constant(&sound[SECOND / 2..], quiet, loud), time_constant(&sound[SECOND..], loud, quiet));
+        let attack = time_constant(&sound[SECOND / 2..], quiet, loud);
+        let release = time_constant(&sound[SECOND..], loud, quiet);
         assert!((attack - 0.02).abs() < 1e-4 && (0.0724..0.0751).contains(&release), "{module}: {attack}, {release}");
     }
 }

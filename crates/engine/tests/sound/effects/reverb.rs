@@ -8,7 +8,8 @@ use super::effect_at_rate;
 use crate::harness::*;
 
 fn tail(rate: u32, mut settings: Value, seconds: f64) -> Vec<Frame> {
-    (settings["type"], settings["mix"]) = ("reverb".into(), 1.into());
+    settings["type"] = "reverb".into();
+    settings["mix"] = 1.into();
     let input: Vec<Frame> = impulse((seconds * f64::from(rate)) as usize).iter().map(|&sample| [sample; 2]).collect();
     effect_at_rate(rate, settings).process_stereo(&input)
 }
@@ -18,7 +19,8 @@ fn band(sound: &[f32], centre: f64, rate: u32) -> Vec<f32> {
     let (sin, cos) = (TAU * centre / f64::from(rate)).sin_cos();
     let alpha = sin / 2.0;
     (0..3).fold(sound.to_vec(), |sound, _| {
-        let (mut x, mut y) = ([0.0; 3], [0.0; 2]);
+        let mut x = [0.0; 3];
+        let mut y = [0.0; 2];
         let filter = |&sample: &f32| {
             x = [sample.into(), x[0], x[1]];
             y = [(alpha * (x[0] - x[2]) + 2.0 * cos * y[0] - (1.0 - alpha) * y[1]) / (1.0 + alpha), y[0]];
@@ -45,7 +47,8 @@ fn decay_time(sound: &[f32], rate: u32) -> f64 {
 
 #[test]
 fn the_decay_is_the_setting_at_any_size_and_sample_rate() {
-    let (mut whole, mut middle) = (0f64, 0f64);
+    let mut whole = 0f64;
+    let mut middle = 0f64;
     let cases = [(48_000, 0.3, 0.0), (48_000, 0.6, 0.5), (44_100, 2.0, 0.5), (96_000, 2.0, 1.0), (48_000, 12.0, 0.1)];
     for (rate, decay, size) in cases {
         let sound =
@@ -73,7 +76,8 @@ fn the_tail_is_as_dense_and_as_even_as_noise() {
         let steady: Vec<f32> = sound.iter().enumerate().map(level).skip(SECOND / 2).collect();
 
         // Of Gaussian noise, 31.7% lies beyond one standard deviation. Separate echoes give far less.
-        let (early, deviation) = (&steady[..4800], rms(&steady[..4800]));
+        let early = &steady[..4800];
+        let deviation = rms(&steady[..4800]);
         let beyond = early.iter().filter(|sample| f64::from(sample.abs()) > deviation).count() as f64 / 4800.0;
         assert!(beyond > 0.27, "size {size}: {beyond}");
 
@@ -90,7 +94,8 @@ fn the_tail_is_as_dense_and_as_even_as_noise() {
 fn the_sides_are_unrelated_until_the_width_is_closed() {
     let sound = tail(RATE, json!({}), 1.0);
     let product = sound.iter().map(|[left, right]| f64::from(left * right)).sum::<f64>() / sound.len() as f64;
-    let (left, right) = (rms(&side(&sound, 0)), rms(&side(&sound, 1)));
+    let left = rms(&side(&sound, 0));
+    let right = rms(&side(&sound, 1));
     assert!((product / (left * right)).abs() < 0.1 && decibels(left / right).abs() < 0.5);
     let narrow = tail(RATE, json!({ "width": 0 }), 0.3);
     assert!(side(&narrow, 0) == side(&narrow, 1) && peak(&side(&narrow, 0)) > 1e-3);
@@ -99,7 +104,8 @@ fn the_sides_are_unrelated_until_the_width_is_closed() {
 #[test]
 fn the_predelay_holds_the_sound_back_by_its_time() {
     let start = |predelay| tail(RATE, json!({ "predelay": predelay }), 0.6).iter().position(|frame| frame[0] != 0.0);
-    let (early, late) = (start(0.01).unwrap(), start(0.5).unwrap());
+    let early = start(0.01).unwrap();
+    let late = start(0.5).unwrap();
     assert!((late - early).abs_diff(23_520) < 48, "{early} and {late}");
 }
 

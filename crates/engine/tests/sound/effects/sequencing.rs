@@ -116,7 +116,8 @@ fn a_bad_pattern_is_refused_by_its_step() {
 
 #[test]
 fn a_sample_is_held_from_edge_to_edge() {
-    let (input, trigger) = (noise(1000), (0..1000).map(|n| f32::from(n % 70 >= 30)).collect::<Vec<_>>());
+    let input = noise(1000);
+    let trigger = (0..1000).map(|n| f32::from(n % 70 >= 30)).collect::<Vec<_>>();
     let cables = json!(["in.left -> it -> out", "in.right -> it.trigger"]);
     let sound = side(&with_two_inputs(json!({ "it": { "type": "sample_hold" } }), cables, &input, &trigger), 0);
     assert_eq!(worst_error(&sound, |n| n.checked_sub(30).map_or(0.0, |n| input[n / 70 * 70 + 30].into())), 0.0);

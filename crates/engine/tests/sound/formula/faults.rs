@@ -71,10 +71,10 @@ fn a_refused_formula_leaves_the_old_one_playing() {
     assert!(worst_error(&sound, |n| sine_at(440.0, n)) < 1e-5);
 }
 
-/// A seeded random generator.
-struct Random(u64);
+/// Makes random formulas from a seed.
+struct FormulaGenerator(u64);
 
-impl Random {
+impl FormulaGenerator {
     fn below(&mut self, limit: usize) -> usize {
         self.0 = self.0 * 48_271 % 2_147_483_647;
         self.0 as usize % limit
@@ -102,14 +102,14 @@ impl Random {
 
 #[test]
 fn no_text_makes_the_compiler_panic() {
-    let mut random = Random(1);
+    let mut generator = FormulaGenerator(1);
     let mut refused = 0;
     for _ in 0..20_000 {
-        let mut text: Vec<char> = random.formula().chars().collect();
-        for _ in 0..=random.below(3) {
-            let start = random.below(text.len() + 1);
-            let end = text.len().min(start + [0, 1, 2, 1000][random.below(4)]);
-            text.splice(start..end, random.word("( ) , ; = == a= e 1e . # \n \0 é 𝄞 ^ - ! sin( ").chars());
+        let mut text: Vec<char> = generator.formula().chars().collect();
+        for _ in 0..=generator.below(3) {
+            let start = generator.below(text.len() + 1);
+            let end = text.len().min(start + [0, 1, 2, 1000][generator.below(4)]);
+            text.splice(start..end, generator.word("( ) , ; = == a= e 1e . # \n \0 é 𝄞 ^ - ! sin( ").chars());
         }
         let text: String = text.into_iter().collect();
         if let Some(problem) = refusal(&text) {
@@ -122,9 +122,10 @@ fn no_text_makes_the_compiler_panic() {
 
 #[test]
 fn any_formula_gives_finite_values_that_do_not_depend_on_the_blocks() {
-    let (mut random, input) = (Random(2), noise(200));
+    let mut generator = FormulaGenerator(2);
+    let input = noise(200);
     for round in 0..600 {
-        let formula = random.formula();
+        let formula = generator.formula();
         // The output would hide NaN, so a second formula looks for it first.
         let modules = json!({
             "keys": { "type": "keyboard" },

@@ -62,7 +62,9 @@ fn functions_and_operators_mean_what_they_do_in_mathematics() {
         for poly in [false, true] {
             patch["modules"]["it"]["poly"] = json!(poly);
             let values = TestEngine::new(&patch).note_on(0, 60).process(&input);
-            input.iter().zip(values).for_each(|(&x, value)| assert_near(formula, x, value, reference));
+            for (&x, value) in input.iter().zip(values) {
+                assert_near(formula, x, value, reference);
+            }
         }
     }
 }

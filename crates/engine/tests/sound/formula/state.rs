@@ -7,10 +7,15 @@ use crate::harness::*;
 fn variables_make_a_difference_equation() {
     let formula = "y = 0.5*in + 0.25*x1 + 1.6*y1 - 0.8*y2; x1 = in; y2 = y1; y1 = y; tanh(y) + x1";
     let input = noise(5000);
-    let (mut x1, mut y1, mut y2) = (0.0, 0.0, 0.0);
+    let mut x1 = 0.0;
+    let mut y1 = 0.0;
+    let mut y2 = 0.0;
     let expected = |n: usize| {
         let x = f64::from(input[n]);
-        (x1, y1, y2) = (x, 0.5 * x + 0.25 * x1 + 1.6 * y1 - 0.8 * y2, y1);
+        let y = 0.5 * x + 0.25 * x1 + 1.6 * y1 - 0.8 * y2;
+        x1 = x;
+        y2 = y1;
+        y1 = y;
         y1.tanh() + x
     };
     assert!(worst_error(&TestEngine::new(&effect(expr(formula))).process(&input), expected) < 1e-5);
@@ -26,7 +31,8 @@ fn variables_pass_values_along_all_at_once() {
 #[test]
 fn a_phase_can_feed_back_on_its_own_frequency() {
     let sound = TestEngine::new(&source(expr("y = sin(2*pi*phase(200 + 100*y))"))).render(2000);
-    let (mut phase, mut y) = (0.0, 0.0);
+    let mut phase = 0.0;
+    let mut y = 0.0;
     let expected = |_| {
         let now = (std::f64::consts::TAU * phase).sin();
         phase += (200.0 + 100.0 * std::mem::replace(&mut y, now)) / 48_000.0;

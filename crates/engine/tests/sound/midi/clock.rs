@@ -10,7 +10,8 @@ const CONTINUE: RawMidi = [0xfb, 0, 0];
 const STOP: RawMidi = [0xfc, 0, 0];
 
 fn follower(mut clock: Value, output: &str) -> TestEngine {
-    (clock["type"], clock["sync"]) = (json!("clock"), json!("midi"));
+    clock["type"] = json!("clock");
+    clock["sync"] = json!("midi");
     TestEngine::new(&wired(json!({ "clock": clock }), json!([format!("clock.{output} -> out")])))
 }
 
@@ -99,7 +100,9 @@ fn jitter_loses_no_pulse_and_block_sizes_change_nothing() {
         engine.midi(0, START).jittery_ticks(96).onsets(3 * SECOND)
     };
     assert_eq!(play(256).len(), 4 * 7);
-    [1, 279, 4095].into_iter().for_each(|callback| assert_eq!(play(callback), play(256)));
+    for callback in [1, 279, 4095] {
+        assert_eq!(play(callback), play(256));
+    }
 }
 
 #[test]

@@ -15,7 +15,8 @@ fn a_mono_voice_plays_the_last_the_lowest_or_the_highest_key() {
     ] {
         for mode in ["mono", "legato"] {
             let settings = json!({ "mode": mode, "priority": priority });
-            let (mut pitch, mut trigger) = (probe(settings.clone(), "pitch"), probe(settings, "trigger"));
+            let mut pitch = probe(settings.clone(), "pitch");
+            let mut trigger = probe(settings, "trigger");
             let mut attacks = 0.0;
             for ((status, key), expected) in moves.into_iter().zip(keys) {
                 pitch.midi(0, [status, key, 99]).expect_semitones(f64::from(expected - 69));

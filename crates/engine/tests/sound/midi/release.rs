@@ -9,21 +9,11 @@ use tonewire_measure::peak;
 use super::*;
 use crate::voices::sines;
 
-struct Random(u64);
-
 impl Random {
-    fn below(&mut self, limit: usize) -> usize {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (self.0 >> 33) as usize % limit
-    }
-
-    fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
-        choices[self.below(choices.len())].clone()
-    }
-
     /// On few channels and keys, so that they meet.
     fn messages(&mut self) -> Vec<(SourceId, RawMidi)> {
-        let (channel, key) = (self.pick(&[0, 0, 1, 2, 14, 15]), self.pick(&[60, 61, 62, 63, 127]));
+        let channel = self.pick(&[0, 0, 1, 2, 14, 15]);
+        let key = self.pick(&[60, 61, 62, 63, 127]);
         let [first, second] = [(); 2].map(|()| self.below(128) as u8);
         let messages = match self.below(40) {
             0..14 => vec![[0x90 | channel, key, second]],
@@ -58,7 +48,8 @@ fn no_voice_sounds_once_every_key_and_pedal_is_up() {
         let mut random = Random(seed);
         let mut engine = TestEngine::with(&sines(json!({}), 0.01), config(8000), MemoryFiles::default());
         // Only what is down is released, each key once, so that a spare release cannot hide a hanging note.
-        let (mut releases, mut now) = (BTreeSet::new(), 0);
+        let mut releases = BTreeSet::new();
+        let mut now = 0;
         for _ in 0..=random.below(4) {
             for (param, value) in [random.setting(), random.setting()] {
                 engine.set(param, value);
@@ -74,7 +65,11 @@ fn no_voice_sounds_once_every_key_and_pedal_is_up() {
                     (0xb0, 64 | 66) => ([status, first, 0], second >= 64),
                     _ => continue,
                 };
-                let _ = if is_down { releases.insert((source, release)) } else { releases.remove(&(source, release)) };
+                if is_down {
+                    releases.insert((source, release));
+                } else {
+                    releases.remove(&(source, release));
+                }
             }
             engine.render(now - start);
         }

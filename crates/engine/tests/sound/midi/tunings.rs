@@ -49,7 +49,8 @@ fn a_scale_is_read_as_people_write_it() {
 
 #[test]
 fn a_key_map_places_the_degrees_and_silences_the_other_keys() {
-    let (keys, files) = (json!({ "scale": "s", "key_map": "m" }), [("s", JUST), ("m", WHITE_KEYS)]);
+    let keys = json!({ "scale": "s", "key_map": "m" });
+    let files = [("s", JUST), ("m", WHITE_KEYS)];
     let c = 432.0 * 3.0 / 5.0;
     expect_hertz(&keys, &files, &[(69, 432.0), (60, c), (67, c * 1.5), (76, c * 2.5), (47, c * 15.0 / 32.0)]);
     let mut engine = TestEngine::with(&pitch_probe(keys), config(RATE), text_files(&files));

@@ -11,7 +11,9 @@ fn listed(freq: f64, partials: Value) -> Value {
 #[test]
 fn drawbars_add_sines_and_tilt_weighs_them_by_octave() {
     let mut module = json!({ "type": "additive", "freq": 187.5, "ratio": 4, "detune": -1200, "tilt": -3 });
-    (1..=9).for_each(|n| module[format!("h{n}")] = (f64::from(n) / 10.0).into());
+    for n in 1..=9 {
+        module[format!("h{n}")] = (f64::from(n) / 10.0).into();
+    }
     let sound = TestEngine::new(&source(module)).render(4800);
     let harmonic = |n: f64, frame| n / 10.0 * 10f64.powf(-3.0 * n.log2() / 20.0) * sine_at(375.0 * n, frame);
     at_most("drawbar error", worst_error(&sound, |frame| (1..=9).map(|n| harmonic(n.into(), frame)).sum()), 1e-4);

@@ -72,7 +72,9 @@ fn each_voice_takes_the_nearest_register() {
     let tone = sine(100.0, 1.0, 4800);
     for (keys, gain) in [(&[20][..], 1.0), (&[62], 1.0), (&[64], 0.5), (&[74], 0.5), (&[120, 57, 70], 1.75)] {
         let mut engine = TestEngine::new(&keyed("poly"));
-        keys.iter().for_each(|&key| _ = engine.note_on(0, key));
+        for &key in keys.iter() {
+            engine.note_on(0, key);
+        }
         assert!((rms(&engine.process(&tone)) / rms(&tone) - gain).abs() < 1e-4, "keys {keys:?}");
     }
 }

@@ -22,7 +22,8 @@ fn decay_time(sound: &[f32], rate: u32, frequency: f64) -> f64 {
 
 #[test]
 fn every_key_is_in_tune_and_decays_on_time() {
-    let (mut tuning, mut timing) = (0f64, 0f64);
+    let mut tuning = 0f64;
+    let mut timing = 0f64;
     for (rate, brightness, decay) in [(44_100, 0.0, 1.0), (48_000, 0.5, 2.0), (96_000, 1.0, 20.0), (22_050, 0.2, 0.7)] {
         for key in 28..=100 {
             let sound = pluck(json!({ "brightness": brightness, "decay": decay }), key, rate);

@@ -10,7 +10,8 @@ const MODES: [&str; 8] = ["lowpass", "highpass", "bandpass", "notch", "allpass",
 /// The Audio EQ Cookbook's numerator and denominator.
 fn cookbook(mode: &str, cutoff: f64, q: f64, gain: f64) -> [[f64; 3]; 2] {
     let (sin, cos) = (TAU * cutoff / f64::from(RATE)).sin_cos();
-    let (alpha, a) = (sin / (2.0 * q), 10f64.powf(gain / 40.0));
+    let alpha = sin / (2.0 * q);
+    let a = 10f64.powf(gain / 40.0);
     let poles = [1.0 + alpha, -2.0 * cos, 1.0 - alpha];
     let files = |cos: f64, sign: f64| {
         let root = 2.0 * a.sqrt() * alpha;
@@ -36,7 +37,8 @@ fn every_mode_is_the_bilinear_design() {
         for (cutoff, q, gain) in [(880.0, 1.0, 6.0), (30.0, 0.5, -12.0), (5000.0, 12.0, 12.0), (20_000.0, 2.0, -3.0)] {
             let module = json!({ "type": "biquad", "mode": mode, "cutoff": cutoff, "q": q, "gain": gain });
             let [b, a] = cookbook(mode, cutoff, q, gain);
-            let (mut x, mut y) = ([0.0; 3], [0.0; 2]);
+            let mut x = [0.0; 3];
+            let mut y = [0.0; 2];
             let direct_form = |n: usize| {
                 x = [input[n].into(), x[0], x[1]];
                 y = [(b[0] * x[0] + b[1] * x[1] + b[2] * x[2] - a[1] * y[0] - a[2] * y[1]) / a[0], y[0]];

@@ -22,7 +22,8 @@ fn direct(input: &[f32], response: &[f32], frame: usize) -> f64 {
 
 #[test]
 fn ten_seconds_of_stereo_match_direct_convolution() {
-    let (responses, input) = ([room(10 * SECOND, 77), room(10 * SECOND, 999)], noise(11 * SECOND));
+    let responses = [room(10 * SECOND, 77), room(10 * SECOND, 999)];
+    let input = noise(11 * SECOND);
     let frames: Vec<_> = input.iter().map(|&sample| [sample; 2]).collect();
     let sound =
         engine_with_file(&effect(convolver()), wav(RATE, &[&responses[0], &responses[1]], &[])).process_stereo(&frames);
@@ -49,9 +50,11 @@ fn every_tap_counts_at_the_edges_of_the_stages_and_at_any_split() {
 #[test]
 fn a_response_at_another_rate_keeps_its_gain_and_delay() {
     for rate in [8000, 44_100, 44_101, 96_000] {
-        let (first, second) = (rate as usize / 50, rate as usize / 7);
+        let first = rate as usize / 50;
+        let second = rate as usize / 7;
         let mut echoes = vec![0.0; second + 1];
-        (echoes[first], echoes[second]) = (0.5, 0.25);
+        echoes[first] = 0.5;
+        echoes[second] = 0.25;
         let sound =
             engine_with_file(&effect(convolver()), wav(rate, &[&echoes], &[])).process(&sine(3000.0, 1.0, SECOND / 2));
         let echo = |n: usize, tap: usize| (TAU * 3000.0 * (n as f64 / 48_000.0 - tap as f64 / f64::from(rate))).sin();
@@ -66,7 +69,8 @@ fn a_response_at_another_rate_keeps_its_gain_and_delay() {
 
 #[test]
 fn normalize_keeps_the_level_of_noise_and_mix_blends() {
-    let (quiet, input): (Vec<f32>, _) = (room(2000, 90_000).iter().map(|tap| tap * 0.01).collect(), noise(SECOND));
+    let quiet: Vec<f32> = room(2000, 90_000).iter().map(|tap| tap * 0.01).collect();
+    let input = noise(SECOND);
     let play = |module| engine_with_file(&effect(module), wav(RATE, &[&quiet], &[])).process(&input);
     let wet = play(json!({ "type": "convolver", "file": "x.wav" }));
     assert!(decibels(rms(&wet) / rms(&input)).abs() < 0.3);
@@ -97,7 +101,8 @@ fn a_voice_rings_out_and_leaves_nothing_to_the_next() {
 
 #[test]
 fn one_impulse_response_crossfades_to_another_of_its_length_with_no_click() {
-    let (tone, next) = (sine(220.0, 0.3, 2 * SECOND), room(20_000, 30_000));
+    let tone = sine(220.0, 0.3, 2 * SECOND);
+    let next = room(20_000, 30_000);
     let smooth = |taps: Vec<f32>| -> Vec<f32> {
         let once = |taps: Vec<f32>| taps.windows(16).map(|near| near.iter().sum::<f32>() / 16.0).collect::<Vec<_>>();
         once(once(once([vec![0.0; 48], taps, vec![0.0; 48]].concat())))

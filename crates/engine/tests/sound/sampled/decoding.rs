@@ -70,7 +70,8 @@ fn a_patch_reads_a_file_once_and_only_so_much_in_all() {
 
     impl Files for Padded {
         fn read(&self, _: &str) -> Result<Vec<u8>, Problem> {
-            let (mut file, sound) = (vec![0; 256 << 20], wav(RATE, &[&[0.5]], &[(b"JUNK", &[])]));
+            let mut file = vec![0; 256 << 20];
+            let sound = wav(RATE, &[&[0.5]], &[(b"JUNK", &[])]);
             file[..sound.len()].copy_from_slice(&sound);
             file[sound.len() - 4..][..4].fill(0xff);
             Ok(file)
@@ -96,7 +97,8 @@ fn a_patch_reads_a_file_once_and_only_so_much_in_all() {
 
 #[test]
 fn untidy_wav_files_still_give_their_sound() {
-    let (format, data) = (format_chunk(1, 1, 8000, 16), [0, 0x40, 0, 0xc0, 0, 0x20, 0, 0, 0, 0x10]);
+    let format = format_chunk(1, 1, 8000, 16);
+    let data = [0, 0x40, 0, 0xc0, 0, 0x20, 0, 0, 0, 0x10];
     let tidy = riff(&[(b"fmt ", &format), (b"data", &data)]);
     let patched = |at: usize, length: u32| [&tidy[..at], &length.to_le_bytes(), &tidy[at + 4..]].concat();
     let odd = riff(&[(b"JUNK", &[7; 3]), (b"fmt ", &format), (b"LIST", b"INFOx"), (b"data", &data)]);

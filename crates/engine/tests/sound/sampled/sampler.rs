@@ -6,7 +6,8 @@ use tonewire_measure::{Spectrum, cents_off, click_level, decibels, hertz, peak, 
 use super::*;
 
 fn keyed(mut settings: Value) -> Value {
-    (settings["type"], settings["file"]) = ("sampler".into(), "x.wav".into());
+    settings["type"] = "sampler".into();
+    settings["file"] = "x.wav".into();
     let modules = json!({ "keys": { "type": "keyboard" }, "it": settings });
     wired(modules, json!(["keys.pitch -> it.pitch", "keys.gate -> it.gate", "it -> out"]))
 }
@@ -17,7 +18,8 @@ fn tone(frequency: f64, rate: u32, frames: usize) -> Vec<f32> {
 
 #[test]
 fn at_its_own_pitch_and_rate_a_recording_is_untouched() {
-    let (left, right) = (noise(3000), sine(500.0, 0.5, 3000));
+    let left = noise(3000);
+    let right = sine(500.0, 0.5, 3000);
     let file = wav(RATE, &[&left, &right], &[]);
     let unplugged = source(json!({ "type": "sampler", "file": "x.wav" }));
     for sound in [
@@ -37,7 +39,8 @@ fn a_looped_tone_is_in_tune_and_pure_at_every_transposition() {
         let tenth = rate / 10;
         let file =
             wav(rate, &[&tone(440.0, rate, rate as usize / 4)], &[(b"smpl", &sampler_chunk(69, 0, 123, 122 + tenth))]);
-        let (mut stray, mut cents) = (f64::MIN, 0.0f64);
+        let mut stray = f64::MIN;
+        let mut cents = 0.0f64;
         for key in (21..=127).step_by(7) {
             let sound = &engine_with_file(&keyed(json!({})), file.clone()).note_on(0, key).render(SECOND)[4000..];
             let spectrum = Spectrum::new(sound, RATE);
@@ -58,7 +61,8 @@ fn treble_makes_no_images_going_down_and_no_aliases_going_up() {
         let file = wav(44_100, &[&tone(frequency, 44_100, 4410)], &[]);
         for key in (36..=108).step_by(2) {
             let sound = engine_with_file(&keyed(json!({ "loop": "on" })), file.clone()).note_on(0, key).render(10_000);
-            let (spectrum, wanted) = (Spectrum::new(&sound[400..], RATE), frequency * hertz(key) / hertz(60));
+            let spectrum = Spectrum::new(&sound[400..], RATE);
+            let wanted = frequency * hertz(key) / hertz(60);
             assert!(
                 wanted > 16_000.0 || (spectrum.amplitude(wanted) - 1.0).abs() < 0.01,
                 "{frequency} Hz on key {key}"

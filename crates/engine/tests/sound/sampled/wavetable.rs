@@ -40,7 +40,8 @@ fn the_built_in_table_morphs_through_the_four_waves() {
 #[test]
 fn every_key_is_in_tune_and_free_of_aliases() {
     for rate in [44_100, 48_000] {
-        let (mut alias, mut cents) = (f64::MIN, 0.0f64);
+        let mut alias = f64::MIN;
+        let mut cents = 0.0f64;
         for key in (22..=127).step_by(5) {
             let modules = json!({ "keys": { "type": "keyboard" }, "it": { "type": "wavetable", "position": 0.7 } });
             let patch = wired(modules, json!(["keys.pitch -> it.freq", "it -> out"]));

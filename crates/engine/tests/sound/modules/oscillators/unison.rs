@@ -149,8 +149,8 @@ fn unison_voices_do_not_depend_on_the_split_or_on_each_other() {
         };
         assert!(both(1) == both(256) && both(37) == both(256));
         if unison == 1 {
-            let (first, second) =
-                (engine().note_on(2000, 90).render(12_000), engine().note_on(9001, 67).render(12_000));
+            let first = engine().note_on(2000, 90).render(12_000);
+            let second = engine().note_on(9001, 67).render(12_000);
             let sum: Vec<f32> = first.iter().zip(second).map(|(a, b)| a + b).collect();
             assert_eq!(worst_difference(&both(256)[2001..], &sum[2001..]), 0.0);
         }
