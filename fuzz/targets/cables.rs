@@ -2,6 +2,6 @@
 
 use tonewire_fuzz_checks::CABLES;
 
-libfuzzer_sys::fuzz_target!(init: CABLES.sow("fuzz/corpus/cables"), |input: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: CABLES.write_corpus("fuzz/corpus/cables"), |input: &[u8]| {
     CABLES.holds_for(input);
 });

@@ -2,6 +2,6 @@
 
 use tonewire_fuzz_checks::EDITS;
 
-libfuzzer_sys::fuzz_target!(init: EDITS.sow("fuzz/corpus/edits"), |input: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: EDITS.write_corpus("fuzz/corpus/edits"), |input: &[u8]| {
     EDITS.holds_for(input);
 });

@@ -2,6 +2,6 @@
 
 use tonewire_fuzz_checks::PATCHES;
 
-libfuzzer_sys::fuzz_target!(init: PATCHES.sow("fuzz/corpus/patches"), |input: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: PATCHES.write_corpus("fuzz/corpus/patches"), |input: &[u8]| {
     PATCHES.holds_for(input);
 });

@@ -2,6 +2,6 @@
 
 use tonewire_fuzz_checks::UNITS;
 
-libfuzzer_sys::fuzz_target!(init: UNITS.sow("fuzz/corpus/units"), |input: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: UNITS.write_corpus("fuzz/corpus/units"), |input: &[u8]| {
     UNITS.holds_for(input);
 });

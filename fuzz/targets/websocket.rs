@@ -2,6 +2,6 @@
 
 use tonewire_network::WEBSOCKET;
 
-libfuzzer_sys::fuzz_target!(init: WEBSOCKET.sow("fuzz/corpus/websocket"), |input: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: WEBSOCKET.write_corpus("fuzz/corpus/websocket"), |input: &[u8]| {
     WEBSOCKET.holds_for(input);
 });

@@ -49,42 +49,42 @@ impl MidiFile {
         }
 
         let mut file = MidiFile::default();
-        let (promised, mut found) = (tracks.size_hint().0, 0);
+        let (declared, mut found) = (tracks.size_hint().0, 0);
         let (mut events, mut broken) = (Vec::new(), 0);
         for track in tracks.flatten() {
             found += 1;
-            // The tracks of a type 2 file are separate pieces, each with its own tempo.
-            let is_piece = header.format == Format::Sequential;
+            // The tracks of a type 2 file are separate sequences, each with its own tempo.
+            let is_sequence = header.format == Format::Sequential;
             let is_chosen = selection.has_track(found);
-            if is_piece && !is_chosen {
+            if is_sequence && !is_chosen {
                 continue;
             }
             let keeps = |message: MidiMessage| is_chosen && selection.has_channel_of(message);
             if let Some(offset) = read_track(track, bytes, keeps, &mut events) {
                 broken += 1;
                 if broken <= MAX_WARNINGS {
-                    file.damaged(format!("track {found} breaks off at byte {offset}"));
+                    file.warn_of_damage(format!("track {found} breaks off at byte {offset}"));
                 }
             }
-            if is_piece {
+            if is_sequence {
                 file.append(std::mem::take(&mut events), header.timing);
             }
         }
         file.append(events, header.timing);
         if broken > MAX_WARNINGS {
-            file.damaged(format!("{} more tracks break off", broken - MAX_WARNINGS));
+            file.warn_of_damage(format!("{} more tracks break off", broken - MAX_WARNINGS));
         }
-        if found < promised {
+        if found < declared {
             let (missing, end) = (found + 1, bytes.len());
-            file.damaged(format!(
-                "the header promises {promised} tracks, and there are {found}: track {missing} has not begun by byte {end}"
+            file.warn_of_damage(format!(
+                "the header promises {declared} tracks, and there are {found}: track {missing} has not begun by byte {end}"
             ));
         }
         file.warnings.extend(selection.check(found, &file.messages)?);
         Ok(file)
     }
 
-    fn damaged(&mut self, message: String) {
+    fn warn_of_damage(&mut self, message: String) {
         self.warnings
             .push(Problem::new(Code::Syntax, message).hint("the file is damaged; what comes before that is played"));
     }
@@ -185,11 +185,11 @@ impl Selection {
 
     /// Refuses numbers that do not exist, and warns if `chosen`, from a file of `tracks` tracks, has no notes.
     fn check(&self, tracks: usize, chosen: &[(f64, MidiMessage)]) -> Result<Option<Problem>, Problem> {
-        for (list, kind, most) in [(&self.tracks, "track", tracks), (&self.channels, "channel", 16)] {
+        for (list, kind, max) in [(&self.tracks, "track", tracks), (&self.channels, "channel", 16)] {
             let mut numbers = list.iter().flat_map(|list| &list.0);
-            if let Some(number) = numbers.find(|&&number| !(1..=most).contains(&number.into())) {
+            if let Some(number) = numbers.find(|&&number| !(1..=max).contains(&number.into())) {
                 let problem = Problem::new(Code::BadValue, format!("there is no {kind} {number}"));
-                return Err(problem.hint(format!("choose from 1 to {most}")).within(format!("{kind}s")));
+                return Err(problem.hint(format!("choose from 1 to {max}")).within(format!("{kind}s")));
             }
         }
         let is_silent = !chosen.iter().any(|(_, message)| matches!(message, MidiMessage::NoteOn { .. }));

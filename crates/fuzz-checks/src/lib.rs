@@ -2,21 +2,21 @@
 //!
 //! `make fuzz` searches for input that breaks these, and every test run tries a fixed sample.
 
+mod audio_files;
 mod midi_bytes;
 mod midi_files;
 mod patches;
-mod playing;
 mod property;
-mod recordings;
 #[cfg(not(fuzzing))]
 pub mod sample;
+mod test_engine;
 mod values;
 
+pub use audio_files::{AUDIO_FILES, WAVETABLES};
 pub use midi_bytes::MIDI_BYTES;
 pub use midi_files::MIDI_FILES;
 pub use patches::{CABLES, EDITS, PATCHES};
 pub use property::{Inputs, Property, inputs};
-pub use recordings::{AUDIO_FILES, WAVETABLES};
 pub use values::{FORMULAS, SCALA, UNITS};
 
 #[cfg(test)]

@@ -3,14 +3,14 @@
 use serde_json::json;
 use tonewire_protocol::Problem;
 
-use crate::playing::Rig;
 use crate::property::{Property, inputs};
+use crate::test_engine::TestEngine;
 use tonewire_protocol::midi::{MidiMessage, MidiParser, parse};
 use tonewire_synth::internal::midi_controls::{Decoder, Move, messages_for};
 
 const CLOCK: u8 = 0xf8;
 /// More would fill the engine's queue.
-const MOST_PLAYED: usize = 256;
+const MAX_MESSAGES_PLAYED: usize = 256;
 
 pub const MIDI_BYTES: Property = Property {
     check: check_bytes,
@@ -30,19 +30,19 @@ pub(crate) fn check_message(message: &MidiMessage) {
     assert!(message.is_valid(), "{message:?} is no MIDI message");
 }
 
-fn heard(bytes: impl IntoIterator<Item = u8>) -> Vec<MidiMessage> {
+fn parse_stream(bytes: impl IntoIterator<Item = u8>) -> Vec<MidiMessage> {
     let mut parser = MidiParser::default();
     bytes.into_iter().filter_map(|byte| parser.push(byte)).collect()
 }
 
 fn check_bytes(bytes: &[u8]) -> Result<(), Problem> {
-    let messages = heard(bytes.iter().copied());
+    let messages = parse_stream(bytes.iter().copied());
     messages.iter().for_each(check_message);
     assert_eq!(
         parse(&messages.iter().flat_map(|message| message.to_bytes().to_vec()).collect::<Vec<_>>()).as_ref(),
         Ok(&messages)
     );
-    let ticked = heard(bytes.iter().flat_map(|&byte| [CLOCK, byte]));
+    let ticked = parse_stream(bytes.iter().flat_map(|&byte| [CLOCK, byte]));
     let is_no_tick = |message: &&MidiMessage| **message != MidiMessage::Clock;
     assert!(ticked.iter().filter(is_no_tick).eq(messages.iter().filter(is_no_tick)), "a clock has split a message");
 
@@ -51,7 +51,7 @@ fn check_bytes(bytes: &[u8]) -> Result<(), Problem> {
         assert!((0.0..=1.0).contains(&position), "{source} is at {position}");
         messages_for(&source, source.channel().unwrap_or(1), position).iter().for_each(check_message);
     }
-    check_no_note_hangs(&messages[..messages.len().min(MOST_PLAYED)])?;
+    check_no_note_hangs(&messages[..messages.len().min(MAX_MESSAGES_PLAYED)])?;
     parse(bytes).map(|whole| assert_eq!(whole, messages, "a call and a port read it otherwise"))
 }
 
@@ -59,18 +59,19 @@ fn check_bytes(bytes: &[u8]) -> Result<(), Problem> {
 fn check_no_note_hangs(messages: &[MidiMessage]) -> Result<(), Problem> {
     let mode = ["poly", "mono", "legato"][messages.len() % 3];
     let modules = json!({ "keys": { "type": "keyboard", "voices": 3, "mode": mode }, "out": { "type": "output" } });
-    let mut rig = Rig::new(&json!({ "modules": modules, "cables": ["keys.gate -> out"] }))?;
+    let mut engine = TestEngine::new(&json!({ "modules": modules, "cables": ["keys.gate -> out"] }))?;
     let releases = messages.iter().filter_map(|message| match *message {
         MidiMessage::NoteOn { channel, key, .. } => Some(MidiMessage::NoteOff { channel, key, velocity: 0 }),
         _ => None,
     });
-    let lift = |channel| [64, 66].map(|controller| MidiMessage::ControlChange { channel, controller, value: 0 });
-    let pedals = (0..16).flat_map(lift);
+    let release_pedals =
+        |channel| [64, 66].map(|controller| MidiMessage::ControlChange { channel, controller, value: 0 });
+    let pedals = (0..16).flat_map(release_pedals);
     for message in messages {
-        rig.send(*message);
-        rig.render(message.to_bytes().get(1).map_or(0, |byte| usize::from(byte % 2)), 1);
+        engine.send(*message);
+        engine.render(message.to_bytes().get(1).map_or(0, |byte| usize::from(byte % 2)), 1);
     }
-    releases.chain(pedals).for_each(|message| rig.send(message));
-    assert_eq!(rig.render(128, 128).last(), Some(&[0.0; 2]), "a note hangs");
+    releases.chain(pedals).for_each(|message| engine.send(message));
+    assert_eq!(engine.render(128, 128).last(), Some(&[0.0; 2]), "a note hangs");
     Ok(())
 }

@@ -8,13 +8,13 @@ use tonewire_protocol::rpc::Call;
 use tonewire_protocol::text::{Document, decode};
 use tonewire_protocol::{Cable, Edit, ModuleInfo, Patch, Problem};
 
-use crate::playing::{Rig, Shelf, config, note_at_any_split};
 use crate::property::{Inputs, Property, as_utf16, inputs};
+use crate::test_engine::{MemoryFiles, TestEngine, config, note_at_any_split};
 
 static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../patches");
 
 /// Modules times voices. Larger patches are checked and not played, which would be slow.
-const MOST_PLAYED: usize = 32;
+const MAX_PLAYED_SIZE: usize = 32;
 
 pub const PATCHES: Property = Property {
     check: check_patch,
@@ -74,17 +74,17 @@ pub const EDITS: Property = Property {
 fn module_alone(info: &ModuleInfo) -> Value {
     let params = info.params.iter().map(|param| (param.name.clone(), param.default_value()));
     let module: Value = [("type".into(), info.type_name.clone().into())].into_iter().chain(params).collect();
-    let fed = info.inputs.iter().map(|port| format!("keys.gate -> it.{}", port.name));
-    let heard = info.outputs.iter().map(|port| format!("it.{} -> out", port.name));
+    let inputs = info.inputs.iter().map(|port| format!("keys.gate -> it.{}", port.name));
+    let outputs = info.outputs.iter().map(|port| format!("it.{} -> out", port.name));
     json!({
         "modules": { "keys": { "type": "keyboard", "voices": 2 }, "it": module, "out": { "type": "output" } },
-        "cables": fed.chain(heard).collect::<Value>(),
+        "cables": inputs.chain(outputs).collect::<Value>(),
     })
 }
 
-/// The workbench's modules, each alone as often as with a port, since a cable needs no more.
+/// The test patch's modules, each alone as often as with a port, since a cable needs no more.
 fn port_names() -> Inputs {
-    let patch = workbench(&[]).expect("it has no cables");
+    let patch = test_patch(&[]).expect("it has no cables");
     inputs(patch.modules().flat_map(|(id, _)| {
         let info = patch.info(id, catalog()).expect("it is in the patch");
         let ports = info.destinations().chain(info.outputs.iter().map(|port| port.name.as_str()));
@@ -127,15 +127,15 @@ fn check_patch(bytes: &[u8]) -> Result<(), Problem> {
     check_survives_saving(&patch);
     let keyboards = patch.modules().filter(|(_, spec)| spec.type_name() == "keyboard");
     let voices = keyboards.map(|(_, spec)| spec.get("voices").and_then(Value::as_u64).unwrap_or(16)).sum::<u64>();
-    if patch.modules().len() * (1 + voices as usize) <= MOST_PLAYED {
-        note_at_any_split(&patch, &Shelf(&[])).map(drop)
+    if patch.modules().len() * (1 + voices as usize) <= MAX_PLAYED_SIZE {
+        note_at_any_split(&patch, &MemoryFiles(&[])).map(drop)
     } else {
-        tonewire_engine::check(&patch, config(), &Shelf(&[])).map(drop)
+        tonewire_engine::check(&patch, config(), &MemoryFiles(&[])).map(drop)
     }
 }
 
 /// Modules of each kind that the graph tells apart: per voice, shared, stereo, chained and delaying.
-fn workbench(cables: &[&str]) -> Result<Patch, Problem> {
+fn test_patch(cables: &[&str]) -> Result<Patch, Problem> {
     let modules = json!({
         "keys": { "type": "keyboard", "voices": 2 }, "keys2": { "type": "keyboard", "voices": 1 },
         "in": { "type": "input" }, "osc": { "type": "osc" }, "env": { "type": "adsr" }, "amp": { "type": "vca" },
@@ -149,14 +149,14 @@ fn workbench(cables: &[&str]) -> Result<Patch, Problem> {
 /// Each line is an entry of `cables`.
 fn check_cables(bytes: &[u8]) -> Result<(), Problem> {
     let text = String::from_utf8_lossy(bytes);
-    let patch = workbench(&text.lines().collect::<Vec<_>>())?;
+    let patch = test_patch(&text.lines().collect::<Vec<_>>())?;
     check_survives_saving(&patch);
-    assert_eq!(workbench(&text.replace("->", " → ").lines().collect::<Vec<_>>()).as_ref(), Ok(&patch));
+    assert_eq!(test_patch(&text.replace("->", " → ").lines().collect::<Vec<_>>()).as_ref(), Ok(&patch));
 
     let cut = |cable: Cable<'_>| Edit::Disconnect { from: cable.from.to_string(), to: cable.to.to_string() };
     let bare = patch.edited(&mut patch.cables().map(cut).collect::<Vec<_>>(), catalog());
-    assert_eq!(bare, workbench(&[]), "disconnecting every cable leaves some");
-    let sound = note_at_any_split(&patch, &Shelf(&[]))?;
+    assert_eq!(bare, test_patch(&[]), "disconnecting every cable leaves some");
+    let sound = note_at_any_split(&patch, &MemoryFiles(&[]))?;
     assert!(sound.as_flattened().iter().all(|sample| sample.abs() <= 1.0), "the limiter was passed");
     Ok(())
 }
@@ -169,17 +169,17 @@ fn check_edits(bytes: &[u8]) -> Result<(), Problem> {
     let Call::EditPatch(mut call) = Call::parse("patch.edit", params)? else {
         unreachable!("that is the method's call")
     };
-    let before = workbench(&["keys.gate -> env.gate", "env -> amp.cv", "osc -> filter -> amp -> fx -> out"])?;
+    let before = test_patch(&["keys.gate -> env.gate", "env -> amp.cv", "osc -> filter -> amp -> fx -> out"])?;
     let after = before.edited(&mut call.edits, catalog())?;
     check_survives_saving(&after);
     // Subscribers are sent the edits as they were restated, and must come to the same patch.
     let mut sent: Vec<Edit> = serde_json::from_value(json!(call.edits)).expect("an edit can be read back");
     assert_eq!(before.edited(&mut sent, catalog()).as_ref(), Ok(&after), "a mirror would differ");
 
-    let mut rig = Rig::with_files(&before, &Shelf(&[]))?;
-    rig.send(crate::playing::note_on(60));
-    rig.render(8, 8);
-    rig.planner.apply(&after, &Change::new(&Shelf(&[])))?;
-    rig.render(16, 16);
+    let mut engine = TestEngine::with_files(&before, &MemoryFiles(&[]))?;
+    engine.send(crate::test_engine::note_on(60));
+    engine.render(8, 8);
+    engine.planner.apply(&after, &Change::new(&MemoryFiles(&[])))?;
+    engine.render(16, 16);
     Ok(())
 }

@@ -6,12 +6,13 @@ use tonewire_protocol::Problem;
 
 pub type Inputs = Vec<Vec<u8>>;
 
+/// A check of one parser, which the fuzzer and the tests run.
 pub struct Property {
     /// Panics if the property does not hold. An error is the parser's refusal.
     pub check: fn(&[u8]) -> Result<(), Problem>,
     /// Input that is accepted.
     pub seeds: fn() -> Inputs,
-    /// Pieces that are worth splicing in.
+    /// Tokens that are worth splicing in: the fuzzer's dictionary.
     pub words: fn() -> Inputs,
 }
 
@@ -26,7 +27,7 @@ impl Property {
     }
 
     /// Writes the seeds into the folder `corpus`, and the words beside it as a libFuzzer dictionary.
-    pub fn sow(&self, corpus: &str) {
+    pub fn write_corpus(&self, corpus: &str) {
         let escaped = |word: &Vec<u8>| word.iter().map(|byte| format!("\\x{byte:02x}")).collect::<String>();
         let dictionary: String = (self.words)().iter().map(|word| format!("\"{}\"\n", escaped(word))).collect();
         let write = || {

@@ -5,8 +5,8 @@ use tonewire_modules::catalog;
 use tonewire_protocol::text::decode;
 use tonewire_protocol::{ModuleInfo, Patch, Problem, Unit, parse_key};
 
-use crate::playing::{Rig, Shelf, note, note_at_any_split, note_on};
 use crate::property::{Property, as_utf16, inputs};
+use crate::test_engine::{MemoryFiles, TestEngine, note, note_at_any_split, note_on};
 
 pub const UNITS: Property = Property {
     check: check_value,
@@ -93,11 +93,15 @@ fn check_formula(bytes: &[u8]) -> Result<(), Problem> {
         Patch::from_json(&json!({ "modules": modules, "cables": cables[..=is_per_voice.into()] }), catalog())
     };
     let (formula, is_per_voice) = (String::from_utf8_lossy(bytes), bytes.len().is_multiple_of(4));
-    let sound = note_at_any_split(&patch(&formula, is_per_voice)?, &Shelf(&[]))?;
+    let sound = note_at_any_split(&patch(&formula, is_per_voice)?, &MemoryFiles(&[]))?;
     let annotated = format!("# first\n {} # last", formula.replace('(', "( "));
     // That can take it past the limit of length.
     if annotated.len() < 4096 {
-        assert_eq!(note(&patch(&annotated, is_per_voice)?, &Shelf(&[]), 64), Ok(sound), "spaces or comments matter");
+        assert_eq!(
+            note(&patch(&annotated, is_per_voice)?, &MemoryFiles(&[]), 64),
+            Ok(sound),
+            "spaces or comments matter"
+        );
     }
     Ok(())
 }
@@ -109,14 +113,14 @@ fn check_tuning(bytes: &[u8]) -> Result<(), Problem> {
     let modules = json!({ "keys": keys, "out": { "type": "output", "limit": false } });
     let patch = Patch::from_json(&json!({ "modules": modules, "cables": ["keys.pitch -> out"] }), catalog())?;
     let pitches = |scale: &[u8], map: &[u8]| {
-        let mut rig = Rig::with_files(&patch, &Shelf(&[("scl", scale), ("kbm", map)]))?;
+        let mut engine = TestEngine::with_files(&patch, &MemoryFiles(&[("scl", scale), ("kbm", map)]))?;
         Ok::<_, Problem>([0, 60, 61, 127].map(|key| {
-            rig.send(note_on(key));
-            rig.render(2, 2)
+            engine.send(note_on(key));
+            engine.render(2, 2)
         }))
     };
     let map = map.unwrap_or_default();
-    let heard = pitches(scale, map)?;
-    assert_eq!(pitches(&as_utf16(&decode(scale)?), &as_utf16(&decode(map)?)), Ok(heard), "the encoding matters");
+    let expected = pitches(scale, map)?;
+    assert_eq!(pitches(&as_utf16(&decode(scale)?), &as_utf16(&decode(map)?)), Ok(expected), "the encoding matters");
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! Scopes, spectra, meters and sound, made from taps on a thread of their own.
+//! Scopes, spectra, meters and audio streams, made from taps on a thread of their own.
 
 mod audio;
 mod frames;
@@ -22,7 +22,7 @@ use crate::editor::queue::EditorQueue;
 use crate::pending::Pending;
 use crate::processor::clock::Clock;
 use crate::system::{catch_panic, lock};
-use audio::Sound;
+use audio::Audio;
 use frames::Analysis;
 use meter::Meter;
 use scope::Scope;
@@ -34,19 +34,19 @@ pub use spectrum::{Bands, Window};
 
 /// Subscriptions of all kinds, from all clients together.
 const MAX_STREAMS: usize = 256;
-/// Ports that are listened to at once. Each takes 1 MiB, and a copy on the audio thread.
+/// Ports that are tapped at once. Each takes 1 MiB, and a copy on the audio thread.
 const MAX_TAPS: usize = 64;
 
 /// Frames that may wait for a subscriber.
 const QUEUE_LENGTH: usize = 2;
 /// How long a slow stream goes without a look at its tap and its subscribers. A tap holds 0.68 s at 192 kHz.
-const LONGEST_SLEEP: Duration = Duration::from_millis(100);
+const MAX_SLEEP: Duration = Duration::from_millis(100);
 
 /// Starts streams, from any thread but the audio thread.
 pub(crate) struct Streams {
     queue: Arc<EditorQueue>,
     clock: Clock,
-    orders: std::sync::mpsc::Sender<Option<Order>>,
+    subscriptions: std::sync::mpsc::Sender<Option<NewSubscription>>,
     permits: Arc<Semaphore>,
     /// Locked only on the editor thread.
     taps: Arc<Mutex<Vec<Weak<Tap>>>>,
@@ -55,9 +55,9 @@ pub(crate) struct Streams {
 impl Streams {
     /// Also returns the body of the analysis thread.
     pub(crate) fn new(queue: Arc<EditorQueue>, clock: Clock) -> (Self, impl FnOnce() + Send) {
-        let (orders, inbox) = std::sync::mpsc::channel();
+        let (subscriptions, inbox) = std::sync::mpsc::channel();
         let permits = Arc::new(Semaphore::new(MAX_STREAMS));
-        let streams = Self { queue: queue.clone(), clock: clock.clone(), orders, permits, taps: Arc::default() };
+        let streams = Self { queue: queue.clone(), clock: clock.clone(), subscriptions, permits, taps: Arc::default() };
         // Once woken, the editor takes the taps that nobody reads out of the schedule.
         (streams, move || run(&inbox, &clock, || queue.wake()))
     }
@@ -67,21 +67,21 @@ impl Streams {
         let sample_rate = self.clock.sample_rate();
         let permits = self.permits.clone();
         let taps = self.taps.clone();
-        let orders = self.orders.clone();
+        let subscriptions = self.subscriptions.clone();
         // The editor hands the tap on itself, so that none is left in the schedule by a caller who stops waiting.
         self.queue.run(move |editor| {
             let (point, _) = settings::read(&request, sample_rate)?;
             let permit = permits.try_acquire_owned().map_err(|_| over_limit(MAX_STREAMS, "streams"))?;
             let tap = find_tap(&mut lock(&taps), editor, &point)?;
             let (subscriber, frames) = Subscriber::new(permit);
-            let _ = orders.send(Some(Order::new(tap, request, subscriber)));
+            let _ = subscriptions.send(Some(NewSubscription::new(tap, request, subscriber)));
             Ok(frames)
         })
     }
 
     /// Ends every stream, and the thread.
     pub(crate) fn close(&self) {
-        let _ = self.orders.send(None);
+        let _ = self.subscriptions.send(None);
     }
 }
 
@@ -105,36 +105,36 @@ fn over_limit(limit: usize, what: &str) -> Problem {
 
 struct Subscriber {
     frames: mpsc::Sender<StreamFrame>,
-    /// A place in the queue that is kept for the last frame.
-    farewell: Option<mpsc::OwnedPermit<StreamFrame>>,
-    _place: OwnedSemaphorePermit,
+    /// A slot in the queue that is reserved for the last frame.
+    end_permit: Option<mpsc::OwnedPermit<StreamFrame>>,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl Subscriber {
-    fn new(place: OwnedSemaphorePermit) -> (Self, mpsc::Receiver<StreamFrame>) {
+    fn new(permit: OwnedSemaphorePermit) -> (Self, mpsc::Receiver<StreamFrame>) {
         let (frames, receiver) = mpsc::channel(QUEUE_LENGTH + 1);
-        (Self { farewell: frames.clone().try_reserve_owned().ok(), frames, _place: place }, receiver)
+        (Self { end_permit: frames.clone().try_reserve_owned().ok(), frames, _permit: permit }, receiver)
     }
 
     fn end(self, port: Option<String>, problem: &Problem) {
         let mut end = StreamEnd::default();
         end.port = port;
         end.ended.clone_from(&problem.message);
-        if let Some(farewell) = self.farewell {
-            farewell.send(StreamFrame::End(end));
+        if let Some(end_permit) = self.end_permit {
+            end_permit.send(StreamFrame::End(end));
         }
     }
 }
 
-struct Order {
+struct NewSubscription {
     tap: Arc<Tap>,
     port: Option<String>,
     request: StreamRequest,
     subscriber: Subscriber,
 }
 
-impl Order {
-    /// Names the port on the editor's thread, since the next edit may remove it before the order is read.
+impl NewSubscription {
+    /// Names the port on the editor's thread, since the next edit may remove it before the analysis thread reads this.
     fn new(tap: Arc<Tap>, request: StreamRequest, subscriber: Subscriber) -> Self {
         Self { port: tap.point().ok().and_then(port_name), tap, request, subscriber }
     }
@@ -144,42 +144,46 @@ fn port_name(point: TapPoint) -> Option<String> {
     point.port.map(|(module, port)| Endpoint { module, port }.to_string())
 }
 
-/// The thread's loop, which None ends. `on_ending` is called after a stream has dropped its tap.
-fn run(orders: &Receiver<Option<Order>>, clock: &Clock, on_ending: impl Fn()) {
+/// The thread's loop, which None ends. `on_end` is called after a stream has dropped its tap.
+fn run(subscriptions: &Receiver<Option<NewSubscription>>, clock: &Clock, on_end: impl Fn()) {
     let mut streams: Vec<Stream> = Vec::new();
     let mut sample_rate = clock.sample_rate();
     loop {
         let due = streams.iter().map(|stream| stream.due.saturating_duration_since(Instant::now())).min();
         let mut new = Vec::new();
-        match orders.recv_timeout(due.map_or(Duration::MAX, |due| due.min(LONGEST_SLEEP))) {
-            Ok(order) => new.extend(std::iter::once(order).chain(orders.try_iter())),
+        match subscriptions.recv_timeout(due.map_or(Duration::MAX, |due| due.min(MAX_SLEEP))) {
+            Ok(subscription) => new.extend(std::iter::once(subscription).chain(subscriptions.try_iter())),
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => return,
         }
         if std::mem::replace(&mut sample_rate, clock.sample_rate()) != sample_rate {
-            new.extend(streams.drain(..).flat_map(Stream::into_orders).map(Some));
+            new.extend(streams.drain(..).flat_map(Stream::into_subscriptions).map(Some));
         }
-        for order in new {
-            let Some(order) = order else { return };
-            let _ = catch_panic(|| take(order, &mut streams, sample_rate));
+        for subscription in new {
+            let Some(subscription) = subscription else { return };
+            let _ = catch_panic(|| add(subscription, &mut streams, sample_rate));
         }
         let count = streams.len();
         streams.retain_mut(|stream| {
             catch_panic(|| stream.serve()).inspect_err(|fault| stream.end(fault)).unwrap_or(false)
         });
         if streams.len() < count {
-            on_ending();
+            on_end();
         }
     }
 }
 
-fn take(Order { tap, port, request, subscriber }: Order, streams: &mut Vec<Stream>, sample_rate: u32) {
+fn add(
+    NewSubscription { tap, port, request, subscriber }: NewSubscription,
+    streams: &mut Vec<Stream>,
+    sample_rate: u32,
+) {
     let settings = match settings::read(&request, sample_rate) {
         Ok((_, settings)) => settings,
         // A scope's window may be too long for a higher rate than it was started at.
         Err(problem) => return subscriber.end(port, &problem),
     };
-    // A meter and sound carry over what their one subscriber was too slow for.
+    // A meter and an audio stream carry over what their one subscriber was too slow for.
     let can_share = matches!(settings.kind, Kind::Scope(_) | Kind::Spectrum(_));
     let is_same = |stream: &&mut Stream| can_share && stream.settings == settings && Arc::ptr_eq(&stream.tap, &tap);
     if let Some(stream) = streams.iter_mut().find(is_same) {
@@ -189,14 +193,15 @@ fn take(Order { tap, port, request, subscriber }: Order, streams: &mut Vec<Strea
         Kind::Scope(scope) => Box::new(Scope::new(scope, sample_rate)),
         Kind::Spectrum(spectrum) => Box::new(Spectrum::new(spectrum, sample_rate)),
         Kind::Meter => Box::new(Meter::new(&tap)),
-        Kind::Sound => Box::new(Sound::new(&tap, sample_rate)),
+        Kind::Audio => Box::new(Audio::new(&tap, sample_rate)),
     };
     // Streams of one rate fall due together, so the thread and the network wake once for them all.
-    let fellow = streams.iter().find(|stream| stream.settings.interval == settings.interval);
-    let due = fellow.map_or(Instant::now() + settings.interval, |fellow| fellow.due);
+    let same_rate = streams.iter().find(|stream| stream.settings.interval == settings.interval);
+    let due = same_rate.map_or(Instant::now() + settings.interval, |same_rate| same_rate.due);
     streams.push(Stream { tap, request, settings, analysis, subscribers: vec![subscriber], port, due });
 }
 
+/// One analysis of one tap, with those who receive its frames. The analysis thread owns it.
 struct Stream {
     tap: Arc<Tap>,
     request: StreamRequest,
@@ -231,11 +236,11 @@ impl Stream {
     }
 
     fn send_frame(&mut self) {
-        let places: Vec<_> = self.subscribers.iter().filter_map(|each| each.frames.try_reserve().ok()).collect();
-        if !places.is_empty()
+        let permits: Vec<_> = self.subscribers.iter().filter_map(|each| each.frames.try_reserve().ok()).collect();
+        if !permits.is_empty()
             && let Some(frame) = self.analysis.frame(&self.tap, self.port.clone())
         {
-            places.into_iter().for_each(|place| place.send(frame.clone()));
+            permits.into_iter().for_each(|permit| permit.send(frame.clone()));
         }
     }
 
@@ -244,9 +249,9 @@ impl Stream {
     }
 
     /// To start it again at another sample rate.
-    fn into_orders(self) -> impl Iterator<Item = Order> {
+    fn into_subscriptions(self) -> impl Iterator<Item = NewSubscription> {
         let Self { tap, port, request, subscribers, .. } = self;
-        subscribers.into_iter().map(move |subscriber| Order {
+        subscribers.into_iter().map(move |subscriber| NewSubscription {
             tap: tap.clone(),
             port: port.clone(),
             request: request.clone(),
@@ -274,11 +279,12 @@ mod tests {
         let point = TapPoint { port: Some(("tone".into(), Some("out".into()))), newest_voice: false };
         let tap = Arc::new(planner.tap(&before, &point).unwrap());
         let (subscriber, mut frames) = Subscriber::new(Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap());
-        let order = Order::new(tap, StreamRequest::Meter(serde_json::from_value(json!({})).unwrap()), subscriber);
+        let subscription =
+            NewSubscription::new(tap, StreamRequest::Meter(serde_json::from_value(json!({})).unwrap()), subscriber);
 
         planner.apply(&after, &Change::new(&NoFiles)).unwrap();
-        let (orders, inbox) = std::sync::mpsc::channel();
-        assert!(orders.send(Some(order)).is_ok());
+        let (subscriptions, inbox) = std::sync::mpsc::channel();
+        assert!(subscriptions.send(Some(subscription)).is_ok());
         std::thread::spawn(move || run(&inbox, &Clock::new(48_000, true), || ()));
 
         let Some(StreamFrame::End(end)) = frames.blocking_recv() else { panic!("the stream did not end") };

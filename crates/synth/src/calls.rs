@@ -205,13 +205,13 @@ impl Synth {
         let permit = self.0.measuring.clone().acquire_owned().await;
         let id = call.id.clone();
         let found =
-            self.0.router.queue.run(move |editor| Ok((editor.patch().module(&id)?.clone(), editor.home().clone())));
-        let (spec, home) = found.await.map_err(|problem| problem.within("id"))?;
+            self.0.router.queue.run(move |editor| Ok((editor.patch().module(&id)?.clone(), editor.origin().clone())));
+        let (spec, origin) = found.await.map_err(|problem| problem.within("id"))?;
         let library = self.0.library.clone();
         let sample_rate = self.sample_rate();
         let measure = move || {
             let _permit = permit;
-            Ok(json!(response::measure(&call, &spec, &library.files(&home), sample_rate)?))
+            Ok(json!(response::measure(&call, &spec, &library.files(&origin), sample_rate)?))
         };
         self.0.threads.run("response", measure).await
     }
@@ -263,7 +263,7 @@ fn midi_file_bytes(call: &PlayMidi, library: &Library) -> Result<Vec<u8>, Proble
 }
 
 fn read_midi_file(name: &str, library: &Library) -> Result<Vec<u8>, Problem> {
-    let path = library.confined_path(name, &MIDI_FILE_EXTENSIONS)?;
+    let path = library.sandboxed_path(name, &MIDI_FILE_EXTENSIONS)?;
     // Only plain files: opening a pipe would wait for ever.
     if !path.is_file() {
         let problem = Problem::new(Code::File, format!("there is no MIDI file {}", quote(name)));

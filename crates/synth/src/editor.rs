@@ -32,7 +32,7 @@ use tonewire_protocol::rpc::PatchChange;
 use tonewire_protocol::{Code, Edit, MappingSource, ParamPath, Patch, Problem, Rename, limits};
 
 use crate::events::mapped_midi::MappedMidi;
-use crate::files::{Home, Library, Loaded};
+use crate::files::{Library, LoadedPatch, Origin};
 use crate::processor::recorder::RecorderHandle;
 use changes::{ChangeSender, Changes};
 use feedback::MidiFeedback;
@@ -74,7 +74,7 @@ struct DiskState {
     /// How often that has been replaced.
     changes: u64,
     last_save: Option<(PathBuf, SystemTime)>,
-    /// Work that a load or a save has replaced, until autosave collects it.
+    /// An unsaved patch that a load or a save has replaced, until autosave collects it.
     replaced: Option<Patch>,
 }
 
@@ -93,12 +93,12 @@ struct Controls {
 }
 
 impl Editor {
-    pub(crate) fn start(loaded: &Loaded, library: Library, config: Config) -> Result<(Editor, Renderer), Problem> {
-        let started = Planner::start(&loaded.patch, config, &library.files(&loaded.home));
+    pub(crate) fn start(loaded: &LoadedPatch, library: Library, config: Config) -> Result<(Editor, Renderer), Problem> {
+        let started = Planner::start(&loaded.patch, config, &library.files(&loaded.origin));
         let (planner, renderer) = started.map_err(|problem| loaded.locate(problem))?;
-        loaded.warn_of(planner.warnings());
+        loaded.log_warnings(planner.warnings());
         let mut editor = Editor {
-            current: Version { patch: loaded.patch.clone(), home: loaded.home.clone() },
+            current: Version { patch: loaded.patch.clone(), origin: loaded.origin.clone() },
             revision: 0,
             history: History::default(),
             planner,
@@ -120,8 +120,8 @@ impl Editor {
         &self.current.patch
     }
 
-    pub(crate) fn home(&self) -> &Home {
-        &self.current.home
+    pub(crate) fn origin(&self) -> &Origin {
+        &self.current.origin
     }
 
     pub(crate) fn library(&self) -> &Library {
@@ -140,7 +140,7 @@ impl Editor {
         self.planner.player()
     }
 
-    /// Clears up after fades. Returns false while it should be called again within a few milliseconds.
+    /// Frees what finished crossfades have left. Returns false while it should be called again within a few milliseconds.
     pub(crate) fn settle(&mut self) -> bool {
         let has_learnt = self.settle_learning();
         self.store_host_knobs();
@@ -181,24 +181,24 @@ impl Editor {
             }
         }
         if !(renames.is_empty() && patch.plays_like(self.patch())) {
-            let files = self.library.files(&self.current.home);
+            let files = self.library.files(&self.current.origin);
             self.planner.apply(&patch, &Change { renames: &renames, glides: &glides, ..Change::new(&files) })?;
         }
-        let version = Version { patch, home: self.home().clone() };
-        let step = self.swap(version, renames);
+        let version = Version { patch, origin: self.origin().clone() };
+        let step = self.replace_version(version, renames);
         self.history.record(step);
         self.publish("edit", || Some(edits));
         Ok(())
     }
 
     /// Makes `version` current, and returns the step that leads back.
-    fn swap(&mut self, version: Version, renames: Vec<Rename>) -> Step {
+    fn replace_version(&mut self, version: Version, renames: Vec<Rename>) -> Step {
         let renames = renames.into_iter().rev().map(|Rename { from, to }| Rename { from: to, to: from }).collect();
-        let Version { patch, home } = std::mem::replace(&mut self.current, version);
+        let Version { patch, origin } = std::mem::replace(&mut self.current, version);
         self.has_input = has_input(self.patch());
         self.refresh_mappings();
         // Undoing an edit must not take the patch back to the file that it had before a later save.
-        Step::Patch { patch: Box::new(patch), home: Some(home).filter(|home| home != self.home()), renames }
+        Step::Patch { patch: Box::new(patch), origin: Some(origin).filter(|origin| origin != self.origin()), renames }
     }
 
     fn undo_or_redo(&mut self, direction: Direction) -> Result<(), Problem> {
@@ -206,19 +206,19 @@ impl Editor {
         let nothing = || Problem::new(Code::NoHistory, format!("there is nothing to {cause}"));
         let inverse = match self.history.next(direction).cloned().ok_or_else(nothing)? {
             Step::Knobs(values) => Step::Knobs(self.restore_knobs(values, cause)?),
-            Step::Patch { patch, home, renames } => {
-                let reread_files = home.is_some();
-                let home = home.unwrap_or_else(|| self.home().clone());
+            Step::Patch { patch, origin, renames } => {
+                let reread_files = origin.is_some();
+                let origin = origin.unwrap_or_else(|| self.origin().clone());
                 if reread_files || !(renames.is_empty() && patch.plays_like(self.patch())) {
-                    let files = self.library.files(&home);
+                    let files = self.library.files(&origin);
                     self.planner.apply(&patch, &Change { renames: &renames, reread_files, ..Change::new(&files) })?;
                 }
-                let inverse = self.swap(Version { patch: *patch, home }, renames);
+                let inverse = self.replace_version(Version { patch: *patch, origin }, renames);
                 self.publish(cause, || None);
                 inverse
             }
         };
-        self.history.travelled(direction, inverse);
+        self.history.finish_step(direction, inverse);
         Ok(())
     }
 

@@ -59,7 +59,7 @@ pub mod internal {
     pub use crate::processor::load::AtomicF64;
 
     pub mod files {
-        pub use crate::files::{Access, Format, Library, Loaded, WavFile};
+        pub use crate::files::{Access, Format, Library, LoadedPatch, WavFile};
         pub use crate::files::{file_problem, folder_of, read_limited, write_atomically};
     }
 

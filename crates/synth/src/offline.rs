@@ -12,7 +12,7 @@ use crate::config::engine_config;
 use crate::editor::Editor;
 use crate::editor::worker::Worker;
 use crate::events::router::Router;
-use crate::files::{Library, Loaded};
+use crate::files::{Library, LoadedPatch};
 use crate::processor::clock::Clock;
 use crate::synth::start_workers;
 use crate::system::Threads;
@@ -28,7 +28,7 @@ pub struct OfflineSynth {
 }
 
 impl OfflineSynth {
-    pub fn start(loaded: &Loaded, library: Library, sample_rate: u32, threads: usize) -> Result<Self, Problem> {
+    pub fn start(loaded: &LoadedPatch, library: Library, sample_rate: u32, threads: usize) -> Result<Self, Problem> {
         let (editor, renderer) = Editor::start(loaded, library, engine_config(sample_rate)?)?;
         let router = Router::new(editor.player().clone(), Clock::new(sample_rate, false), editor.mapped.clone(), None);
         let mut synth = Self { editor, renderer, router, worker: Worker::default(), threads: Threads::default() };

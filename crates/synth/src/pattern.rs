@@ -5,7 +5,7 @@
 use tonewire_modules::catalog;
 use tonewire_protocol::{ModuleSpec, ParamInfo, ParamKind};
 
-/// Names are matched with one bit for each place in them.
+/// Names are matched with one bit for each offset in them.
 const MAX_NAME_BYTES: usize = 127;
 
 /// One part of an address, between two slashes.
@@ -80,16 +80,18 @@ impl Pattern {
         // Bit n is set if the tokens so far can take exactly n bytes.
         let mut reached = 1u128;
         for token in &self.0 {
-            let places = (0..=name.len()).filter(|place| reached >> place & 1 == 1);
+            let offsets = (0..=name.len()).filter(|offset| reached >> offset & 1 == 1);
             reached = match token {
                 Token::Any => u128::MAX << reached.trailing_zeros(),
                 Token::OneOf(set, others) => {
                     let takes = |byte: &u8| if byte.is_ascii() { set >> byte & 1 == 1 } else { *others };
-                    places.filter(|place| name.get(*place).is_some_and(takes)).fold(0, |next, place| next | 2 << place)
+                    offsets
+                        .filter(|offset| name.get(*offset).is_some_and(takes))
+                        .fold(0, |next, offset| next | 2 << offset)
                 }
-                Token::Words(words) => places.fold(0, |next, place| {
-                    let found = words.iter().filter(|word| name[place..].starts_with(word.as_bytes()));
-                    found.fold(next, |next, word| next | 1 << (place + word.len()))
+                Token::Words(words) => offsets.fold(0, |next, offset| {
+                    let found = words.iter().filter(|word| name[offset..].starts_with(word.as_bytes()));
+                    found.fold(next, |next, word| next | 1 << (offset + word.len()))
                 }),
             };
             if reached == 0 {

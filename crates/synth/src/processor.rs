@@ -93,7 +93,7 @@ impl Processor {
     /// Fills `outputs`, which has a slice for each channel. Any number of frames gives the same samples.
     ///
     /// The first two outputs are left and right, and further ones are silent; a single one gets their mean.
-    /// `inputs` is what the patch's `input` module hears, and may be empty.
+    /// `inputs` is what the patch's `input` module outputs, and may be empty.
     pub fn process(&mut self, inputs: &[&[f32]], outputs: &mut [&mut [f32]]) {
         let frames = outputs.iter().map(|output| output.len()).min().unwrap_or(0);
         self.callback(Instant::now(), frames, |processor| processor.render(inputs, outputs));
@@ -113,7 +113,7 @@ impl Processor {
             self.renderer.send(delay, Event::midi(self.timer.source, message));
         }
         if self.timer.events.slots() > Self::RESERVED_EVENTS {
-            self.tell(AudioEvent::Midi(message));
+            self.notify_timer(AudioEvent::Midi(message));
         } else {
             self.has_lost_messages = true;
             self.stats.lost_messages.fetch_add(1, Relaxed);
@@ -123,7 +123,7 @@ impl Processor {
     /// Releases the keys, pedals and wheels that [`Self::send_midi`] holds, as when a cable is pulled.
     pub fn release_midi(&mut self) {
         let has_lost_messages = std::mem::take(&mut self.has_lost_messages);
-        self.tell(AudioEvent::ReleaseMidi { has_lost_messages });
+        self.notify_timer(AudioEvent::ReleaseMidi { has_lost_messages });
     }
 
     /// Moves a knob to `value`, in its own unit, `delay` frames into the next [`Self::process`].
@@ -145,14 +145,14 @@ impl Processor {
         work(self);
         if self.has_moved_knobs && self.timer.events.slots() > Self::RESERVED_EVENTS {
             self.has_moved_knobs = false;
-            self.tell(AudioEvent::KnobMoved);
+            self.notify_timer(AudioEvent::KnobMoved);
         }
-        let spent = start.elapsed().as_secs_f64();
+        let elapsed = start.elapsed().as_secs_f64();
         let seconds = frames as f64 / f64::from(self.clock.sample_rate());
         if self.clock.is_real_time() {
-            self.renderer.report_load((spent / seconds) as f32, frames);
+            self.renderer.report_load((elapsed / seconds) as f32, frames);
         }
-        self.stats.load.count(spent, seconds);
+        self.stats.load.count(elapsed, seconds);
     }
 
     #[doc(hidden)]
@@ -193,7 +193,7 @@ impl Processor {
         &self.stats
     }
 
-    fn tell(&mut self, event: AudioEvent) {
+    fn notify_timer(&mut self, event: AudioEvent) {
         let _ = self.timer.events.push(event);
         self.timer.thread.unpark();
     }
@@ -215,11 +215,11 @@ impl ProcessorStats {
 fn a_panic_in_the_renderer_silences_one_block_and_the_note_plays_on() {
     let (_synth, mut processor) = crate::Synth::start(crate::Config::new(48_000)).unwrap();
     processor.send_midi(0, MidiMessage::NoteOn { channel: 0, key: 60, velocity: 100 });
-    let is_heard = [false, true, false].map(|panics| {
+    let has_sound = [false, true, false].map(|panics| {
         let mut block = [1.0; 256];
         processor.panics_next = panics;
         processor.process(&[], &mut [&mut block]);
         block.iter().any(|sample| *sample != 0.0)
     });
-    assert_eq!(is_heard, [true, false, true]);
+    assert_eq!(has_sound, [true, false, true]);
 }

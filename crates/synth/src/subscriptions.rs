@@ -97,9 +97,9 @@ impl Synth {
         let player = self.0.router.player.clone();
         let changes = self.0.keys_down.subscribe();
         self.0.router.wake_timer();
-        Subscription::unfold((player, changes, None), |(player, mut changes, told)| async move {
+        Subscription::unfold((player, changes, None), |(player, mut changes, sent)| async move {
             let mut keys = player.telemetry().keys_down();
-            while told == Some(keys) {
+            while sent == Some(keys) {
                 changes.changed().await.ok()?;
                 keys = *changes.borrow_and_update();
             }
@@ -111,16 +111,16 @@ impl Synth {
 
     fn subscribe_to_midi(&self) -> Subscription {
         Subscription::unfold(self.0.router.monitor.subscribe(), |mut messages| async move {
-            let mut heard = MidiHeard::default();
+            let mut received = MidiHeard::default();
             loop {
                 match messages.recv().await {
                     Ok((from, message)) => {
-                        heard.from = from.to_string();
-                        heard.bytes = message.to_bytes().to_vec();
-                        heard.text = message.to_string();
-                        return Some((heard, messages));
+                        received.from = from.to_string();
+                        received.bytes = message.to_bytes().to_vec();
+                        received.text = message.to_string();
+                        return Some((received, messages));
                     }
-                    Err(RecvError::Lagged(count)) => *heard.missed.get_or_insert(0) += count,
+                    Err(RecvError::Lagged(count)) => *received.missed.get_or_insert(0) += count,
                     Err(RecvError::Closed) => return None,
                 }
             }

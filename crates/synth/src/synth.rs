@@ -10,7 +10,7 @@ use tonewire_protocol::{Code, ParamPath, Patch, Problem, quote};
 
 use crate::analysis::Streams;
 use crate::config::{Config, WorkerGuard, engine_config};
-use crate::editor::autosave::Recovery;
+use crate::editor::autosave::AutosaveWriter;
 use crate::editor::set_list::SetList;
 use crate::editor::worker::PatchSummary;
 use crate::editor::{self, Editor};
@@ -70,15 +70,15 @@ impl Synth {
     pub fn start(config: Config) -> Result<(Synth, Processor), Problem> {
         let Config { sample_rate, is_real_time, ref host, .. } = config;
         let library = Library::new(config.folder.as_deref(), Access::FolderOnly, &host.private_files);
-        let mut recovery = (config.autosave || host.recover).then(|| Recovery::new(&library));
+        let mut autosave_writer = (config.autosave || host.recover).then(|| AutosaveWriter::new(&library));
         let set_list = host.set_list.as_deref().map(SetList::read).transpose()?;
         let first_of_list = || set_list.as_ref()?.first_playable(&library);
         let patch = config.patch.clone().or_else(first_of_list).unwrap_or("init".into());
-        let loaded = match recovery.as_mut().filter(|_| host.recover) {
-            Some(recovery) => recovery.recover(&library)?,
+        let loaded = match autosave_writer.as_mut().filter(|_| host.recover) {
+            Some(autosave_writer) => autosave_writer.recover(&library)?,
             None => library.open_argument(&patch)?,
         };
-        let watched = host.watch.then(|| watched_file(&patch, loaded.home.file.as_deref())).transpose()?;
+        let watched = host.watch.then(|| watched_file(&patch, loaded.origin.file.as_deref())).transpose()?;
         let engine_config = engine_config(sample_rate)?;
         let (mut editor, renderer) = Editor::start(&loaded, library.clone(), engine_config)?;
         if host.recover {
@@ -133,7 +133,7 @@ impl Synth {
         let timer = threads.spawn("timer", move || timer.run(&all_threads))?;
         router.timer.get_or_init(|| timer.clone());
         start_workers(&mut lock(&parts.editor), config.threads, is_real_time, host.worker_guard.clone(), &threads)?;
-        let autosave = recovery.map(Recovery::start).transpose()?;
+        let autosave = autosave_writer.map(AutosaveWriter::start).transpose()?;
         let editor = parts.editor.clone();
         threads.spawn("editor", move || editor::worker::run(&editor, &router, &summary_sender, autosave))?;
         let watch = |path: PathBuf| editor::watch::start(&path, parts.router.queue.clone(), &threads);

@@ -27,7 +27,7 @@ pub(crate) fn check(options: &Options) -> ExitCode {
 fn check_one(name: &str, library: &Library) -> Result<(), Problem> {
     let loaded = library.open_argument(name)?;
     let warnings = loaded.check(library)?;
-    loaded.warn_of(&warnings);
+    loaded.log_warnings(&warnings);
     let (modules, cables) = (loaded.patch.modules().len(), loaded.patch.cables().count());
     terminal::say(format_args!("{name}: ok (modules: {modules}, cables: {cables}, warnings: {})", warnings.len()));
     Ok(())

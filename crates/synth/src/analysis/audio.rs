@@ -7,38 +7,38 @@ use tonewire_protocol::rpc::AudioFrame;
 use super::frames::{Analysis, StreamFrame};
 
 /// In seconds. A subscriber that is further behind is taken to the present.
-const LONGEST_BACKLOG: f64 = 1.0;
+const MAX_BACKLOG: f64 = 1.0;
 /// In seconds: what is sent on from there.
-const FRESH_START: f64 = 0.02;
-/// In seconds. Replies on a slow link wait behind a frame, so a backlog goes out in pieces.
-const LONGEST_FRAME: f64 = 0.1;
+const RESTART_BACKLOG: f64 = 0.02;
+/// In seconds. Replies on a slow link wait behind a frame, so a backlog goes out in several.
+const MAX_FRAME_LENGTH: f64 = 0.1;
 
-pub(super) struct Sound {
+pub(super) struct Audio {
     sample_rate: u32,
     /// The first frame that has not been sent.
     next: u64,
 }
 
-impl Sound {
+impl Audio {
     pub(super) fn new(tap: &Tap, sample_rate: u32) -> Self {
         Self { sample_rate, next: tap.available().end }
     }
 }
 
-impl Analysis for Sound {
+impl Analysis for Audio {
     fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<StreamFrame> {
         let (available, frames_in) = (tap.available(), |seconds: f64| (seconds * f64::from(self.sample_rate)) as u64);
         let mut start = self.next.max(available.start);
-        if available.end - start > frames_in(LONGEST_BACKLOG).min(Tap::HISTORY as u64 * 3 / 4) {
-            start = available.end - frames_in(FRESH_START);
+        if available.end - start > frames_in(MAX_BACKLOG).min(Tap::HISTORY as u64 * 3 / 4) {
+            start = available.end - frames_in(RESTART_BACKLOG);
         }
-        let mut sound = vec![[0.0; 2]; (available.end - start).min(frames_in(LONGEST_FRAME)) as usize];
-        if sound.is_empty() || !tap.read(start, &mut sound) {
+        let mut samples = vec![[0.0; 2]; (available.end - start).min(frames_in(MAX_FRAME_LENGTH)) as usize];
+        if samples.is_empty() || !tap.read(start, &mut samples) {
             return None;
         }
-        self.next = start + sound.len() as u64;
+        self.next = start + samples.len() as u64;
         // The cast clips.
-        let bytes = sound.as_flattened().iter().flat_map(|sample| ((sample * 32_768.0).round() as i16).to_le_bytes());
+        let bytes = samples.as_flattened().iter().flat_map(|sample| ((sample * 32_768.0).round() as i16).to_le_bytes());
         let mut frame = AudioFrame::default();
         (frame.port, frame.frame, frame.sample_rate) = (port, start, self.sample_rate);
         frame.data = BASE64_STANDARD.encode(bytes.collect::<Vec<u8>>());

@@ -9,6 +9,7 @@ use tonewire_protocol::rpc::{
 /// The sums and squares of larger samples would overflow, and JSON has no infinity.
 const MAX_SAMPLE: f32 = 1e12;
 
+/// The parameters of a subscription to a port.
 #[derive(Clone)]
 pub enum StreamRequest {
     Scope(SubscribeScope),
@@ -17,6 +18,7 @@ pub enum StreamRequest {
     Audio(SubscribeAudio),
 }
 
+/// One notification of a stream.
 #[derive(Clone, serde::Serialize)]
 #[serde(untagged)]
 pub enum StreamFrame {
@@ -40,6 +42,7 @@ impl StreamRequest {
     }
 }
 
+/// Makes one stream's frames from its tap, on the analysis thread.
 pub(super) trait Analysis {
     /// Takes in what must not be missed, whether or not a frame is wanted.
     fn follow(&mut self, _tap: &Tap) {}
@@ -50,25 +53,25 @@ pub(super) trait Analysis {
 
 /// One channel of a tap's most recent samples.
 #[derive(Default)]
-pub(super) struct Recent {
+pub(super) struct RecentSamples {
     stereo: Vec<tonewire_engine::Frame>,
     pub(super) samples: Vec<f32>,
     /// The frame after the last of `samples`.
     pub(super) end: u64,
 }
 
-impl Recent {
-    /// Reads from `least` to `most` samples. None if there are too few, or the tap has not moved on.
-    pub(super) fn read(&mut self, tap: &Tap, channel: ChannelChoice, least: usize, most: usize) -> Option<()> {
+impl RecentSamples {
+    /// Reads from `min` to `max` samples. None if there are too few, or the tap has not moved on.
+    pub(super) fn read(&mut self, tap: &Tap, channel: ChannelChoice, min: usize, max: usize) -> Option<()> {
         let available = tap.available();
-        let length = most.min((available.end - available.start) as usize);
+        let length = max.min((available.end - available.start) as usize);
         self.stereo.resize(length, [0.0; 2]);
-        if length < least || available.end == self.end || !tap.read(available.end - length as u64, &mut self.stereo) {
+        if length < min || available.end == self.end || !tap.read(available.end - length as u64, &mut self.stereo) {
             return None;
         }
         self.samples.clear();
-        let held = self.stereo.iter().map(|frame| frame.map(|sample| sample.clamp(-MAX_SAMPLE, MAX_SAMPLE)));
-        self.samples.extend(held.map(|[left, right]| match channel {
+        let clamped = self.stereo.iter().map(|frame| frame.map(|sample| sample.clamp(-MAX_SAMPLE, MAX_SAMPLE)));
+        self.samples.extend(clamped.map(|[left, right]| match channel {
             ChannelChoice::Left => left,
             ChannelChoice::Right => right,
             _ => 0.5 * left + 0.5 * right,

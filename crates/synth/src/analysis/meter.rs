@@ -9,13 +9,13 @@ use super::frames::{Analysis, StreamFrame, rounded};
 const CHUNK: usize = 1024;
 
 pub(super) struct Meter {
-    /// The first frame that is not in `tally`.
+    /// The first frame that is not in `totals`.
     next: u64,
-    tally: Tally,
+    totals: Totals,
 }
 
 #[derive(Default)]
-struct Tally {
+struct Totals {
     frames: u64,
     peak: [f32; 2],
     energy: [f64; 2],
@@ -24,7 +24,7 @@ struct Tally {
 
 impl Meter {
     pub(super) fn new(tap: &Tap) -> Self {
-        Self { next: tap.available().end, tally: Tally::default() }
+        Self { next: tap.available().end, totals: Totals::default() }
     }
 }
 
@@ -34,23 +34,24 @@ impl Analysis for Meter {
         for start in (self.next.max(available.start)..available.end).step_by(CHUNK) {
             let chunk = &mut chunk[..CHUNK.min((available.end - start) as usize)];
             if tap.read(start, chunk) {
-                chunk.iter().for_each(|frame| self.tally.add(frame));
+                chunk.iter().for_each(|frame| self.totals.add(frame));
             }
         }
         self.next = available.end;
     }
 
     fn frame(&mut self, _: &Tap, port: Option<String>) -> Option<StreamFrame> {
-        let tally = Some(std::mem::take(&mut self.tally)).filter(|tally| tally.frames > 0)?;
+        let totals = Some(std::mem::take(&mut self.totals)).filter(|totals| totals.frames > 0)?;
         let short = |level: f32| rounded(level, level, 5);
         let mut frame = MeterFrame::default();
-        (frame.port, frame.frame, frame.clipped, frame.peak) = (port, self.next, tally.clipped, tally.peak.map(short));
-        frame.rms = tally.energy.map(|energy| short((energy / tally.frames as f64).sqrt() as f32));
+        (frame.port, frame.frame, frame.clipped, frame.peak) =
+            (port, self.next, totals.clipped, totals.peak.map(short));
+        frame.rms = totals.energy.map(|energy| short((energy / totals.frames as f64).sqrt() as f32));
         Some(StreamFrame::Meter(frame))
     }
 }
 
-impl Tally {
+impl Totals {
     fn add(&mut self, frame: &tonewire_engine::Frame) {
         self.frames += 1;
         for (side, sample) in frame.iter().enumerate() {

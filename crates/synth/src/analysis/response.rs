@@ -9,8 +9,8 @@ use tonewire_modules::{Files, catalog};
 use tonewire_protocol::rpc::{GetResponse, Response, ResponseKind};
 use tonewire_protocol::{Code, ModuleInfo, ModuleSpec, Patch, Problem, Unit};
 
-/// The longest that a gate is held open, and then shut: a little over the three stages of the slowest `adsr`.
-const MOST_ENVELOPE_SECONDS: f64 = 190.0;
+/// The longest that a gate is held open, and then closed: a little over the three stages of the slowest `adsr`.
+const MAX_ENVELOPE_SECONDS: f64 = 190.0;
 const POINTS_PER_STAGE: usize = 32;
 
 /// Of an impulse response. It resolves 1.5 Hz at 48 kHz.
@@ -43,7 +43,7 @@ struct Subject<'a> {
 
 impl Subject<'_> {
     fn measure(&self, kind: ResponseKind, files: &dyn Files, sample_rate: u32) -> Result<Response, Problem> {
-        let start = |input, sample_rate| Bench::new(&self.alone(input)?, files, sample_rate);
+        let start = |input, sample_rate| TestRenderer::new(&self.alone(input)?, files, sample_rate);
         match kind {
             ResponseKind::Envelope => {
                 let times = self.info.knobs().filter(|(_, knob)| knob.unit == Unit::Seconds);
@@ -85,12 +85,13 @@ impl Subject<'_> {
     }
 }
 
-struct Bench {
+/// An engine that plays nothing but the module under test.
+struct TestRenderer {
     renderer: Renderer,
     sample_rate: u32,
 }
 
-impl Bench {
+impl TestRenderer {
     fn new(patch: &Patch, files: &dyn Files, sample_rate: u32) -> Result<Self, Problem> {
         let (_, renderer) = Planner::start(patch, Config { sample_rate, isa: Isa::best() }, files)?;
         Ok(Self { renderer, sample_rate })
@@ -119,58 +120,58 @@ fn envelope_rate(seconds: f64) -> u32 {
 }
 
 /// `seconds` is the sum of the module's times, within which it must come to rest.
-fn envelope(mut bench: Bench, seconds: f64) -> Response {
-    let rate = bench.sample_rate as f32;
-    let frames = ((seconds * 1.02 + 0.002).min(MOST_ENVELOPE_SECONDS) * f64::from(rate)) as usize;
-    let mut until_rest = |gate, mut samples: Vec<f32>| {
-        samples.extend(bench.hold(gate, frames));
+fn envelope(mut renderer: TestRenderer, seconds: f64) -> Response {
+    let rate = renderer.sample_rate as f32;
+    let frames = ((seconds * 1.02 + 0.002).min(MAX_ENVELOPE_SECONDS) * f64::from(rate)) as usize;
+    let mut until_steady = |gate, mut samples: Vec<f32>| {
+        samples.extend(renderer.hold(gate, frames));
         let moving = samples.iter().rposition(|sample| Some(sample) != samples.last());
         samples.truncate(moving.map_or(1, |last| last + 2));
         samples
     };
-    let open = until_rest(1.0, vec![0.0]);
-    let shut = until_rest(0.0, open[open.len() - 1..].to_vec());
+    let open = until_steady(1.0, vec![0.0]);
+    let closed = until_steady(0.0, open[open.len() - 1..].to_vec());
     let peak = (0..open.len()).rev().max_by(|&a, &b| open[a].total_cmp(&open[b])).unwrap_or(0);
     // The level at rest is shown for a fifth of the width.
-    let closes = open.len() + (open.len() + shut.len()) / 4;
+    let closes = open.len() + (open.len() + closed.len()) / 4;
 
     let stage = |from: usize, to: usize| (0..=POINTS_PER_STAGE).map(move |n| from + (to - from) * n / POINTS_PER_STAGE);
     let rising = stage(0, peak).chain(stage(peak, open.len() - 1)).map(|frame| (frame, open[frame]));
     let mut points: Vec<_> =
-        rising.chain(stage(0, shut.len() - 1).map(|frame| (closes + frame, shut[frame]))).collect();
+        rising.chain(stage(0, closed.len() - 1).map(|frame| (closes + frame, closed[frame]))).collect();
     points.dedup_by_key(|(frame, _)| *frame);
     let mut response = curve(points.into_iter().map(|(frame, level)| (frame as f32 / rate, level)));
     response.gate_closes = Some(closes as f32 / rate);
     response
 }
 
-fn frequency(mut bench: Bench) -> Response {
-    let mut ringing = bench.hold(IMPULSE, 1);
-    ringing.extend(bench.hold(0.0, IMPULSE_FRAMES - 1));
+fn frequency(mut renderer: TestRenderer) -> Response {
+    let mut impulse_response = renderer.hold(IMPULSE, 1);
+    impulse_response.extend(renderer.hold(0.0, IMPULSE_FRAMES - 1));
     // A resonance that outlasts the measurement is faded out, since cutting it off would ripple the whole curve.
-    let tail = &mut ringing[IMPULSE_FRAMES / 2..];
+    let tail = &mut impulse_response[IMPULSE_FRAMES / 2..];
     let step = PI / tail.len() as f32;
     tail.iter_mut().enumerate().for_each(|(n, sample)| *sample *= 0.5 + 0.5 * (step * n as f32).cos());
     let fft = FftPlanner32::default().forward(IMPULSE_FRAMES);
     let mut bins = fft.make_output_vec();
     // Cannot fail: the lengths are the plan's own.
-    let _ = fft.process(&mut ringing, &mut bins);
+    let _ = fft.process(&mut impulse_response, &mut bins);
 
-    let spacing = bench.sample_rate as f32 / IMPULSE_FRAMES as f32;
+    let spacing = renderer.sample_rate as f32 / IMPULSE_FRAMES as f32;
     let level = |bin: usize| (20.0 * (bins[bin].norm() / IMPULSE).log10()).max(FLOOR_DB);
     let (low, high) = (AUDIBLE[0] / spacing, (AUDIBLE[1] / spacing).min((bins.len() - 1) as f32));
     let edge = |band: usize| ((low * (high / low).powf(band as f32 / BANDS as f32)) as usize).min(bins.len() - 1);
-    // Each band gives the bin that strays furthest from a straight line, so no peak or notch falls between points.
-    let telling = (0..BANDS).filter_map(|band| {
+    // Each band gives the bin that is furthest from a straight line, so no peak or notch falls between points.
+    let points = (0..BANDS).filter_map(|band| {
         let (from, to) = (edge(band), edge(band + 1));
         let (start, slope) = (level(from), (level(to) - level(from)) / (to - from) as f32);
-        let strays = (from..to).map(|bin| (bin, (level(bin) - start - slope * (bin - from) as f32).abs()));
-        strays.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(bin, _)| bin)
+        let deviations = (from..to).map(|bin| (bin, (level(bin) - start - slope * (bin - from) as f32).abs()));
+        deviations.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(bin, _)| bin)
     });
-    curve(telling.chain([edge(BANDS)]).map(|bin| (bin as f32 * spacing, level(bin))))
+    curve(points.chain([edge(BANDS)]).map(|bin| (bin as f32 * spacing, level(bin))))
 }
 
-fn transfer(mut bench: Bench) -> Response {
+fn transfer(mut renderer: TestRenderer) -> Response {
     let inputs = (0..=TRANSFER_STEPS).map(|step| 2.0 * step as f32 / TRANSFER_STEPS as f32 - 1.0);
-    curve(inputs.map(|input| (input, bench.hold(input, STEP_FRAMES)[STEP_FRAMES - 1])))
+    curve(inputs.map(|input| (input, renderer.hold(input, STEP_FRAMES)[STEP_FRAMES - 1])))
 }

@@ -18,10 +18,10 @@ const SIZES: RangeInclusive<u32> = 64..=32_768;
 const BANDS: RangeInclusive<u32> = 1..=8192;
 /// In seconds.
 const AVERAGING: RangeInclusive<f64> = 0.0..=60.0;
-const SHORTEST_WINDOW: f64 = 0.0001;
+const MIN_WINDOW: f64 = 0.0001;
 /// In samples. The rest of a tap's history is for the trigger to search.
-const LONGEST_WINDOW: f64 = 96_000.0;
-const SOUND_INTERVAL: Duration = Duration::from_millis(20);
+const MAX_WINDOW: f64 = 96_000.0;
+const AUDIO_INTERVAL: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Settings {
@@ -35,13 +35,13 @@ pub(super) enum Kind {
     Scope(ScopeSettings),
     Spectrum(SpectrumSettings),
     Meter,
-    Sound,
+    Audio,
 }
 
 pub(super) fn read(request: &StreamRequest, sample_rate: u32) -> Result<(TapPoint, Settings), Problem> {
     let (port, voices, interval, kind) = match request {
         StreamRequest::Scope(scope) => {
-            let windows = SHORTEST_WINDOW..=LONGEST_WINDOW / f64::from(sample_rate);
+            let windows = MIN_WINDOW..=MAX_WINDOW / f64::from(sample_rate);
             let settings = ScopeSettings {
                 channel: scope.channel,
                 window: within("window", scope.window.unwrap_or(0.02), windows, Unit::Seconds)?,
@@ -63,7 +63,7 @@ pub(super) fn read(request: &StreamRequest, sample_rate: u32) -> Result<(TapPoin
             (&spectrum.port, spectrum.voices, interval(spectrum.rate)?, Kind::Spectrum(settings))
         }
         StreamRequest::Meter(meter) => (&meter.port, meter.voices, interval(meter.rate)?, Kind::Meter),
-        StreamRequest::Audio(audio) => (&audio.port, audio.voices, SOUND_INTERVAL, Kind::Sound),
+        StreamRequest::Audio(audio) => (&audio.port, audio.voices, AUDIO_INTERVAL, Kind::Audio),
     };
     let port = port.as_deref().map(str::parse::<Endpoint>).transpose().map_err(|problem| problem.within("port"))?;
     let port = port.map(|Endpoint { module, port }| (module, port));
@@ -90,7 +90,7 @@ where
     if range.contains(&value) {
         return Ok(value);
     }
-    let [value, least, most] = [value, *range.start(), *range.end()].map(|number| unit.show(number.into()));
+    let [value, min, max] = [value, *range.start(), *range.end()].map(|number| unit.show(number.into()));
     let problem = Problem::new(Code::BadValue, format!("{value} is out of range for `{name}`"));
-    Err(problem.hint(format!("give a value from {least} to {most}")).within(name))
+    Err(problem.hint(format!("give a value from {min} to {max}")).within(name))
 }

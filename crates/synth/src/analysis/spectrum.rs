@@ -8,7 +8,7 @@ use tonewire_fft::{Complex, FftPlanner64, RealToComplex};
 use tonewire_protocol::rpc::{BandScale, ChannelChoice, SpectrumFrame};
 use tonewire_protocol::{Code, Problem, quote};
 
-use super::frames::{Analysis, Recent, StreamFrame};
+use super::frames::{Analysis, RecentSamples, StreamFrame};
 
 /// In dB: what silence reads.
 const FLOOR: f64 = -160.0;
@@ -16,7 +16,7 @@ const FLOOR: f64 = -160.0;
 /// In Hz: what logarithmic bands cover, if the sample rate allows.
 const AUDIBLE: [f64; 2] = [20.0, 20_000.0];
 /// In nepers of power: no window's main lobe droops further between the points of its padded transform.
-const DEEPEST_DROOP: f64 = 0.1;
+const MAX_SCALLOPING: f64 = 0.1;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct SpectrumSettings {
@@ -32,7 +32,7 @@ pub(super) struct SpectrumSettings {
 pub(super) struct Spectrum {
     settings: SpectrumSettings,
     sample_rate: f64,
-    recent: Recent,
+    recent: RecentSamples,
     bands: Bands,
     /// Each band's mean power. Empty before the first frame.
     average: Vec<f64>,
@@ -46,7 +46,7 @@ impl Spectrum {
         Self {
             settings,
             sample_rate: sample_rate.into(),
-            recent: Recent::default(),
+            recent: RecentSamples::default(),
             bands,
             average: Vec::new(),
             end: 0,
@@ -72,7 +72,7 @@ impl Analysis for Spectrum {
     }
 }
 
-/// A sum of cosines.
+/// A window function, as the coefficients of a sum of cosines.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Window(&'static [f64]);
 
@@ -90,7 +90,7 @@ impl Window {
         ("rectangular", Self::RECTANGULAR),
     ];
 
-    /// Forgives letter case, and how the words are joined.
+    /// Ignores letter case, and how the words are joined.
     pub(super) fn named(name: &str) -> Result<Self, Problem> {
         let letters = |name: &str| name.replace(['-', '_', ' '], "").to_ascii_lowercase();
         let found = Self::NAMES.iter().find(|(known, _)| letters(known) == letters(name));
@@ -156,32 +156,32 @@ impl Bands {
         let transformed = self.fft.process_with_scratch(&mut self.padded, &mut self.points, &mut self.scratch);
         transformed.expect("the transform made these buffers");
         let powers: Vec<f64> = self.points.iter().map(Complex::norm_sqr).collect();
-        self.edges.windows(2).map(|edges| strongest(&powers, edges[0], edges[1])).collect()
+        self.edges.windows(2).map(|edges| band_peak(&powers, edges[0], edges[1])).collect()
     }
 }
 
 /// The highest that the curve through `powers` gets from `low` to `high`.
-fn strongest(powers: &[f64], low: f64, high: f64) -> f64 {
+fn band_peak(powers: &[f64], low: f64, high: f64) -> f64 {
     let middle = (low + high) / 2.0;
     let (below, last) = (middle as usize, powers.len() - 1);
     // A band may be so narrow that no point is in it.
     let mut best = powers[below] + (powers[last.min(below + 1)] - powers[below]) * middle.fract();
     for point in low as usize..=last.min(high.ceil() as usize) {
-        let (place, power) = summit(powers, point, best).unwrap_or((point as f64, powers[point]));
-        if (low..high).contains(&place) {
+        let (position, power) = interpolate_peak(powers, point, best).unwrap_or((point as f64, powers[point]));
+        if (low..high).contains(&position) {
             best = best.max(power);
         }
     }
     best
 }
 
-/// The place and the power of the top of the lobe, if `point` is the nearest to one that may be above `rival`.
-fn summit(powers: &[f64], point: usize, rival: f64) -> Option<(f64, f64)> {
+/// The position and the power of the top of the lobe, if `point` is the nearest to one that may be above `threshold`.
+fn interpolate_peak(powers: &[f64], point: usize, threshold: f64) -> Option<(f64, f64)> {
     let [before, at, after] = [*powers.get(point.checked_sub(1)?)?, powers[point], *powers.get(point + 1)?];
-    if at <= before || at < after || 2.0 * at < rival || before.min(after) <= 0.0 {
+    if at <= before || at < after || 2.0 * at < threshold || before.min(after) <= 0.0 {
         return None;
     }
     let (rise, fall) = ((at / before).ln(), (at / after).ln());
     let offset = 0.5 * (rise - fall) / (rise + fall).max(f64::MIN_POSITIVE);
-    Some((point as f64 + offset, at * (0.25 * (rise - fall) * offset).min(DEEPEST_DROOP).exp()))
+    Some((point as f64 + offset, at * (0.25 * (rise - fall) * offset).min(MAX_SCALLOPING).exp()))
 }

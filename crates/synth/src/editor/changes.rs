@@ -10,12 +10,13 @@ use tonewire_protocol::rpc::PatchChange;
 use crate::system::lock;
 
 /// What a subscriber may fall behind by: so many changes, and so much of their text.
-const CHANGES_KEPT: usize = 1024;
-const BYTES_KEPT: usize = 8 << 20;
+const MAX_UNREAD_CHANGES: usize = 1024;
+const MAX_UNREAD_BYTES: usize = 8 << 20;
 
 /// Emptied if it has waited too long.
 type Slot = Mutex<Option<Arc<PatchChange>>>;
 
+/// The editor thread's end of the stream of changes.
 pub(super) struct ChangeSender {
     sender: broadcast::Sender<Arc<Slot>>,
     /// Oldest first, each with its size. A slot is freed when every subscriber has had it.
@@ -28,7 +29,7 @@ pub struct Changes(broadcast::Receiver<Arc<Slot>>);
 
 impl ChangeSender {
     pub(super) fn new() -> Self {
-        Self { sender: broadcast::channel(CHANGES_KEPT).0, unread: VecDeque::new(), unread_bytes: 0 }
+        Self { sender: broadcast::channel(MAX_UNREAD_CHANGES).0, unread: VecDeque::new(), unread_bytes: 0 }
     }
 
     pub(super) fn subscribe(&self) -> Changes {
@@ -43,7 +44,7 @@ impl ChangeSender {
         let bytes = serde_json::to_vec(&change).map_or(0, |text| text.len());
         self.unread_bytes += bytes;
         while let Some((oldest, size)) = self.unread.front()
-            && (oldest.strong_count() == 0 || self.unread_bytes > BYTES_KEPT)
+            && (oldest.strong_count() == 0 || self.unread_bytes > MAX_UNREAD_BYTES)
         {
             oldest.upgrade().inspect(|slot| *lock(slot) = None);
             self.unread_bytes -= size;

@@ -12,7 +12,7 @@ use tonewire_protocol::{Code, Patch, Problem};
 
 use super::history::Version;
 use super::{Editor, check_growth};
-use crate::files::Loaded;
+use crate::files::LoadedPatch;
 
 impl Editor {
     pub(crate) fn is_unsaved(&self) -> bool {
@@ -24,7 +24,7 @@ impl Editor {
         self.disk.patch = Patch::default();
     }
 
-    pub(crate) fn take_replaced_work(&mut self) -> Option<Patch> {
+    pub(crate) fn take_replaced_patch(&mut self) -> Option<Patch> {
         self.disk.replaced.take()
     }
 
@@ -35,7 +35,7 @@ impl Editor {
 
     /// Whether the file at `path` is as the last save left it.
     pub(crate) fn wrote(&self, path: &Path) -> bool {
-        self.disk.last_save.is_some() && self.disk.last_save == stamp(path)
+        self.disk.last_save.is_some() && self.disk.last_save == file_version(path)
     }
 
     /// `json` is a patch, or the text of one.
@@ -52,13 +52,13 @@ impl Editor {
         let patch = Patch::from_json(json, catalog())?;
         check_growth(self.patch(), &patch)?;
         // Another patch must not be saved over this one's file unasked, but may use the same samples.
-        let mut home = self.home().clone();
-        home.name.take_if(|_| !patch.is_identical(self.patch()));
-        self.load(Version { patch, home })
+        let mut origin = self.origin().clone();
+        origin.name.take_if(|_| !patch.is_identical(self.patch()));
+        self.load(Version { patch, origin })
     }
 
-    pub(crate) fn load_file(&mut self, loaded: &Loaded) -> Result<(), Problem> {
-        let version = Version { patch: loaded.patch.clone(), home: loaded.home.clone() };
+    pub(crate) fn load_file(&mut self, loaded: &LoadedPatch) -> Result<(), Problem> {
+        let version = Version { patch: loaded.patch.clone(), origin: loaded.origin.clone() };
         self.load(version).map_err(|problem| loaded.locate(problem))?;
         self.disk.patch = loaded.patch.clone();
         self.disk.changes += 1;
@@ -66,7 +66,7 @@ impl Editor {
     }
 
     fn load(&mut self, version: Version) -> Result<(), Problem> {
-        let files = self.library.files(&version.home);
+        let files = self.library.files(&version.origin);
         self.planner.apply(&version.patch, &Change { reread_files: true, ..Change::new(&files) })?;
         if version.patch.is_identical(self.patch()) {
             self.current = version;
@@ -76,29 +76,29 @@ impl Editor {
         if self.disk.replaced.is_none() && self.is_unsaved() {
             self.disk.replaced = Some(self.patch().clone());
         }
-        let step = self.swap(version, Vec::new());
+        let step = self.replace_version(version, Vec::new());
         self.history.record(step);
         self.publish("load", || None);
         Ok(())
     }
 
     pub(super) fn save(&mut self, name: Option<&str>) -> Result<Saved, Problem> {
-        let name = name.or(self.home().name.as_deref()).ok_or_else(|| {
+        let name = name.or(self.origin().name.as_deref()).ok_or_else(|| {
             Problem::new(Code::BadParams, "this patch has no name in the server's folder yet")
                 .hint("give one, as in `twctl save mine`")
         })?;
         // Another patch of that name, or this one as a text editor has changed it meanwhile.
-        let former = self.library.open_name(name).ok().filter(|former| former.home.file.is_some());
+        let former = self.library.open_name(name).ok().filter(|former| former.origin.file.is_some());
         let is_known = |patch: &Patch| patch.is_identical(&self.disk.patch) || patch.is_identical(self.patch());
         let overwritten = former.map(|former| former.patch).filter(|patch| !is_known(patch));
-        let (home, backup) = self.library.save(name, self.patch(), self.home())?;
+        let (origin, backup) = self.library.save(name, self.patch(), self.origin())?;
         self.disk.replaced = overwritten.filter(|_| backup.is_none()).or(self.disk.replaced.take());
-        let name = home.name.clone().unwrap_or_default();
-        self.current.home = home;
+        let name = origin.name.clone().unwrap_or_default();
+        self.current.origin = origin;
         self.disk.patch = self.patch().clone();
         self.disk.changes += 1;
-        self.disk.last_save = self.home().file.as_deref().and_then(stamp);
-        let file = self.home().file.as_ref().map(|file| file.display().to_string()).unwrap_or_default();
+        self.disk.last_save = self.origin().file.as_deref().and_then(file_version);
+        let file = self.origin().file.as_ref().map(|file| file.display().to_string()).unwrap_or_default();
         // Not every client shows the reply.
         if let Some(backup) = &backup {
             log::info!("{file} is saved, and what it held before is kept as {backup}");
@@ -107,6 +107,6 @@ impl Editor {
     }
 }
 
-fn stamp(path: &Path) -> Option<(PathBuf, SystemTime)> {
+fn file_version(path: &Path) -> Option<(PathBuf, SystemTime)> {
     Some((path.canonicalize().ok()?, path.metadata().ok()?.modified().ok()?))
 }

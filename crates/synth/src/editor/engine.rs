@@ -28,7 +28,7 @@ impl Editor {
 
     pub(crate) fn set_sample_rate(&mut self, sample_rate: u32, renderer: &mut Renderer) -> Result<(), Problem> {
         self.store_host_knobs();
-        let files = self.library.files(&self.current.home);
+        let files = self.library.files(&self.current.origin);
         self.planner.set_sample_rate(sample_rate, &self.current.patch, &files, renderer)?;
         self.sample_rate = sample_rate;
         // The engine's time in seconds has jumped.

@@ -12,8 +12,8 @@ use super::takeover::{ControlState, takes_position};
 
 /// For how long a value that was sent is taken for an echo. A position that is wrongly ignored is soon followed by
 /// another, but a press or an encoder's tick is lost, so those have less time.
-const POSITION_ECHO: Duration = Duration::from_millis(500);
-const PRESS_ECHO: Duration = Duration::from_millis(100);
+const POSITION_ECHO_TIME: Duration = Duration::from_millis(500);
+const PRESS_ECHO_TIME: Duration = Duration::from_millis(100);
 
 /// What each control's LED or motor fader shows, by its mapping's source.
 #[derive(Default)]
@@ -51,9 +51,9 @@ impl MidiFeedback {
             let channel = source.channel().or(control.channel).unwrap_or(1);
             let wanted = messages_for(source, channel, position);
 
-            let tells_position = takes_position(mapping);
+            let is_absolute = takes_position(mapping);
             if std::mem::replace(&mut indicator.moves, control.moves) != control.moves
-                && let Some(own) = control.position.filter(|_| tells_position)
+                && let Some(own) = control.position.filter(|_| is_absolute)
             {
                 // A motor must not fight the hand that has set this value.
                 let has_set = mapping.value_at(param, own) == value;
@@ -61,7 +61,9 @@ impl MidiFeedback {
             }
             indicator.echoes.retain(|(_, until)| *until > now);
             if (all || indicator.shown != wanted) && !wanted.is_empty() {
-                indicator.echoes.push_back((position, now + if tells_position { POSITION_ECHO } else { PRESS_ECHO }));
+                indicator
+                    .echoes
+                    .push_back((position, now + if is_absolute { POSITION_ECHO_TIME } else { PRESS_ECHO_TIME }));
                 messages.extend(&wanted);
                 indicator.shown = wanted;
             }
@@ -75,7 +77,7 @@ impl MidiFeedback {
         let repeats = |indicator: &Indicator, moved: &Move| {
             let tolerance = match moved.source {
                 MappingSource::Note { .. } => 0.5,
-                // The coarse half comes back before the fine.
+                // The MSB comes back before the LSB.
                 MappingSource::ControllerPair { .. } | MappingSource::Nrpn { .. } => 1.0 / 127.0,
                 _ => 0.5 / 127.0,
             };

@@ -1,23 +1,24 @@
-//! What undo and redo step through.
+//! The undo history. Moves of a knob in quick succession are one gesture, which is one step.
 
 use std::collections::{HashMap, VecDeque};
 
 use serde_json::Value;
 use tonewire_protocol::{ParamPath, Patch, Rename};
 
-use crate::files::Home;
+use crate::files::Origin;
 
-const MOST_STEPS: usize = 1000;
+const MAX_STEPS: usize = 1000;
 /// Modules, cables and knobs in all the remembered steps together. Long text counts by [`PART_BYTES`].
-const MOST_PARTS: usize = 250_000;
+const MAX_PARTS: usize = 250_000;
 const PART_BYTES: usize = 100;
 /// A knob that rests for this many seconds has ended its gesture.
 const GESTURE_PAUSE: f64 = 0.5;
 
+/// A patch, and where it came from.
 #[derive(Clone)]
 pub(super) struct Version {
     pub(super) patch: Patch,
-    pub(super) home: Home,
+    pub(super) origin: Origin,
 }
 
 /// What to restore.
@@ -27,7 +28,7 @@ pub(super) enum Step {
     Knobs(Vec<(ParamPath, Value)>),
     Patch {
         patch: Box<Patch>,
-        home: Option<Home>,
+        origin: Option<Origin>,
         renames: Vec<Rename>,
     },
 }
@@ -58,14 +59,15 @@ struct Entry {
 struct Gesture {
     id: u64,
     /// When one of its knobs last moved, in seconds.
-    touched: f64,
+    moved_at: f64,
 }
 
+/// The steps to undo and redo. The editor owns it.
 #[derive(Default)]
 pub(super) struct History {
     /// Both have their nearest step last.
-    past: VecDeque<Entry>,
-    future: VecDeque<Entry>,
+    undo_steps: VecDeque<Entry>,
+    redo_steps: VecDeque<Entry>,
     /// The id of the latest gesture that each knob was in. No knob is in two that are under way.
     gestures: HashMap<ParamPath, u64>,
     last_id: u64,
@@ -86,21 +88,21 @@ impl Entry {
 impl History {
     pub(super) fn record(&mut self, step: Step) {
         self.end_gestures();
-        self.future.clear();
-        self.past.push_back(Entry::new(step, None));
+        self.redo_steps.clear();
+        self.undo_steps.push_back(Entry::new(step, None));
         self.trim();
     }
 
-    /// Makes the turn that teaches a knob its control a part of the step that maps it.
+    /// Makes the move by which a knob learns its control a part of the step that maps it.
     pub(super) fn absorb_gesture(&mut self, path: ParamPath, seconds: f64) {
         self.absorbed = Some((path, seconds));
     }
 
     /// Records that knobs have left the values `before` together, which joins them and their gestures into one.
     /// Separate gestures may interleave, as those of two hands do.
-    pub(super) fn record_turns(&mut self, before: Vec<(ParamPath, Value)>, seconds: f64) {
-        if let Some((absorbed, touched)) = self.absorbed.take()
-            && seconds - touched < GESTURE_PAUSE
+    pub(super) fn record_knob_moves(&mut self, before: Vec<(ParamPath, Value)>, seconds: f64) {
+        if let Some((absorbed, moved_at)) = self.absorbed.take()
+            && seconds - moved_at < GESTURE_PAUSE
             && before.iter().all(|(path, _)| *path == absorbed)
         {
             return self.absorb_gesture(absorbed, seconds);
@@ -111,30 +113,30 @@ impl History {
             if former.is_some() && former == joined {
                 continue;
             }
-            let under_way = former.and_then(|id| self.take_gesture(id, seconds));
-            if let (None, Some(_)) = (joined, &under_way) {
-                (joined, values) = (former, under_way.unwrap_or_default());
+            let active = former.and_then(|id| self.take_gesture(id, seconds));
+            if let (None, Some(_)) = (joined, &active) {
+                (joined, values) = (former, active.unwrap_or_default());
                 continue;
             }
             self.last_id += u64::from(joined.is_none());
             let id = *joined.get_or_insert(self.last_id);
-            let joiners = under_way.unwrap_or_else(|| vec![(path, value)]);
-            self.gestures.extend(joiners.iter().map(|(path, _)| (path.clone(), id)));
-            values.extend(joiners);
+            let added = active.unwrap_or_else(|| vec![(path, value)]);
+            self.gestures.extend(added.iter().map(|(path, _)| (path.clone(), id)));
+            values.extend(added);
             has_grown = true;
         }
-        self.future.clear();
-        self.past.push_back(Entry::new(Step::Knobs(values), joined.map(|id| Gesture { id, touched: seconds })));
+        self.redo_steps.clear();
+        self.undo_steps.push_back(Entry::new(Step::Knobs(values), joined.map(|id| Gesture { id, moved_at: seconds })));
         if has_grown {
             self.trim();
         }
     }
 
-    /// Takes a gesture out of the past, if it is still under way.
+    /// Takes a gesture out of the undo steps, if it is still under way.
     fn take_gesture(&mut self, id: u64, seconds: f64) -> Option<Vec<(ParamPath, Value)>> {
-        let gestures = self.past.iter().rev().map_while(|entry| entry.gesture);
-        let age = gestures.take_while(|it| seconds - it.touched < GESTURE_PAUSE).position(|it| it.id == id)?;
-        match self.past.remove(self.past.len() - 1 - age)?.step {
+        let gestures = self.undo_steps.iter().rev().map_while(|entry| entry.gesture);
+        let age = gestures.take_while(|it| seconds - it.moved_at < GESTURE_PAUSE).position(|it| it.id == id)?;
+        match self.undo_steps.remove(self.undo_steps.len() - 1 - age)?.step {
             Step::Knobs(values) => Some(values),
             Step::Patch { .. } => None,
         }
@@ -146,25 +148,25 @@ impl History {
     }
 
     fn trim(&mut self) {
-        let mut parts: usize = self.past.iter().map(|entry| entry.parts).sum();
-        while self.past.len() > MOST_STEPS || (parts > MOST_PARTS && self.past.len() > 1) {
-            parts -= self.past.pop_front().map_or(0, |oldest| oldest.parts);
+        let mut parts: usize = self.undo_steps.iter().map(|entry| entry.parts).sum();
+        while self.undo_steps.len() > MAX_STEPS || (parts > MAX_PARTS && self.undo_steps.len() > 1) {
+            parts -= self.undo_steps.pop_front().map_or(0, |oldest| oldest.parts);
         }
     }
 
     pub(super) fn next(&self, direction: Direction) -> Option<&Step> {
-        let entries = if matches!(direction, Direction::Back) { &self.past } else { &self.future };
+        let entries = if matches!(direction, Direction::Back) { &self.undo_steps } else { &self.redo_steps };
         entries.back().map(|entry| &entry.step)
     }
 
     /// Notes that [`Self::next`] has been applied.
-    pub(super) fn travelled(&mut self, direction: Direction, way_back: Step) {
+    pub(super) fn finish_step(&mut self, direction: Direction, inverse: Step) {
         let (from, to) = match direction {
-            Direction::Back => (&mut self.past, &mut self.future),
-            Direction::Forward => (&mut self.future, &mut self.past),
+            Direction::Back => (&mut self.undo_steps, &mut self.redo_steps),
+            Direction::Forward => (&mut self.redo_steps, &mut self.undo_steps),
         };
         from.pop_back();
-        to.push_back(Entry::new(way_back, None));
+        to.push_back(Entry::new(inverse, None));
         self.end_gestures();
     }
 }

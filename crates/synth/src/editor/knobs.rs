@@ -70,7 +70,7 @@ impl Editor {
         let mut values = changes.iter().map(|change| &change.value);
         before.retain(|(_, before)| values.next() != Some(before));
         if !before.is_empty() {
-            self.history.record_turns(before, self.seconds());
+            self.history.record_knob_moves(before, self.seconds());
             self.publish_knobs(changes, cause);
         }
         Ok(())
@@ -113,7 +113,7 @@ impl Editor {
             store(&mut patch, changes);
             let glides: Vec<_> =
                 changes.iter().filter_map(|change| Some((change.path.clone(), change.glide?))).collect();
-            let files = self.library.files(&self.current.home);
+            let files = self.library.files(&self.current.origin);
             self.planner.apply(&patch, &Change { glides: &glides, ..Change::new(&files) })?;
         } else if !changes.is_empty() {
             let moves = changes.iter().filter_map(|change| Some((&change.path, change.number()?, change.glide)));

@@ -11,13 +11,14 @@ use tonewire_protocol::{Edit, MappingSource, ParamPath, Patch};
 
 use super::midi_controls::Move;
 
-/// How long a controller under 32 is given to be followed by its fine half.
-const COARSE_WAIT: Duration = Duration::from_millis(150);
-/// A 14-bit knob that turns slowly sends its fine half many times before the coarse.
-const FINE_WAIT: Duration = Duration::from_millis(500);
-/// A wheel must be this far from rest, as a part of its travel, to count as moved.
-const DELIBERATE: f64 = 1.0 / 32.0;
+/// How long a controller under 32 is given to be followed by its LSB.
+const LSB_TIMEOUT: Duration = Duration::from_millis(150);
+/// A 14-bit knob that turns slowly sends its LSB many times before its MSB.
+const MSB_TIMEOUT: Duration = Duration::from_millis(500);
+/// A wheel must be this far from rest, as a fraction of its range, to count as moved.
+const MIN_WHEEL_MOVE: f64 = 1.0 / 32.0;
 
+/// A `mapping.learn` that waits for a control to move. The editor owns it.
 pub(super) struct Learning {
     /// The mapping to be, without its source.
     pub(super) target: Map<String, Value>,
@@ -27,19 +28,19 @@ pub(super) struct Learning {
     takes_pads: bool,
     is_relative: bool,
     /// What data entry has been said to be for since learning began.
-    entry: Option<Entry>,
+    entry: Option<DataEntry>,
     /// A controller that may be half of a pair, and when to stop waiting for the other.
     pub(super) half: Option<(Move, Instant)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Entry {
+enum DataEntry {
     Registered,
     Nrpn,
 }
 
-pub(super) enum Verdict {
-    Other,
+pub(super) enum Decision {
+    Ignore,
     Wait,
     Learn(Move),
 }
@@ -62,54 +63,54 @@ impl Learning {
     }
 
     /// `moves` are as the decoder gives them: a controller itself, then its pair, then its NRPN.
-    pub(super) fn judge(&mut self, message: MidiMessage, moves: &[Move]) -> Verdict {
+    pub(super) fn decide(&mut self, message: MidiMessage, moves: &[Move]) -> Decision {
         let (Some(moved), Some(widest)) = (moves.first(), moves.last()) else {
             // A bank select that leads up to a program change is no knob.
             let is_bank = |half: &Move| matches!(half.source, MappingSource::Controller { number: 0 | 32, .. });
             self.half.take_if(|(half, _)| matches!(message, MidiMessage::ProgramChange { .. }) && is_bank(half));
-            return Verdict::Other;
+            return Decision::Ignore;
         };
-        let is_meant = match message {
+        let is_deliberate = match message {
             MidiMessage::ControlChange { controller, value, .. } => match controller {
                 NRPN_LSB | NRPN_MSB => {
-                    self.entry = Some(Entry::Nrpn);
+                    self.entry = Some(DataEntry::Nrpn);
                     false
                 }
                 RPN_LSB | RPN_MSB => {
-                    self.entry = (value != 127).then_some(Entry::Registered);
+                    self.entry = (value != 127).then_some(DataEntry::Registered);
                     false
                 }
-                DATA_ENTRY | DATA_ENTRY_LSB if self.entry == Some(Entry::Registered) => false,
-                ..64 if !self.is_relative => return self.judge_half(controller, moved, widest),
+                DATA_ENTRY | DATA_ENTRY_LSB if self.entry == Some(DataEntry::Registered) => false,
+                ..64 if !self.is_relative => return self.decide_half(controller, moved, widest),
                 _ => controller < ALL_SOUND_OFF,
             },
             _ if self.is_relative => false,
-            MidiMessage::PitchBend { .. } => (moved.position - 0.5).abs() > DELIBERATE,
-            MidiMessage::ChannelPressure { .. } => moved.position > DELIBERATE,
+            MidiMessage::PitchBend { .. } => (moved.position - 0.5).abs() > MIN_WHEEL_MOVE,
+            MidiMessage::ChannelPressure { .. } => moved.position > MIN_WHEEL_MOVE,
             _ => self.takes_pads && moved.position > 0.0,
         };
-        if is_meant && self.half.is_none() { Verdict::Learn(moved.clone()) } else { Verdict::Other }
+        if is_deliberate && self.half.is_none() { Decision::Learn(moved.clone()) } else { Decision::Ignore }
     }
 
-    fn judge_half(&mut self, number: u8, moved: &Move, widest: &Move) -> Verdict {
+    fn decide_half(&mut self, number: u8, moved: &Move, widest: &Move) -> Decision {
         let other_half = MappingSource::Controller { number: number ^ 32, channel: moved.source.channel() };
         match &mut self.half {
-            None if self.entry == Some(Entry::Nrpn) && matches!(widest.source, MappingSource::Nrpn { .. }) => {
-                return Verdict::Learn(widest.clone());
+            None if self.entry == Some(DataEntry::Nrpn) && matches!(widest.source, MappingSource::Nrpn { .. }) => {
+                return Decision::Learn(widest.clone());
             }
             None => {
-                self.half = Some((moved.clone(), Instant::now() + if number < 32 { COARSE_WAIT } else { FINE_WAIT }))
+                self.half = Some((moved.clone(), Instant::now() + if number < 32 { LSB_TIMEOUT } else { MSB_TIMEOUT }))
             }
-            Some((half, _)) if half.source == other_half => return Verdict::Learn(widest.clone()),
-            Some((half, _)) if half.source != moved.source => return Verdict::Other,
-            // Twice with no fine half between.
-            Some(_) if number < 32 => return Verdict::Learn(moved.clone()),
+            Some((half, _)) if half.source == other_half => return Decision::Learn(widest.clone()),
+            Some((half, _)) if half.source != moved.source => return Decision::Ignore,
+            // Twice with no LSB between.
+            Some(_) if number < 32 => return Decision::Learn(moved.clone()),
             Some((half, _)) => *half = moved.clone(),
         }
-        Verdict::Wait
+        Decision::Wait
     }
 
-    /// The control stops doing what it did, and takes the place of the target's other controls of its protocol.
+    /// The control stops doing what it did, and replaces the target's other controls of its protocol.
     pub(super) fn edits(&self, source: &MappingSource, patch: &Patch) -> Vec<Edit> {
         let is_osc = |source: &MappingSource| matches!(source, MappingSource::Osc(_));
         let knobs = patch.mappings().iter().map(|old| (&old.source, "to", old.to.to_string()));
@@ -117,7 +118,7 @@ impl Learning {
         let mut edits = Vec::new();
         for (old, key, target) in knobs.chain(buttons) {
             let has_target = self.target.get(key).is_some_and(|own| *own == target) && is_osc(old) == is_osc(source);
-            if has_target || parts(old).iter().any(|old| parts(source).iter().any(|new| old.overlaps(new))) {
+            if has_target || halves(old).iter().any(|old| halves(source).iter().any(|new| old.overlaps(new))) {
                 let mut mapping = old.to_json();
                 mapping.extend((!is_osc(old)).then(|| ("channel".into(), old.channel().unwrap_or(0).into())));
                 mapping.insert(key.into(), target.into());
@@ -140,7 +141,7 @@ impl Learning {
 }
 
 /// The two controllers of a pair, or else `source` itself.
-fn parts(source: &MappingSource) -> Vec<MappingSource> {
+fn halves(source: &MappingSource) -> Vec<MappingSource> {
     match *source {
         MappingSource::ControllerPair { number, channel } => {
             [number, number + 32].map(|number| MappingSource::Controller { number, channel }).into()

@@ -8,7 +8,7 @@ use tonewire_protocol::{Action, Code, Edit, MappingSource, ParamKind, ParamPath,
 
 use super::Editor;
 use super::knobs::ParamChange;
-use super::learning::{Learning, Verdict};
+use super::learning::{Decision, Learning};
 use super::midi_controls::Move;
 use super::takeover::ControlState;
 use crate::pattern;
@@ -39,17 +39,17 @@ impl Editor {
         })
     }
 
-    pub(super) fn apply_move(&mut self, moved: &Move, frame: u64, may_act: bool) -> Result<(), Problem> {
-        let changes = self.move_control(moved, frame, may_act)?;
+    pub(super) fn apply_move(&mut self, moved: &Move, frame: u64, may_run_actions: bool) -> Result<(), Problem> {
+        let changes = self.move_control(moved, frame, may_run_actions)?;
         self.set_params(&changes)
     }
 
-    /// Notes where the control now is, and starts its actions if it `may_act`. Returns the values for the caller to set.
+    /// Notes where the control now is, and starts its actions if it `may_run_actions`. Returns the values for the caller to set.
     pub(super) fn move_control(
         &mut self,
         moved: &Move,
         frame: u64,
-        may_act: bool,
+        may_run_actions: bool,
     ) -> Result<Vec<ParamChange>, Problem> {
         let seconds = self.seconds().max(frame as f64 / f64::from(self.sample_rate));
         let mappings = self.patch().mappings().iter().filter(|mapping| mapping.source.overlaps(&moved.source));
@@ -63,14 +63,14 @@ impl Editor {
 
         let buttons = self.patch().action_mappings().iter().chain(self.carried_buttons());
         let pressed = buttons.filter(|button| {
-            may_act
+            may_run_actions
                 && button.source.overlaps(&moved.source)
                 && self.control_state(&button.source).is_press(moved.position)
         });
         let actions: Vec<Action> = pressed.map(|button| button.action).collect();
         let sources: Vec<_> = self.mapped_sources().filter(|source| source.overlaps(&moved.source)).cloned().collect();
         for source in sources {
-            self.controls.states.entry(source).or_default().remember(moved, seconds);
+            self.controls.states.entry(source).or_default().record_move(moved, seconds);
         }
         let revision = self.revision;
         actions.into_iter().try_for_each(|action| self.run_action(action))?;
@@ -211,9 +211,9 @@ impl Editor {
 
     /// Returns whether the message was taken.
     pub(super) fn learn_from_midi(&mut self, message: MidiMessage, moves: &[Move]) -> Result<bool, Problem> {
-        match self.controls.learning.as_mut().map(|learning| learning.judge(message, moves)) {
-            Some(Verdict::Learn(moved)) => self.learn(&moved).map(|()| true),
-            Some(Verdict::Wait) => Ok(true),
+        match self.controls.learning.as_mut().map(|learning| learning.decide(message, moves)) {
+            Some(Decision::Learn(moved)) => self.learn(&moved).map(|()| true),
+            Some(Decision::Wait) => Ok(true),
             _ => Ok(false),
         }
     }

@@ -9,7 +9,7 @@ use super::set_list::SetList;
 impl Editor {
     pub(crate) fn use_set_list(&mut self, mut list: SetList) {
         list.check_entries(&self.library);
-        list.start_at(self.home());
+        list.start_at(self.origin());
         self.controls.set_list = Some(list);
         self.refresh_mappings();
     }
@@ -23,14 +23,14 @@ impl Editor {
         summary
     }
 
-    /// `to` is a place, `next`, `previous` or an entry's name.
+    /// `to` is a program number, `next`, `previous` or an entry's name.
     pub(crate) fn go_in_set_list(&mut self, to: &Value) -> Result<(), Problem> {
         let list = self.controls.set_list.as_ref().ok_or_else(|| {
             Problem::new(Code::BadParams, "this server has no set list").hint("start it with `--setlist FILE`")
         })?;
         let word = to.as_str().map_or_else(|| to.to_string(), |word| word.trim().into());
         let number = Unit::None.parse(&word).ok().filter(|number| number.fract() == 0.0 && *number >= 0.0);
-        let place = match (word.parse(), number) {
+        let program = match (word.parse(), number) {
             (Ok(Action::Next), _) => list.cursor + 1,
             (Ok(Action::Previous), _) => list.cursor.saturating_sub(1),
             (_, Some(number)) => number as usize,
@@ -40,21 +40,21 @@ impl Editor {
                 Problem::unknown(format!("the set list has no {}", quote(&word)), &word, known).within("to")
             })?,
         };
-        self.go_to_program(place)
+        self.go_to_program(program)
     }
 
     /// For a button, which does nothing past either end or without a list.
     pub(super) fn step_in_set_list(&mut self, step: isize) -> Result<(), Problem> {
-        let place = self.controls.set_list.as_ref().and_then(|list| {
-            list.cursor.checked_add_signed(step).filter(|place| (1..=list.entries.len()).contains(place))
+        let program = self.controls.set_list.as_ref().and_then(|list| {
+            list.cursor.checked_add_signed(step).filter(|program| (1..=list.entries.len()).contains(program))
         });
-        place.map_or(Ok(()), |place| self.go_to_program(place))
+        program.map_or(Ok(()), |program| self.go_to_program(program))
     }
 
-    pub(super) fn go_to_program(&mut self, place: usize) -> Result<(), Problem> {
+    pub(super) fn go_to_program(&mut self, program: usize) -> Result<(), Problem> {
         let Some(list) = &self.controls.set_list else { return Ok(()) };
-        let entry = place.checked_sub(1).and_then(|index| list.entries.get(index)).ok_or_else(|| {
-            Problem::new(Code::BadValue, format!("the set list has no patch {place}"))
+        let entry = program.checked_sub(1).and_then(|index| list.entries.get(index)).ok_or_else(|| {
+            Problem::new(Code::BadValue, format!("the set list has no patch {program}"))
                 .hint(format!("it runs from 1 to {}", list.entries.len()))
         })?;
         let buttons = self.patch().action_mappings().iter().chain(self.carried_buttons());
@@ -64,12 +64,12 @@ impl Editor {
         let Some(list) = &mut self.controls.set_list else { return outcome };
         match outcome {
             Err(problem) => {
-                list.cursor = place;
-                Err(list.blame(place, problem))
+                list.cursor = program;
+                Err(list.entry_problem(program, problem))
             }
             Ok(()) => {
                 carried.retain(|button| is_free(button, &self.current.patch));
-                (list.cursor, list.current, list.carried) = (place, Some(place), carried);
+                (list.cursor, list.current, list.carried) = (program, Some(program), carried);
                 self.refresh_mappings();
                 Ok(())
             }

@@ -4,20 +4,20 @@ use std::path::{Path, PathBuf};
 
 use tonewire_protocol::{ActionMapping, Code, Problem, quote, text};
 
-use crate::files::{Home, Library, Loaded, check_is_ordinary, folder_of, read_limited, spellings};
+use crate::files::{Library, LoadedPatch, Origin, check_is_regular_file, folder_of, read_limited, spellings};
 
-const FILE_BYTES: usize = 1 << 20;
-const MOST_ENTRIES: usize = 1024;
+const MAX_FILE_BYTES: usize = 1 << 20;
+const MAX_ENTRIES: usize = 1024;
 
-/// Places in it count from 1.
+/// A list of patches, read from a text file. Their program numbers count from 1. The editor owns it.
 pub(crate) struct SetList {
     file: PathBuf,
-    /// Its accents were taken for those of Windows-1252.
-    is_guessed: bool,
+    /// The file is not Unicode, so its encoding is a guess.
+    is_windows_1252: bool,
     pub(super) entries: Vec<Entry>,
-    /// The place that was last loaded.
+    /// The program that was last loaded.
     pub(super) current: Option<usize>,
-    /// The place that was last tried, so that a second press of `next` gets past a bad entry.
+    /// The program that was last tried, so that a second press of `next` gets past a bad entry.
     pub(super) cursor: usize,
     /// The `next` and `previous` buttons of the patches before, which go on working.
     pub(super) carried: Vec<ActionMapping>,
@@ -27,26 +27,26 @@ pub(super) struct Entry {
     pub(super) name: String,
     line: usize,
     /// Where it was found at the start.
-    home: Option<Home>,
+    origin: Option<Origin>,
 }
 
 impl SetList {
     pub(crate) fn read(file: &Path) -> Result<Self, Problem> {
-        let bytes = read_limited(file, FILE_BYTES)?;
+        let bytes = read_limited(file, MAX_FILE_BYTES)?;
         let text = text::decode(&bytes).map_err(|problem| problem.in_file(file.display()))?;
         let entries =
-            (1..).zip(text.lines()).filter_map(|(line, text)| Some(Entry { name: name_in(text)?, line, home: None }));
+            (1..).zip(text.lines()).filter_map(|(line, text)| Some(Entry { name: name_in(text)?, line, origin: None }));
         let entries: Vec<Entry> = entries.collect();
-        let is_guessed = str::from_utf8(&bytes).is_err() && !bytes.contains(&0);
+        let is_windows_1252 = str::from_utf8(&bytes).is_err() && !bytes.contains(&0);
         let refuse =
             |message: String| Problem::new(Code::BadValue, message).hint("write one patch's name on each line");
         match entries.len() {
             0 => Err(refuse("this set list names no patch".into())),
             _ if entries[0].name.starts_with('{') => Err(refuse("this is JSON, where a set list is expected".into())),
-            1..=MOST_ENTRIES => {
-                Ok(Self { file: file.into(), is_guessed, entries, current: None, cursor: 0, carried: Vec::new() })
+            1..=MAX_ENTRIES => {
+                Ok(Self { file: file.into(), is_windows_1252, entries, current: None, cursor: 0, carried: Vec::new() })
             }
-            count => Err(refuse(format!("this set list has {count} patches, and the limit is {MOST_ENTRIES}"))),
+            count => Err(refuse(format!("this set list has {count} patches, and the limit is {MAX_ENTRIES}"))),
         }
         .map_err(|problem| problem.in_file(file.display()))
     }
@@ -60,15 +60,16 @@ impl SetList {
     pub(crate) fn check_entries(&mut self, library: &Library) {
         for index in 0..self.entries.len() {
             let loaded = self.open(&self.entries[index], library);
-            match loaded.and_then(|loaded| loaded.check(library).map(|_| loaded.home)) {
-                Ok(home) => self.entries[index].home = Some(home),
-                Err(problem) => log::warn!("{}", self.blame(index + 1, problem)),
+            match loaded.and_then(|loaded| loaded.check(library).map(|_| loaded.origin)) {
+                Ok(origin) => self.entries[index].origin = Some(origin),
+                Err(problem) => log::warn!("{}", self.entry_problem(index + 1, problem)),
             }
         }
     }
 
-    pub(super) fn start_at(&mut self, home: &Home) {
-        self.current = self.entries.iter().position(|entry| entry.home.as_ref() == Some(home)).map(|index| index + 1);
+    pub(super) fn start_at(&mut self, origin: &Origin) {
+        self.current =
+            self.entries.iter().position(|entry| entry.origin.as_ref() == Some(origin)).map(|index| index + 1);
         self.cursor = self.current.unwrap_or(0);
     }
 
@@ -80,19 +81,19 @@ impl SetList {
         beside.map_or_else(|| names[0].clone(), |path| path.display().to_string())
     }
 
-    pub(super) fn open(&self, entry: &Entry, library: &Library) -> Result<Loaded, Problem> {
+    pub(super) fn open(&self, entry: &Entry, library: &Library) -> Result<LoadedPatch, Problem> {
         let argument = self.argument(entry);
-        check_is_ordinary(Path::new(&argument), &entry.name)?;
+        check_is_regular_file(Path::new(&argument), &entry.name)?;
         library.open_argument(&argument)
     }
 
-    pub(super) fn blame(&self, place: usize, cause: Problem) -> Problem {
-        let Entry { name, line, .. } = &self.entries[place - 1];
+    pub(super) fn entry_problem(&self, program: usize, cause: Problem) -> Problem {
+        let Entry { name, line, .. } = &self.entries[program - 1];
         let message = Problem { hint: None, ..cause.clone() }.sentence();
         let mut problem =
-            Problem::new(cause.code, format!("patch {place}, {}, cannot be played: {message}", quote(name)));
+            Problem::new(cause.code, format!("patch {program}, {}, cannot be played: {message}", quote(name)));
         (problem.hint, problem.place.line) = (cause.hint, Some(*line));
-        if self.is_guessed && !name.is_ascii() && cause.place.file.is_none() {
+        if self.is_windows_1252 && !name.is_ascii() && cause.place.file.is_none() {
             problem =
                 problem.hint("the list was read as Windows-1252; if that name looks wrong, save the list as UTF-8");
         }

@@ -20,13 +20,13 @@ const RATE: usize = 8000;
 /// More of the types that change a patch's shape. The rest come from the whole catalog.
 const FAVOURED: [&str; 9] = ["keyboard", "feedback", "feedback", "chain", "pan", "vca", "vca", "adsr", "output"];
 
-struct Bench {
+struct Fixture {
     editor: Editor,
     renderer: Renderer,
     _folder: tempfile::TempDir,
 }
 
-impl Bench {
+impl Fixture {
     fn new(patch: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let library = Library::new(Some(folder.path()), Access::FolderOnly, &[]);
@@ -66,7 +66,7 @@ impl Bench {
         assert!((0..500).any(|_| (self.play(50), self.editor.settle()).1), "the fades never end");
         let config = Config { sample_rate: RATE as u32, isa: Isa::best() };
         let (fresh, _) =
-            Planner::start(self.editor.patch(), config, &self.editor.library.files(self.editor.home())).unwrap();
+            Planner::start(self.editor.patch(), config, &self.editor.library.files(self.editor.origin())).unwrap();
         assert_eq!(self.editor.planner.listing(), fresh.listing(), "{}", self.editor.patch().to_text());
     }
 }
@@ -135,7 +135,7 @@ const KINDS: &[&str] = &[
     "set",
     "load",
     "note",
-    "travel",
+    "undo or redo",
 ];
 
 proptest! {
@@ -145,91 +145,91 @@ proptest! {
     fn any_sequence_of_calls_keeps_the_promises(
         steps in prop::collection::vec((select(KINDS), any::<[Index; 5]>(), 0.0..=1.0, select(&[0, 0, 37, 100, 400][..])), 1..50),
     ) {
-        let mut bench = Bench::new("distortion");
-        let first = bench.editor.patch().to_text();
+        let mut fixture = Fixture::new("distortion");
+        let first = fixture.editor.patch().to_text();
         for (kind, picks, position, frames) in steps {
-            let (method, params) = random_call(bench.editor.patch(), kind, picks, position);
-            bench.play(frames);
-            let state = |bench: &Bench| (bench.editor.patch().to_text(), bench.editor.revision, bench.editor.planner.listing());
-            let before = state(&bench);
+            let (method, params) = random_call(fixture.editor.patch(), kind, picks, position);
+            fixture.play(frames);
+            let state = |fixture: &Fixture| (fixture.editor.patch().to_text(), fixture.editor.revision, fixture.editor.planner.listing());
+            let before = state(&fixture);
             if let Some(key) = params.as_u64() {
                 let press = MidiMessage::NoteOn { channel: 0, key: key as u8, velocity: 100 };
-                bench.editor.player().send(0, Event::midi(SourceId::live(0), press)).unwrap();
-            } else if bench.call_at_once(method, params).is_err() {
-                prop_assert!(state(&bench) == before, "a refused call changed something");
+                fixture.editor.player().send(0, Event::midi(SourceId::live(0), press)).unwrap();
+            } else if fixture.call_at_once(method, params).is_err() {
+                prop_assert!(state(&fixture) == before, "a refused call changed something");
             }
         }
-        bench.assert_settles_to_a_fresh_compile();
+        fixture.assert_settles_to_a_fresh_compile();
 
-        let last = bench.editor.patch().clone();
-        bench.call("patch.save", json!({ "name": "last" })).unwrap();
-        prop_assert!(bench.editor.library.open_name("last").unwrap().patch.is_identical(&last));
+        let last = fixture.editor.patch().clone();
+        fixture.call("patch.save", json!({ "name": "last" })).unwrap();
+        prop_assert!(fixture.editor.library.open_name("last").unwrap().patch.is_identical(&last));
 
-        let undone = std::iter::from_fn(|| bench.call("patch.undo", json!({})).ok()).count();
-        prop_assert_eq!(bench.editor.patch().to_text(), first);
-        bench.assert_settles_to_a_fresh_compile();
-        (0..undone).for_each(|_| _ = bench.call("patch.redo", json!({})).unwrap());
-        prop_assert!(bench.editor.patch().is_identical(&last));
+        let undone = std::iter::from_fn(|| fixture.call("patch.undo", json!({})).ok()).count();
+        prop_assert_eq!(fixture.editor.patch().to_text(), first);
+        fixture.assert_settles_to_a_fresh_compile();
+        (0..undone).for_each(|_| _ = fixture.call("patch.redo", json!({})).unwrap());
+        prop_assert!(fixture.editor.patch().is_identical(&last));
     }
 }
 
 #[test]
 fn a_gesture_is_one_step_even_when_two_knobs_move_together() {
-    let mut bench = Bench::new("init");
+    let mut fixture = Fixture::new("init");
     for gesture in [1000.0, 5000.0] {
         for step in 0..100 {
-            bench.set("filter.cutoff", gesture + f64::from(step));
-            bench.set("filter.q", gesture / 1000.0 + f64::from(step) / 100.0);
-            bench.play(RATE / 50);
+            fixture.set("filter.cutoff", gesture + f64::from(step));
+            fixture.set("filter.q", gesture / 1000.0 + f64::from(step) / 100.0);
+            fixture.play(RATE / 50);
         }
-        bench.play(RATE);
+        fixture.play(RATE);
     }
     for expected in [json!([5099, 1.99]), json!([1099, 1.99]), json!([1099, 1.1]), json!([900, 1.1])] {
-        bench.call("patch.undo", json!({})).unwrap();
-        assert_eq!(json!([bench.get("filter.cutoff"), bench.get("filter.q")]), expected);
+        fixture.call("patch.undo", json!({})).unwrap();
+        assert_eq!(json!([fixture.get("filter.cutoff"), fixture.get("filter.q")]), expected);
     }
-    assert_eq!(bench.call("patch.undo", json!({})).unwrap_err().code, Code::NoHistory);
+    assert_eq!(fixture.call("patch.undo", json!({})).unwrap_err().code, Code::NoHistory);
 }
 
 #[test]
 fn history_is_bounded_and_loading_the_running_patch_adds_nothing_to_it() {
-    let mut bench = Bench::new("init");
-    assert_eq!(bench.call("patch.load", json!({ "name": "init" })).unwrap(), json!({ "revision": 0 }));
+    let mut fixture = Fixture::new("init");
+    assert_eq!(fixture.call("patch.load", json!({ "name": "init" })).unwrap(), json!({ "revision": 0 }));
     for step in 0..1200 {
-        bench.set("filter.cutoff", 100.0 + f64::from(step));
-        bench.play(RATE * 6 / 10);
+        fixture.set("filter.cutoff", 100.0 + f64::from(step));
+        fixture.play(RATE * 6 / 10);
     }
-    assert_eq!(std::iter::from_fn(|| bench.call("patch.undo", json!({})).ok()).count(), 1000);
-    assert_eq!(bench.get("filter.cutoff"), 299);
+    assert_eq!(std::iter::from_fn(|| fixture.call("patch.undo", json!({})).ok()).count(), 1000);
+    assert_eq!(fixture.get("filter.cutoff"), 299);
 }
 
 #[test]
 fn transactions_of_knob_moves_join_the_gestures_of_their_knobs() {
-    let mut bench = Bench::new("init");
-    let first = bench.editor.patch().clone();
+    let mut fixture = Fixture::new("init");
+    let first = fixture.editor.patch().clone();
     let set = |param: &str, value: f64| json!({ "op": "set", "param": param, "value": value });
-    bench.set("filter.q", 3.0);
-    bench.set("amp.gain", 0.01);
+    fixture.set("filter.q", 3.0);
+    fixture.set("amp.gain", 0.01);
     for step in (1..100).map(f64::from) {
         let edits =
             [set("filter.cutoff", 100.0 + step), set("filter.q", step / 10.0), set("filter.cutoff", 200.0 + step)];
-        bench.call("patch.edit", json!({ "edits": edits })).unwrap();
-        bench.play(RATE / 1000);
+        fixture.call("patch.edit", json!({ "edits": edits })).unwrap();
+        fixture.play(RATE / 1000);
     }
-    bench.call("patch.undo", json!({})).unwrap();
+    fixture.call("patch.undo", json!({})).unwrap();
     assert_eq!(
-        json!([bench.get("filter.cutoff"), bench.get("filter.q"), bench.get("amp.gain")]),
+        json!([fixture.get("filter.cutoff"), fixture.get("filter.q"), fixture.get("amp.gain")]),
         json!([900, 1.1, 0.01])
     );
-    bench.call("patch.undo", json!({})).unwrap();
-    assert!(bench.editor.patch().is_identical(&first));
-    (0..2).for_each(|_| _ = bench.call("patch.redo", json!({})).unwrap());
-    assert_eq!(json!([bench.get("filter.cutoff"), bench.get("filter.q")]), json!([299, 9.9]));
+    fixture.call("patch.undo", json!({})).unwrap();
+    assert!(fixture.editor.patch().is_identical(&first));
+    (0..2).for_each(|_| _ = fixture.call("patch.redo", json!({})).unwrap());
+    assert_eq!(json!([fixture.get("filter.cutoff"), fixture.get("filter.q")]), json!([299, 9.9]));
 }
 
 #[test]
 fn knobs_comments_and_layout_send_no_plan() {
-    let mut bench = Bench::new("init");
+    let mut fixture = Fixture::new("init");
     let set = |param: &str, value: Value| json!({ "op": "set", "param": param, "value": value });
     for (edits, needs_plan) in [
         (json!([set("filter.ui", json!({ "x": 1 })), set("amp.comment", json!("quiet"))]), false),
@@ -237,9 +237,9 @@ fn knobs_comments_and_layout_send_no_plan() {
         (json!([set("filter.ui", json!({ "x": 2 })), set("filter.mode", json!("notch"))]), true),
     ] {
         for (method, params) in [("patch.edit", json!({ "edits": edits })), ("patch.undo", json!({}))] {
-            bench.assert_settles_to_a_fresh_compile();
-            bench.call(method, params).unwrap();
-            assert_eq!(!bench.editor.planner.is_settled(), needs_plan, "{method} of {edits}");
+            fixture.assert_settles_to_a_fresh_compile();
+            fixture.call(method, params).unwrap();
+            assert_eq!(!fixture.editor.planner.is_settled(), needs_plan, "{method} of {edits}");
         }
     }
 }

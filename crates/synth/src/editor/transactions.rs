@@ -10,7 +10,7 @@ use super::Editor;
 use super::history::Direction;
 use super::knobs::{ParamChange, param_info};
 use super::mappings::OscMoves;
-use crate::files::Loaded;
+use crate::files::LoadedPatch;
 use crate::pattern::controllable_params;
 use crate::transaction::{
     Command, ControlMessage, Input, Outcome, ParamState, Params, Progress, Receipt, Refusal, Transaction,
@@ -38,7 +38,7 @@ struct Draft<'t> {
 /// What takes the place of the running patch.
 enum Base<'t> {
     /// The changes are made to it.
-    File(Box<Loaded>),
+    File(Box<LoadedPatch>),
     Json(&'t Value),
     History(Direction),
 }

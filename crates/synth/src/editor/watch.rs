@@ -9,11 +9,11 @@ use tonewire_protocol::{Problem, quote};
 
 use super::Editor;
 use super::queue::EditorQueue;
-use crate::files::{check_is_ordinary, folder_of};
+use crate::files::{check_is_regular_file, folder_of};
 use crate::system::{Threads, system_problem};
 
 /// An editor saves in several steps. The file is read once it has been left alone for this long.
-const QUIET: Duration = Duration::from_millis(50);
+const DEBOUNCE: Duration = Duration::from_millis(50);
 
 /// Watches until the result is dropped.
 pub(crate) fn start(path: &Path, queue: Arc<EditorQueue>, threads: &Threads) -> Result<RecommendedWatcher, Problem> {
@@ -21,11 +21,11 @@ pub(crate) fn start(path: &Path, queue: Arc<EditorQueue>, threads: &Threads) -> 
     // The folders are watched, since many editors put a new file in the old one's place. A link has two.
     let paths = [path.to_owned(), path.canonicalize().unwrap_or_else(|_| path.to_owned())];
     let names = paths.clone().map(|path| path.file_name().map(ToOwned::to_owned));
-    let (touched, touches) = mpsc::channel();
+    let (sender, changes) = mpsc::channel();
     let mut watcher = notify::recommended_watcher(move |event: notify::Result<Event>| {
         let is_ours = |path: &std::path::PathBuf| names.iter().any(|name| name.as_deref() == path.file_name());
         if event.is_ok_and(|event| !matches!(event.kind, EventKind::Access(_)) && event.paths.iter().any(is_ours)) {
-            let _ = touched.send(());
+            let _ = sender.send(());
         }
     })
     .map_err(refuse)?;
@@ -33,8 +33,8 @@ pub(crate) fn start(path: &Path, queue: Arc<EditorQueue>, threads: &Threads) -> 
 
     let [path, _] = paths;
     threads.spawn("watch", move || {
-        while touches.recv().is_ok() {
-            while touches.recv_timeout(QUIET).is_ok() {}
+        while changes.recv().is_ok() {
+            while changes.recv_timeout(DEBOUNCE).is_ok() {}
             let path = path.clone();
             if let Err(problem) = queue.run(move |editor| reload(editor, &path)).wait() {
                 log::warn!("{problem}");
@@ -48,10 +48,10 @@ pub(crate) fn start(path: &Path, queue: Arc<EditorQueue>, threads: &Threads) -> 
 fn reload(editor: &mut Editor, path: &Path) -> Result<(), Problem> {
     // Reading back the server's own save would undo whatever was edited since.
     if !editor.wrote(path) {
-        check_is_ordinary(path, &path.display().to_string())?;
+        check_is_regular_file(path, &path.display().to_string())?;
         let loaded = editor.library().open_file(path)?;
         editor.load_file(&loaded)?;
-        loaded.warn_of(editor.warnings());
+        loaded.log_warnings(editor.warnings());
         log::info!(target: crate::system::NEWS, "applied {} (revision {})", path.display(), editor.revision());
     }
     Ok(())

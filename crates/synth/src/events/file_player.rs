@@ -58,7 +58,7 @@ impl FilePlayer {
         }
     }
 
-    /// Submits the messages that are due. Returns false once the file has been heard to its end, or stopped by a panic.
+    /// Submits the messages that are due. Returns false once the file has been played to its end, or stopped by a panic.
     pub(crate) fn advance(&mut self) -> bool {
         let rendered = self.router.player.telemetry().frames();
         self.follow_sample_rate(rendered);

@@ -7,7 +7,7 @@ use tonewire_engine::{EventKind, SourceId};
 use super::control::{Control, clears_controls, is_holding};
 use crate::transaction::When;
 
-/// The keys, pedals and wheels that are away from rest, and the sources that hold each.
+/// The keys, pedals and wheels that are away from rest, and the sources that hold each. It is used under the router's lock.
 #[derive(Default)]
 pub(crate) struct HeldNotes {
     /// Each holder has the time of its press, which may be still to come.

@@ -38,6 +38,7 @@ pub(crate) struct Deferred {
     controls: Vec<Control>,
 }
 
+/// Assigns each event a frame that keeps its control's order. It is used under the router's lock.
 #[derive(Default)]
 pub(crate) struct NoteOrder {
     frames: HashMap<Control, Frames>,
@@ -71,7 +72,7 @@ impl NoteOrder {
         Ok(None)
     }
 
-    /// Gives `events` their turns now, to be played or dropped later.
+    /// Queues `events` now, to be played or dropped later.
     pub(crate) fn defer(&mut self, events: impl Iterator<Item = TimedEvent>) -> Deferred {
         self.last_id += 1;
         let mut controls = Vec::new();

@@ -19,7 +19,7 @@ pub const MAX_SECONDS_AHEAD: f64 = 24.0 * 3600.0;
 const MAX_ENTRIES: usize = 16_384;
 const MAX_BYTES: usize = 16 << 20;
 /// Far more than leave within the lookahead.
-const FRAMES_REMEMBERED: usize = 4096;
+const MAX_RECENT_FRAMES: usize = 4096;
 
 /// A transaction, split into what goes to the audio thread and what goes to the editor.
 pub(crate) struct Entry {
@@ -30,6 +30,7 @@ pub(crate) struct Entry {
     pub(crate) work: Option<Work>,
 }
 
+/// The part of a transaction that the editor applies.
 #[derive(Clone)]
 pub(crate) struct Work {
     pub(crate) transaction: Arc<Transaction>,
@@ -40,6 +41,7 @@ pub(crate) struct Work {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct EntryId(i64, u64);
 
+/// Holds timed transactions until shortly before they are due. It is used under the router's lock.
 pub(crate) struct Scheduler {
     /// Each with the Unix time that it was given.
     entries: BTreeMap<EntryId, (f64, Entry)>,
@@ -154,7 +156,7 @@ impl Scheduler {
         let after = self.frames.range(time..).next().map_or(u64::MAX, |(_, frame)| *frame);
         let frame = mapped.max(before).min(after);
         self.frames.insert(time, frame);
-        if self.frames.len() > FRAMES_REMEMBERED {
+        if self.frames.len() > MAX_RECENT_FRAMES {
             self.frames.pop_first();
         }
         frame

@@ -28,6 +28,7 @@ pub(crate) enum AudioEvent {
     KnobMoved,
 }
 
+/// The state of the timer thread.
 pub(crate) struct Timer {
     pub(crate) router: Arc<Router>,
     pub(crate) file_player: Arc<Mutex<Option<FilePlayer>>>,
@@ -59,7 +60,7 @@ impl Timer {
             file_player.is_some()
         };
         let keys = self.router.player.telemetry().keys_down();
-        self.keys_down.send_if_modified(|told| std::mem::replace(told, keys) != keys);
+        self.keys_down.send_if_modified(|published| std::mem::replace(published, keys) != keys);
         let next_poll = (is_playing || self.keys_down.receiver_count() > 0).then(|| Instant::now() + POLL_INTERVAL);
         next_poll.into_iter().chain(self.router.run_due()).min()
     }

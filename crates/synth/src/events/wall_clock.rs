@@ -1,29 +1,30 @@
-//! The map from the wall clock, in which clients give times, to the steady clock.
+//! The map from the wall clock, in which clients give times, to the monotonic clock.
 //!
-//! A time is first made a *place*: nanoseconds on a line that runs with the wall clock but leaves out its steps.
+//! A Unix time is first converted to *scheduler time*: nanoseconds that run with the wall clock but leave out its steps.
 //! So events keep their order exactly, follow a drift, and stay where they were when the wall clock is set.
 
 use std::time::{Duration, Instant, SystemTime};
 
 /// Seconds of disagreement that are taken as a step.
-const STEP: f64 = 0.02;
+const STEP_THRESHOLD: f64 = 0.02;
 /// Seconds of disagreement that come of reading the two clocks one after the other.
 const NOISE: f64 = 5e-6;
 /// The fastest that a lesser disagreement is made up: 0.8 samples in 1,000.
-const SLEW: f64 = 800e-6;
+const MAX_SLEW: f64 = 800e-6;
 
 /// Seconds since 1970.
 pub fn unix_time() -> f64 {
     SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs_f64()
 }
 
+/// Converts Unix times to scheduler time, and that to the monotonic clock. The scheduler owns it.
 pub(crate) struct WallClock {
     epoch: Instant,
-    /// The wall time of place 0.
+    /// The wall time of scheduler time 0.
     base: f64,
-    /// Seconds that the places have gained on the steady clock.
+    /// Seconds that scheduler time has gained on the monotonic clock.
     gain: f64,
-    /// Steady seconds at the last reading.
+    /// Monotonic seconds at the last reading.
     read_at: f64,
 }
 
@@ -43,25 +44,25 @@ impl WallClock {
         self.follow((before + after).as_secs_f64() / 2.0, wall)
     }
 
-    fn follow(&mut self, steady: f64, wall: f64) -> bool {
-        let error = wall - self.base - self.gain - steady;
-        let most = SLEW * (steady - self.read_at).max(0.0);
-        self.read_at = steady;
-        if error.abs() > STEP {
+    fn follow(&mut self, monotonic: f64, wall: f64) -> bool {
+        let error = wall - self.base - self.gain - monotonic;
+        let max_change = MAX_SLEW * (monotonic - self.read_at).max(0.0);
+        self.read_at = monotonic;
+        if error.abs() > STEP_THRESHOLD {
             self.base += error;
         } else if error.abs() > NOISE {
-            self.gain += error.clamp(-most, most);
+            self.gain += error.clamp(-max_change, max_change);
         }
-        error.abs() > STEP
+        error.abs() > STEP_THRESHOLD
     }
 
     pub(crate) fn time_of(&self, wall: f64) -> i64 {
         ((wall - self.base) * 1e9) as i64
     }
 
-    /// A place before the server's start is at its start.
-    pub(crate) fn instant_of(&self, place: i64) -> Instant {
-        self.epoch + Duration::from_secs_f64((place as f64 / 1e9 - self.gain).max(0.0))
+    /// A time before the server's start is at its start.
+    pub(crate) fn instant_of(&self, time: i64) -> Instant {
+        self.epoch + Duration::from_secs_f64((time as f64 / 1e9 - self.gain).max(0.0))
     }
 }
 
@@ -76,8 +77,8 @@ mod tests {
         WallClock { epoch: Instant::now(), base: START, gain: 0.0, read_at: 0.0 }
     }
 
-    fn steady_time(clock: &WallClock, place: i64) -> f64 {
-        (clock.instant_of(place) - clock.epoch).as_secs_f64()
+    fn monotonic_time(clock: &WallClock, time: i64) -> f64 {
+        (clock.instant_of(time) - clock.epoch).as_secs_f64()
     }
 
     #[test]
@@ -86,18 +87,18 @@ mod tests {
             let mut clock = started();
             let waiting = clock.time_of(START + 12.0);
             assert!(clock.follow(10.0, START + 10.0 + step));
-            assert!((steady_time(&clock, waiting) - 12.0).abs() < SAMPLE / 10.0);
-            assert!((steady_time(&clock, clock.time_of(START + 11.0 + step)) - 11.0).abs() < SAMPLE / 10.0);
+            assert!((monotonic_time(&clock, waiting) - 12.0).abs() < SAMPLE / 10.0);
+            assert!((monotonic_time(&clock, clock.time_of(START + 11.0 + step)) - 11.0).abs() < SAMPLE / 10.0);
         }
     }
 
     #[test]
     fn a_drift_is_followed_to_within_a_sample() {
         let mut clock = started();
-        let wall = |steady: f64| START + steady * (1.0 + 300e-6);
-        for steady in (1..60_000).map(|tick| f64::from(tick) / 100.0) {
-            assert!(!clock.follow(steady, wall(steady)));
-            assert!((steady_time(&clock, clock.time_of(wall(steady + 0.04))) - steady - 0.04).abs() < SAMPLE);
+        let wall = |monotonic: f64| START + monotonic * (1.0 + 300e-6);
+        for monotonic in (1..60_000).map(|tick| f64::from(tick) / 100.0) {
+            assert!(!clock.follow(monotonic, wall(monotonic)));
+            assert!((monotonic_time(&clock, clock.time_of(wall(monotonic + 0.04))) - monotonic - 0.04).abs() < SAMPLE);
         }
     }
 
@@ -105,6 +106,6 @@ mod tests {
     fn one_bad_reading_moves_the_map_by_less_than_a_sample() {
         let mut clock = started();
         clock.follow(1000.0 * SAMPLE, START + 1000.0 * SAMPLE + 0.005);
-        assert!((steady_time(&clock, clock.time_of(START + 1.0)) - 1.0).abs() < SAMPLE);
+        assert!((monotonic_time(&clock, clock.time_of(START + 1.0)) - 1.0).abs() < SAMPLE);
     }
 }

@@ -1,6 +1,6 @@
 //! Files that appear whole or not at all: each is written under a hidden name, and then renamed.
 //!
-//! A draft is locked while it is written. So one whose lock is free was left by a crash, and the next writer in its
+//! A temporary file is locked while it is written. So one whose lock is free was left by a crash, and the next writer in its
 //! folder removes it.
 
 use std::fs::{self, File};
@@ -28,9 +28,9 @@ pub(super) fn copy_atomically(from: &Path, path: &Path) -> Result<(), Problem> {
 
 /// As [`File::create_new`], for a file that is never seen without its `start`.
 pub(super) fn create_starting_with(path: &Path, start: &[u8]) -> io::Result<File> {
-    let mut draft = begin(folder_of(path))?;
-    draft.write_all(start)?;
-    let file = match draft.persist_noclobber(path) {
+    let mut temporary = create_temporary(folder_of(path))?;
+    temporary.write_all(start)?;
+    let file = match temporary.persist_noclobber(path) {
         Ok(file) => file,
         // Some file systems, as on memory sticks, have only the rename that overwrites.
         Err(failure) if fs::symlink_metadata(path).is_err() => failure.file.persist(path)?,
@@ -44,43 +44,43 @@ pub(super) fn create_starting_with(path: &Path, start: &[u8]) -> io::Result<File
 fn replace(path: &Path, mut content: impl Read, model: &Path) -> io::Result<()> {
     let folder = folder_of(path);
     fs::create_dir_all(folder)?;
-    let mut draft = begin(folder)?;
+    let mut temporary = create_temporary(folder)?;
     if let Ok(former) = fs::metadata(model) {
         if former.permissions().readonly() {
             return Err(ErrorKind::PermissionDenied.into());
         }
-        draft.as_file().set_permissions(former.permissions())?;
+        temporary.as_file().set_permissions(former.permissions())?;
     }
-    io::copy(&mut content, draft.as_file_mut())?;
-    draft.as_file().sync_all()?;
-    draft.persist(path)?;
+    io::copy(&mut content, temporary.as_file_mut())?;
+    temporary.as_file().sync_all()?;
+    temporary.persist(path)?;
     // Makes the rename last through a power cut, on the systems that can.
     let _ = File::open(folder).and_then(|folder| folder.sync_all());
     Ok(())
 }
 
-fn begin(folder: &Path) -> io::Result<NamedTempFile> {
-    sweep(folder);
+fn create_temporary(folder: &Path) -> io::Result<NamedTempFile> {
+    remove_stale_files(folder);
     let mut builder = tempfile::Builder::new();
     builder.prefix(PREFIX).rand_bytes(RANDOM_LETTERS);
     loop {
-        let draft = builder.make_in(folder, |path| File::create_new(path))?;
-        // Another writer may have swept it away before it was locked. Where there are no locks, none is swept.
-        if draft.as_file().lock().is_err() || draft.path().exists() {
-            return Ok(draft);
+        let temporary = builder.make_in(folder, |path| File::create_new(path))?;
+        // Another writer may have removed it before it was locked. Where there are no locks, none is removed.
+        if temporary.as_file().lock().is_err() || temporary.path().exists() {
+            return Ok(temporary);
         }
     }
 }
 
-fn sweep(folder: &Path) {
+fn remove_stale_files(folder: &Path) {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         let name = entry.file_name();
         let letters = name.to_str().and_then(|name| name.strip_prefix(PREFIX)).unwrap_or_default();
         if letters.len() == RANDOM_LETTERS
             && letters.bytes().all(|letter| letter.is_ascii_alphanumeric())
             && entry.file_type().is_ok_and(|kind| kind.is_file())
-            && let Ok(litter) = File::open(entry.path())
-            && litter.try_lock().is_ok()
+            && let Ok(stale) = File::open(entry.path())
+            && stale.try_lock().is_ok()
         {
             let _ = fs::remove_file(entry.path());
         }

@@ -41,7 +41,7 @@ pub fn read_limited(path: &Path, limit: usize) -> Result<Vec<u8>, Problem> {
 }
 
 /// For what a running server opens, since a pipe or a device could keep it waiting for ever.
-pub(crate) fn check_is_ordinary(path: &Path, name: &str) -> Result<(), Problem> {
+pub(crate) fn check_is_regular_file(path: &Path, name: &str) -> Result<(), Problem> {
     if path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir()) {
         let problem = Problem::new(Code::File, format!("{} is not an ordinary file", quote(name)));
         return Err(problem.hint("copy what the pipe or device gives into one"));
@@ -53,7 +53,7 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// `path` with the first number before its extension that makes it a new file: `take.1.wav`.
+/// `path` with the first number before its extension that makes it a new file: `solo.1.wav`.
 pub(crate) fn unused_name(path: &Path, extension: &str) -> PathBuf {
     let mut names = (1u32..).map(|number| path.with_extension(format!("{number}.{extension}")));
     names.find(|name| fs::symlink_metadata(name).is_err()).unwrap_or_default()
@@ -64,8 +64,8 @@ pub(crate) fn unused_name(path: &Path, extension: &str) -> PathBuf {
 pub(crate) fn spellings(name: &str) -> [String; 5] {
     let portable = name.trim().replace('\\', "/");
     let unescaped = ESCAPES.iter().fold(portable.clone(), |name, (escape, meant)| name.replace(*escape, meant));
-    let (joined, apart) = (unescaped.nfc().collect(), unescaped.nfd().collect());
-    [portable, unescaped, joined, apart, name.trim().into()]
+    let (composed, decomposed) = (unescaped.nfc().collect(), unescaped.nfd().collect());
+    [portable, unescaped, composed, decomposed, name.trim().into()]
 }
 
 /// Where `locate` puts the first spelling that `exists`, or else the first of all.
@@ -79,7 +79,7 @@ pub(super) fn find_spelling<T>(
 }
 
 /// `path` with the symbolic links in the part of it that exists followed.
-pub(super) fn resolved(path: &Path) -> PathBuf {
+pub(super) fn real_path(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
     let real = path.ancestors().find_map(|existing| {
         let mut real = existing.canonicalize().ok()?;

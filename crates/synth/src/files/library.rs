@@ -12,7 +12,7 @@ use tonewire_protocol::text::{Document, decode};
 use tonewire_protocol::{Code, ParamKind, Patch, Problem, limits, quote};
 
 use super::atomic_write::{copy_atomically, write_atomically};
-use super::io::{check_is_ordinary, find_spelling, folder_of, read_limited, resolved, spellings, unused_name};
+use super::io::{check_is_regular_file, find_spelling, folder_of, read_limited, real_path, spellings, unused_name};
 use crate::config::engine_config;
 
 static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../patches");
@@ -31,8 +31,8 @@ pub enum Access {
     Anywhere,
 }
 
+/// The user's folder of patches, with the built-in ones as a fallback. Any thread but the audio thread uses it.
 #[derive(Clone)]
-/// The user's folder of patches, with the built-in ones behind it.
 pub struct Library {
     pub(super) folder: PathBuf,
     pub(super) access: Access,
@@ -42,7 +42,7 @@ pub struct Library {
 
 /// Where a patch came from.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Home {
+pub(crate) struct Origin {
     /// The files that the patch names are relative to this one's folder. Without it, to the library's.
     pub(crate) file: Option<PathBuf>,
     /// What `patch.save` uses when it is given no name.
@@ -52,19 +52,19 @@ pub(crate) struct Home {
 }
 
 /// A patch, with the text that it was read from.
-pub struct Loaded {
+pub struct LoadedPatch {
     pub patch: Patch,
-    pub(crate) home: Home,
+    pub(crate) origin: Origin,
     label: String,
     document: Document,
 }
 
-impl Loaded {
-    fn parse(bytes: &[u8], label: String, home: Home) -> Result<Self, Problem> {
+impl LoadedPatch {
+    fn parse(bytes: &[u8], label: String, origin: Origin) -> Result<Self, Problem> {
         let document = decode(bytes).and_then(Document::parse).map_err(|problem| problem.in_file(&label))?;
         let patch =
             Patch::from_json(&document.value, catalog()).map_err(|problem| document.locate(problem).in_file(&label))?;
-        Ok(Self { patch, home, label, document })
+        Ok(Self { patch, origin, label, document })
     }
 
     /// Gives a problem with this patch its file, line and column.
@@ -74,11 +74,11 @@ impl Loaded {
 
     /// Checks that it can be played, and returns its warnings.
     pub fn check(&self, library: &Library) -> Result<Vec<Problem>, Problem> {
-        let checked = tonewire_engine::check(&self.patch, engine_config(48_000)?, &library.files(&self.home));
+        let checked = tonewire_engine::check(&self.patch, engine_config(48_000)?, &library.files(&self.origin));
         checked.map_err(|problem| self.locate(problem))
     }
 
-    pub fn warn_of(&self, warnings: &[Problem]) {
+    pub fn log_warnings(&self, warnings: &[Problem]) {
         const SHOWN: usize = 20;
         warnings.iter().take(SHOWN).for_each(|warning| log::warn!("{}", self.locate(warning.clone())));
         if warnings.len() > SHOWN {
@@ -98,12 +98,12 @@ impl Library {
         &self.folder
     }
 
-    pub(crate) fn files<'a>(&'a self, home: &'a Home) -> PatchFiles<'a> {
-        PatchFiles { library: self, home }
+    pub(crate) fn files<'a>(&'a self, origin: &'a Origin) -> PatchFiles<'a> {
+        PatchFiles { library: self, origin }
     }
 
     /// Opens what the user typed on the command line: a path, or else a name.
-    pub fn open_argument(&self, argument: &str) -> Result<Loaded, Problem> {
+    pub fn open_argument(&self, argument: &str) -> Result<LoadedPatch, Problem> {
         let path = Path::new(argument);
         if path.exists() && !path.is_dir() {
             return self.open_file(path);
@@ -115,35 +115,35 @@ impl Library {
     }
 
     /// Opens a file that the user named on the command line.
-    pub(crate) fn open_file(&self, path: &Path) -> Result<Loaded, Problem> {
-        self.open_up_to(limits::PATCH_BYTES, path)
+    pub(crate) fn open_file(&self, path: &Path) -> Result<LoadedPatch, Problem> {
+        self.open_with_limit(limits::PATCH_BYTES, path)
     }
 
-    pub(crate) fn open_up_to(&self, most_bytes: usize, path: &Path) -> Result<Loaded, Problem> {
-        let bytes = read_limited(path, most_bytes)?;
-        let mut loaded = Loaded::parse(&bytes, path.display().to_string(), Home::default())?;
-        loaded.home = self.home_of(path, &loaded.patch);
+    pub(crate) fn open_with_limit(&self, max_bytes: usize, path: &Path) -> Result<LoadedPatch, Problem> {
+        let bytes = read_limited(path, max_bytes)?;
+        let mut loaded = LoadedPatch::parse(&bytes, path.display().to_string(), Origin::default())?;
+        loaded.origin = self.origin_of(path, &loaded.patch);
         Ok(loaded)
     }
 
-    /// The home of a patch that is the user's own file at `path`.
-    pub(crate) fn home_of(&self, path: &Path, patch: &Patch) -> Home {
-        let inside = resolved(path).strip_prefix(resolved(&self.folder)).ok().map(Path::to_owned);
+    /// The origin of a patch that is the user's own file at `path`.
+    pub(crate) fn origin_of(&self, path: &Path, patch: &Patch) -> Origin {
+        let inside = real_path(path).strip_prefix(real_path(&self.folder)).ok().map(Path::to_owned);
         let name = inside.map(|relative| name_of(&relative));
-        Home { file: std::path::absolute(path).ok(), name, trusted: named_files(patch).collect() }
+        Origin { file: std::path::absolute(path).ok(), name, trusted: named_files(patch).collect() }
     }
 
     /// Opens a patch in the folder, or else a built-in one.
-    pub(crate) fn open_name(&self, name: &str) -> Result<Loaded, Problem> {
+    pub(crate) fn open_name(&self, name: &str) -> Result<LoadedPatch, Problem> {
         let (relative, path) = self.path_of(name)?;
-        let mut home = Home { name: Some(name_of(&relative)), ..Home::default() };
+        let mut origin = Origin { name: Some(name_of(&relative)), ..Origin::default() };
         if path.is_file() {
             let bytes = read_limited(&path, limits::PATCH_BYTES)?;
-            home.file = Some(self.folder.join(&relative));
-            return Loaded::parse(&bytes, relative.display().to_string(), home);
+            origin.file = Some(self.folder.join(&relative));
+            return LoadedPatch::parse(&bytes, relative.display().to_string(), origin);
         }
         match BUILT_IN.get_file(&relative) {
-            Some(file) => Loaded::parse(file.contents(), name.into(), home),
+            Some(file) => LoadedPatch::parse(file.contents(), name.into(), origin),
             None => {
                 let known = self.list();
                 Err(Problem::unknown(
@@ -175,33 +175,33 @@ impl Library {
             .collect()
     }
 
-    /// Writes `patch` into the folder. Returns its home there, and the name of the backup if one was made.
-    pub(crate) fn save(&self, name: &str, patch: &Patch, former: &Home) -> Result<(Home, Option<String>), Problem> {
+    /// Writes `patch` into the folder. Returns its new origin, and the name of the backup if one was made.
+    pub(crate) fn save(&self, name: &str, patch: &Patch, former: &Origin) -> Result<(Origin, Option<String>), Problem> {
         let (relative, path) = self.path_of(name)?;
-        let home =
-            Home { name: Some(name_of(&relative)), file: Some(self.folder.join(relative)), trusted: Arc::default() };
-        self.files(former).copy_to(&self.files(&home), patch)?;
+        let origin =
+            Origin { name: Some(name_of(&relative)), file: Some(self.folder.join(relative)), trusted: Arc::default() };
+        self.files(former).copy_to(&self.files(&origin), patch)?;
         let text = patch.to_text();
         if text.len() > limits::PATCH_BYTES {
             let message = format!("the patch is over the limit of {} MiB of text", limits::PATCH_BYTES >> 20);
             return Err(Problem::new(Code::Limit, message).hint("shorten its `comment` and `ui` fields"));
         }
         // The patch does not hold `//` comments, nor whatever is in a file that is no patch of this version.
-        let is_covered = |bytes: Vec<u8>| {
+        let can_be_rewritten = |bytes: Vec<u8>| {
             let former = Document::from_bytes(&bytes);
             former.is_ok_and(|former| !former.has_comments && Patch::from_json(&former.value, catalog()).is_ok())
         };
-        let needs_backup = path.is_file() && !read_limited(&path, limits::PATCH_BYTES).is_ok_and(is_covered);
+        let needs_backup = path.is_file() && !read_limited(&path, limits::PATCH_BYTES).is_ok_and(can_be_rewritten);
         let backup = needs_backup.then(|| unused_name(&path, "bak"));
         backup.iter().try_for_each(|copy| copy_atomically(&path, copy))?;
         write_atomically(&path, text.as_bytes()).inspect_err(|_| _ = backup.iter().try_for_each(fs::remove_file))?;
-        Ok((home, backup.and_then(|copy| Some(copy.file_name()?.to_string_lossy().into_owned()))))
+        Ok((origin, backup.and_then(|copy| Some(copy.file_name()?.to_string_lossy().into_owned()))))
     }
 
     /// A patch's path within the folder, and its real one.
     fn path_of(&self, name: &str) -> Result<(PathBuf, PathBuf), Problem> {
         let name = name.trim();
-        self.place(name, (!is_patch(Path::new(name))).then_some("json"), "a patch's name")
+        self.locate(name, (!is_patch(Path::new(name))).then_some("json"), "a patch's name")
     }
 }
 
@@ -231,7 +231,7 @@ fn find_patches(root: &Path, within: &Path, names: &mut Vec<String>) {
 /// Looks beside the patch, and then among the built-in files.
 pub(crate) struct PatchFiles<'a> {
     library: &'a Library,
-    home: &'a Home,
+    origin: &'a Origin,
 }
 
 fn named_files(patch: &Patch) -> impl Iterator<Item = String> {
@@ -264,11 +264,11 @@ impl PatchFiles<'_> {
     }
 
     fn path(&self, name: &str) -> Result<PathBuf, Problem> {
-        let folder = self.home.file.as_deref().map_or(self.library.folder(), folder_of);
-        let is_trusted = self.home.trusted.iter().any(|trusted| trusted == name);
+        let folder = self.origin.file.as_deref().map_or(self.library.folder(), folder_of);
+        let is_trusted = self.origin.trusted.iter().any(|trusted| trusted == name);
         let locate = |spelled: &str| match is_trusted {
             true => Ok(folder.join(spelled)),
-            false => self.library.confine(&resolved(folder).join(spelled), name),
+            false => self.library.check_sandbox(&real_path(folder).join(spelled), name),
         };
         find_spelling(name, locate, |path| path.exists())
     }
@@ -279,7 +279,7 @@ impl Files for PatchFiles<'_> {
         match (self.path(name), BUILT_IN.get_file(&spellings(name)[0])) {
             (Ok(path), _) if path.is_file() => read_limited(&path, MAX_FILE_BYTES),
             (_, Some(built_in)) => Ok(built_in.contents().to_vec()),
-            (Ok(path), None) => check_is_ordinary(&path, name).and(Err(Problem::new(
+            (Ok(path), None) => check_is_regular_file(&path, name).and(Err(Problem::new(
                 Code::File,
                 format!("there is no file {}", quote(name)),
             )

@@ -15,10 +15,10 @@ use tonewire_protocol::{Code, Problem, quote};
 use super::atomic_write::create_starting_with;
 use super::io::file_problem;
 
-/// Keeps a slip in a render's length from filling the disk.
-const RENDER_GIB: u64 = 64;
+/// Keeps a mistake in a render's length from filling the disk.
+const MAX_RENDER_GIB: u64 = 64;
 /// Bytes that are gathered for one write.
-const BATCH: usize = 1 << 18;
+const BATCH_BYTES: usize = 1 << 18;
 
 const INTEGER: u16 = 1;
 const FLOAT: u16 = 3;
@@ -29,6 +29,7 @@ const GUID_TAIL: [u8; 14] = [0, 0, 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38, 0x9
 /// Three 64-bit sizes, and the length of an empty table.
 const DS64_BYTES: u32 = 28;
 
+/// The sample format of a WAV file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Format {
     /// 16-bit integers, dithered
@@ -64,17 +65,18 @@ impl Format {
 
     /// For a render, whose length is known beforehand.
     pub fn check_length(self, frames: u64, sample_rate: u32) -> Result<(), Problem> {
-        let most = (RENDER_GIB << 30) / self.frame_bytes();
-        if frames <= most {
+        let max_frames = (MAX_RENDER_GIB << 30) / self.frame_bytes();
+        if frames <= max_frames {
             return Ok(());
         }
-        let hours = most / u64::from(sample_rate) / 3600;
+        let hours = max_frames / u64::from(sample_rate) / 3600;
         let message =
-            format!("a render is limited to {RENDER_GIB} GiB, which is {hours} hours at this rate and format");
+            format!("a render is limited to {MAX_RENDER_GIB} GiB, which is {hours} hours at this rate and format");
         Err(Problem::new(Code::Limit, message).hint("make it shorter, or use a lower rate or fewer bits"))
     }
 }
 
+/// A stereo WAV file that is being written. Never use it on the audio thread.
 pub struct WavFile {
     file: File,
     path: PathBuf,
@@ -128,7 +130,7 @@ impl WavFile {
         if self.format != Format::F32 {
             self.clipped += samples.iter().filter(|sample| sample.abs() > 1.0).count() as u64;
         }
-        if self.batch.len() >= BATCH { self.flush() } else { Ok(()) }
+        if self.batch.len() >= BATCH_BYTES { self.flush() } else { Ok(()) }
     }
 
     /// Writes the sound and then the header, so that the file is whole whatever happens next.
@@ -180,9 +182,9 @@ fn dithered_16_bits(sample: f32, dither: &mut White<f32>) -> i16 {
 /// What comes before the samples. Its length does not depend on `frames`: a `JUNK` chunk reserves the room of the
 /// `ds64` chunk, as EBU Tech 3306 lays out.
 fn header(format: Format, sample_rate: u32, frames: u64) -> Vec<u8> {
-    let description = description(format, sample_rate);
+    let format_chunk = format_chunk(format, sample_rate);
     let data_bytes = frames * format.frame_bytes();
-    let form_bytes = 4 + 3 * 8 + u64::from(DS64_BYTES) + description.len() as u64 + data_bytes;
+    let form_bytes = 4 + 3 * 8 + u64::from(DS64_BYTES) + format_chunk.len() as u64 + data_bytes;
     let (form, first_chunk, short_sizes, long_sizes) = match u32::try_from(form_bytes) {
         Ok(form_bytes) => (b"RIFF", b"JUNK", [form_bytes, data_bytes as u32], [0; 3]),
         Err(_) => (b"RF64", b"ds64", [u32::MAX; 2], [form_bytes, data_bytes, frames]),
@@ -196,8 +198,8 @@ fn header(format: Format, sample_rate: u32, frames: u64) -> Vec<u8> {
         &long_sizes.map(u64::to_le_bytes).concat(),
         &[0; 4],
         b"fmt ",
-        &(description.len() as u32).to_le_bytes(),
-        &description,
+        &(format_chunk.len() as u32).to_le_bytes(),
+        &format_chunk,
         b"data",
         &short_sizes[1].to_le_bytes(),
     ];
@@ -205,7 +207,7 @@ fn header(format: Format, sample_rate: u32, frames: u64) -> Vec<u8> {
 }
 
 /// The body of the `fmt` chunk. More than 16 bits call for its extensible form.
-fn description(format: Format, sample_rate: u32) -> Vec<u8> {
+fn format_chunk(format: Format, sample_rate: u32) -> Vec<u8> {
     let (bits, frame_bytes) = (format.bits(), format.frame_bytes() as u16);
     let tag = if format == Format::S16 { INTEGER } else { EXTENSIBLE };
     let mut body = [tag, 2].map(u16::to_le_bytes).concat();

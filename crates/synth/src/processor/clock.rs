@@ -1,4 +1,4 @@
-//! The map from the system's steady clock to the engine's frames.
+//! The map from the system's monotonic clock to the engine's frames.
 
 #[cfg(test)]
 mod tests;
@@ -15,22 +15,22 @@ const MARGIN: f64 = 0.000_25;
 const WINDOW_SECONDS: f64 = 0.5;
 const WINDOW_CALLBACKS: u32 = 8;
 /// Seconds of error beyond which the map jumps, unless half a callback is more.
-const SLIP: f64 = 0.001;
+const JUMP_THRESHOLD: f64 = 0.001;
 /// Seconds without a callback after which the map stops.
-const LONGEST_LEAD: f64 = 0.3;
+const MAX_LEAD: f64 = 0.3;
 /// The time constant, in seconds, with which the map closes on the estimate.
-const APPROACH: f64 = 10.0;
+const TIME_CONSTANT: f64 = 10.0;
 /// The change of speed in a second, once the drift is known. It moves a frame 2 s ahead by 0.4 at 48 kHz.
 const SLEW: f64 = 4e-6;
 /// The same in the first seconds. It moves a frame 0.5 s ahead by 0.9 at the end of a window.
-const FASTEST_SLEW: f64 = 75e-6;
+const MAX_SLEW: f64 = 75e-6;
 
 /// How far the earliest callback of a window strays.
-const NOISE: f64 = 200e-6;
+const MEASUREMENT_NOISE: f64 = 200e-6;
 /// How far crystals are from their nominal rates.
-const TOLERANCE: f64 = 200e-6;
-/// How far the drift wanders in a second, as with warmth.
-const WANDER: f64 = 0.2e-6;
+const CRYSTAL_TOLERANCE: f64 = 200e-6;
+/// How far the drift wanders in a second, as with temperature.
+const DRIFT_WANDER: f64 = 0.2e-6;
 
 /// Tells any thread which frame belongs to a time. The audio thread keeps it true, through a [`Tracker`].
 #[derive(Clone)]
@@ -154,10 +154,10 @@ impl Clock {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Lock {
-    Lost,
+    Unlocked,
     /// In the first window, each higher point moves the map at once.
-    Seeking,
-    Held,
+    Acquiring,
+    Locked,
 }
 
 #[derive(Default)]
@@ -183,12 +183,18 @@ pub(crate) struct Tracker {
 
 impl Tracker {
     pub(crate) fn new(clock: Clock) -> Self {
-        Self { map: clock.shared.read(), clock, estimate: Estimate::new(), lock: Lock::Lost, window: Window::default() }
+        Self {
+            map: clock.shared.read(),
+            clock,
+            estimate: Estimate::new(),
+            lock: Lock::Unlocked,
+            window: Window::default(),
+        }
     }
 
     /// The next callback is of another clock.
     pub(crate) fn restart(&mut self) {
-        (self.lock, self.estimate) = (Lock::Lost, Estimate::new());
+        (self.lock, self.estimate) = (Lock::Unlocked, Estimate::new());
     }
 
     /// `frame` is the next that will be rendered.
@@ -201,11 +207,11 @@ impl Tracker {
     pub(crate) fn tick(&mut self, time: Instant, first: u64, frames: usize) {
         let (time, rate) = (self.clock.seconds(time), self.map.sample_rate);
         let (seconds, end) = (frames as f64 / rate, (first + frames as u64) as f64 / rate);
-        let (error, slip) = (end - self.map.line(time), SLIP.max(seconds / 2.0));
-        if self.lock == Lock::Lost || error > slip || error < -LONGEST_LEAD - seconds {
+        let (error, threshold) = (end - self.map.line(time), JUMP_THRESHOLD.max(seconds / 2.0));
+        if self.lock == Lock::Unlocked || error > threshold || error < -MAX_LEAD - seconds {
             self.jump(time, end);
-            (self.lock, self.window) = (Lock::Seeking, Window::default());
-        } else if self.lock == Lock::Seeking && error > 0.0 {
+            (self.lock, self.window) = (Lock::Acquiring, Window::default());
+        } else if self.lock == Lock::Acquiring && error > 0.0 {
             self.jump(time, end);
         } else if self.window.best.is_none_or(|(best, _)| error > best) {
             self.window.best = Some((error, time));
@@ -213,25 +219,25 @@ impl Tracker {
         self.window.seconds += seconds;
         self.window.callbacks += 1;
         if self.window.seconds >= WINDOW_SECONDS && self.window.callbacks >= WINDOW_CALLBACKS {
-            self.close_window(time, slip);
+            self.close_window(time, threshold);
         }
-        self.map.horizon = end + seconds + LONGEST_LEAD;
+        self.map.horizon = end + seconds + MAX_LEAD;
         self.clock.shared.write(&self.map);
     }
 
-    fn close_window(&mut self, now: f64, slip: f64) {
+    fn close_window(&mut self, now: f64, threshold: f64) {
         let window = std::mem::take(&mut self.window);
-        let (Lock::Held, Some((error, time))) = (std::mem::replace(&mut self.lock, Lock::Held), window.best) else {
+        let (Lock::Locked, Some((error, time))) = (std::mem::replace(&mut self.lock, Lock::Locked), window.best) else {
             return;
         };
         let position = self.map.line(now);
-        if error < -slip {
+        if error < -threshold {
             return self.jump(now, position + error);
         }
         self.estimate.observe(time, self.map.line(time) + error);
-        let wanted = self.estimate.drift + (self.estimate.at(now) - position) / APPROACH;
-        let most = (SLEW + 2.0 * self.estimate.doubt()).min(FASTEST_SLEW) * window.seconds;
-        let drift = self.map.drift + (wanted - self.map.drift).clamp(-most, most);
+        let wanted = self.estimate.drift + (self.estimate.at(now) - position) / TIME_CONSTANT;
+        let max_change = (SLEW + 2.0 * self.estimate.drift_deviation()).min(MAX_SLEW) * window.seconds;
+        let drift = self.map.drift + (wanted - self.map.drift).clamp(-max_change, max_change);
         self.map = Map { time: now, position, drift, ..self.map };
     }
 
@@ -254,7 +260,8 @@ struct Estimate {
 
 impl Estimate {
     fn new() -> Self {
-        let (position_variance, drift_variance) = (NOISE * NOISE, TOLERANCE * TOLERANCE);
+        let (position_variance, drift_variance) =
+            (MEASUREMENT_NOISE * MEASUREMENT_NOISE, CRYSTAL_TOLERANCE * CRYSTAL_TOLERANCE);
         Self { time: 0.0, position: 0.0, drift: 0.0, position_variance, covariance: 0.0, drift_variance }
     }
 
@@ -263,7 +270,7 @@ impl Estimate {
     }
 
     /// The standard deviation of `drift`.
-    fn doubt(&self) -> f64 {
+    fn drift_deviation(&self) -> f64 {
         self.drift_variance.sqrt()
     }
 
@@ -276,12 +283,13 @@ impl Estimate {
         let (expected, step) = (self.at(time), time - self.time);
         self.position_variance += step * (2.0 * self.covariance + step * self.drift_variance);
         self.covariance += step * self.drift_variance;
-        self.drift_variance += step * WANDER * WANDER;
+        self.drift_variance += step * DRIFT_WANDER * DRIFT_WANDER;
 
-        let (surprise, variance) = (position - expected, self.position_variance + NOISE * NOISE);
+        let (innovation, variance) =
+            (position - expected, self.position_variance + MEASUREMENT_NOISE * MEASUREMENT_NOISE);
         let (position_gain, drift_gain) = (self.position_variance / variance, self.covariance / variance);
-        (self.time, self.position) = (time, expected + position_gain * surprise);
-        self.drift += drift_gain * surprise;
+        (self.time, self.position) = (time, expected + position_gain * innovation);
+        self.drift += drift_gain * innovation;
         self.drift_variance -= drift_gain * self.covariance;
         self.covariance *= 1.0 - position_gain;
         self.position_variance *= 1.0 - position_gain;

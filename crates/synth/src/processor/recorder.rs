@@ -26,7 +26,7 @@ const WRITE_INTERVAL: Duration = Duration::from_millis(100);
 const AUDIO_TIMEOUT: Duration = Duration::from_secs(3);
 const MAX_REQUESTS: usize = 16;
 /// Recordings with no name are numbered up to this.
-const UNNAMED_TAKES: u32 = 9999;
+const MAX_NUMBER: u32 = 9999;
 
 /// How long the disk may stall before frames are lost.
 const RING_SECONDS: usize = 8;
@@ -70,9 +70,9 @@ impl RecorderHandle {
         let handle = Self { requests, progress: Arc::default() };
         let format = options.record_format.unwrap_or(Format::F32);
         let progress = handle.progress.clone();
-        let mut writer = Writer { library, progress, clock, format, sinks, take: None, failure: None };
+        let mut writer = Writer { library, progress, clock, format, sinks, current: None, failure: None };
         if let Some(path) = &options.record {
-            set_aside(path)?;
+            rename_existing(path)?;
             // What is still there is empty, a link or a device.
             let create = if fs::symlink_metadata(path).is_ok() { WavFile::create } else { WavFile::create_new };
             let sample_rate = writer.clock.sample_rate();
@@ -126,12 +126,12 @@ fn busy() -> Problem {
     Problem::new(Code::Busy, "the recorder is waiting for the disk or the audio device").hint("try again in a moment")
 }
 
-/// An earlier take of the same name is renamed, never overwritten.
-fn set_aside(path: &Path) -> Result<(), Problem> {
+/// An earlier recording of the same name is renamed, never overwritten.
+fn rename_existing(path: &Path) -> Result<(), Problem> {
     if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
-        let aside = unused_name(path, "wav");
-        fs::rename(path, &aside).map_err(|error| file_problem("rename", path, &error))?;
-        log::info!("the earlier {} is now {}", quote(path.display()), quote(aside.display()));
+        let renamed = unused_name(path, "wav");
+        fs::rename(path, &renamed).map_err(|error| file_problem("rename", path, &error))?;
+        log::info!("the earlier {} is now {}", quote(path.display()), quote(renamed.display()));
     }
     Ok(())
 }
@@ -145,6 +145,7 @@ fn format_named(name: &str) -> Result<Format, Problem> {
     })
 }
 
+/// The state of the recorder thread.
 struct Writer {
     library: Library,
     progress: Arc<Mutex<Progress>>,
@@ -152,7 +153,7 @@ struct Writer {
     /// For a recording that names none.
     format: Format,
     sinks: RtSlotSender<RecordSink>,
-    take: Option<Recording>,
+    current: Option<Recording>,
     /// What ended the latest recording, until a `stop` has been told.
     failure: Option<Problem>,
 }
@@ -160,23 +161,25 @@ struct Writer {
 impl Writer {
     fn run(mut self, inbox: &Receiver<Request>) {
         loop {
-            match inbox.recv_timeout(if self.take.is_some() { WRITE_INTERVAL } else { Duration::MAX }) {
+            match inbox.recv_timeout(if self.current.is_some() { WRITE_INTERVAL } else { Duration::MAX }) {
                 Ok(Request::Start { name, format, result }) => {
                     let _ = result.send(catch_panic(|| self.start(name.as_deref(), format.as_deref())).flatten());
                 }
                 Ok(Request::Stop(result)) => drop(result.send(catch_panic(|| self.stop()).flatten())),
-                Ok(Request::Toggle) if self.take.is_some() => self.attempt(Self::stop),
+                Ok(Request::Toggle) if self.current.is_some() => self.attempt(Self::stop),
                 Ok(Request::Toggle) => self.attempt(|writer| writer.start(None, None)),
                 Ok(Request::Wake) | Err(RecvTimeoutError::Timeout) => {}
                 Ok(Request::Quit(result)) => {
-                    let has_work = self.take.is_some() || self.failure.is_some();
+                    let has_work = self.current.is_some() || self.failure.is_some();
                     return drop(result.send(if has_work { self.stop().map(drop) } else { Ok(()) }));
                 }
                 Err(RecvTimeoutError::Disconnected) => return,
             }
             self.save();
-            if let Some(take) = self.take.as_ref().filter(|take| take.sample_rate != self.clock.sample_rate()) {
-                let format = take.format.name();
+            if let Some(current) =
+                self.current.as_ref().filter(|current| current.sample_rate != self.clock.sample_rate())
+            {
+                let format = current.format.name();
                 log::info!("the sample rate has changed, so the recording goes on in a new file");
                 self.attempt(|writer| writer.finish().and_then(|_| writer.start(None, Some(format))));
             }
@@ -197,13 +200,13 @@ impl Writer {
 
     fn start(&mut self, name: Option<&str>, format: Option<&str>) -> Result<rpc::Recording, Problem> {
         let sample_rate = self.clock.sample_rate();
-        if let Some(take) = &self.take {
-            let message = format!("{} is being recorded", quote(take.describe().name));
+        if let Some(current) = &self.current {
+            let message = format!("{} is being recorded", quote(current.describe().name));
             return Err(Problem::new(Code::Conflict, message).hint("end that first, with `twctl record stop`"));
         }
         let format = format.map_or(Ok(self.format), format_named)?;
         let name = name.map_or_else(|| self.next_name(), |name| Ok(name.into()))?;
-        let path = self.library.confined_path(&name, &["wav"]).map_err(|problem| problem.within("name"))?;
+        let path = self.library.sandboxed_path(&name, &["wav"]).map_err(|problem| problem.within("name"))?;
         let name = Path::new(name.trim()).with_file_name(path.file_name().unwrap_or_default());
         fs::create_dir_all(folder_of(&path)).map_err(|error| file_problem("write", &path, &error))?;
         let file = WavFile::create_new(&path, format, sample_rate).map_err(|problem| match problem.code {
@@ -215,45 +218,45 @@ impl Writer {
         self.begin(Recording::new(file, &name, &path, format, sample_rate))
             .inspect_err(|_| drop(fs::remove_file(&path)))?;
         log::info!(target: crate::system::NEWS, "recording to {}", path.display());
-        wait_until(2 * self.audio_timeout(), || self.take.as_ref().is_some_and(Recording::has_begun));
-        self.take.as_ref().map(Recording::describe).ok_or_else(busy)
+        wait_until(2 * self.audio_timeout(), || self.current.as_ref().is_some_and(Recording::has_begun));
+        self.current.as_ref().map(Recording::describe).ok_or_else(busy)
     }
 
-    /// One past the highest, so that the takes stay in order when some are deleted.
+    /// One past the highest, so that the recordings stay in order when some are deleted.
     fn next_name(&self) -> Result<String, Problem> {
         let number = |entry: fs::DirEntry| {
             entry.file_name().to_str()?.strip_prefix("take-")?.strip_suffix(".wav")?.parse::<u32>().ok()
         };
         let numbers = fs::read_dir(self.library.folder()).into_iter().flatten().flatten().filter_map(number);
-        match numbers.filter(|&number| number <= UNNAMED_TAKES).max().unwrap_or(0) {
-            UNNAMED_TAKES => Err(Problem::new(Code::Limit, format!("takes are numbered up to {UNNAMED_TAKES}"))
+        match numbers.filter(|&number| number <= MAX_NUMBER).max().unwrap_or(0) {
+            MAX_NUMBER => Err(Problem::new(Code::Limit, format!("takes are numbered up to {MAX_NUMBER}"))
                 .hint("name this one, or move the others out of the folder")),
             highest => Ok(format!("take-{:03}", highest + 1)),
         }
     }
 
-    fn begin(&mut self, (take, sink): (Recording, RecordSink)) -> Result<(), Problem> {
+    fn begin(&mut self, (current, sink): (Recording, RecordSink)) -> Result<(), Problem> {
         if !self.sinks.put(Some(sink)) {
             return Err(busy());
         }
-        *lock(&self.progress) = Progress { running: Some(take.describe()), error: None };
-        (self.take, self.failure) = (Some(take), None);
+        *lock(&self.progress) = Progress { running: Some(current.describe()), error: None };
+        (self.current, self.failure) = (Some(current), None);
         Ok(())
     }
 
     fn save(&mut self) {
-        let Some(take) = &mut self.take else { return };
-        let (saved, recording) = (catch_panic(|| take.save()).flatten(), take.describe());
+        let Some(current) = &mut self.current else { return };
+        let (saved, recording) = (catch_panic(|| current.save()).flatten(), current.describe());
         let Err(mut problem) = saved else { return lock(&self.progress).running = Some(recording) };
         problem.message = format!("the recording ended after {:.2} s: {}", recording.seconds, problem.message);
         log::info!("the sound goes on, but {}", problem.sentence());
         *lock(&self.progress) = Progress { running: None, error: Some(problem.sentence()) };
         self.sinks.put(None);
-        (self.take, self.failure) = (None, Some(problem));
+        (self.current, self.failure) = (None, Some(problem));
     }
 
     fn stop(&mut self) -> Result<rpc::Recording, Problem> {
-        if self.take.is_some() {
+        if self.current.is_some() {
             self.sinks.put(None);
             wait_until(self.audio_timeout(), || self.sinks.is_taken());
         }
@@ -263,7 +266,7 @@ impl Writer {
     /// Once the audio thread writes no more to the recording.
     fn finish(&mut self) -> Result<rpc::Recording, Problem> {
         self.save();
-        let Some(recording) = self.take.take().as_ref().map(Recording::describe) else {
+        let Some(recording) = self.current.take().as_ref().map(Recording::describe) else {
             let idle = || Problem::new(Code::Conflict, "nothing is being recorded").hint("start with `twctl record`");
             return Err(self.failure.take().unwrap_or_else(idle));
         };
@@ -315,7 +318,7 @@ struct Recording {
     file: WavFile,
     sample_rate: u32,
     format: Format,
-    label: rpc::Recording,
+    info: rpc::Recording,
 }
 
 impl Recording {
@@ -325,12 +328,12 @@ impl Recording {
         while producer.push([0.0; 2]).is_ok() {}
         while ring.pop().is_ok() {}
         let counts = Arc::<Counts>::default();
-        let mut label = rpc::Recording::default();
-        label.name = name.display().to_string();
-        label.file = path.display().to_string();
-        label.format = format.name().into();
+        let mut info = rpc::Recording::default();
+        info.name = name.display().to_string();
+        info.file = path.display().to_string();
+        info.format = format.name().into();
         let sink = RecordSink { ring: producer, counts: counts.clone(), sample_rate };
-        (Self { ring, counts, file, sample_rate, format, label }, sink)
+        (Self { ring, counts, file, sample_rate, format, info }, sink)
     }
 
     fn has_begun(&self) -> bool {
@@ -348,7 +351,7 @@ impl Recording {
 
     fn describe(&self) -> rpc::Recording {
         let seconds = |frames: u64| frames as f64 / f64::from(self.sample_rate);
-        let mut recording = self.label.clone();
+        let mut recording = self.info.clone();
         recording.start_frame = self.counts.start_frame.get().copied().unwrap_or(0);
         recording.seconds = seconds(self.file.frames());
         recording.missing = seconds(self.counts.lost.load(Relaxed));

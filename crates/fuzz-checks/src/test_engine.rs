@@ -11,9 +11,9 @@ pub(super) const RATE: u32 = 8000;
 const FRAMES: usize = 48;
 
 /// Files by name.
-pub(super) struct Shelf<'a>(pub(super) &'a [(&'a str, &'a [u8])]);
+pub(super) struct MemoryFiles<'a>(pub(super) &'a [(&'a str, &'a [u8])]);
 
-impl Files for Shelf<'_> {
+impl Files for MemoryFiles<'_> {
     fn read(&self, name: &str) -> Result<Vec<u8>, Problem> {
         let found = self.0.iter().find(|(own, _)| *own == name);
         found.map(|(_, bytes)| bytes.to_vec()).ok_or_else(|| Problem::new(Code::File, "there is no such file"))
@@ -33,17 +33,17 @@ pub(super) fn note_on(key: u8) -> MidiMessage {
 }
 
 /// A planner and its renderer, stepped by hand.
-pub(crate) struct Rig {
+pub(crate) struct TestEngine {
     pub(crate) planner: Planner,
     renderer: Renderer,
 }
 
-impl Rig {
+impl TestEngine {
     pub(crate) fn new(json: &Value) -> Result<Self, Problem> {
-        Self::with_files(&Patch::from_json(json, catalog())?, &Shelf(&[]))
+        Self::with_files(&Patch::from_json(json, catalog())?, &MemoryFiles(&[]))
     }
 
-    pub(super) fn with_files(patch: &Patch, files: &Shelf<'_>) -> Result<Self, Problem> {
+    pub(super) fn with_files(patch: &Patch, files: &MemoryFiles<'_>) -> Result<Self, Problem> {
         Planner::start(patch, config(), files).map(|(planner, renderer)| Self { planner, renderer })
     }
 
@@ -66,14 +66,14 @@ impl Rig {
 }
 
 /// The start of a note, rendered `split` frames at a time.
-pub(super) fn note(patch: &Patch, files: &Shelf<'_>, split: usize) -> Result<Vec<Frame>, Problem> {
-    let mut rig = Rig::with_files(patch, files)?;
-    rig.send(note_on(60));
-    Ok(rig.render(FRAMES, split))
+pub(super) fn note(patch: &Patch, files: &MemoryFiles<'_>, split: usize) -> Result<Vec<Frame>, Problem> {
+    let mut engine = TestEngine::with_files(patch, files)?;
+    engine.send(note_on(60));
+    Ok(engine.render(FRAMES, split))
 }
 
 /// The start of a note, which must not depend on the size of the device's buffer.
-pub(super) fn note_at_any_split(patch: &Patch, files: &Shelf<'_>) -> Result<Vec<Frame>, Problem> {
+pub(super) fn note_at_any_split(patch: &Patch, files: &MemoryFiles<'_>) -> Result<Vec<Frame>, Problem> {
     let whole = note(patch, files, FRAMES)?;
     assert_eq!(note(patch, files, 13).as_ref(), Ok(&whole), "the sound depends on the size of a callback");
     Ok(whole)

@@ -8,11 +8,11 @@ use tonewire_formats::audio::{Stream, decode};
 use tonewire_modules::catalog;
 use tonewire_protocol::{Patch, Problem};
 
-use crate::playing::{RATE, Shelf, note_at_any_split};
 use crate::property::{Inputs, Property, inputs};
+use crate::test_engine::{MemoryFiles, RATE, note_at_any_split};
 
 /// Longer sounds are decoded and not played, which would be slow.
-const MOST_PLAYED: usize = 256;
+const MAX_FRAMES_PLAYED: usize = 256;
 
 pub const AUDIO_FILES: Property = Property {
     check: check_audio,
@@ -75,7 +75,7 @@ fn play(type_name: &str, file: &[u8]) -> Result<(), Problem> {
     });
     let cable = if type_name == "convolver" { "in -> it -> out" } else { "it -> out" };
     let patch = Patch::from_json(&json!({ "modules": modules, "cables": [cable] }), catalog())?;
-    note_at_any_split(&patch, &Shelf(&[("file", file)])).map(drop)
+    note_at_any_split(&patch, &MemoryFiles(&[("file", file)])).map(drop)
 }
 
 fn check_audio(bytes: &[u8]) -> Result<(), Problem> {
@@ -88,8 +88,8 @@ fn check_audio(bytes: &[u8]) -> Result<(), Problem> {
     let (first, second) = bytes.split_at(bytes.len() / 3);
     let mut stream = Stream::open(Cursor::new(first.to_vec()).chain(Cursor::new(second.to_vec())), None);
     let (stream, mut read) = (stream.as_mut().expect("what decodes also streams"), 0);
-    while let Some(piece) = stream.next_block().expect("what decodes also streams") {
-        for sample in piece {
+    while let Some(block) = stream.next_block().expect("what decodes also streams") {
+        for sample in block {
             assert!(sample.is_finite() && *sample == audio.channels[read % count][read / count]);
             read += 1;
         }
@@ -97,7 +97,7 @@ fn check_audio(bytes: &[u8]) -> Result<(), Problem> {
     assert_eq!((read, stream.sample_rate()), (frames * count, audio.sample_rate));
 
     // A loop is written out at length, which takes seconds in the fuzzer's unoptimised build.
-    if frames <= MOST_PLAYED && (cfg!(test) || audio.tags.sustain_loop.is_none()) {
+    if frames <= MAX_FRAMES_PLAYED && (cfg!(test) || audio.tags.sustain_loop.is_none()) {
         play(
             if bytes.len().is_multiple_of(2) || audio.sample_rate % 100 != 0 { "sampler" } else { "convolver" },
             bytes,
