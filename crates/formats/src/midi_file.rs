@@ -85,8 +85,8 @@ impl MidiFile {
     }
 
     fn warn_of_damage(&mut self, message: String) {
-        self.warnings
-            .push(Problem::new(Code::Syntax, message).hint("the file is damaged; what comes before that is played"));
+        let hint = "the file is damaged; what comes before that is played";
+        self.warnings.push(Problem::new(Code::Syntax, message).hint(hint));
     }
 
     /// Adds events that are timed in ticks, after what the file has so far.

@@ -46,7 +46,7 @@ const MAX_SLEEP: Duration = Duration::from_millis(100);
 pub(crate) struct Streams {
     queue: Arc<EditorQueue>,
     clock: Clock,
-    subscriptions: std::sync::mpsc::Sender<Option<NewSubscription>>,
+    subscriptions: std::sync::mpsc::Sender<Option<(Feed, Subscriber)>>,
     permits: Arc<Semaphore>,
     /// Locked only on the editor thread.
     taps: Arc<Mutex<Vec<Weak<Tap>>>>,
@@ -74,7 +74,7 @@ impl Streams {
             let permit = permits.try_acquire_owned().map_err(|_| over_limit(MAX_STREAMS, "streams"))?;
             let tap = find_tap(&mut lock(&taps), editor, &point)?;
             let (subscriber, frames) = Subscriber::new(permit);
-            let _ = subscriptions.send(Some(NewSubscription::new(tap, request, subscriber)));
+            let _ = subscriptions.send(Some((Feed::new(tap, request), subscriber)));
             Ok(frames)
         })
     }
@@ -126,17 +126,19 @@ impl Subscriber {
     }
 }
 
-struct NewSubscription {
+/// The tap that a stream reads, and what was asked of it.
+#[derive(Clone)]
+struct Feed {
     tap: Arc<Tap>,
+    /// As it was last named.
     port: Option<String>,
     request: StreamRequest,
-    subscriber: Subscriber,
 }
 
-impl NewSubscription {
-    /// Names the port on the editor's thread, since the next edit may remove it before the analysis thread reads this.
-    fn new(tap: Arc<Tap>, request: StreamRequest, subscriber: Subscriber) -> Self {
-        Self { port: tap.point().ok().and_then(port_name), tap, request, subscriber }
+impl Feed {
+    /// Names the port on the editor thread, since the next edit may remove it before the analysis thread reads this.
+    fn new(tap: Arc<Tap>, request: StreamRequest) -> Self {
+        Self { port: tap.point().ok().and_then(port_name), tap, request }
     }
 }
 
@@ -145,7 +147,7 @@ fn port_name(point: TapPoint) -> Option<String> {
 }
 
 /// The thread's loop, which None ends. `on_end` is called after a stream has dropped its tap.
-fn run(subscriptions: &Receiver<Option<NewSubscription>>, clock: &Clock, on_end: impl Fn()) {
+fn run(subscriptions: &Receiver<Option<(Feed, Subscriber)>>, clock: &Clock, on_end: impl Fn()) {
     let mut streams: Vec<Stream> = Vec::new();
     let mut sample_rate = clock.sample_rate();
     loop {
@@ -157,74 +159,66 @@ fn run(subscriptions: &Receiver<Option<NewSubscription>>, clock: &Clock, on_end:
             Err(RecvTimeoutError::Disconnected) => return,
         }
         if std::mem::replace(&mut sample_rate, clock.sample_rate()) != sample_rate {
-            new.extend(streams.drain(..).flat_map(Stream::into_subscriptions).map(Some));
+            for Stream { feed, subscribers, .. } in streams.drain(..) {
+                new.extend(subscribers.into_iter().map(|subscriber| Some((feed.clone(), subscriber))));
+            }
         }
         for subscription in new {
-            let Some(subscription) = subscription else { return };
-            let _ = catch_panic(|| add(subscription, &mut streams, sample_rate));
+            let Some((feed, subscriber)) = subscription else { return };
+            let _ = catch_panic(|| add(feed, subscriber, &mut streams, sample_rate));
         }
         let count = streams.len();
-        streams.retain_mut(|stream| {
-            catch_panic(|| stream.serve()).inspect_err(|fault| stream.end(fault)).unwrap_or(false)
-        });
+        for stream in &mut streams {
+            if let Err(problem) = catch_panic(|| stream.serve()).flatten() {
+                stream.subscribers.drain(..).for_each(|subscriber| subscriber.end(stream.feed.port.clone(), &problem));
+            }
+        }
+        streams.retain(|stream| !stream.subscribers.is_empty());
         if streams.len() < count {
             on_end();
         }
     }
 }
 
-fn add(
-    NewSubscription { tap, port, request, subscriber }: NewSubscription,
-    streams: &mut Vec<Stream>,
-    sample_rate: u32,
-) {
-    let settings = match settings::read(&request, sample_rate) {
+fn add(feed: Feed, subscriber: Subscriber, streams: &mut Vec<Stream>, sample_rate: u32) {
+    let settings = match settings::read(&feed.request, sample_rate) {
         Ok((_, settings)) => settings,
         // A scope's window may be too long for a higher rate than it was started at.
-        Err(problem) => return subscriber.end(port, &problem),
+        Err(problem) => return subscriber.end(feed.port, &problem),
     };
     // A meter and an audio stream carry over what their one subscriber was too slow for.
     let can_share = matches!(settings.kind, Kind::Scope(_) | Kind::Spectrum(_));
-    let is_same = |stream: &&mut Stream| can_share && stream.settings == settings && Arc::ptr_eq(&stream.tap, &tap);
-    if let Some(stream) = streams.iter_mut().find(is_same) {
+    let is_same = |stream: &&mut Stream| stream.settings == settings && Arc::ptr_eq(&stream.feed.tap, &feed.tap);
+    if can_share && let Some(stream) = streams.iter_mut().find(is_same) {
         return stream.subscribers.push(subscriber);
     }
     let analysis: Box<dyn Analysis> = match settings.kind {
         Kind::Scope(scope) => Box::new(Scope::new(scope, sample_rate)),
         Kind::Spectrum(spectrum) => Box::new(Spectrum::new(spectrum, sample_rate)),
-        Kind::Meter => Box::new(Meter::new(&tap)),
-        Kind::Audio => Box::new(Audio::new(&tap, sample_rate)),
+        Kind::Meter => Box::new(Meter::new(&feed.tap)),
+        Kind::Audio => Box::new(Audio::new(&feed.tap, sample_rate)),
     };
     // Streams of one rate fall due together, so the thread and the network wake once for them all.
     let same_rate = streams.iter().find(|stream| stream.settings.interval == settings.interval);
-    let due = same_rate.map_or(Instant::now() + settings.interval, |same_rate| same_rate.due);
-    streams.push(Stream { tap, request, settings, analysis, subscribers: vec![subscriber], port, due });
+    let due = same_rate.map_or(Instant::now() + settings.interval, |stream| stream.due);
+    streams.push(Stream { feed, settings, analysis, subscribers: vec![subscriber], due });
 }
 
 /// One analysis of one tap, with those who receive its frames. The analysis thread owns it.
 struct Stream {
-    tap: Arc<Tap>,
-    request: StreamRequest,
+    feed: Feed,
     settings: Settings,
     analysis: Box<dyn Analysis>,
     subscribers: Vec<Subscriber>,
-    /// As it was last named.
-    port: Option<String>,
     due: Instant,
 }
 
 impl Stream {
-    /// Sends a frame if one is due. False once the stream has ended.
-    fn serve(&mut self) -> bool {
-        match self.tap.point() {
-            Ok(point) => self.port = port_name(point),
-            Err(problem) => {
-                self.end(&problem);
-                return false;
-            }
-        }
+    /// Sends a frame if one is due. Fails if the port has gone.
+    fn serve(&mut self) -> Result<(), Problem> {
+        self.feed.port = port_name(self.feed.tap.point()?);
         self.subscribers.retain(|subscriber| !subscriber.frames.is_closed());
-        self.analysis.follow(&self.tap);
+        self.analysis.follow(&self.feed.tap);
         let now = Instant::now();
         if now >= self.due {
             // Frames that a stall has cost are not made up for.
@@ -232,31 +226,16 @@ impl Stream {
             self.due += self.settings.interval * (missed as u32 + 1);
             self.send_frame();
         }
-        !self.subscribers.is_empty()
+        Ok(())
     }
 
     fn send_frame(&mut self) {
         let permits: Vec<_> = self.subscribers.iter().filter_map(|each| each.frames.try_reserve().ok()).collect();
         if !permits.is_empty()
-            && let Some(frame) = self.analysis.frame(&self.tap, self.port.clone())
+            && let Some(frame) = self.analysis.frame(&self.feed.tap, self.feed.port.clone())
         {
             permits.into_iter().for_each(|permit| permit.send(frame.clone()));
         }
-    }
-
-    fn end(&mut self, problem: &Problem) {
-        self.subscribers.drain(..).for_each(|subscriber| subscriber.end(self.port.clone(), problem));
-    }
-
-    /// To start it again at another sample rate.
-    fn into_subscriptions(self) -> impl Iterator<Item = NewSubscription> {
-        let Self { tap, port, request, subscribers, .. } = self;
-        subscribers.into_iter().map(move |subscriber| NewSubscription {
-            tap: tap.clone(),
-            port: port.clone(),
-            request: request.clone(),
-            subscriber,
-        })
     }
 }
 
@@ -279,12 +258,11 @@ mod tests {
         let point = TapPoint { port: Some(("tone".into(), Some("out".into()))), newest_voice: false };
         let tap = Arc::new(planner.tap(&before, &point).unwrap());
         let (subscriber, mut frames) = Subscriber::new(Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap());
-        let subscription =
-            NewSubscription::new(tap, StreamRequest::Meter(serde_json::from_value(json!({})).unwrap()), subscriber);
+        let feed = Feed::new(tap, StreamRequest::Meter(serde_json::from_value(json!({})).unwrap()));
 
         planner.apply(&after, &Change::new(&NoFiles)).unwrap();
         let (subscriptions, inbox) = std::sync::mpsc::channel();
-        assert!(subscriptions.send(Some(subscription)).is_ok());
+        assert!(subscriptions.send(Some((feed, subscriber))).is_ok());
         std::thread::spawn(move || run(&inbox, &Clock::new(48_000, true), || ()));
 
         let Some(StreamFrame::End(end)) = frames.blocking_recv() else { panic!("the stream did not end") };

@@ -20,7 +20,6 @@ mod transactions;
 pub(crate) mod watch;
 pub(crate) mod worker;
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -29,7 +28,7 @@ use serde_json::Value;
 use tonewire_engine::{Change, Config, Planner, Player, Renderer};
 use tonewire_modules::{Role, catalog, role};
 use tonewire_protocol::rpc::PatchChange;
-use tonewire_protocol::{Code, Edit, MappingSource, ParamPath, Patch, Problem, Rename, limits};
+use tonewire_protocol::{Code, Edit, ParamPath, Patch, Problem, Rename, limits};
 
 use crate::events::mapped_midi::MappedMidi;
 use crate::files::{Library, LoadedPatch, Origin};
@@ -40,7 +39,7 @@ use history::{Direction, History, Step, Version};
 use learning::Learning;
 use midi_controls::Decoder;
 use set_list::SetList;
-use takeover::ControlState;
+use takeover::ControlStates;
 
 /// The most that giving one knob a value adds to a patch's text.
 const KNOB_BYTES: usize = 48;
@@ -83,8 +82,7 @@ struct DiskState {
 struct Controls {
     /// For MIDI files, and for live sources.
     decoders: [Decoder; 2],
-    /// By each mapping's source.
-    states: HashMap<MappingSource, ControlState>,
+    states: ControlStates,
     feedback: MidiFeedback,
     learning: Option<Learning>,
     /// The mapping that was last learnt.
@@ -130,10 +128,6 @@ impl Editor {
 
     pub(crate) fn revision(&self) -> u64 {
         self.revision
-    }
-
-    pub(crate) fn warnings(&self) -> &[Problem] {
-        self.planner.warnings()
     }
 
     pub(crate) fn player(&self) -> &Player {

@@ -37,8 +37,8 @@ pub fn matches(parts: &[Pattern], address: &str) -> bool {
 }
 
 fn characters(list: &str) -> Token {
-    let (mut rest, is_negated) =
-        list.strip_prefix('!').map_or((list.as_bytes(), false), |rest| (rest.as_bytes(), true));
+    let is_negated = list.starts_with('!');
+    let mut rest = list.strip_prefix('!').unwrap_or(list).as_bytes();
     let mut set = 0u128;
     loop {
         let (first, last);

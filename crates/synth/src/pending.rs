@@ -12,8 +12,6 @@ use tonewire_protocol::{Code, Problem};
 /// Dropping it does not cancel a transaction.
 pub struct Pending<T>(Pin<Box<dyn Future<Output = Result<T, Problem>> + Send>>);
 
-pub(crate) type Resolver<T> = oneshot::Sender<Result<T, Problem>>;
-
 pub(crate) fn stopped() -> Problem {
     Problem::new(Code::System, "the server is stopping")
 }
@@ -33,7 +31,7 @@ impl<T: Send + 'static> Pending<T> {
     }
 
     /// A resolver that is dropped unused means that the synth has stopped.
-    pub(crate) fn channel() -> (Resolver<T>, Self) {
+    pub(crate) fn channel() -> (oneshot::Sender<Result<T, Problem>>, Self) {
         let (resolver, result) = oneshot::channel();
         (resolver, Self::new(async { result.await.unwrap_or_else(|_| Err(stopped())) }))
     }

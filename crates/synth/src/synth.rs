@@ -147,7 +147,7 @@ impl Synth {
 
     /// Opens a source of transactions. MIDI monitors show its `name`.
     pub fn source(&self, name: &str) -> Source {
-        Source::live(&self.0.router, name)
+        Source::open(&self.0.router, name, crate::SourceId::live)
     }
 
     /// Hands `transaction` over, without waiting. The result says whether it was applied, or for one that is timed

@@ -32,57 +32,46 @@ pub(crate) fn measure(
     files: &dyn Files,
     sample_rate: u32,
 ) -> Result<Response, Problem> {
-    Subject { id: &call.id, info: catalog().module(spec.type_name())?, spec }.measure(call.kind, files, sample_rate)
+    let info = catalog().module(spec.type_name())?;
+    let start = |input, sample_rate| TestRenderer::new(&test_patch(&call.id, info, spec, input)?, files, sample_rate);
+    match call.kind {
+        ResponseKind::Envelope => {
+            let times = info.knobs().filter(|(_, knob)| knob.unit == Unit::Seconds);
+            let seconds: f64 =
+                times.map(|(name, knob)| spec.get(name).and_then(Value::as_f64).unwrap_or(knob.default)).sum();
+            // The lowest rate that still gives each stage enough frames.
+            let sample_rate = if seconds < 1.0 { 48_000 } else { *SAMPLE_RATES.start() };
+            Ok(envelope(start("gate", sample_rate)?, seconds))
+        }
+        ResponseKind::Frequency => Ok(frequency(start("in", sample_rate)?)),
+        ResponseKind::Transfer => Ok(transfer(start("in", sample_rate)?)),
+        _ => Err(Problem::new(Code::BadValue, "this server cannot measure that").within("kind")),
+    }
 }
 
-struct Subject<'a> {
-    id: &'a str,
-    info: &'a ModuleInfo,
-    spec: &'a ModuleSpec,
-}
-
-impl Subject<'_> {
-    fn measure(&self, kind: ResponseKind, files: &dyn Files, sample_rate: u32) -> Result<Response, Problem> {
-        let start = |input, sample_rate| TestRenderer::new(&self.alone(input)?, files, sample_rate);
-        match kind {
-            ResponseKind::Envelope => {
-                let times = self.info.knobs().filter(|(_, knob)| knob.unit == Unit::Seconds);
-                let seconds =
-                    times.map(|(name, knob)| self.spec.get(name).and_then(Value::as_f64).unwrap_or(knob.default));
-                let seconds = seconds.sum();
-                Ok(envelope(start("gate", envelope_rate(seconds))?, seconds))
-            }
-            ResponseKind::Frequency => Ok(frequency(start("in", sample_rate)?)),
-            ResponseKind::Transfer => Ok(transfer(start("in", sample_rate)?)),
-            _ => Err(Problem::new(Code::BadValue, "this server cannot measure that").within("kind")),
-        }
+/// A patch that feeds the engine's input to the port `input`, and whose sound is the module's `out`.
+fn test_patch(id: &str, info: &ModuleInfo, spec: &ModuleSpec, input: &str) -> Result<Patch, Problem> {
+    let refuse = |why: &str, hint| Problem::new(Code::BadWiring, format!("`{id}` {why}")).hint(hint).within("id");
+    let ports = "`envelope` needs the ports `gate` and `out`; `frequency` and `transfer` need `in` and `out`";
+    if !info.inputs.iter().any(|port| port.name == input) {
+        return Err(refuse(&format!("has no input `{input}`"), ports));
     }
-
-    /// A patch that feeds the engine's input to the port `input`, and whose sound is the module's `out`.
-    fn alone(&self, input: &str) -> Result<Patch, Problem> {
-        let refuse =
-            |why: &str, hint| Problem::new(Code::BadWiring, format!("`{}` {why}", self.id)).hint(hint).within("id");
-        let ports = "`envelope` needs the ports `gate` and `out`; `frequency` and `transfer` need `in` and `out`";
-        if !self.info.inputs.iter().any(|port| port.name == input) {
-            return Err(refuse(&format!("has no input `{input}`"), ports));
-        }
-        if !self.info.outputs.iter().any(|port| port.name == "out") {
-            return Err(refuse("has no output `out`", ports));
-        }
-        if self.spec.members().next().is_some() {
-            return Err(refuse("is a chain of other modules", "measure them one by one"));
-        }
-        let mut module = self.spec.to_json();
-        (module["bypass"], module["poly"]) = (Value::Null, Value::Null);
-        let modules = json!({
-            "signal": { "type": "input" },
-            "mono": { "type": "split" },
-            "subject": module,
-            "out": { "type": "output", "limit": false },
-        });
-        let cables = ["signal -> mono", &format!("mono.left -> subject.{input}"), "subject -> out"];
-        Patch::from_json(&json!({ "modules": modules, "cables": cables }), catalog())
+    if !info.outputs.iter().any(|port| port.name == "out") {
+        return Err(refuse("has no output `out`", ports));
     }
+    if spec.members().next().is_some() {
+        return Err(refuse("is a chain of other modules", "measure them one by one"));
+    }
+    let mut module = spec.to_json();
+    (module["bypass"], module["poly"]) = (Value::Null, Value::Null);
+    let modules = json!({
+        "signal": { "type": "input" },
+        "mono": { "type": "split" },
+        "subject": module,
+        "out": { "type": "output", "limit": false },
+    });
+    let cables = ["signal -> mono", &format!("mono.left -> subject.{input}"), "subject -> out"];
+    Patch::from_json(&json!({ "modules": modules, "cables": cables }), catalog())
 }
 
 /// An engine that plays nothing but the module under test.
@@ -112,11 +101,6 @@ fn curve(points: impl IntoIterator<Item = (f32, f32)>) -> Response {
     let mut response = Response::default();
     (response.x, response.y) = points.into_iter().unzip();
     response
-}
-
-/// The lowest rate that still gives each stage of an envelope enough frames.
-fn envelope_rate(seconds: f64) -> u32 {
-    if seconds < 1.0 { 48_000 } else { *SAMPLE_RATES.start() }
 }
 
 /// `seconds` is the sum of the module's times, within which it must come to rest.

@@ -31,34 +31,26 @@ pub(super) struct SpectrumSettings {
 
 pub(super) struct Spectrum {
     settings: SpectrumSettings,
-    sample_rate: f64,
+    sample_rate: u32,
     recent: RecentSamples,
     bands: Bands,
     /// Each band's mean power. Empty before the first frame.
     average: Vec<f64>,
-    /// The end of what is in `average`.
-    end: u64,
 }
 
 impl Spectrum {
     pub(super) fn new(settings: SpectrumSettings, sample_rate: u32) -> Self {
         let bands = Bands::new(settings.size, settings.window, settings.scale, settings.bands, sample_rate);
-        Self {
-            settings,
-            sample_rate: sample_rate.into(),
-            recent: RecentSamples::default(),
-            bands,
-            average: Vec::new(),
-            end: 0,
-        }
+        Self { settings, sample_rate, recent: RecentSamples::default(), bands, average: Vec::new() }
     }
 }
 
 impl Analysis for Spectrum {
     fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<StreamFrame> {
         let SpectrumSettings { channel, size, averaging, scale, .. } = self.settings;
+        let previous_end = self.recent.end;
         self.recent.read(tap, channel, size, size)?;
-        let elapsed = (self.recent.end - std::mem::replace(&mut self.end, self.recent.end)) as f64 / self.sample_rate;
+        let elapsed = (self.recent.end - previous_end) as f64 / f64::from(self.sample_rate);
         let kept = (-elapsed / averaging).exp();
         let mut powers = self.bands.powers(&self.recent.samples);
         powers.iter_mut().zip(&self.average).for_each(|(power, former)| *power += kept * (former - *power));
@@ -66,7 +58,8 @@ impl Analysis for Spectrum {
 
         let level = |power: &f64| (((10.0 * power.log10()).max(FLOOR) * 10.0).round() / 10.0) as f32 + 0.0;
         let mut frame = SpectrumFrame::default();
-        (frame.port, frame.frame, frame.scale, [frame.low, frame.high]) = (port, self.end, scale, self.bands.range());
+        (frame.port, frame.frame, frame.scale, [frame.low, frame.high]) =
+            (port, self.recent.end, scale, self.bands.range());
         frame.levels = self.average.iter().map(level).collect();
         Some(StreamFrame::Spectrum(frame))
     }

@@ -162,10 +162,10 @@ impl AutosaveWriter {
             snapshot.replaced = None;
         }
         let Some((patch, origin)) = &snapshot.unsaved else {
-            if self.origin.is_some() {
-                let _ = (fs::remove_file(&self.path), fs::remove_file(origin_file(&self.path)));
+            if let Some(_lock) = self.origin.take() {
+                let _ = fs::remove_file(&self.path);
+                let _ = fs::remove_file(origin_file(&self.path));
             }
-            self.origin = None;
             return Ok(());
         };
         // A crash must not leave one patch with another's origin, or a save would overwrite the wrong file.
@@ -206,7 +206,7 @@ impl AutosaveWriter {
 pub(crate) struct Autosave {
     snapshots: mpsc::SyncSender<Snapshot>,
     writer: JoinHandle<()>,
-    /// The editor's [`Editor::changes_and_saves`] when a snapshot was last sent.
+    /// The editor's revision, and its count of loads and saves, when a snapshot was last sent.
     sent: Option<(u64, u64)>,
     last_sent: Option<Instant>,
     /// What the writer had no room for.
@@ -216,7 +216,7 @@ pub(crate) struct Autosave {
 impl Autosave {
     /// Returns false if there is a change that has to wait for another call.
     pub(crate) fn follow(&mut self, editor: &mut Editor) -> bool {
-        let now = Some(editor.changes_and_saves());
+        let now = Some((editor.revision, editor.disk.changes));
         if now != self.sent && self.last_sent.is_none_or(|at| at.elapsed() > INTERVAL) {
             self.last_sent = Some(Instant::now());
             let snapshot = self.snapshot(editor);
@@ -238,7 +238,7 @@ impl Autosave {
     }
 
     fn snapshot(&mut self, editor: &mut Editor) -> Snapshot {
-        let replaced = self.replaced.take().or(editor.take_replaced_patch());
+        let replaced = self.replaced.take().or(editor.disk.replaced.take());
         let origin_text = |origin: &Origin| {
             let file = origin.file.as_deref()?.to_str()?;
             Some(format!("{file}{}", if origin.name.is_some() { "" } else { UNNAMED }))

@@ -46,7 +46,9 @@ impl ChangeSender {
         while let Some((oldest, size)) = self.unread.front()
             && (oldest.strong_count() == 0 || self.unread_bytes > MAX_UNREAD_BYTES)
         {
-            oldest.upgrade().inspect(|slot| *lock(slot) = None);
+            if let Some(slot) = oldest.upgrade() {
+                *lock(&slot) = None;
+            }
             self.unread_bytes -= size;
             self.unread.pop_front();
         }

@@ -24,15 +24,6 @@ impl Editor {
         self.disk.patch = Patch::default();
     }
 
-    pub(crate) fn take_replaced_patch(&mut self) -> Option<Patch> {
-        self.disk.replaced.take()
-    }
-
-    /// Differs from what it was if [`Self::is_unsaved`] or the patch may.
-    pub(crate) fn changes_and_saves(&self) -> (u64, u64) {
-        (self.revision, self.disk.changes)
-    }
-
     /// Whether the file at `path` is as the last save left it.
     pub(crate) fn wrote(&self, path: &Path) -> bool {
         self.disk.last_save.is_some() && self.disk.last_save == file_version(path)

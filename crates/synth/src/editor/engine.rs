@@ -69,7 +69,9 @@ impl Editor {
         status.revision = self.revision;
         status.unsaved = self.is_unsaved();
         status.engine.faults = self.faults();
-        (status.controllers.learning, status.controllers.learnt) = self.learning_status();
+        let target = self.controls.learning.as_ref().and_then(|it| it.target.get("to").or(it.target.get("action")));
+        status.controllers.learning = target.and_then(|target| target.as_str()).map(str::to_owned);
+        status.controllers.learnt.clone_from(&self.controls.learnt);
         status
     }
 
@@ -91,7 +93,7 @@ impl Editor {
         };
         let mut inspection = Inspection::default();
         (inspection.revision, inspection.modules) = (self.revision, self.planner.inferences(self.patch())?);
-        inspection.warnings = self.warnings().iter().map(warning).collect();
+        inspection.warnings = self.planner.warnings().iter().map(warning).collect();
         Ok(inspection)
     }
 }

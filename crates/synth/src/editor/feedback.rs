@@ -8,7 +8,7 @@ use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::{MappingSource, Patch};
 
 use super::midi_controls::{Move, messages_for};
-use super::takeover::{ControlState, takes_position};
+use super::takeover::{ControlStates, takes_position};
 
 /// For how long a value that was sent is taken for an echo. A position that is wrongly ignored is soon followed by
 /// another, but a press or an encoder's tick is lost, so those have less time.
@@ -31,12 +31,7 @@ struct Indicator {
 
 impl MidiFeedback {
     /// The messages for each control that does not show its parameter's value, or for `all` of them.
-    pub(super) fn messages(
-        &mut self,
-        patch: &Patch,
-        states: &HashMap<MappingSource, ControlState>,
-        all: bool,
-    ) -> Vec<MidiMessage> {
+    pub(super) fn messages(&mut self, patch: &Patch, states: &ControlStates, all: bool) -> Vec<MidiMessage> {
         let mut former = std::mem::take(&mut self.0);
         let mut messages = Vec::new();
         let now = Instant::now();
@@ -81,10 +76,8 @@ impl MidiFeedback {
                 MappingSource::ControllerPair { .. } | MappingSource::Nrpn { .. } => 1.0 / 127.0,
                 _ => 0.5 / 127.0,
             };
-            indicator
-                .echoes
-                .iter()
-                .any(|(sent, until)| (sent - moved.position).abs() <= tolerance && *until > Instant::now())
+            let mut echoes = indicator.echoes.iter().filter(|(_, until)| *until > Instant::now());
+            echoes.any(|(sent, _)| (sent - moved.position).abs() <= tolerance)
         };
         let mut indicators = self.0.iter().filter(|(_, indicator)| !indicator.echoes.is_empty());
         indicators.any(|(source, indicator)| {

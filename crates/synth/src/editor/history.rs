@@ -114,8 +114,11 @@ impl History {
                 continue;
             }
             let active = former.and_then(|id| self.take_gesture(id, seconds));
-            if let (None, Some(_)) = (joined, &active) {
-                (joined, values) = (former, active.unwrap_or_default());
+            if joined.is_none()
+                && let Some(active) = active
+            {
+                joined = former;
+                values = active;
                 continue;
             }
             self.last_id += u64::from(joined.is_none());

@@ -10,7 +10,7 @@ use super::Editor;
 use super::knobs::ParamChange;
 use super::learning::{Decision, Learning};
 use super::midi_controls::Move;
-use super::takeover::ControlState;
+use super::takeover::{ControlState, takes_position};
 use crate::pattern;
 use crate::pattern::xy_pad_of;
 use crate::transaction::ControlMessage;
@@ -61,12 +61,8 @@ impl Editor {
         });
         let changes = changes.collect();
 
-        let buttons = self.patch().action_mappings().iter().chain(self.carried_buttons());
-        let pressed = buttons.filter(|button| {
-            may_run_actions
-                && button.source.overlaps(&moved.source)
-                && self.control_state(&button.source).is_press(moved.position)
-        });
+        let moved_buttons = self.buttons().filter(|button| may_run_actions && button.source.overlaps(&moved.source));
+        let pressed = moved_buttons.filter(|button| self.control_state(&button.source).is_press(moved.position));
         let actions: Vec<Action> = pressed.map(|button| button.action).collect();
         let sources: Vec<_> = self.mapped_sources().filter(|source| source.overlaps(&moved.source)).cloned().collect();
         for source in sources {
@@ -145,10 +141,8 @@ impl Editor {
             [first, ..] if !is_mapped => positions.push((address.into(), first)),
             _ => {}
         }
-        let to_move = |(address, position): (String, f64)| Move {
-            source: MappingSource::Osc(address),
-            position: position.clamp(0.0, 1.0),
-        };
+        let to_move =
+            |(address, value)| Move { source: MappingSource::Osc(address), position: f64::clamp(value, 0.0, 1.0) };
         Ok(OscMoves { moves: positions.into_iter().map(to_move).collect(), is_mapped, is_pattern: parts.is_some() })
     }
 
@@ -159,11 +153,7 @@ impl Editor {
 
     /// For each mapping of `source` to a parameter: whether it takes a position, rather than presses or ticks.
     fn takes_positions(&self, source: &MappingSource) -> impl Iterator<Item = bool> {
-        self.patch()
-            .mappings()
-            .iter()
-            .filter(move |mapping| mapping.source == *source)
-            .map(super::takeover::takes_position)
+        self.patch().mappings().iter().filter(move |mapping| mapping.source == *source).map(takes_position)
     }
 
     /// Every OSC address that is mapped, to a parameter or an action.
@@ -203,12 +193,6 @@ impl Editor {
         self.refresh_mappings();
     }
 
-    /// The target that awaits a control, and the mapping that was last learnt.
-    pub(crate) fn learning_status(&self) -> (Option<String>, Option<Value>) {
-        let target = self.controls.learning.as_ref().and_then(|it| it.target.get("to").or(it.target.get("action")));
-        (target.and_then(Value::as_str).map(str::to_owned), self.controls.learnt.clone())
-    }
-
     /// Returns whether the message was taken.
     pub(super) fn learn_from_midi(&mut self, message: MidiMessage, moves: &[Move]) -> Result<bool, Problem> {
         match self.controls.learning.as_mut().map(|learning| learning.decide(message, moves)) {
@@ -219,10 +203,8 @@ impl Editor {
     }
 
     pub(super) fn learn_from_osc(&mut self, moved: &Move) -> Result<bool, Problem> {
-        if self.controls.learning.as_ref().is_some_and(|learning| learning.takes_osc(&moved.source)) {
-            return self.learn(moved).map(|()| true);
-        }
-        Ok(false)
+        let is_taken = self.controls.learning.as_ref().is_some_and(|learning| learning.takes_osc(&moved.source));
+        if is_taken { self.learn(moved).map(|()| true) } else { Ok(false) }
     }
 
     /// Learns a controller whose other half has not come. Returns false while one is waited for.

@@ -8,8 +8,7 @@ use super::set_list::SetList;
 
 impl Editor {
     pub(crate) fn use_set_list(&mut self, mut list: SetList) {
-        list.check_entries(&self.library);
-        list.start_at(self.origin());
+        list.start_at(self.origin(), &self.library);
         self.controls.set_list = Some(list);
         self.refresh_mappings();
     }
@@ -45,10 +44,9 @@ impl Editor {
 
     /// For a button, which does nothing past either end or without a list.
     pub(super) fn step_in_set_list(&mut self, step: isize) -> Result<(), Problem> {
-        let program = self.controls.set_list.as_ref().and_then(|list| {
-            list.cursor.checked_add_signed(step).filter(|program| (1..=list.entries.len()).contains(program))
-        });
-        program.map_or(Ok(()), |program| self.go_to_program(program))
+        let Some(list) = &self.controls.set_list else { return Ok(()) };
+        let program = list.cursor.saturating_add_signed(step);
+        if (1..=list.entries.len()).contains(&program) { self.go_to_program(program) } else { Ok(()) }
     }
 
     pub(super) fn go_to_program(&mut self, program: usize) -> Result<(), Problem> {
@@ -57,23 +55,22 @@ impl Editor {
             Problem::new(Code::BadValue, format!("the set list has no patch {program}"))
                 .hint(format!("it runs from 1 to {}", list.entries.len()))
         })?;
-        let buttons = self.patch().action_mappings().iter().chain(self.carried_buttons());
-        let mut carried: Vec<_> =
-            buttons.filter(|button| matches!(button.action, Action::Next | Action::Previous)).cloned().collect();
+        let is_step = |button: &&ActionMapping| matches!(button.action, Action::Next | Action::Previous);
+        let mut carried: Vec<_> = self.buttons().filter(is_step).cloned().collect();
         let outcome = list.open(entry, &self.library).and_then(|loaded| self.load_file(&loaded));
         let Some(list) = &mut self.controls.set_list else { return outcome };
-        match outcome {
-            Err(problem) => {
-                list.cursor = program;
-                Err(list.entry_problem(program, problem))
-            }
-            Ok(()) => {
-                carried.retain(|button| is_free(button, &self.current.patch));
-                (list.cursor, list.current, list.carried) = (program, Some(program), carried);
-                self.refresh_mappings();
-                Ok(())
-            }
-        }
+        list.cursor = program;
+        outcome.map_err(|problem| list.entry_problem(program, problem))?;
+        carried.retain(|button| is_free(button, &self.current.patch));
+        list.current = Some(program);
+        list.carried = carried;
+        self.refresh_mappings();
+        Ok(())
+    }
+
+    /// The patch's own buttons, and the carried ones.
+    pub(super) fn buttons(&self) -> impl Iterator<Item = &ActionMapping> {
+        self.patch().action_mappings().iter().chain(self.carried_buttons())
     }
 
     /// The buttons of earlier patches whose controls this one has no use for.

@@ -26,16 +26,13 @@ pub(crate) struct SetList {
 pub(super) struct Entry {
     pub(super) name: String,
     line: usize,
-    /// Where it was found at the start.
-    origin: Option<Origin>,
 }
 
 impl SetList {
     pub(crate) fn read(file: &Path) -> Result<Self, Problem> {
         let bytes = read_limited(file, MAX_FILE_BYTES)?;
         let text = text::decode(&bytes).map_err(|problem| problem.in_file(file.display()))?;
-        let entries =
-            (1..).zip(text.lines()).filter_map(|(line, text)| Some(Entry { name: name_in(text)?, line, origin: None }));
+        let entries = (1..).zip(text.lines()).filter_map(|(line, text)| Some(Entry { name: name_in(text)?, line }));
         let entries: Vec<Entry> = entries.collect();
         let is_windows_1252 = str::from_utf8(&bytes).is_err() && !bytes.contains(&0);
         let refuse =
@@ -52,25 +49,23 @@ impl SetList {
     }
 
     pub(crate) fn first_playable(&self, library: &Library) -> Option<String> {
-        let plays = |entry: &&Entry| self.open(entry, library).and_then(|loaded| loaded.check(library)).is_ok();
-        self.entries.iter().find(plays).map(|entry| self.argument(entry))
+        self.entries.iter().find(|entry| self.open_checked(entry, library).is_ok()).map(|entry| self.argument(entry))
     }
 
-    /// Warns of each entry that would not play.
-    pub(crate) fn check_entries(&mut self, library: &Library) {
-        for index in 0..self.entries.len() {
-            let loaded = self.open(&self.entries[index], library);
-            match loaded.and_then(|loaded| loaded.check(library).map(|_| loaded.origin)) {
-                Ok(origin) => self.entries[index].origin = Some(origin),
-                Err(problem) => log::warn!("{}", self.entry_problem(index + 1, problem)),
+    /// Warns of each entry that would not play, and makes current the first that is the patch from `origin`.
+    pub(super) fn start_at(&mut self, origin: &Origin, library: &Library) {
+        for (program, entry) in (1..).zip(&self.entries) {
+            match self.open_checked(entry, library) {
+                Ok(loaded) if loaded.origin == *origin => self.current = self.current.or(Some(program)),
+                Ok(_) => {}
+                Err(problem) => log::warn!("{}", self.entry_problem(program, problem)),
             }
         }
+        self.cursor = self.current.unwrap_or(0);
     }
 
-    pub(super) fn start_at(&mut self, origin: &Origin) {
-        self.current =
-            self.entries.iter().position(|entry| entry.origin.as_ref() == Some(origin)).map(|index| index + 1);
-        self.cursor = self.current.unwrap_or(0);
+    fn open_checked(&self, entry: &Entry, library: &Library) -> Result<LoadedPatch, Problem> {
+        self.open(entry, library).and_then(|loaded| loaded.check(library).map(|_| loaded))
     }
 
     /// A file beside the list if there is one, and otherwise a name.

@@ -1,5 +1,6 @@
 //! From a control's position to its parameter's value, given where the control was before.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use serde_json::Value;
@@ -21,6 +22,9 @@ const MAX_GLIDE: f64 = 0.4;
 pub(super) fn takes_position(mapping: &Mapping) -> bool {
     matches!(mapping.mode(), MappingMode::Absolute | MappingMode::Pickup)
 }
+
+/// By each mapping's source.
+pub(super) type ControlStates = HashMap<MappingSource, ControlState>;
 
 /// What a mapped control last sent.
 #[derive(Clone, Copy, Default)]
@@ -63,9 +67,8 @@ impl ControlState {
                 mapping.position_of(param, &value)
             };
             let discrete = |from| (0..ticks.abs() as u8).fold(from, |from, _| tick(from).unwrap_or(from));
-            current
-                .filter(|_| ticks != 0.0)
-                .map(|from| if param.knob().is_some() { from + ticks * STEP } else { discrete(from) })
+            let from = current.filter(|_| ticks != 0.0)?;
+            Some(if param.knob().is_some() { from + ticks * STEP } else { discrete(from) })
         };
         let target = match mapping.mode() {
             MappingMode::Pickup => {

@@ -51,7 +51,7 @@ fn reload(editor: &mut Editor, path: &Path) -> Result<(), Problem> {
         check_is_regular_file(path, &path.display().to_string())?;
         let loaded = editor.library().open_file(path)?;
         editor.load_file(&loaded)?;
-        loaded.log_warnings(editor.warnings());
+        loaded.log_warnings(editor.planner.warnings());
         log::info!(target: crate::system::NEWS, "applied {} (revision {})", path.display(), editor.revision());
     }
     Ok(())

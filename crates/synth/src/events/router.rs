@@ -70,7 +70,7 @@ impl Router {
             last_source: 0,
             held: HeldNotes::default(),
             order: NoteOrder::default(),
-            scheduler: Scheduler::new(),
+            scheduler: Scheduler::default(),
             last_file_frame: 0,
         };
         Self {
@@ -372,7 +372,7 @@ impl Router {
         let state = &mut *lock(&self.state);
         self.stop_all_notes(state);
         state.sources.clear();
-        state.scheduler = Scheduler::new();
+        state.scheduler = Scheduler::default();
         self.queue.close();
     }
 

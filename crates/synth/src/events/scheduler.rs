@@ -42,6 +42,7 @@ pub(crate) struct Work {
 pub(crate) struct EntryId(i64, u64);
 
 /// Holds timed transactions until shortly before they are due. It is used under the router's lock.
+#[derive(Default)]
 pub(crate) struct Scheduler {
     /// Each with the Unix time that it was given.
     entries: BTreeMap<EntryId, (f64, Entry)>,
@@ -78,18 +79,6 @@ impl Entry {
 }
 
 impl Scheduler {
-    pub(crate) fn new() -> Self {
-        Self {
-            entries: BTreeMap::new(),
-            arrivals: 0,
-            bytes: 0,
-            structure_changes: 0,
-            wall_clock: WallClock::new(),
-            last_before_step: None,
-            frames: BTreeMap::new(),
-        }
-    }
-
     /// Keeps `entry` for `seconds` since 1970. A refusal comes with the releases that must be played now.
     pub(crate) fn push(&mut self, seconds: f64, entry: Entry) -> Result<EntryId, (Problem, Vec<EventKind>)> {
         let ahead = seconds - unix_time();
@@ -250,7 +239,7 @@ mod tests {
 
     #[test]
     fn a_release_follows_its_press_across_a_step_of_the_clock() {
-        let mut scheduler = Scheduler::new();
+        let mut scheduler = Scheduler::default();
         assert!(scheduler.push_at(5 * SECOND, 1005.0, note(60, 100), false).is_ok());
         scheduler.last_before_step = Some(5 * SECOND);
         let times = [60, 61].map(|key| scheduler.push_at(-54 * SECOND, 1006.0, note(key, 0), true).ok().map(|id| id.0));
@@ -259,7 +248,7 @@ mod tests {
 
     #[test]
     fn a_release_that_finds_no_room_at_all_takes_its_presses_with_it() {
-        let mut scheduler = Scheduler::new();
+        let mut scheduler = Scheduler::default();
         let mut fill =
             |velocity| (0..).take_while(|_| scheduler.push_at(1, 1.0, note(1, velocity), false).is_ok()).count();
         assert_eq!([fill(100), fill(0)], [MAX_ENTRIES; 2]);
@@ -270,7 +259,7 @@ mod tests {
 
     #[test]
     fn an_entry_that_comes_out_of_turn_after_an_xrun_stays_between_its_neighbours() {
-        let mut scheduler = Scheduler::new();
+        let mut scheduler = Scheduler::default();
         let entries = [(10, 1000), (30, 400), (20, 300), (50, 2000), (40, 2500), (50, 1), (35, 1500)];
         let frames = entries.map(|(time, mapped)| scheduler.frame_in_order(time, mapped));
         assert_eq!(frames, [1000, 1000, 1000, 2000, 2000, 2000, 1500]);

@@ -10,18 +10,14 @@ use super::router::Router;
 ///
 /// The synth tracks the keys, pedals and wheels that it holds, and releases them when it is dropped.
 pub struct Source {
-    router: Arc<Router>,
+    pub(super) router: Arc<Router>,
     id: SourceId,
 }
 
 impl Source {
-    pub(crate) fn live(router: &Arc<Router>, name: &str) -> Self {
-        Self { router: router.clone(), id: router.open(name, SourceId::live) }
-    }
-
-    /// A MIDI file has sixteen channels of its own. It moves mapped parameters, but starts no action and is never learnt.
-    pub(crate) fn midi_file(router: &Arc<Router>, name: &str) -> Self {
-        Self { router: router.clone(), id: router.open(name, SourceId::midi_file) }
+    /// `kind` is [`SourceId::live`] or [`SourceId::midi_file`].
+    pub(crate) fn open(router: &Arc<Router>, name: &str, kind: fn(u32) -> SourceId) -> Self {
+        Self { router: router.clone(), id: router.open(name, kind) }
     }
 
     /// What a [`Transaction`](crate::Transaction) calls it.

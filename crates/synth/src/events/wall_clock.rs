@@ -28,14 +28,16 @@ pub(crate) struct WallClock {
     read_at: f64,
 }
 
-impl WallClock {
-    pub(crate) fn new() -> Self {
+impl Default for WallClock {
+    fn default() -> Self {
         // With this base, the first reading is a step.
         let mut clock = Self { epoch: Instant::now(), base: 0.0, gain: 0.0, read_at: 0.0 };
         clock.observe();
         clock
     }
+}
 
+impl WallClock {
     /// Reads both clocks, and returns whether the wall clock has stepped.
     pub(crate) fn observe(&mut self) -> bool {
         let read = || (self.epoch.elapsed(), unix_time(), self.epoch.elapsed());

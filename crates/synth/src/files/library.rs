@@ -142,17 +142,11 @@ impl Library {
             origin.file = Some(self.folder.join(&relative));
             return LoadedPatch::parse(&bytes, relative.display().to_string(), origin);
         }
-        match BUILT_IN.get_file(&relative) {
-            Some(file) => LoadedPatch::parse(file.contents(), name.into(), origin),
-            None => {
-                let known = self.list();
-                Err(Problem::unknown(
-                    format!("there is no patch {}", quote(name)),
-                    name,
-                    known.iter().map(|entry| entry.name.as_str()),
-                ))
-            }
-        }
+        let file = BUILT_IN.get_file(&relative).ok_or_else(|| {
+            let message = format!("there is no patch {}", quote(name));
+            Problem::unknown(message, name, self.list().iter().map(|entry| entry.name.as_str()))
+        })?;
+        LoadedPatch::parse(file.contents(), name.into(), origin)
     }
 
     /// The folder's patches, then the built-in ones that they do not hide.
@@ -163,16 +157,11 @@ impl Library {
         let built_in = BUILT_IN.files().filter(|file| is_patch(file.path()) && !own.contains(&name_of(file.path())));
         let built_in = built_in.map(|file| {
             let json = Document::from_bytes(file.contents()).map(|document| document.value).unwrap_or_default();
-            PatchEntry {
-                name: name_of(file.path()),
-                builtin: true,
-                comment: json["comment"].as_str().map(str::to_owned),
-            }
+            let comment = json["comment"].as_str().map(str::to_owned);
+            PatchEntry { name: name_of(file.path()), builtin: true, comment }
         });
-        own.iter()
-            .map(|name| PatchEntry { name: name.clone(), builtin: false, comment: None })
-            .chain(built_in)
-            .collect()
+        let own = own.iter().map(|name| PatchEntry { name: name.clone(), builtin: false, comment: None });
+        own.chain(built_in).collect()
     }
 
     /// Writes `patch` into the folder. Returns its new origin, and the name of the backup if one was made.
@@ -191,11 +180,13 @@ impl Library {
             let former = Document::from_bytes(&bytes);
             former.is_ok_and(|former| !former.has_comments && Patch::from_json(&former.value, catalog()).is_ok())
         };
-        let needs_backup = path.is_file() && !read_limited(&path, limits::PATCH_BYTES).is_ok_and(can_be_rewritten);
-        let backup = needs_backup.then(|| unused_name(&path, "bak"));
-        backup.iter().try_for_each(|copy| copy_atomically(&path, copy))?;
-        write_atomically(&path, text.as_bytes()).inspect_err(|_| _ = backup.iter().try_for_each(fs::remove_file))?;
-        Ok((origin, backup.and_then(|copy| Some(copy.file_name()?.to_string_lossy().into_owned()))))
+        if !path.is_file() || read_limited(&path, limits::PATCH_BYTES).is_ok_and(can_be_rewritten) {
+            return write_atomically(&path, text.as_bytes()).map(|()| (origin, None));
+        }
+        let backup = unused_name(&path, "bak");
+        copy_atomically(&path, &backup)?;
+        write_atomically(&path, text.as_bytes()).inspect_err(|_| drop(fs::remove_file(&backup)))?;
+        Ok((origin, backup.file_name().map(|name| name.to_string_lossy().into_owned())))
     }
 
     /// A patch's path within the folder, and its real one.
@@ -237,27 +228,23 @@ pub(crate) struct PatchFiles<'a> {
 fn named_files(patch: &Patch) -> impl Iterator<Item = String> {
     patch.modules().flat_map(|(_, spec)| {
         let params = catalog().module(spec.type_name()).into_iter().flat_map(|info| &info.params);
-        params
-            .filter(|param| matches!(param.kind, ParamKind::File))
-            .filter_map(|param| Some(spec.get(&param.name)?.as_str()?.into()))
+        let files = params.filter(|param| matches!(param.kind, ParamKind::File));
+        files.filter_map(|param| Some(spec.get(&param.name)?.as_str()?.into()))
     })
 }
 
 impl PatchFiles<'_> {
     /// Gives a patch that is saved in another folder its files there, so that it still opens.
     fn copy_to(&self, new: &PatchFiles<'_>, patch: &Patch) -> Result<(), Problem> {
-        for name in
-            named_files(patch).filter(|name| !name.is_empty() && self.fingerprint(name) != new.fingerprint(name))
-        {
+        let differs = |name: &String| !name.is_empty() && self.fingerprint(name) != new.fingerprint(name);
+        for name in named_files(patch).filter(differs) {
             let (bytes, path) = (self.read(&name)?, new.path(&name)?);
             if !path.exists() {
                 write_atomically(&path, &bytes)?;
             } else if new.read(&name)? != bytes {
-                return Err(Problem::new(
-                    Code::File,
-                    format!("the patch's new folder has another file called {}", quote(&name)),
-                )
-                .hint("save the patch in a folder of its own, as in `twctl save song/lead`"));
+                let message = format!("the patch's new folder has another file called {}", quote(&name));
+                let hint = "save the patch in a folder of its own, as in `twctl save song/lead`";
+                return Err(Problem::new(Code::File, message).hint(hint));
             }
         }
         Ok(())
@@ -279,11 +266,11 @@ impl Files for PatchFiles<'_> {
         match (self.path(name), BUILT_IN.get_file(&spellings(name)[0])) {
             (Ok(path), _) if path.is_file() => read_limited(&path, MAX_FILE_BYTES),
             (_, Some(built_in)) => Ok(built_in.contents().to_vec()),
-            (Ok(path), None) => check_is_regular_file(&path, name).and(Err(Problem::new(
-                Code::File,
-                format!("there is no file {}", quote(name)),
-            )
-            .hint("a file that a patch names is found relative to the patch"))),
+            (Ok(path), None) => {
+                check_is_regular_file(&path, name)?;
+                let problem = Problem::new(Code::File, format!("there is no file {}", quote(name)));
+                Err(problem.hint("a file that a patch names is found relative to the patch"))
+            }
             (Err(problem), None) => Err(problem),
         }
     }

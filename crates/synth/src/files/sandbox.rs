@@ -51,13 +51,15 @@ impl Library {
             return Ok(real_path(path));
         }
         // `..` is taken without a look at the disk, or `../guess/../folder/file` would tell whether `guess` exists.
-        let path = real_path(&path.components().fold(PathBuf::new(), |mut path, part| {
-            match part {
-                Component::ParentDir => _ = path.pop(),
-                part => path.push(part),
+        let mut normalised = PathBuf::new();
+        for part in path.components() {
+            if part == Component::ParentDir {
+                normalised.pop();
+            } else {
+                normalised.push(part);
             }
-            path
-        }));
+        }
+        let path = real_path(&normalised);
         // A link that is still there leads to nothing yet, and a write would follow it.
         let is_real = !path.ancestors().any(Path::is_symlink);
         let is_private = self.private_files.iter().any(|file| real_path(file) == path);

@@ -33,11 +33,11 @@ const DS64_BYTES: u32 = 28;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Format {
     /// 16-bit integers, dithered
-    S16,
+    S16 = 16,
     /// 24-bit integers
-    S24,
+    S24 = 24,
     /// 32-bit floats, which keep peaks over full scale
-    F32,
+    F32 = 32,
 }
 
 impl Format {
@@ -52,11 +52,7 @@ impl Format {
     }
 
     pub fn bits(self) -> u16 {
-        match self {
-            Format::S16 => 16,
-            Format::S24 => 24,
-            Format::F32 => 32,
-        }
+        self as u16
     }
 
     fn frame_bytes(self) -> u64 {
@@ -79,9 +75,9 @@ impl Format {
 /// A stereo WAV file that is being written. Never use it on the audio thread.
 pub struct WavFile {
     file: File,
-    path: PathBuf,
-    format: Format,
-    sample_rate: u32,
+    pub(crate) path: PathBuf,
+    pub(crate) format: Format,
+    pub(crate) sample_rate: u32,
     dither: White<f32>,
     batch: Vec<u8>,
     /// Frames that have reached the file.
@@ -107,8 +103,9 @@ impl WavFile {
 
     /// `file` has no sound in it.
     fn begin(file: File, path: &Path, format: Format, sample_rate: u32) -> Result<Self, Problem> {
-        let (path, dither) = (path.into(), White::fresh());
-        let mut wav = Self { file, path, format, sample_rate, dither, batch: Vec::new(), frames: 0, clipped: 0 };
+        let dither = White::fresh();
+        let batch = Vec::new();
+        let mut wav = Self { file, path: path.into(), format, sample_rate, dither, batch, frames: 0, clipped: 0 };
         wav.flush().map(|()| wav)
     }
 
@@ -118,7 +115,8 @@ impl WavFile {
     }
 
     pub fn write(&mut self, frames: &[Frame]) -> Result<(), Problem> {
-        let (samples, batch, dither) = (frames.as_flattened(), &mut self.batch, &mut self.dither);
+        let samples = frames.as_flattened();
+        let Self { batch, dither, .. } = self;
         match self.format {
             Format::F32 => encode(samples, batch, f32::to_le_bytes),
             Format::S24 => encode(samples, batch, |sample| {

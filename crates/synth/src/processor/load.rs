@@ -58,16 +58,11 @@ impl LoadMeter {
 
     /// The load that `share` of all callbacks have kept under, rounded up to the edge of a bin.
     pub(super) fn load_percentile(&self, share: f64) -> f64 {
-        let counts = self.histogram.iter().map(|count| count.load(Relaxed));
-        let running: Vec<u64> = counts
-            .scan(0, |sum, count| {
-                *sum += count;
-                Some(*sum)
-            })
-            .collect();
-        let rank = (running[BINS - 1] as f64 * share).ceil() as u64;
-        let bin = running.partition_point(|&sum| sum < rank);
-        if rank == 0 { 0.0 } else { ((bin + 1) as f64 / BINS_PER_OCTAVE + LOWEST_OCTAVE).exp2() }
+        let counts: Vec<u64> = self.histogram.iter().map(|count| count.load(Relaxed)).collect();
+        let rank = (counts.iter().sum::<u64>() as f64 * share).ceil() as u64;
+        let counts_below = counts.iter().scan(0, |sum, count| Some(std::mem::replace(sum, *sum + count)));
+        let bins = counts_below.take_while(|below| *below < rank).count();
+        if rank == 0 { 0.0 } else { (bins as f64 / BINS_PER_OCTAVE + LOWEST_OCTAVE).exp2() }
     }
 }
 

@@ -17,7 +17,7 @@ use super::clock::Clock;
 use super::rt_slot::{RtSlot, RtSlotSender, rt_slot};
 use crate::config::HostOptions;
 use crate::files::{Format, Library, WavFile, file_problem, folder_of, unused_name};
-use crate::pending::{Pending, Resolver};
+use crate::pending::Pending;
 use crate::system::{catch_panic, lock, wait_until};
 
 /// The header is kept this current, so that the file opens after a crash.
@@ -38,18 +38,9 @@ struct Progress {
     error: Option<String>,
 }
 
-enum Request {
-    Start {
-        name: Option<String>,
-        format: Option<String>,
-        result: Resolver<rpc::Recording>,
-    },
-    Stop(Resolver<rpc::Recording>),
-    Toggle,
-    /// Any request makes it look at the sample rate.
-    Wake,
-    Quit(Resolver<()>),
-}
+type RecordingResult = Result<rpc::Recording, Problem>;
+/// Runs on the recorder thread.
+type Request = Box<dyn FnOnce(&mut Writer) + Send>;
 
 /// Starts and stops recordings, from any thread but the audio thread.
 #[derive(Clone)]
@@ -70,43 +61,50 @@ impl RecorderHandle {
         let handle = Self { requests, progress: Arc::default() };
         let format = options.record_format.unwrap_or(Format::F32);
         let progress = handle.progress.clone();
-        let mut writer = Writer { library, progress, clock, format, sinks, current: None, failure: None };
+        let mut writer =
+            Writer { library, progress, clock, format, sinks, current: None, failure: None, has_quit: false };
         if let Some(path) = &options.record {
             rename_existing(path)?;
             // What is still there is empty, a link or a device.
             let create = if fs::symlink_metadata(path).is_ok() { WavFile::create } else { WavFile::create_new };
-            let sample_rate = writer.clock.sample_rate();
-            writer.begin(Recording::new(create(path, format, sample_rate)?, path, path, format, sample_rate))?;
+            writer.begin(create(path, format, writer.clock.sample_rate())?, path)?;
         }
         Ok((handle, move || writer.run(&inbox), slot))
     }
 
     /// Whatever is played once this has its result is in the file.
     pub(crate) fn start(&self, name: Option<String>, format: Option<String>) -> Pending<rpc::Recording> {
-        self.ask(|result| Request::Start { name, format, result })
+        self.ask(move |writer| writer.start(name.as_deref(), format.as_deref()))
     }
 
     /// The file is finished once this has its result.
     pub(crate) fn stop(&self) -> Pending<rpc::Recording> {
-        self.ask(Request::Stop)
+        self.ask(Writer::stop)
     }
 
     /// For a mapped button: starts a recording with an unused name, or ends the one that runs. The log says what came of it.
     pub(crate) fn toggle(&self) {
-        if self.requests.try_send(Request::Toggle).is_err() {
+        let toggle =
+            |writer: &mut Writer| if writer.current.is_some() { writer.stop() } else { writer.start(None, None) };
+        if self.requests.try_send(Box::new(move |writer| writer.attempt(toggle))).is_err() {
             log::warn!("{}", busy());
         }
     }
 
     /// A file has one sample rate, so after a change a recording goes on in a new one.
     pub(crate) fn follow_sample_rate(&self) {
-        let _ = self.requests.try_send(Request::Wake);
+        // The thread looks at the rate after any request.
+        let _ = self.requests.try_send(Box::new(|_| {}));
     }
 
     /// Fails if a recording did, and nobody has asked about it.
     pub(crate) fn quit(&self) -> Result<(), Problem> {
         let (resolver, result) = Pending::channel();
-        if self.requests.send(Request::Quit(resolver)).is_ok() { result.wait() } else { Ok(()) }
+        if self.requests.send(Box::new(|writer| drop(resolver.send(writer.quit())))).is_ok() {
+            result.wait()
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn report(&self, status: &mut Status) {
@@ -116,9 +114,10 @@ impl RecorderHandle {
         status.sound.recording_error.clone_from(error);
     }
 
-    fn ask(&self, request: impl FnOnce(Resolver<rpc::Recording>) -> Request) -> Pending<rpc::Recording> {
+    fn ask(&self, work: impl FnOnce(&mut Writer) -> RecordingResult + Send + 'static) -> Pending<rpc::Recording> {
         let (resolver, result) = Pending::channel();
-        if self.requests.try_send(request(resolver)).is_ok() { result } else { Pending::ready(Err(busy())) }
+        let request = |writer: &mut Writer| drop(resolver.send(catch_panic(|| work(writer)).flatten()));
+        if self.requests.try_send(Box::new(request)).is_ok() { result } else { Pending::ready(Err(busy())) }
     }
 }
 
@@ -156,38 +155,35 @@ struct Writer {
     current: Option<Recording>,
     /// What ended the latest recording, until a `stop` has been told.
     failure: Option<Problem>,
+    has_quit: bool,
 }
 
 impl Writer {
     fn run(mut self, inbox: &Receiver<Request>) {
-        loop {
+        while !self.has_quit {
             match inbox.recv_timeout(if self.current.is_some() { WRITE_INTERVAL } else { Duration::MAX }) {
-                Ok(Request::Start { name, format, result }) => {
-                    let _ = result.send(catch_panic(|| self.start(name.as_deref(), format.as_deref())).flatten());
-                }
-                Ok(Request::Stop(result)) => drop(result.send(catch_panic(|| self.stop()).flatten())),
-                Ok(Request::Toggle) if self.current.is_some() => self.attempt(Self::stop),
-                Ok(Request::Toggle) => self.attempt(|writer| writer.start(None, None)),
-                Ok(Request::Wake) | Err(RecvTimeoutError::Timeout) => {}
-                Ok(Request::Quit(result)) => {
-                    let has_work = self.current.is_some() || self.failure.is_some();
-                    return drop(result.send(if has_work { self.stop().map(drop) } else { Ok(()) }));
-                }
+                Ok(request) => request(&mut self),
+                Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
             }
             self.save();
-            if let Some(current) =
-                self.current.as_ref().filter(|current| current.sample_rate != self.clock.sample_rate())
+            if let Some(Recording { file, .. }) = &self.current
+                && file.sample_rate != self.clock.sample_rate()
             {
-                let format = current.format.name();
+                let format = file.format.name();
                 log::info!("the sample rate has changed, so the recording goes on in a new file");
                 self.attempt(|writer| writer.finish().and_then(|_| writer.start(None, Some(format))));
             }
         }
     }
 
+    fn quit(&mut self) -> Result<(), Problem> {
+        self.has_quit = true;
+        if self.current.is_some() || self.failure.is_some() { self.stop().map(drop) } else { Ok(()) }
+    }
+
     /// For what nobody waits for.
-    fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Result<rpc::Recording, Problem>) {
+    fn attempt(&mut self, work: impl FnOnce(&mut Self) -> RecordingResult) {
         if let Err(problem) = catch_panic(|| work(self)).flatten() {
             log::warn!("{problem}");
         }
@@ -198,10 +194,10 @@ impl Writer {
         if self.clock.is_real_time() { AUDIO_TIMEOUT } else { Duration::ZERO }
     }
 
-    fn start(&mut self, name: Option<&str>, format: Option<&str>) -> Result<rpc::Recording, Problem> {
+    fn start(&mut self, name: Option<&str>, format: Option<&str>) -> RecordingResult {
         let sample_rate = self.clock.sample_rate();
         if let Some(current) = &self.current {
-            let message = format!("{} is being recorded", quote(current.describe().name));
+            let message = format!("{} is being recorded", quote(&current.name));
             return Err(Problem::new(Code::Conflict, message).hint("end that first, with `twctl record stop`"));
         }
         let format = format.map_or(Ok(self.format), format_named)?;
@@ -215,8 +211,7 @@ impl Writer {
                 .within("name"),
             _ => problem,
         })?;
-        self.begin(Recording::new(file, &name, &path, format, sample_rate))
-            .inspect_err(|_| drop(fs::remove_file(&path)))?;
+        self.begin(file, &name).inspect_err(|_| drop(fs::remove_file(&path)))?;
         log::info!(target: crate::system::NEWS, "recording to {}", path.display());
         wait_until(2 * self.audio_timeout(), || self.current.as_ref().is_some_and(Recording::has_begun));
         self.current.as_ref().map(Recording::describe).ok_or_else(busy)
@@ -235,7 +230,8 @@ impl Writer {
         }
     }
 
-    fn begin(&mut self, (current, sink): (Recording, RecordSink)) -> Result<(), Problem> {
+    fn begin(&mut self, file: WavFile, name: &Path) -> Result<(), Problem> {
+        let (current, sink) = Recording::new(file, name);
         if !self.sinks.put(Some(sink)) {
             return Err(busy());
         }
@@ -255,7 +251,7 @@ impl Writer {
         (self.current, self.failure) = (None, Some(problem));
     }
 
-    fn stop(&mut self) -> Result<rpc::Recording, Problem> {
+    fn stop(&mut self) -> RecordingResult {
         if self.current.is_some() {
             self.sinks.put(None);
             wait_until(self.audio_timeout(), || self.sinks.is_taken());
@@ -264,7 +260,7 @@ impl Writer {
     }
 
     /// Once the audio thread writes no more to the recording.
-    fn finish(&mut self) -> Result<rpc::Recording, Problem> {
+    fn finish(&mut self) -> RecordingResult {
         self.save();
         let Some(recording) = self.current.take().as_ref().map(Recording::describe) else {
             let idle = || Problem::new(Code::Conflict, "nothing is being recorded").hint("start with `twctl record`");
@@ -316,24 +312,18 @@ struct Recording {
     ring: Consumer<Frame>,
     counts: Arc<Counts>,
     file: WavFile,
-    sample_rate: u32,
-    format: Format,
-    info: rpc::Recording,
+    name: String,
 }
 
 impl Recording {
-    fn new(file: WavFile, name: &Path, path: &Path, format: Format, sample_rate: u32) -> (Self, RecordSink) {
-        let (mut producer, mut ring) = RingBuffer::new(RING_SECONDS * sample_rate as usize);
+    fn new(file: WavFile, name: &Path) -> (Self, RecordSink) {
+        let (mut producer, mut ring) = RingBuffer::new(RING_SECONDS * file.sample_rate as usize);
         // Once round the ring, so that its pages are not first touched on the audio thread.
         while producer.push([0.0; 2]).is_ok() {}
         while ring.pop().is_ok() {}
         let counts = Arc::<Counts>::default();
-        let mut info = rpc::Recording::default();
-        info.name = name.display().to_string();
-        info.file = path.display().to_string();
-        info.format = format.name().into();
-        let sink = RecordSink { ring: producer, counts: counts.clone(), sample_rate };
-        (Self { ring, counts, file, sample_rate, format, info }, sink)
+        let sink = RecordSink { ring: producer, counts: counts.clone(), sample_rate: file.sample_rate };
+        (Self { ring, counts, file, name: name.display().to_string() }, sink)
     }
 
     fn has_begun(&self) -> bool {
@@ -350,8 +340,11 @@ impl Recording {
     }
 
     fn describe(&self) -> rpc::Recording {
-        let seconds = |frames: u64| frames as f64 / f64::from(self.sample_rate);
-        let mut recording = self.info.clone();
+        let seconds = |frames: u64| frames as f64 / f64::from(self.file.sample_rate);
+        let mut recording = rpc::Recording::default();
+        recording.name.clone_from(&self.name);
+        recording.file = self.file.path.display().to_string();
+        recording.format = self.file.format.name().into();
         recording.start_frame = self.counts.start_frame.get().copied().unwrap_or(0);
         recording.seconds = seconds(self.file.frames());
         recording.missing = seconds(self.counts.lost.load(Relaxed));
