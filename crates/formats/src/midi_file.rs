@@ -49,8 +49,10 @@ impl MidiFile {
         }
 
         let mut file = MidiFile::default();
-        let (declared, mut found) = (tracks.size_hint().0, 0);
-        let (mut events, mut broken) = (Vec::new(), 0);
+        let declared = tracks.size_hint().0;
+        let mut found = 0;
+        let mut events = Vec::new();
+        let mut broken = 0;
         for track in tracks.flatten() {
             found += 1;
             // The tracks of a type 2 file are separate sequences, each with its own tempo.
@@ -75,7 +77,8 @@ impl MidiFile {
             file.warn_of_damage(format!("{} more tracks break off", broken - MAX_WARNINGS));
         }
         if found < declared {
-            let (missing, end) = (found + 1, bytes.len());
+            let missing = found + 1;
+            let end = bytes.len();
             file.warn_of_damage(format!(
                 "the header promises {declared} tracks, and there are {found}: track {missing} has not begun by byte {end}"
             ));
@@ -92,7 +95,9 @@ impl MidiFile {
     /// Adds events that are timed in ticks, after what the file has so far.
     fn append(&mut self, mut events: Vec<(u64, Event)>, timing: Timing) {
         events.sort_by_key(|(tick, _)| *tick);
-        let (mut tempo, mut tempo_tick, mut tempo_seconds) = (DEFAULT_TEMPO, 0, self.seconds);
+        let mut tempo = DEFAULT_TEMPO;
+        let mut tempo_tick = 0;
+        let mut tempo_seconds = self.seconds;
         for (tick, event) in events {
             let ticks = (tick - tempo_tick) as f64;
             self.seconds = tempo_seconds
@@ -103,7 +108,11 @@ impl MidiFile {
                 };
             match event {
                 Event::Message(message) => self.messages.push((self.seconds, message)),
-                Event::Tempo(new) if new > 0 => (tempo, tempo_tick, tempo_seconds) = (new, tick, self.seconds),
+                Event::Tempo(new) if new > 0 => {
+                    tempo = new;
+                    tempo_tick = tick;
+                    tempo_seconds = self.seconds;
+                }
                 Event::Tempo(_) | Event::End => {}
             }
         }
@@ -117,7 +126,8 @@ fn read_track(
     keeps: impl Fn(MidiMessage) -> bool,
     events: &mut Vec<(u64, Event)>,
 ) -> Option<usize> {
-    let (mut tick, mut status) = (0, None);
+    let mut tick = 0;
+    let mut status = None;
     loop {
         let unread = track.unread();
         let offset = unread.as_ptr().addr().saturating_sub(file.as_ptr().addr()).min(file.len());
@@ -125,7 +135,8 @@ fn read_track(
         *track.running_status_mut() = status;
         let Some(Ok(event)) = track.next() else {
             let Some((delta, rest)) = skip_odd_meta_event(unread) else { return Some(offset) };
-            (tick, track) = (tick + delta, EventIter::new(rest));
+            tick += delta;
+            track = EventIter::new(rest);
             continue;
         };
         status = track.running_status().or(status);

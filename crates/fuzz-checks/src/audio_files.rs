@@ -80,14 +80,16 @@ fn play(type_name: &str, file: &[u8]) -> Result<(), Problem> {
 
 fn check_audio(bytes: &[u8]) -> Result<(), Problem> {
     let audio = decode(bytes.to_vec())?;
-    let (frames, count) = (audio.frames(), audio.channels.len());
+    let frames = audio.frames();
+    let count = audio.channels.len();
     assert!(frames > 0 && audio.channels.iter().all(|channel| channel.len() == frames));
     assert!(audio.tags.sustain_loop.as_ref().is_none_or(|span| !span.is_empty() && span.end <= frames));
 
     // As from a pipe, which has no size and hands the bytes over in parts.
     let (first, second) = bytes.split_at(bytes.len() / 3);
     let mut stream = Stream::open(Cursor::new(first.to_vec()).chain(Cursor::new(second.to_vec())), None);
-    let (stream, mut read) = (stream.as_mut().expect("what decodes also streams"), 0);
+    let stream = stream.as_mut().expect("what decodes also streams");
+    let mut read = 0;
     while let Some(block) = stream.next_block().expect("what decodes also streams") {
         for sample in block {
             assert!(sample.is_finite() && *sample == audio.channels[read % count][read / count]);

@@ -13,7 +13,8 @@ pub const MIDI_FILES: Property = Property {
         let track = b"MTrk\0\0\0\x22\0\xff\x51\x03\x07\xa1\x20\0\x90\x3c\x64\0\xf0\x02\x01\xf7\x81\x40\x3c\0\
             \0\xff\x59\x02\x40\x09\x10\xe0\0\x50\0\xff\x2f\0";
         let with_header = |header: &[u8]| [b"MThd\0\0\0\x06", header, track, track].concat();
-        let (sequential, in_frames) = (with_header(b"\0\x02\0\x02\0\x60"), with_header(b"\0\x01\0\x02\xe3\x28"));
+        let sequential = with_header(b"\0\x02\0\x02\0\x60");
+        let in_frames = with_header(b"\0\x01\0\x02\xe3\x28");
         let length = |extra: usize| ((sequential.len() + extra) as u32).to_le_bytes();
         let wrapped = [b"RIFF", &length(12)[..], b"RMIDdata", &length(0), &sequential].concat();
         vec![include_bytes!("../../../songs/korobeiniki.mid").into(), sequential, in_frames, wrapped]

@@ -115,7 +115,8 @@ fn check_survives_saving(patch: &Patch) {
 }
 
 fn check_patch(bytes: &[u8]) -> Result<(), Problem> {
-    let (text, outcome) = (decode(bytes)?, open(bytes));
+    let text = decode(bytes)?;
+    let outcome = open(bytes);
     assert_eq!(open(&as_utf16(&text)), outcome, "the encoding matters");
     if let (Ok(ours), Ok(strict)) = (Document::parse(text.clone()), serde_json::from_str::<Value>(&text)) {
         assert_eq!(ours.value, strict, "serde_json reads it otherwise");

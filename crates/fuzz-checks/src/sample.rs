@@ -52,7 +52,8 @@ fn mutated(mut input: Vec<u8>, mutations: Vec<(Index, Mutation)>) -> Vec<u8> {
 }
 
 pub fn try_sample(property: &Property, cases: u32) {
-    let (seeds, words) = ((property.seeds)(), (property.words)());
+    let seeds = (property.seeds)();
+    let words = (property.words)();
     for seed in &seeds {
         assert_eq!((property.check)(seed), Ok(()), "{}", seed.escape_ascii());
     }

@@ -75,7 +75,8 @@ fn check_value(bytes: &[u8]) -> Result<(), Problem> {
         assert!(key < 128 && Unit::Key.parse(&text) == Ok(key.into()));
     }
     // A few of the parameters for each text, and all of them over many texts.
-    let (typed, first) = (Value::from(&*text), bytes.iter().map(|&byte| usize::from(byte)).sum::<usize>() % 31);
+    let typed = Value::from(&*text);
+    let first = bytes.iter().map(|&byte| usize::from(byte)).sum::<usize>() % 31;
     for param in catalog().0.iter().flat_map(ModuleInfo::fields).skip(first).step_by(31) {
         let Ok(stored) = param.accept(&typed) else { continue };
         assert_eq!(param.accept(&stored).as_ref(), Ok(&stored), "`{}` refuses what it has stored", param.name);
@@ -92,7 +93,8 @@ fn check_formula(bytes: &[u8]) -> Result<(), Problem> {
         let cables = ["in -> it -> out", "keys.pitch -> it.freq"];
         Patch::from_json(&json!({ "modules": modules, "cables": cables[..=is_per_voice.into()] }), catalog())
     };
-    let (formula, is_per_voice) = (String::from_utf8_lossy(bytes), bytes.len().is_multiple_of(4));
+    let formula = String::from_utf8_lossy(bytes);
+    let is_per_voice = bytes.len().is_multiple_of(4);
     let sound = note_at_any_split(&patch(&formula, is_per_voice)?, &MemoryFiles(&[]))?;
     let annotated = format!("# first\n {} # last", formula.replace('(', "( "));
     // That can take it past the limit of length.
@@ -108,7 +110,8 @@ fn check_formula(bytes: &[u8]) -> Result<(), Problem> {
 
 fn check_tuning(bytes: &[u8]) -> Result<(), Problem> {
     let mut parts = bytes.splitn(2, |&byte| byte == SEPARATOR);
-    let (scale, map) = (parts.next().unwrap_or_default(), parts.next());
+    let scale = parts.next().unwrap_or_default();
+    let map = parts.next();
     let keys = json!({ "type": "keyboard", "voices": 1, "scale": "scl", "key_map": map.map(|_| "kbm") });
     let modules = json!({ "keys": keys, "out": { "type": "output", "limit": false } });
     let patch = Patch::from_json(&json!({ "modules": modules, "cables": ["keys.pitch -> out"] }), catalog())?;

@@ -252,7 +252,8 @@ mod tests {
     #[test]
     fn a_stream_whose_port_goes_before_its_first_frame_still_names_it() {
         let patch = |modules| Patch::from_json(&json!({ "modules": modules }), catalog()).unwrap();
-        let (before, after) = (patch(json!({ "tone": { "type": "osc" } })), patch(json!({})));
+        let before = patch(json!({ "tone": { "type": "osc" } }));
+        let after = patch(json!({}));
         let (mut planner, _renderer) =
             Planner::start(&before, Config { sample_rate: 48_000, isa: Isa::best() }, &NoFiles).unwrap();
         let point = TapPoint { port: Some(("tone".into(), Some("out".into()))), newest_voice: false };

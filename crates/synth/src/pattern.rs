@@ -53,7 +53,8 @@ fn characters(list: &str) -> Token {
 
 impl Pattern {
     fn parse(text: &str) -> Option<Self> {
-        let (mut tokens, mut rest) = (Vec::new(), text);
+        let mut tokens = Vec::new();
+        let mut rest = text;
         while let Some(first) = rest.chars().next() {
             let mut inside = "";
             rest = &rest[first.len_utf8()..];

@@ -27,7 +27,8 @@ impl Audio {
 
 impl Analysis for Audio {
     fn frame(&mut self, tap: &Tap, port: Option<String>) -> Option<StreamFrame> {
-        let (available, frames_in) = (tap.available(), |seconds: f64| (seconds * f64::from(self.sample_rate)) as u64);
+        let available = tap.available();
+        let frames_in = |seconds: f64| (seconds * f64::from(self.sample_rate)) as u64;
         let mut start = self.next.max(available.start);
         if available.end - start > frames_in(MAX_BACKLOG).min(Tap::HISTORY as u64 * 3 / 4) {
             start = available.end - frames_in(RESTART_BACKLOG);
@@ -40,7 +41,9 @@ impl Analysis for Audio {
         // The cast clips.
         let bytes = samples.as_flattened().iter().flat_map(|sample| ((sample * 32_768.0).round() as i16).to_le_bytes());
         let mut frame = AudioFrame::default();
-        (frame.port, frame.frame, frame.sample_rate) = (port, start, self.sample_rate);
+        frame.port = port;
+        frame.frame = start;
+        frame.sample_rate = self.sample_rate;
         frame.data = BASE64_STANDARD.encode(bytes.collect::<Vec<u8>>());
         Some(StreamFrame::Audio(frame))
     }

@@ -30,7 +30,8 @@ impl Meter {
 
 impl Analysis for Meter {
     fn follow(&mut self, tap: &Tap) {
-        let (available, mut chunk) = (tap.available(), [[0.0; 2]; CHUNK]);
+        let available = tap.available();
+        let mut chunk = [[0.0; 2]; CHUNK];
         for start in (self.next.max(available.start)..available.end).step_by(CHUNK) {
             let chunk = &mut chunk[..CHUNK.min((available.end - start) as usize)];
             if tap.read(start, chunk) {
@@ -44,8 +45,10 @@ impl Analysis for Meter {
         let totals = Some(std::mem::take(&mut self.totals)).filter(|totals| totals.frames > 0)?;
         let short = |level: f32| rounded(level, level, 5);
         let mut frame = MeterFrame::default();
-        (frame.port, frame.frame, frame.clipped, frame.peak) =
-            (port, self.next, totals.clipped, totals.peak.map(short));
+        frame.port = port;
+        frame.frame = self.next;
+        frame.clipped = totals.clipped;
+        frame.peak = totals.peak.map(short);
         frame.rms = totals.energy.map(|energy| short((energy / totals.frames as f64).sqrt() as f32));
         Some(StreamFrame::Meter(frame))
     }

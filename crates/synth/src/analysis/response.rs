@@ -63,7 +63,8 @@ fn test_patch(id: &str, info: &ModuleInfo, spec: &ModuleSpec, input: &str) -> Re
         return Err(refuse("is a chain of other modules", "measure them one by one"));
     }
     let mut module = spec.to_json();
-    (module["bypass"], module["poly"]) = (Value::Null, Value::Null);
+    module["bypass"] = Value::Null;
+    module["poly"] = Value::Null;
     let modules = json!({
         "signal": { "type": "input" },
         "mono": { "type": "split" },
@@ -143,12 +144,15 @@ fn frequency(mut renderer: TestRenderer) -> Response {
 
     let spacing = renderer.sample_rate as f32 / IMPULSE_FRAMES as f32;
     let level = |bin: usize| (20.0 * (bins[bin].norm() / IMPULSE).log10()).max(FLOOR_DB);
-    let (low, high) = (AUDIBLE[0] / spacing, (AUDIBLE[1] / spacing).min((bins.len() - 1) as f32));
+    let low = AUDIBLE[0] / spacing;
+    let high = (AUDIBLE[1] / spacing).min((bins.len() - 1) as f32);
     let edge = |band: usize| ((low * (high / low).powf(band as f32 / BANDS as f32)) as usize).min(bins.len() - 1);
     // Each band gives the bin that is furthest from a straight line, so no peak or notch falls between points.
     let points = (0..BANDS).filter_map(|band| {
-        let (from, to) = (edge(band), edge(band + 1));
-        let (start, slope) = (level(from), (level(to) - level(from)) / (to - from) as f32);
+        let from = edge(band);
+        let to = edge(band + 1);
+        let start = level(from);
+        let slope = (level(to) - level(from)) / (to - from) as f32;
         let deviations = (from..to).map(|bin| (bin, (level(bin) - start - slope * (bin - from) as f32).abs()));
         deviations.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(bin, _)| bin)
     });

@@ -73,7 +73,8 @@ impl Scope {
     }
 
     fn trace(&self, start: f64) -> Vec<f32> {
-        let (samples, step) = (&self.recent.samples, self.step());
+        let samples = &self.recent.samples;
+        let step = self.step();
         let positions = (0..self.settings.points).map(|point| start + point as f64 * step);
         if step < 1.0 {
             return positions.map(|position| interpolate_lanczos(samples, position)).collect();
@@ -101,7 +102,9 @@ impl Analysis for Scope {
         let [lowest, highest] = range(&points);
         let scale = (highest - lowest).max(highest.max(-lowest) / 100.0);
         let mut frame = ScopeFrame::default();
-        (frame.port, frame.frame, frame.window) = (port, self.recent.end, self.settings.window);
+        frame.port = port;
+        frame.frame = self.recent.end;
+        frame.window = self.settings.window;
         frame.triggered = crossing.is_some();
         frame.samples = points.into_iter().map(|point| rounded(point, scale, 4)).collect();
         Some(StreamFrame::Scope(frame))
@@ -110,7 +113,8 @@ impl Analysis for Scope {
 
 /// Puts the highest crest and the lowest trough of the samples that each two points stand for in place of points.
 fn restore_peaks(points: &mut [f32], samples: &[f32], start: f64, step: f64) {
-    let (mut is_peak, mut lone_peaks) = (vec![false; points.len()], Vec::new());
+    let mut is_peak = vec![false; points.len()];
+    let mut lone_peaks = Vec::new();
     for first in (0..points.len()).step_by(2) {
         let [from, to] =
             [first, points.len().min(first + 2)].map(|point| (start + point as f64 * step).ceil() as usize);
@@ -121,7 +125,8 @@ fn restore_peaks(points: &mut [f32], samples: &[f32], start: f64, step: f64) {
         };
         match (peak(1.0), peak(-1.0)) {
             (Some(crest), Some(trough)) if first + 1 < points.len() => {
-                (points[first], points[first + 1]) = (samples[crest.min(trough)], samples[crest.max(trough)]);
+                points[first] = samples[crest.min(trough)];
+                points[first + 1] = samples[crest.max(trough)];
                 is_peak[first..first + 2].fill(true);
             }
             (crest, trough) => lone_peaks
@@ -134,7 +139,8 @@ fn restore_peaks(points: &mut [f32], samples: &[f32], start: f64, step: f64) {
         let change = |point: &usize| (points[*point] - samples[peak]).abs();
         let free = (before..points.len().min(before + 2)).filter(|&point| !is_peak[point]);
         if let Some(point) = free.min_by(|a, b| change(a).total_cmp(&change(b))) {
-            (points[point], is_peak[point]) = (samples[peak], true);
+            points[point] = samples[peak];
+            is_peak[point] = true;
         }
     }
 }
@@ -161,7 +167,8 @@ struct Crossing {
 impl Crossing {
     /// Where a straight line between the two samples passes it.
     fn position(self, samples: &[f32]) -> f64 {
-        let (before, after) = (f64::from(samples[self.index]), f64::from(samples[self.index + 1]));
+        let before = f64::from(samples[self.index]);
+        let after = f64::from(samples[self.index + 1]);
         self.index as f64 + (f64::from(self.level) - before) / (after - before)
     }
 }
@@ -223,11 +230,13 @@ impl Trigger {
         samples: &[f32],
         crossings: impl Iterator<Item = Crossing>,
     ) -> Option<Crossing> {
-        let (mut best, mut threshold) = (None, UNRELATED);
+        let mut best = None;
+        let mut threshold = UNRELATED;
         for crossing in crossings {
             let difference = 1.0 - self.shape(samples, crossing).iter().zip(model).map(|(a, b)| a * b).sum::<f32>();
             if difference < threshold {
-                (best, threshold) = (Some(crossing), difference * OLDER_CROSSING_FACTOR);
+                best = Some(crossing);
+                threshold = difference * OLDER_CROSSING_FACTOR;
             }
             if difference < SAME {
                 break;

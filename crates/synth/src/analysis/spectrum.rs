@@ -58,8 +58,10 @@ impl Analysis for Spectrum {
 
         let level = |power: &f64| (((10.0 * power.log10()).max(FLOOR) * 10.0).round() / 10.0) as f32 + 0.0;
         let mut frame = SpectrumFrame::default();
-        (frame.port, frame.frame, frame.scale, [frame.low, frame.high]) =
-            (port, self.recent.end, scale, self.bands.range());
+        frame.port = port;
+        frame.frame = self.recent.end;
+        frame.scale = scale;
+        [frame.low, frame.high] = self.bands.range();
         frame.levels = self.average.iter().map(level).collect();
         Some(StreamFrame::Spectrum(frame))
     }
@@ -126,14 +128,17 @@ impl Bands {
         let gain = 2.0 / weights.iter().sum::<f64>();
         weights.iter_mut().for_each(|weight| *weight *= gain);
         let fft = FftPlanner64::default().forward(size * window.padding());
-        let (nyquist, is_linear) = (f64::from(sample_rate) / 2.0, scale == BandScale::Linear);
+        let nyquist = f64::from(sample_rate) / 2.0;
+        let is_linear = scale == BandScale::Linear;
         let range @ [low, high] = if is_linear { [0.0, nyquist] } else { AUDIBLE.map(|hertz| hertz.min(nyquist)) };
         let edge = |band: usize| {
             let along = band as f64 / count as f64;
             let hertz = if is_linear { high * along } else { low * (high / low).powf(along) };
             hertz / nyquist * (fft.len() / 2) as f64
         };
-        let (padded, points, scratch) = (fft.make_input_vec(), fft.make_output_vec(), fft.make_scratch_vec());
+        let padded = fft.make_input_vec();
+        let points = fft.make_output_vec();
+        let scratch = fft.make_scratch_vec();
         Self { weights, padded, points, scratch, edges: (0..=count).map(edge).collect(), range, fft }
     }
 
@@ -156,7 +161,8 @@ impl Bands {
 /// The highest that the curve through `powers` gets from `low` to `high`.
 fn band_peak(powers: &[f64], low: f64, high: f64) -> f64 {
     let middle = (low + high) / 2.0;
-    let (below, last) = (middle as usize, powers.len() - 1);
+    let below = middle as usize;
+    let last = powers.len() - 1;
     // A band may be so narrow that no point is in it.
     let mut best = powers[below] + (powers[last.min(below + 1)] - powers[below]) * middle.fract();
     for point in low as usize..=last.min(high.ceil() as usize) {
@@ -170,11 +176,14 @@ fn band_peak(powers: &[f64], low: f64, high: f64) -> f64 {
 
 /// The position and the power of the top of the lobe, if `point` is the nearest to one that may be above `threshold`.
 fn interpolate_peak(powers: &[f64], point: usize, threshold: f64) -> Option<(f64, f64)> {
-    let [before, at, after] = [*powers.get(point.checked_sub(1)?)?, powers[point], *powers.get(point + 1)?];
+    let before = *powers.get(point.checked_sub(1)?)?;
+    let at = powers[point];
+    let after = *powers.get(point + 1)?;
     if at <= before || at < after || 2.0 * at < threshold || before.min(after) <= 0.0 {
         return None;
     }
-    let (rise, fall) = ((at / before).ln(), (at / after).ln());
+    let rise = (at / before).ln();
+    let fall = (at / after).ln();
     let offset = 0.5 * (rise - fall) / (rise + fall).max(f64::MIN_POSITIVE);
     Some((point as f64 + offset, at * (0.25 * (rise - fall) * offset).min(MAX_SCALLOPING).exp()))
 }

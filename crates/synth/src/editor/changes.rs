@@ -75,7 +75,8 @@ fn a_stalled_subscriber_holds_only_the_newest_large_changes_and_a_prompt_one_mis
     use futures_util::FutureExt;
     let next = |changes: &mut Changes| changes.recv().now_or_never().unwrap().ok().map(|change| change.revision);
     let mut sender = ChangeSender::new();
-    let (mut stalled, mut prompt) = (sender.subscribe(), sender.subscribe());
+    let mut stalled = sender.subscribe();
+    let mut prompt = sender.subscribe();
     for revision in 0..5 {
         let patch = Some("x".repeat(3 << 20).into());
         sender.send(PatchChange { revision, cause: "load".into(), edits: None, patch, missed: None });

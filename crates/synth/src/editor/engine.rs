@@ -7,7 +7,7 @@ use tonewire_protocol::{ParamPath, Problem};
 use super::Editor;
 
 impl Editor {
-    /// The changes that `work` makes are heard from `frame` on, or at once if that is 0 or has passed.
+    /// The changes that `work` makes take effect on `frame`, or at once if that is 0 or has passed.
     /// The patch itself changes now, so `frame` should be only a few buffers ahead.
     pub(crate) fn at<T>(&mut self, frame: u64, work: impl FnOnce(&mut Self) -> T) -> T {
         self.planner.set_time(frame);
@@ -49,15 +49,18 @@ impl Editor {
     }
 
     pub(crate) fn finish_profile(&mut self) -> Profile {
-        let (costs, mut profile) = (self.planner.finish_profile().unwrap_or_default(), Profile::default());
+        let costs = self.planner.finish_profile().unwrap_or_default();
+        let mut profile = Profile::default();
         for (id, cost) in costs.modules.into_iter().filter(|(_, cost)| *cost > 0.0) {
             let mut module = ModuleCost::default();
             module.type_name = self.patch().module(&id).map(|spec| spec.type_name().into()).unwrap_or_default();
-            (module.id, module.cost) = (id, cost);
+            module.id = id;
+            module.cost = cost;
             profile.modules.push(module);
         }
         profile.modules.sort_by(|a, b| b.cost.total_cmp(&a.cost));
-        (profile.cables, profile.loops) = (costs.cables, costs.loops);
+        profile.cables = costs.cables;
+        profile.loops = costs.loops;
         profile.active_voices = self.player().telemetry().active_voices();
         profile
     }
@@ -78,7 +81,8 @@ impl Editor {
     pub(crate) fn faults(&self) -> Vec<Fault> {
         let fault = |(module, seconds_ago)| {
             let mut fault = Fault::default();
-            (fault.module, fault.seconds_ago) = (module, seconds_ago);
+            fault.module = module;
+            fault.seconds_ago = seconds_ago;
             fault
         };
         self.planner.faults().into_iter().map(fault).collect()
@@ -88,11 +92,13 @@ impl Editor {
         let warning = |problem: &Problem| {
             let mut warning = Warning::default();
             let module = problem.place.path.strip_prefix("/modules/").and_then(|rest| rest.split('/').next());
-            (warning.module, warning.message) = (module.map(str::to_owned), problem.sentence());
+            warning.module = module.map(str::to_owned);
+            warning.message = problem.sentence();
             warning
         };
         let mut inspection = Inspection::default();
-        (inspection.revision, inspection.modules) = (self.revision, self.planner.inferences(self.patch())?);
+        inspection.revision = self.revision;
+        inspection.modules = self.planner.inferences(self.patch())?;
         inspection.warnings = self.planner.warnings().iter().map(warning).collect();
         Ok(inspection)
     }

@@ -107,7 +107,9 @@ impl History {
         {
             return self.absorb_gesture(absorbed, seconds);
         }
-        let (mut joined, mut values, mut has_grown) = (None, Vec::new(), false);
+        let mut joined = None;
+        let mut values = Vec::new();
+        let mut has_grown = false;
         for (path, value) in before {
             let former = self.gestures.get(&path).copied();
             if former.is_some() && former == joined {

@@ -87,7 +87,8 @@ impl SetList {
         let message = Problem { hint: None, ..cause.clone() }.sentence();
         let mut problem =
             Problem::new(cause.code, format!("patch {program}, {}, cannot be played: {message}", quote(name)));
-        (problem.hint, problem.place.line) = (cause.hint, Some(*line));
+        problem.hint = cause.hint;
+        problem.place.line = Some(*line);
         if self.is_windows_1252 && !name.is_ascii() && cause.place.file.is_none() {
             problem =
                 problem.hint("the list was read as Windows-1252; if that name looks wrong, save the list as UTF-8");

@@ -57,7 +57,8 @@ impl ControlState {
         position: f64,
         seconds: f64,
     ) -> Option<(Value, Option<f64>)> {
-        let (value_at, current) = (|position| mapping.value_at(param, position), mapping.position_of(param, present));
+        let value_at = |position| mapping.value_at(param, position);
+        let current = mapping.position_of(param, present);
         let byte = (position * 127.0).round();
         let after_ticks = |ticks: f64| {
             // A choice or a whole number goes on to its next value at each tick.

@@ -63,7 +63,11 @@ impl Fixture {
     }
 
     fn assert_settles_to_a_fresh_compile(&mut self) {
-        assert!((0..500).any(|_| (self.play(50), self.editor.settle()).1), "the fades never end");
+        let has_settled = (0..500).any(|_| {
+            self.play(50);
+            self.editor.settle()
+        });
+        assert!(has_settled, "the fades never end");
         let config = Config { sample_rate: RATE as u32, isa: Isa::best() };
         let (fresh, _) =
             Planner::start(self.editor.patch(), config, &self.editor.library.files(self.editor.origin())).unwrap();
@@ -76,7 +80,9 @@ fn random_call(patch: &Patch, kind: &str, picks: [Index; 5], position: f64) -> (
     let pick =
         |n: usize, names: Vec<&str>| if names.is_empty() { "none".into() } else { (*picks[n].get(&names)).to_owned() };
     let ids = || patch.modules().map(|(id, _)| id).collect::<Vec<_>>();
-    let (id, other, new_id) = (pick(0, ids()), pick(1, ids()), format!("m{}", picks[2].index(30)));
+    let id = pick(0, ids());
+    let other = pick(1, ids());
+    let new_id = format!("m{}", picks[2].index(30));
     let module = json!({ "type": pick(3, catalog().0.iter().map(|info| info.type_name.as_str()).chain(FAVOURED.repeat(3)).collect()) });
     let info = |id: &str| patch.info(id, catalog()).unwrap_or(&catalog().0[0]);
     let cables: Vec<_> = patch.cables().map(|cable| (cable.from.to_string(), cable.to.to_string())).collect();
@@ -168,7 +174,9 @@ proptest! {
         let undone = std::iter::from_fn(|| fixture.call("patch.undo", json!({})).ok()).count();
         prop_assert_eq!(fixture.editor.patch().to_text(), first);
         fixture.assert_settles_to_a_fresh_compile();
-        (0..undone).for_each(|_| _ = fixture.call("patch.redo", json!({})).unwrap());
+        for _ in 0..undone {
+            fixture.call("patch.redo", json!({})).unwrap();
+        }
         prop_assert!(fixture.editor.patch().is_identical(&last));
     }
 }
@@ -223,7 +231,9 @@ fn transactions_of_knob_moves_join_the_gestures_of_their_knobs() {
     );
     fixture.call("patch.undo", json!({})).unwrap();
     assert!(fixture.editor.patch().is_identical(&first));
-    (0..2).for_each(|_| _ = fixture.call("patch.redo", json!({})).unwrap());
+    for _ in 0..2 {
+        fixture.call("patch.redo", json!({})).unwrap();
+    }
     assert_eq!(json!([fixture.get("filter.cutoff"), fixture.get("filter.q")]), json!([299, 9.9]));
 }
 

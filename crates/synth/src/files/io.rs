@@ -64,7 +64,8 @@ pub(crate) fn unused_name(path: &Path, extension: &str) -> PathBuf {
 pub(crate) fn spellings(name: &str) -> [String; 5] {
     let portable = name.trim().replace('\\', "/");
     let unescaped = ESCAPES.iter().fold(portable.clone(), |name, (escape, meant)| name.replace(*escape, meant));
-    let (composed, decomposed) = (unescaped.nfc().collect(), unescaped.nfd().collect());
+    let composed = unescaped.nfc().collect();
+    let decomposed = unescaped.nfd().collect();
     [portable, unescaped, composed, decomposed, name.trim().into()]
 }
 

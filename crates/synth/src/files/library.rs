@@ -79,10 +79,10 @@ impl LoadedPatch {
     }
 
     pub fn log_warnings(&self, warnings: &[Problem]) {
-        const SHOWN: usize = 20;
-        warnings.iter().take(SHOWN).for_each(|warning| log::warn!("{}", self.locate(warning.clone())));
-        if warnings.len() > SHOWN {
-            log::info!("{} more warnings are not shown", warnings.len() - SHOWN);
+        const MAX_SHOWN: usize = 20;
+        warnings.iter().take(MAX_SHOWN).for_each(|warning| log::warn!("{}", self.locate(warning.clone())));
+        if warnings.len() > MAX_SHOWN {
+            log::info!("{} more warnings are not shown", warnings.len() - MAX_SHOWN);
         }
     }
 }
@@ -238,7 +238,8 @@ impl PatchFiles<'_> {
     fn copy_to(&self, new: &PatchFiles<'_>, patch: &Patch) -> Result<(), Problem> {
         let differs = |name: &String| !name.is_empty() && self.fingerprint(name) != new.fingerprint(name);
         for name in named_files(patch).filter(differs) {
-            let (bytes, path) = (self.read(&name)?, new.path(&name)?);
+            let bytes = self.read(&name)?;
+            let path = new.path(&name)?;
             if !path.exists() {
                 write_atomically(&path, &bytes)?;
             } else if new.read(&name)? != bytes {

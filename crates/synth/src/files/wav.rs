@@ -144,7 +144,8 @@ impl WavFile {
         let frame_bytes = self.format.frame_bytes();
         let end = header(self.format, self.sample_rate, 0).len() as u64 + self.frames * frame_bytes;
         self.file.seek(SeekFrom::Start(end))?;
-        let (written, mut bytes) = (self.file.write_all(&self.batch), self.batch.len() as u64);
+        let written = self.file.write_all(&self.batch);
+        let mut bytes = self.batch.len() as u64;
         self.batch.clear();
         if written.is_err() {
             bytes = self.file.stream_position()?.saturating_sub(end) / frame_bytes * frame_bytes;
@@ -206,7 +207,8 @@ fn header(format: Format, sample_rate: u32, frames: u64) -> Vec<u8> {
 
 /// The body of the `fmt` chunk. More than 16 bits call for its extensible form.
 fn format_chunk(format: Format, sample_rate: u32) -> Vec<u8> {
-    let (bits, frame_bytes) = (format.bits(), format.frame_bytes() as u16);
+    let bits = format.bits();
+    let frame_bytes = format.frame_bytes() as u16;
     let tag = if format == Format::S16 { INTEGER } else { EXTENSIBLE };
     let mut body = [tag, 2].map(u16::to_le_bytes).concat();
     body.extend([sample_rate, sample_rate * u32::from(frame_bytes)].map(u32::to_le_bytes).concat());

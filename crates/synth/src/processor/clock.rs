@@ -194,7 +194,8 @@ impl Tracker {
 
     /// The next callback is of another clock.
     pub(crate) fn restart(&mut self) {
-        (self.lock, self.estimate) = (Lock::Unlocked, Estimate::new());
+        self.lock = Lock::Unlocked;
+        self.estimate = Estimate::new();
     }
 
     /// `frame` is the next that will be rendered.
@@ -205,12 +206,16 @@ impl Tracker {
 
     /// A callback at `time` is about to render `frames`, from the frame `first`.
     pub(crate) fn tick(&mut self, time: Instant, first: u64, frames: usize) {
-        let (time, rate) = (self.clock.seconds(time), self.map.sample_rate);
-        let (seconds, end) = (frames as f64 / rate, (first + frames as u64) as f64 / rate);
-        let (error, threshold) = (end - self.map.line(time), JUMP_THRESHOLD.max(seconds / 2.0));
+        let time = self.clock.seconds(time);
+        let rate = self.map.sample_rate;
+        let seconds = frames as f64 / rate;
+        let end = (first + frames as u64) as f64 / rate;
+        let error = end - self.map.line(time);
+        let threshold = JUMP_THRESHOLD.max(seconds / 2.0);
         if self.lock == Lock::Unlocked || error > threshold || error < -MAX_LEAD - seconds {
             self.jump(time, end);
-            (self.lock, self.window) = (Lock::Acquiring, Window::default());
+            self.lock = Lock::Acquiring;
+            self.window = Window::default();
         } else if self.lock == Lock::Acquiring && error > 0.0 {
             self.jump(time, end);
         } else if self.window.best.is_none_or(|(best, _)| error > best) {
@@ -227,9 +232,8 @@ impl Tracker {
 
     fn close_window(&mut self, now: f64, threshold: f64) {
         let window = std::mem::take(&mut self.window);
-        let (Lock::Locked, Some((error, time))) = (std::mem::replace(&mut self.lock, Lock::Locked), window.best) else {
-            return;
-        };
+        let was_locked = std::mem::replace(&mut self.lock, Lock::Locked) == Lock::Locked;
+        let Some((error, time)) = window.best.filter(|_| was_locked) else { return };
         let position = self.map.line(now);
         if error < -threshold {
             return self.jump(now, position + error);
@@ -243,7 +247,8 @@ impl Tracker {
 
     fn jump(&mut self, time: f64, position: f64) {
         self.estimate.move_to(time, position);
-        let (jump_position, drift) = (self.map.at(time, time), self.estimate.drift);
+        let jump_position = self.map.at(time, time);
+        let drift = self.estimate.drift;
         self.map = Map { time, position, drift, jump_time: time, jump_position, ..self.map };
     }
 }
@@ -260,8 +265,8 @@ struct Estimate {
 
 impl Estimate {
     fn new() -> Self {
-        let (position_variance, drift_variance) =
-            (MEASUREMENT_NOISE * MEASUREMENT_NOISE, CRYSTAL_TOLERANCE * CRYSTAL_TOLERANCE);
+        let position_variance = MEASUREMENT_NOISE * MEASUREMENT_NOISE;
+        let drift_variance = CRYSTAL_TOLERANCE * CRYSTAL_TOLERANCE;
         Self { time: 0.0, position: 0.0, drift: 0.0, position_variance, covariance: 0.0, drift_variance }
     }
 
@@ -280,15 +285,18 @@ impl Estimate {
     }
 
     fn observe(&mut self, time: f64, position: f64) {
-        let (expected, step) = (self.at(time), time - self.time);
+        let expected = self.at(time);
+        let step = time - self.time;
         self.position_variance += step * (2.0 * self.covariance + step * self.drift_variance);
         self.covariance += step * self.drift_variance;
         self.drift_variance += step * DRIFT_WANDER * DRIFT_WANDER;
 
-        let (innovation, variance) =
-            (position - expected, self.position_variance + MEASUREMENT_NOISE * MEASUREMENT_NOISE);
-        let (position_gain, drift_gain) = (self.position_variance / variance, self.covariance / variance);
-        (self.time, self.position) = (time, expected + position_gain * innovation);
+        let innovation = position - expected;
+        let variance = self.position_variance + MEASUREMENT_NOISE * MEASUREMENT_NOISE;
+        let position_gain = self.position_variance / variance;
+        let drift_gain = self.covariance / variance;
+        self.time = time;
+        self.position = expected + position_gain * innovation;
         self.drift += drift_gain * innovation;
         self.drift_variance -= drift_gain * self.covariance;
         self.covariance *= 1.0 - position_gain;

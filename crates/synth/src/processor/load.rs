@@ -41,7 +41,8 @@ impl Default for LoadMeter {
 impl LoadMeter {
     /// A callback took `elapsed` seconds to render `rendered` seconds.
     pub(super) fn count(&self, elapsed: f64, rendered: f64) {
-        let (load, smoothed) = (elapsed / rendered, self.load.get());
+        let load = elapsed / rendered;
+        let smoothed = self.load.get();
         self.load.set(smoothed + (load - smoothed) * (rendered / SMOOTHING).min(1.0));
         self.worst.set(self.worst.get().max(elapsed));
         let bin = ((load.log2() - LOWEST_OCTAVE) * BINS_PER_OCTAVE) as usize;

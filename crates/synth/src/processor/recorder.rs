@@ -236,19 +236,22 @@ impl Writer {
             return Err(busy());
         }
         *lock(&self.progress) = Progress { running: Some(current.describe()), error: None };
-        (self.current, self.failure) = (Some(current), None);
+        self.current = Some(current);
+        self.failure = None;
         Ok(())
     }
 
     fn save(&mut self) {
         let Some(current) = &mut self.current else { return };
-        let (saved, recording) = (catch_panic(|| current.save()).flatten(), current.describe());
+        let saved = catch_panic(|| current.save()).flatten();
+        let recording = current.describe();
         let Err(mut problem) = saved else { return lock(&self.progress).running = Some(recording) };
         problem.message = format!("the recording ended after {:.2} s: {}", recording.seconds, problem.message);
         log::info!("the sound goes on, but {}", problem.sentence());
         *lock(&self.progress) = Progress { running: None, error: Some(problem.sentence()) };
         self.sinks.put(None);
-        (self.current, self.failure) = (None, Some(problem));
+        self.current = None;
+        self.failure = Some(problem);
     }
 
     fn stop(&mut self) -> RecordingResult {

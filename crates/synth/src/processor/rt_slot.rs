@@ -20,7 +20,8 @@ pub struct RtSlotSender<T> {
 }
 
 pub fn rt_slot<T>() -> (RtSlotSender<T>, RtSlot<T>) {
-    let ((outgoing, incoming), (retirer, retired)) = (RingBuffer::new(CAPACITY), RingBuffer::new(CAPACITY));
+    let (outgoing, incoming) = RingBuffer::new(CAPACITY);
+    let (retirer, retired) = RingBuffer::new(CAPACITY);
     (RtSlotSender { outgoing, retired, waiting: 0 }, RtSlot { current: None, incoming, retired: retirer })
 }
 

@@ -19,7 +19,8 @@ fn sox_reads_the_length_on_either_side_of_4_gib() {
     let path = folder.path().join("long.wav");
     for format in [Format::S16, Format::S24, Format::F32] {
         let mut file = WavFile::create(&path, format, 48_000).unwrap();
-        let (empty, hole) = (path.metadata().unwrap().len(), (1 << 32) / format.frame_bytes() - 150);
+        let empty = path.metadata().unwrap().len();
+        let hole = (1 << 32) / format.frame_bytes() - 150;
         file.frames = hole;
         for (frames, form) in [(hole + 100, b"RIFF"), (hole + 200, b"RF64")] {
             file.write(&[[0.5, -0.25]; 100]).and_then(|()| file.flush()).unwrap();

@@ -72,7 +72,8 @@ fn times_1000_frames_apart_stay_so_on_a_jittery_drifting_device() {
     for (ppm, sizes) in [(0.0, &[256][..]), (150.0, &[64]), (-300.0, &[256]), (300.0, &[1, 279, 480, 64])] {
         let mut device = Device::new(ppm, 0.002, sizes);
         device.run(1.0, |_| {});
-        let (mut worst_spacing, mut worst_error) = (0f64, 0f64);
+        let mut worst_spacing = 0f64;
+        let mut worst_error = 0f64;
         for round in 0..1200 {
             // The two are mapped a quarter of a second apart.
             let time = device.now + 0.5;
@@ -118,7 +119,9 @@ fn another_device_is_followed_from_its_first_callbacks() {
     let mut device = Device::new(200.0, 0.001, &[256]);
     device.run(30.0, |_| {});
     device.tracker.restart();
-    (device.due, device.rate, device.sizes) = (device.due + 0.05, RATE * (1.0 - 200e-6), &[2048]);
+    device.due += 0.05;
+    device.rate = RATE * (1.0 - 200e-6);
+    device.sizes = &[2048];
     device.run(0.2, |_| {});
     device.run(60.0, |device| assert!(device.error().abs() < 48.0, "{}", device.error()));
 }
