@@ -19,9 +19,8 @@ use tonewire_protocol::{Code, Endpoint, Problem};
 
 use crate::editor::Editor;
 use crate::editor::queue::EditorQueue;
-use crate::pending::Pending;
 use crate::processor::clock::Clock;
-use crate::system::{catch_panic, lock};
+use crate::system::{Pending, catch_panic, lock};
 use audio::Audio;
 use frames::Analysis;
 use meter::Meter;

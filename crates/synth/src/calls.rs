@@ -18,9 +18,8 @@ use crate::analysis::response;
 use crate::editor::Editor;
 use crate::events::file_player::FilePlayer;
 use crate::files::{Library, read_limited};
-use crate::pending::Pending;
 use crate::synth::Synth;
-use crate::system::lock;
+use crate::system::{Pending, lock};
 use crate::transaction::{Command, Input, Outcome, Params, Receipt, Transaction, When};
 
 /// The largest MIDI file that a client may have played.

@@ -2,7 +2,7 @@
 
 pub(crate) mod autosave;
 pub(crate) mod changes;
-mod disk;
+pub(crate) mod disk;
 mod engine;
 mod feedback;
 mod history;
@@ -17,7 +17,6 @@ mod takeover;
 #[cfg(test)]
 mod tests;
 mod transactions;
-pub(crate) mod watch;
 pub(crate) mod worker;
 
 use std::path::PathBuf;

@@ -16,7 +16,6 @@ mod events;
 mod files;
 mod offline;
 mod pattern;
-mod pending;
 mod processor;
 mod rate_limiter;
 mod subscriptions;
@@ -26,10 +25,10 @@ mod transaction;
 
 pub use config::Config;
 pub use events::source::Source;
-pub use pending::Pending;
 pub use processor::Processor;
 pub use subscriptions::Subscription;
 pub use synth::Synth;
+pub use system::Pending;
 pub use tonewire_engine::{KnobId, Note, NoteId, SourceId};
 /// Patches, edits, MIDI messages, and the parameters and results of calls.
 pub use tonewire_protocol as protocol;

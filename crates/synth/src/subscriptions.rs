@@ -12,8 +12,8 @@ use tonewire_protocol::{Code, Patch, Problem};
 
 use crate::analysis::{StreamFrame, StreamRequest};
 use crate::editor::changes::Changes;
-use crate::pending::Pending;
 use crate::synth::Synth;
+use crate::system::Pending;
 
 /// The notifications of one `*.subscribe` method. Dropping it unsubscribes.
 pub struct Subscription(BoxStream<'static, Box<RawValue>>);

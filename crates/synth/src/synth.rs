@@ -19,12 +19,11 @@ use crate::events::router::Router;
 use crate::events::source::Source;
 use crate::events::timer::Timer;
 use crate::files::{Access, Library};
-use crate::pending::Pending;
 use crate::processor::clock::Clock;
 use crate::processor::recorder::RecorderHandle;
 use crate::processor::{Processor, ProcessorStats};
 use crate::rate_limiter::RateLimiter;
-use crate::system::{Threads, lock};
+use crate::system::{Pending, Threads, lock};
 use crate::transaction::{Receipt, Refusal, Reply, ReplyFn, Transaction};
 
 /// A keyboard's voices come in at most 32 parts.
@@ -136,7 +135,7 @@ impl Synth {
         let autosave = autosave_writer.map(AutosaveWriter::start).transpose()?;
         let editor = parts.editor.clone();
         threads.spawn("editor", move || editor::worker::run(&editor, &router, &summary_sender, autosave))?;
-        let watch = |path: PathBuf| editor::watch::start(&path, parts.router.queue.clone(), &threads);
+        let watch = |path: PathBuf| editor::disk::watch(&path, parts.router.queue.clone(), &threads);
         *lock(&parts.watcher) = watched.map(watch).transpose()?;
 
         let mapped = parts.router.mapped.clone();

@@ -9,7 +9,7 @@ use tonewire_protocol::rpc::{Learn, Recording, Saved, SetList};
 use tonewire_protocol::{Edit, ParamInfo, ParamPath, Patch, Problem};
 
 use crate::pattern::Pattern;
-use crate::pending::Pending;
+use crate::system::Pending;
 
 /// Commands that take effect on one sample, or not at all. Their changes to the patch are one step to undo.
 ///

@@ -1,18 +1,24 @@
-//! Loading and saving, and whether the running patch is in a file.
+//! Loading, saving and watching patch files, and whether the running patch is in a file.
 
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, SystemTime};
 
+use notify::{Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 use serde_json::Value;
 use tonewire_engine::Change;
 use tonewire_modules::catalog;
 use tonewire_protocol::rpc::Saved;
 use tonewire_protocol::text::Document;
-use tonewire_protocol::{Code, Patch, Problem};
+use tonewire_protocol::{Code, Patch, Problem, quote};
 
-use super::history::Version;
-use super::{Editor, check_growth};
-use crate::files::LoadedPatch;
+use super::queue::EditorQueue;
+use super::{Editor, Version, check_growth};
+use crate::files::{LoadedPatch, check_is_regular_file, folder_of};
+use crate::system::{Threads, system_problem};
+
+/// A text editor saves in several steps. A watched file is read once it has been left alone for this long.
+const DEBOUNCE: Duration = Duration::from_millis(50);
 
 impl Editor {
     pub(crate) fn is_unsaved(&self) -> bool {
@@ -25,7 +31,7 @@ impl Editor {
     }
 
     /// Whether the file at `path` is as the last save left it.
-    pub(crate) fn wrote(&self, path: &Path) -> bool {
+    fn wrote(&self, path: &Path) -> bool {
         self.disk.last_save.is_some() && self.disk.last_save == file_version(path)
     }
 
@@ -100,4 +106,46 @@ impl Editor {
 
 fn file_version(path: &Path) -> Option<(PathBuf, SystemTime)> {
     Some((path.canonicalize().ok()?, path.metadata().ok()?.modified().ok()?))
+}
+
+/// Applies a patch file each time it is saved, until the result is dropped.
+pub(crate) fn watch(path: &Path, queue: Arc<EditorQueue>, threads: &Threads) -> Result<RecommendedWatcher, Problem> {
+    let refuse = |error| system_problem(&format!("watch {}", quote(path.display())), error);
+    // The folders are watched, since many editors put a new file in the old one's place. A link has two.
+    let paths = [path.to_owned(), path.canonicalize().unwrap_or_else(|_| path.to_owned())];
+    let names = paths.clone().map(|path| path.file_name().map(ToOwned::to_owned));
+    let (sender, changes) = mpsc::channel();
+    let mut watcher = notify::recommended_watcher(move |event: notify::Result<Event>| {
+        let is_ours = |path: &PathBuf| names.iter().any(|name| name.as_deref() == path.file_name());
+        if event.is_ok_and(|event| !matches!(event.kind, EventKind::Access(_)) && event.paths.iter().any(is_ours)) {
+            let _ = sender.send(());
+        }
+    })
+    .map_err(refuse)?;
+    paths.iter().try_for_each(|path| watcher.watch(folder_of(path), RecursiveMode::NonRecursive)).map_err(refuse)?;
+
+    let [path, _] = paths;
+    threads.spawn("watch", move || {
+        while changes.recv().is_ok() {
+            while changes.recv_timeout(DEBOUNCE).is_ok() {}
+            let path = path.clone();
+            if let Err(problem) = queue.run(move |editor| reload(editor, &path)).wait() {
+                log::warn!("{problem}");
+                log::info!("the patch that was playing goes on");
+            }
+        }
+    })?;
+    Ok(watcher)
+}
+
+fn reload(editor: &mut Editor, path: &Path) -> Result<(), Problem> {
+    // Reading back the server's own save would undo whatever was edited since.
+    if !editor.wrote(path) {
+        check_is_regular_file(path, &path.display().to_string())?;
+        let loaded = editor.library().open_file(path)?;
+        editor.load_file(&loaded)?;
+        loaded.log_warnings(editor.planner.warnings());
+        log::info!(target: crate::system::NEWS, "applied {} (revision {})", path.display(), editor.revision());
+    }
+    Ok(())
 }

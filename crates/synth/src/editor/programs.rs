@@ -3,8 +3,7 @@
 use serde_json::Value;
 use tonewire_protocol::{Action, ActionMapping, Code, Patch, Problem, Unit, quote, rpc};
 
-use super::Editor;
-use super::set_list::SetList;
+use super::{Editor, SetList};
 
 impl Editor {
     pub(crate) fn use_set_list(&mut self, mut list: SetList) {

@@ -14,9 +14,8 @@ use super::Editor;
 use crate::events::control::Control;
 use crate::events::note_order::{Deferred, TimedEvent};
 use crate::events::scheduler::{EntryId, Work};
-use crate::pending::Pending;
 use crate::rate_limiter::RateLimiter;
-use crate::system::{catch_panic, lock};
+use crate::system::{Pending, catch_panic, lock};
 use crate::transaction::{Command, Input, Params, Progress, Reply, ReplyFn, Transaction};
 
 /// For each lane. Moves may fill as much again, so that their last values get in.

@@ -17,8 +17,7 @@ use super::clock::Clock;
 use super::rt_slot::{RtSlot, RtSlotSender, rt_slot};
 use crate::config::HostOptions;
 use crate::files::{Format, Library, WavFile, file_problem, folder_of, unused_name};
-use crate::pending::Pending;
-use crate::system::{catch_panic, lock, wait_until};
+use crate::system::{Pending, catch_panic, lock, wait_until};
 
 /// The header is kept this current, so that the file opens after a crash.
 const WRITE_INTERVAL: Duration = Duration::from_millis(100);
