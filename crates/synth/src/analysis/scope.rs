@@ -115,6 +115,7 @@ impl Analysis for Scope {
 fn restore_peaks(points: &mut [f32], samples: &[f32], start: f64, step: f64) {
     let mut is_peak = vec![false; points.len()];
     let mut lone_peaks = Vec::new();
+    let by_magnitude = |a: &usize, b: &usize| samples[*a].abs().total_cmp(&samples[*b].abs());
     for first in (0..points.len()).step_by(2) {
         let [from, to] =
             [first, points.len().min(first + 2)].map(|point| (start + point as f64 * step).ceil() as usize);
@@ -129,8 +130,7 @@ fn restore_peaks(points: &mut [f32], samples: &[f32], start: f64, step: f64) {
                 points[first + 1] = samples[crest.max(trough)];
                 is_peak[first..first + 2].fill(true);
             }
-            (crest, trough) => lone_peaks
-                .extend(crest.into_iter().chain(trough).max_by(|&a, &b| samples[a].abs().total_cmp(&samples[b].abs()))),
+            (crest, trough) => lone_peaks.extend(crest.into_iter().chain(trough).max_by(by_magnitude)),
         }
     }
     // Of the points on either side, a lone peak takes the one that it changes least, so that no edge jitters.

@@ -113,8 +113,7 @@ impl AutosaveWriter {
         if let [older @ .., newest] = &self.orphaned_files()[..] {
             let older =
                 if older.is_empty() { String::new() } else { format!(" (and {} older beside it)", older.len()) };
-            let file = newest.display();
-            log::info!("an earlier server left unsaved work in {file}{older}");
+            log::info!("an earlier server left unsaved work in {}{older}", newest.display());
             log::info!("start with `--recover` to get it back, or delete that file");
         }
     }

@@ -21,16 +21,14 @@ pub(super) struct Version {
     pub(super) origin: Origin,
 }
 
-/// What to restore.
+/// Knobs and their values. A value is null if the patch does not give the knob one.
+pub(super) type KnobValues = Vec<(ParamPath, Value)>;
+
+/// What to restore. A knob appears at most once.
 #[derive(Clone)]
 pub(super) enum Step {
-    /// Each knob once. Null if the patch did not give it a value.
-    Knobs(Vec<(ParamPath, Value)>),
-    Patch {
-        patch: Box<Patch>,
-        origin: Option<Origin>,
-        renames: Vec<Rename>,
-    },
+    Knobs(KnobValues),
+    Patch { patch: Box<Patch>, origin: Option<Origin>, renames: Vec<Rename> },
 }
 
 #[derive(Clone, Copy)]
@@ -100,7 +98,7 @@ impl History {
 
     /// Records that knobs have left the values `before` together, which joins them and their gestures into one.
     /// Separate gestures may interleave, as those of two hands do.
-    pub(super) fn record_knob_moves(&mut self, before: Vec<(ParamPath, Value)>, seconds: f64) {
+    pub(super) fn record_knob_moves(&mut self, before: KnobValues, seconds: f64) {
         if let Some((absorbed, moved_at)) = self.absorbed.take()
             && seconds - moved_at < GESTURE_PAUSE
             && before.iter().all(|(path, _)| *path == absorbed)
@@ -138,7 +136,7 @@ impl History {
     }
 
     /// Takes a gesture out of the undo steps, if it is still under way.
-    fn take_gesture(&mut self, id: u64, seconds: f64) -> Option<Vec<(ParamPath, Value)>> {
+    fn take_gesture(&mut self, id: u64, seconds: f64) -> Option<KnobValues> {
         let gestures = self.undo_steps.iter().rev().map_while(|entry| entry.gesture);
         let age = gestures.take_while(|it| seconds - it.moved_at < GESTURE_PAUSE).position(|it| it.id == id)?;
         match self.undo_steps.remove(self.undo_steps.len() - 1 - age)?.step {

@@ -6,6 +6,7 @@ use tonewire_modules::catalog;
 use tonewire_protocol::{Edit, ParamInfo, ParamPath, Patch, Problem};
 
 use super::Editor;
+use super::history::KnobValues;
 
 /// More moves than this would crowd the engine's queue, and go as one plan.
 const MAX_MOVES_AT_ONCE: usize = 1024;
@@ -77,11 +78,7 @@ impl Editor {
     }
 
     /// For undo and redo. Returns the values that lead back.
-    pub(super) fn restore_knobs(
-        &mut self,
-        values: Vec<(ParamPath, Value)>,
-        cause: &str,
-    ) -> Result<Vec<(ParamPath, Value)>, Problem> {
+    pub(super) fn restore_knobs(&mut self, values: KnobValues, cause: &str) -> Result<KnobValues, Problem> {
         let change =
             |(path, value)| Ok(ParamChange { info: param_info(self.patch(), &path)?, path, value, glide: None });
         let changes = values.into_iter().map(change).collect::<Result<Vec<_>, Problem>>()?;
@@ -107,7 +104,7 @@ impl Editor {
     }
 
     /// Returns what the patch held before each.
-    fn send_knobs(&mut self, changes: &[ParamChange]) -> Result<Vec<(ParamPath, Value)>, Problem> {
+    fn send_knobs(&mut self, changes: &[ParamChange]) -> Result<KnobValues, Problem> {
         if changes.len() > MAX_MOVES_AT_ONCE {
             let mut patch = self.patch().clone();
             store(&mut patch, changes);
@@ -128,6 +125,6 @@ impl Editor {
 }
 
 /// Returns what the patch held before each.
-fn store(patch: &mut Patch, changes: &[ParamChange]) -> Vec<(ParamPath, Value)> {
+fn store(patch: &mut Patch, changes: &[ParamChange]) -> KnobValues {
     changes.iter().map(|change| (change.path.clone(), patch.store(&change.path, change.value.clone()))).collect()
 }

@@ -94,13 +94,12 @@ impl Learning {
 
     fn decide_half(&mut self, number: u8, moved: &Move, widest: &Move) -> Decision {
         let other_half = MappingSource::Controller { number: number ^ 32, channel: moved.source.channel() };
+        let timeout = if number < 32 { LSB_TIMEOUT } else { MSB_TIMEOUT };
         match &mut self.half {
             None if self.entry == Some(DataEntry::Nrpn) && matches!(widest.source, MappingSource::Nrpn { .. }) => {
                 return Decision::Learn(widest.clone());
             }
-            None => {
-                self.half = Some((moved.clone(), Instant::now() + if number < 32 { LSB_TIMEOUT } else { MSB_TIMEOUT }))
-            }
+            None => self.half = Some((moved.clone(), Instant::now() + timeout)),
             Some((half, _)) if half.source == other_half => return Decision::Learn(widest.clone()),
             Some((half, _)) if half.source != moved.source => return Decision::Ignore,
             // Twice with no LSB between.
@@ -142,10 +141,6 @@ impl Learning {
 
 /// The two controllers of a pair, or else `source` itself.
 fn halves(source: &MappingSource) -> Vec<MappingSource> {
-    match *source {
-        MappingSource::ControllerPair { number, channel } => {
-            [number, number + 32].map(|number| MappingSource::Controller { number, channel }).into()
-        }
-        _ => vec![source.clone()],
-    }
+    let MappingSource::ControllerPair { number, channel } = *source else { return vec![source.clone()] };
+    [number, number + 32].map(|number| MappingSource::Controller { number, channel }).into()
 }

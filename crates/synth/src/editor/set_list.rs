@@ -31,21 +31,9 @@ pub(super) struct Entry {
 impl SetList {
     pub(crate) fn read(file: &Path) -> Result<Self, Problem> {
         let bytes = read_limited(file, MAX_FILE_BYTES)?;
-        let text = text::decode(&bytes).map_err(|problem| problem.in_file(file.display()))?;
-        let entries = (1..).zip(text.lines()).filter_map(|(line, text)| Some(Entry { name: name_in(text)?, line }));
-        let entries: Vec<Entry> = entries.collect();
+        let entries = parse_entries(&bytes).map_err(|problem| problem.in_file(file.display()))?;
         let is_windows_1252 = str::from_utf8(&bytes).is_err() && !bytes.contains(&0);
-        let refuse =
-            |message: String| Problem::new(Code::BadValue, message).hint("write one patch's name on each line");
-        match entries.len() {
-            0 => Err(refuse("this set list names no patch".into())),
-            _ if entries[0].name.starts_with('{') => Err(refuse("this is JSON, where a set list is expected".into())),
-            1..=MAX_ENTRIES => {
-                Ok(Self { file: file.into(), is_windows_1252, entries, current: None, cursor: 0, carried: Vec::new() })
-            }
-            count => Err(refuse(format!("this set list has {count} patches, and the limit is {MAX_ENTRIES}"))),
-        }
-        .map_err(|problem| problem.in_file(file.display()))
+        Ok(Self { file: file.into(), is_windows_1252, entries, current: None, cursor: 0, carried: Vec::new() })
     }
 
     pub(crate) fn first_playable(&self, library: &Library) -> Option<String> {
@@ -95,6 +83,18 @@ impl SetList {
         }
         problem.in_file(self.file.display())
     }
+}
+
+fn parse_entries(bytes: &[u8]) -> Result<Vec<Entry>, Problem> {
+    let entry = |(line, text): (usize, &str)| Some(Entry { name: name_in(text)?, line });
+    let entries: Vec<Entry> = (1..).zip(text::decode(bytes)?.lines()).filter_map(entry).collect();
+    let message = match entries.len() {
+        0 => "this set list names no patch".into(),
+        _ if entries[0].name.starts_with('{') => "this is JSON, where a set list is expected".into(),
+        1..=MAX_ENTRIES => return Ok(entries),
+        count => format!("this set list has {count} patches, and the limit is {MAX_ENTRIES}"),
+    };
+    Err(Problem::new(Code::BadValue, message).hint("write one patch's name on each line"))
 }
 
 /// Without a comment, or the quotes and the comma that a spreadsheet adds.

@@ -188,21 +188,13 @@ fn header(format: Format, sample_rate: u32, frames: u64) -> Vec<u8> {
         Ok(form_bytes) => (b"RIFF", b"JUNK", [form_bytes, data_bytes as u32], [0; 3]),
         Err(_) => (b"RF64", b"ds64", [u32::MAX; 2], [form_bytes, data_bytes, frames]),
     };
-    let parts: [&[u8]; 12] = [
-        form,
-        &short_sizes[0].to_le_bytes(),
-        b"WAVE",
-        first_chunk,
-        &DS64_BYTES.to_le_bytes(),
-        &long_sizes.map(u64::to_le_bytes).concat(),
-        &[0; 4],
-        b"fmt ",
-        &(format_chunk.len() as u32).to_le_bytes(),
-        &format_chunk,
-        b"data",
-        &short_sizes[1].to_le_bytes(),
-    ];
-    parts.concat()
+    let mut header = [*form, short_sizes[0].to_le_bytes(), *b"WAVE"].concat();
+    let mut add_chunk =
+        |id: &[u8; 4], size: u32, body: &[u8]| header.extend([&id[..], &size.to_le_bytes(), body].concat());
+    add_chunk(first_chunk, DS64_BYTES, &[long_sizes.map(u64::to_le_bytes).as_flattened(), &[0; 4]].concat());
+    add_chunk(b"fmt ", format_chunk.len() as u32, &format_chunk);
+    add_chunk(b"data", short_sizes[1], &[]);
+    header
 }
 
 /// The body of the `fmt` chunk. More than 16 bits call for its extensible form.
