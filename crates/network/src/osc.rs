@@ -6,12 +6,12 @@
 pub(crate) mod addresses;
 mod arguments;
 mod dispatch;
-mod feedback;
+pub(crate) mod feedback;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzz_checks;
 mod monitor;
 mod outbox;
-mod packet;
+pub(crate) mod packet;
 mod peer;
 mod replies;
 mod server;

@@ -42,7 +42,7 @@ pub fn layout(patch: &Patch, reply_port: u16) -> Result<Layout, Problem> {
 
 fn compress(root: &Node) -> Result<Vec<u8>, Problem> {
     let mut encoder = ZlibEncoder::new(Vec::new(), Compression::default());
-    let written = root.to_xml().and_then(|xml| encoder.write_all(&xml));
+    let written = encoder.write_all(root.to_xml().as_bytes());
     written.and_then(|()| encoder.finish()).map_err(|error| system_problem("write the layout", error))
 }
 

@@ -1,10 +1,10 @@
 //! The browser panel's files, which are built into the program.
 
 use http_body_util::Full;
-use hyper::Response;
-use hyper::body::Bytes;
 use hyper::header::{self, HeaderValue};
 use include_dir::{Dir, include_dir};
+
+use super::response::Response;
 
 static FILES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/panel");
 
@@ -13,7 +13,7 @@ const CONTENT_POLICY: &str = "default-src 'none'; script-src 'self'; style-src '
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
 
 /// Answers a GET of `/ui` or of a path under it. None if there is no such file.
-pub(crate) fn respond(path: &str) -> Option<Response<Full<Bytes>>> {
+pub(super) fn respond(path: &str) -> Option<Response> {
     let name = match path.strip_prefix("/ui")? {
         "" | "/" => "index.html",
         rest => rest.strip_prefix('/')?,

@@ -12,7 +12,7 @@ use tonewire_synth::internal::{ParamState, catalog, controllable_params};
 use super::packet::text;
 
 /// Of a pattern, and of an address that is sent, so that any message leaves room in a datagram.
-pub(super) const MAX_ADDRESS_BYTES: usize = 256;
+pub(crate) const MAX_ADDRESS_BYTES: usize = 256;
 
 /// The kinds of address on which values are fed back.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -38,23 +38,20 @@ pub(super) struct Outbox {
 
 impl Outbox {
     pub(super) fn new(is_udp: bool) -> Self {
-        let (answers, frames, values, last_sent) = Default::default();
         Self {
             is_udp,
-            answers,
+            answers: VecDeque::new(),
             answer_bytes: 0,
-            frames,
-            values,
-            last_sent,
+            frames: VecDeque::new(),
+            values: BTreeMap::new(),
+            last_sent: Arc::default(),
             pace: RateLimiter::new(MESSAGES_PER_SECOND, BURST),
         }
     }
 
     pub(super) fn answer(&mut self, messages: &[(String, Vec<OscType>)]) {
         if self.answer_bytes < ANSWER_BYTES {
-            let packets: Vec<_> =
-                messages.iter().flat_map(|(address, arguments)| self.packets(address, arguments)).collect();
-            packets.into_iter().enumerate().for_each(|(index, packet)| self.queue(packet, index > 0));
+            self.queue(messages.iter().flat_map(|(address, arguments)| self.packets(address, arguments)).collect());
         }
     }
 
@@ -94,8 +91,7 @@ impl Outbox {
             let after = self.values.range::<str, _>((Bound::Excluded(&*self.last_sent), Bound::Unbounded));
             self.last_sent = after.chain(&self.values).next().map(|(address, _)| address.clone()).unwrap_or_default();
             let arguments = self.values.remove(&self.last_sent).unwrap_or_default();
-            let packets = self.packets(&self.last_sent, &arguments);
-            packets.into_iter().enumerate().for_each(|(index, packet)| self.queue(packet, index > 0));
+            self.queue(self.packets(&self.last_sent, &arguments));
             return self.next();
         }
         match self.frames.pop_front() {
@@ -109,9 +105,10 @@ impl Outbox {
         if self.is_udp { datagrams(address, arguments) } else { vec![encode(address, arguments.to_vec())] }
     }
 
-    fn queue(&mut self, packet: Vec<u8>, is_paced: bool) {
-        self.answer_bytes += packet.len();
-        self.answers.push_back((packet, is_paced));
+    /// Queues the packets of one answer.
+    fn queue(&mut self, packets: Vec<Vec<u8>>) {
+        self.answer_bytes += packets.iter().map(Vec::len).sum::<usize>();
+        self.answers.extend(packets.into_iter().enumerate().map(|(index, packet)| (packet, index > 0)));
     }
 
     fn pop_answer(&mut self) -> Option<Vec<u8>> {

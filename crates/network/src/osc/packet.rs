@@ -7,7 +7,7 @@ use tonewire_protocol::{Code, Problem};
 use tonewire_synth::internal::{MAX_SECONDS_AHEAD, unix_time};
 
 /// The largest packet that is read, which is also the largest UDP datagram.
-pub(super) const MOST_BYTES: usize = 64 << 10;
+pub(crate) const MOST_BYTES: usize = 64 << 10;
 /// The largest datagram that is sent, so that no network has to fragment it.
 pub(super) const DATAGRAM_BYTES: usize = 1400;
 const BUNDLE: &[u8] = b"#bundle\0";
@@ -88,7 +88,7 @@ fn message(packet: &[u8]) -> Result<OscMessage, &'static str> {
     }
 }
 
-pub(super) fn encode(address: &str, arguments: Vec<OscType>) -> Vec<u8> {
+pub(crate) fn encode(address: &str, arguments: Vec<OscType>) -> Vec<u8> {
     let message = OscMessage { addr: address.into(), args: arguments };
     rosc::encoder::encode(&OscPacket::Message(message)).unwrap_or_default()
 }
@@ -110,10 +110,8 @@ pub(super) fn datagrams(address: &str, arguments: &[OscType]) -> Vec<Vec<u8>> {
         pieces.push(piece);
     }
     let count = pieces.len() as i32;
-    (1..)
-        .zip(pieces)
-        .map(|(number, piece)| encode(address, vec![piece.into(), OscType::Int(number), count.into()]))
-        .collect()
+    let datagram = |(number, piece): (i32, &str)| encode(address, vec![piece.into(), number.into(), count.into()]);
+    (1..).zip(pieces).map(datagram).collect()
 }
 
 const END: u8 = 0xc0;

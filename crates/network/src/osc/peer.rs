@@ -112,10 +112,6 @@ impl Peer {
         self.is_udp() && self.last_heard().elapsed() > FEEDBACK_LEASE
     }
 
-    pub(super) fn mark_heard(&self) {
-        lock(&self.state).heard = Instant::now();
-    }
-
     pub(super) fn wants_feedback(&self) -> bool {
         !self.has_lapsed() && !lock(&self.state).families.is_empty()
     }
@@ -165,7 +161,9 @@ impl Peer {
         self.end_subscriptions();
         let mut state = lock(&self.state);
         (state.is_closed, state.outbox) = (true, Outbox::new(false));
-        state.writer.take().inspect(|writer| writer.abort());
+        if let Some(writer) = state.writer.take() {
+            writer.abort();
+        }
     }
 
     async fn write(self: Arc<Self>) {
@@ -196,6 +194,8 @@ const MOST_CONTROLLERS: usize = 64;
 /// That are remembered. It is more than can have feedback and streams, so there is always an idle one to forget.
 const MOST_UDP_PEERS: usize = 256;
 
+/// The peers that have sent something, and the port at which each listens. It is used on the network thread.
+#[derive(Default)]
 pub(super) struct Peers {
     own_port: u16,
     reply_port: Option<u16>,
@@ -216,8 +216,7 @@ fn with_port(mut address: SocketAddr, port: u16) -> SocketAddr {
 
 impl Peers {
     pub(super) fn new(own_port: u16, reply_port: Option<u16>) -> Self {
-        let (udp, redirections, lone_greeters, controllers) = Default::default();
-        Self { own_port, reply_port, udp, redirections, lone_greeters, controllers }
+        Self { own_port, reply_port, ..Self::default() }
     }
 
     /// Where replies to `from` go, and whether that is a newcomer whom `--osc-reply-port` spares the `/hello`.
@@ -258,14 +257,9 @@ impl Peers {
         self.controllers.retain(|other| other.wants_feedback() && !Arc::ptr_eq(other, peer));
         if self.controllers.len() >= MOST_CONTROLLERS {
             let stalest = self.controllers.iter().filter(|other| other.is_udp()).min_by_key(|other| other.last_heard());
-            let full = || {
-                Problem::new(
-                    Code::Limit,
-                    format!("the limit of {MOST_CONTROLLERS} controllers with feedback is reached"),
-                )
-                .hint("disconnect one, or have it send /bye")
-            };
-            stalest.ok_or_else(full)?.set_families(Vec::new());
+            let limit = format!("the limit of {MOST_CONTROLLERS} controllers with feedback is reached");
+            let full = Problem::new(Code::Limit, limit).hint("disconnect one, or have it send /bye");
+            stalest.ok_or(full)?.set_families(Vec::new());
         }
         peer.set_families(families);
         self.controllers.push(peer.clone());
@@ -287,7 +281,7 @@ impl Peers {
     /// With whether it is new.
     fn udp_peer(&mut self, socket: &Arc<UdpSocket>, address: SocketAddr) -> (Arc<Peer>, bool) {
         if let Some(peer) = self.udp.get(&address).filter(|peer| !peer.has_lapsed()) {
-            peer.mark_heard();
+            lock(&peer.state).heard = Instant::now();
             return (peer.clone(), false);
         }
         if self.udp.len() >= MOST_UDP_PEERS {
@@ -300,7 +294,9 @@ impl Peers {
             }
         }
         let peer = Peer::new(address, Link::Udp(socket.clone()));
-        self.udp.insert(address, peer.clone()).inspect(|lapsed| lapsed.close());
+        if let Some(expired) = self.udp.insert(address, peer.clone()) {
+            expired.close();
+        }
         (peer, true)
     }
 }

@@ -5,21 +5,21 @@ use std::collections::{BTreeSet, HashMap};
 use rosc::OscType;
 use serde_json::{Value, json};
 use tonewire_protocol::{MappingSource, ModuleSpec, ParamInfo, ParamKind, Patch, Unit, json_number};
-use tonewire_synth::internal::catalog;
+use tonewire_synth::internal::{catalog, controllable_params};
 
 use crate::osc::addresses::{FIXED_ADDRESSES, Takes};
+use crate::osc::feedback::MAX_ADDRESS_BYTES;
 
 /// Mapped addresses with more parts than this are left out, which bounds the tree's depth.
 const MAX_DEPTH: usize = 16;
-/// Longer paths are neither listed nor listened to.
-pub(super) const MAX_PATH_BYTES: usize = 256;
+
 /// Each module is a container under both of these.
 pub(super) const ROOTS: [&str; 2] = ["param", "norm"];
 
 pub(super) fn all(patch: &Patch) -> impl Iterator<Item = (String, Method)> {
     let params = ROOTS.into_iter().flat_map(move |root| {
         patch.modules().flat_map(move |(id, spec)| {
-            fields(spec)
+            controllable_params(spec)
                 .filter_map(move |param| Some((format!("/{root}/{id}/{}", param.name), control(root, spec, param)?)))
         })
     });
@@ -28,7 +28,10 @@ pub(super) fn all(patch: &Patch) -> impl Iterator<Item = (String, Method)> {
         (format!("/key/{key}"), method)
     });
     let mapped = mapped(patch).map(|(address, method)| (address.into(), method));
-    params.chain(fixed_actions()).chain(keys).chain(mapped)
+    let fixed = FIXED_ADDRESSES.iter().map(|&(address, description, takes)| {
+        (address.into(), Method::action(description, takes.iter().map(Argument::fixed).collect::<Vec<_>>()))
+    });
+    params.chain(fixed).chain(keys).chain(mapped)
 }
 
 /// The current values of those of `addresses` that have one.
@@ -38,7 +41,7 @@ pub(super) fn values(patch: &Patch, addresses: &BTreeSet<String>) -> Vec<(String
     let parameter = |address: &str| {
         let ["", root, id, name] = address.splitn(5, '/').collect::<Vec<_>>()[..] else { return None };
         let spec = modules.get(id).filter(|_| ROOTS.contains(&root))?;
-        control(root, spec, fields(spec).find(|param| param.name == name)?)?.values()
+        control(root, spec, controllable_params(spec).find(|param| param.name == name)?)?.values()
     };
     let value = |address: &str| parameter(address).or_else(|| mapped.get(address)?.values());
     addresses.iter().filter_map(|address| Some((address.clone(), value(address)?))).collect()
@@ -58,13 +61,8 @@ pub(super) fn mapped(patch: &Patch) -> impl DoubleEndedIterator<Item = (&str, Me
 
 fn listed_address(source: &MappingSource) -> Option<&str> {
     let MappingSource::Osc(address) = source else { return None };
-    let fits = address.len() <= MAX_PATH_BYTES && address.matches('/').count() <= MAX_DEPTH;
+    let fits = address.len() <= MAX_ADDRESS_BYTES && address.matches('/').count() <= MAX_DEPTH;
     (fits && !address.split('/').skip(1).any(str::is_empty)).then_some(address)
-}
-
-/// `poly` is left out: it is mostly inferred, so it has no value to show.
-fn fields(spec: &ModuleSpec) -> impl Iterator<Item = &'static ParamInfo> + use<> {
-    catalog().module(spec.type_name()).into_iter().flat_map(|info| info.fields()).filter(|param| param.name != "poly")
 }
 
 fn control(root: &str, spec: &ModuleSpec, param: &ParamInfo) -> Option<Method> {
@@ -72,18 +70,6 @@ fn control(root: &str, spec: &ModuleSpec, param: &ParamInfo) -> Option<Method> {
     let argument =
         if root == "norm" { Argument::normalised(param.position(&value)?) } else { Argument::of(param, &value)? };
     Some(Method::control(&param.help, argument))
-}
-
-fn fixed_actions() -> impl Iterator<Item = (String, Method)> {
-    let argument = |takes: &Takes| match *takes {
-        Takes::Trigger => Argument::impulse(),
-        Takes::Text => Argument::text(),
-        Takes::Float(value) => Argument::float(value),
-        Takes::Whole { value, min, max } => Argument::integer(value, min, max),
-    };
-    FIXED_ADDRESSES.iter().map(move |&(address, description, takes)| {
-        (address.into(), Method::action(description, takes.iter().map(argument).collect::<Vec<_>>()))
-    })
 }
 
 pub(super) const WRITE_ONLY: u8 = 2;
@@ -112,17 +98,14 @@ impl Argument {
         Self { tag, value: value.into(), range: Value::Null, unit: None, is_clipped: false }
     }
 
-    /// A button.
-    pub(super) fn impulse() -> Self {
-        Self::new('I', Value::Null)
-    }
-
-    pub(super) fn text() -> Self {
-        Self::new('s', "")
-    }
-
-    pub(super) fn float(value: f64) -> Self {
-        Self::new('f', value)
+    /// For an address that every server has.
+    fn fixed(takes: &Takes) -> Self {
+        match *takes {
+            Takes::Trigger => Self::new('I', Value::Null),
+            Takes::Text => Self::new('s', ""),
+            Takes::Float(value) => Self::new('f', value),
+            Takes::Whole { value, min, max } => Self::integer(value, min, max),
+        }
     }
 
     pub(super) fn integer(value: i64, min: i64, max: i64) -> Self {
@@ -131,7 +114,7 @@ impl Argument {
 
     /// A value from 0 to 1.
     pub(super) fn normalised(value: f64) -> Self {
-        Self { range: json!({ "MIN": 0, "MAX": 1 }), is_clipped: true, ..Self::float(value.clamp(0.0, 1.0)) }
+        Self { range: json!({ "MIN": 0, "MAX": 1 }), is_clipped: true, ..Self::new('f', value.clamp(0.0, 1.0)) }
     }
 
     /// None for a parameter that OSC cannot carry.
@@ -141,7 +124,7 @@ impl Argument {
                 range: json!({ "MIN": json_number(knob.travel[0]), "MAX": json_number(knob.travel[1]) }),
                 unit: unit_name(knob.unit),
                 is_clipped: knob.travel == [knob.min, knob.max],
-                ..Self::float(value.as_f64()?)
+                ..Self::new('f', value.as_f64()?)
             },
             ParamKind::Integer { unit, min, max, .. } => {
                 Self { unit: unit_name(*unit), is_clipped: true, ..Self::integer(value.as_i64()?, *min, *max) }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
-use rosc::{OscMessage, OscPacket, OscType};
+use rosc::OscType;
 use serde_json::{Value, json};
 use tokio::sync::broadcast::error::RecvError;
 use tokio::sync::mpsc;
@@ -13,13 +13,13 @@ use tokio::time::{Instant, sleep_until};
 use tonewire_protocol::{Edit, Patch, Rename};
 use tungstenite::Message;
 
-use super::addresses::{self, MAX_PATH_BYTES, ROOTS};
+use super::addresses::{self, ROOTS};
 use crate::http::connection::Connection;
 use crate::http::websocket::{Endpoint, Inbox};
+use crate::osc::feedback::MAX_ADDRESS_BYTES;
+use crate::osc::packet;
 use crate::services::Services;
 
-/// As much as a datagram holds.
-const MAX_MESSAGE_BYTES: usize = 64 << 10;
 const MAX_LISTENED_PATHS: usize = 8192;
 /// Renames beyond this many in one update are reported as a removal and an addition.
 const MAX_RENAMES: usize = 64;
@@ -39,7 +39,7 @@ pub(in crate::http) fn start_listener(connection: Arc<Connection>, services: Arc
         is_outline_stale: false,
     };
     tokio::spawn(listener.run(messages));
-    Endpoint { inbox, max_message_bytes: MAX_MESSAGE_BYTES }
+    Endpoint { inbox, max_message_bytes: packet::MOST_BYTES }
 }
 
 /// What one OSCQuery client listens to and has been told. It lives in a task on the network's thread.
@@ -105,7 +105,7 @@ impl Listener {
             }
             Message::Text(text) => {
                 let request: Value = serde_json::from_str(&text).unwrap_or_default();
-                let path = request["DATA"].as_str().filter(|path| path.len() <= MAX_PATH_BYTES);
+                let path = request["DATA"].as_str().filter(|path| path.len() <= MAX_ADDRESS_BYTES);
                 match (request["COMMAND"].as_str(), path) {
                     (Some("LISTEN"), Some(path)) if self.listened.len() < MAX_LISTENED_PATHS => {
                         return Arc::make_mut(&mut self.listened).insert(path.into());
@@ -164,8 +164,7 @@ impl Listener {
         let previous = std::mem::take(&mut self.sent);
         for (address, values) in values {
             if previous.get(&address) != Some(&values) {
-                let packet = OscPacket::Message(OscMessage { addr: address.clone(), args: values.clone() });
-                self.connection.send_binary(rosc::encoder::encode(&packet).ok()?);
+                self.connection.send_binary(packet::encode(&address, values.clone()));
             }
             self.sent.insert(address, values);
         }
