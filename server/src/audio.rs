@@ -23,7 +23,6 @@ use tonewire_synth::internal::{catch_panic, spawn, wait_until};
 use tonewire_synth::{Processor, Synth};
 
 use crate::platform::silence_alsa;
-use crate::terminal;
 use callback::Callback;
 use card::Capture;
 use devices::Host;
@@ -37,7 +36,7 @@ pub(crate) use hosts::{device_lines, open_output};
 /// The running output, and the supervisor thread that replaces it when it is lost.
 pub(crate) struct Audio {
     synth: Synth,
-    description: String,
+    pub(crate) description: String,
     /// Dropping this stops the supervisor.
     running: mpsc::Sender<()>,
     supervisor: JoinHandle<()>,
@@ -60,19 +59,25 @@ impl Audio {
         let jack_midi = state.sound().jack_midi.clone();
         description.extend(jack_midi.as_ref().map(|port| format!(", with the MIDI port {port}")));
         if jack_midi.is_none() && !options.jack_midi.is_empty() {
-            terminal::note("`--jack-midi` has no effect, since the sound does not go through JACK");
+            log::info!("`--jack-midi` has no effect, since the sound does not go through JACK");
         }
-        if output.host().is_some() && synth.frames_rendered() > 0 && !state.realtime.load(Relaxed) {
-            terminal::warn(&priority::refusal(jack_midi.is_some()));
+        if output.setting.host.is_some() && synth.frames_rendered() > 0 && !state.realtime.load(Relaxed) {
+            log::warn!("{}", priority::refusal(jack_midi.is_some()));
         }
         let (running, stopped) = mpsc::channel();
-        let supervisor = Supervisor::new(output, capture, options, synth.clone(), state);
+        let supervisor = Supervisor {
+            options: Options { rate: Some(output.setting.sample_rate), ..options.clone() },
+            output,
+            capture,
+            synth: synth.clone(),
+            state,
+            watchdog: Watchdog::new(),
+            playing_since: Instant::now(),
+            loss: None,
+            judged: (Instant::now(), 0),
+        };
         let supervisor = spawn("audio supervisor", move || supervisor.run(&stopped))?;
         Ok(Self { synth, description, running, supervisor })
-    }
-
-    pub(crate) fn description(&self) -> &str {
-        &self.description
     }
 
     /// Returns after the fade, and enough silence to empty the device's buffers.
@@ -100,7 +105,7 @@ const OVERLOAD: f64 = 0.98;
 
 /// Counted in sound rather than time, since a sound server may take seconds to start asking for any.
 fn keeps_playing(output: &Output) -> bool {
-    let played = || output.health().callbacks.load(Relaxed) as f64 * output.buffer_seconds();
+    let played = || output.health.callbacks.load(Relaxed) as f64 * output.buffer_seconds();
     wait_until(SHORT_LIFE, || played() > LONG_PROBATION || output.has_failed());
     !output.has_failed()
 }
@@ -127,21 +132,6 @@ struct Supervisor {
 }
 
 impl Supervisor {
-    fn new(output: Output, capture: Capture, options: &Options, synth: Synth, state: Arc<State>) -> Self {
-        let options = Options { rate: Some(output.sample_rate()), ..options.clone() };
-        Self {
-            output,
-            capture,
-            options,
-            synth,
-            state,
-            watchdog: Watchdog::new(),
-            playing_since: Instant::now(),
-            loss: None,
-            judged: (Instant::now(), 0),
-        }
-    }
-
     fn run(mut self, stopped: &Receiver<()>) {
         loop {
             let _ = catch_panic(|| self.tend());
@@ -155,9 +145,10 @@ impl Supervisor {
         silence_alsa();
         self.judge_load();
         self.state.wants_input.store(self.synth.summary().borrow().has_input, Relaxed);
-        match self.output.host() {
+        let host = self.output.setting.host;
+        match host {
             Some(host) if self.is_lost() => self.lose(host),
-            Some(_) => self.output.driver().tend(&self.state),
+            Some(_) => self.output.driver.tend(&self.state),
             None => self.look_for_device(),
         }
         self.capture.tend(self.loss.is_none() && self.state.wants_input.load(Relaxed));
@@ -167,25 +158,26 @@ impl Supervisor {
     fn judge_load(&mut self) {
         let ((then, frames_then), frames) = (self.judged, self.synth.frames_rendered());
         if then.elapsed() >= OVERLOAD_INTERVAL {
-            let speed =
-                (frames - frames_then) as f64 / f64::from(self.output.sample_rate()) / then.elapsed().as_secs_f64();
+            let speed = (frames - frames_then) as f64
+                / f64::from(self.output.setting.sample_rate)
+                / then.elapsed().as_secs_f64();
             priority::suspend(self.synth.load() > OVERLOAD || speed > 3.0);
             self.judged = (Instant::now(), frames);
         }
     }
 
     fn is_lost(&mut self) -> bool {
-        let silence = self.watchdog.silence(self.output.health().callbacks.load(Relaxed));
+        let silence = self.watchdog.silence(self.output.health.callbacks.load(Relaxed));
         let longest_callback = Duration::from_secs_f64(2.0 * self.output.buffer_seconds());
         self.output.has_failed()
             || silence > STALL_TIMEOUT.max(longest_callback)
-            || (silence > CHECK_INTERVAL && self.output.driver().is_gone())
+            || (silence > CHECK_INTERVAL && self.output.driver.is_gone())
     }
 
     fn lose(&mut self, host: Host) {
-        let null = null::open(self.output.sample_rate(), self.options.buffer);
-        let Ok(null) = null.inspect_err(terminal::warn) else { return };
-        terminal::note("the audio device was lost; the patch goes on without sound until it is back");
+        let null = null::open(self.output.setting.sample_rate, self.options.buffer);
+        let Ok(null) = null.inspect_err(|problem| log::warn!("{problem}")) else { return };
+        log::info!("the audio device was lost; the patch goes on without sound until it is back");
         let was_short_lived = self.playing_since.elapsed() < SHORT_LIFE;
         self.loss = Some(Loss { host, tried: Instant::now(), was_short_lived });
         *self.state.sound() = Default::default();
@@ -196,16 +188,16 @@ impl Supervisor {
     /// Whatever `auto` found is what must come back. If that cannot have its former rate, the synth follows it.
     fn look_for_device(&mut self) {
         let Some(loss) = self.loss.as_mut().filter(|loss| loss.tried.elapsed() > REOPEN_INTERVAL) else { return };
-        let found = open_on_host(loss.host, &self.options).ok().filter(|output| proves_itself(output.health()));
+        let found = open_on_host(loss.host, &self.options).ok().filter(|output| proves_itself(&output.health));
         let found = found.filter(|output| !loss.was_short_lived || keeps_playing(output));
         loss.tried = Instant::now();
         let Some(output) = found else { return };
-        if output.sample_rate() != self.output.sample_rate() {
-            terminal::note(format_args!("the audio device now runs at {} Hz", output.sample_rate()));
+        if output.setting.sample_rate != self.output.setting.sample_rate {
+            log::info!("the audio device now runs at {} Hz", output.setting.sample_rate);
         }
         let description = output.to_string();
         if self.switch_to(output) {
-            terminal::note(format_args!("the audio device is back: {description}"));
+            log::info!("the audio device is back: {description}");
             self.loss = None;
             self.watchdog = Watchdog::new();
             self.state.sound().lost_device = None;
@@ -215,13 +207,13 @@ impl Supervisor {
     /// Returns false if `output` could not be used.
     fn switch_to(&mut self, output: Output) -> bool {
         let Some(mut callback) = std::mem::replace(&mut self.output, output).stop() else {
-            terminal::note("the audio driver is stuck; save the patch and start the server again");
+            log::info!("the audio driver is stuck; save the patch and start the server again");
             return true;
         };
         callback.processor.release_midi();
-        let followed = self.synth.set_sample_rate(&mut callback.processor, self.output.sample_rate());
+        let followed = self.synth.set_sample_rate(&mut callback.processor, self.output.setting.sample_rate);
         if let Err(problem) = &followed {
-            terminal::warn(problem);
+            log::warn!("{problem}");
             let Ok(null) = null::open(self.synth.sample_rate(), self.options.buffer) else { return false };
             self.output = null;
         }

@@ -6,13 +6,14 @@ mod raw;
 mod source;
 
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
 
 use tonewire_protocol::Problem;
 use tonewire_protocol::rpc::Status;
 use tonewire_synth::Synth;
+use tonewire_synth::internal::lock;
 
 use crate::platform::midi::CLIENT;
-use outputs::Outputs;
 use ports::Offer;
 use source::Inputs;
 
@@ -35,21 +36,22 @@ pub(crate) struct Options {
 pub(crate) struct Midi {
     inputs: Inputs,
     ports: Offer,
-    outputs: Outputs,
+    output_names: Arc<Mutex<Vec<String>>>,
 }
 
 impl Midi {
     pub(crate) fn start(options: &Options, synth: &Synth) -> Result<Self, Problem> {
-        let outputs = Outputs::start(&options.midi_out, synth.clone())?;
+        let output_names = Arc::<Mutex<_>>::default();
+        outputs::start(&options.midi_out, synth.clone(), output_names.clone())?;
         let inputs = Inputs::new(synth.clone());
         options.midi_raw.iter().try_for_each(|path| raw::listen(path, inputs.clone()))?;
         let ports = ports::listen(&options.midi_in, inputs.clone())?;
-        Ok(Self { inputs, ports, outputs })
+        Ok(Self { inputs, ports, output_names })
     }
 
     pub(crate) fn report(&self, status: &mut Status) {
         status.midi_inputs = self.inputs.names();
-        status.controllers.midi_outputs = self.outputs.names();
+        status.controllers.midi_outputs = lock(&self.output_names).clone();
     }
 
     pub(crate) fn description(&self) -> String {

@@ -91,20 +91,12 @@ pub(crate) fn say(text: impl Display) {
     print(Stream::Output, lines.join("\n"));
 }
 
-pub(crate) fn note(text: impl Display) {
-    print(Stream::Errors, format!("note: {}", printable(&text.to_string())));
-}
-
-pub(crate) fn warn(problem: &Problem) {
-    print(Stream::Errors, format!("warning: {problem}"));
-}
-
 pub(crate) fn fail(problem: &Problem) -> ExitCode {
     let _ = writeln!(stderr(), "error: {problem}");
     ExitCode::FAILURE
 }
 
-/// Prints the warnings and notes that Tonewire's libraries log.
+/// Prints the warnings and notes that Tonewire's crates log, this one included.
 pub(crate) fn install_logger() {
     if log::set_logger(&Logger).is_ok() {
         log::set_max_level(log::LevelFilter::Info);
@@ -123,7 +115,7 @@ impl log::Log for Logger {
             _ if !self.enabled(record.metadata()) => {}
             log::Level::Error | log::Level::Warn => print(Stream::Errors, format!("warning: {}", record.args())),
             _ if record.target() == tonewire_synth::internal::NEWS => say(record.args()),
-            _ => note(record.args()),
+            _ => print(Stream::Errors, format!("note: {}", printable(&record.args().to_string()))),
         }
     }
 

@@ -18,7 +18,6 @@ use super::output::{
 };
 use super::priority::take_audio_priority;
 use super::state::State;
-use crate::terminal;
 
 /// cpal's PulseAudio host drops out with less, and does not report it.
 const PULSEAUDIO_BUFFER: u32 = 2048;
@@ -46,10 +45,8 @@ pub(super) fn open(id: HostId, options: &Options) -> Result<Output, Problem> {
             let stream = with_sample_type!(format, build_output_stream(&device, config, context))?;
             stream.play()?;
             let buffer = stream.buffer_size().unwrap_or(buffer);
-            Ok((
-                stream,
-                Setting { host: Some(host), name: device.to_string(), sample_rate: config.sample_rate, buffer },
-            ))
+            let name = device.to_string();
+            Ok((stream, Setting { host: Some(host), name, sample_rate: config.sample_rate, buffer }))
         })
     };
     with_any_buffer(config, attempt).map_err(|cause| host.refusal(cause))
@@ -71,10 +68,8 @@ fn build_output_stream<T: SizedSample + FromSample<f32>>(
         let Some(callback) = context.enter() else { return samples.fill(T::EQUILIBRIUM) };
         // What the host has queued, and then this callback's own frames.
         let queued = info.timestamp().playback.saturating_duration_since(info.timestamp().callback);
-        callback
-            .state
-            .latency
-            .set(queued.as_secs_f64() + (samples.len() / channels) as f64 / f64::from(config.sample_rate));
+        let own = (samples.len() / channels) as f64 / f64::from(config.sample_rate);
+        callback.state.latency.set(queued.as_secs_f64() + own);
         callback.fill(Instant::now(), samples, channels);
     };
     device.build_output_stream(config, fill, on_error, Some(devices::OPEN_TIMEOUT))
@@ -129,19 +124,21 @@ struct Open {
 
 impl Capture {
     pub(super) fn new(options: &Options, output: &Output, state: Arc<State>) -> (Self, RtSlot<Inlet>) {
-        let own = output.host().and_then(Host::of_cpal);
+        let own = output.setting.host.and_then(Host::of_cpal);
         let mut hosts = Vec::from_iter(own);
-        if options.input_device.is_some() && (own.is_some() || output.host().is_none()) {
+        if options.input_device.is_some() && (own.is_some() || output.setting.host.is_none()) {
             hosts.extend(Host::all().into_iter().filter_map(Host::of_cpal).filter(|&host| Some(host) != own));
         }
-        let ((inlets, slot), name) = (rt_slot(), options.input_device.clone());
-        let (sample_rate, buffer) = (output.sample_rate(), output.buffer());
+        let (inlets, slot) = rt_slot();
+        let name = options.input_device.clone();
+        let Setting { sample_rate, buffer, .. } = output.setting;
         (Self { hosts, name, sample_rate, buffer, inlets, state, open: None, failed_at: None }, slot)
     }
 
     /// The input is opened again for an output of another rate.
     pub(super) fn follow(&mut self, output: &Output) {
-        if std::mem::replace(&mut self.sample_rate, output.sample_rate()) != output.sample_rate() {
+        if self.sample_rate != output.setting.sample_rate {
+            self.sample_rate = output.setting.sample_rate;
             self.close();
         }
     }
@@ -154,16 +151,16 @@ impl Capture {
             self.failed_at = None;
         } else if let Some(Open { health, watchdog, .. }) = &mut self.open {
             if health.failed.load(Relaxed) || watchdog.silence(health.callbacks.load(Relaxed)) > STALL_TIMEOUT {
-                terminal::note("the audio input was lost; the `input` module is silent until it is back");
+                log::info!("the audio input was lost; the `input` module is silent until it is back");
                 self.close();
                 self.failed_at = Some(Instant::now());
             }
         } else if self.failed_at.is_none_or(|time| time.elapsed() > REOPEN_INTERVAL) {
             let opened = self.open();
             match (&opened, self.failed_at) {
-                (Ok(name), Some(_)) => terminal::note(format_args!("hearing the audio input {}", quote(name))),
+                (Ok(name), Some(_)) => log::info!("hearing the audio input {}", quote(name)),
                 (Err(problem), None) => {
-                    terminal::note(format_args!("the `input` module is silent: {}", problem.sentence()))
+                    log::info!("the `input` module is silent: {}", problem.sentence())
                 }
                 _ => {}
             }
@@ -187,16 +184,16 @@ impl Capture {
             Some(name) => found.find_map(Result::ok).ok_or_else(|| devices::no_such_device(name))?,
             None => found.next().unwrap_or_else(|| Err(devices::no_such_device("default")))?,
         };
-        let (config, format) = devices::nearest_config(&device, Direction::Input, self.sample_rate, self.buffer)
-            .map_err(|error| system_problem(WHAT, error))?;
+        let refuse = |error| system_problem(WHAT, error);
+        let (config, format) =
+            devices::nearest_config(&device, Direction::Input, self.sample_rate, self.buffer).map_err(refuse)?;
         let (open, inlet) = with_any_buffer(config, |config| {
             let (intake, inlet) = inlet(config.sample_rate, self.sample_rate, self.state.clone())?;
             let health = Arc::<Health>::default();
-            with_sample_type!(format, build_input_stream(&device, config, intake, health.clone()))
-                .and_then(|stream| {
-                    stream.play().map(|()| (Open { _stream: stream, health, watchdog: Watchdog::new() }, inlet))
-                })
-                .map_err(|error| system_problem(WHAT, error))
+            let stream = with_sample_type!(format, build_input_stream(&device, config, intake, health.clone()))
+                .map_err(refuse)?;
+            stream.play().map_err(refuse)?;
+            Ok::<_, Problem>((Open { _stream: stream, health, watchdog: Watchdog::new() }, inlet))
         })?;
         // A device that opens and at once fails is not worth a word in the log each second.
         if !proves_itself(&open.health) || !self.inlets.put(Some(inlet)) {

@@ -6,10 +6,9 @@ use tonewire_engine::SAMPLE_RATES;
 use tonewire_protocol::Problem;
 
 use super::devices::{self, Direction, Host, Options, configs};
-use super::output::{DEFAULT_RATE, Output};
+use super::output::{DEFAULT_RATE, Output, Setting};
 use super::{card, null};
 use crate::platform::silence_alsa;
-use crate::terminal;
 
 /// Opens what `options` ask for, and says where that could only be met in part. It is silent until [`Output::play`].
 pub(crate) fn open_output(options: &Options) -> Result<Output, Problem> {
@@ -21,7 +20,7 @@ pub(crate) fn open_output(options: &Options) -> Result<Output, Problem> {
             (Some(output), _) => output,
             (None, Some(name)) => return Err(devices::no_such_device(name)),
             (None, None) => {
-                terminal::note(
+                log::info!(
                     "no audio device is usable, so this runs with `--audio null`, without sound (see `tonewire devices`)",
                 );
                 null()?
@@ -29,11 +28,10 @@ pub(crate) fn open_output(options: &Options) -> Result<Output, Problem> {
         },
         name => open_on_host(Host::named(name)?, options)?,
     };
-    for (what, asked, got) in
-        [("sample rate", options.rate, output.sample_rate()), ("buffer", options.buffer, output.buffer())]
-    {
+    let Setting { sample_rate, buffer, .. } = output.setting;
+    for (what, asked, got) in [("sample rate", options.rate, sample_rate), ("buffer", options.buffer, buffer)] {
         if let Some(asked) = asked.filter(|&asked| asked != got) {
-            terminal::note(format_args!("the device cannot have a {what} of {asked}, and has {got}"));
+            log::info!("the device cannot have a {what} of {asked}, and has {got}");
         }
     }
     Ok(output)

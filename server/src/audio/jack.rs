@@ -18,7 +18,6 @@ use super::formats::within_full_scale;
 use super::output::{CallbackContext, Driver, Health, Output, Setting};
 use super::priority;
 use super::state::State;
-use crate::terminal;
 
 /// How cpal names JACK's output, which `--device` may still do.
 const CPAL_NAMES: [&str; 2] = ["output", "cpal_client"];
@@ -27,7 +26,7 @@ struct Jack {
     /// Opened when a patch first needs it, and then kept, with the user's connections.
     input: Option<Result<Input, Problem>>,
     client: AsyncClient<Notices, Process>,
-    news: Arc<News>,
+    has_new_ports: Arc<AtomicBool>,
     left: Port<Unowned>,
     midi: Port<Unowned>,
     options: Options,
@@ -51,13 +50,26 @@ pub(super) fn open(options: &Options) -> Result<Output, Problem> {
     let device = options.device.as_deref().filter(|name| !CPAL_NAMES.contains(name));
     let speakers = chosen(&client, Direction::Output, device, options.no_connect)?;
     Output::start(|context| {
-        let (process, notices) = Process::register(&client, context).map_err(refuse)?;
-        let ((left, midi), news) = (process.left_and_midi(), notices.news.clone());
+        let outputs = register_pair::<AudioOut>(&client, "out").map_err(refuse)?;
+        let inputs = register_pair(&client, "in").map_err(refuse)?;
+        let midi_in = client.register_port("midi_in", MidiIn::default()).map_err(refuse)?;
+        let left = outputs[0].clone_unowned();
+        let midi = midi_in.clone_unowned();
+        let has_new_ports = Arc::new(AtomicBool::new(true));
+        let is_midi_unplugged = Arc::<AtomicBool>::default();
+        let notices = Notices {
+            has_new_ports: has_new_ports.clone(),
+            is_midi_unplugged: is_midi_unplugged.clone(),
+            health: context.health.clone(),
+            midi: midi.name().map_err(refuse)?,
+        };
+        let process =
+            Process { context, outputs, inputs, midi: midi_in, is_midi_unplugged, unplug_in: None, is_realtime: None };
         let client = client.activate_async(notices, process).map_err(refuse)?;
         for (side, speaker) in speakers.iter().enumerate() {
             connect(client.as_client(), &format!("{name}:out_{side}"), speaker);
         }
-        let jack = Jack { input: None, client, news, left, midi, options: options.clone() };
+        let jack = Jack { input: None, client, has_new_ports, left, midi, options: options.clone() };
         Ok((jack, Setting { host: Some(Host::Jack), name, sample_rate, buffer }))
     })
 }
@@ -65,12 +77,13 @@ pub(super) fn open(options: &Options) -> Result<Output, Problem> {
 impl Driver for Jack {
     fn tend(&mut self, state: &State) {
         let (client, midi) = (self.client.as_client(), self.midi.name().unwrap_or_default());
-        if self.news.has_new_ports.swap(false, Relaxed) {
-            let sources = self.options.jack_midi.iter().flat_map(|name| midi_sources(client, name));
-            sources.for_each(|source| connect(client, &source, &midi));
+        if self.has_new_ports.swap(false, Relaxed) {
+            for source in self.options.jack_midi.iter().flat_map(|name| midi_sources(client, name)) {
+                connect(client, &source, &midi);
+            }
         }
         if self.input.is_none() && state.wants_input.load(Relaxed) {
-            self.input = Some(Input::open(client, &self.options).inspect_err(terminal::warn));
+            self.input = Some(Input::open(client, &self.options).inspect_err(|problem| log::warn!("{problem}")));
         }
         let frames = self.left.get_latency_range(LatencyType::Playback).1.max(client.buffer_size());
         state.latency.set(f64::from(frames) / f64::from(client.sample_rate()));
@@ -89,40 +102,24 @@ impl Driver for Jack {
 /// JACK tells of a disconnection before it has taken effect, so a last note may come in these callbacks after it.
 const UNPLUG_CALLBACKS: u8 = 3;
 
-struct News {
-    has_new_ports: AtomicBool,
-    is_midi_unplugged: AtomicBool,
-}
-
 struct Process {
     context: CallbackContext,
     outputs: [Port<AudioOut>; 2],
     inputs: [Port<AudioIn>; 2],
     midi: Port<MidiIn>,
-    news: Arc<News>,
+    is_midi_unplugged: Arc<AtomicBool>,
     /// Callbacks until the MIDI port's notes are ended.
     unplug_in: Option<u8>,
     is_realtime: Option<bool>,
 }
 
+/// Receives JACK's notifications, on a thread of JACK's, and sets flags for the other threads.
 struct Notices {
-    news: Arc<News>,
+    has_new_ports: Arc<AtomicBool>,
+    is_midi_unplugged: Arc<AtomicBool>,
     health: Arc<Health>,
+    /// The name of our MIDI port.
     midi: String,
-}
-
-impl Process {
-    fn register(client: &Client, context: CallbackContext) -> Result<(Self, Notices), jack::Error> {
-        let (outputs, inputs) = (register_pair(client, "out")?, register_pair(client, "in")?);
-        let midi = client.register_port("midi_in", MidiIn::default())?;
-        let news = Arc::new(News { has_new_ports: true.into(), is_midi_unplugged: false.into() });
-        let notices = Notices { news: news.clone(), health: context.health.clone(), midi: midi.name()? };
-        Ok((Self { context, outputs, inputs, midi, news, unplug_in: None, is_realtime: None }, notices))
-    }
-
-    fn left_and_midi(&self) -> (Port<Unowned>, Port<Unowned>) {
-        (self.outputs[0].clone_unowned(), self.midi.clone_unowned())
-    }
 }
 
 impl jack::ProcessHandler for Process {
@@ -137,7 +134,7 @@ impl jack::ProcessHandler for Process {
             if self.unplug_in == Some(0) {
                 processor.release_midi();
             }
-            let is_unplugged = self.news.is_midi_unplugged.swap(false, Relaxed);
+            let is_unplugged = self.is_midi_unplugged.swap(false, Relaxed);
             self.unplug_in =
                 if is_unplugged { Some(UNPLUG_CALLBACKS) } else { self.unplug_in.and_then(|left| left.checked_sub(1)) };
             for event in self.midi.iter(scope) {
@@ -163,12 +160,12 @@ fn message_of(bytes: &[u8]) -> Option<MidiMessage> {
 
 impl jack::NotificationHandler for Notices {
     fn port_registration(&mut self, _: &Client, _: PortId, is_registered: bool) {
-        self.news.has_new_ports.fetch_or(is_registered, Relaxed);
+        self.has_new_ports.fetch_or(is_registered, Relaxed);
     }
 
     fn ports_connected(&mut self, client: &Client, one: PortId, other: PortId, are_connected: bool) {
         let is_midi = |id| client.port_by_id(id).is_some_and(|port| port.name().is_ok_and(|name| name == self.midi));
-        self.news.is_midi_unplugged.fetch_or(!are_connected && (is_midi(one) || is_midi(other)), Relaxed);
+        self.is_midi_unplugged.fetch_or(!are_connected && (is_midi(one) || is_midi(other)), Relaxed);
     }
 
     fn xrun(&mut self, _: &Client) -> Control {
@@ -205,7 +202,7 @@ impl Input {
             connect(main, &format!("{name}:thru_{side}"), &format!("{}:in_{side}", main.name()));
         }
         let sources = chosen(main, Direction::Input, options.input_device.as_deref(), options.no_connect);
-        for (side, source) in sources.inspect_err(terminal::warn).iter().flatten().enumerate() {
+        for (side, source) in sources.inspect_err(|problem| log::warn!("{problem}")).iter().flatten().enumerate() {
             connect(main, source, &format!("{name}:in_{side}"));
         }
         Ok(input)
@@ -225,7 +222,7 @@ fn register_pair<S: PortSpec + Default>(client: &Client, stem: &str) -> Result<[
 fn connect(client: &Client, source: &str, destination: &str) {
     match client.connect_ports_by_name(source, destination) {
         Ok(()) | Err(jack::Error::PortAlreadyConnected(..)) => {}
-        Err(_) => terminal::note(format_args!("JACK did not connect {} to {}", quote(source), quote(destination))),
+        Err(_) => log::info!("JACK did not connect {} to {}", quote(source), quote(destination)),
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use tonewire_synth::internal::wait_until;
+use tonewire_synth::internal::{RtSlot, RtSlotSender, rt_slot, wait_until};
 
 use super::callback::Callback;
 use super::devices::Host;
@@ -14,6 +14,8 @@ use super::state::State;
 
 pub(super) const DEFAULT_RATE: u32 = 48_000;
 pub(super) const DEFAULT_BUFFER: u32 = 256;
+/// For a driver to give the callback back.
+const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Whatever makes the callbacks. Dropping it ends them.
 pub(super) trait Driver: Send {
@@ -35,9 +37,23 @@ pub(super) struct Health {
     pub(super) xruns: AtomicU64,
 }
 
-/// What a driver's callback is given.
+/// Sends the callback back to its [`Output`] when the driver drops it.
+struct ReturnOnDrop {
+    callback: Option<Box<Callback>>,
+    sender: mpsc::SyncSender<Box<Callback>>,
+}
+
+impl Drop for ReturnOnDrop {
+    fn drop(&mut self) {
+        if let Some(callback) = self.callback.take() {
+            let _ = self.sender.try_send(callback);
+        }
+    }
+}
+
+/// What a driver's callback is given, on the audio thread. It is made before the synth's [`Callback`] is.
 pub(super) struct CallbackContext {
-    callback: Borrower<Box<Callback>>,
+    slot: RtSlot<ReturnOnDrop>,
     pub(super) health: Arc<Health>,
 }
 
@@ -45,25 +61,29 @@ impl CallbackContext {
     /// Once for each callback. None until the output is told to play.
     pub(super) fn enter(&mut self) -> Option<&mut Callback> {
         self.health.callbacks.fetch_add(1, Relaxed);
-        let callback = self.callback.get()?;
+        let callback = self.slot.get()?.callback.as_mut()?;
         callback.state.xruns.fetch_add(self.health.xruns.swap(0, Relaxed), Relaxed);
         Some(callback)
     }
 }
 
-pub(super) struct Setting {
+/// What an output was opened with.
+pub(crate) struct Setting {
     /// None for the null output.
     pub(super) host: Option<Host>,
     pub(super) name: String,
-    pub(super) sample_rate: u32,
+    pub(crate) sample_rate: u32,
     pub(super) buffer: u32,
 }
 
+/// An open output device, or the null output. The supervisor thread owns it while the server plays.
 pub(crate) struct Output {
-    driver: Box<dyn Driver>,
-    setting: Setting,
-    lender: Lender<Box<Callback>>,
-    health: Arc<Health>,
+    pub(super) driver: Box<dyn Driver>,
+    pub(crate) setting: Setting,
+    pub(super) health: Arc<Health>,
+    slot: RtSlotSender<ReturnOnDrop>,
+    /// Where the callback comes back, once it plays.
+    returned: Option<mpsc::Receiver<Box<Callback>>>,
 }
 
 impl Output {
@@ -71,25 +91,14 @@ impl Output {
     pub(super) fn start<D: Driver + 'static, E>(
         start: impl FnOnce(CallbackContext) -> Result<(D, Setting), E>,
     ) -> Result<Self, E> {
-        let ((lender, callback), health) = (loan(), Arc::<Health>::default());
-        let (driver, setting) = start(CallbackContext { callback, health: health.clone() })?;
-        Ok(Self { driver: Box::new(driver), setting, lender, health })
-    }
-
-    pub(crate) fn sample_rate(&self) -> u32 {
-        self.setting.sample_rate
-    }
-
-    pub(super) fn buffer(&self) -> u32 {
-        self.setting.buffer
-    }
-
-    pub(super) fn host(&self) -> Option<Host> {
-        self.setting.host
+        let (sender, slot) = rt_slot();
+        let health = Arc::<Health>::default();
+        let (driver, setting) = start(CallbackContext { slot, health: health.clone() })?;
+        Ok(Self { driver: Box::new(driver), setting, health, slot: sender, returned: None })
     }
 
     fn host_label(&self) -> String {
-        self.host().map_or("null".into(), Host::label)
+        self.setting.host.map_or("null".into(), Host::label)
     }
 
     /// The host and the device.
@@ -98,19 +107,11 @@ impl Output {
     }
 
     pub(super) fn buffer_seconds(&self) -> f64 {
-        f64::from(self.buffer()) / f64::from(self.sample_rate())
-    }
-
-    pub(super) fn health(&self) -> &Health {
-        &self.health
+        f64::from(self.setting.buffer) / f64::from(self.setting.sample_rate)
     }
 
     pub(super) fn has_failed(&self) -> bool {
         self.health.failed.load(Relaxed)
-    }
-
-    pub(super) fn driver(&mut self) -> &mut dyn Driver {
-        &mut *self.driver
     }
 
     pub(super) fn play(&mut self, mut callback: Box<Callback>) {
@@ -120,12 +121,17 @@ impl Output {
         *state.names() = (self.host_label(), self.setting.name.clone());
         callback.processor.restart_clock();
         self.health.xruns.store(0, Relaxed);
-        self.lender.lend(callback);
+        let (sender, returned) = mpsc::sync_channel(1);
+        self.returned = Some(returned);
+        self.slot.put(Some(ReturnOnDrop { callback: Some(callback), sender }));
     }
 
+    /// None if the driver is stuck.
     pub(super) fn stop(self) -> Option<Box<Callback>> {
         drop(self.driver);
-        self.lender.take_back()
+        // A callback that the audio thread never took is still in the slot.
+        drop(self.slot);
+        self.returned?.recv_timeout(STOP_TIMEOUT).ok()
     }
 }
 
@@ -133,53 +139,6 @@ impl fmt::Display for Output {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (Setting { sample_rate, buffer, .. }, latency) = (&self.setting, self.buffer_seconds() * 1000.0);
         write!(f, "{}, {sample_rate} Hz, {buffer} frames ({latency:.1} ms latency)", self.title())
-    }
-}
-
-pub(super) struct Lender<T> {
-    outgoing: rtrb::Producer<T>,
-    returns: mpsc::Receiver<T>,
-}
-
-pub(super) struct Borrower<T> {
-    held: Option<T>,
-    incoming: rtrb::Consumer<T>,
-    returns: mpsc::SyncSender<T>,
-}
-
-pub(super) fn loan<T>() -> (Lender<T>, Borrower<T>) {
-    let ((outgoing, incoming), (returner, returns)) = (rtrb::RingBuffer::new(1), mpsc::sync_channel(1));
-    (Lender { outgoing, returns }, Borrower { held: None, incoming, returns: returner })
-}
-
-impl<T> Lender<T> {
-    /// Once only.
-    pub(super) fn lend(&mut self, value: T) {
-        let _ = self.outgoing.push(value);
-    }
-
-    /// Waits a while for the borrower to be dropped.
-    pub(super) fn take_back(self) -> Option<T> {
-        self.returns.recv_timeout(Duration::from_secs(5)).ok()
-    }
-}
-
-impl<T> Borrower<T> {
-    /// Never blocks. None until the value has been lent.
-    pub(super) fn get(&mut self) -> Option<&mut T> {
-        if self.held.is_none() {
-            self.held = self.incoming.pop().ok();
-        }
-        self.held.as_mut()
-    }
-}
-
-impl<T> Drop for Borrower<T> {
-    fn drop(&mut self) {
-        self.get();
-        if let Some(value) = self.held.take() {
-            let _ = self.returns.try_send(value);
-        }
     }
 }
 

@@ -105,7 +105,7 @@ impl Recordings {
             };
             let note = Note::find(bytes, self.from, self.to, self.pitch).map_err(named)?;
             let result = analyse(&note).map_err(named)?;
-            terminal::note(format!("{}: {note}", path.display()));
+            log::info!("{}: {note}", path.display());
             Ok(result)
         };
         self.paths.iter().map(one).collect()

@@ -96,7 +96,10 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
 
     // A render that fails leaves the former file as it was.
     let in_place = is_written_in_place(&options.output);
-    let draft = if in_place { options.output.clone() } else { with_suffix(&options.output, ".part") };
+    let mut draft = options.output.clone();
+    if !in_place {
+        draft.as_mut_os_string().push(".part");
+    }
     let discard = |_: &Problem| {
         if !in_place {
             let _ = std::fs::remove_file(&draft);
@@ -105,7 +108,9 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
     let mut file = WavFile::create(&draft, format, options.rate).inspect_err(discard)?;
     let mut plot = options.plot.as_ref().map(|path| (path, Plot::new(options.rate)));
     let write = |frames: &[Frame]| {
-        plot.iter_mut().for_each(|(_, plot)| plot.add(frames));
+        if let Some((_, plot)) = &mut plot {
+            plot.add(frames);
+        }
         file.write(frames)
     };
     let played = play(Session::new(synth, score), input, write, options.rate, length, last_event);
@@ -116,12 +121,6 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
     });
     summary.inspect_err(discard)?.report(options, file.clipped);
     plot.map_or(Ok(()), |(path, plot)| write_output(path, &plot.finish(loaded.patch.name().unwrap_or(&options.patch))?))
-}
-
-fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
-    let mut path = path.as_os_str().to_owned();
-    path.push(suffix);
-    path.into()
 }
 
 impl Options {
@@ -191,11 +190,8 @@ fn play(
             return Ok(Summary { faulty: session.synth.faulty_modules(), ..summary });
         }
     }
-    Ok(Summary {
-        cut_with: length.is_none().then(|| session.synth.active_voices()),
-        faulty: session.synth.faulty_modules(),
-        ..summary
-    })
+    summary.cut_with = length.is_none().then(|| session.synth.active_voices());
+    Ok(Summary { faulty: session.synth.faulty_modules(), ..summary })
 }
 
 /// Shows itself only on a terminal, and clears itself when dropped.
@@ -206,7 +202,7 @@ fn progress_bar(frames: u64) -> ProgressBar {
 
 impl Summary {
     fn report(&self, options: &Options, clipped: u64) {
-        let warn = |message: String, hint| terminal::warn(&Problem::new(Code::BadValue, message).hint(hint));
+        let warn = |message: String, hint| log::warn!("{}", Problem::new(Code::BadValue, message).hint(hint));
         if let Some(voices) = self.cut_with {
             let message =
                 format!("the sound was cut {LONGEST_TAIL} s after the last event (voices still playing: {voices})");
@@ -216,10 +212,8 @@ impl Summary {
             warn(format!("{} gave NaN or infinity, and was reset", quote(module)), "look for a gain that runs away");
         }
         if clipped > 0 {
-            warn(
-                format!("{clipped} samples were clipped"),
-                "lower the output's `volume`, turn its `limit` on, or use `--format f32`",
-            );
+            let hint = "lower the output's `volume`, turn its `limit` on, or use `--format f32`";
+            warn(format!("{clipped} samples were clipped"), hint);
         }
         let peak = if self.peak > 0.0 { format!("peak {:.1} dBFS", 20.0 * self.peak.log10()) } else { "silent".into() };
         if self.peak == 0.0 && options.midi.is_none() && options.notes.is_empty() && options.script.is_none() {

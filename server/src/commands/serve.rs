@@ -89,7 +89,7 @@ impl Server {
         let state = Arc::<State>::default();
         let guard = state.clone();
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        let mut config = Config::new(output.sample_rate());
+        let mut config = Config::new(output.setting.sample_rate);
         config.patch.clone_from(&options.patch);
         config.folder.clone_from(&options.dir);
         config.threads = options.threads.map_or(cores.min(DEFAULT_MAX_THREADS), NonZeroUsize::get);
@@ -134,7 +134,7 @@ impl Server {
         let server = if is_default { String::new() } else { format!(" --server {server}") };
         let mut lines = vec![
             format!("Tonewire {} is playing {}", status.version, quote(self.synth.first_patch())),
-            format!("  audio     {}", self.audio.description()),
+            format!("  audio     {}", self.audio.description),
             format!("  MIDI      {}", self.midi.description()),
             format!("  JSON-RPC  http://{}/rpc (and WebSocket)", at(self.network.rpc_port())),
             format!("  OSC       udp://{} (and TCP)", at(self.network.osc_port())),

@@ -28,7 +28,7 @@ pub(crate) fn write_layout(options: &Options) -> Result<(), Problem> {
     let layout = touchosc::layout(&loaded.patch, options.reply_port)?;
     write_output(&options.output, &layout.bytes)?;
     if let Some(warning) = &layout.warning {
-        terminal::warn(warning);
+        log::warn!("{warning}");
     }
     let file = options.output.display();
     let port = options.reply_port;

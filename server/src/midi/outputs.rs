@@ -11,55 +11,40 @@ use midir::{MidiOutput, MidiOutputConnection};
 use tonewire_protocol::midi::MidiMessage;
 use tonewire_protocol::{Code, Problem, quote};
 use tonewire_synth::Synth;
-use tonewire_synth::internal::{lock, system_problem};
+use tonewire_synth::internal::{lock, spawn, system_problem};
 
 use super::ports::{Choice, Plugs, SCAN_INTERVAL};
 use super::raw;
 use crate::platform::midi::CLIENT;
 use crate::platform::{byte_streams, silence_alsa};
-use crate::terminal;
 
 /// A moving value is sent no more often than this.
 const SEND_INTERVAL: Duration = Duration::from_millis(20);
 /// A MIDI cable takes this long over a message.
 const MESSAGE_TIME: Duration = Duration::from_millis(1);
 
-#[derive(Clone, Default)]
-pub(super) struct Outputs {
-    names: Arc<Mutex<Vec<String>>>,
-}
-
-impl Outputs {
-    pub(super) fn start(wanted: &[String], synth: Synth) -> Result<Self, Problem> {
-        if wanted.is_empty() {
-            return Ok(Self::default());
-        }
-        let is_path = |name: &String| ["/", "./", "../"].iter().any(|start| name.starts_with(start));
-        let (paths, parts): (Vec<String>, Vec<String>) = wanted.iter().cloned().partition(is_path);
-        paths.iter().try_for_each(|path| raw::check(Path::new(path), "--midi-out"))?;
-        silence_alsa();
-        let client = if parts.is_empty() { None } else { MidiOutput::new(CLIENT).ok() };
-        let ports =
-            client.map(|client| Plugs::watch().map(|plugs| (client, Choice::new(&parts), plugs))).transpose()?;
-        let outputs = Self::default();
-        let mut sender = Sender { paths, ports, open: BTreeMap::new(), names: outputs.names.clone(), is_behind: false };
-        sender.scan();
-        let is_found =
-            |part: &&String| sender.open.values().any(|(name, _)| name.to_lowercase().contains(&part.to_lowercase()));
-        for part in parts.iter().filter(|part| !is_found(part)) {
-            let problem =
-                Problem::new(Code::UnknownName, format!("no MIDI output's name contains {} yet", quote(part)));
-            terminal::warn(&problem.hint("it is used once it is plugged in; start a path with / or ./"));
-        }
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
-        let runtime = runtime.map_err(|error| system_problem("send MIDI", error))?;
-        tonewire_synth::internal::spawn("midi out", move || runtime.block_on(sender.run(&synth)))?;
-        Ok(outputs)
+/// Starts the thread that sends to the `wanted` outputs. It keeps `names` up to date with those that are open.
+pub(super) fn start(wanted: &[String], synth: Synth, names: Arc<Mutex<Vec<String>>>) -> Result<(), Problem> {
+    if wanted.is_empty() {
+        return Ok(());
     }
-
-    pub(super) fn names(&self) -> Vec<String> {
-        lock(&self.names).clone()
+    let is_path = |name: &String| ["/", "./", "../"].iter().any(|start| name.starts_with(start));
+    let (paths, parts): (Vec<String>, Vec<String>) = wanted.iter().cloned().partition(is_path);
+    paths.iter().try_for_each(|path| raw::check(Path::new(path), "--midi-out"))?;
+    silence_alsa();
+    let client = if parts.is_empty() { None } else { MidiOutput::new(CLIENT).ok() };
+    let ports = client.map(|client| Plugs::watch().map(|plugs| (client, Choice::new(&parts), plugs))).transpose()?;
+    let mut sender = Sender { paths, ports, open: BTreeMap::new(), names, is_behind: false };
+    sender.scan();
+    let is_found =
+        |part: &&String| sender.open.values().any(|(name, _)| name.to_lowercase().contains(&part.to_lowercase()));
+    for part in parts.iter().filter(|part| !is_found(part)) {
+        let problem = Problem::new(Code::UnknownName, format!("no MIDI output's name contains {} yet", quote(part)));
+        log::warn!("{}", problem.hint("it is used once it is plugged in; start a path with / or ./"));
     }
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
+    let runtime = runtime.map_err(|error| system_problem("send MIDI", error))?;
+    spawn("midi out", move || runtime.block_on(sender.run(&synth))).map(drop)
 }
 
 enum Output {
@@ -107,13 +92,11 @@ impl Sender {
         let bytes = &*message.to_bytes();
         self.open.retain(|_, (_, output)| match output {
             Output::Port(port) => port.send(bytes).is_ok(),
-            Output::Stream(file) => file.write_all(bytes).map_or_else(
-                |error| {
-                    self.is_behind = true;
-                    error.kind() == ErrorKind::WouldBlock
-                },
-                |()| true,
-            ),
+            Output::Stream(file) => {
+                let Err(error) = file.write_all(bytes) else { return true };
+                self.is_behind = true;
+                error.kind() == ErrorKind::WouldBlock
+            }
         });
     }
 

@@ -11,7 +11,6 @@ use tonewire_synth::internal::lock;
 use super::source::{Input, Inputs};
 use crate::platform::midi::{CLIENT, Unplugged, announcements, virtual_port};
 use crate::platform::silence_alsa;
-use crate::terminal;
 
 /// midir takes one of the ALSA sequencer's 32 queues for each port, and panics if there is none left.
 const MOST_PORTS: usize = 24;
@@ -64,13 +63,16 @@ pub(super) fn listen(parts: &[String], inputs: Inputs) -> Result<Offer, Problem>
         loop {
             match plugs.wait() {
                 Some(Unplugged::Port(id)) => listener.disconnect(|other| other == id),
-                Some(Unplugged::CableTo(id)) => own.iter().for_each(|own| own.lose_cable(&id)),
+                Some(Unplugged::CableTo(id)) => {
+                    if let Some(own) = own.as_ref().filter(|own| own.id.as_ref() == Some(&id)) {
+                        lock(&own.source).release();
+                    }
+                }
                 None => {}
             }
-            listener
-                .scan()
-                .iter()
-                .for_each(|name| terminal::note(format_args!("hearing the MIDI port {}", quote(name))));
+            for name in listener.scan() {
+                log::info!("hearing the MIDI port {}", quote(name));
+            }
         }
     })?;
     Ok(offer)
@@ -99,7 +101,7 @@ impl Listener {
         self.disconnect(|id| ports.iter().all(|(port, _)| port.id() != id));
         if ports.len() > MOST_PORTS && !std::mem::replace(&mut self.has_warned, true) {
             let message = format!("only {MOST_PORTS} of the {} MIDI ports are heard", ports.len());
-            terminal::warn(&Problem::new(Code::Limit, message).hint("choose among them with `--midi-in`"));
+            log::warn!("{}", Problem::new(Code::Limit, message).hint("choose among them with `--midi-in`"));
         }
         for (port, name) in ports {
             let hear = |_, bytes: &[u8], source: &mut Input| source.receive(bytes);
@@ -117,7 +119,7 @@ impl Listener {
 
     fn disconnect(&mut self, has_gone: impl Fn(&str) -> bool) {
         for (_, (name, connection)) in self.connections.extract_if(|id, _| has_gone(id)) {
-            terminal::note(format_args!("the MIDI port {} has gone", quote(name)));
+            log::info!("the MIDI port {} has gone", quote(name));
             connection.close();
         }
     }
@@ -139,12 +141,6 @@ impl VirtualPort {
         let connection = virtual_port(new_input()?, move |bytes| lock(&shared).receive(bytes))?;
         let id = finder.ports().iter().find(|port| !before.contains(port)).map(midir::MidiOutputPort::id);
         Some(Self { id, source, _connection: connection })
-    }
-
-    fn lose_cable(&self, port: &str) {
-        if self.id.as_deref() == Some(port) {
-            lock(&self.source).release();
-        }
     }
 }
 
@@ -177,8 +173,7 @@ impl Plugs {
 
     /// The ids of the ports that have gone since the last call.
     pub(super) fn gone(&self) -> Vec<String> {
-        let ports =
-            self.news.try_iter().filter_map(|news| if let Some(Unplugged::Port(id)) = news { Some(id) } else { None });
-        ports.collect()
+        let port_id = |news| if let Some(Unplugged::Port(id)) = news { Some(id) } else { None };
+        self.news.try_iter().filter_map(port_id).collect()
     }
 }

@@ -10,7 +10,6 @@ use tonewire_synth::internal::{spawn, system_problem};
 use super::ports::SCAN_INTERVAL;
 use super::source::{Input, Inputs};
 use crate::platform::byte_streams::{self, Stream};
-use crate::terminal;
 
 /// Refuses what can never be a stream. A path that is not there yet may be plugged in later.
 pub(super) fn check(path: &Path, flag: &str) -> Result<(), Problem> {
@@ -40,7 +39,7 @@ pub(super) fn listen(path: &Path, inputs: Inputs) -> Result<(), Problem> {
     let runtime = runtime.map_err(|error| system_problem("read MIDI bytes", error))?;
     let first = {
         let _context = runtime.enter();
-        reader.connect().inspect_err(|error| terminal::warn(&reader.absent(error))).ok()
+        reader.connect().inspect_err(|error| log::warn!("{}", reader.absent(error))).ok()
     };
     spawn("midi bytes", move || runtime.block_on(reader.run(first))).map(drop)
 }
@@ -63,12 +62,12 @@ impl Reader {
         loop {
             if let Some((stream, mut source)) = connection {
                 self.follow(stream, &mut source).await;
-                terminal::note(format_args!("the MIDI stream {} has gone", quote(&self.name)));
+                log::info!("the MIDI stream {} has gone", quote(&self.name));
             }
             sleep(SCAN_INTERVAL).await;
             connection = self.connect().ok();
             if connection.is_some() {
-                terminal::note(format_args!("hearing the MIDI stream {}", quote(&self.name)));
+                log::info!("hearing the MIDI stream {}", quote(&self.name));
             }
         }
     }

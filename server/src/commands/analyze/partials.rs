@@ -65,13 +65,11 @@ pub(super) fn find(note: &Note, Kind { sustain, harmonic }: Kind) -> Result<Regi
     let peaks = if harmonic { harmonics() } else { spectrogram.peaks(reach, PROMINENCE) };
     let peaks = peaks.into_iter().filter(|peak| (0.2..2000.0).contains(&(peak / pitch)));
     let mut partials: Vec<Partial> = peaks.map(measure).collect();
-    let strongest =
-        partials.iter().map(|partial| partial.level).reduce(f64::max).filter(|&level| level > 0.0).ok_or_else(
-            || {
-                Problem::new(Code::BadValue, "no partial stands out from the noise")
-                    .hint("use a longer or cleaner note")
-            },
-        )?;
+    let strongest = partials.iter().map(|partial| partial.level).fold(0.0, f64::max);
+    if strongest == 0.0 {
+        let problem = Problem::new(Code::BadValue, "no partial stands out from the noise");
+        return Err(problem.hint("use a longer or cleaner note"));
+    }
     partials.retain(|partial| partial.level >= WEAKEST * strongest);
     // A partial of a dying note that wavers too much to be timed must not ring for ever.
     if let Some(whole) = whole {

@@ -63,11 +63,8 @@ impl Spectrogram {
     /// The time of each frame's middle, and that power in it.
     pub(super) fn course(&self, centre: f64, reach: f64) -> Vec<(f64, f64)> {
         let power = |frame: &Vec<f64>| frame[self.bins(centre, reach)].iter().sum();
-        self.frames
-            .iter()
-            .enumerate()
-            .map(|(n, frame)| (self.length / 2.0 + n as f64 * self.hop, power(frame)))
-            .collect()
+        let time = |index: usize| self.length / 2.0 + index as f64 * self.hop;
+        self.frames.iter().enumerate().map(|(index, frame)| (time(index), power(frame))).collect()
     }
 
     /// In Hz: the bins that are the highest within `reach`, and `prominence` times the lowest on either side.

@@ -11,8 +11,6 @@ use tonewire_formats::audio::Stream;
 use tonewire_protocol::{Code, Problem, quote};
 use tonewire_synth::internal::files::file_problem;
 
-use crate::terminal;
-
 /// Frames of the file that are resampled at once.
 const CHUNK: usize = 2048;
 
@@ -98,7 +96,7 @@ impl Input {
         }
         if self.has_ended && self.stream.was_cut_short() {
             let warning = Problem::new(Code::File, "the file ends before its header says it should");
-            terminal::warn(&warning.hint("what it has is played").in_file(self.path.display()));
+            log::warn!("{}", warning.hint("what it has is played").in_file(self.path.display()));
         }
         Ok(())
     }

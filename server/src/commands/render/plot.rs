@@ -87,7 +87,7 @@ impl Plot {
     /// The bytes of a PNG file.
     pub(super) fn finish(mut self, title: &str) -> Result<Vec<u8>, Problem> {
         self.analyse(&vec![[0.0; 2]; self.size / 2]);
-        let mut canvas = Canvas::new(WIDTH, HEIGHT);
+        let mut canvas = Canvas { pixels: vec![BACKGROUND; (WIDTH * HEIGHT) as usize] };
         let seconds = self.frames as f64 / f64::from(self.sample_rate);
         let details = format!("{seconds:.2} s at {} Hz", self.sample_rate);
         canvas.text(&title.chars().take(100).collect::<String>(), LEFT_WAVE.x, 22, Alignment::Left);
@@ -243,19 +243,13 @@ impl Panel {
 
 /// Pixels, with labelled axes.
 struct Canvas {
-    width: i32,
-    height: i32,
     pixels: Vec<[u8; 3]>,
 }
 
 impl Canvas {
-    fn new(width: i32, height: i32) -> Self {
-        Self { width, height, pixels: vec![BACKGROUND; (width * height) as usize] }
-    }
-
     fn dot(&mut self, x: i32, y: i32, color: Rgb888) {
-        if (0..self.width).contains(&x) && (0..self.height).contains(&y) {
-            self.pixels[(y * self.width + x) as usize] = [color.r(), color.g(), color.b()];
+        if (0..WIDTH).contains(&x) && (0..HEIGHT).contains(&y) {
+            self.pixels[(y * WIDTH + x) as usize] = [color.r(), color.g(), color.b()];
         }
     }
 
@@ -296,7 +290,7 @@ impl Canvas {
 
     fn png(&self) -> Result<Vec<u8>, Problem> {
         let mut bytes = Vec::new();
-        let mut encoder = png::Encoder::new(&mut bytes, self.width as u32, self.height as u32);
+        let mut encoder = png::Encoder::new(&mut bytes, WIDTH as u32, HEIGHT as u32);
         encoder.set_color(png::ColorType::Rgb);
         let written = encoder.write_header().and_then(|mut writer| {
             writer.write_image_data(self.pixels.as_flattened())?;
@@ -308,7 +302,7 @@ impl Canvas {
 
 impl OriginDimensions for Canvas {
     fn size(&self) -> Size {
-        Size::new(self.width as u32, self.height as u32)
+        Size::new(WIDTH as u32, HEIGHT as u32)
     }
 }
 

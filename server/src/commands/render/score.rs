@@ -11,7 +11,6 @@ use tonewire_synth::internal::files::read_limited;
 use tonewire_synth::internal::midi_of;
 
 use super::script::{self, Line, seconds};
-use crate::terminal;
 
 const MAX_MIDI_FILE_BYTES: usize = 64 << 20;
 
@@ -79,7 +78,9 @@ impl Score {
         if let Some((path, selection)) = midi {
             let file =
                 MidiFile::read(&read_limited(path, MAX_MIDI_FILE_BYTES)?, &path.display().to_string(), selection)?;
-            file.warnings.iter().for_each(terminal::warn);
+            for warning in &file.warnings {
+                log::warn!("{warning}");
+            }
             actions.extend(
                 file.messages.into_iter().map(|(seconds, message)| (frame(seconds), Action::FileMidi(message))),
             );

@@ -9,8 +9,6 @@ use tonewire_protocol::text::{Document, decode};
 use tonewire_protocol::{Code, Problem, Unit, json_number, limits, quote};
 use tonewire_synth::internal::files::read_limited;
 
-use crate::terminal;
-
 const SCRIPT_BYTES: usize = 64 << 20;
 /// Room for the largest patch, and the call around it.
 const LINE_BYTES: usize = limits::PATCH_BYTES + (64 << 10);
@@ -48,19 +46,15 @@ pub(super) fn read(path: &Path, mut add: impl FnMut(f64, &Call, Line) -> Result<
     if let Some(line) = open_comment {
         return Err(line.locate(Problem::new(Code::Syntax, "this comment has no end").hint("close it with `*/`")));
     } else if is_empty {
-        terminal::warn(&refusal("this script has no calls").in_file(file));
+        log::warn!("{}", refusal("this script has no calls").in_file(file));
     }
     Ok(())
 }
 
 pub(super) fn seconds(text: &str) -> Result<f64, Problem> {
-    match Unit::Seconds.parse(text)? {
-        seconds if seconds >= 0.0 => Ok(seconds),
-        _ => {
-            Err(Problem::new(Code::BadValue, format!("the time {} is negative", quote(text)))
-                .hint("times count from 0"))
-        }
-    }
+    let seconds = Unit::Seconds.parse(text)?;
+    let negative = || Problem::new(Code::BadValue, format!("the time {} is negative", quote(text)));
+    if seconds >= 0.0 { Ok(seconds) } else { Err(negative().hint("times count from 0")) }
 }
 
 fn refusal(message: &str) -> Problem {
