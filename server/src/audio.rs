@@ -5,7 +5,7 @@ mod card;
 mod devices;
 mod formats;
 mod hosts;
-mod inlet;
+mod input_buffer;
 mod jack;
 mod null;
 pub(crate) mod output;
@@ -27,8 +27,8 @@ use callback::Callback;
 use card::Capture;
 use devices::Host;
 use hosts::open_on_host;
-use output::{Output, REOPEN_INTERVAL, STALL_TIMEOUT, Watchdog, proves_itself};
-use state::State;
+use output::{Output, REOPEN_INTERVAL, STALL_TIMEOUT, Watchdog, wait_until_running};
+use state::AudioState;
 
 pub(crate) use devices::Options;
 pub(crate) use hosts::{device_lines, open_output};
@@ -48,10 +48,10 @@ impl Audio {
         options: &Options,
         synth: Synth,
         processor: Processor,
-        state: Arc<State>,
+        state: Arc<AudioState>,
     ) -> Result<Self, Problem> {
-        let (capture, inlet) = Capture::new(options, &output, state.clone());
-        output.play(Box::new(Callback { processor, inlet, state: state.clone() }));
+        let (capture, reader) = Capture::new(options, &output, state.clone());
+        output.play(Box::new(Callback { processor, reader, state: state.clone() }));
         // The synth's clock means nothing before the first callback.
         wait_until(STALL_TIMEOUT, || synth.frames_rendered() > 0 || output.has_failed());
 
@@ -61,20 +61,20 @@ impl Audio {
         if jack_midi.is_none() && !options.jack_midi.is_empty() {
             log::info!("`--jack-midi` has no effect, since the sound does not go through JACK");
         }
-        if output.setting.host.is_some() && synth.frames_rendered() > 0 && !state.realtime.load(Relaxed) {
-            log::warn!("{}", priority::refusal(jack_midi.is_some()));
+        if output.config.host.is_some() && synth.frames_rendered() > 0 && !state.realtime.load(Relaxed) {
+            log::warn!("{}", priority::denied_problem(jack_midi.is_some()));
         }
         let (running, stopped) = mpsc::channel();
         let supervisor = Supervisor {
-            options: Options { rate: Some(output.setting.sample_rate), ..options.clone() },
+            options: Options { rate: Some(output.config.sample_rate), ..options.clone() },
             output,
             capture,
             synth: synth.clone(),
             state,
             watchdog: Watchdog::new(),
             playing_since: Instant::now(),
-            loss: None,
-            judged: (Instant::now(), 0),
+            lost: None,
+            load_checked: (Instant::now(), 0),
         };
         let supervisor = spawn("audio supervisor", move || supervisor.run(&stopped))?;
         Ok(Self { synth, description, running, supervisor })
@@ -94,11 +94,11 @@ impl Audio {
 }
 
 const CHECK_INTERVAL: Duration = Duration::from_millis(100);
-/// The seconds of sound that a device must take if it was lost within [`SHORT_LIFE`] of being opened, and may well
+/// The seconds of sound that a device must play if it was lost within [`MIN_STABLE_TIME`] of being opened, and may well
 /// go on like that.
-const LONG_PROBATION: f64 = 1.5;
-const SHORT_LIFE: Duration = Duration::from_secs(5);
-/// The load is judged over this time.
+const UNSTABLE_TEST_SECONDS: f64 = 1.5;
+const MIN_STABLE_TIME: Duration = Duration::from_secs(5);
+/// The load is measured over this time.
 const OVERLOAD_INTERVAL: Duration = Duration::from_secs(1);
 /// The load at which the audio thread is taken never to sleep.
 const OVERLOAD: f64 = 0.98;
@@ -106,11 +106,11 @@ const OVERLOAD: f64 = 0.98;
 /// Counted in sound rather than time, since a sound server may take seconds to start asking for any.
 fn keeps_playing(output: &Output) -> bool {
     let played = || output.health.callbacks.load(Relaxed) as f64 * output.buffer_seconds();
-    wait_until(SHORT_LIFE, || played() > LONG_PROBATION || output.has_failed());
+    wait_until(MIN_STABLE_TIME, || played() > UNSTABLE_TEST_SECONDS || output.has_failed());
     !output.has_failed()
 }
 
-struct Loss {
+struct LostDevice {
     host: Host,
     tried: Instant,
     was_short_lived: bool,
@@ -123,82 +123,82 @@ struct Supervisor {
     capture: Capture,
     options: Options,
     synth: Synth,
-    state: Arc<State>,
+    state: Arc<AudioState>,
     watchdog: Watchdog,
     playing_since: Instant,
-    loss: Option<Loss>,
-    /// When the load was last judged, and the frames that had been rendered then.
-    judged: (Instant, u64),
+    lost: Option<LostDevice>,
+    /// When the load was last checked, and the frames that had been rendered then.
+    load_checked: (Instant, u64),
 }
 
 impl Supervisor {
     fn run(mut self, stopped: &Receiver<()>) {
         loop {
-            let _ = catch_panic(|| self.tend());
+            let _ = catch_panic(|| self.poll());
             if stopped.recv_timeout(CHECK_INTERVAL) != Err(RecvTimeoutError::Timeout) {
                 return;
             }
         }
     }
 
-    fn tend(&mut self) {
+    fn poll(&mut self) {
         silence_alsa();
-        self.judge_load();
+        self.check_load();
         self.state.wants_input.store(self.synth.summary().borrow().has_input, Relaxed);
-        let host = self.output.setting.host;
+        let host = self.output.config.host;
         match host {
-            Some(host) if self.is_lost() => self.lose(host),
-            Some(_) => self.output.driver.tend(&self.state),
-            None => self.look_for_device(),
+            Some(host) if self.is_lost() => self.handle_loss(host),
+            Some(_) => self.output.driver.poll(&self.state),
+            None => self.reopen_device(),
         }
-        self.capture.tend(self.loss.is_none() && self.state.wants_input.load(Relaxed));
+        self.capture.poll(self.lost.is_none() && self.state.wants_input.load(Relaxed));
     }
 
     /// The audio thread never sleeps if the patch is too heavy, or if the device takes sound as fast as it comes.
-    fn judge_load(&mut self) {
-        let ((then, frames_then), frames) = (self.judged, self.synth.frames_rendered());
+    fn check_load(&mut self) {
+        let ((then, frames_then), frames) = (self.load_checked, self.synth.frames_rendered());
         if then.elapsed() >= OVERLOAD_INTERVAL {
             let speed = (frames - frames_then) as f64
-                / f64::from(self.output.setting.sample_rate)
+                / f64::from(self.output.config.sample_rate)
                 / then.elapsed().as_secs_f64();
             priority::suspend(self.synth.load() > OVERLOAD || speed > 3.0);
-            self.judged = (Instant::now(), frames);
+            self.load_checked = (Instant::now(), frames);
         }
     }
 
     fn is_lost(&mut self) -> bool {
-        let silence = self.watchdog.silence(self.output.health.callbacks.load(Relaxed));
-        let longest_callback = Duration::from_secs_f64(2.0 * self.output.buffer_seconds());
+        let stalled = self.watchdog.stalled_for(self.output.health.callbacks.load(Relaxed));
+        let max_callback_gap = Duration::from_secs_f64(2.0 * self.output.buffer_seconds());
         self.output.has_failed()
-            || silence > STALL_TIMEOUT.max(longest_callback)
-            || (silence > CHECK_INTERVAL && self.output.driver.is_gone())
+            || stalled > STALL_TIMEOUT.max(max_callback_gap)
+            || (stalled > CHECK_INTERVAL && self.output.driver.is_gone())
     }
 
-    fn lose(&mut self, host: Host) {
-        let null = null::open(self.output.setting.sample_rate, self.options.buffer);
+    fn handle_loss(&mut self, host: Host) {
+        let null = null::open(self.output.config.sample_rate, self.options.buffer);
         let Ok(null) = null.inspect_err(|problem| log::warn!("{problem}")) else { return };
         log::info!("the audio device was lost; the patch goes on without sound until it is back");
-        let was_short_lived = self.playing_since.elapsed() < SHORT_LIFE;
-        self.loss = Some(Loss { host, tried: Instant::now(), was_short_lived });
+        let was_short_lived = self.playing_since.elapsed() < MIN_STABLE_TIME;
+        self.lost = Some(LostDevice { host, tried: Instant::now(), was_short_lived });
         *self.state.sound() = Default::default();
         self.state.sound().lost_device = Some(self.output.title());
         self.switch_to(null);
     }
 
     /// Whatever `auto` found is what must come back. If that cannot have its former rate, the synth follows it.
-    fn look_for_device(&mut self) {
-        let Some(loss) = self.loss.as_mut().filter(|loss| loss.tried.elapsed() > REOPEN_INTERVAL) else { return };
-        let found = open_on_host(loss.host, &self.options).ok().filter(|output| proves_itself(&output.health));
-        let found = found.filter(|output| !loss.was_short_lived || keeps_playing(output));
-        loss.tried = Instant::now();
+    fn reopen_device(&mut self) {
+        let Some(lost) = self.lost.as_mut().filter(|lost| lost.tried.elapsed() > REOPEN_INTERVAL) else { return };
+        let found = open_on_host(lost.host, &self.options).ok().filter(|output| wait_until_running(&output.health));
+        let found = found.filter(|output| !lost.was_short_lived || keeps_playing(output));
+        lost.tried = Instant::now();
         let Some(output) = found else { return };
-        if output.setting.sample_rate != self.output.setting.sample_rate {
-            log::info!("the audio device now runs at {} Hz", output.setting.sample_rate);
+        if output.config.sample_rate != self.output.config.sample_rate {
+            log::info!("the audio device now runs at {} Hz", output.config.sample_rate);
         }
         let description = output.to_string();
         if self.switch_to(output) {
             log::info!("the audio device is back: {description}");
-            self.loss = None;
+            self.lost = None;
             self.watchdog = Watchdog::new();
             self.state.sound().lost_device = None;
         }
@@ -211,7 +211,7 @@ impl Supervisor {
             return true;
         };
         callback.processor.release_midi();
-        let followed = self.synth.set_sample_rate(&mut callback.processor, self.output.setting.sample_rate);
+        let followed = self.synth.set_sample_rate(&mut callback.processor, self.output.config.sample_rate);
         if let Err(problem) = &followed {
             log::warn!("{problem}");
             let Ok(null) = null::open(self.synth.sample_rate(), self.options.buffer) else { return false };

@@ -56,7 +56,7 @@ enum Command {
 pub fn main() -> ExitCode {
     terminal::install_logger();
     let (command, settings_file) = match with_settings(Arguments::parse()) {
-        Ok(settled) => settled,
+        Ok(configured) => configured,
         Err(problem) => return terminal::fail(&problem),
     };
     let outcome = match command {
@@ -75,7 +75,7 @@ pub fn main() -> ExitCode {
             Ok(())
         }
         Command::Completions { shell } => {
-            // A script's tabs must stay tabs, which `terminal::say` would spell out.
+            // A script's tabs must stay tabs, which `terminal::print_line` would spell out.
             let _ = std::io::stdout().write_all(completions(Arguments::command(), shell).as_bytes());
             Ok(())
         }
@@ -89,16 +89,16 @@ fn with_settings(arguments: Arguments) -> Result<(Command, Option<PathBuf>), Pro
     if !matches!(arguments.command, Command::Serve(_) | Command::Render(_) | Command::Check(_) | Command::Touchosc(_)) {
         return Ok((arguments.command, None));
     }
-    let (settings, plain) = (Settings::read(&arguments.settings)?, Arguments::command());
-    let serve = plain.find_subcommand("serve").cloned().unwrap_or_default();
+    let (settings, base) = (Settings::read(&arguments.settings)?, Arguments::command());
+    let serve = base.find_subcommand("serve").cloned().unwrap_or_default();
     // As a setting, `recover` would refuse to start whenever all work had been saved.
     let serve = settings.apply("serve", serve, |key| key != "recover")?;
     let is_folder = |option: &clap::Arg| option.get_long() == Some("dir");
     let folder = serve.get_arguments().find(|option| is_folder(option)).map_or(&[][..], clap::Arg::get_default_values);
-    let settled = plain.mut_subcommands(|command| match command.get_name() {
+    let configured = base.mut_subcommands(|command| match command.get_name() {
         "serve" => serve.clone(),
         _ => command.mut_args(|option| if is_folder(&option) { option.default_values(folder) } else { option }),
     });
-    let arguments = Arguments::from_arg_matches(&settled.get_matches()).unwrap_or_else(|error| error.exit());
+    let arguments = Arguments::from_arg_matches(&configured.get_matches()).unwrap_or_else(|error| error.exit());
     Ok((arguments.command, settings.file().map(PathBuf::from)))
 }

@@ -14,13 +14,13 @@ use tonewire_synth::Synth;
 use tonewire_synth::internal::lock;
 
 use crate::platform::midi::CLIENT;
-use ports::Offer;
+use ports::PortSupport;
 use source::Inputs;
 
 #[derive(clap::Args)]
 #[group(id = "midi-options")]
 pub(crate) struct Options {
-    /// Hear only the MIDI ports whose names contain this; `none` hears none [default: all]
+    /// Open only the MIDI ports whose names contain this; `none` opens none [default: all]
     #[arg(long, value_name = "NAME")]
     midi_in: Vec<String>,
     /// Also read MIDI bytes from this serial device or named pipe
@@ -35,7 +35,7 @@ pub(crate) struct Options {
 #[derive(Clone)]
 pub(crate) struct Midi {
     inputs: Inputs,
-    ports: Offer,
+    ports: PortSupport,
     output_names: Arc<Mutex<Vec<String>>>,
 }
 
@@ -58,11 +58,11 @@ impl Midi {
         let names = self.inputs.names();
         let inputs = match self.ports {
             _ if !names.is_empty() => names.join(", "),
-            Offer::NoSystem => "no MIDI system on this machine".into(),
+            PortSupport::NoSystem => "no MIDI system on this machine".into(),
             _ => "no ports yet".into(),
         };
         match self.ports {
-            Offer::VirtualPort => format!("{inputs}; programs can play the port {CLIENT}"),
+            PortSupport::VirtualPort => format!("{inputs}; programs can play the port {CLIENT}"),
             _ => inputs,
         }
     }

@@ -16,9 +16,9 @@ use std::time::Duration;
 use tonewire_protocol::{Problem, printable};
 
 /// Lines that may wait. Further ones are counted, and lost.
-const WAITING: usize = 1024;
+const MAX_QUEUED_LINES: usize = 1024;
 /// For the last lines to be printed.
-const PATIENCE: Duration = Duration::from_secs(5);
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(5);
 
 static QUEUE: OnceLock<SyncSender<Entry>> = OnceLock::new();
 static LOST: AtomicU64 = AtomicU64::new(0);
@@ -32,13 +32,13 @@ enum Stream {
 enum Entry {
     Line(Stream, String),
     /// Is dropped when all before it has been printed.
-    Mark {
+    Flush {
         _reached: mpsc::Sender<()>,
     },
 }
 
 /// Dropping it waits for the lines so far.
-pub(crate) struct Printer(());
+pub(crate) struct FlushOnDrop(());
 
 fn print(stream: Stream, line: String) {
     match QUEUE.get() {
@@ -54,9 +54,9 @@ fn write(stream: Stream, line: &str) {
     };
 }
 
-/// From now on no line, and no panic's message, waits to be printed.
-pub(crate) fn never_wait() -> Result<Printer, Problem> {
-    let (queue, entries) = mpsc::sync_channel(WAITING);
+/// From now on lines and panic messages are queued, so that printing never blocks the caller.
+pub(crate) fn start_printer_thread() -> Result<FlushOnDrop, Problem> {
+    let (queue, entries) = mpsc::sync_channel(MAX_QUEUED_LINES);
     tonewire_synth::internal::spawn("printer", move || {
         for entry in entries {
             let Entry::Line(stream, line) = entry else { continue };
@@ -73,20 +73,20 @@ pub(crate) fn never_wait() -> Result<Printer, Problem> {
         let trace = if trace.status() == BacktraceStatus::Captured { format!("\n{trace}") } else { String::new() };
         print(Stream::Errors, format!("bug: the thread `{}` {what}{trace}", thread.name().unwrap_or("?")));
     }));
-    Ok(Printer(()))
+    Ok(FlushOnDrop(()))
 }
 
-impl Drop for Printer {
+impl Drop for FlushOnDrop {
     fn drop(&mut self) {
-        let (reached, mark) = mpsc::channel();
-        if QUEUE.get().is_some_and(|queue| queue.try_send(Entry::Mark { _reached: reached }).is_ok()) {
-            let _ = mark.recv_timeout(PATIENCE);
+        let (reached, flushed) = mpsc::channel();
+        if QUEUE.get().is_some_and(|queue| queue.try_send(Entry::Flush { _reached: reached }).is_ok()) {
+            let _ = flushed.recv_timeout(FLUSH_TIMEOUT);
         }
     }
 }
 
-/// Prints a result, or news of the server. Line ends are the only control characters that get through.
-pub(crate) fn say(text: impl Display) {
+/// Prints a result, or an event of the server, on standard output. Line ends are the only control characters that get through.
+pub(crate) fn print_line(text: impl Display) {
     let lines: Vec<String> = text.to_string().lines().map(printable).collect();
     print(Stream::Output, lines.join("\n"));
 }
@@ -114,7 +114,7 @@ impl log::Log for Logger {
         match record.level() {
             _ if !self.enabled(record.metadata()) => {}
             log::Level::Error | log::Level::Warn => print(Stream::Errors, format!("warning: {}", record.args())),
-            _ if record.target() == tonewire_synth::internal::NEWS => say(record.args()),
+            _ if record.target() == tonewire_synth::internal::NEWS => print_line(record.args()),
             _ => print(Stream::Errors, format!("note: {}", printable(&record.args().to_string()))),
         }
     }

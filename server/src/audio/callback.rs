@@ -9,44 +9,44 @@ use tonewire_synth::Processor;
 use tonewire_synth::internal::RtSlot;
 
 use super::formats;
-use super::inlet::Inlet;
+use super::input_buffer::InputReader;
 use super::priority::take_audio_priority;
-use super::state::State;
+use super::state::AudioState;
 
 /// A longer callback is converted in blocks of this many frames.
 const BLOCK: usize = 512;
 
-/// All that the audio thread owns. It moves from one output to the next.
+/// The synth's processor and the audio input: all that the audio thread owns. It moves from one output to the next.
 pub(super) struct Callback {
     pub(super) processor: Processor,
-    pub(super) inlet: RtSlot<Inlet>,
-    pub(super) state: Arc<State>,
+    pub(super) reader: RtSlot<InputReader>,
+    pub(super) state: Arc<AudioState>,
 }
 
 impl Callback {
     /// One callback, for interleaved `samples` that were due at `time`.
     pub(super) fn fill<T: Sample + FromSample<f32>>(&mut self, time: Instant, samples: &mut [T], channels: usize) {
-        let Self { processor, inlet, state } = self;
+        let Self { processor, reader, state } = self;
         let frames = samples.len() / channels;
         state.realtime.store(take_audio_priority(), Relaxed);
         let render = |processor: &mut Processor| {
-            let mut inlet = inlet.get();
-            if let Some(inlet) = &mut inlet {
-                inlet.pace(time, frames);
+            let mut reader = reader.get();
+            if let Some(reader) = &mut reader {
+                reader.adjust_rate(time, frames);
             }
             let mut buffers = [[0.0; BLOCK]; 4];
             for block in samples.chunks_mut(BLOCK * channels) {
                 let [in_left, in_right, left, right] =
                     buffers.each_mut().map(|buffer| &mut buffer[..block.len() / channels]);
-                let inputs: &[&[f32]] = match &mut inlet {
-                    Some(inlet) => {
-                        inlet.read(in_left, in_right);
+                let inputs: &[&[f32]] = match &mut reader {
+                    Some(reader) => {
+                        reader.read(in_left, in_right);
                         &[in_left, in_right]
                     }
                     None => &[],
                 };
                 processor.render(inputs, &mut [left, right]);
-                formats::spread(left, right, block, channels);
+                formats::interleave(left, right, block, channels);
             }
         };
         if frames > 0 {

@@ -10,25 +10,25 @@ use tonewire_protocol::{Problem, quote};
 use tonewire_synth::internal::{RtSlot, RtSlotSender, rt_slot, system_problem};
 
 use super::devices::{self, Direction, Host, Options};
-use super::formats::{gather, with_sample_type};
-use super::inlet::{Inlet, Intake, inlet};
+use super::formats::{deinterleave, with_sample_type};
+use super::input_buffer::{InputReader, InputWriter, input_buffer};
 use super::output::{
-    CallbackContext, DEFAULT_BUFFER, DEFAULT_RATE, Driver, Health, Output, REOPEN_INTERVAL, STALL_TIMEOUT, Setting,
-    Watchdog, proves_itself,
+    CallbackContext, DEFAULT_BUFFER, DEFAULT_RATE, Driver, Output, OutputConfig, REOPEN_INTERVAL, STALL_TIMEOUT,
+    StreamHealth, Watchdog, wait_until_running,
 };
 use super::priority::take_audio_priority;
-use super::state::State;
+use super::state::AudioState;
 
 /// cpal's PulseAudio host drops out with less, and does not report it.
 const PULSEAUDIO_BUFFER: u32 = 2048;
 /// Errors with no callback between them, after which the device is given up.
-const ERRORS_IN_A_ROW: u32 = 100;
-/// The callbacks after which an error of no known kind is forgotten.
-const GRUDGE: u64 = 8;
+const MAX_CONSECUTIVE_ERRORS: u32 = 100;
+/// What an error of no known kind adds to the penalty. Each callback takes one off.
+const ERROR_PENALTY: u64 = 8;
 /// Lets the cause of such an error pass. No sound is being played meanwhile.
-const REST_AFTER_ERROR: Duration = Duration::from_millis(2);
+const SLEEP_AFTER_ERROR: Duration = Duration::from_millis(2);
 /// Keeps a device that fails in a loop from taking a core until it is closed.
-const REST_AFTER_FAILURE: Duration = Duration::from_millis(10);
+const SLEEP_AFTER_FAILURE: Duration = Duration::from_millis(10);
 
 impl Driver for Stream {}
 
@@ -39,17 +39,17 @@ pub(super) fn open(id: HostId, options: &Options) -> Result<Output, Problem> {
         options.buffer.unwrap_or(if host.label() == "pulseaudio" { PULSEAUDIO_BUFFER } else { DEFAULT_BUFFER });
     let (config, format) =
         devices::nearest_config(&device, Direction::Output, options.rate.unwrap_or(DEFAULT_RATE), buffer)
-            .map_err(|cause| host.refusal(cause))?;
+            .map_err(|cause| host.open_problem(cause))?;
     let attempt = |config: StreamConfig| -> Result<Output, cpal::Error> {
         Output::start(|context| {
             let stream = with_sample_type!(format, build_output_stream(&device, config, context))?;
             stream.play()?;
             let buffer = stream.buffer_size().unwrap_or(buffer);
             let name = device.to_string();
-            Ok((stream, Setting { host: Some(host), name, sample_rate: config.sample_rate, buffer }))
+            Ok((stream, OutputConfig { host: Some(host), name, sample_rate: config.sample_rate, buffer }))
         })
     };
-    with_any_buffer(config, attempt).map_err(|cause| host.refusal(cause))
+    with_any_buffer(config, attempt).map_err(|cause| host.open_problem(cause))
 }
 
 /// Leaves the buffer to the device, if it refuses the one in `config`.
@@ -76,29 +76,29 @@ fn build_output_stream<T: SizedSample + FromSample<f32>>(
 }
 
 /// What it returns may run on the audio thread, and in a tight loop.
-fn error_handler(health: Arc<Health>) -> impl FnMut(cpal::Error) + Send + 'static {
-    let (mut callbacks, mut in_a_row, mut grudge) = (0, 0u32, 0u64);
+fn error_handler(health: Arc<StreamHealth>) -> impl FnMut(cpal::Error) + Send + 'static {
+    let (mut callbacks, mut consecutive, mut penalty) = (0, 0u32, 0u64);
     move |error| {
         let before = std::mem::replace(&mut callbacks, health.callbacks.load(Relaxed));
-        in_a_row = if callbacks > before { 1 } else { in_a_row.saturating_add(1) };
-        grudge = grudge.saturating_sub(callbacks.saturating_sub(before));
+        consecutive = if callbacks > before { 1 } else { consecutive.saturating_add(1) };
+        penalty = penalty.saturating_sub(callbacks.saturating_sub(before));
         match error.kind() {
             ErrorKind::RealtimeDenied | ErrorKind::DeviceChanged => {}
-            ErrorKind::Xrun if in_a_row < ERRORS_IN_A_ROW => _ = health.xruns.fetch_add(1, Relaxed),
+            ErrorKind::Xrun if consecutive < MAX_CONSECUTIVE_ERRORS => _ = health.xruns.fetch_add(1, Relaxed),
             // ALSA's PulseAudio plug-in gives a few of these as it starts, and after an xrun.
-            ErrorKind::BackendError if grudge < GRUDGE * u64::from(ERRORS_IN_A_ROW) => {
-                grudge += GRUDGE;
-                std::thread::sleep(REST_AFTER_ERROR);
+            ErrorKind::BackendError if penalty < ERROR_PENALTY * u64::from(MAX_CONSECUTIVE_ERRORS) => {
+                penalty += ERROR_PENALTY;
+                std::thread::sleep(SLEEP_AFTER_ERROR);
             }
             _ => {
                 health.failed.store(true, Relaxed);
-                std::thread::sleep(REST_AFTER_FAILURE);
+                std::thread::sleep(SLEEP_AFTER_FAILURE);
             }
         }
     }
 }
 
-const WHAT: &str = "open the audio input";
+const OPEN_INPUT: &str = "open the audio input";
 
 /// The sound card's input, where the host is not JACK. The supervisor thread keeps it open only while the patch has
 /// an `input` module.
@@ -109,8 +109,8 @@ pub(super) struct Capture {
     /// The output's, as is the next.
     sample_rate: u32,
     buffer: u32,
-    inlets: RtSlotSender<Inlet>,
-    state: Arc<State>,
+    readers: RtSlotSender<InputReader>,
+    state: Arc<AudioState>,
     open: Option<Open>,
     /// When the input last failed, if it has not been open since.
     failed_at: Option<Instant>,
@@ -118,39 +118,39 @@ pub(super) struct Capture {
 
 struct Open {
     _stream: Stream,
-    health: Arc<Health>,
+    health: Arc<StreamHealth>,
     watchdog: Watchdog,
 }
 
 impl Capture {
-    pub(super) fn new(options: &Options, output: &Output, state: Arc<State>) -> (Self, RtSlot<Inlet>) {
-        let own = output.setting.host.and_then(Host::of_cpal);
+    pub(super) fn new(options: &Options, output: &Output, state: Arc<AudioState>) -> (Self, RtSlot<InputReader>) {
+        let own = output.config.host.and_then(Host::cpal_id);
         let mut hosts = Vec::from_iter(own);
-        if options.input_device.is_some() && (own.is_some() || output.setting.host.is_none()) {
-            hosts.extend(Host::all().into_iter().filter_map(Host::of_cpal).filter(|&host| Some(host) != own));
+        if options.input_device.is_some() && (own.is_some() || output.config.host.is_none()) {
+            hosts.extend(Host::all().into_iter().filter_map(Host::cpal_id).filter(|&host| Some(host) != own));
         }
-        let (inlets, slot) = rt_slot();
+        let (readers, slot) = rt_slot();
         let name = options.input_device.clone();
-        let Setting { sample_rate, buffer, .. } = output.setting;
-        (Self { hosts, name, sample_rate, buffer, inlets, state, open: None, failed_at: None }, slot)
+        let OutputConfig { sample_rate, buffer, .. } = output.config;
+        (Self { hosts, name, sample_rate, buffer, readers, state, open: None, failed_at: None }, slot)
     }
 
     /// The input is opened again for an output of another rate.
     pub(super) fn follow(&mut self, output: &Output) {
-        if self.sample_rate != output.setting.sample_rate {
-            self.sample_rate = output.setting.sample_rate;
+        if self.sample_rate != output.config.sample_rate {
+            self.sample_rate = output.config.sample_rate;
             self.close();
         }
     }
 
     /// Opens, closes or reopens the input.
-    pub(super) fn tend(&mut self, is_wanted: bool) {
-        self.inlets.is_taken();
+    pub(super) fn poll(&mut self, is_wanted: bool) {
+        self.readers.is_taken();
         if !is_wanted || self.hosts.is_empty() {
             self.close();
             self.failed_at = None;
         } else if let Some(Open { health, watchdog, .. }) = &mut self.open {
-            if health.failed.load(Relaxed) || watchdog.silence(health.callbacks.load(Relaxed)) > STALL_TIMEOUT {
+            if health.failed.load(Relaxed) || watchdog.stalled_for(health.callbacks.load(Relaxed)) > STALL_TIMEOUT {
                 log::info!("the audio input was lost; the `input` module is silent until it is back");
                 self.close();
                 self.failed_at = Some(Instant::now());
@@ -158,7 +158,7 @@ impl Capture {
         } else if self.failed_at.is_none_or(|time| time.elapsed() > REOPEN_INTERVAL) {
             let opened = self.open();
             match (&opened, self.failed_at) {
-                (Ok(name), Some(_)) => log::info!("hearing the audio input {}", quote(name)),
+                (Ok(name), Some(_)) => log::info!("connected to the audio input {}", quote(name)),
                 (Err(problem), None) => {
                     log::info!("the `input` module is silent: {}", problem.sentence())
                 }
@@ -171,7 +171,7 @@ impl Capture {
 
     fn close(&mut self) {
         if self.open.take().is_some() {
-            self.inlets.put(None);
+            self.readers.put(None);
             self.state.sound().input_device = None;
             self.state.input_latency.set(0.0);
         }
@@ -184,20 +184,20 @@ impl Capture {
             Some(name) => found.find_map(Result::ok).ok_or_else(|| devices::no_such_device(name))?,
             None => found.next().unwrap_or_else(|| Err(devices::no_such_device("default")))?,
         };
-        let refuse = |error| system_problem(WHAT, error);
+        let refuse = |error| system_problem(OPEN_INPUT, error);
         let (config, format) =
             devices::nearest_config(&device, Direction::Input, self.sample_rate, self.buffer).map_err(refuse)?;
-        let (open, inlet) = with_any_buffer(config, |config| {
-            let (intake, inlet) = inlet(config.sample_rate, self.sample_rate, self.state.clone())?;
-            let health = Arc::<Health>::default();
-            let stream = with_sample_type!(format, build_input_stream(&device, config, intake, health.clone()))
+        let (open, reader) = with_any_buffer(config, |config| {
+            let (writer, reader) = input_buffer(config.sample_rate, self.sample_rate, self.state.clone())?;
+            let health = Arc::<StreamHealth>::default();
+            let stream = with_sample_type!(format, build_input_stream(&device, config, writer, health.clone()))
                 .map_err(refuse)?;
             stream.play().map_err(refuse)?;
-            Ok::<_, Problem>((Open { _stream: stream, health, watchdog: Watchdog::new() }, inlet))
+            Ok::<_, Problem>((Open { _stream: stream, health, watchdog: Watchdog::new() }, reader))
         })?;
-        // A device that opens and at once fails is not worth a word in the log each second.
-        if !proves_itself(&open.health) || !self.inlets.put(Some(inlet)) {
-            return Err(system_problem(WHAT, "it gives no sound"));
+        // A device that opens and at once fails should not be logged each second.
+        if !wait_until_running(&open.health) || !self.readers.put(Some(reader)) {
+            return Err(system_problem(OPEN_INPUT, "it gives no sound"));
         }
         self.open = Some(open);
         Ok(device.to_string())
@@ -207,17 +207,17 @@ impl Capture {
 fn build_input_stream<T: SizedSample>(
     device: &Device,
     config: StreamConfig,
-    mut intake: Intake,
-    health: Arc<Health>,
+    mut writer: InputWriter,
+    health: Arc<StreamHealth>,
 ) -> Result<Stream, cpal::Error>
 where
     f32: FromSample<T>,
 {
     let on_error = error_handler(health.clone());
-    let take = move |samples: &[T], _: &_| {
+    let on_data = move |samples: &[T], _: &_| {
         take_audio_priority();
         health.callbacks.fetch_add(1, Relaxed);
-        intake.write(Instant::now(), gather(samples, config.channels.into()));
+        writer.write(Instant::now(), deinterleave(samples, config.channels.into()));
     };
-    device.build_input_stream(config, take, on_error, Some(devices::OPEN_TIMEOUT))
+    device.build_input_stream(config, on_data, on_error, Some(devices::OPEN_TIMEOUT))
 }

@@ -20,6 +20,7 @@ pub(super) enum Direction {
     Output,
 }
 
+/// An audio system that the server can play through.
 #[derive(Clone, Copy)]
 pub(super) enum Host {
     Jack,
@@ -45,7 +46,7 @@ impl Host {
         })
     }
 
-    pub(super) fn of_cpal(self) -> Option<HostId> {
+    pub(super) fn cpal_id(self) -> Option<HostId> {
         match self {
             Self::Jack => None,
             Self::Cpal(id) => Some(id),
@@ -53,15 +54,15 @@ impl Host {
     }
 
     pub(super) fn label(self) -> String {
-        self.of_cpal().map_or("jack".into(), |id| id.name().to_lowercase())
+        self.cpal_id().map_or("jack".into(), |id| id.name().to_lowercase())
     }
 
-    pub(super) fn absence(self) -> Problem {
+    pub(super) fn not_found_problem(self) -> Problem {
         Problem::new(Code::System, format!("{} is not running, or has no such device", self.label()))
             .hint("start it, or see `tonewire devices`; `--audio null` needs no device")
     }
 
-    pub(super) fn refusal(self, cause: impl Display) -> Problem {
+    pub(super) fn open_problem(self, cause: impl Display) -> Problem {
         Problem::new(Code::System, format!("cannot play through {}: {cause}", self.label()))
             .hint("check that it is running; `tonewire devices` lists what there is, and `--audio null` needs nothing")
     }
@@ -74,7 +75,7 @@ pub(super) fn no_such_device(name: &str) -> Problem {
 
 /// The host's default device, or the one whose name is or contains `name`.
 pub(super) fn find(id: HostId, direction: Direction, name: Option<&str>) -> Result<Device, Problem> {
-    let missing = || Host::Cpal(id).absence();
+    let missing = || Host::Cpal(id).not_found_problem();
     let host = cpal::host_from_id(id).map_err(|cause| Problem {
         message: format!("cannot reach {}: {cause}", Host::Cpal(id).label()),
         ..missing()
@@ -133,7 +134,7 @@ pub(crate) struct Options {
     /// Part of an output device's name; `tonewire devices` lists them
     #[arg(long, value_name = "NAME")]
     pub(super) device: Option<String>,
-    /// Part of the name of the device that the `input` module hears
+    /// Part of the name of the device that the `input` module reads
     #[arg(long, value_name = "NAME")]
     pub(super) input_device: Option<String>,
     /// The sample rate [default: 48000, or the nearest that the device has]

@@ -29,21 +29,24 @@ macro_rules! with_sample_type {
 pub(super) use with_sample_type;
 
 /// Just under 1, since some integer formats wrap round at 1 itself.
-pub(super) fn within_full_scale(sample: f32) -> f32 {
+pub(super) fn clip_to_full_scale(sample: f32) -> f32 {
     sample.clamp(-1.0, 0.999_999_9)
 }
 
 /// Fills interleaved `samples`. One channel gets the mean of the two; any after the second are silent.
-pub(super) fn spread<T: Sample + FromSample<f32>>(left: &[f32], right: &[f32], samples: &mut [T], channels: usize) {
+pub(super) fn interleave<T: Sample + FromSample<f32>>(left: &[f32], right: &[f32], samples: &mut [T], channels: usize) {
     samples.fill(T::EQUILIBRIUM);
     for (device_frame, (&left, &right)) in samples.chunks_exact_mut(channels).zip(left.iter().zip(right)) {
         let sides = if channels == 1 { [(left + right) / 2.0; 2] } else { [left, right] };
-        device_frame.iter_mut().zip(sides).for_each(|(sample, side)| *sample = T::from_sample(within_full_scale(side)));
+        device_frame
+            .iter_mut()
+            .zip(sides)
+            .for_each(|(sample, side)| *sample = T::from_sample(clip_to_full_scale(side)));
     }
 }
 
 /// The first two channels of interleaved `samples`, or the only one on both sides.
-pub(super) fn gather<T: Sample>(samples: &[T], channels: usize) -> impl ExactSizeIterator<Item = Frame>
+pub(super) fn deinterleave<T: Sample>(samples: &[T], channels: usize) -> impl ExactSizeIterator<Item = Frame>
 where
     f32: FromSample<T>,
 {
@@ -54,21 +57,21 @@ where
 mod tests {
     use super::*;
 
-    fn there_and_back<T: cpal::SizedSample + FromSample<f32>>(format: SampleFormat, channels: usize) -> Vec<Frame>
+    fn round_trip<T: cpal::SizedSample + FromSample<f32>>(format: SampleFormat, channels: usize) -> Vec<Frame>
     where
         f32: FromSample<T>,
     {
         assert_eq!(T::FORMAT, format);
         let mut samples = vec![T::from_sample(0.9f32); 2 * channels];
-        spread(&[0.5, 1.0], &[-0.25, 7.0], &mut samples, channels);
+        interleave(&[0.5, 1.0], &[-0.25, 7.0], &mut samples, channels);
         assert!(samples.chunks(channels).all(|frame| frame.iter().skip(2).all(|&sample| sample == T::EQUILIBRIUM)));
-        gather(&samples, channels).collect()
+        deinterleave(&samples, channels).collect()
     }
 
     #[test]
     fn every_format_and_channel_count_carries_the_sound_and_none_wraps_round() {
         for (format, channels) in FORMATS.into_iter().flat_map(|format| [1, 2, 6, 32].map(|count| (format, count))) {
-            let frames = with_sample_type!(format, there_and_back(format, channels));
+            let frames = with_sample_type!(format, round_trip(format, channels));
             assert_eq!(frames[0], if channels == 1 { [0.125; 2] } else { [0.5, -0.25] }, "{format}");
             assert!(frames[1].iter().all(|side| (0.99..=1.0).contains(side)), "{format}");
         }

@@ -6,7 +6,7 @@ use tonewire_engine::SAMPLE_RATES;
 use tonewire_protocol::Problem;
 
 use super::devices::{self, Direction, Host, Options, configs};
-use super::output::{DEFAULT_RATE, Output, Setting};
+use super::output::{DEFAULT_RATE, Output, OutputConfig};
 use super::{card, null};
 use crate::platform::silence_alsa;
 
@@ -28,7 +28,7 @@ pub(crate) fn open_output(options: &Options) -> Result<Output, Problem> {
         },
         name => open_on_host(Host::named(name)?, options)?,
     };
-    let Setting { sample_rate, buffer, .. } = output.setting;
+    let OutputConfig { sample_rate, buffer, .. } = output.config;
     for (what, asked, got) in [("sample rate", options.rate, sample_rate), ("buffer", options.buffer, buffer)] {
         if let Some(asked) = asked.filter(|&asked| asked != got) {
             log::info!("the device cannot have a {what} of {asked}, and has {got}");
@@ -40,7 +40,7 @@ pub(crate) fn open_output(options: &Options) -> Result<Output, Problem> {
 fn open_on_any_host(options: &Options) -> Option<Output> {
     let mut hosts = Host::all();
     // A name means a sound card before it means a JACK port.
-    hosts.sort_by_key(|host| options.device.is_some() && host.of_cpal().is_none());
+    hosts.sort_by_key(|host| options.device.is_some() && host.cpal_id().is_none());
     hosts.into_iter().find_map(|host| open_on_host(host, options).ok())
 }
 

@@ -14,18 +14,19 @@ use tonewire_protocol::{Problem, quote};
 use tonewire_synth::internal::system_problem;
 
 use super::devices::{Direction, Host, Options, no_such_device};
-use super::formats::within_full_scale;
-use super::output::{CallbackContext, Driver, Health, Output, Setting};
+use super::formats::clip_to_full_scale;
+use super::output::{CallbackContext, Driver, Output, OutputConfig, StreamHealth};
 use super::priority;
-use super::state::State;
+use super::state::AudioState;
 
 /// How cpal names JACK's output, which `--device` may still do.
 const CPAL_NAMES: [&str; 2] = ["output", "cpal_client"];
 
+/// The main JACK client, as the supervisor thread sees it.
 struct Jack {
     /// Opened when a patch first needs it, and then kept, with the user's connections.
     input: Option<Result<Input, Problem>>,
-    client: AsyncClient<Notices, Process>,
+    client: AsyncClient<Notifications, Process>,
     has_new_ports: Arc<AtomicBool>,
     left: Port<Unowned>,
     midi: Port<Unowned>,
@@ -33,22 +34,22 @@ struct Jack {
 }
 
 /// JACK adds a number to a name that is taken.
-fn join(name: &str) -> Result<Client, Problem> {
+fn open_client(name: &str) -> Result<Client, Problem> {
     Client::new(name, ClientOptions::NO_START_SERVER).map(|(client, _)| client).map_err(|error| match error {
-        jack::Error::LibraryError(_) => Host::Jack.absence().hint("its library, libjack, is not installed"),
-        _ => Host::Jack.absence(),
+        jack::Error::LibraryError(_) => Host::Jack.not_found_problem().hint("its library, libjack, is not installed"),
+        _ => Host::Jack.not_found_problem(),
     })
 }
 
 pub(super) fn open(options: &Options) -> Result<Output, Problem> {
-    let refuse = |error| Host::Jack.refusal(error);
-    let client = join("tonewire_out")?;
+    let refuse = |error| Host::Jack.open_problem(error);
+    let client = open_client("tonewire_out")?;
     let (name, sample_rate, buffer) = (client.name().to_owned(), client.sample_rate(), client.buffer_size());
     if !SAMPLE_RATES.contains(&sample_rate) {
-        return Err(Host::Jack.refusal(format!("it runs at {sample_rate} Hz, and the engine cannot")));
+        return Err(Host::Jack.open_problem(format!("it runs at {sample_rate} Hz, and the engine cannot")));
     }
     let device = options.device.as_deref().filter(|name| !CPAL_NAMES.contains(name));
-    let speakers = chosen(&client, Direction::Output, device, options.no_connect)?;
+    let playback_ports = stereo_ports(&client, Direction::Output, device, options.no_connect)?;
     Output::start(|context| {
         let outputs = register_pair::<AudioOut>(&client, "out").map_err(refuse)?;
         let inputs = register_pair(&client, "in").map_err(refuse)?;
@@ -57,7 +58,7 @@ pub(super) fn open(options: &Options) -> Result<Output, Problem> {
         let midi = midi_in.clone_unowned();
         let has_new_ports = Arc::new(AtomicBool::new(true));
         let is_midi_unplugged = Arc::<AtomicBool>::default();
-        let notices = Notices {
+        let notifications = Notifications {
             has_new_ports: has_new_ports.clone(),
             is_midi_unplugged: is_midi_unplugged.clone(),
             health: context.health.clone(),
@@ -65,17 +66,17 @@ pub(super) fn open(options: &Options) -> Result<Output, Problem> {
         };
         let process =
             Process { context, outputs, inputs, midi: midi_in, is_midi_unplugged, unplug_in: None, is_realtime: None };
-        let client = client.activate_async(notices, process).map_err(refuse)?;
-        for (side, speaker) in speakers.iter().enumerate() {
-            connect(client.as_client(), &format!("{name}:out_{side}"), speaker);
+        let client = client.activate_async(notifications, process).map_err(refuse)?;
+        for (side, playback_port) in playback_ports.iter().enumerate() {
+            connect(client.as_client(), &format!("{name}:out_{side}"), playback_port);
         }
         let jack = Jack { input: None, client, has_new_ports, left, midi, options: options.clone() };
-        Ok((jack, Setting { host: Some(Host::Jack), name, sample_rate, buffer }))
+        Ok((jack, OutputConfig { host: Some(Host::Jack), name, sample_rate, buffer }))
     })
 }
 
 impl Driver for Jack {
-    fn tend(&mut self, state: &State) {
+    fn poll(&mut self, state: &AudioState) {
         let (client, midi) = (self.client.as_client(), self.midi.name().unwrap_or_default());
         if self.has_new_ports.swap(false, Relaxed) {
             for source in self.options.jack_midi.iter().flat_map(|name| midi_sources(client, name)) {
@@ -92,7 +93,7 @@ impl Driver for Jack {
         (sound.jack_midi, sound.jack_midi_sources, sound.input_device) = (Some(midi), sources, input);
     }
 
-    /// JACK's notice of its end can only be had through `unsafe`, so this asks it a question instead.
+    /// JACK's shutdown notification can only be had through `unsafe`, so this asks it a question instead.
     fn is_gone(&self) -> bool {
         let client = self.client.as_client();
         client.uuid_of_client_by_name(client.name()).is_none()
@@ -102,6 +103,7 @@ impl Driver for Jack {
 /// JACK tells of a disconnection before it has taken effect, so a last note may come in these callbacks after it.
 const UNPLUG_CALLBACKS: u8 = 3;
 
+/// What JACK's process callback owns, on the audio thread.
 struct Process {
     context: CallbackContext,
     outputs: [Port<AudioOut>; 2],
@@ -114,10 +116,10 @@ struct Process {
 }
 
 /// Receives JACK's notifications, on a thread of JACK's, and sets flags for the other threads.
-struct Notices {
+struct Notifications {
     has_new_ports: Arc<AtomicBool>,
     is_midi_unplugged: Arc<AtomicBool>,
-    health: Arc<Health>,
+    health: Arc<StreamHealth>,
     /// The name of our MIDI port.
     midi: String,
 }
@@ -128,7 +130,7 @@ impl jack::ProcessHandler for Process {
             self.outputs.iter_mut().for_each(|port| port.as_mut_slice(scope).fill(0.0));
             return Control::Continue;
         };
-        callback.state.realtime.store(*self.is_realtime.get_or_insert_with(priority::lead), Relaxed);
+        callback.state.realtime.store(*self.is_realtime.get_or_insert_with(priority::adopt_current_priority), Relaxed);
         let processor = &mut callback.processor;
         callback.state.count_allocations(|| {
             if self.unplug_in == Some(0) {
@@ -146,7 +148,7 @@ impl jack::ProcessHandler for Process {
             let mut outputs = self.outputs.each_mut().map(|port| port.as_mut_slice(scope));
             processor.process(&inputs, &mut outputs);
             for sample in outputs.into_iter().flatten() {
-                *sample = within_full_scale(*sample);
+                *sample = clip_to_full_scale(*sample);
             }
         });
         Control::Continue
@@ -158,7 +160,7 @@ fn message_of(bytes: &[u8]) -> Option<MidiMessage> {
     MidiMessage::from_bytes(bytes).filter(|message| bytes.starts_with(&message.to_bytes()))
 }
 
-impl jack::NotificationHandler for Notices {
+impl jack::NotificationHandler for Notifications {
     fn port_registration(&mut self, _: &Client, _: PortId, is_registered: bool) {
         self.has_new_ports.fetch_or(is_registered, Relaxed);
     }
@@ -174,6 +176,7 @@ impl jack::NotificationHandler for Notices {
     }
 }
 
+/// The client `tonewire_in`. It only passes its ports on to the main client's, which JACK does within the cycle.
 struct Input(AsyncClient<(), Thru>);
 
 struct Thru {
@@ -192,7 +195,7 @@ impl jack::ProcessHandler for Thru {
 
 impl Input {
     fn open(main: &Client, options: &Options) -> Result<Self, Problem> {
-        let client = join("tonewire_in")?;
+        let client = open_client("tonewire_in")?;
         let thru = register_pair(&client, "in")
             .and_then(|inputs| Ok(Thru { inputs, outputs: register_pair(&client, "thru")? }));
         let active = thru.and_then(|thru| client.activate_async((), thru));
@@ -201,7 +204,7 @@ impl Input {
         for side in 0..2 {
             connect(main, &format!("{name}:thru_{side}"), &format!("{}:in_{side}", main.name()));
         }
-        let sources = chosen(main, Direction::Input, options.input_device.as_deref(), options.no_connect);
+        let sources = stereo_ports(main, Direction::Input, options.input_device.as_deref(), options.no_connect);
         for (side, source) in sources.inspect_err(|problem| log::warn!("{problem}")).iter().flatten().enumerate() {
             connect(main, source, &format!("{name}:in_{side}"));
         }
@@ -227,7 +230,7 @@ fn connect(client: &Client, source: &str, destination: &str) {
 }
 
 /// Other clients' ports of a type that an output or an input of ours could be connected to, in JACK's order.
-fn others(client: &Client, kind: &impl PortSpec, direction: Direction, flags: PortFlags) -> Vec<String> {
+fn other_ports(client: &Client, kind: &impl PortSpec, direction: Direction, flags: PortFlags) -> Vec<String> {
     let side = if direction == Direction::Output { PortFlags::IS_INPUT } else { PortFlags::IS_OUTPUT };
     let mut names = client.ports(None, Some(kind.jack_port_type()), side | flags);
     names.retain(|name| client_of(name) != client.name());
@@ -244,22 +247,27 @@ fn names_of(client: &Client, port: &str) -> Vec<String> {
     [port.into()].into_iter().chain(aliases).collect()
 }
 
-fn is_called(client: &Client, port: &str, part: &str) -> bool {
+fn name_contains(client: &Client, port: &str, part: &str) -> bool {
     names_of(client, port).iter().any(|name| name.to_lowercase().contains(&part.to_lowercase()))
 }
 
 /// The ports for left and right, or none. `name` is part of both their names, or of each, with a comma between.
 /// Without one, they are the sound card's first two. A lone port serves both sides.
-fn chosen(client: &Client, direction: Direction, name: Option<&str>, no_connect: bool) -> Result<Vec<String>, Problem> {
-    let audio = |flags| others(client, &AudioIn::default(), direction, flags);
-    let called = |part: &str| {
+fn stereo_ports(
+    client: &Client,
+    direction: Direction,
+    name: Option<&str>,
+    no_connect: bool,
+) -> Result<Vec<String>, Problem> {
+    let audio = |flags| other_ports(client, &AudioIn::default(), direction, flags);
+    let matching = |part: &str| {
         let mut ports = audio(PortFlags::empty());
-        ports.retain(|port| is_called(client, port, part));
+        ports.retain(|port| name_contains(client, port, part));
         if ports.is_empty() { Err(no_such_device(part)) } else { Ok(ports) }
     };
     let ports = match name.map(|name| (name, name.split_once(','))) {
-        Some((_, Some((left, right)))) => vec![called(left)?.remove(0), called(right)?.remove(0)],
-        Some((name, None)) => called(name)?,
+        Some((_, Some((left, right)))) => vec![matching(left)?.remove(0), matching(right)?.remove(0)],
+        Some((name, None)) => matching(name)?,
         None if no_connect => Vec::new(),
         None => {
             let mut ports = audio(PortFlags::IS_PHYSICAL);
@@ -271,17 +279,17 @@ fn chosen(client: &Client, direction: Direction, name: Option<&str>, no_connect:
 }
 
 fn midi_sources(client: &Client, part: &str) -> Vec<String> {
-    let mut ports = others(client, &MidiIn::default(), Direction::Input, PortFlags::empty());
-    ports.retain(|port| is_called(client, port, part));
+    let mut ports = other_ports(client, &MidiIn::default(), Direction::Input, PortFlags::empty());
+    ports.retain(|port| name_contains(client, port, part));
     ports
 }
 
 /// For `tonewire devices`: the kind and description of each client's audio ports, and of each source of MIDI.
 pub(super) fn list() -> Vec<(&'static str, String)> {
-    let Ok(client) = join("tonewire_devices") else { return Vec::new() };
+    let Ok(client) = open_client("tonewire_devices") else { return Vec::new() };
     let mut found = Vec::new();
     for (direction, kind) in [(Direction::Output, "output"), (Direction::Input, "input")] {
-        let mut ports = others(&client, &AudioIn::default(), direction, PortFlags::empty());
+        let mut ports = other_ports(&client, &AudioIn::default(), direction, PortFlags::empty());
         ports.sort_by(|a, b| client_of(a).cmp(client_of(b)));
         found.extend(ports.chunk_by(|a, b| client_of(a) == client_of(b)).map(|ports| {
             let (name, rate, buffer) = (client_of(&ports[0]), client.sample_rate(), client.buffer_size());

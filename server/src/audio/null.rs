@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use tonewire_protocol::Problem;
 use tonewire_synth::internal::spawn;
 
-use super::output::{CallbackContext, DEFAULT_BUFFER, Driver, Output, Setting};
+use super::output::{CallbackContext, DEFAULT_BUFFER, Driver, Output, OutputConfig};
 
-/// A shorter delay is made up for, and a longer one is let go.
-const LONGEST_DELAY: Duration = Duration::from_millis(250);
+/// A shorter delay is made up for, and a longer one counts as an xrun.
+const MAX_DELAY: Duration = Duration::from_millis(250);
 
 /// Dropping the sender ends the thread.
 impl Driver for mpsc::Sender<()> {}
@@ -20,7 +20,7 @@ pub(super) fn open(sample_rate: u32, buffer: Option<u32>) -> Result<Output, Prob
     Output::start(|context| {
         let (driver, stopped) = mpsc::channel();
         spawn("audio", move || keep_time(context, &stopped, sample_rate, buffer))?;
-        Ok((driver, Setting { host: None, name: "no sound".into(), sample_rate, buffer }))
+        Ok((driver, OutputConfig { host: None, name: "no sound".into(), sample_rate, buffer }))
     })
 }
 
@@ -33,7 +33,7 @@ fn keep_time(mut context: CallbackContext, stopped: &mpsc::Receiver<()>, sample_
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
         frames += u64::from(buffer);
         match context.enter() {
-            Some(callback) if due.elapsed() <= LONGEST_DELAY => callback.fill(due, &mut samples, 2),
+            Some(callback) if due.elapsed() <= MAX_DELAY => callback.fill(due, &mut samples, 2),
             Some(callback) => {
                 callback.state.xruns.fetch_add(1, Relaxed);
                 callback.processor.restart_clock();

@@ -10,7 +10,7 @@ use tonewire_synth::internal::{RtSlot, RtSlotSender, rt_slot, wait_until};
 
 use super::callback::Callback;
 use super::devices::Host;
-use super::state::State;
+use super::state::AudioState;
 
 pub(super) const DEFAULT_RATE: u32 = 48_000;
 pub(super) const DEFAULT_BUFFER: u32 = 256;
@@ -20,7 +20,7 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 /// Whatever makes the callbacks. Dropping it ends them.
 pub(super) trait Driver: Send {
     /// Called a few times a second, off the audio thread.
-    fn tend(&mut self, _state: &State) {}
+    fn poll(&mut self, _state: &AudioState) {}
 
     /// Asked when the callbacks have paused.
     fn is_gone(&self) -> bool {
@@ -28,9 +28,9 @@ pub(super) trait Driver: Send {
     }
 }
 
-/// Set from any thread, the audio thread included.
+/// What a stream's callbacks report of it. It is set from any thread, the audio thread included.
 #[derive(Default)]
-pub(super) struct Health {
+pub(super) struct StreamHealth {
     pub(super) callbacks: AtomicU64,
     pub(super) failed: AtomicBool,
     /// Those that are not yet counted in the status.
@@ -54,7 +54,7 @@ impl Drop for ReturnOnDrop {
 /// What a driver's callback is given, on the audio thread. It is made before the synth's [`Callback`] is.
 pub(super) struct CallbackContext {
     slot: RtSlot<ReturnOnDrop>,
-    pub(super) health: Arc<Health>,
+    pub(super) health: Arc<StreamHealth>,
 }
 
 impl CallbackContext {
@@ -68,7 +68,7 @@ impl CallbackContext {
 }
 
 /// What an output was opened with.
-pub(crate) struct Setting {
+pub(crate) struct OutputConfig {
     /// None for the null output.
     pub(super) host: Option<Host>,
     pub(super) name: String,
@@ -79,8 +79,8 @@ pub(crate) struct Setting {
 /// An open output device, or the null output. The supervisor thread owns it while the server plays.
 pub(crate) struct Output {
     pub(super) driver: Box<dyn Driver>,
-    pub(crate) setting: Setting,
-    pub(super) health: Arc<Health>,
+    pub(crate) config: OutputConfig,
+    pub(super) health: Arc<StreamHealth>,
     slot: RtSlotSender<ReturnOnDrop>,
     /// Where the callback comes back, once it plays.
     returned: Option<mpsc::Receiver<Box<Callback>>>,
@@ -89,25 +89,25 @@ pub(crate) struct Output {
 impl Output {
     /// `start` sets callbacks going that use the context.
     pub(super) fn start<D: Driver + 'static, E>(
-        start: impl FnOnce(CallbackContext) -> Result<(D, Setting), E>,
+        start: impl FnOnce(CallbackContext) -> Result<(D, OutputConfig), E>,
     ) -> Result<Self, E> {
         let (sender, slot) = rt_slot();
-        let health = Arc::<Health>::default();
-        let (driver, setting) = start(CallbackContext { slot, health: health.clone() })?;
-        Ok(Self { driver: Box::new(driver), setting, health, slot: sender, returned: None })
+        let health = Arc::<StreamHealth>::default();
+        let (driver, config) = start(CallbackContext { slot, health: health.clone() })?;
+        Ok(Self { driver: Box::new(driver), config, health, slot: sender, returned: None })
     }
 
     fn host_label(&self) -> String {
-        self.setting.host.map_or("null".into(), Host::label)
+        self.config.host.map_or("null".into(), Host::label)
     }
 
     /// The host and the device.
     pub(super) fn title(&self) -> String {
-        format!("{} ({})", self.host_label(), self.setting.name)
+        format!("{} ({})", self.host_label(), self.config.name)
     }
 
     pub(super) fn buffer_seconds(&self) -> f64 {
-        f64::from(self.setting.buffer) / f64::from(self.setting.sample_rate)
+        f64::from(self.config.buffer) / f64::from(self.config.sample_rate)
     }
 
     pub(super) fn has_failed(&self) -> bool {
@@ -117,8 +117,8 @@ impl Output {
     pub(super) fn play(&mut self, mut callback: Box<Callback>) {
         let state = &callback.state;
         state.latency.set(self.buffer_seconds());
-        self.driver.tend(state);
-        *state.names() = (self.host_label(), self.setting.name.clone());
+        self.driver.poll(state);
+        *state.names() = (self.host_label(), self.config.name.clone());
         callback.processor.restart_clock();
         self.health.xruns.store(0, Relaxed);
         let (sender, returned) = mpsc::sync_channel(1);
@@ -137,7 +137,7 @@ impl Output {
 
 impl fmt::Display for Output {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Setting { sample_rate, buffer, .. }, latency) = (&self.setting, self.buffer_seconds() * 1000.0);
+        let (OutputConfig { sample_rate, buffer, .. }, latency) = (&self.config, self.buffer_seconds() * 1000.0);
         write!(f, "{}, {sample_rate} Hz, {buffer} frames ({latency:.1} ms latency)", self.title())
     }
 }
@@ -146,7 +146,7 @@ impl fmt::Display for Output {
 pub(super) const STALL_TIMEOUT: Duration = Duration::from_secs(3);
 pub(super) const REOPEN_INTERVAL: Duration = Duration::from_secs(1);
 /// How long a device must run without failing before it is used again.
-const PROBATION: Duration = Duration::from_millis(100);
+const SETTLE_TIME: Duration = Duration::from_millis(100);
 /// A device that cannot play may still take this many callbacks, to fill its buffers.
 const FILLING_CALLBACKS: u64 = 12;
 
@@ -162,7 +162,7 @@ impl Watchdog {
     }
 
     /// How long the count has stood still.
-    pub(super) fn silence(&mut self, callbacks: u64) -> Duration {
+    pub(super) fn stalled_for(&mut self, callbacks: u64) -> Duration {
         if std::mem::replace(&mut self.callbacks, callbacks) != callbacks {
             self.changed = Instant::now();
         }
@@ -171,8 +171,8 @@ impl Watchdog {
 }
 
 /// Waits to see that a stream that has just been opened makes callbacks, and does not fail.
-pub(super) fn proves_itself(health: &Health) -> bool {
+pub(super) fn wait_until_running(health: &StreamHealth) -> bool {
     let has_failed = || health.failed.load(Relaxed);
     wait_until(STALL_TIMEOUT, || health.callbacks.load(Relaxed) > FILLING_CALLBACKS || has_failed());
-    health.callbacks.load(Relaxed) > 1 && !wait_until(PROBATION, has_failed)
+    health.callbacks.load(Relaxed) > 1 && !wait_until(SETTLE_TIME, has_failed)
 }

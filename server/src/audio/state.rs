@@ -10,9 +10,9 @@ use tonewire_synth::internal::{AtomicF64, lock};
 
 use super::priority::take_audio_priority;
 
-/// The audio thread touches only the atomic parts.
+/// The audio devices' status, shared by all threads. The audio thread touches only the atomic parts.
 #[derive(Default)]
-pub(crate) struct State {
+pub(crate) struct AudioState {
     /// The host and the device.
     names: Mutex<(String, String)>,
     sound: Mutex<SoundStatus>,
@@ -26,7 +26,7 @@ pub(crate) struct State {
     pub(super) wants_input: AtomicBool,
 }
 
-impl State {
+impl AudioState {
     pub(super) fn names(&self) -> MutexGuard<'_, (String, String)> {
         lock(&self.names)
     }

@@ -17,7 +17,7 @@ use crate::terminal;
 use note::Note;
 
 /// As many as the modules take.
-const MOST_RECORDINGS: usize = 32;
+const MAX_RECORDINGS: usize = 32;
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -87,8 +87,8 @@ pub(crate) fn analyze(options: &Options) -> Result<(), Problem> {
 
 impl Recordings {
     fn each<T>(&self, analyse: impl Fn(&Note) -> Result<T, Problem>) -> Result<Vec<T>, Problem> {
-        if self.paths.len() > MOST_RECORDINGS {
-            let message = format!("{} recordings are over the limit of {MOST_RECORDINGS}", self.paths.len());
+        if self.paths.len() > MAX_RECORDINGS {
+            let message = format!("{} recordings are over the limit of {MAX_RECORDINGS}", self.paths.len());
             return Err(Problem::new(Code::Limit, message).hint("a few notes in each octave are enough"));
         }
         if self.paths.len() > 1 && self.pitch.is_some() {
@@ -98,7 +98,7 @@ impl Recordings {
             .iter()
             .try_for_each(|output| check_is_no_input(output, "-o", self.paths.iter().map(PathBuf::as_path)))?;
         let one = |path: &PathBuf| {
-            let bytes = files::read_limited(path, note::FILE_BYTES)?;
+            let bytes = files::read_limited(path, note::MAX_FILE_BYTES)?;
             let named = |problem: Problem| Problem {
                 message: format!("cannot analyse {}: {}", quote(path.display()), problem.message),
                 ..problem
@@ -120,7 +120,7 @@ impl Recordings {
         let text = format!("{{\n  \"version\": 1,\n{comment}  \"{name}\": [\n{lines}\n  ]\n}}\n");
         match &self.output {
             Some(path) => write_output(path, text.as_bytes())?,
-            None => terminal::say(text),
+            None => terminal::print_line(text),
         }
         Ok(())
     }

@@ -29,6 +29,9 @@ fn check_one(name: &str, library: &Library) -> Result<(), Problem> {
     let warnings = loaded.check(library)?;
     loaded.log_warnings(&warnings);
     let (modules, cables) = (loaded.patch.modules().len(), loaded.patch.cables().count());
-    terminal::say(format_args!("{name}: ok (modules: {modules}, cables: {cables}, warnings: {})", warnings.len()));
+    terminal::print_line(format_args!(
+        "{name}: ok (modules: {modules}, cables: {cables}, warnings: {})",
+        warnings.len()
+    ));
     Ok(())
 }

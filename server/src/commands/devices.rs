@@ -12,5 +12,5 @@ pub(crate) fn list() {
         }
         None => lines.push("MIDI: this machine has no MIDI system".into()),
     }
-    terminal::say(lines.join("\n"));
+    terminal::print_line(lines.join("\n"));
 }

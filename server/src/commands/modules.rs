@@ -20,7 +20,7 @@ pub(crate) struct Options {
 
 pub(crate) fn modules(options: &Options) -> Result<(), Problem> {
     let info = options.type_name.as_deref().map(|name| catalog().module(name)).transpose()?;
-    terminal::say(match info {
+    terminal::print_line(match info {
         Some(info) if options.json => format!("{:#}", serde_json::json!(info)),
         Some(info) => info.manual(),
         None if options.json => format!("{:#}", serde_json::json!(catalog())),

@@ -27,9 +27,9 @@ use score::{Action, NoteOption, Score};
 /// Frames between writes to the file.
 const CHUNK: usize = 1024;
 /// Seconds of silence that show that the sound has rung out.
-const SILENT_FOR: f64 = 0.1;
+const SILENCE_SECONDS: f64 = 0.1;
 /// Seconds after the last event at which a sound that goes on is cut.
-const LONGEST_TAIL: f64 = 30.0;
+const MAX_TAIL_SECONDS: f64 = 30.0;
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -96,16 +96,16 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
 
     // A render that fails leaves the former file as it was.
     let in_place = is_written_in_place(&options.output);
-    let mut draft = options.output.clone();
+    let mut partial_file = options.output.clone();
     if !in_place {
-        draft.as_mut_os_string().push(".part");
+        partial_file.as_mut_os_string().push(".part");
     }
     let discard = |_: &Problem| {
         if !in_place {
-            let _ = std::fs::remove_file(&draft);
+            let _ = std::fs::remove_file(&partial_file);
         }
     };
-    let mut file = WavFile::create(&draft, format, options.rate).inspect_err(discard)?;
+    let mut file = WavFile::create(&partial_file, format, options.rate).inspect_err(discard)?;
     let mut plot = options.plot.as_ref().map(|path| (path, Plot::new(options.rate)));
     let write = |frames: &[Frame]| {
         if let Some((_, plot)) = &mut plot {
@@ -116,7 +116,7 @@ pub(crate) fn render(options: &Options) -> Result<(), Problem> {
     let played = play(Session::new(synth, score), input, write, options.rate, length, last_event);
     let summary = played.and_then(|summary| {
         file.flush()?;
-        let renamed = if in_place { Ok(()) } else { std::fs::rename(&draft, &options.output) };
+        let renamed = if in_place { Ok(()) } else { std::fs::rename(&partial_file, &options.output) };
         renamed.map(|()| summary).map_err(|error| file_problem("write", &options.output, &error))
     });
     summary.inspect_err(discard)?.report(options, file.clipped);
@@ -130,10 +130,10 @@ impl Options {
         check_is_no_input(&self.output, "-o", inputs.into_iter().flatten())?;
         let Some(plot) = &self.plot else { return Ok(()) };
         check_is_no_input(plot, "--plot", inputs.into_iter().flatten())?;
-        let place = |path: &Path| {
+        let real_path = |path: &Path| {
             path.canonicalize().ok().or_else(|| Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?)))
         };
-        if place(plot).is_some_and(|plot| Some(plot) == place(&self.output)) {
+        if real_path(plot).is_some_and(|plot| Some(plot) == real_path(&self.output)) {
             let message = format!("{} is named for both the sound and the plot", quote(plot.display()));
             return Err(Problem::new(Code::File, message).hint("give `--plot` another name"));
         }
@@ -159,9 +159,9 @@ fn play(
     length: Option<u64>,
     mut last_event: u64,
 ) -> Result<Summary, Problem> {
-    let end = |last_event| length.unwrap_or(last_event + score::frame_at(LONGEST_TAIL, rate));
+    let end = |last_event| length.unwrap_or(last_event + score::frame_at(MAX_TAIL_SECONDS, rate));
     let progress = progress_bar(length.unwrap_or(last_event));
-    let (mut summary, mut last_heard) = (Summary::default(), last_event);
+    let (mut summary, mut last_audible) = (Summary::default(), last_event);
     let mut buffers = [[0.0; CHUNK]; 4];
     let mut interleaved = [[0.0; 2]; CHUNK];
     while summary.frames < end(last_event) {
@@ -170,7 +170,7 @@ fn play(
         if let Some(input) = &mut input {
             input.read(in_left, in_right)?;
             last_event = last_event.max(input.frames());
-            last_heard = last_heard.max(last_event);
+            last_audible = last_audible.max(last_event);
         }
         let inputs: &[&[f32]] = if input.is_some() { &[in_left, in_right] } else { &[] };
         session.render(inputs, left, right)?;
@@ -185,8 +185,8 @@ fn play(
         let peak = f32::from_bits(chunk.as_flattened().iter().map(|sample| sample.abs().to_bits()).max().unwrap_or(0));
         summary.peak = summary.peak.max(peak);
         if peak > SILENCE || session.synth.is_ringing() {
-            last_heard = last_heard.max(summary.frames);
-        } else if length.is_none() && summary.frames >= last_heard + score::frame_at(SILENT_FOR, rate) {
+            last_audible = last_audible.max(summary.frames);
+        } else if length.is_none() && summary.frames >= last_audible + score::frame_at(SILENCE_SECONDS, rate) {
             return Ok(Summary { faulty: session.synth.faulty_modules(), ..summary });
         }
     }
@@ -205,7 +205,7 @@ impl Summary {
         let warn = |message: String, hint| log::warn!("{}", Problem::new(Code::BadValue, message).hint(hint));
         if let Some(voices) = self.cut_with {
             let message =
-                format!("the sound was cut {LONGEST_TAIL} s after the last event (voices still playing: {voices})");
+                format!("the sound was cut {MAX_TAIL_SECONDS} s after the last event (voices still playing: {voices})");
             warn(message, "give the length with `--seconds`");
         }
         for module in &self.faulty {
@@ -220,7 +220,7 @@ impl Summary {
             warn("nothing was played".into(), "add `--note C4`, `--midi FILE` or `--input FILE`");
         }
         let seconds = self.frames as f64 / f64::from(options.rate);
-        terminal::say(format_args!("{}: {seconds:.2} s, {peak}", options.output.display()));
+        terminal::print_line(format_args!("{}: {seconds:.2} s, {peak}", options.output.display()));
     }
 }
 
@@ -282,7 +282,7 @@ impl Session {
                 self.synth.release(self.file, frame);
                 Ok(())
             }
-            Action::Call(line) => self.call(&line.call()?).map_err(|problem| line.blame(problem)),
+            Action::Call(line) => self.call(&line.call()?).map_err(|problem| line.locate_in_params(problem)),
         }
     }
 

@@ -6,5 +6,5 @@ use tonewire_protocol::patch_schema;
 use crate::terminal;
 
 pub(crate) fn schema() {
-    terminal::say(format_args!("{:#}", patch_schema(catalog())));
+    terminal::print_line(format_args!("{:#}", patch_schema(catalog())));
 }

@@ -13,7 +13,7 @@ use tonewire_synth::internal::{HostOptions, system_problem};
 use tonewire_synth::{Config, Synth};
 
 use super::options::FormatOption;
-use crate::audio::state::State;
+use crate::audio::state::AudioState;
 use crate::audio::{self, Audio};
 use crate::midi::{self, Midi};
 use crate::{platform, terminal};
@@ -50,7 +50,7 @@ pub(crate) struct Options {
     /// Apply the patch file each time it is saved
     #[arg(long)]
     watch: bool,
-    /// Start with the newest unsaved work that an earlier server left behind
+    /// Start with the newest autosave that an earlier server left behind
     #[arg(long)]
     recover: bool,
     /// The most threads to render on; a light patch stays on one [default: the cores, up to 8]
@@ -67,8 +67,8 @@ pub(crate) fn serve(options: &Options, settings: Option<&Path>) -> Result<(), Pr
         .block_on(async { platform::stop_signal() })
         .map_err(|error| system_problem("listen for Ctrl-C", error))?;
     let server = Server::start(options, HostOptions::default())?;
-    server.greet(options, settings)?;
-    let _printer = terminal::never_wait()?;
+    server.print_banner(options, settings)?;
+    let _printer = terminal::start_printer_thread()?;
     runtime.block_on(stop);
     server.stop()
 }
@@ -86,10 +86,10 @@ impl Server {
     pub(super) fn start(options: &Options, host: HostOptions) -> Result<Self, Problem> {
         let listeners = Listeners::bind(options.network.config())?;
         let output = audio::open_output(&options.audio)?;
-        let state = Arc::<State>::default();
+        let state = Arc::<AudioState>::default();
         let guard = state.clone();
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        let mut config = Config::new(output.setting.sample_rate);
+        let mut config = Config::new(output.config.sample_rate);
         config.patch.clone_from(&options.patch);
         config.folder.clone_from(&options.dir);
         config.threads = options.threads.map_or(cores.min(DEFAULT_MAX_THREADS), NonZeroUsize::get);
@@ -126,7 +126,7 @@ impl Server {
         recorded
     }
 
-    fn greet(&self, options: &Options, settings: Option<&Path>) -> Result<(), Problem> {
+    fn print_banner(&self, options: &Options, settings: Option<&Path>) -> Result<(), Problem> {
         let status = self.synth.status().wait()?;
         let at = |port| SocketAddr::new(options.network.listen, port);
         let server = SocketAddr::new(self.network.local_address(), self.network.rpc_port());
@@ -144,7 +144,7 @@ impl Server {
         lines.extend(status.recording.iter().map(|file| format!("  recording {file}")));
         lines.extend(self.network.panel_links());
         lines.push(format!("Try, in another terminal:  {}{server} note C4", twctl_command()));
-        terminal::say(lines.join("\n"));
+        terminal::print_line(lines.join("\n"));
         Ok(())
     }
 }
@@ -165,7 +165,7 @@ struct NetworkOptions {
     /// The address to listen on; 0.0.0.0 opens the server to other machines, which need its token or `--allow`
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1", value_parser = listen_address)]
     listen: IpAddr,
-    /// Admit OSC from this address, or from a range such as 192.168.1.0/24; may be repeated
+    /// Allow OSC from this address, or from a range such as 192.168.1.0/24; may be repeated
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',', value_parser = allowed_range)]
     allow: Vec<IpNet>,
     /// Ask nobody for the token: whoever can reach the server may play, edit and save

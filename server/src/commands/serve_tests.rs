@@ -41,7 +41,7 @@ fn press(key: u8) -> Vec<u8> {
     packet("/note/on", vec![i32::from(key).into()])
 }
 
-fn counted(packet: Vec<u8>) -> Vec<u8> {
+fn length_prefixed(packet: Vec<u8>) -> Vec<u8> {
     [(packet.len() as u32).to_be_bytes().into(), packet].concat()
 }
 
@@ -49,8 +49,8 @@ fn counted(packet: Vec<u8>) -> Vec<u8> {
 fn bundled(key: u8) -> Vec<u8> {
     [
         b"#bundle\0\0\0\0\0\0\0\0\x01".into(),
-        counted(packet("/norm/out/volume", vec![0.5f32.into()])),
-        counted(press(key)),
+        length_prefixed(packet("/norm/out/volume", vec![0.5f32.into()])),
+        length_prefixed(press(key)),
     ]
     .concat()
 }
@@ -59,7 +59,7 @@ fn call(key: u8, at: Option<f64>) -> String {
     json!({ "jsonrpc": "2.0", "id": 1, "method": "note.on", "params": { "key": key, "at": at } }).to_string()
 }
 
-fn tells_of_the_fault(reply: impl AsRef<[u8]>) -> bool {
+fn reports_internal_error(reply: impl AsRef<[u8]>) -> bool {
     String::from_utf8_lossy(reply.as_ref()).contains("failed inside the server")
 }
 
@@ -86,7 +86,7 @@ fn post(port: u16, body: String) -> String {
 }
 
 /// By each way in, the bad key and then a good one.
-fn play_every_way(server: &Server, pipe: &Path) {
+fn play_by_every_route(server: &Server, pipe: &Path) {
     let rpc_port = server.network.rpc_port();
     let osc_port = server.network.osc_port();
     let keys_down = || server.synth.subscribe(Call::SubscribeNotes(Empty {})).wait().unwrap().wait().unwrap();
@@ -98,10 +98,10 @@ fn play_every_way(server: &Server, pipe: &Path) {
             std::thread::sleep(Duration::from_millis(2));
         }
     };
-    assert!(tells_of_the_fault(post(rpc_port, call(BAD_KEY, None))));
+    assert!(reports_internal_error(post(rpc_port, call(BAD_KEY, None))));
     post(rpc_port, call(60, None));
     let mut calls = websocket(rpc_port, "/rpc");
-    assert!(tells_of_the_fault(exchange(&mut calls, Frame::text(call(BAD_KEY, None)))));
+    assert!(reports_internal_error(exchange(&mut calls, Frame::text(call(BAD_KEY, None)))));
     exchange(&mut calls, Frame::text(call(61, None)));
     for (key, ahead) in [(BAD_KEY, 0.2), (62, 0.25)] {
         exchange(&mut calls, Frame::text(call(key, Some(unix_time() + ahead))));
@@ -111,19 +111,19 @@ fn play_every_way(server: &Server, pipe: &Path) {
     udp.set_read_timeout(Some(TIMEOUT)).and_then(|()| udp.connect(("127.0.0.1", osc_port))).unwrap();
     for (make, key) in [(press as fn(u8) -> Vec<u8>, 63), (bundled, 64)] {
         udp.send(&make(BAD_KEY)).unwrap();
-        assert!(udp.recv(&mut reply).is_ok_and(|length| tells_of_the_fault(&reply[..length])));
+        assert!(udp.recv(&mut reply).is_ok_and(|length| reports_internal_error(&reply[..length])));
         udp.send(&make(key)).unwrap();
     }
     let mut query = websocket(rpc_port, "/");
-    assert!(tells_of_the_fault(exchange(&mut query, Frame::binary(press(BAD_KEY)))));
+    assert!(reports_internal_error(exchange(&mut query, Frame::binary(press(BAD_KEY)))));
     query.send(Frame::binary(press(65))).unwrap();
-    let mut cable = std::fs::File::options().write(true).open(pipe).unwrap();
-    cable.write_all(&[0x90, BAD_KEY, 100, 66, 100]).unwrap();
+    let mut pipe_writer = std::fs::File::options().write(true).open(pipe).unwrap();
+    pipe_writer.write_all(&[0x90, BAD_KEY, 100, 66, 100]).unwrap();
     let mut tcp = connect(osc_port);
-    tcp.write_all(&[counted(press(BAD_KEY)), counted(press(67))].concat()).unwrap();
-    assert!(tcp.read(&mut reply).is_ok_and(|length| tells_of_the_fault(&reply[..length])));
+    tcp.write_all(&[length_prefixed(press(BAD_KEY)), length_prefixed(press(67))].concat()).unwrap();
+    assert!(tcp.read(&mut reply).is_ok_and(|length| reports_internal_error(&reply[..length])));
     wait_for_keys(60..=67);
-    drop((tcp, cable));
+    drop((tcp, pipe_writer));
     wait_for_keys(60..=65);
     post(rpc_port, call(66, None));
     wait_for_keys(60..=66);
@@ -143,6 +143,6 @@ fn a_panic_ends_only_the_message_that_met_it_by_whichever_way_that_came() {
         Arguments::parse_from(words.chain([pipe.to_str().unwrap(), "--dir", folder.path().to_str().unwrap()]));
     let host = HostOptions { event_hook: Some(planted_bug), ..HostOptions::default() };
     let server = Server::start(&arguments.options, host).unwrap();
-    play_every_way(&server, &pipe);
+    play_by_every_route(&server, &pipe);
     server.stop().unwrap();
 }

@@ -32,6 +32,6 @@ pub(crate) fn write_layout(options: &Options) -> Result<(), Problem> {
     }
     let file = options.output.display();
     let port = options.reply_port;
-    terminal::say(format_args!("{file}: open it in TouchOSC, and set the connection's Receive Port to {port}"));
+    terminal::print_line(format_args!("{file}: open it in TouchOSC, and set the connection's Receive Port to {port}"));
     Ok(())
 }

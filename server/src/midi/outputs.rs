@@ -13,7 +13,7 @@ use tonewire_protocol::{Code, Problem, quote};
 use tonewire_synth::Synth;
 use tonewire_synth::internal::{lock, spawn, system_problem};
 
-use super::ports::{Choice, Plugs, SCAN_INTERVAL};
+use super::ports::{Hotplug, PortFilter, SCAN_INTERVAL};
 use super::raw;
 use crate::platform::midi::CLIENT;
 use crate::platform::{byte_streams, silence_alsa};
@@ -33,7 +33,8 @@ pub(super) fn start(wanted: &[String], synth: Synth, names: Arc<Mutex<Vec<String
     paths.iter().try_for_each(|path| raw::check(Path::new(path), "--midi-out"))?;
     silence_alsa();
     let client = if parts.is_empty() { None } else { MidiOutput::new(CLIENT).ok() };
-    let ports = client.map(|client| Plugs::watch().map(|plugs| (client, Choice::new(&parts), plugs))).transpose()?;
+    let ports =
+        client.map(|client| Hotplug::watch().map(|hotplug| (client, PortFilter::new(&parts), hotplug))).transpose()?;
     let mut sender = Sender { paths, ports, open: BTreeMap::new(), names, is_behind: false };
     sender.scan();
     let is_found =
@@ -52,9 +53,10 @@ enum Output {
     Stream(File),
 }
 
+/// The open outputs, on the MIDI output thread.
 struct Sender {
     paths: Vec<String>,
-    ports: Option<(MidiOutput, Choice, Plugs)>,
+    ports: Option<(MidiOutput, PortFilter, Hotplug)>,
     /// By port id or path, each with its name.
     open: BTreeMap<String, (String, Output)>,
     names: Arc<Mutex<Vec<String>>>,
@@ -102,8 +104,8 @@ impl Sender {
 
     fn scan(&mut self) {
         let mut new = Vec::new();
-        if let Some((client, choice, plugs)) = &self.ports {
-            let (gone, ports) = (plugs.gone(), choice.ports(client));
+        if let Some((client, filter, hotplug)) = &self.ports {
+            let (gone, ports) = (hotplug.gone(), filter.ports(client));
             let is_there = |id: &String| !gone.contains(id) && ports.iter().any(|(port, _)| port.id() == *id);
             self.open.retain(|id, (_, output)| matches!(output, Output::Stream(_)) || is_there(id));
             for (port, name) in ports.into_iter().filter(|(port, _)| !self.open.contains_key(&port.id())) {

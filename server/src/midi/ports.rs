@@ -9,23 +9,24 @@ use tonewire_protocol::{Code, Problem, quote};
 use tonewire_synth::internal::lock;
 
 use super::source::{Input, Inputs};
-use crate::platform::midi::{CLIENT, Unplugged, announcements, virtual_port};
+use crate::platform::midi::{CLIENT, Disconnection, announcements, virtual_port};
 use crate::platform::silence_alsa;
 
 /// midir takes one of the ALSA sequencer's 32 queues for each port, and panics if there is none left.
-const MOST_PORTS: usize = 24;
+const MAX_PORTS: usize = 24;
 
+/// What this machine's MIDI system provides.
 #[derive(Clone, Copy)]
-pub(crate) enum Offer {
+pub(crate) enum PortSupport {
     NoSystem,
     NoVirtualPort,
     VirtualPort,
 }
 
 /// Picks ports by a part of their names. With no parts, it picks all.
-pub(super) struct Choice(Vec<String>);
+pub(super) struct PortFilter(Vec<String>);
 
-impl Choice {
+impl PortFilter {
     pub(super) fn new<'a>(parts: impl IntoIterator<Item = &'a String>) -> Self {
         Self(parts.into_iter().map(|part| part.trim().to_lowercase()).collect())
     }
@@ -43,27 +44,27 @@ impl Choice {
 
 /// None if this machine has no MIDI system.
 pub(crate) fn port_names() -> Option<Vec<String>> {
-    Some(Choice::new([]).ports(&MidiInput::new(CLIENT).ok()?).into_iter().map(|(_, name)| name).collect())
+    Some(PortFilter::new([]).ports(&MidiInput::new(CLIENT).ok()?).into_iter().map(|(_, name)| name).collect())
 }
 
-/// Hears the ports whose names contain one of `parts`, now and whenever they are plugged in.
-pub(super) fn listen(parts: &[String], inputs: Inputs) -> Result<Offer, Problem> {
+/// Opens the ports whose names contain one of `parts`, now and whenever they are plugged in.
+pub(super) fn listen(parts: &[String], inputs: Inputs) -> Result<PortSupport, Problem> {
     silence_alsa();
-    let Ok(client) = MidiInput::new(CLIENT) else { return Ok(Offer::NoSystem) };
+    let Ok(client) = MidiInput::new(CLIENT) else { return Ok(PortSupport::NoSystem) };
     if parts == ["none"] {
-        return Ok(Offer::NoVirtualPort);
+        return Ok(PortSupport::NoVirtualPort);
     }
-    let (plugs, own) = (Plugs::watch()?, VirtualPort::open(&inputs));
-    let offer = if own.is_some() { Offer::VirtualPort } else { Offer::NoVirtualPort };
+    let (hotplug, own) = (Hotplug::watch()?, VirtualPort::open(&inputs));
+    let support = if own.is_some() { PortSupport::VirtualPort } else { PortSupport::NoVirtualPort };
     let mut listener =
-        Listener { client, choice: Choice::new(parts), inputs, connections: HashMap::new(), has_warned: false };
+        Listener { client, filter: PortFilter::new(parts), inputs, connections: HashMap::new(), has_warned: false };
     listener.scan();
     tonewire_synth::internal::spawn("midi ports", move || {
         silence_alsa();
         loop {
-            match plugs.wait() {
-                Some(Unplugged::Port(id)) => listener.disconnect(|other| other == id),
-                Some(Unplugged::CableTo(id)) => {
+            match hotplug.wait() {
+                Some(Disconnection::Port(id)) => listener.disconnect(|other| other == id),
+                Some(Disconnection::ConnectionTo(id)) => {
                     if let Some(own) = own.as_ref().filter(|own| own.id.as_ref() == Some(&id)) {
                         lock(&own.source).release();
                     }
@@ -71,11 +72,11 @@ pub(super) fn listen(parts: &[String], inputs: Inputs) -> Result<Offer, Problem>
                 None => {}
             }
             for name in listener.scan() {
-                log::info!("hearing the MIDI port {}", quote(name));
+                log::info!("connected to the MIDI port {}", quote(name));
             }
         }
     })?;
-    Ok(offer)
+    Ok(support)
 }
 
 fn new_input() -> Option<MidiInput> {
@@ -85,9 +86,10 @@ fn new_input() -> Option<MidiInput> {
     Some(client)
 }
 
+/// The open input ports. The MIDI ports thread keeps them in step with those that exist.
 struct Listener {
     client: MidiInput,
-    choice: Choice,
+    filter: PortFilter,
     inputs: Inputs,
     /// By port id, each with its name.
     connections: HashMap<String, (String, MidiInputConnection<Input>)>,
@@ -97,18 +99,18 @@ struct Listener {
 impl Listener {
     /// Returns the names of the ports that are newly connected.
     fn scan(&mut self) -> Vec<String> {
-        let (ports, mut new) = (self.choice.ports(&self.client), Vec::new());
+        let (ports, mut new) = (self.filter.ports(&self.client), Vec::new());
         self.disconnect(|id| ports.iter().all(|(port, _)| port.id() != id));
-        if ports.len() > MOST_PORTS && !std::mem::replace(&mut self.has_warned, true) {
-            let message = format!("only {MOST_PORTS} of the {} MIDI ports are heard", ports.len());
+        if ports.len() > MAX_PORTS && !std::mem::replace(&mut self.has_warned, true) {
+            let message = format!("only {MAX_PORTS} of the {} MIDI ports are opened", ports.len());
             log::warn!("{}", Problem::new(Code::Limit, message).hint("choose among them with `--midi-in`"));
         }
         for (port, name) in ports {
-            let hear = |_, bytes: &[u8], source: &mut Input| source.receive(bytes);
-            if self.connections.len() < MOST_PORTS
+            let receive = |_, bytes: &[u8], source: &mut Input| source.receive(bytes);
+            if self.connections.len() < MAX_PORTS
                 && !self.connections.contains_key(&port.id())
                 && let Some(Ok(connection)) =
-                    new_input().map(|input| input.connect(&port, "in", hear, self.inputs.open(&name)))
+                    new_input().map(|input| input.connect(&port, "in", receive, self.inputs.open(&name)))
             {
                 new.push(name.clone());
                 self.connections.insert(port.id(), (name, connection));
@@ -150,30 +152,30 @@ pub(super) const SCAN_INTERVAL: Duration = Duration::from_secs(1);
 ///
 /// midir gives no notice of hot-plugging, so ports are scanned every second. A port that goes and comes back between
 /// two scans has the same id and no connection, so on ALSA the sequencer's own announcements are received as well.
-pub(super) struct Plugs {
+pub(super) struct Hotplug {
     /// None for a new port.
-    news: mpsc::Receiver<Option<Unplugged>>,
+    receiver: mpsc::Receiver<Option<Disconnection>>,
     /// Keeps the channel open where nothing announces.
-    _announcer: mpsc::Sender<Option<Unplugged>>,
+    _sender: mpsc::Sender<Option<Disconnection>>,
 }
 
-impl Plugs {
+impl Hotplug {
     pub(super) fn watch() -> Result<Self, Problem> {
-        let (announcer, news) = mpsc::channel();
-        if let Some(relay) = announcements(announcer.clone()) {
-            tonewire_synth::internal::spawn("midi plugs", relay)?;
+        let (sender, receiver) = mpsc::channel();
+        if let Some(relay) = announcements(sender.clone()) {
+            tonewire_synth::internal::spawn("midi hotplug", relay)?;
         }
-        Ok(Self { news, _announcer: announcer })
+        Ok(Self { receiver, _sender: sender })
     }
 
-    /// Returns when it is time to look again.
-    pub(super) fn wait(&self) -> Option<Unplugged> {
-        self.news.recv_timeout(SCAN_INTERVAL).ok().flatten()
+    /// Returns when it is time to scan again.
+    pub(super) fn wait(&self) -> Option<Disconnection> {
+        self.receiver.recv_timeout(SCAN_INTERVAL).ok().flatten()
     }
 
     /// The ids of the ports that have gone since the last call.
     pub(super) fn gone(&self) -> Vec<String> {
-        let port_id = |news| if let Some(Unplugged::Port(id)) = news { Some(id) } else { None };
-        self.news.try_iter().filter_map(port_id).collect()
+        let port_id = |change| if let Some(Disconnection::Port(id)) = change { Some(id) } else { None };
+        self.receiver.try_iter().filter_map(port_id).collect()
     }
 }

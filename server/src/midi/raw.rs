@@ -24,13 +24,14 @@ pub(super) fn check(path: &Path, flag: &str) -> Result<(), Problem> {
     Ok(())
 }
 
+/// Reads one byte stream, on a thread of its own.
 struct Reader {
     path: PathBuf,
     name: String,
     inputs: Inputs,
 }
 
-/// Hears `path` whenever it is there.
+/// Reads `path` whenever it is there.
 pub(super) fn listen(path: &Path, inputs: Inputs) -> Result<(), Problem> {
     check(path, "--midi-raw")?;
     let reader = Reader { path: path.into(), name: path.display().to_string(), inputs };
@@ -39,7 +40,7 @@ pub(super) fn listen(path: &Path, inputs: Inputs) -> Result<(), Problem> {
     let runtime = runtime.map_err(|error| system_problem("read MIDI bytes", error))?;
     let first = {
         let _context = runtime.enter();
-        reader.connect().inspect_err(|error| log::warn!("{}", reader.absent(error))).ok()
+        reader.connect().inspect_err(|error| log::warn!("{}", reader.open_problem(error))).ok()
     };
     spawn("midi bytes", move || runtime.block_on(reader.run(first))).map(drop)
 }
@@ -53,7 +54,7 @@ impl Reader {
         Ok((self.open()?, self.inputs.open(&self.name)))
     }
 
-    fn absent(&self, error: &io::Error) -> Problem {
+    fn open_problem(&self, error: &io::Error) -> Problem {
         system_problem(&format!("read MIDI from {} yet", quote(&self.name)), error)
             .hint("it is tried again every second; a serial device may need you to be in the group `dialout`")
     }
@@ -61,26 +62,26 @@ impl Reader {
     async fn run(self, mut connection: Option<(Stream, Input)>) {
         loop {
             if let Some((stream, mut source)) = connection {
-                self.follow(stream, &mut source).await;
+                self.read_until_gone(stream, &mut source).await;
                 log::info!("the MIDI stream {} has gone", quote(&self.name));
             }
             sleep(SCAN_INTERVAL).await;
             connection = self.connect().ok();
             if connection.is_some() {
-                log::info!("hearing the MIDI stream {}", quote(&self.name));
+                log::info!("connected to the MIDI stream {}", quote(&self.name));
             }
         }
     }
 
     /// Returns when the device or the pipe has gone. A pipe outlasts its writers, but their notes do not.
-    async fn follow(&self, mut stream: Stream, source: &mut Input) -> Option<()> {
+    async fn read_until_gone(&self, mut stream: Stream, source: &mut Input) -> Option<()> {
         loop {
-            let has_spoken = self.read_to_end(&stream, source).await?;
+            let has_data = self.read_to_end(&stream, source).await?;
             stream.is_pipe().then_some(())?;
             source.release();
             // Opened before the old one is closed, so that the next writer always finds a reader.
             stream = self.open().ok()?;
-            if !has_spoken {
+            if !has_data {
                 // Some systems report the end again and again while there is no writer.
                 sleep(SCAN_INTERVAL / 20).await;
             }
@@ -89,17 +90,17 @@ impl Reader {
 
     /// Returns whether there were any bytes, or None if the stream failed or its name now means another.
     async fn read_to_end(&self, stream: &Stream, source: &mut Input) -> Option<bool> {
-        let (mut bytes, mut has_spoken) = ([0; 1024], false);
+        let (mut bytes, mut has_data) = ([0; 1024], false);
         loop {
             let Ok(read) = timeout(SCAN_INTERVAL, stream.read(&mut bytes)).await else {
                 stream.is_at(&self.path).then_some(())?;
                 continue;
             };
             match read {
-                Ok(0) => return Some(has_spoken),
+                Ok(0) => return Some(has_data),
                 Ok(count) => {
                     source.receive(&bytes[..count]);
-                    has_spoken = true;
+                    has_data = true;
                 }
                 Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
                 Err(_) => return None,

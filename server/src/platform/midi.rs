@@ -1,4 +1,4 @@
-//! What only some MIDI systems offer: virtual ports, and notice of plugging.
+//! What only some MIDI systems offer: virtual ports, and hot-plug notifications.
 
 use std::sync::mpsc::Sender;
 
@@ -7,34 +7,34 @@ use midir::{MidiInput, MidiInputConnection};
 /// The name under which the MIDI system knows the server.
 pub(crate) const CLIENT: &str = "Tonewire";
 
-/// Each holds a port's id, as midir gives it.
+/// What has been unplugged. Each variant holds a port's id, as midir gives it.
 #[cfg_attr(any(not(target_os = "linux"), feature = "midir-jack"), expect(dead_code, reason = "only ALSA announces"))]
-pub(crate) enum Unplugged {
+pub(crate) enum Disconnection {
     Port(String),
     /// Something that was playing this port has stopped doing so.
-    CableTo(String),
+    ConnectionTo(String),
 }
 
 /// A port that other programs can play. Windows has none.
 #[cfg_attr(not(unix), expect(unused_variables, unused_mut))]
 pub(crate) fn virtual_port(
     client: MidiInput,
-    mut hear: impl FnMut(&[u8]) + Send + 'static,
+    mut receive: impl FnMut(&[u8]) + Send + 'static,
 ) -> Option<MidiInputConnection<()>> {
     #[cfg(unix)]
-    return midir::os::unix::VirtualInput::create_virtual(client, CLIENT, move |_, bytes, ()| hear(bytes), ()).ok();
+    return midir::os::unix::VirtualInput::create_virtual(client, CLIENT, move |_, bytes, ()| receive(bytes), ()).ok();
     #[cfg(not(unix))]
     None
 }
 
-/// The work of a thread that sends `announcer` what is unplugged, and None for each new port.
+/// The work of a thread that sends `sender` what is unplugged, and None for each new port.
 #[cfg(all(target_os = "linux", not(feature = "midir-jack")))]
-pub(crate) fn announcements(announcer: Sender<Option<Unplugged>>) -> Option<impl FnOnce() + Send> {
-    alsa_announcements::subscribe().ok().map(|sequencer| move || alsa_announcements::relay(&sequencer, &announcer))
+pub(crate) fn announcements(sender: Sender<Option<Disconnection>>) -> Option<impl FnOnce() + Send> {
+    alsa_announcements::subscribe().ok().map(|sequencer| move || alsa_announcements::relay(&sequencer, &sender))
 }
 
 #[cfg(not(all(target_os = "linux", not(feature = "midir-jack"))))]
-pub(crate) fn announcements(_: Sender<Option<Unplugged>>) -> Option<fn()> {
+pub(crate) fn announcements(_: Sender<Option<Disconnection>>) -> Option<fn()> {
     None
 }
 
@@ -46,7 +46,7 @@ mod alsa_announcements {
     use alsa::Seq;
     use alsa::seq::{Addr, ClientIter, Connect, EventType, PortCap, PortSubscribe, PortType};
 
-    use super::{CLIENT, Unplugged};
+    use super::{CLIENT, Disconnection};
 
     pub(super) fn subscribe() -> alsa::Result<Seq> {
         let sequencer = Seq::open(None, None, false)?;
@@ -60,7 +60,7 @@ mod alsa_announcements {
         Ok(sequencer)
     }
 
-    pub(super) fn relay(sequencer: &Seq, announcer: &Sender<Option<Unplugged>>) {
+    pub(super) fn relay(sequencer: &Seq, sender: &Sender<Option<Disconnection>>) {
         let id = |Addr { client, port }| format!("{client}:{port}");
         // Each try at a port that refuses us makes a port of our own, which must not start the next try.
         let is_foreign = |port: Addr| {
@@ -73,13 +73,15 @@ mod alsa_announcements {
                 std::thread::sleep(Duration::from_secs(1));
                 continue;
             };
-            let news = match (event.get_type(), event.get_data::<Addr>(), event.get_data::<Connect>()) {
+            let announcement = match (event.get_type(), event.get_data::<Addr>(), event.get_data::<Connect>()) {
                 (EventType::PortStart, Some(port), _) if is_foreign(port) => None,
-                (EventType::PortExit, Some(port), _) => Some(Unplugged::Port(id(port))),
-                (EventType::PortUnsubscribed, _, Some(cable)) => Some(Unplugged::CableTo(id(cable.dest))),
+                (EventType::PortExit, Some(port), _) => Some(Disconnection::Port(id(port))),
+                (EventType::PortUnsubscribed, _, Some(connection)) => {
+                    Some(Disconnection::ConnectionTo(id(connection.dest)))
+                }
                 _ => continue,
             };
-            if announcer.send(news).is_err() {
+            if sender.send(announcement).is_err() {
                 return;
             }
         }

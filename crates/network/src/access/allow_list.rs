@@ -49,8 +49,8 @@ impl AllowList {
         }
         self.allowed.retain(|known| !range.contains(known));
         if self.allowed.len() == MAX_RANGES {
-            return Err(Problem::new(Code::Limit, format!("the limit of {MAX_RANGES} admitted addresses is reached"))
-                .hint("admit a range that covers some of them, such as 192.168.1.0/24"));
+            return Err(Problem::new(Code::Limit, format!("the limit of {MAX_RANGES} allowed addresses is reached"))
+                .hint("allow a range that covers some of them, such as 192.168.1.0/24"));
         }
         self.allowed.push(range);
         self.refused.retain(|(sender, _)| !range.contains(sender));

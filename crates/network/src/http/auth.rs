@@ -116,7 +116,7 @@ fn unauthorized(request: &Parts, peer: IpAddr, required: AccessLevel) -> Respons
     if accepts_html(request) || request.uri.path() == "/ui" {
         response::content(status, "text/html; charset=utf-8", include_str!("needs_token.html"))
     } else if required == AccessLevel::AllowedAddress {
-        response::text(status, &format!("{NEEDS_TOKEN} Or admit this address: `twctl allow {}`.", peer.to_canonical()))
+        response::text(status, &format!("{NEEDS_TOKEN} Or allow this address: `twctl allow {}`.", peer.to_canonical()))
     } else {
         response::text(status, NEEDS_TOKEN)
     }

@@ -1,6 +1,6 @@
 //! What each OSC address means.
 
-use Takes::{Float, Text, Trigger};
+use ArgumentType::{Float, Text, Trigger};
 use rosc::{OscMessage, OscType};
 use serde_json::{Map, Value, json};
 use tonewire_protocol::midi::MidiMessage;
@@ -9,7 +9,7 @@ use tonewire_synth::Command;
 use tonewire_synth::internal::pattern::{self, Pattern};
 use tonewire_synth::internal::{ControlMessage, Input, Params};
 
-use super::arguments::{Arguments, bad, to_json, within};
+use super::arguments::{Arguments, bad_value, byte_in_range, to_json};
 use super::feedback::{Family, MAX_ADDRESS_BYTES};
 use super::peer::MIN_REPLY_PORT;
 use super::subscription::{Kind, StreamName, Subscription};
@@ -65,7 +65,7 @@ impl Message {
     }
 
     fn translate(&mut self, arguments: &[OscType], patterns: &mut usize) -> Result<Vec<Command>, Problem> {
-        // Answering an error with an error could set two programs off for ever.
+        // Answering an error with an error could start an endless loop between two programs.
         if self.address == "/error" {
             return Ok(Vec::new());
         }
@@ -78,20 +78,23 @@ impl Message {
             let limits = format!("a packet may have {MAX_PATTERNS} patterns, of {MAX_ADDRESS_BYTES} bytes each");
             return Err(Problem::new(Code::Limit, limits).hint("send fewer or shorter ones"));
         }
-        let mut meaning = Meaning::default();
+        let mut translation = Translation::default();
         let (may_be_mapped, is_optional) = match is_pattern.then(|| pattern::parts(&self.address)).flatten() {
             Some(parts) => {
-                let is_fixed = meaning.add_pattern(&parts, &self.arguments)?;
-                // Notes do not wait to hear whether a mapping matches too.
-                (!meaning.commands.iter().any(|command| matches!(command, Command::Midi(_) | Command::Panic)), is_fixed)
+                let is_fixed = translation.add_pattern(&parts, &self.arguments)?;
+                // Notes do not wait for the check whether a mapping matches too.
+                (
+                    !translation.commands.iter().any(|command| matches!(command, Command::Midi(_) | Command::Panic)),
+                    is_fixed,
+                )
             }
             // Layouts are apt to have controls of their own with these names.
-            None if meaning.add(&self.address, &self.arguments)? => {
+            None if translation.add(&self.address, &self.arguments)? => {
                 (["/record/", "/setlist/", "/bye"].iter().any(|start| self.address.starts_with(start)), true)
             }
-            None => (true, is_unasked(&self.address)),
+            None => (true, is_unsolicited(&self.address)),
         };
-        let Meaning { commands, peer_requests } = meaning;
+        let Translation { commands, peer_requests } = translation;
         self.peer_requests = peer_requests;
         if !may_be_mapped {
             return Ok(commands);
@@ -101,19 +104,19 @@ impl Message {
     }
 }
 
-/// What TouchOSC sends by itself: signs of life, tilt, touches, and the number of a page that is turned to.
-fn is_unasked(address: &str) -> bool {
+/// What TouchOSC sends by itself: pings, tilt, touches, and the number of a page that is turned to.
+fn is_unsolicited(address: &str) -> bool {
     matches!(address, "/ping" | "/accxyz") || address.ends_with("/z") || address[1..].parse::<u8>().is_ok()
 }
 
 /// What the server's own addresses make of a message.
 #[derive(Default)]
-struct Meaning {
+struct Translation {
     commands: Vec<Command>,
     peer_requests: Vec<PeerRequest>,
 }
 
-impl Meaning {
+impl Translation {
     /// Returns whether the pattern matches an address that every patch has.
     fn add_pattern(&mut self, parts: &[Pattern], arguments: &[Value]) -> Result<bool, Problem> {
         let may_be_key = parts.len() == 2 && parts[0].matches("key");
@@ -124,10 +127,10 @@ impl Meaning {
         }
         let [root, module, param] = parts else { return Ok(is_fixed) };
         for name in ["param", "norm"].into_iter().filter(|name| root.matches(name)) {
-            let mut given = Arguments::new(arguments);
+            let mut reader = Arguments::new(arguments);
             let params = Params::Matching { module: module.clone(), param: param.clone() };
-            self.commands.push(set_or_get(params, name == "norm", &mut given)?);
-            given.finish()?;
+            self.commands.push(set_or_get(params, name == "norm", &mut reader)?);
+            reader.finish()?;
         }
         Ok(is_fixed)
     }
@@ -136,37 +139,39 @@ impl Meaning {
     fn add(&mut self, address: &str, arguments: &[Value]) -> Result<bool, Problem> {
         let parts: Vec<&str> = address.split('/').skip(1).collect();
         let mut arguments = Arguments::new(arguments);
-        let given = &mut arguments;
+        let reader = &mut arguments;
         let command = match parts[..] {
             [root @ ("param" | "norm"), module, param] => {
                 let path = ParamPath { module: module.trim().into(), param: param.trim().to_ascii_lowercase() };
-                Some(set_or_get(Params::One(path), root == "norm", given)?)
+                Some(set_or_get(Params::One(path), root == "norm", reader)?)
             }
             ["key", key] => {
-                let velocity = given.number()?.map_or(100.0, |level| level.clamp(0.0, 1.0) * 127.0);
-                let velocity = within(velocity, "velocity", [0, 127])?;
+                let velocity = reader.number()?.map_or(100.0, |level| level.clamp(0.0, 1.0) * 127.0);
+                let velocity = byte_in_range(velocity, "velocity", [0, 127])?;
                 Some(Command::Midi(MidiMessage::NoteOn { channel: 0, key: parse_key(key)?, velocity }))
             }
             _ if fixed_addresses().all(|known| known != address) => return Ok(false),
-            ["note", action @ ("on" | "off")] => Some(Command::Midi(note(action == "on", given)?)),
+            ["note", action @ ("on" | "off")] => Some(Command::Midi(note(action == "on", reader)?)),
             ["midi"] => {
-                self.commands.extend(given.midi()?.into_iter().map(Command::Midi));
+                self.commands.extend(reader.midi()?.into_iter().map(Command::Midi));
                 None
             }
-            ["panic"] => given.value()?.is_none_or(|level| *level != 0).then_some(Command::Panic),
-            ["patch", "load"] => Some(Command::Load(given.text("patch's name")?)),
-            ["patch", "undo"] => given.fires().then_some(Command::Undo),
-            ["patch", "redo"] => given.fires().then_some(Command::Redo),
-            ["patch", "save"] => name_or_trigger(given).map(|name| Command::Save { name }),
-            ["patch", action] => Some(Command::Edit(edit(action, given)?)),
-            ["record", "start"] => name_or_trigger(given).map(|name| Command::StartRecording { name, format: None }),
-            ["record", "stop"] => given.fires().then_some(Command::StopRecording),
-            ["setlist", step @ ("next" | "previous")] => given.fires().then(|| Command::GoInSetList(json!(step))),
-            ["setlist", "go"] => {
-                let missing = || bad("the place in the set list is missing").hint("the first is 1");
-                Some(Command::GoInSetList(given.value()?.ok_or_else(missing)?.clone()))
+            ["panic"] => reader.value()?.is_none_or(|level| *level != 0).then_some(Command::Panic),
+            ["patch", "load"] => Some(Command::Load(reader.text("patch's name")?)),
+            ["patch", "undo"] => reader.is_triggered().then_some(Command::Undo),
+            ["patch", "redo"] => reader.is_triggered().then_some(Command::Redo),
+            ["patch", "save"] => name_or_trigger(reader).map(|name| Command::Save { name }),
+            ["patch", action] => Some(Command::Edit(edit(action, reader)?)),
+            ["record", "start"] => name_or_trigger(reader).map(|name| Command::StartRecording { name, format: None }),
+            ["record", "stop"] => reader.is_triggered().then_some(Command::StopRecording),
+            ["setlist", step @ ("next" | "previous")] => {
+                reader.is_triggered().then(|| Command::GoInSetList(json!(step)))
             }
-            _ => peer_request(&parts, given)?.map(|request| {
+            ["setlist", "go"] => {
+                let missing = || bad_value("the position in the set list is missing").hint("the first is 1");
+                Some(Command::GoInSetList(reader.value()?.ok_or_else(missing)?.clone()))
+            }
+            _ => peer_request(&parts, reader)?.map(|request| {
                 // Either gives the request its turn among the transactions.
                 let command = if request.is_hello() { Command::GetPatch } else { Command::Sync };
                 self.peer_requests.push(request);
@@ -179,8 +184,8 @@ impl Meaning {
 }
 
 /// With no argument, the message asks for the value.
-fn set_or_get(params: Params, normalised: bool, given: &mut Arguments<'_>) -> Result<Command, Problem> {
-    Ok(match given.value()?.cloned() {
+fn set_or_get(params: Params, normalised: bool, reader: &mut Arguments<'_>) -> Result<Command, Problem> {
+    Ok(match reader.value()?.cloned() {
         Some(position) if normalised => Command::Set { params, value: Input::Normalised(position), glide: None },
         Some(value) => Command::Set { params, value: Input::Clamped(value), glide: None },
         None => Command::Get { params, normalised },
@@ -188,70 +193,73 @@ fn set_or_get(params: Params, normalised: bool, given: &mut Arguments<'_>) -> Re
 }
 
 /// None for a trigger that is released.
-fn name_or_trigger(given: &mut Arguments<'_>) -> Option<Option<String>> {
-    given.any_text().map(Some).or_else(|| given.fires().then_some(None))
+fn name_or_trigger(reader: &mut Arguments<'_>) -> Option<Option<String>> {
+    reader.any_text().map(Some).or_else(|| reader.is_triggered().then_some(None))
 }
 
-fn note(is_on: bool, given: &mut Arguments<'_>) -> Result<MidiMessage, Problem> {
-    let missing = || bad("the key is missing").hint("send the key, then perhaps velocity and channel");
-    let key = match given.any_text() {
+fn note(is_on: bool, reader: &mut Arguments<'_>) -> Result<MidiMessage, Problem> {
+    let missing = || bad_value("the key is missing").hint("send the key, then perhaps velocity and channel");
+    let key = match reader.any_text() {
         Some(name) => parse_key(&name)?,
-        None => within(given.number()?.ok_or_else(missing)?, "key", [0, 127])?,
+        None => byte_in_range(reader.number()?.ok_or_else(missing)?, "key", [0, 127])?,
     };
-    let velocity = given.whole("velocity", 100, [0, 127])?;
-    let channel = given.whole("channel", 1, [1, 16])? - 1;
+    let velocity = reader.integer("velocity", 100, [0, 127])?;
+    let channel = reader.integer("channel", 1, [1, 16])? - 1;
     Ok(MidiMessage::NoteOn { channel, key, velocity: if is_on { velocity } else { 0 } })
 }
 
-fn edit(action: &str, given: &mut Arguments<'_>) -> Result<Edit, Problem> {
-    let module = |type_name: String, given: &mut Arguments<'_>| {
-        given.settings(Map::from_iter([("type".into(), type_name.into())])).map(Value::Object)
+fn edit(action: &str, reader: &mut Arguments<'_>) -> Result<Edit, Problem> {
+    let module = |type_name: String, reader: &mut Arguments<'_>| {
+        reader.settings(Map::from_iter([("type".into(), type_name.into())])).map(Value::Object)
     };
-    let ends = |given: &mut Arguments<'_>| Ok::<_, Problem>((given.text("cable's start")?, given.text("cable's end")?));
+    let ends =
+        |reader: &mut Arguments<'_>| Ok::<_, Problem>((reader.text("cable's start")?, reader.text("cable's end")?));
     if let "connect" | "disconnect" = action {
-        let (from, to) = ends(given)?;
+        let (from, to) = ends(reader)?;
         if action == "disconnect" {
             return Ok(Edit::Disconnect { from, to });
         }
-        let amount = given.any_text().map(|text| Unit::Gain.parse(&text)).transpose()?.or_else(|| given.any_number());
+        let amount = reader.any_text().map(|text| Unit::Gain.parse(&text)).transpose()?.or_else(|| reader.any_number());
         return Ok(Edit::Connect { from, to, amount });
     }
-    let id = given.text("module's id")?;
+    let id = reader.text("module's id")?;
     Ok(match action {
         "remove" => Edit::Remove { id },
-        "rename" => Edit::Rename { id, to: given.text("new id")? },
-        "add" => Edit::Add { id, module: module(given.text("module's type")?, given)? },
-        "replace" => Edit::Replace { id, module: module(given.text("module's type")?, given)? },
+        "rename" => Edit::Rename { id, to: reader.text("new id")? },
+        "add" => Edit::Add { id, module: module(reader.text("module's type")?, reader)? },
+        "replace" => Edit::Replace { id, module: module(reader.text("module's type")?, reader)? },
         _ => {
-            let (type_name, (from, to)) = (given.text("module's type")?, ends(given)?);
-            Edit::Insert { id, module: Some(module(type_name, given)?), from, to }
+            let (type_name, (from, to)) = (reader.text("module's type")?, ends(reader)?);
+            Edit::Insert { id, module: Some(module(type_name, reader)?), from, to }
         }
     })
 }
 
-fn peer_request(parts: &[&str], given: &mut Arguments<'_>) -> Result<Option<PeerRequest>, Problem> {
+fn peer_request(parts: &[&str], reader: &mut Arguments<'_>) -> Result<Option<PeerRequest>, Problem> {
     let (Some(kind), Some(action)) = (parts.first().and_then(|name| Kind::named(name)), parts.get(1)) else {
-        return if parts == ["hello"] { hello(given) } else { Ok(given.fires().then_some(PeerRequest::Bye)) };
+        return if parts == ["hello"] { hello(reader) } else { Ok(reader.is_triggered().then_some(PeerRequest::Bye)) };
     };
-    Ok(match name_or_trigger(given).map(Option::unwrap_or_default) {
-        Some(port) if *action == "subscribe" => Some(PeerRequest::Subscribe(Subscription::read(kind, port, given)?)),
+    Ok(match name_or_trigger(reader).map(Option::unwrap_or_default) {
+        Some(port) if *action == "subscribe" => Some(PeerRequest::Subscribe(Subscription::read(kind, port, reader)?)),
         port => port.map(|port| PeerRequest::Unsubscribe((kind, port))),
     })
 }
 
-fn hello(given: &mut Arguments<'_>) -> Result<Option<PeerRequest>, Problem> {
-    let number = given.any_number();
+fn hello(reader: &mut Arguments<'_>) -> Result<Option<PeerRequest>, Problem> {
+    let number = reader.any_number();
     let port = match number {
         None | Some(0.0 | 1.0) => None,
         Some(port) if port.fract() == 0.0 && (MIN_REPLY_PORT.into()..=u16::MAX.into()).contains(&port) => {
             Some(port as u16)
         }
         Some(port) => {
-            return Err(bad(format!("{port} cannot be a reply port")).hint(format!("give {MIN_REPLY_PORT} to 65535")));
+            return Err(
+                bad_value(format!("{port} cannot be a reply port")).hint(format!("give {MIN_REPLY_PORT} to 65535"))
+            );
         }
     };
     let mut families =
-        std::iter::from_fn(|| given.any_text()).map(|name| name.parse()).collect::<Result<Vec<_>, _>>()?;
+        std::iter::from_fn(|| reader.any_text()).map(|name| name.parse()).collect::<Result<Vec<_>, _>>()?;
     if families.is_empty() {
         families = Family::ALL.into();
     }
@@ -260,27 +268,27 @@ fn hello(given: &mut Arguments<'_>) -> Result<Option<PeerRequest>, Problem> {
 
 /// An argument, with a value that is fit to send.
 #[derive(Clone, Copy)]
-pub(crate) enum Takes {
+pub(crate) enum ArgumentType {
     Trigger,
     Text,
     Float(f64),
-    Whole { value: i64, min: i64, max: i64 },
+    Integer { value: i64, min: i64, max: i64 },
 }
 
-const fn whole(value: i64, min: i64, max: i64) -> Takes {
-    Takes::Whole { value, min, max }
+const fn integer(value: i64, min: i64, max: i64) -> ArgumentType {
+    ArgumentType::Integer { value, min, max }
 }
 
-const fn note_arguments(velocity: i64) -> [Takes; 3] {
-    [whole(60, 0, 127), whole(velocity, 0, 127), whole(1, 1, 16)]
+const fn note_arguments(velocity: i64) -> [ArgumentType; 3] {
+    [integer(60, 0, 127), integer(velocity, 0, 127), integer(1, 1, 16)]
 }
 
 /// The addresses that every server has, besides those of keys, each with its description. No other is accepted,
 /// matched by a pattern or listed.
-pub(crate) const FIXED_ADDRESSES: &[(&str, &str, &[Takes])] = &[
+pub(crate) const FIXED_ADDRESSES: &[(&str, &str, &[ArgumentType])] = &[
     ("/note/on", "Presses a key: key, velocity, channel", &note_arguments(100)),
     ("/note/off", "Releases a key: key, velocity, channel", &note_arguments(0)),
-    ("/midi", "The bytes of a MIDI message", &[whole(176, 128, 255), whole(1, 0, 127), whole(0, 0, 127)]),
+    ("/midi", "The bytes of a MIDI message", &[integer(176, 128, 255), integer(1, 0, 127), integer(0, 0, 127)]),
     ("/panic", "Fades out every voice", &[Trigger]),
     ("/hello", "Asks for every value now, and for changes from then on", &[Trigger]),
     ("/bye", "Ends what `/hello` began", &[Trigger]),
@@ -288,7 +296,7 @@ pub(crate) const FIXED_ADDRESSES: &[(&str, &str, &[Takes])] = &[
     ("/record/stop", "Ends the recording", &[Trigger]),
     ("/setlist/next", "Fades to the next patch of the set list", &[Trigger]),
     ("/setlist/previous", "Fades to the previous patch of the set list", &[Trigger]),
-    ("/setlist/go", "Fades to this place in the set list", &[whole(1, 1, 128)]),
+    ("/setlist/go", "Fades to this place in the set list", &[integer(1, 1, 128)]),
     ("/patch/add", "Adds a module: id, type", &[Text, Text]),
     ("/patch/remove", "Removes the module with this id", &[Text]),
     ("/patch/connect", "Adds a cable: from, to, amount", &[Text, Text, Float(1.0)]),

@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use tonewire_protocol::midi::{self, MidiMessage};
 use tonewire_protocol::{Code, Problem, json_number, quote};
 
-pub(super) fn bad(message: impl Into<String>) -> Problem {
+pub(super) fn bad_value(message: impl Into<String>) -> Problem {
     Problem::new(Code::BadValue, message)
 }
 
@@ -22,27 +22,28 @@ pub(super) fn to_json(argument: &OscType) -> Result<Value, Problem> {
         OscType::Double(number) => number,
         OscType::Bool(flag) => u8::from(flag).into(),
         OscType::Inf => 1.0,
-        _ => return Err(neither()),
+        _ => return Err(wrong_type()),
     };
-    if number.is_finite() { Ok(json_number(number)) } else { Err(bad("an argument is NaN or infinite")) }
+    if number.is_finite() { Ok(json_number(number)) } else { Err(bad_value("an argument is NaN or infinite")) }
 }
 
-fn neither() -> Problem {
-    bad("an argument is neither a number nor text")
+fn wrong_type() -> Problem {
+    bad_value("an argument is neither a number nor text")
 }
 
 pub(super) fn number(argument: &Value) -> Result<f64, Problem> {
-    argument.as_f64().ok_or_else(|| bad(format!("{} is not a number", quote(argument))))
+    argument.as_f64().ok_or_else(|| bad_value(format!("{} is not a number", quote(argument))))
 }
 
-pub(super) fn within(value: f64, what: &str, [min, max]: [u8; 2]) -> Result<u8, Problem> {
+pub(super) fn byte_in_range(value: f64, what: &str, [min, max]: [u8; 2]) -> Result<u8, Problem> {
     if !(min.into()..=max.into()).contains(&value) {
-        return Err(bad(format!("the {what} {value} is not within {min} to {max}")));
+        return Err(bad_value(format!("the {what} {value} is not within {min} to {max}")));
     }
     // Above zero never rounds to zero, which would turn a soft note into a release.
     Ok(value.round().max(value.ceil().min(1.0)) as u8)
 }
 
+/// A cursor over one message's arguments.
 pub(super) struct Arguments<'a> {
     all: &'a [Value],
     read: usize,
@@ -59,7 +60,7 @@ impl<'a> Arguments<'a> {
 
     /// A number or text.
     pub(super) fn value(&mut self) -> Result<Option<&'a Value>, Problem> {
-        self.next_if(Some).map(|value| if value.is_array() { Err(neither()) } else { Ok(value) }).transpose()
+        self.next_if(Some).map(|value| if value.is_array() { Err(wrong_type()) } else { Ok(value) }).transpose()
     }
 
     pub(super) fn number(&mut self) -> Result<Option<f64>, Problem> {
@@ -78,17 +79,17 @@ impl<'a> Arguments<'a> {
 
     pub(super) fn text(&mut self, what: &str) -> Result<String, Problem> {
         self.any_text().ok_or_else(|| match self.all.get(self.read) {
-            Some(other) => bad(format!("the {what} must be text, not {}", quote(other))),
-            None => bad(format!("the {what} is missing")).hint(format!("send it as argument {}", self.read + 1)),
+            Some(other) => bad_value(format!("the {what} must be text, not {}", quote(other))),
+            None => bad_value(format!("the {what} is missing")).hint(format!("send it as argument {}", self.read + 1)),
         })
     }
 
-    pub(super) fn whole(&mut self, what: &str, default: u8, range: [u8; 2]) -> Result<u8, Problem> {
-        within(self.number()?.unwrap_or(default.into()), what, range)
+    pub(super) fn integer(&mut self, what: &str, default: u8, range: [u8; 2]) -> Result<u8, Problem> {
+        byte_in_range(self.number()?.unwrap_or(default.into()), what, range)
     }
 
-    /// Whether a trigger fires. A button sends 1 when it is pressed, and 0 when it is let go.
-    pub(super) fn fires(&mut self) -> bool {
+    /// A button sends 1 when it is pressed, and 0 when it is released.
+    pub(super) fn is_triggered(&mut self) -> bool {
         self.any_number() != Some(0.0)
     }
 
@@ -96,7 +97,7 @@ impl<'a> Arguments<'a> {
     pub(super) fn settings(&mut self, mut settings: Map<String, Value>) -> Result<Map<String, Value>, Problem> {
         while self.read < self.all.len() {
             let name = self.text("name of a setting")?;
-            let value = self.value()?.ok_or_else(|| bad(format!("{} has no value after it", quote(&name))))?;
+            let value = self.value()?.ok_or_else(|| bad_value(format!("{} has no value after it", quote(&name))))?;
             settings.insert(name, value.clone());
         }
         Ok(settings)
@@ -106,16 +107,15 @@ impl<'a> Arguments<'a> {
     pub(super) fn midi(&mut self) -> Result<Vec<MidiMessage>, Problem> {
         let rest = &self.all[std::mem::replace(&mut self.read, self.all.len())..];
         if rest.is_empty() {
-            return Err(
-                bad("the MIDI message is missing").hint("send a MIDI argument, a blob, or a number for each byte")
-            );
+            return Err(bad_value("the MIDI message is missing")
+                .hint("send a MIDI argument, a blob, or a number for each byte"));
         }
         let lists: Option<Vec<&[Value]>> = rest.iter().map(|list| list.as_array().map(Vec::as_slice)).collect();
         let mut bytes = Vec::new();
         for list in lists.unwrap_or(vec![rest]) {
             let start = bytes.len();
             for byte in list {
-                bytes.push(within(number(byte)?, "byte", [0, 255])?);
+                bytes.push(byte_in_range(number(byte)?, "byte", [0, 255])?);
             }
             // A MIDI argument has three bytes even for a message of two.
             if let [0xc0..0xe0, _, _] = bytes[start..] {
@@ -127,7 +127,7 @@ impl<'a> Arguments<'a> {
 
     pub(super) fn finish(self) -> Result<(), Problem> {
         let Some(extra) = self.all.get(self.read) else { return Ok(()) };
-        Err(bad(format!("argument {}, {}, is not expected", self.read + 1, quote(extra)))
+        Err(bad_value(format!("argument {}, {}, is not expected", self.read + 1, quote(extra)))
             .hint(format!("send {} at most, or one of another type there", self.read)))
     }
 }

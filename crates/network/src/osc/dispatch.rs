@@ -66,7 +66,7 @@ impl Dispatcher {
         let host = from.ip().to_canonical();
         let is_allowed = self.access.allows(host);
         if !is_allowed {
-            self.monitor.show(from, &Message::default(), true, || format!("ignored; `twctl allow {host}` admits it"));
+            self.monitor.show(from, &Message::default(), true, || format!("ignored; `twctl allow {host}` allows it"));
         }
         is_allowed
     }

@@ -38,7 +38,7 @@ impl FromStr for Family {
     }
 }
 
-/// What `/param` or `/norm` sends for `value`. None if the parameter has no travel for `/norm`.
+/// What `/param` or `/norm` sends for `value`. None if the parameter has no normalised value for `/norm`.
 pub(super) fn to_osc(param: &ParamInfo, value: &Value, normalised: bool) -> Option<OscType> {
     Some(match (value, value.as_f64()) {
         _ if normalised => OscType::Float(param.position(value)? as f32),
@@ -69,7 +69,7 @@ pub(super) struct View {
 }
 
 impl View {
-    /// Takes on one value. Returns what that changes.
+    /// Stores one value. Returns what that changes.
     pub(super) fn set(&mut self, ParamState { path, info, value }: &ParamState) -> Vec<Update> {
         let mut updates = Vec::new();
         // The module may have been added or replaced since.
@@ -82,7 +82,7 @@ impl View {
         updates
     }
 
-    /// Turns into `patch`. Returns what that changes.
+    /// Replaces the view with `patch`. Returns what that changes.
     pub(super) fn update(&mut self, patch: &Patch) -> Vec<Update> {
         let mut updates = Vec::new();
         let before = std::mem::replace(&mut self.patch, patch.clone());

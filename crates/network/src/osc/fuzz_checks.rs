@@ -7,7 +7,7 @@ use tonewire_synth::Command;
 use tonewire_synth::internal::pattern;
 
 use super::addresses::Message;
-use super::packet::{Framing, MOST_BYTES, Reader, bundles, encode};
+use super::packet::{Framing, MAX_PACKET_BYTES, Reader, bundles, encode};
 
 #[cfg_attr(not(fuzzing), expect(unreachable_pub))]
 pub const OSC: Property = Property {
@@ -90,9 +90,9 @@ fn packets_in(stream: &[u8], framing: Framing) -> Result<Vec<Vec<u8>>, Problem> 
 fn check_stream(stream: &[u8]) -> Result<(), Problem> {
     let Some(&first) = stream.first() else { return Ok(()) };
     let found = Framing::starting_with(first).map_or(Ok(Vec::new()), |framing| packets_in(stream, framing))?;
-    assert!(found.iter().all(|packet| (1..=MOST_BYTES).contains(&packet.len())));
+    assert!(found.iter().all(|packet| (1..=MAX_PACKET_BYTES).contains(&packet.len())));
     // Any bytes make a packet, and so the stream itself does.
-    let sent = [found.clone(), vec![stream[..stream.len().min(MOST_BYTES)].to_vec()]].concat();
+    let sent = [found.clone(), vec![stream[..stream.len().min(MAX_PACKET_BYTES)].to_vec()]].concat();
     for framing in [Framing::Length, Framing::Slip] {
         let wrapped: Vec<u8> = sent.iter().flat_map(|packet| framing.wrap(packet)).collect();
         let told = Framing::starting_with(wrapped[0]).expect("the first byte tells the framing");

@@ -12,8 +12,9 @@ use tonewire_synth::internal::{RateLimiter, lock};
 use super::addresses::Message;
 
 /// Also how many may wait for a watcher.
-const SHOWN_PER_SECOND: u32 = 200;
+const MAX_SHOWN_PER_SECOND: u32 = 200;
 
+/// Reports incoming messages to watchers and to the log, at a limited rate. Any thread may use it.
 pub(super) struct Monitor {
     watchers: Mutex<Vec<Watcher>>,
     log: Mutex<Log>,
@@ -21,30 +22,34 @@ pub(super) struct Monitor {
 
 struct Watcher {
     sender: mpsc::Sender<OscHeard>,
-    pace: RateLimiter,
+    rate_limiter: RateLimiter,
     missed: u64,
 }
 
 struct Log {
-    pace: RateLimiter,
+    rate_limiter: RateLimiter,
     unlogged: u64,
 }
 
 /// As people write it, which for IPv4 is not as an IPv6 socket reports it.
-pub(super) fn shown(address: SocketAddr) -> String {
+pub(super) fn display_address(address: SocketAddr) -> String {
     SocketAddr::new(address.ip().to_canonical(), address.port()).to_string()
 }
 
 impl Monitor {
     pub(super) fn new() -> Self {
-        Self { watchers: Mutex::default(), log: Mutex::new(Log { pace: RateLimiter::new(1, 1), unlogged: 0 }) }
+        Self { watchers: Mutex::default(), log: Mutex::new(Log { rate_limiter: RateLimiter::new(1, 1), unlogged: 0 }) }
     }
 
     pub(super) fn watch(&self) -> Subscription {
-        let (sender, feed) = mpsc::channel(SHOWN_PER_SECOND as usize);
+        let (sender, feed) = mpsc::channel(MAX_SHOWN_PER_SECOND as usize);
         let mut watchers = lock(&self.watchers);
         watchers.retain(|watcher| !watcher.sender.is_closed());
-        watchers.push(Watcher { sender, pace: RateLimiter::new(SHOWN_PER_SECOND, SHOWN_PER_SECOND), missed: 0 });
+        watchers.push(Watcher {
+            sender,
+            rate_limiter: RateLimiter::new(MAX_SHOWN_PER_SECOND, MAX_SHOWN_PER_SECOND),
+            missed: 0,
+        });
         Subscription::from_channel(feed)
     }
 
@@ -52,17 +57,17 @@ impl Monitor {
         !lock(&self.watchers).is_empty()
     }
 
-    /// `outcome` is only put into words for somebody who will see it.
+    /// `outcome` is only formatted if a watcher will see it.
     pub(super) fn show(&self, from: SocketAddr, message: &Message, failed: bool, outcome: impl Fn() -> String) {
         lock(&self.watchers).retain_mut(|watcher| {
             watcher.missed += 1;
-            if let Some(place) = watcher.sender.try_reserve().ok().filter(|_| watcher.pace.take()) {
-                let mut heard = OscHeard::default();
-                (heard.from, heard.address, heard.arguments) =
-                    (shown(from), message.address.clone(), message.arguments.clone());
-                (heard.outcome, heard.failed, heard.missed) =
+            if let Some(permit) = watcher.sender.try_reserve().ok().filter(|_| watcher.rate_limiter.take()) {
+                let mut event = OscHeard::default();
+                (event.from, event.address, event.arguments) =
+                    (display_address(from), message.address.clone(), message.arguments.clone());
+                (event.outcome, event.failed, event.missed) =
                     (outcome(), failed, std::mem::take(&mut watcher.missed) - 1);
-                place.send(heard);
+                permit.send(event);
             }
             !watcher.sender.is_closed()
         });
@@ -74,7 +79,7 @@ impl Monitor {
 
     pub(super) fn log(&self, from: SocketAddr, address: &str, problem: &Problem) {
         let mut log = lock(&self.log);
-        if !log.pace.take() {
+        if !log.rate_limiter.take() {
             log.unlogged += 1;
             return;
         }

@@ -10,30 +10,31 @@ use tonewire_synth::internal::RateLimiter;
 use super::packet::{datagrams, encode};
 use super::subscription::StreamName;
 
-/// The pace of feedback, and of long answers.
+/// The rate limit of feedback, and of long answers.
 const MESSAGES_PER_SECOND: u32 = 1000;
 const BURST: u32 = 32;
 /// With this much waiting, further answers are dropped.
-const ANSWER_BYTES: usize = 256 << 10;
+const MAX_ANSWER_BYTES: usize = 256 << 10;
 
 pub(super) enum Next {
     Packet(Vec<u8>),
-    /// There is more, but the pace is used up.
+    /// There is more, but the rate limit is reached.
     Later,
     Nothing,
 }
 
+/// The answers, values and stream frames that wait for one peer.
 pub(super) struct Outbox {
     /// Packets must fit a datagram.
     is_udp: bool,
-    /// Each with whether it is paced. The first packet of an answer is not, since the peer sets that pace itself.
+    /// Each with whether it is rate-limited. An answer's first packet is not, since the peer sets that rate itself.
     answers: VecDeque<(Vec<u8>, bool)>,
     answer_bytes: usize,
     frames: VecDeque<(StreamName, Vec<u8>)>,
     values: BTreeMap<Arc<str>, Arc<[OscType]>>,
     /// Values go round in order of address, so that none starves.
     last_sent: Arc<str>,
-    pace: RateLimiter,
+    rate_limiter: RateLimiter,
 }
 
 impl Outbox {
@@ -45,23 +46,23 @@ impl Outbox {
             frames: VecDeque::new(),
             values: BTreeMap::new(),
             last_sent: Arc::default(),
-            pace: RateLimiter::new(MESSAGES_PER_SECOND, BURST),
+            rate_limiter: RateLimiter::new(MESSAGES_PER_SECOND, BURST),
         }
     }
 
     pub(super) fn answer(&mut self, messages: &[(String, Vec<OscType>)]) {
-        if self.answer_bytes < ANSWER_BYTES {
+        if self.answer_bytes < MAX_ANSWER_BYTES {
             self.queue(messages.iter().flat_map(|(address, arguments)| self.packets(address, arguments)).collect());
         }
     }
 
-    /// Takes the place of the stream's frame that waits, if one does.
+    /// Replaces the stream's frame that waits, if one does.
     pub(super) fn frame(&mut self, stream: &StreamName, packet: Option<Vec<u8>>) {
         self.frames.retain(|(other, _)| other != stream);
         self.frames.extend(packet.map(|packet| (stream.clone(), packet)));
     }
 
-    /// With no arguments, takes back the value that waits.
+    /// With no arguments, removes the value that waits.
     pub(super) fn value(&mut self, address: &Arc<str>, arguments: Option<&Arc<[OscType]>>) {
         match arguments {
             Some(arguments) => self.values.insert(address.clone(), arguments.clone()),
@@ -82,12 +83,13 @@ impl Outbox {
     }
 
     pub(super) fn next(&mut self) -> Next {
-        let may_answer = self.answers.front().is_some_and(|(_, is_paced)| !is_paced || self.pace.take());
+        let may_answer =
+            self.answers.front().is_some_and(|(_, is_rate_limited)| !is_rate_limited || self.rate_limiter.take());
         if let Some(packet) = may_answer.then(|| self.pop_answer()).flatten() {
             return Next::Packet(packet);
         }
-        // Before frames, which never run out for a slow peer. The pace leaves them their turn.
-        if self.answers.is_empty() && !self.values.is_empty() && self.pace.take() {
+        // Before frames, which never run out for a slow peer. The rate limit leaves them their turn.
+        if self.answers.is_empty() && !self.values.is_empty() && self.rate_limiter.take() {
             let after = self.values.range::<str, _>((Bound::Excluded(&*self.last_sent), Bound::Unbounded));
             self.last_sent = after.chain(&self.values).next().map(|(address, _)| address.clone()).unwrap_or_default();
             let arguments = self.values.remove(&self.last_sent).unwrap_or_default();

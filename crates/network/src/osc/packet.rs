@@ -7,13 +7,13 @@ use tonewire_protocol::{Code, Problem};
 use tonewire_synth::internal::{MAX_SECONDS_AHEAD, unix_time};
 
 /// The largest packet that is read, which is also the largest UDP datagram.
-pub(crate) const MOST_BYTES: usize = 64 << 10;
+pub(crate) const MAX_PACKET_BYTES: usize = 64 << 10;
 /// The largest datagram that is sent, so that no network has to fragment it.
-pub(super) const DATAGRAM_BYTES: usize = 1400;
+pub(super) const MAX_DATAGRAM_BYTES: usize = 1400;
 const BUNDLE: &[u8] = b"#bundle\0";
-const DEEPEST_BUNDLE: usize = 8;
+const MAX_BUNDLE_DEPTH: usize = 8;
 /// The time tag that means "immediately".
-const AT_ONCE: u64 = 1;
+const IMMEDIATELY: u64 = 1;
 /// Time tags count from 1900, and start again every 2³² seconds.
 const SECONDS_TO_1970: f64 = 2_208_988_800.0;
 const ERA: f64 = 4_294_967_296.0;
@@ -28,11 +28,11 @@ pub(super) struct Bundle {
 /// In order of time. If any part of `packet` is broken, there are none.
 pub(super) fn bundles(packet: &[u8]) -> Result<Vec<Bundle>, Problem> {
     let mut by_tag = BTreeMap::new();
-    collect(packet, AT_ONCE, 0, &mut by_tag).map_err(|why| {
+    collect(packet, IMMEDIATELY, 0, &mut by_tag).map_err(|why| {
         Problem::new(Code::Syntax, format!("this is not an OSC packet that can be used: {why}"))
             .hint("send OSC 1.0 messages, such as /note/on 60 100")
     })?;
-    let time = |tag| (tag != AT_ONCE).then(|| seconds_of(tag, unix_time()));
+    let time = |tag| (tag != IMMEDIATELY).then(|| seconds_of(tag, unix_time()));
     Ok(by_tag.into_iter().map(|(tag, messages)| Bundle { time: time(tag), messages }).collect())
 }
 
@@ -51,7 +51,7 @@ fn collect(
     let Some(bundle) = packet.strip_prefix(BUNDLE) else {
         return message(packet).map(|message| by_tag.entry(tag).or_default().push(message));
     };
-    if depth == DEEPEST_BUNDLE {
+    if depth == MAX_BUNDLE_DEPTH {
         return Err("its bundles nest more than 8 deep");
     }
     let (own_tag, mut rest) = bundle.split_first_chunk().ok_or(CUT_SHORT)?;
@@ -98,20 +98,20 @@ pub(super) fn text(text: &str) -> OscType {
     OscType::String(text.replace('\0', " "))
 }
 
-/// A message in datagrams. Text that is too long for one goes in pieces, each followed by its number and their count.
+/// A message in datagrams. Text that is too long for one goes in chunks, each followed by its number and their count.
 pub(super) fn datagrams(address: &str, arguments: &[OscType]) -> Vec<Vec<u8>> {
     let whole = encode(address, arguments.to_vec());
-    let ([OscType::String(long)], true) = (arguments, whole.len() > DATAGRAM_BYTES) else { return vec![whole] };
-    let room = DATAGRAM_BYTES - encode(address, vec!["".into(), 0.into(), 0.into()]).len();
-    let (mut pieces, mut rest) = (Vec::new(), long.as_str());
+    let ([OscType::String(long)], true) = (arguments, whole.len() > MAX_DATAGRAM_BYTES) else { return vec![whole] };
+    let max_chunk_bytes = MAX_DATAGRAM_BYTES - encode(address, vec!["".into(), 0.into(), 0.into()]).len();
+    let (mut chunks, mut rest) = (Vec::new(), long.as_str());
     while !rest.is_empty() {
-        let piece;
-        (piece, rest) = rest.split_at(rest.floor_char_boundary(room));
-        pieces.push(piece);
+        let chunk;
+        (chunk, rest) = rest.split_at(rest.floor_char_boundary(max_chunk_bytes));
+        chunks.push(chunk);
     }
-    let count = pieces.len() as i32;
-    let datagram = |(number, piece): (i32, &str)| encode(address, vec![piece.into(), number.into(), count.into()]);
-    (1..).zip(pieces).map(datagram).collect()
+    let count = chunks.len() as i32;
+    let datagram = |(number, chunk): (i32, &str)| encode(address, vec![chunk.into(), number.into(), count.into()]);
+    (1..).zip(chunks).map(datagram).collect()
 }
 
 const END: u8 = 0xc0;
@@ -167,17 +167,17 @@ impl Reader {
     /// Returns the packet that `byte` ends, unless that is empty. After an error the stream cannot be followed.
     pub(super) fn push(&mut self, byte: u8) -> Result<Option<Vec<u8>>, Problem> {
         let is_whole = match self.framing {
-            Framing::Length => self.push_counted(byte),
+            Framing::Length => self.push_length_prefixed(byte),
             Framing::Slip => self.push_slip(byte),
         };
-        if self.length.unwrap_or(self.packet.len()) > MOST_BYTES {
-            return Err(Problem::new(Code::Limit, format!("a packet is over the limit of {MOST_BYTES} bytes"))
+        if self.length.unwrap_or(self.packet.len()) > MAX_PACKET_BYTES {
+            return Err(Problem::new(Code::Limit, format!("a packet is over the limit of {MAX_PACKET_BYTES} bytes"))
                 .hint("send smaller bundles, each after its length or in SLIP"));
         }
         Ok((is_whole && !self.packet.is_empty()).then(|| std::mem::take(&mut self.packet)))
     }
 
-    fn push_counted(&mut self, byte: u8) -> bool {
+    fn push_length_prefixed(&mut self, byte: u8) -> bool {
         self.packet.push(byte);
         if let (None, Ok(length)) = (self.length, self.packet[..].try_into()) {
             self.length = Some(u32::from_be_bytes(length) as usize);

@@ -22,13 +22,14 @@ use super::subscription::{Lease, StreamName};
 
 /// A tablet may lie untouched through a whole set.
 const FEEDBACK_LEASE: Duration = Duration::from_secs(3600);
-const PACE_PAUSE: Duration = Duration::from_millis(4);
+const RATE_LIMIT_PAUSE: Duration = Duration::from_millis(4);
 const ERRORS_PER_SECOND: u32 = 200;
 const ERROR_BURST: u32 = 1000;
 /// Of each of an `/error`'s two strings, which keeps it within a datagram.
-const ERROR_BYTES: usize = 640;
+const MAX_ERROR_BYTES: usize = 640;
 
-pub(super) enum Link {
+/// How packets reach a peer.
+pub(super) enum Transport {
     /// The socket that the peer's packets came to.
     Udp(Arc<UdpSocket>),
     Tcp(tokio::sync::Mutex<OwnedWriteHalf>, Framing),
@@ -36,9 +37,10 @@ pub(super) enum Link {
     Caller,
 }
 
+/// One destination of replies, with its feedback and streams. It is used on the network thread.
 pub(super) struct Peer {
     pub(super) address: SocketAddr,
-    pub(super) link: Link,
+    pub(super) transport: Transport,
     state: Mutex<State>,
     pub(super) leases: Mutex<HashMap<StreamName, Lease>>,
 }
@@ -47,7 +49,7 @@ struct State {
     outbox: Outbox,
     writer: Option<JoinHandle<()>>,
     is_closed: bool,
-    heard: Instant,
+    last_received: Instant,
     /// The feedback that it has asked for.
     families: Vec<Family>,
     errors: RateLimiter,
@@ -59,61 +61,61 @@ pub(super) struct Origin {
     pub(super) from: SocketAddr,
     pub(super) peer: Arc<Peer>,
     /// Also gets the answers.
-    pub(super) witness: Option<Arc<Peer>>,
+    pub(super) copy_to: Option<Arc<Peer>>,
 }
 
 impl Origin {
     pub(super) fn of(peer: Arc<Peer>) -> Self {
-        Self { from: peer.address, peer, witness: None }
+        Self { from: peer.address, peer, copy_to: None }
     }
 
     fn peers(&self) -> impl Iterator<Item = &Arc<Peer>> {
-        [&self.peer].into_iter().chain(&self.witness)
+        [&self.peer].into_iter().chain(&self.copy_to)
     }
 
     pub(super) fn answer(&self, messages: &[(String, Vec<OscType>)]) {
-        self.peers().for_each(|peer| peer.post(|outbox| outbox.answer(messages)));
+        self.peers().for_each(|peer| peer.enqueue(|outbox| outbox.answer(messages)));
     }
 
     pub(super) fn error(&self, address: &str, problem: &Problem) {
         if lock(&self.peer.state).errors.take() {
-            let short = |whole: &str| text(&whole[..whole.floor_char_boundary(ERROR_BYTES)]);
+            let short = |whole: &str| text(&whole[..whole.floor_char_boundary(MAX_ERROR_BYTES)]);
             self.answer(&[("/error".into(), vec![short(address), short(&problem.sentence())])]);
         }
     }
 }
 
 impl Peer {
-    pub(super) fn new(address: SocketAddr, link: Link) -> Arc<Self> {
+    pub(super) fn new(address: SocketAddr, transport: Transport) -> Arc<Self> {
         let state = State {
-            outbox: Outbox::new(matches!(link, Link::Udp(_))),
+            outbox: Outbox::new(matches!(transport, Transport::Udp(_))),
             writer: None,
             is_closed: false,
-            heard: Instant::now(),
+            last_received: Instant::now(),
             families: Vec::new(),
             errors: RateLimiter::new(ERRORS_PER_SECOND, ERROR_BURST),
         };
-        Arc::new(Self { address, link, state: Mutex::new(state), leases: Mutex::default() })
+        Arc::new(Self { address, transport, state: Mutex::new(state), leases: Mutex::default() })
     }
 
     pub(super) fn is_udp(&self) -> bool {
-        matches!(self.link, Link::Udp(_))
+        matches!(self.transport, Transport::Udp(_))
     }
 
     pub(super) fn is_closed(&self) -> bool {
         lock(&self.state).is_closed
     }
 
-    pub(super) fn last_heard(&self) -> Instant {
-        lock(&self.state).heard
+    pub(super) fn last_received(&self) -> Instant {
+        lock(&self.state).last_received
     }
 
-    pub(super) fn has_lapsed(&self) -> bool {
-        self.is_udp() && self.last_heard().elapsed() > FEEDBACK_LEASE
+    pub(super) fn has_expired(&self) -> bool {
+        self.is_udp() && self.last_received().elapsed() > FEEDBACK_LEASE
     }
 
     pub(super) fn wants_feedback(&self) -> bool {
-        !self.has_lapsed() && !lock(&self.state).families.is_empty()
+        !self.has_expired() && !lock(&self.state).families.is_empty()
     }
 
     /// An empty list ends the feedback.
@@ -123,10 +125,10 @@ impl Peer {
         state.families = if state.is_closed { Vec::new() } else { families };
     }
 
-    /// An update that `is_own` only takes back the older value that may wait.
+    /// An update that `is_own` only removes the older value that may wait.
     pub(super) fn feed(self: &Arc<Self>, updates: &[Update], is_own: impl Fn(&Update) -> bool) {
         let families = lock(&self.state).families.clone();
-        self.post(|outbox| {
+        self.enqueue(|outbox| {
             for update in updates.iter().filter(|update| families.contains(&update.family)) {
                 outbox.value(&update.address, update.arguments.as_ref().filter(|_| !is_own(update)));
             }
@@ -134,11 +136,11 @@ impl Peer {
     }
 
     /// Puts something into the outbox, and sees that it is sent.
-    pub(super) fn post(self: &Arc<Self>, fill: impl FnOnce(&mut Outbox)) {
+    pub(super) fn enqueue(self: &Arc<Self>, fill: impl FnOnce(&mut Outbox)) {
         let mut state = lock(&self.state);
         if !state.is_closed {
             fill(&mut state.outbox);
-            if state.writer.is_none() && !state.outbox.is_empty() && !matches!(self.link, Link::Caller) {
+            if state.writer.is_none() && !state.outbox.is_empty() && !matches!(self.transport, Transport::Caller) {
                 state.writer = Some(tokio::spawn(self.clone().write()));
             }
         }
@@ -175,12 +177,12 @@ impl Peer {
                 next
             };
             // A datagram that fails is lost like any other, and a connection that fails is closed by its reader.
-            match (next, &self.link) {
-                (Next::Packet(packet), Link::Udp(socket)) => _ = socket.send_to(&packet, self.address).await,
-                (Next::Packet(packet), Link::Tcp(stream, framing)) => {
+            match (next, &self.transport) {
+                (Next::Packet(packet), Transport::Udp(socket)) => _ = socket.send_to(&packet, self.address).await,
+                (Next::Packet(packet), Transport::Tcp(stream, framing)) => {
                     _ = stream.lock().await.write_all(&framing.wrap(&packet)).await;
                 }
-                (Next::Later, _) => tokio::time::sleep(PACE_PAUSE).await,
+                (Next::Later, _) => tokio::time::sleep(RATE_LIMIT_PAUSE).await,
                 _ => return,
             }
         }
@@ -189,10 +191,10 @@ impl Peer {
 
 /// Nothing is sent to the ports of a machine's own services.
 pub const MIN_REPLY_PORT: u16 = 1024;
-/// That get feedback.
-const MOST_CONTROLLERS: usize = 64;
-/// That are remembered. It is more than can have feedback and streams, so there is always an idle one to forget.
-const MOST_UDP_PEERS: usize = 256;
+/// Peers that get feedback.
+const MAX_CONTROLLERS: usize = 64;
+/// Peers that are remembered. It is more than can have feedback and streams, so there is always an idle one to forget.
+const MAX_UDP_PEERS: usize = 256;
 
 /// The peers that have sent something, and the port at which each listens. It is used on the network thread.
 #[derive(Default)]
@@ -205,7 +207,7 @@ pub(super) struct Peers {
     redirections: HashMap<SocketAddr, SocketAddr>,
     /// For each host, the socket that last named a port, while it has sent nothing more. Such a sender is likely to
     /// use a new socket for each message, as `oscsend` does, so its host's answers are copied to that port.
-    lone_greeters: HashMap<IpAddr, SocketAddr>,
+    one_shot_hellos: HashMap<IpAddr, SocketAddr>,
     controllers: Vec<Arc<Peer>>,
 }
 
@@ -219,23 +221,23 @@ impl Peers {
         Self { own_port, reply_port, ..Self::default() }
     }
 
-    /// Where replies to `from` go, and whether that is a newcomer whom `--osc-reply-port` spares the `/hello`.
-    pub(super) fn hear(&mut self, socket: &Arc<UdpSocket>, from: SocketAddr) -> (Origin, bool) {
-        let given = || self.reply_port.map(|port| with_port(from, port)).filter(|to| !self.is_own(*to));
-        let named = self.redirections.get(&from).copied().or_else(given);
+    /// Where replies to `from` go, and whether that is a new peer that needs no `/hello`, thanks to `--osc-reply-port`.
+    pub(super) fn origin_of(&mut self, socket: &Arc<UdpSocket>, from: SocketAddr) -> (Origin, bool) {
+        let from_option = || self.reply_port.map(|port| with_port(from, port)).filter(|to| !self.is_own(*to));
+        let named = self.redirections.get(&from).copied().or_else(from_option);
         let (peer, is_new) = self.udp_peer(socket, named.unwrap_or(from));
-        if self.lone_greeters.get(&from.ip()) == Some(&from) {
-            self.lone_greeters.remove(&from.ip());
+        if self.one_shot_hellos.get(&from.ip()) == Some(&from) {
+            self.one_shot_hellos.remove(&from.ip());
         }
-        let greeter = self.lone_greeters.get(&from.ip()).filter(|_| named.is_none() && !peer.wants_feedback());
-        let witness = greeter.and_then(|greeter| self.udp.get(self.redirections.get(greeter)?));
-        let witness = witness.filter(|witness| witness.address != from && witness.wants_feedback()).cloned();
-        (Origin { from, peer, witness }, is_new && named.is_some() && self.reply_port.is_some())
+        let hello_sender = self.one_shot_hellos.get(&from.ip()).filter(|_| named.is_none() && !peer.wants_feedback());
+        let copy_to = hello_sender.and_then(|hello_sender| self.udp.get(self.redirections.get(hello_sender)?));
+        let copy_to = copy_to.filter(|copy_to| copy_to.address != from && copy_to.wants_feedback()).cloned();
+        (Origin { from, peer, copy_to }, is_new && named.is_some() && self.reply_port.is_some())
     }
 
     /// Sends the replies for `origin` to `port` from now on. Over TCP they stay on the connection.
     pub(super) fn redirect(&mut self, origin: &Origin, port: u16) -> Result<Origin, Problem> {
-        let Link::Udp(socket) = &origin.peer.link else { return Ok(origin.clone()) };
+        let Transport::Udp(socket) = &origin.peer.transport else { return Ok(origin.clone()) };
         let (from, to) = (origin.from, with_port(origin.from, port));
         if self.is_own(to) {
             return Err(Problem::new(Code::BadValue, format!("{port} is the server's own port"))
@@ -247,19 +249,20 @@ impl Peers {
         let (peer, _) = self.udp_peer(socket, to);
         self.redirections.retain(|_, other| *other != to);
         self.redirections.insert(from, to);
-        self.lone_greeters.insert(from.ip(), from);
-        self.lone_greeters.retain(|_, greeter| self.redirections.contains_key(greeter));
-        Ok(Origin { from, peer, witness: None })
+        self.one_shot_hellos.insert(from.ip(), from);
+        self.one_shot_hellos.retain(|_, hello_sender| self.redirections.contains_key(hello_sender));
+        Ok(Origin { from, peer, copy_to: None })
     }
 
-    /// Starts feedback. At the limit, the UDP controller that has been silent longest makes way.
-    pub(super) fn enrol(&mut self, peer: &Arc<Peer>, families: Vec<Family>) -> Result<(), Problem> {
+    /// Starts feedback. At the limit, the UDP controller that has been silent longest is dropped.
+    pub(super) fn add_controller(&mut self, peer: &Arc<Peer>, families: Vec<Family>) -> Result<(), Problem> {
         self.controllers.retain(|other| other.wants_feedback() && !Arc::ptr_eq(other, peer));
-        if self.controllers.len() >= MOST_CONTROLLERS {
-            let stalest = self.controllers.iter().filter(|other| other.is_udp()).min_by_key(|other| other.last_heard());
-            let limit = format!("the limit of {MOST_CONTROLLERS} controllers with feedback is reached");
+        if self.controllers.len() >= MAX_CONTROLLERS {
+            let oldest =
+                self.controllers.iter().filter(|other| other.is_udp()).min_by_key(|other| other.last_received());
+            let limit = format!("the limit of {MAX_CONTROLLERS} controllers with feedback is reached");
             let full = Problem::new(Code::Limit, limit).hint("disconnect one, or have it send /bye");
-            stalest.ok_or(full)?.set_families(Vec::new());
+            oldest.ok_or(full)?.set_families(Vec::new());
         }
         peer.set_families(families);
         self.controllers.push(peer.clone());
@@ -280,20 +283,20 @@ impl Peers {
 
     /// With whether it is new.
     fn udp_peer(&mut self, socket: &Arc<UdpSocket>, address: SocketAddr) -> (Arc<Peer>, bool) {
-        if let Some(peer) = self.udp.get(&address).filter(|peer| !peer.has_lapsed()) {
-            lock(&peer.state).heard = Instant::now();
+        if let Some(peer) = self.udp.get(&address).filter(|peer| !peer.has_expired()) {
+            lock(&peer.state).last_received = Instant::now();
             return (peer.clone(), false);
         }
-        if self.udp.len() >= MOST_UDP_PEERS {
-            let worth =
-                |peer: &&Arc<Peer>| (peer.wants_feedback() || !lock(&peer.leases).is_empty(), peer.last_heard());
-            if let Some(idlest) = self.udp.values().min_by_key(worth).cloned() {
-                idlest.close();
-                self.udp.remove(&idlest.address);
-                self.redirections.retain(|_, to| *to != idlest.address);
+        if self.udp.len() >= MAX_UDP_PEERS {
+            let priority =
+                |peer: &&Arc<Peer>| (peer.wants_feedback() || !lock(&peer.leases).is_empty(), peer.last_received());
+            if let Some(evicted) = self.udp.values().min_by_key(priority).cloned() {
+                evicted.close();
+                self.udp.remove(&evicted.address);
+                self.redirections.retain(|_, to| *to != evicted.address);
             }
         }
-        let peer = Peer::new(address, Link::Udp(socket.clone()));
+        let peer = Peer::new(address, Transport::Udp(socket.clone()));
         if let Some(expired) = self.udp.insert(address, peer.clone()) {
             expired.close();
         }

@@ -11,11 +11,11 @@ use tonewire_synth::internal::{Outcome, ParamState, Progress, Reply, lock, xy_pa
 use tonewire_synth::{Command, Transaction};
 
 use super::addresses::{Message, PeerRequest};
-use super::arguments::bad;
+use super::arguments::bad_value;
 use super::dispatch::{Dispatcher, Request, when};
 use super::feedback::{Family, MAX_ADDRESS_BYTES, Update, View, address_of, to_osc};
-use super::monitor::shown;
-use super::peer::{Link, Origin, Peer};
+use super::monitor::display_address;
+use super::peer::{Origin, Peer, Transport};
 use super::streams::{self, MAX_STREAMS};
 use crate::tasks::catch_panic_async;
 
@@ -151,8 +151,8 @@ impl Replier {
         patch: Option<&Patch>,
     ) -> Result<String, Problem> {
         Ok(match request {
-            PeerRequest::Hello { .. } | PeerRequest::Subscribe(_) if matches!(peer.link, Link::Caller) => {
-                return Err(bad("this needs OSC over UDP or TCP").hint("on OSCQuery's WebSocket, use LISTEN"));
+            PeerRequest::Hello { .. } | PeerRequest::Subscribe(_) if matches!(peer.transport, Transport::Caller) => {
+                return Err(bad_value("this needs OSC over UDP or TCP").hint("on OSCQuery's WebSocket, use LISTEN"));
             }
             PeerRequest::Hello { families, .. } => {
                 let patch = patch.ok_or_else(tonewire_synth::internal::internal_error)?;
@@ -160,9 +160,9 @@ impl Replier {
                 let mut view = View::default();
                 let everything = view.update(patch);
                 self.told = Some(view);
-                lock(&self.dispatcher.peers).enrol(peer, families.clone())?;
+                lock(&self.dispatcher.peers).add_controller(peer, families.clone())?;
                 peer.feed(&everything, |_| false);
-                format!("feedback goes to {}", shown(peer.address))
+                format!("feedback goes to {}", display_address(peer.address))
             }
             PeerRequest::Bye => {
                 peer.end_subscriptions();

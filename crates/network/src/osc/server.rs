@@ -18,9 +18,9 @@ use tonewire_synth::{Source, Subscription, Synth};
 
 use super::addresses::Message;
 use super::dispatch::{Dispatcher, SOURCE_NAME};
-use super::monitor::shown;
+use super::monitor::display_address;
 use super::packet::{self, Framing, Reader};
-use super::peer::{Link, Origin, Peer, Peers};
+use super::peer::{Origin, Peer, Peers, Transport};
 use super::replies;
 use crate::access::AccessControl;
 use crate::sockets::{bind, reuse_address};
@@ -29,7 +29,7 @@ use crate::tasks::{catch_panic_async, keep_running};
 /// Room for the datagrams that come while the network thread has no processor. The system may grant less.
 const RECEIVE_BUFFER_BYTES: usize = 4 << 20;
 /// Tries at finding a port that is free in every way.
-const ATTEMPTS: usize = 20;
+const MAX_BIND_ATTEMPTS: usize = 20;
 
 /// Bound before the sound card is opened, so that a port that is taken is found out first.
 pub(crate) struct OscSockets {
@@ -60,14 +60,14 @@ fn open_udp(address: SocketAddr) -> io::Result<UdpSocket> {
 
 fn open_tcp(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = open(address, Type::STREAM)?;
-    socket.listen(MOST_CONNECTIONS as i32)?;
+    socket.listen(MAX_CONNECTIONS as i32)?;
     Ok(socket.into())
 }
 
 impl OscSockets {
-    /// Only UDP on `host` is a must. What else is taken is left out, with a note.
+    /// Only UDP on `host` is required. What else is taken is left out, with a note.
     pub(crate) fn bind(host: IpAddr, port: u16) -> Result<Self, Problem> {
-        let mut attempts = if port == 0 { ATTEMPTS } else { 1 };
+        let mut attempts = if port == 0 { MAX_BIND_ATTEMPTS } else { 1 };
         loop {
             let (port, first) = bind(host, port, "--osc-port", |address| {
                 open_udp(address).and_then(|socket| Ok((socket.local_addr()?.port(), socket)))
@@ -76,7 +76,7 @@ impl OscSockets {
             let taken = sockets.add_others(host);
             attempts -= 1;
             if taken.is_empty() || attempts == 0 {
-                taken.iter().for_each(|what| log::info!("{what} is in use, so OSC is not heard there"));
+                taken.iter().for_each(|what| log::info!("{what} is in use, so OSC is not received there"));
                 return Ok(sockets);
             }
         }
@@ -85,13 +85,15 @@ impl OscSockets {
     /// Returns what was in use.
     fn add_others(&mut self, host: IpAddr) -> Vec<String> {
         // `localhost` is ::1 to many clients.
-        let has_twin = host == Ipv4Addr::LOCALHOST || host == Ipv4Addr::UNSPECIFIED;
-        let twin = has_twin.then(|| SocketAddr::from((Ipv6Addr::LOCALHOST, self.port)));
+        let has_ipv6_loopback = host == Ipv4Addr::LOCALHOST || host == Ipv4Addr::UNSPECIFIED;
+        let ipv6_loopback = has_ipv6_loopback.then(|| SocketAddr::from((Ipv6Addr::LOCALHOST, self.port)));
         let mut outcomes = Vec::new();
-        for address in [SocketAddr::new(host, self.port)].into_iter().chain(twin) {
+        for address in [SocketAddr::new(host, self.port)].into_iter().chain(ipv6_loopback) {
             outcomes.push((format!("tcp://{address}"), open_tcp(address).map(|listener| self.tcp.push(listener))));
         }
-        outcomes.extend(twin.map(|twin| (format!("udp://{twin}"), open_udp(twin).map(|socket| self.udp.push(socket)))));
+        outcomes.extend(ipv6_loopback.map(|ipv6_loopback| {
+            (format!("udp://{ipv6_loopback}"), open_udp(ipv6_loopback).map(|socket| self.udp.push(socket)))
+        }));
         let is_taken =
             |outcome: &io::Result<()>| outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::AddrInUse);
         outcomes.into_iter().filter(|(_, outcome)| is_taken(outcome)).map(|(what, _)| what).collect()
@@ -102,9 +104,9 @@ impl OscSockets {
             let (socket, dispatcher) = (Arc::new(tokio::net::UdpSocket::from_std(socket)?), dispatcher.clone());
             tokio::spawn(keep_running(move || read_datagrams(socket.clone(), dispatcher.clone())));
         }
-        let room = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+        let permits = Arc::new(Semaphore::new(MAX_CONNECTIONS));
         for listener in self.tcp {
-            tokio::spawn(accept(tokio::net::TcpListener::from_std(listener)?, room.clone(), dispatcher.clone()));
+            tokio::spawn(accept(tokio::net::TcpListener::from_std(listener)?, permits.clone(), dispatcher.clone()));
         }
         Ok(())
     }
@@ -133,7 +135,7 @@ impl OscServer {
 
     /// Carries out a packet that came by another way, from a sender that is allowed. Returns the answers.
     pub(crate) async fn receive(&self, packet: &[u8], from: SocketAddr) -> Vec<Vec<u8>> {
-        let origin = Origin::of(Peer::new(from, Link::Caller));
+        let origin = Origin::of(Peer::new(from, Transport::Caller));
         if self.dispatcher.receive(self.dispatcher.shared_source.id(), &origin, packet) {
             self.dispatcher.catch_up().await;
         }
@@ -147,12 +149,12 @@ impl OscServer {
     pub(crate) fn report(&self, status: &mut OscStatus) {
         status.osc_packets = self.dispatcher.packets.load(Relaxed);
         status.osc_controllers =
-            lock(&self.dispatcher.peers).controllers().iter().map(|peer| shown(peer.address)).collect();
+            lock(&self.dispatcher.peers).controllers().iter().map(|peer| display_address(peer.address)).collect();
     }
 }
 
 async fn read_datagrams(socket: Arc<tokio::net::UdpSocket>, dispatcher: Arc<Dispatcher>) {
-    let mut datagram = vec![0; packet::MOST_BYTES];
+    let mut datagram = vec![0; packet::MAX_PACKET_BYTES];
     loop {
         // An error here is an earlier reply that nobody was listening for.
         let Ok((length, from)) = socket.recv_from(&mut datagram).await else { continue };
@@ -160,60 +162,61 @@ async fn read_datagrams(socket: Arc<tokio::net::UdpSocket>, dispatcher: Arc<Disp
             continue;
         }
         let packet = &datagram[..length];
-        let (origin, is_newcomer) = lock(&dispatcher.peers).hear(&socket, from);
+        let (origin, is_new_peer) = lock(&dispatcher.peers).origin_of(&socket, from);
         dispatcher.receive(dispatcher.shared_source.id(), &origin, packet);
-        // After the packet, so that the values which the newcomer is sent include its own.
-        if is_newcomer && !packet.starts_with(b"/hello\0") {
+        // After the packet, so that the values which the new peer is sent include its own.
+        if is_new_peer && !packet.starts_with(b"/hello\0") {
             dispatcher.greet(origin);
         }
     }
 }
 
-const MOST_CONNECTIONS: usize = 64;
+const MAX_CONNECTIONS: usize = 64;
 /// A client that hangs up this soon after its only packet is a command such as `oscsend`, and means its note to sound.
-const ONE_SHOT: Duration = Duration::from_millis(250);
+const ONE_SHOT_TIMEOUT: Duration = Duration::from_millis(250);
 /// How long a client that has finished sending is given to read its answers.
-const LAST_WORDS: Duration = Duration::from_secs(5);
-/// Between looks at a full queue or a last outbox, and after a failure to accept.
-const PAUSE: Duration = Duration::from_millis(10);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(5);
+/// Between checks of a full queue or a draining outbox, and after a failure to accept.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// A silent connection is probed after this long, and then at this interval.
-const PROBE: Duration = Duration::from_secs(3);
+const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(3);
 /// What the system may hold for a slow client. More would only make its values stale.
 const SEND_BUFFER_BYTES: usize = 64 << 10;
 
-async fn accept(listener: tokio::net::TcpListener, room: Arc<Semaphore>, dispatcher: Arc<Dispatcher>) {
+async fn accept(listener: tokio::net::TcpListener, permits: Arc<Semaphore>, dispatcher: Arc<Dispatcher>) {
     loop {
         let Ok((stream, from)) = listener.accept().await else {
-            tokio::time::sleep(PAUSE).await;
+            tokio::time::sleep(POLL_INTERVAL).await;
             continue;
         };
         if !dispatcher.allows(from) {
             continue;
         }
-        let Ok(place) = room.clone().try_acquire_owned() else {
-            let problem = Problem::new(Code::Limit, format!("the limit of {MOST_CONNECTIONS} connections is reached"));
+        let Ok(permit) = permits.clone().try_acquire_owned() else {
+            let problem = Problem::new(Code::Limit, format!("the limit of {MAX_CONNECTIONS} connections is reached"));
             dispatcher.monitor.log(from, "", &problem.hint("close one, or use UDP"));
             continue;
         };
         let dispatcher = dispatcher.clone();
         tokio::spawn(async move {
             serve(stream, from, &dispatcher).await;
-            drop(place);
+            drop(permit);
         });
     }
 }
 
-/// Each setting is a help where the system has it.
-fn tune(stream: &TcpStream) {
+/// A setting that the system lacks is left out.
+fn configure_socket(stream: &TcpStream) {
     let socket = SockRef::from(stream);
     let _ = socket.set_tcp_nodelay(true);
     let _ = socket.set_send_buffer_size(SEND_BUFFER_BYTES);
-    let _ = socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(PROBE).with_interval(PROBE));
-    crate::sockets::set_send_timeout(&socket, 5 * PROBE);
+    let _ =
+        socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE_INTERVAL).with_interval(KEEPALIVE_INTERVAL));
+    crate::sockets::set_send_timeout(&socket, 5 * KEEPALIVE_INTERVAL);
 }
 
 async fn serve(stream: TcpStream, from: SocketAddr, dispatcher: &Dispatcher) {
-    tune(&stream);
+    configure_socket(&stream);
     let mut first = [0];
     let Ok(1) = stream.peek(&mut first).await else { return };
     let Some(framing) = Framing::starting_with(first[0]) else {
@@ -222,12 +225,12 @@ async fn serve(stream: TcpStream, from: SocketAddr, dispatcher: &Dispatcher) {
         return dispatcher.monitor.log(from, "", &problem);
     };
     let (input, output) = stream.into_split();
-    let origin = Origin::of(Peer::new(from, Link::Tcp(output.into(), framing)));
+    let origin = Origin::of(Peer::new(from, Transport::Tcp(output.into(), framing)));
     let began = Instant::now();
     let source = dispatcher.synth.source(SOURCE_NAME);
     let packets =
         catch_panic_async(read(input, Reader::new(framing), &source, &origin, dispatcher)).await.ok().flatten();
-    if packets == Some(1) && began.elapsed() <= ONE_SHOT {
+    if packets == Some(1) && began.elapsed() <= ONE_SHOT_TIMEOUT {
         source.leave_held();
     }
     drop(source);
@@ -235,10 +238,10 @@ async fn serve(stream: TcpStream, from: SocketAddr, dispatcher: &Dispatcher) {
         dispatcher.catch_up().await;
         lock(&origin.peer.leases).clear();
         while origin.peer.is_writing() {
-            tokio::time::sleep(PAUSE).await;
+            tokio::time::sleep(POLL_INTERVAL).await;
         }
     };
-    let _ = tokio::time::timeout(LAST_WORDS, finish).await;
+    let _ = tokio::time::timeout(DRAIN_TIMEOUT, finish).await;
     origin.peer.close();
 }
 
@@ -262,7 +265,7 @@ async fn read(
             let Some(packet) = whole.ok()? else { continue };
             // Unlike UDP, this sender can be made to wait, and so loses nothing.
             while source.is_queue_full() {
-                tokio::time::sleep(PAUSE).await;
+                tokio::time::sleep(POLL_INTERVAL).await;
             }
             dispatcher.receive(source.id(), origin, &packet);
             packets += 1;

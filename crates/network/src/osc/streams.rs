@@ -46,13 +46,13 @@ pub(super) async fn start(
     let permit = permits.clone().try_acquire_owned().map_err(|_| full())?;
     if !peer.is_closed() {
         let (renewals, renewed) = watch::channel(());
-        tokio::spawn(pass_on(stream.clone(), frames, renewed, peer.clone()));
+        tokio::spawn(forward_frames(stream.clone(), frames, renewed, peer.clone()));
         leases.insert(stream.clone(), Lease { subscription: subscription.clone(), renewals, _permit: permit });
     }
     Ok("subscribed")
 }
 
-async fn pass_on(
+async fn forward_frames(
     stream: StreamName,
     mut frames: mpsc::Receiver<StreamFrame>,
     mut renewed: watch::Receiver<()>,
@@ -80,11 +80,11 @@ async fn pass_on(
             Some(StreamFrame::End(last)) => break Some(last.ended),
             _ => break None,
         };
-        peer.post(|outbox| outbox.frame(&stream, Some(kind.packet(port, &numbers))));
+        peer.enqueue(|outbox| outbox.frame(&stream, Some(kind.packet(port, &numbers))));
     };
     drop(renewed);
     lock(&peer.leases).retain(|_, lease| !lease.renewals.is_closed());
-    peer.post(|outbox| outbox.frame(&stream, None));
+    peer.enqueue(|outbox| outbox.frame(&stream, None));
     if let Some(why) = ending {
         let (origin, name) = (Origin::of(peer), kind.name());
         origin.answer(&[(format!("/{name}/end"), vec![text(port)])]);

@@ -7,9 +7,9 @@ use tonewire_protocol::rpc::Call;
 use tonewire_protocol::{Problem, json_number, quote};
 use tonewire_synth::internal::StreamRequest;
 
-use super::arguments::{Arguments, bad};
+use super::arguments::{Arguments, bad_value};
 use super::feedback::MAX_ADDRESS_BYTES;
-use super::packet::{DATAGRAM_BYTES, encode, text};
+use super::packet::{MAX_DATAGRAM_BYTES, encode, text};
 
 /// The port is as it was asked for, and empty for the output.
 pub(super) type StreamName = (Kind, String);
@@ -55,9 +55,9 @@ pub(super) struct Lease {
 }
 
 impl Subscription {
-    pub(super) fn read(kind: Kind, port: String, given: &mut Arguments<'_>) -> Result<Self, Problem> {
+    pub(super) fn read(kind: Kind, port: String, reader: &mut Arguments<'_>) -> Result<Self, Problem> {
         if port.len() > MAX_ADDRESS_BYTES {
-            return Err(bad(format!("{} is too long for a port", quote(&port))));
+            return Err(bad_value(format!("{} is too long for a port", quote(&port))));
         }
         let count = match kind {
             Kind::Scope => Some("points"),
@@ -65,11 +65,11 @@ impl Subscription {
             Kind::Meter => None,
         };
         let numbers = count.into_iter().chain(["rate"]);
-        let mut settings = numbers.map_while(|name| Some((name.into(), json_number(given.any_number()?)))).collect();
-        settings = given.settings(settings)?;
+        let mut settings = numbers.map_while(|name| Some((name.into(), json_number(reader.any_number()?)))).collect();
+        settings = reader.settings(settings)?;
         if let Some(name) = count {
             // Each number takes four bytes and a type tag, and the tags' padding may grow by three.
-            let fitting = (DATAGRAM_BYTES - kind.packet(&port, &[]).len() - 3) / 5;
+            let fitting = (MAX_DATAGRAM_BYTES - kind.packet(&port, &[]).len() - 3) / 5;
             let wanted = settings.get(name).map_or(Ok(f64::MAX), super::arguments::number)?;
             settings.insert(name.into(), json_number(wanted.round().min(fitting as f64)));
         }
@@ -83,6 +83,6 @@ impl Subscription {
 
     pub(super) fn request(&self) -> Result<StreamRequest, Problem> {
         let call = Call::parse(&format!("{}.subscribe", self.stream.0.name()), self.settings.clone().into())?;
-        StreamRequest::of(call).ok_or_else(|| bad("this is not a stream that OSC carries"))
+        StreamRequest::of(call).ok_or_else(|| bad_value("this is not a stream that OSC carries"))
     }
 }

@@ -22,12 +22,12 @@ const NOISE_BAND: f64 = 20.0;
 const NOISE_WARP: f64 = 3000.0;
 const NOISE_PITCH: f64 = 440.0;
 /// In dB under the strongest harmonic. What is weaker is raised to this, rather than have poles spent on it.
-const DEPTH: f64 = 70.0;
+const DYNAMIC_RANGE: f64 = 70.0;
 const POINTS: usize = 4096;
 /// Linear prediction follows peaks better than valleys, so the curve is moved against the error and fitted again.
-const ROUNDS: usize = 12;
+const ITERATIONS: usize = 12;
 /// In dB: how far that may move a harmonic.
-const MOST_CORRECTION: f64 = 12.0;
+const MAX_CORRECTION: f64 = 12.0;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Source {
@@ -53,14 +53,14 @@ pub(super) fn filter(note: &Note, order: usize, source: Source) -> Value {
     let is_resolved = |&index: &usize| note.pitch.is_some() && (angle(index + 1) - angle(index)) * order as f64 > PI;
     let resolved = (0..wanted.len()).take_while(is_resolved).count();
 
-    let mut aim = wanted.clone();
-    let mut model = Model::fit(&aim, warp / spacing, order);
-    for _ in 0..ROUNDS {
+    let mut target = wanted.clone();
+    let mut model = Model::fit(&target, warp / spacing, order);
+    for _ in 0..ITERATIONS {
         for index in 0..resolved {
-            let correction = aim[index] - model.decibels(angle(index));
-            aim[index] = wanted[index] + correction.clamp(-MOST_CORRECTION, MOST_CORRECTION);
+            let correction = target[index] - model.decibels(angle(index));
+            target[index] = wanted[index] + correction.clamp(-MAX_CORRECTION, MAX_CORRECTION);
         }
-        model = Model::fit(&aim, warp / spacing, order);
+        model = Model::fit(&target, warp / spacing, order);
     }
     let reflections: Vec<Value> = model.reflections.iter().map(|&k| rounded(k, 6)).collect();
     json!({
@@ -77,20 +77,20 @@ fn harmonic_gains(note: &Note, spacing: f64, source: Source) -> Vec<f64> {
     // Recordings are low-passed just under Nyquist, which is no part of the instrument.
     let count = ((0.45 * note.rate).min(20_000.0) / spacing) as usize;
     let harmonics = (1..=count).map(|harmonic| harmonic as f64);
-    let heard: Vec<f64> = harmonics.clone().map(|h| spectrogram.power(h * spacing, spacing / 2.0) + 1e-30).collect();
+    let measured: Vec<f64> = harmonics.clone().map(|h| spectrogram.power(h * spacing, spacing / 2.0) + 1e-30).collect();
     let played: Vec<f64> = harmonics.map(|h| if source == Source::Saw { 1.0 / (h * h) } else { 1.0 }).collect();
-    let scale = played.iter().sum::<f64>() / heard.iter().sum::<f64>();
+    let scale = played.iter().sum::<f64>() / measured.iter().sum::<f64>();
     let gains: Vec<f64> =
-        heard.iter().zip(played).map(|(heard, played)| 10.0 * (scale * heard / played).log10()).collect();
-    let floor = gains.iter().copied().fold(f64::MIN, f64::max) - DEPTH;
+        measured.iter().zip(played).map(|(measured, played)| 10.0 * (scale * measured / played).log10()).collect();
+    let floor = gains.iter().copied().fold(f64::MIN, f64::max) - DYNAMIC_RANGE;
     gains.into_iter().map(|gain| gain.max(floor)).collect()
 }
 
 /// A Catmull-Rom curve through `levels`, which start at harmonic 1. It is level beyond both ends.
-fn between(levels: &[f64], harmonic: f64) -> f64 {
-    let place = (harmonic - 1.0).clamp(0.0, (levels.len() - 1) as f64);
-    let [a, b, c, d] = [0, 1, 2, 3].map(|n| levels[(place as usize + n).saturating_sub(1).min(levels.len() - 1)]);
-    let x = place.fract();
+fn interpolate(levels: &[f64], harmonic: f64) -> f64 {
+    let position = (harmonic - 1.0).clamp(0.0, (levels.len() - 1) as f64);
+    let [a, b, c, d] = [0, 1, 2, 3].map(|n| levels[(position as usize + n).saturating_sub(1).min(levels.len() - 1)]);
+    let x = position.fract();
     b + 0.5 * x * (c - a + x * (2.0 * a - 5.0 * b + 4.0 * c - d + x * (3.0 * (b - c) + d - a)))
 }
 
@@ -99,7 +99,7 @@ impl Model {
     fn fit(levels: &[f64], warp: f64, order: usize) -> Self {
         let mut forward = vec![0.0; order + 1];
         for angle in (0..POINTS).map(|point| PI * (point as f64 + 0.5) / POINTS as f64) {
-            let power = 10f64.powf(between(levels, warp * (angle / 2.0).tan()) / 10.0) / POINTS as f64;
+            let power = 10f64.powf(interpolate(levels, warp * (angle / 2.0).tan()) / 10.0) / POINTS as f64;
             forward.iter_mut().enumerate().for_each(|(lag, sum)| *sum += power * (lag as f64 * angle).cos());
         }
         let (mut backward, mut reflections) = (forward.clone(), Vec::new());

@@ -8,22 +8,23 @@ use tonewire_protocol::{Code, Problem};
 
 use super::pitch;
 
-pub(super) const FILE_BYTES: usize = 256 << 20;
+pub(super) const MAX_FILE_BYTES: usize = 256 << 20;
 const RATES: std::ops::RangeInclusive<u32> = 8000..=384_000;
 /// In seconds, as are the next three. The level is taken over five hops: a cycle of the lowest pitch.
 const HOP: f64 = 0.01;
-const SHORTEST: f64 = 0.05;
+const MIN_SECONDS: f64 = 0.05;
 /// More adds nothing to an average.
-const LONGEST_FOUND: f64 = 3.0;
-const LONGEST_GIVEN: f64 = 30.0;
+const MAX_FOUND_SECONDS: f64 = 3.0;
+const MAX_GIVEN_SECONDS: f64 = 30.0;
 /// −20 dB in power: the note lasts while it stays this near its loudest.
-const SOUNDING: f64 = 0.01;
+const NOTE_THRESHOLD: f64 = 0.01;
 /// The shares of the note that are left out as its attack and its release.
 const ATTACK: f64 = 0.15;
 const RELEASE: f64 = 0.1;
 /// −100 dBFS in power.
 const SILENT: f64 = 1e-10;
 
+/// A recorded note's steady part, and what has been measured of it.
 pub(super) struct Note {
     /// The steady part, in mono and without DC.
     pub(super) samples: Vec<f64>,
@@ -54,26 +55,26 @@ impl Note {
         let frame = |seconds: f64| ((seconds * rate) as usize).min(sound.len());
         let searched = from.map_or(0, frame)..to.map_or(sound.len(), frame);
         let too_short = |frames: usize| {
-            let message = format!("there is {:.3} s of sound to analyse, under {SHORTEST} s", frames as f64 / rate);
+            let message = format!("there is {:.3} s of sound to analyse, under {MIN_SECONDS} s", frames as f64 / rate);
             let hint =
                 format!("use a longer note, or `--from` and `--to` within its {:.2} s", sound.len() as f64 / rate);
             Problem::new(Code::BadValue, message).hint(hint)
         };
-        if (searched.len() as f64) < SHORTEST * rate {
+        if (searched.len() as f64) < MIN_SECONDS * rate {
             return Err(too_short(searched.len()));
         }
 
-        let found = sounding(&sound[searched.clone()], (HOP * rate) as usize).ok_or_else(|| {
+        let found = find_loud_part(&sound[searched.clone()], (HOP * rate) as usize).ok_or_else(|| {
             Problem::new(Code::BadValue, "the recording is silent").hint("check the file, and `--from` and `--to`")
         })?;
         let (onset, length) = (searched.start + found.start, found.len() as f64);
         let start = if from.is_some() { searched.start } else { onset + (ATTACK * length).min(0.5 * rate) as usize };
         let end = match to {
-            Some(_) => searched.end.min(start + frame(LONGEST_GIVEN)),
-            None => (onset + ((1.0 - RELEASE) * length) as usize).min(start.max(onset) + frame(LONGEST_FOUND)),
+            Some(_) => searched.end.min(start + frame(MAX_GIVEN_SECONDS)),
+            None => (onset + ((1.0 - RELEASE) * length) as usize).min(start.max(onset) + frame(MAX_FOUND_SECONDS)),
         };
         let steady = sound.get(start..end).unwrap_or_default();
-        if (steady.len() as f64) < SHORTEST * rate {
+        if (steady.len() as f64) < MIN_SECONDS * rate {
             return Err(too_short(steady.len()));
         }
 
@@ -121,11 +122,11 @@ fn mono(channels: &[Vec<f32>]) -> Vec<f32> {
 }
 
 /// The unbroken stretch of sound with the most energy, so that a knock before the note is passed over.
-fn sounding(sound: &[f32], hop: usize) -> Option<Range<usize>> {
+fn find_loud_part(sound: &[f32], hop: usize) -> Option<Range<usize>> {
     let window = |start: usize| &sound[start.saturating_sub(2 * hop)..sound.len().min(start + 3 * hop)];
     let powers: Vec<(usize, f64)> =
         (0..sound.len()).step_by(hop).map(|start| (start, variance(window(start)))).collect();
-    let threshold = powers.iter().fold(SILENT, |threshold, (_, power)| threshold.max(power * SOUNDING));
+    let threshold = powers.iter().fold(SILENT, |threshold, (_, power)| threshold.max(power * NOTE_THRESHOLD));
     let energy = |run: &[(usize, f64)]| run.iter().map(|(_, power)| power).sum::<f64>();
     let run = powers.split(|(_, power)| *power < threshold).max_by(|a, b| energy(a).total_cmp(&energy(b)))?;
     let (first, end) = (run.first()?.0, sound.len().min(run.last()?.0 + hop));

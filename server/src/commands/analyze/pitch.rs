@@ -13,11 +13,11 @@ const FRAME_SECONDS: f64 = 0.4;
 /// Lags in a frame of sound. A bright note's peaks are too narrow to be met by whole frames.
 const OVERSAMPLING: usize = 8;
 /// A sound whose best correlation is under this has no period.
-const PERIODIC: f64 = 0.75;
+const MIN_CORRELATION: f64 = 0.75;
 /// Multiples of the period correlate as well as it does, so the first peak this near the best one wins.
-const NEARLY: f64 = 0.97;
+const PEAK_TOLERANCE: f64 = 0.97;
 /// −45 dB. With less of the power than this at its fundamental, a period is a coincidence among a bell's partials.
-const WEAKEST_FUNDAMENTAL: f64 = 3e-5;
+const MIN_FUNDAMENTAL: f64 = 3e-5;
 
 pub(super) fn highest(rate: f64) -> f64 {
     RANGE.end().min(rate / 4.0)
@@ -28,12 +28,16 @@ pub(super) fn find(samples: &[f64], rate: f64) -> Option<f64> {
     let spectrogram = Spectrogram::new(samples, rate, FRAME_SECONDS);
     let total: f64 = spectrogram.mean.iter().sum();
     let periodic = period(&spectrogram, samples.len(), rate)
-        .filter(|&rough| spectrogram.power(rough, 0.1 * rough) > WEAKEST_FUNDAMENTAL * total)
+        .filter(|&rough| spectrogram.power(rough, 0.1 * rough) > MIN_FUNDAMENTAL * total)
         .map(|rough| refine(&spectrogram, rough));
     let lowest_partial = || {
-        let reach = spectrogram.lobe();
-        let strong = |&peak: &f64| peak >= *RANGE.start() && spectrogram.power(peak, reach) > 0.003 * total;
-        spectrogram.peaks(reach, 1000.0).into_iter().find(strong).map(|peak| spectrogram.centroid(peak, reach))
+        let half_width = spectrogram.lobe();
+        let strong = |&peak: &f64| peak >= *RANGE.start() && spectrogram.power(peak, half_width) > 0.003 * total;
+        spectrogram
+            .peaks(half_width, 1000.0)
+            .into_iter()
+            .find(strong)
+            .map(|peak| spectrogram.centroid(peak, half_width))
     };
     periodic.or_else(lowest_partial).filter(|pitch| (0.9 * RANGE.start()..=highest(rate)).contains(pitch))
 }
@@ -43,19 +47,19 @@ fn period(spectrogram: &Spectrogram, frames: usize, rate: f64) -> Option<f64> {
     // A constant signal shows what the window alone does to the correlation.
     let window = Spectrogram::new(&vec![1.0; frames], rate, FRAME_SECONDS);
     let lags_per_second = rate * OVERSAMPLING as f64;
-    let longest = (lags_per_second / RANGE.start().max(spectrogram.lobe())) as usize;
+    let max_lag = (lags_per_second / RANGE.start().max(spectrogram.lobe())) as usize;
     let correlation: Vec<f64> = correlate(spectrogram)
         .iter()
         .zip(correlate(&window))
-        .take(longest)
+        .take(max_lag)
         .map(|(sound, window)| sound / window)
         .collect();
     // The slope down from lag zero holds no period, however it ripples.
     let first = correlation.iter().position(|&value| value < 0.0)?.max(1);
     let is_peak = |&lag: &usize| correlation[lag] > correlation[lag - 1] && correlation[lag] >= correlation[lag + 1];
     let mut peaks = (first..correlation.len() - 1).filter(is_peak);
-    let best = peaks.clone().map(|lag| correlation[lag]).reduce(f64::max).filter(|&best| best >= PERIODIC)?;
-    peaks.find(|&lag| correlation[lag] >= NEARLY * best).map(|lag| lags_per_second / lag as f64)
+    let best = peaks.clone().map(|lag| correlation[lag]).reduce(f64::max).filter(|&best| best >= MIN_CORRELATION)?;
+    peaks.find(|&lag| correlation[lag] >= PEAK_TOLERANCE * best).map(|lag| lags_per_second / lag as f64)
 }
 
 /// 1 at lag zero.
@@ -67,12 +71,12 @@ fn correlate(spectrogram: &Spectrogram) -> Vec<f64> {
     lags.iter().map(|value| value / lags[0]).collect()
 }
 
-/// The first harmonics vote by their power. Higher ones are sharp on a stiff string.
+/// The first harmonics are weighted by their power. Higher ones are sharp on a stiff string.
 fn refine(spectrogram: &Spectrogram, rough: f64) -> f64 {
-    let reach = (0.1 * rough).max(spectrogram.lobe()).min(0.5 * rough);
+    let half_width = (0.1 * rough).max(spectrogram.lobe()).min(0.5 * rough);
     let (sum, weight) = [1.0, 2.0, 3.0].iter().fold((0.0, 0.0), |(sum, weight), harmonic| {
-        let power = spectrogram.power(harmonic * rough, reach);
-        (sum + power * spectrogram.centroid(harmonic * rough, reach) / harmonic, weight + power)
+        let power = spectrogram.power(harmonic * rough, half_width);
+        (sum + power * spectrogram.centroid(harmonic * rough, half_width) / harmonic, weight + power)
     });
     sum / weight
 }

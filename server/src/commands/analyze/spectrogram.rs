@@ -8,6 +8,7 @@ use tonewire_synth::internal::Window;
 /// A sine spreads this many times the frame rate to either side, and is 92 dB down beyond.
 const LOBE: f64 = 4.0;
 
+/// The power spectra of overlapping frames, and their mean.
 pub(super) struct Spectrogram {
     frames: Vec<Vec<f64>>,
     pub(super) mean: Vec<f64>,
@@ -44,34 +45,34 @@ impl Spectrogram {
         LOBE / self.length
     }
 
-    fn bins(&self, centre: f64, reach: f64) -> Range<usize> {
+    fn bins(&self, centre: f64, half_width: f64) -> Range<usize> {
         let bin = |hertz: f64| ((hertz / self.step).ceil() as usize).min(self.mean.len());
-        bin(centre - reach)..bin(centre + reach)
+        bin(centre - half_width)..bin(centre + half_width)
     }
 
-    /// The mean power within `reach` Hz of `centre`.
-    pub(super) fn power(&self, centre: f64, reach: f64) -> f64 {
-        self.mean[self.bins(centre, reach)].iter().sum()
+    /// The mean power within `half_width` Hz of `centre`.
+    pub(super) fn power(&self, centre: f64, half_width: f64) -> f64 {
+        self.mean[self.bins(centre, half_width)].iter().sum()
     }
 
     /// The centre of gravity of that power, in Hz.
-    pub(super) fn centroid(&self, centre: f64, reach: f64) -> f64 {
-        let moment: f64 = self.bins(centre, reach).map(|bin| bin as f64 * self.step * self.mean[bin]).sum();
-        if moment > 0.0 { moment / self.power(centre, reach) } else { centre }
+    pub(super) fn centroid(&self, centre: f64, half_width: f64) -> f64 {
+        let moment: f64 = self.bins(centre, half_width).map(|bin| bin as f64 * self.step * self.mean[bin]).sum();
+        if moment > 0.0 { moment / self.power(centre, half_width) } else { centre }
     }
 
     /// The time of each frame's middle, and that power in it.
-    pub(super) fn course(&self, centre: f64, reach: f64) -> Vec<(f64, f64)> {
-        let power = |frame: &Vec<f64>| frame[self.bins(centre, reach)].iter().sum();
+    pub(super) fn power_over_time(&self, centre: f64, half_width: f64) -> Vec<(f64, f64)> {
+        let power = |frame: &Vec<f64>| frame[self.bins(centre, half_width)].iter().sum();
         let time = |index: usize| self.length / 2.0 + index as f64 * self.hop;
         self.frames.iter().enumerate().map(|(index, frame)| (time(index), power(frame))).collect()
     }
 
-    /// In Hz: the bins that are the highest within `reach`, and `prominence` times the lowest on either side.
-    pub(super) fn peaks(&self, reach: f64, prominence: f64) -> Vec<f64> {
+    /// In Hz: the bins that are the highest within `half_width`, and `prominence` times the lowest on either side.
+    pub(super) fn peaks(&self, half_width: f64, prominence: f64) -> Vec<f64> {
         let is_peak = |&bin: &usize| {
             let (power, centre) = (self.mean[bin], bin as f64 * self.step);
-            let (near, far) = (self.bins(centre, reach), self.bins(centre, 2.0 * reach));
+            let (near, far) = (self.bins(centre, half_width), self.bins(centre, 2.0 * half_width));
             let dips = |side: Range<usize>| self.mean[side].iter().any(|other| other * prominence < power);
             self.mean[near].iter().all(|other| *other <= power) && dips(far.start..bin) && dips(bin..far.end)
         };

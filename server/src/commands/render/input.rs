@@ -14,6 +14,7 @@ use tonewire_synth::internal::files::file_problem;
 /// Frames of the file that are resampled at once.
 const CHUNK: usize = 2048;
 
+/// An audio file that is decoded and resampled as the render reads it.
 pub(super) struct Input {
     stream: Stream,
     path: PathBuf,
@@ -28,7 +29,7 @@ pub(super) struct Input {
     has_ended: bool,
 }
 
-fn named(path: &Path, problem: Problem) -> Problem {
+fn with_path(path: &Path, problem: Problem) -> Problem {
     Problem { message: format!("cannot use {}: {}", quote(path.display()), problem.message), ..problem }
 }
 
@@ -40,11 +41,11 @@ impl Input {
     pub(super) fn open(path: &Path, sample_rate: u32) -> Result<Self, Problem> {
         let file = File::open(path).map_err(|error| file_problem("read", path, &error))?;
         let size = file.metadata().ok().filter(|file| file.is_file()).map(|file| file.len());
-        let stream = Stream::open(file, size).map_err(|problem| named(path, problem))?;
+        let stream = Stream::open(file, size).map_err(|problem| with_path(path, problem))?;
         let resample =
             || tonewire_fft::resampler(stream.sample_rate() as usize, sample_rate as usize, CHUNK, 2, FixedSync::Input);
         let resampler = (stream.sample_rate() != sample_rate).then(resample).transpose();
-        let resampler = resampler.map_err(|error| named(path, not_resampled(error)))?;
+        let resampler = resampler.map_err(|error| with_path(path, not_resampled(error)))?;
         Ok(Self {
             stream,
             path: path.into(),
@@ -66,7 +67,7 @@ impl Input {
     pub(super) fn read(&mut self, left: &mut [f32], right: &mut [f32]) -> Result<(), Problem> {
         let count = left.len();
         while self.ready.len() < count {
-            let chunk = self.next_chunk().map_err(|problem| named(&self.path, problem))?;
+            let chunk = self.next_chunk().map_err(|problem| with_path(&self.path, problem))?;
             let dropped = self.delay.min(chunk.len());
             self.delay -= dropped;
             self.ready.extend(&chunk[dropped..]);
@@ -91,7 +92,7 @@ impl Input {
     fn decode(&mut self) -> Result<(), Problem> {
         let channels = self.stream.channels();
         match self.stream.next_block()? {
-            Some(piece) => self.decoded.extend(piece.chunks_exact(channels).map(|all| [all[0], all[1 % channels]])),
+            Some(block) => self.decoded.extend(block.chunks_exact(channels).map(|all| [all[0], all[1 % channels]])),
             None => self.has_ended = true,
         }
         if self.has_ended && self.stream.was_cut_short() {

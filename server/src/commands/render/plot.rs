@@ -27,18 +27,19 @@ const FLOOR: f64 = -100.0;
 /// In seconds, before it is rounded up to a power of two in samples.
 const SPECTRUM_LENGTH: f64 = 0.06;
 
+/// Collects a render's waveform and spectra, and draws them at the end.
 pub(super) struct Plot {
     sample_rate: u32,
     frames: u64,
     /// The lowest and the highest sample of each side.
-    wave: Strip<[[f32; 2]; 2]>,
+    wave: Timeline<[[f32; 2]; 2]>,
     /// The highest power of either side in each band.
-    spectra: Strip<Vec<f64>>,
+    spectra: Timeline<Vec<f64>>,
     bands: Bands,
     /// Samples in a spectrum.
     size: usize,
     /// Each side's samples, from half a spectrum before `next_spectrum`.
-    waiting: [Vec<f32>; 2],
+    pending: [Vec<f32>; 2],
     next_spectrum: u64,
 }
 
@@ -51,11 +52,11 @@ impl Plot {
         Self {
             sample_rate,
             frames: 0,
-            wave: Strip::new(1, widen),
-            spectra: Strip::new(size as u64 / 64, keep_highest),
+            wave: Timeline::new(1, widen),
+            spectra: Timeline::new(size as u64 / 64, keep_highest),
             bands: Bands::new(size, Window::HANN, BandScale::Log, SPECTROGRAM.height as usize, sample_rate),
             size,
-            waiting: [(); 2].map(|()| vec![0.0; size / 2]),
+            pending: [(); 2].map(|()| vec![0.0; size / 2]),
             next_spectrum: 0,
         }
     }
@@ -69,9 +70,9 @@ impl Plot {
     }
 
     fn analyse(&mut self, frames: &[Frame]) {
-        (0..2).for_each(|side| self.waiting[side].extend(frames.iter().map(|frame| frame[side])));
-        while self.waiting[0].len() >= self.size {
-            let [left, right] = self.waiting.each_ref().map(|side| &side[..self.size]);
+        (0..2).for_each(|side| self.pending[side].extend(frames.iter().map(|frame| frame[side])));
+        while self.pending[0].len() >= self.size {
+            let [left, right] = self.pending.each_ref().map(|side| &side[..self.size]);
             let mut powers = self.bands.powers(left);
             if left != right {
                 keep_highest(&mut powers, &self.bands.powers(right));
@@ -79,7 +80,7 @@ impl Plot {
             self.spectra.add(self.next_spectrum, powers);
             // However long the sound, spectra overlap, so that no click falls between two.
             let hop = self.spectra.span().min(self.size as u64 / 4);
-            self.waiting.iter_mut().for_each(|side| drop(side.drain(..hop as usize)));
+            self.pending.iter_mut().for_each(|side| drop(side.drain(..hop as usize)));
             self.next_spectrum += hop;
         }
     }
@@ -98,7 +99,7 @@ impl Plot {
             for time in (0..=(seconds / step) as u32).map(|count| f64::from(count) * step) {
                 canvas.tick_below(SPECTROGRAM, time / seconds, &Unit::Seconds.show(time));
                 for panel in [LEFT_WAVE, RIGHT_WAVE] {
-                    canvas.upright(panel, panel.x_at(time / seconds), [0.0, 1.0], GRID);
+                    canvas.vertical_line(panel, panel.x_at(time / seconds), [0.0, 1.0], GRID);
                 }
             }
         }
@@ -122,7 +123,12 @@ impl Plot {
             canvas.border(panel);
             for column in 0..panel.width {
                 let Some(ends) = self.wave.merged(self.frames_at(column)) else { continue };
-                canvas.upright(panel, panel.x + column, ends[side].map(|end| 0.5 + 0.5 * f64::from(end) / scale), WAVE);
+                canvas.vertical_line(
+                    panel,
+                    panel.x + column,
+                    ends[side].map(|end| 0.5 + 0.5 * f64::from(end) / scale),
+                    WAVE,
+                );
             }
         }
     }
@@ -131,7 +137,7 @@ impl Plot {
         let bottom = SPECTROGRAM.y_at(0.0);
         for column in 0..SPECTROGRAM.width {
             for (band, power) in (0..).zip(self.spectra.merged(self.frames_at(column)).unwrap_or_default()) {
-                canvas.dot(SPECTROGRAM.x + column, bottom - band, heat(1.0 - 10.0 * power.log10() / FLOOR));
+                canvas.set_pixel(SPECTROGRAM.x + column, bottom - band, heat(1.0 - 10.0 * power.log10() / FLOOR));
             }
         }
         let [low, high] = self.bands.range();
@@ -141,7 +147,7 @@ impl Plot {
         }
         for row in 0..LEGEND.height {
             let color = heat(f64::from(row) / f64::from(LEGEND.height - 1));
-            (0..LEGEND.width).for_each(|column| canvas.dot(LEGEND.x + column, bottom - row, color));
+            (0..LEGEND.width).for_each(|column| canvas.set_pixel(LEGEND.x + column, bottom - row, color));
         }
         for level in (FLOOR as i32..=0).step_by(20) {
             canvas.tick_beside(LEGEND, 1.0 - f64::from(level) / FLOOR, &format!("{level} dB"), Alignment::Left);
@@ -150,34 +156,34 @@ impl Plot {
     }
 }
 
-#[expect(clippy::ptr_arg, reason = "a strip merges two columns of its own type")]
+#[expect(clippy::ptr_arg, reason = "a timeline merges two columns of its own type")]
 fn keep_highest(powers: &mut Vec<f64>, others: &Vec<f64>) {
     powers.iter_mut().zip(others).for_each(|(power, other)| *power = power.max(*other));
 }
 
 /// The colour for a level from 0 to 1.
 fn heat(level: f64) -> Rgb888 {
-    let place = level.clamp(0.0, 1.0) * (HEAT.len() - 1) as f64;
-    let below = (place as usize).min(HEAT.len() - 2);
+    let position = level.clamp(0.0, 1.0) * (HEAT.len() - 1) as f64;
+    let below = (position as usize).min(HEAT.len() - 2);
     let [red, green, blue] = [0, 1, 2].map(|part| {
         let [from, to] = [below, below + 1].map(|stop| f64::from(HEAT[stop][part]));
-        (from + (to - from) * (place - below as f64)).round() as u8
+        (from + (to - from) * (position - below as f64)).round() as u8
     });
     Rgb888::new(red, green, blue)
 }
 
 /// Several for each pixel, so that the grid of columns does not show through the picture's.
-const MOST_COLUMNS: usize = 4096;
+const MAX_COLUMNS: usize = 4096;
 
 /// Columns along a time axis that has no known end. When they are too many, neighbours merge.
-struct Strip<T> {
+struct Timeline<T> {
     columns: Vec<T>,
     /// A column stands for two to this power of frames.
     shift: u32,
     merge: fn(&mut T, &T),
 }
 
-impl<T: Clone> Strip<T> {
+impl<T: Clone> Timeline<T> {
     /// `span` is a power of two.
     fn new(span: u64, merge: fn(&mut T, &T)) -> Self {
         Self { columns: Vec::new(), shift: span.ilog2(), merge }
@@ -190,7 +196,7 @@ impl<T: Clone> Strip<T> {
 
     /// Items come in order of time, and at most a span apart.
     fn add(&mut self, frame: u64, item: T) {
-        if (frame >> self.shift) as usize >= MOST_COLUMNS {
+        if (frame >> self.shift) as usize >= MAX_COLUMNS {
             self.columns = self.columns.chunks(2).filter_map(|pair| self.fold(pair)).collect();
             self.shift += 1;
         }
@@ -216,13 +222,13 @@ impl<T: Clone> Strip<T> {
 }
 
 const BACKGROUND: [u8; 3] = [18, 20, 26];
-const INK: Rgb888 = Rgb888::new(206, 211, 220);
+const TEXT_COLOR: Rgb888 = Rgb888::new(206, 211, 220);
 const AXIS: Rgb888 = Rgb888::new(96, 103, 118);
 const GRID: Rgb888 = Rgb888::new(40, 44, 54);
 /// In pixels.
 const TICK: i32 = 5;
 
-/// In pixels from the top left. Places within it run from 0 to 1, rightwards and upwards.
+/// In pixels from the top left. Positions within it run from 0 to 1, rightwards and upwards.
 #[derive(Clone, Copy)]
 struct Panel {
     x: i32,
@@ -232,12 +238,12 @@ struct Panel {
 }
 
 impl Panel {
-    fn x_at(self, place: f64) -> i32 {
-        self.x + (place.clamp(0.0, 1.0) * f64::from(self.width - 1)).round() as i32
+    fn x_at(self, position: f64) -> i32 {
+        self.x + (position.clamp(0.0, 1.0) * f64::from(self.width - 1)).round() as i32
     }
 
-    fn y_at(self, place: f64) -> i32 {
-        self.y + ((1.0 - place.clamp(0.0, 1.0)) * f64::from(self.height - 1)).round() as i32
+    fn y_at(self, position: f64) -> i32 {
+        self.y + ((1.0 - position.clamp(0.0, 1.0)) * f64::from(self.height - 1)).round() as i32
     }
 }
 
@@ -247,7 +253,7 @@ struct Canvas {
 }
 
 impl Canvas {
-    fn dot(&mut self, x: i32, y: i32, color: Rgb888) {
+    fn set_pixel(&mut self, x: i32, y: i32, color: Rgb888) {
         if (0..WIDTH).contains(&x) && (0..HEIGHT).contains(&y) {
             self.pixels[(y * WIDTH + x) as usize] = [color.r(), color.g(), color.b()];
         }
@@ -256,7 +262,7 @@ impl Canvas {
     /// One line, with its middle at the height `y`.
     fn text(&mut self, text: &str, x: i32, y: i32, alignment: Alignment) {
         let style = TextStyleBuilder::new().alignment(alignment).baseline(Baseline::Middle).build();
-        let font = MonoTextStyle::new(&FONT_9X15, INK);
+        let font = MonoTextStyle::new(&FONT_9X15, TEXT_COLOR);
         let Ok(_) = Text::with_text_style(&printable(text), Point::new(x, y), font, style).draw(self);
     }
 
@@ -264,8 +270,8 @@ impl Canvas {
         let Ok(()) = Line::new(from.into(), to.into()).into_styled(PrimitiveStyle::with_stroke(color, 1)).draw(self);
     }
 
-    /// A line between two places up the panel.
-    fn upright(&mut self, panel: Panel, x: i32, [from, to]: [f64; 2], color: Rgb888) {
+    /// A line between two positions up the panel.
+    fn vertical_line(&mut self, panel: Panel, x: i32, [from, to]: [f64; 2], color: Rgb888) {
         self.line((x, panel.y_at(from)), (x, panel.y_at(to)), color);
     }
 
@@ -274,16 +280,16 @@ impl Canvas {
         let Ok(()) = outline.into_styled(PrimitiveStyle::with_stroke(AXIS, 1)).draw(self);
     }
 
-    fn tick_below(&mut self, panel: Panel, place: f64, label: &str) {
-        let (x, y) = (panel.x_at(place), panel.y + panel.height);
+    fn tick_below(&mut self, panel: Panel, position: f64, label: &str) {
+        let (x, y) = (panel.x_at(position), panel.y + panel.height);
         self.line((x, y), (x, y + TICK), AXIS);
         self.text(label, x, y + TICK + 13, Alignment::Center);
     }
 
     /// A label that is aligned to the left stands to the right of the panel, and the other way round.
-    fn tick_beside(&mut self, panel: Panel, place: f64, label: &str, alignment: Alignment) {
+    fn tick_beside(&mut self, panel: Panel, position: f64, label: &str, alignment: Alignment) {
         let (x, outwards) = if alignment == Alignment::Left { (panel.x + panel.width, 1) } else { (panel.x - 1, -1) };
-        let y = panel.y_at(place);
+        let y = panel.y_at(position);
         self.line((x, y), (x + outwards * TICK, y), AXIS);
         self.text(label, x + outwards * (TICK + 4), y, alignment);
     }
@@ -311,7 +317,7 @@ impl DrawTarget for Canvas {
     type Error = Infallible;
 
     fn draw_iter<I: IntoIterator<Item = Pixel<Rgb888>>>(&mut self, pixels: I) -> Result<(), Infallible> {
-        pixels.into_iter().for_each(|Pixel(point, color)| self.dot(point.x, point.y, color));
+        pixels.into_iter().for_each(|Pixel(point, color)| self.set_pixel(point.x, point.y, color));
         Ok(())
     }
 }

@@ -27,6 +27,7 @@ impl Action {
     }
 }
 
+/// The events of a render, in order of time.
 pub(super) struct Score {
     /// At their frames. Those on one frame keep the order in which they were written.
     pub(super) actions: Vec<(u64, Action)>,
@@ -68,8 +69,10 @@ impl Score {
         let mut actions = Vec::new();
         if let Some(path) = script {
             script::read(path, |seconds, call: &Call, line| {
-                match midi_of(call).map_err(|problem| line.blame(problem))? {
-                    Some(messages) => actions.extend(messages.into_iter().map(|it| (frame(seconds), Action::Midi(it)))),
+                match midi_of(call).map_err(|problem| line.locate_in_params(problem))? {
+                    Some(messages) => {
+                        actions.extend(messages.into_iter().map(|midi| (frame(seconds), Action::Midi(midi))))
+                    }
                     None => actions.push((frame(seconds), Action::Call(Box::new(line)))),
                 }
                 Ok(())

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use tonewire_protocol::{MappingSource, ModuleSpec, ParamInfo, ParamKind, Patch, Unit, json_number};
 use tonewire_synth::internal::{catalog, controllable_params};
 
-use crate::osc::addresses::{FIXED_ADDRESSES, Takes};
+use crate::osc::addresses::{ArgumentType, FIXED_ADDRESSES};
 use crate::osc::feedback::MAX_ADDRESS_BYTES;
 
 /// Mapped addresses with more parts than this are left out, which bounds the tree's depth.
@@ -28,8 +28,8 @@ pub(super) fn all(patch: &Patch) -> impl Iterator<Item = (String, Method)> {
         (format!("/key/{key}"), method)
     });
     let mapped = mapped(patch).map(|(address, method)| (address.into(), method));
-    let fixed = FIXED_ADDRESSES.iter().map(|&(address, description, takes)| {
-        (address.into(), Method::action(description, takes.iter().map(Argument::fixed).collect::<Vec<_>>()))
+    let fixed = FIXED_ADDRESSES.iter().map(|&(address, description, argument_types)| {
+        (address.into(), Method::action(description, argument_types.iter().map(Argument::fixed).collect::<Vec<_>>()))
     });
     params.chain(fixed).chain(keys).chain(mapped)
 }
@@ -99,12 +99,12 @@ impl Argument {
     }
 
     /// For an address that every server has.
-    fn fixed(takes: &Takes) -> Self {
-        match *takes {
-            Takes::Trigger => Self::new('I', Value::Null),
-            Takes::Text => Self::new('s', ""),
-            Takes::Float(value) => Self::new('f', value),
-            Takes::Whole { value, min, max } => Self::integer(value, min, max),
+    fn fixed(argument_type: &ArgumentType) -> Self {
+        match *argument_type {
+            ArgumentType::Trigger => Self::new('I', Value::Null),
+            ArgumentType::Text => Self::new('s', ""),
+            ArgumentType::Float(value) => Self::new('f', value),
+            ArgumentType::Integer { value, min, max } => Self::integer(value, min, max),
         }
     }
 

@@ -39,7 +39,7 @@ pub(in crate::http) fn start_listener(connection: Arc<Connection>, services: Arc
         is_outline_stale: false,
     };
     tokio::spawn(listener.run(messages));
-    Endpoint { inbox, max_message_bytes: packet::MOST_BYTES }
+    Endpoint { inbox, max_message_bytes: packet::MAX_PACKET_BYTES }
 }
 
 /// What one OSCQuery client listens to and has been told. It lives in a task on the network's thread.

@@ -1,4 +1,4 @@
-//! The inlet between two simulated devices.
+//! The input's ring and resampler between two simulated devices.
 
 use std::f64::consts::TAU;
 use std::time::Duration;
@@ -14,8 +14,8 @@ const TONE: f64 = 1000.0;
 const JITTER: f64 = 0.001;
 
 struct Devices {
-    intake: Intake,
-    inlet: Inlet,
+    writer: InputWriter,
+    reader: InputReader,
     /// Of the input and the output, as is the next.
     rates: [f64; 2],
     buffers: [usize; 2],
@@ -27,34 +27,34 @@ struct Devices {
 
 impl Devices {
     fn new(input_rate: u32, ppm: f64, buffers: [usize; 2]) -> Self {
-        let (intake, inlet) = inlet(input_rate, RATE, Arc::default()).unwrap();
+        let (writer, reader) = input_buffer(input_rate, RATE, Arc::default()).unwrap();
         let rates = [f64::from(input_rate) * (1.0 + ppm * 1e-6), RATE.into()];
-        Self { intake, inlet, rates, buffers, due: [0.0; 2], late: [0.0; 2], captured: 0, noise: White::fresh() }
+        Self { writer, reader, rates, buffers, due: [0.0; 2], late: [0.0; 2], captured: 0, noise: White::fresh() }
     }
 
     /// Returns the left channel of what the output reads.
     fn run(&mut self, seconds: usize) -> Vec<f32> {
-        let (mut heard, mut frames) = (Vec::new(), vec![0.0; self.buffers[1]]);
-        while heard.len() < seconds * RATE as usize {
+        let (mut output, mut frames) = (Vec::new(), vec![0.0; self.buffers[1]]);
+        while output.len() < seconds * RATE as usize {
             let side = usize::from(self.due[1] + self.late[1] < self.due[0] + self.late[0]);
-            let time = self.inlet.shared.epoch + Duration::from_secs_f64(self.due[side] + self.late[side]);
+            let time = self.reader.shared.epoch + Duration::from_secs_f64(self.due[side] + self.late[side]);
             if side == 0 {
                 let (first, step) = (self.captured, TAU * TONE / self.rates[0]);
                 self.captured += self.buffers[0];
-                self.intake.write(time, (first..self.captured).map(|n| [0.5 * (step * n as f64).sin() as f32; 2]));
+                self.writer.write(time, (first..self.captured).map(|n| [0.5 * (step * n as f64).sin() as f32; 2]));
             } else {
-                self.inlet.pace(time, frames.len());
-                self.inlet.read(&mut frames, &mut vec![0.0; self.buffers[1]]);
-                heard.extend(&frames);
+                self.reader.adjust_rate(time, frames.len());
+                self.reader.read(&mut frames, &mut vec![0.0; self.buffers[1]]);
+                output.extend(&frames);
             }
             self.due[side] += self.buffers[side] as f64 / self.rates[side];
             self.late[side] = JITTER * f64::from(self.noise.next(0).abs());
         }
-        heard
+        output
     }
 
     fn dropouts(&self) -> u64 {
-        self.inlet.state.input_dropouts.load(Relaxed)
+        self.reader.state.input_dropouts.load(Relaxed)
     }
 }
 
@@ -80,10 +80,10 @@ fn a_tone_crosses_drifting_clocks_whole_and_in_tune() {
         let mut devices = Devices::new(input_rate, ppm, buffers);
         // Left alone, 500 ppm would use up the reserve in 10 s.
         devices.run(60);
-        let heard = devices.run(1);
+        let output = devices.run(1);
         // A notch at the tone. One frame that was dropped or repeated would leave 0.06.
-        let rest = largest(&heard, [1.0, -2.0 * (TAU * TONE / f64::from(RATE)).cos(), 1.0]);
-        let (cents, peak, excess) = (cents_off(&heard), largest(&heard, [1.0, 0.0, 0.0]), devices.inlet.excess);
+        let rest = largest(&output, [1.0, -2.0 * (TAU * TONE / f64::from(RATE)).cos(), 1.0]);
+        let (cents, peak, excess) = (cents_off(&output), largest(&output, [1.0, 0.0, 0.0]), devices.reader.excess);
         println!("{input_rate} Hz, {ppm} ppm: {cents:.3} cents off, {rest:.1e} beside the tone, {excess:.5} s over");
         assert!(devices.dropouts() == 0 && excess.abs() < 0.0005);
         assert!(cents < 0.1 && rest < 1e-5 && (peak - 0.5).abs() < 0.005);
@@ -94,11 +94,11 @@ fn a_tone_crosses_drifting_clocks_whole_and_in_tune() {
 fn time_that_either_device_loses_is_one_soft_break() {
     for side in [0, 1] {
         let mut devices = Devices::new(RATE, 100.0, [256, 256]);
-        let mut heard = devices.run(2);
+        let mut output = devices.run(2);
         devices.due[side] += 0.3;
-        heard.extend(devices.run(2));
+        output.extend(devices.run(2));
         // The tone's own steps reach 0.065.
-        assert!(devices.dropouts() == 1 && largest(&heard, [1.0, -1.0, 0.0]) < 0.07);
-        assert!(cents_off(&devices.run(1)) < 1.0 && devices.inlet.ring.slots() < 1500);
+        assert!(devices.dropouts() == 1 && largest(&output, [1.0, -1.0, 0.0]) < 0.07);
+        assert!(cents_off(&devices.run(1)) < 1.0 && devices.reader.ring.slots() < 1500);
     }
 }

@@ -1,7 +1,7 @@
 //! Carries sound from the input device's clock to the output's, through a ring and a resampler.
 //!
-//! The ring's level steers the resampler. The level is a sawtooth, whose beat with the output's callbacks would be
-//! heard as wow, so it is reckoned as if the input arrived steadily.
+//! The ring's fill level controls the resampler's ratio. The level is a sawtooth, whose beat with the output's callbacks would be
+//! heard as wow, so it is estimated as if the input arrived steadily.
 
 #[cfg(test)]
 mod tests;
@@ -18,23 +18,23 @@ use tonewire_engine::Frame;
 use tonewire_protocol::Problem;
 use tonewire_synth::internal::{AtomicF64, system_problem};
 
-use super::state::State;
+use super::state::AudioState;
 
 /// Frames that are resampled at a time.
 const CHUNK: usize = 32;
 const SINC_TAPS: usize = 128;
 const RING_SECONDS: usize = 8;
-/// Seconds kept in hand for late callbacks, or half a callback if that is more. They grow by half each time the ring runs dry.
-const FIRST_RESERVE: f64 = 0.005;
-const LARGEST_RESERVE: f64 = 0.25;
+/// Seconds buffered for late callbacks, or half a callback if that is more. They grow by half each time the ring runs dry.
+const INITIAL_RESERVE: f64 = 0.005;
+const MAX_RESERVE: f64 = 0.25;
 /// Seconds of excess, as after an xrun of the output, that are skipped rather than played faster.
-const LARGEST_EXCESS: f64 = 0.02;
+const MAX_EXCESS: f64 = 0.02;
 /// The time constant of the level, in seconds.
 const SMOOTHING: f64 = 1.0;
 /// The loop's natural frequency, in radians a second. It is critically damped; 500 ppm move the level by 1.5 ms.
 const LOOP_SPEED: f64 = 0.15;
 /// 3.5 cents.
-const LARGEST_CORRECTION: f64 = 0.002;
+const MAX_CORRECTION: f64 = 0.002;
 /// What a fade covers in each frame.
 const FADE_STEP: f32 = 1.0 / 256.0;
 
@@ -43,7 +43,7 @@ struct Shared {
     rate: f64,
     /// The frames that a steady input would have given by the epoch.
     origin: AtomicF64,
-    largest_callback: AtomicUsize,
+    max_callback: AtomicUsize,
 }
 
 impl Shared {
@@ -52,16 +52,16 @@ impl Shared {
     }
 }
 
-/// The input callback's end.
-pub(super) struct Intake {
+/// The end of the ring that the input device's callback writes to.
+pub(super) struct InputWriter {
     ring: Producer<Frame>,
     written: u64,
     shared: Arc<Shared>,
 }
 
-impl Intake {
+impl InputWriter {
     pub(super) fn write(&mut self, time: Instant, frames: impl ExactSizeIterator<Item = Frame>) {
-        self.shared.largest_callback.fetch_max(frames.len(), Relaxed);
+        self.shared.max_callback.fetch_max(frames.len(), Relaxed);
         if let Ok(room) = self.ring.write_chunk_uninit(frames.len().min(self.ring.slots())) {
             // One NaN would otherwise stay in the fade for good.
             let finite = |frame: Frame| frame.map(|side| if side.is_finite() { side } else { 0.0 });
@@ -71,12 +71,12 @@ impl Intake {
     }
 }
 
-/// The output callback's end.
-pub(super) struct Inlet {
+/// The end of the ring that the audio thread reads, through the resampler.
+pub(super) struct InputReader {
     ring: Consumer<Frame>,
     consumed: u64,
     shared: Arc<Shared>,
-    state: Arc<State>,
+    state: Arc<AudioState>,
     output_rate: f64,
     resampler: Async<f32>,
     raw: Vec<Frame>,
@@ -86,26 +86,29 @@ pub(super) struct Inlet {
     /// The level to keep, while the sound flows. This and the next three are in seconds.
     target: Option<f64>,
     reserve: f64,
-    largest_callback: f64,
+    max_callback: f64,
     excess: f64,
     /// How much faster the input's clock has been found to run.
     drift: f64,
-    /// The last frame before a break, which dies away while `gain` brings in what follows.
+    /// The last frame before a dropout, which decays while `gain` brings in what follows.
     tail: Frame,
     gain: f32,
     last: Frame,
 }
 
-pub(super) fn inlet(input_rate: u32, output_rate: u32, state: Arc<State>) -> Result<(Intake, Inlet), Problem> {
+pub(super) fn input_buffer(
+    input_rate: u32,
+    output_rate: u32,
+    state: Arc<AudioState>,
+) -> Result<(InputWriter, InputReader), Problem> {
     let (rate, output_rate) = (f64::from(input_rate), f64::from(output_rate));
     let sinc = SincInterpolationParameters::new(SINC_TAPS, WindowFunction::BlackmanHarris2);
     let resampler =
-        Async::new_sinc(output_rate / rate, 1.0 + 2.0 * LARGEST_CORRECTION, &sinc, CHUNK, 2, FixedAsync::Output)
+        Async::new_sinc(output_rate / rate, 1.0 + 2.0 * MAX_CORRECTION, &sinc, CHUNK, 2, FixedAsync::Output)
             .map_err(|error| system_problem("resample the audio input", error))?;
     let (producer, ring) = RingBuffer::new(RING_SECONDS * input_rate as usize);
-    let shared =
-        Arc::new(Shared { epoch: Instant::now(), rate, origin: AtomicF64::default(), largest_callback: 0.into() });
-    let inlet = Inlet {
+    let shared = Arc::new(Shared { epoch: Instant::now(), rate, origin: AtomicF64::default(), max_callback: 0.into() });
+    let reader = InputReader {
         ring,
         consumed: 0,
         shared: shared.clone(),
@@ -116,54 +119,54 @@ pub(super) fn inlet(input_rate: u32, output_rate: u32, state: Arc<State>) -> Res
         chunk: [[0.0; 2]; CHUNK],
         used: CHUNK,
         target: None,
-        reserve: FIRST_RESERVE,
-        largest_callback: 0.0,
+        reserve: INITIAL_RESERVE,
+        max_callback: 0.0,
         excess: 0.0,
         drift: 0.0,
         tail: [0.0; 2],
         gain: 0.0,
         last: [0.0; 2],
     };
-    Ok((Intake { ring: producer, written: 0, shared }, inlet))
+    Ok((InputWriter { ring: producer, written: 0, shared }, reader))
 }
 
-impl Inlet {
+impl InputReader {
     /// At the start of each callback, which is to read `frames`.
-    pub(super) fn pace(&mut self, time: Instant, frames: usize) {
+    pub(super) fn adjust_rate(&mut self, time: Instant, frames: usize) {
         let (rate, seconds) = (self.shared.rate, frames as f64 / self.output_rate);
-        let (waiting, arrival) = (self.ring.slots() as f64, self.shared.largest_callback.load(Relaxed) as f64);
+        let (waiting, arrival) = (self.ring.slots() as f64, self.shared.max_callback.load(Relaxed) as f64);
         let steady = self.shared.origin.get() + self.shared.frames_since_epoch(time) - self.consumed as f64;
         let level = steady.min(waiting + 2.0 * arrival) / rate + (CHUNK - self.used) as f64 / self.output_rate;
-        self.largest_callback = self.largest_callback.max(seconds);
+        self.max_callback = self.max_callback.max(seconds);
         let Some(target) = self.target else {
-            self.reserve = self.reserve.max(self.largest_callback.max(arrival / rate) / 2.0);
-            let target = arrival / rate + self.largest_callback + self.reserve;
+            self.reserve = self.reserve.max(self.max_callback.max(arrival / rate) / 2.0);
+            let target = arrival / rate + self.max_callback + self.reserve;
             if level >= target && waiting >= target * rate - arrival {
-                self.flow(level, target);
+                self.resume(level, target);
             }
             return;
         };
         self.excess += (level - target - self.excess) * (seconds / SMOOTHING).min(1.0);
-        if self.excess > LARGEST_EXCESS + target / 2.0 {
-            return self.interrupt();
+        if self.excess > MAX_EXCESS + target / 2.0 {
+            return self.drop_out();
         }
-        let limit = |correction: f64| correction.clamp(-LARGEST_CORRECTION, LARGEST_CORRECTION);
+        let limit = |correction: f64| correction.clamp(-MAX_CORRECTION, MAX_CORRECTION);
         self.drift = limit(self.drift + self.excess * LOOP_SPEED * LOOP_SPEED * seconds);
         let speed = 1.0 + limit(self.drift + self.excess * 2.0 * LOOP_SPEED);
         let _ = self.resampler.set_resample_ratio_relative(speed.recip(), false);
     }
 
-    fn flow(&mut self, level: f64, target: f64) {
+    fn resume(&mut self, level: f64, target: f64) {
         let stale = (((level - target) * self.shared.rate) as usize).min(self.ring.slots());
         self.ring.read_chunk(stale).into_iter().for_each(|chunk| chunk.commit_all());
         self.consumed += stale as u64;
         (self.target, self.excess) = (Some(target), 0.0);
-        // The resampler still holds sound from before the break, so the fade waits for that to pass.
+        // The resampler still holds sound from before the dropout, so the fade waits for that to pass.
         self.gain = -FADE_STEP * (2 * self.resampler.output_delay()) as f32;
         self.state.input_latency.set(target + self.resampler.output_delay() as f64 / self.output_rate);
     }
 
-    fn interrupt(&mut self) {
+    fn drop_out(&mut self) {
         (self.target, self.used, self.tail) = (None, CHUNK, self.last);
         self.state.input_dropouts.fetch_add(1, Relaxed);
     }
@@ -171,8 +174,8 @@ impl Inlet {
     pub(super) fn read(&mut self, left: &mut [f32], right: &mut [f32]) {
         for (left, right) in left.iter_mut().zip(right) {
             if self.used == CHUNK && self.target.is_some() && self.resample().is_none() {
-                self.reserve = (self.reserve * 1.5).min(LARGEST_RESERVE);
-                self.interrupt();
+                self.reserve = (self.reserve * 1.5).min(MAX_RESERVE);
+                self.drop_out();
             }
             let mut fresh = [0.0; 2];
             if self.target.is_some() {
