@@ -156,11 +156,11 @@ impl Supervisor {
 
     /// The audio thread never sleeps if the patch is too heavy, or if the device takes sound as fast as it comes.
     fn check_load(&mut self) {
-        let ((then, frames_then), frames) = (self.load_checked, self.synth.frames_rendered());
+        let (then, frames_then) = self.load_checked;
+        let frames = self.synth.frames_rendered();
         if then.elapsed() >= OVERLOAD_INTERVAL {
-            let speed = (frames - frames_then) as f64
-                / f64::from(self.output.config.sample_rate)
-                / then.elapsed().as_secs_f64();
+            let seconds = (frames - frames_then) as f64 / f64::from(self.output.config.sample_rate);
+            let speed = seconds / then.elapsed().as_secs_f64();
             priority::suspend(self.synth.load() > OVERLOAD || speed > 3.0);
             self.load_checked = (Instant::now(), frames);
         }

@@ -89,7 +89,8 @@ fn with_settings(arguments: Arguments) -> Result<(Command, Option<PathBuf>), Pro
     if !matches!(arguments.command, Command::Serve(_) | Command::Render(_) | Command::Check(_) | Command::Touchosc(_)) {
         return Ok((arguments.command, None));
     }
-    let (settings, base) = (Settings::read(&arguments.settings)?, Arguments::command());
+    let settings = Settings::read(&arguments.settings)?;
+    let base = Arguments::command();
     let serve = base.find_subcommand("serve").cloned().unwrap_or_default();
     // As a setting, `recover` would refuse to start whenever all work had been saved.
     let serve = settings.apply("serve", serve, |key| key != "recover")?;

@@ -41,9 +41,9 @@ enum Entry {
 pub(crate) struct FlushOnDrop(());
 
 fn print(stream: Stream, line: String) {
-    match QUEUE.get() {
-        Some(queue) => _ = queue.try_send(Entry::Line(stream, line)).inspect_err(|_| _ = LOST.fetch_add(1, Relaxed)),
-        None => write(stream, &line),
+    let Some(queue) = QUEUE.get() else { return write(stream, &line) };
+    if queue.try_send(Entry::Line(stream, line)).is_err() {
+        LOST.fetch_add(1, Relaxed);
     }
 }
 
@@ -68,7 +68,8 @@ pub(crate) fn start_printer_thread() -> Result<FlushOnDrop, Problem> {
     })?;
     let _ = QUEUE.set(queue);
     std::panic::set_hook(Box::new(|panic| {
-        let (thread, trace) = (std::thread::current(), Backtrace::capture());
+        let thread = std::thread::current();
+        let trace = Backtrace::capture();
         let what = printable(&panic.to_string().replace('\n', " "));
         let trace = if trace.status() == BacktraceStatus::Captured { format!("\n{trace}") } else { String::new() };
         print(Stream::Errors, format!("bug: the thread `{}` {what}{trace}", thread.name().unwrap_or("?")));

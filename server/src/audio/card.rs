@@ -77,14 +77,18 @@ fn build_output_stream<T: SizedSample + FromSample<f32>>(
 
 /// What it returns may run on the audio thread, and in a tight loop.
 fn error_handler(health: Arc<StreamHealth>) -> impl FnMut(cpal::Error) + Send + 'static {
-    let (mut callbacks, mut consecutive, mut penalty) = (0, 0u32, 0u64);
+    let mut callbacks = 0;
+    let mut consecutive = 0u32;
+    let mut penalty = 0u64;
     move |error| {
         let before = std::mem::replace(&mut callbacks, health.callbacks.load(Relaxed));
         consecutive = if callbacks > before { 1 } else { consecutive.saturating_add(1) };
         penalty = penalty.saturating_sub(callbacks.saturating_sub(before));
         match error.kind() {
             ErrorKind::RealtimeDenied | ErrorKind::DeviceChanged => {}
-            ErrorKind::Xrun if consecutive < MAX_CONSECUTIVE_ERRORS => _ = health.xruns.fetch_add(1, Relaxed),
+            ErrorKind::Xrun if consecutive < MAX_CONSECUTIVE_ERRORS => {
+                health.xruns.fetch_add(1, Relaxed);
+            }
             // ALSA's PulseAudio plug-in gives a few of these as it starts, and after an xrun.
             ErrorKind::BackendError if penalty < ERROR_PENALTY * u64::from(MAX_CONSECUTIVE_ERRORS) => {
                 penalty += ERROR_PENALTY;

@@ -38,10 +38,9 @@ pub(super) fn interleave<T: Sample + FromSample<f32>>(left: &[f32], right: &[f32
     samples.fill(T::EQUILIBRIUM);
     for (device_frame, (&left, &right)) in samples.chunks_exact_mut(channels).zip(left.iter().zip(right)) {
         let sides = if channels == 1 { [(left + right) / 2.0; 2] } else { [left, right] };
-        device_frame
-            .iter_mut()
-            .zip(sides)
-            .for_each(|(sample, side)| *sample = T::from_sample(clip_to_full_scale(side)));
+        for (sample, side) in device_frame.iter_mut().zip(sides) {
+            *sample = T::from_sample(clip_to_full_scale(side));
+        }
     }
 }
 

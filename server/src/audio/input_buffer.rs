@@ -101,7 +101,8 @@ pub(super) fn input_buffer(
     output_rate: u32,
     state: Arc<AudioState>,
 ) -> Result<(InputWriter, InputReader), Problem> {
-    let (rate, output_rate) = (f64::from(input_rate), f64::from(output_rate));
+    let rate = f64::from(input_rate);
+    let output_rate = f64::from(output_rate);
     let sinc = SincInterpolationParameters::new(SINC_TAPS, WindowFunction::BlackmanHarris2);
     let resampler =
         Async::new_sinc(output_rate / rate, 1.0 + 2.0 * MAX_CORRECTION, &sinc, CHUNK, 2, FixedAsync::Output)
@@ -133,8 +134,10 @@ pub(super) fn input_buffer(
 impl InputReader {
     /// At the start of each callback, which is to read `frames`.
     pub(super) fn adjust_rate(&mut self, time: Instant, frames: usize) {
-        let (rate, seconds) = (self.shared.rate, frames as f64 / self.output_rate);
-        let (waiting, arrival) = (self.ring.slots() as f64, self.shared.max_callback.load(Relaxed) as f64);
+        let rate = self.shared.rate;
+        let seconds = frames as f64 / self.output_rate;
+        let waiting = self.ring.slots() as f64;
+        let arrival = self.shared.max_callback.load(Relaxed) as f64;
         let steady = self.shared.origin.get() + self.shared.frames_since_epoch(time) - self.consumed as f64;
         let level = steady.min(waiting + 2.0 * arrival) / rate + (CHUNK - self.used) as f64 / self.output_rate;
         self.max_callback = self.max_callback.max(seconds);
@@ -158,16 +161,21 @@ impl InputReader {
 
     fn resume(&mut self, level: f64, target: f64) {
         let stale = (((level - target) * self.shared.rate) as usize).min(self.ring.slots());
-        self.ring.read_chunk(stale).into_iter().for_each(|chunk| chunk.commit_all());
+        if let Ok(chunk) = self.ring.read_chunk(stale) {
+            chunk.commit_all();
+        }
         self.consumed += stale as u64;
-        (self.target, self.excess) = (Some(target), 0.0);
+        self.target = Some(target);
+        self.excess = 0.0;
         // The resampler still holds sound from before the dropout, so the fade waits for that to pass.
         self.gain = -FADE_STEP * (2 * self.resampler.output_delay()) as f32;
         self.state.input_latency.set(target + self.resampler.output_delay() as f64 / self.output_rate);
     }
 
     fn drop_out(&mut self) {
-        (self.target, self.used, self.tail) = (None, CHUNK, self.last);
+        self.target = None;
+        self.used = CHUNK;
+        self.tail = self.last;
         self.state.input_dropouts.fetch_add(1, Relaxed);
     }
 

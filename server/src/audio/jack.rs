@@ -44,7 +44,9 @@ fn open_client(name: &str) -> Result<Client, Problem> {
 pub(super) fn open(options: &Options) -> Result<Output, Problem> {
     let refuse = |error| Host::Jack.open_problem(error);
     let client = open_client("tonewire_out")?;
-    let (name, sample_rate, buffer) = (client.name().to_owned(), client.sample_rate(), client.buffer_size());
+    let name = client.name().to_owned();
+    let sample_rate = client.sample_rate();
+    let buffer = client.buffer_size();
     if !SAMPLE_RATES.contains(&sample_rate) {
         return Err(Host::Jack.open_problem(format!("it runs at {sample_rate} Hz, and the engine cannot")));
     }
@@ -77,7 +79,8 @@ pub(super) fn open(options: &Options) -> Result<Output, Problem> {
 
 impl Driver for Jack {
     fn poll(&mut self, state: &AudioState) {
-        let (client, midi) = (self.client.as_client(), self.midi.name().unwrap_or_default());
+        let client = self.client.as_client();
+        let midi = self.midi.name().unwrap_or_default();
         if self.has_new_ports.swap(false, Relaxed) {
             for source in self.options.jack_midi.iter().flat_map(|name| midi_sources(client, name)) {
                 connect(client, &source, &midi);
@@ -88,9 +91,12 @@ impl Driver for Jack {
         }
         let frames = self.left.get_latency_range(LatencyType::Playback).1.max(client.buffer_size());
         state.latency.set(f64::from(frames) / f64::from(client.sample_rate()));
-        let (sources, input) = (self.midi.get_connections(), self.input.iter().flatten().map(Input::name).next());
+        let sources = self.midi.get_connections();
+        let input = self.input.iter().flatten().map(Input::name).next();
         let mut sound = state.sound();
-        (sound.jack_midi, sound.jack_midi_sources, sound.input_device) = (Some(midi), sources, input);
+        sound.jack_midi = Some(midi);
+        sound.jack_midi_sources = sources;
+        sound.input_device = input;
     }
 
     /// JACK's shutdown notification can only be had through `unsafe`, so this asks it a question instead.
@@ -127,7 +133,9 @@ struct Notifications {
 impl jack::ProcessHandler for Process {
     fn process(&mut self, _: &Client, scope: &ProcessScope) -> Control {
         let Some(callback) = self.context.enter() else {
-            self.outputs.iter_mut().for_each(|port| port.as_mut_slice(scope).fill(0.0));
+            for port in self.outputs.iter_mut() {
+                port.as_mut_slice(scope).fill(0.0);
+            }
             return Control::Continue;
         };
         callback.state.realtime.store(*self.is_realtime.get_or_insert_with(priority::adopt_current_priority), Relaxed);
@@ -292,7 +300,9 @@ pub(super) fn list() -> Vec<(&'static str, String)> {
         let mut ports = other_ports(&client, &AudioIn::default(), direction, PortFlags::empty());
         ports.sort_by(|a, b| client_of(a).cmp(client_of(b)));
         found.extend(ports.chunk_by(|a, b| client_of(a) == client_of(b)).map(|ports| {
-            let (name, rate, buffer) = (client_of(&ports[0]), client.sample_rate(), client.buffer_size());
+            let name = client_of(&ports[0]);
+            let rate = client.sample_rate();
+            let buffer = client.buffer_size();
             (kind, format!("{name}: up to {} channels, {rate} Hz, {buffer} frames", ports.len()))
         }));
     }

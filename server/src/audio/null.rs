@@ -27,7 +27,8 @@ pub(super) fn open(sample_rate: u32, buffer: Option<u32>) -> Result<Output, Prob
 fn keep_time(mut context: CallbackContext, stopped: &mpsc::Receiver<()>, sample_rate: u32, buffer: u32) {
     let mut samples = vec![0.0f32; 2 * buffer as usize];
     // Due times are counted in frames, so that no rounding adds up.
-    let (mut start, mut frames) = (Instant::now(), 0);
+    let mut start = Instant::now();
+    let mut frames = 0;
     while stopped.try_recv() == Err(TryRecvError::Empty) {
         let due = start + Duration::from_secs_f64(frames as f64 / f64::from(sample_rate));
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
@@ -37,9 +38,13 @@ fn keep_time(mut context: CallbackContext, stopped: &mpsc::Receiver<()>, sample_
             Some(callback) => {
                 callback.state.xruns.fetch_add(1, Relaxed);
                 callback.processor.restart_clock();
-                (start, frames) = (Instant::now(), 0);
+                start = Instant::now();
+                frames = 0;
             }
-            None => (start, frames) = (Instant::now(), buffer.min(DEFAULT_BUFFER).into()),
+            None => {
+                start = Instant::now();
+                frames = buffer.min(DEFAULT_BUFFER).into();
+            }
         }
     }
 }

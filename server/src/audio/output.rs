@@ -137,7 +137,8 @@ impl Output {
 
 impl fmt::Display for Output {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (OutputConfig { sample_rate, buffer, .. }, latency) = (&self.config, self.buffer_seconds() * 1000.0);
+        let OutputConfig { sample_rate, buffer, .. } = &self.config;
+        let latency = self.buffer_seconds() * 1000.0;
         write!(f, "{}, {sample_rate} Hz, {buffer} frames ({latency:.1} ms latency)", self.title())
     }
 }

@@ -94,9 +94,9 @@ impl Recordings {
         if self.paths.len() > 1 && self.pitch.is_some() {
             return Err(Problem::new(Code::BadValue, "`--pitch` is for one recording").hint("analyse them one by one"));
         }
-        self.output
-            .iter()
-            .try_for_each(|output| check_is_no_input(output, "-o", self.paths.iter().map(PathBuf::as_path)))?;
+        if let Some(output) = &self.output {
+            check_is_no_input(output, "-o", self.paths.iter().map(PathBuf::as_path))?;
+        }
         let one = |path: &PathBuf| {
             let bytes = files::read_limited(path, note::MAX_FILE_BYTES)?;
             let named = |problem: Problem| Problem {
@@ -116,7 +116,8 @@ impl Recordings {
         let comment = self.comment.as_deref().map(|text| format!("  \"comment\": {},\n", Value::from(text)));
         let lines: Vec<String> =
             items.iter().map(|item| format!("    {item}").replace(',', ", ").replace(':', ": ")).collect();
-        let (comment, lines) = (comment.unwrap_or_default(), lines.join(",\n"));
+        let comment = comment.unwrap_or_default();
+        let lines = lines.join(",\n");
         let text = format!("{{\n  \"version\": 1,\n{comment}  \"{name}\": [\n{lines}\n  ]\n}}\n");
         match &self.output {
             Some(path) => write_output(path, text.as_bytes())?,

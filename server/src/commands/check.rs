@@ -20,15 +20,19 @@ pub(crate) struct Options {
 /// Goes through all the patches, and fails if any did.
 pub(crate) fn check(options: &Options) -> ExitCode {
     let library = options.folder.library();
-    let failures = options.patches.iter().filter_map(|name| check_one(name, &library).err());
-    failures.fold(ExitCode::SUCCESS, |_, problem| terminal::fail(&problem))
+    let mut exit_code = ExitCode::SUCCESS;
+    for problem in options.patches.iter().filter_map(|name| check_one(name, &library).err()) {
+        exit_code = terminal::fail(&problem);
+    }
+    exit_code
 }
 
 fn check_one(name: &str, library: &Library) -> Result<(), Problem> {
     let loaded = library.open_argument(name)?;
     let warnings = loaded.check(library)?;
     loaded.log_warnings(&warnings);
-    let (modules, cables) = (loaded.patch.modules().len(), loaded.patch.cables().count());
+    let modules = loaded.patch.modules().len();
+    let cables = loaded.patch.cables().count();
     terminal::print_line(format_args!(
         "{name}: ok (modules: {modules}, cables: {cables}, warnings: {})",
         warnings.len()

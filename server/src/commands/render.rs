@@ -161,7 +161,8 @@ fn play(
 ) -> Result<Summary, Problem> {
     let end = |last_event| length.unwrap_or(last_event + score::frame_at(MAX_TAIL_SECONDS, rate));
     let progress = progress_bar(length.unwrap_or(last_event));
-    let (mut summary, mut last_audible) = (Summary::default(), last_event);
+    let mut summary = Summary::default();
+    let mut last_audible = last_event;
     let mut buffers = [[0.0; CHUNK]; 4];
     let mut interleaved = [[0.0; 2]; CHUNK];
     while summary.frames < end(last_event) {

@@ -79,7 +79,8 @@ fn exchange(socket: &mut WebSocket<TcpStream>, frame: Frame) -> Vec<u8> {
 }
 
 fn post(port: u16, body: String) -> String {
-    let (mut stream, mut response) = (connect(port), String::new());
+    let mut stream = connect(port);
+    let mut response = String::new();
     write!(stream, "POST /rpc HTTP/1.1\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}", body.len()).unwrap();
     stream.read_to_string(&mut response).unwrap();
     response
@@ -107,7 +108,8 @@ fn play_by_every_route(server: &Server, pipe: &Path) {
         exchange(&mut calls, Frame::text(call(key, Some(unix_time() + ahead))));
     }
 
-    let (udp, mut reply) = (UdpSocket::bind("127.0.0.1:0").unwrap(), [0; 1400]);
+    let udp = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let mut reply = [0; 1400];
     udp.set_read_timeout(Some(TIMEOUT)).and_then(|()| udp.connect(("127.0.0.1", osc_port))).unwrap();
     for (make, key) in [(press as fn(u8) -> Vec<u8>, 63), (bundled, 64)] {
         udp.send(&make(BAD_KEY)).unwrap();

@@ -105,7 +105,8 @@ impl Sender {
     fn scan(&mut self) {
         let mut new = Vec::new();
         if let Some((client, filter, hotplug)) = &self.ports {
-            let (gone, ports) = (hotplug.gone(), filter.ports(client));
+            let gone = hotplug.gone();
+            let ports = filter.ports(client);
             let is_there = |id: &String| !gone.contains(id) && ports.iter().any(|(port, _)| port.id() == *id);
             self.open.retain(|id, (_, output)| matches!(output, Output::Stream(_)) || is_there(id));
             for (port, name) in ports.into_iter().filter(|(port, _)| !self.open.contains_key(&port.id())) {

@@ -54,7 +54,8 @@ pub(super) fn listen(parts: &[String], inputs: Inputs) -> Result<PortSupport, Pr
     if parts == ["none"] {
         return Ok(PortSupport::NoVirtualPort);
     }
-    let (hotplug, own) = (Hotplug::watch()?, VirtualPort::open(&inputs));
+    let hotplug = Hotplug::watch()?;
+    let own = VirtualPort::open(&inputs);
     let support = if own.is_some() { PortSupport::VirtualPort } else { PortSupport::NoVirtualPort };
     let mut listener =
         Listener { client, filter: PortFilter::new(parts), inputs, connections: HashMap::new(), has_warned: false };
@@ -99,7 +100,8 @@ struct Listener {
 impl Listener {
     /// Returns the names of the ports that are newly connected.
     fn scan(&mut self) -> Vec<String> {
-        let (ports, mut new) = (self.filter.ports(&self.client), Vec::new());
+        let ports = self.filter.ports(&self.client);
+        let mut new = Vec::new();
         self.disconnect(|id| ports.iter().all(|(port, _)| port.id() != id));
         if ports.len() > MAX_PORTS && !std::mem::replace(&mut self.has_warned, true) {
             let message = format!("only {MAX_PORTS} of the {} MIDI ports are opened", ports.len());
@@ -138,7 +140,8 @@ impl VirtualPort {
     fn open(inputs: &Inputs) -> Option<Self> {
         // midir does not say which port it made, so it is found as the one that is new.
         let finder = midir::MidiOutput::new(CLIENT).ok()?;
-        let (before, source) = (finder.ports(), Arc::new(Mutex::new(inputs.open_unlisted(CLIENT))));
+        let before = finder.ports();
+        let source = Arc::new(Mutex::new(inputs.open_unlisted(CLIENT)));
         let shared = source.clone();
         let connection = virtual_port(new_input()?, move |bytes| lock(&shared).receive(bytes))?;
         let id = finder.ports().iter().find(|port| !before.contains(port)).map(midir::MidiOutputPort::id);

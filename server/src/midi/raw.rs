@@ -77,7 +77,9 @@ impl Reader {
     async fn read_until_gone(&self, mut stream: Stream, source: &mut Input) -> Option<()> {
         loop {
             let has_data = self.read_to_end(&stream, source).await?;
-            stream.is_pipe().then_some(())?;
+            if !stream.is_pipe() {
+                return None;
+            }
             source.release();
             // Opened before the old one is closed, so that the next writer always finds a reader.
             stream = self.open().ok()?;
@@ -90,20 +92,18 @@ impl Reader {
 
     /// Returns whether there were any bytes, or None if the stream failed or its name now means another.
     async fn read_to_end(&self, stream: &Stream, source: &mut Input) -> Option<bool> {
-        let (mut bytes, mut has_data) = ([0; 1024], false);
+        let mut bytes = [0; 1024];
+        let mut has_data = false;
         loop {
-            let Ok(read) = timeout(SCAN_INTERVAL, stream.read(&mut bytes)).await else {
-                stream.is_at(&self.path).then_some(())?;
-                continue;
-            };
-            match read {
-                Ok(0) => return Some(has_data),
-                Ok(count) => {
+            match timeout(SCAN_INTERVAL, stream.read(&mut bytes)).await {
+                Ok(Ok(0)) => return Some(has_data),
+                Ok(Ok(count)) => {
                     source.receive(&bytes[..count]);
                     has_data = true;
                 }
-                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
-                Err(_) => return None,
+                Ok(Err(error)) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+                Err(_timeout) if stream.is_at(&self.path) => {}
+                _ => return None,
             }
         }
     }

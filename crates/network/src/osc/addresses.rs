@@ -83,10 +83,8 @@ impl Message {
             Some(parts) => {
                 let is_fixed = translation.add_pattern(&parts, &self.arguments)?;
                 // Notes do not wait for the check whether a mapping matches too.
-                (
-                    !translation.commands.iter().any(|command| matches!(command, Command::Midi(_) | Command::Panic)),
-                    is_fixed,
-                )
+                let is_note = |command: &Command| matches!(command, Command::Midi(_) | Command::Panic);
+                (!translation.commands.iter().any(is_note), is_fixed)
             }
             // Layouts are apt to have controls of their own with these names.
             None if translation.add(&self.address, &self.arguments)? => {
@@ -229,7 +227,8 @@ fn edit(action: &str, reader: &mut Arguments<'_>) -> Result<Edit, Problem> {
         "add" => Edit::Add { id, module: module(reader.text("module's type")?, reader)? },
         "replace" => Edit::Replace { id, module: module(reader.text("module's type")?, reader)? },
         _ => {
-            let (type_name, (from, to)) = (reader.text("module's type")?, ends(reader)?);
+            let type_name = reader.text("module's type")?;
+            let (from, to) = ends(reader)?;
             Edit::Insert { id, module: Some(module(type_name, reader)?), from, to }
         }
     })
@@ -253,9 +252,8 @@ fn hello(reader: &mut Arguments<'_>) -> Result<Option<PeerRequest>, Problem> {
             Some(port as u16)
         }
         Some(port) => {
-            return Err(
-                bad_value(format!("{port} cannot be a reply port")).hint(format!("give {MIN_REPLY_PORT} to 65535"))
-            );
+            let hint = format!("give {MIN_REPLY_PORT} to 65535");
+            return Err(bad_value(format!("{port} cannot be a reply port")).hint(hint));
         }
     };
     let mut families =

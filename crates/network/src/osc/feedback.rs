@@ -90,7 +90,9 @@ impl View {
         for (id, spec) in self.patch.modules() {
             let old = former.remove(id);
             if let Some(other) = old.filter(|old| old.type_name() != spec.type_name()) {
-                controllable_params(other).for_each(|param| add_param(&mut updates, id, param, None));
+                for param in controllable_params(other) {
+                    add_param(&mut updates, id, param, None);
+                }
             }
             let old = old.filter(|old| old.type_name() == spec.type_name());
             for param in (old != Some(spec)).then(|| controllable_params(spec)).into_iter().flatten() {
@@ -101,7 +103,9 @@ impl View {
             }
         }
         for (id, gone) in former {
-            controllable_params(gone).for_each(|param| add_param(&mut updates, id, param, None));
+            for param in controllable_params(gone) {
+                add_param(&mut updates, id, param, None);
+            }
         }
         self.update_positions(&mut updates);
         updates

@@ -62,7 +62,8 @@ fn messages(packet: &[u8]) -> Result<Vec<Vec<u8>>, Problem> {
 fn check_packet(packet: &[u8]) -> Result<(), Problem> {
     let found = messages(packet)?;
     assert_eq!(messages(&bundled(1, &found)), Ok(found), "a bundle of the same messages reads otherwise");
-    let (mut patterns, mut refusal) = (0, None);
+    let mut patterns = 0;
+    let mut refusal = None;
     for message in bundles(packet)?.into_iter().flat_map(|bundle| bundle.messages) {
         let address = &message.addr;
         if address.len() < 128 {

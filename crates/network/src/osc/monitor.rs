@@ -63,10 +63,12 @@ impl Monitor {
             watcher.missed += 1;
             if let Some(permit) = watcher.sender.try_reserve().ok().filter(|_| watcher.rate_limiter.take()) {
                 let mut event = OscHeard::default();
-                (event.from, event.address, event.arguments) =
-                    (display_address(from), message.address.clone(), message.arguments.clone());
-                (event.outcome, event.failed, event.missed) =
-                    (outcome(), failed, std::mem::take(&mut watcher.missed) - 1);
+                event.from = display_address(from);
+                event.address = message.address.clone();
+                event.arguments = message.arguments.clone();
+                event.outcome = outcome();
+                event.failed = failed;
+                event.missed = std::mem::take(&mut watcher.missed) - 1;
                 permit.send(event);
             }
             !watcher.sender.is_closed()
@@ -74,7 +76,9 @@ impl Monitor {
     }
 
     pub(super) fn show_all(&self, from: SocketAddr, messages: &[Message], outcome: impl Fn(&Message) -> String) {
-        messages.iter().for_each(|message| self.show(from, message, false, || outcome(message)));
+        for message in messages.iter() {
+            self.show(from, message, false, || outcome(message));
+        }
     }
 
     pub(super) fn log(&self, from: SocketAddr, address: &str, problem: &Problem) {

@@ -103,7 +103,8 @@ pub(super) fn datagrams(address: &str, arguments: &[OscType]) -> Vec<Vec<u8>> {
     let whole = encode(address, arguments.to_vec());
     let ([OscType::String(long)], true) = (arguments, whole.len() > MAX_DATAGRAM_BYTES) else { return vec![whole] };
     let max_chunk_bytes = MAX_DATAGRAM_BYTES - encode(address, vec!["".into(), 0.into(), 0.into()]).len();
-    let (mut chunks, mut rest) = (Vec::new(), long.as_str());
+    let mut chunks = Vec::new();
+    let mut rest = long.as_str();
     while !rest.is_empty() {
         let chunk;
         (chunk, rest) = rest.split_at(rest.floor_char_boundary(max_chunk_bytes));

@@ -74,7 +74,9 @@ impl Origin {
     }
 
     pub(super) fn answer(&self, messages: &[(String, Vec<OscType>)]) {
-        self.peers().for_each(|peer| peer.enqueue(|outbox| outbox.answer(messages)));
+        for peer in self.peers() {
+            peer.enqueue(|outbox| outbox.answer(messages));
+        }
     }
 
     pub(super) fn error(&self, address: &str, problem: &Problem) {
@@ -162,7 +164,8 @@ impl Peer {
     pub(super) fn close(&self) {
         self.end_subscriptions();
         let mut state = lock(&self.state);
-        (state.is_closed, state.outbox) = (true, Outbox::new(false));
+        state.is_closed = true;
+        state.outbox = Outbox::new(false);
         if let Some(writer) = state.writer.take() {
             writer.abort();
         }
@@ -177,14 +180,17 @@ impl Peer {
                 next
             };
             // A datagram that fails is lost like any other, and a connection that fails is closed by its reader.
-            match (next, &self.transport) {
-                (Next::Packet(packet), Transport::Udp(socket)) => _ = socket.send_to(&packet, self.address).await,
+            let _ = match (next, &self.transport) {
+                (Next::Packet(packet), Transport::Udp(socket)) => socket.send_to(&packet, self.address).await.map(drop),
                 (Next::Packet(packet), Transport::Tcp(stream, framing)) => {
-                    _ = stream.lock().await.write_all(&framing.wrap(&packet)).await;
+                    stream.lock().await.write_all(&framing.wrap(&packet)).await
                 }
-                (Next::Later, _) => tokio::time::sleep(RATE_LIMIT_PAUSE).await,
+                (Next::Later, _) => {
+                    tokio::time::sleep(RATE_LIMIT_PAUSE).await;
+                    continue;
+                }
                 _ => return,
-            }
+            };
         }
     }
 }
@@ -229,16 +235,17 @@ impl Peers {
         if self.one_shot_hellos.get(&from.ip()) == Some(&from) {
             self.one_shot_hellos.remove(&from.ip());
         }
-        let hello_sender = self.one_shot_hellos.get(&from.ip()).filter(|_| named.is_none() && !peer.wants_feedback());
-        let copy_to = hello_sender.and_then(|hello_sender| self.udp.get(self.redirections.get(hello_sender)?));
-        let copy_to = copy_to.filter(|copy_to| copy_to.address != from && copy_to.wants_feedback()).cloned();
+        let hello = self.one_shot_hellos.get(&from.ip()).filter(|_| named.is_none() && !peer.wants_feedback());
+        let copy_to = hello.and_then(|sender| self.udp.get(self.redirections.get(sender)?));
+        let copy_to = copy_to.filter(|other| other.address != from && other.wants_feedback()).cloned();
         (Origin { from, peer, copy_to }, is_new && named.is_some() && self.reply_port.is_some())
     }
 
     /// Sends the replies for `origin` to `port` from now on. Over TCP they stay on the connection.
     pub(super) fn redirect(&mut self, origin: &Origin, port: u16) -> Result<Origin, Problem> {
         let Transport::Udp(socket) = &origin.peer.transport else { return Ok(origin.clone()) };
-        let (from, to) = (origin.from, with_port(origin.from, port));
+        let from = origin.from;
+        let to = with_port(origin.from, port);
         if self.is_own(to) {
             return Err(Problem::new(Code::BadValue, format!("{port} is the server's own port"))
                 .hint("give the port on which the controller listens"));
@@ -250,7 +257,7 @@ impl Peers {
         self.redirections.retain(|_, other| *other != to);
         self.redirections.insert(from, to);
         self.one_shot_hellos.insert(from.ip(), from);
-        self.one_shot_hellos.retain(|_, hello_sender| self.redirections.contains_key(hello_sender));
+        self.one_shot_hellos.retain(|_, sender| self.redirections.contains_key(sender));
         Ok(Origin { from, peer, copy_to: None })
     }
 

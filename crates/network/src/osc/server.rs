@@ -76,7 +76,9 @@ impl OscSockets {
             let taken = sockets.add_others(host);
             attempts -= 1;
             if taken.is_empty() || attempts == 0 {
-                taken.iter().for_each(|what| log::info!("{what} is in use, so OSC is not received there"));
+                for what in taken.iter() {
+                    log::info!("{what} is in use, so OSC is not received there");
+                }
                 return Ok(sockets);
             }
         }
@@ -101,7 +103,8 @@ impl OscSockets {
 
     fn serve(self, dispatcher: &Arc<Dispatcher>) -> io::Result<()> {
         for socket in self.udp {
-            let (socket, dispatcher) = (Arc::new(tokio::net::UdpSocket::from_std(socket)?), dispatcher.clone());
+            let socket = Arc::new(tokio::net::UdpSocket::from_std(socket)?);
+            let dispatcher = dispatcher.clone();
             tokio::spawn(keep_running(move || read_datagrams(socket.clone(), dispatcher.clone())));
         }
         let permits = Arc::new(Semaphore::new(MAX_CONNECTIONS));
@@ -253,7 +256,8 @@ async fn read(
     origin: &Origin,
     dispatcher: &Dispatcher,
 ) -> Option<u64> {
-    let (mut bytes, mut packets) = (vec![0; 4096], 0);
+    let mut bytes = vec![0; 4096];
+    let mut packets = 0;
     loop {
         let length = input.read(&mut bytes).await.ok()?;
         if length == 0 {

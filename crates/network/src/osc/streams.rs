@@ -86,7 +86,8 @@ async fn forward_frames(
     lock(&peer.leases).retain(|_, lease| !lease.renewals.is_closed());
     peer.enqueue(|outbox| outbox.frame(&stream, None));
     if let Some(why) = ending {
-        let (origin, name) = (Origin::of(peer), kind.name());
+        let origin = Origin::of(peer);
+        let name = kind.name();
         origin.answer(&[(format!("/{name}/end"), vec![text(port)])]);
         let problem = Problem::new(Code::UnknownName, format!("the {name} of {} has ended: {why}", quote(port)));
         origin.error(&format!("/{name}/subscribe"), &problem);

@@ -34,12 +34,14 @@ impl Devices {
 
     /// Returns the left channel of what the output reads.
     fn run(&mut self, seconds: usize) -> Vec<f32> {
-        let (mut output, mut frames) = (Vec::new(), vec![0.0; self.buffers[1]]);
+        let mut output = Vec::new();
+        let mut frames = vec![0.0; self.buffers[1]];
         while output.len() < seconds * RATE as usize {
             let side = usize::from(self.due[1] + self.late[1] < self.due[0] + self.late[0]);
             let time = self.reader.shared.epoch + Duration::from_secs_f64(self.due[side] + self.late[side]);
             if side == 0 {
-                let (first, step) = (self.captured, TAU * TONE / self.rates[0]);
+                let first = self.captured;
+                let step = TAU * TONE / self.rates[0];
                 self.captured += self.buffers[0];
                 self.writer.write(time, (first..self.captured).map(|n| [0.5 * (step * n as f64).sin() as f32; 2]));
             } else {
@@ -83,7 +85,9 @@ fn a_tone_crosses_drifting_clocks_whole_and_in_tune() {
         let output = devices.run(1);
         // A notch at the tone. One frame that was dropped or repeated would leave 0.06.
         let rest = largest(&output, [1.0, -2.0 * (TAU * TONE / f64::from(RATE)).cos(), 1.0]);
-        let (cents, peak, excess) = (cents_off(&output), largest(&output, [1.0, 0.0, 0.0]), devices.reader.excess);
+        let cents = cents_off(&output);
+        let peak = largest(&output, [1.0, 0.0, 0.0]);
+        let excess = devices.reader.excess;
         println!("{input_rate} Hz, {ppm} ppm: {cents:.3} cents off, {rest:.1e} beside the tone, {excess:.5} s over");
         assert!(devices.dropouts() == 0 && excess.abs() < 0.0005);
         assert!(cents < 0.1 && rest < 1e-5 && (peak - 0.5).abs() < 0.005);

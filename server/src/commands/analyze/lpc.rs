@@ -100,9 +100,12 @@ impl Model {
         let mut forward = vec![0.0; order + 1];
         for angle in (0..POINTS).map(|point| PI * (point as f64 + 0.5) / POINTS as f64) {
             let power = 10f64.powf(interpolate(levels, warp * (angle / 2.0).tan()) / 10.0) / POINTS as f64;
-            forward.iter_mut().enumerate().for_each(|(lag, sum)| *sum += power * (lag as f64 * angle).cos());
+            for (lag, sum) in forward.iter_mut().enumerate() {
+                *sum += power * (lag as f64 * angle).cos();
+            }
         }
-        let (mut backward, mut reflections) = (forward.clone(), Vec::new());
+        let mut backward = forward.clone();
+        let mut reflections = Vec::new();
         for stage in 1..=order {
             let k = (-forward[stage] / backward[stage - 1]).clamp(-0.999_999, 0.999_999);
             for lag in (stage..=order).rev() {

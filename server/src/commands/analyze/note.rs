@@ -47,11 +47,12 @@ impl Note {
     ) -> Result<Self, Problem> {
         let audio = audio::decode(bytes)?;
         if !RATES.contains(&audio.sample_rate) {
-            let (rate, low, high) = (audio.sample_rate, RATES.start(), RATES.end());
-            return Err(Problem::new(Code::Limit, format!("a sample rate of {rate} Hz is outside {low} to {high}"))
-                .hint("resample the recording"));
+            let message =
+                format!("a sample rate of {} Hz is outside {} to {}", audio.sample_rate, RATES.start(), RATES.end());
+            return Err(Problem::new(Code::Limit, message).hint("resample the recording"));
         }
-        let (sound, rate) = (mono(&audio.channels), f64::from(audio.sample_rate));
+        let sound = mono(&audio.channels);
+        let rate = f64::from(audio.sample_rate);
         let frame = |seconds: f64| ((seconds * rate) as usize).min(sound.len());
         let searched = from.map_or(0, frame)..to.map_or(sound.len(), frame);
         let too_short = |frames: usize| {
@@ -67,7 +68,8 @@ impl Note {
         let found = find_loud_part(&sound[searched.clone()], (HOP * rate) as usize).ok_or_else(|| {
             Problem::new(Code::BadValue, "the recording is silent").hint("check the file, and `--from` and `--to`")
         })?;
-        let (onset, length) = (searched.start + found.start, found.len() as f64);
+        let onset = searched.start + found.start;
+        let length = found.len() as f64;
         let start = if from.is_some() { searched.start } else { onset + (ATTACK * length).min(0.5 * rate) as usize };
         let end = match to {
             Some(_) => searched.end.min(start + frame(MAX_GIVEN_SECONDS)),
@@ -95,7 +97,8 @@ impl fmt::Display for Note {
         match self.pitch {
             Some(hertz) => {
                 let key = 69.0 + 12.0 * (hertz / 440.0).log2();
-                let (nearest, cents) = (key.round() as usize, (100.0 * (key - key.round())).round() as i32);
+                let nearest = key.round() as usize;
+                let cents = (100.0 * (key - key.round())).round() as i32;
                 write!(f, "{hertz:.2} Hz ({}{} {cents:+} cents)", NAMES[nearest % 12], nearest / 12 - 1)?;
             }
             None => f.write_str("no pitch")?,
@@ -129,7 +132,8 @@ fn find_loud_part(sound: &[f32], hop: usize) -> Option<Range<usize>> {
     let threshold = powers.iter().fold(SILENT, |threshold, (_, power)| threshold.max(power * NOTE_THRESHOLD));
     let energy = |run: &[(usize, f64)]| run.iter().map(|(_, power)| power).sum::<f64>();
     let run = powers.split(|(_, power)| *power < threshold).max_by(|a, b| energy(a).total_cmp(&energy(b)))?;
-    let (first, end) = (run.first()?.0, sound.len().min(run.last()?.0 + hop));
+    let first = run.first()?.0;
+    let end = sound.len().min(run.last()?.0 + hop);
     // The window sees the onset coming; the samples say where it is.
     let offset = mean(&sound[first..end]);
     let lead = sound[first..end].iter().position(|&sample| (f64::from(sample) - offset).powi(2) >= threshold);

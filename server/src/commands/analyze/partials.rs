@@ -73,7 +73,9 @@ pub(super) fn find(note: &Note, Kind { sustain, harmonic }: Kind) -> Result<Regi
     partials.retain(|partial| partial.level >= MIN_LEVEL * strongest);
     // A partial of a dying note that wavers too much to be timed must not ring for ever.
     if let Some(whole) = whole {
-        partials.iter_mut().for_each(|partial| partial.decay = partial.decay.or(Some(60.0 / whole.rate)));
+        for partial in &mut partials {
+            partial.decay = partial.decay.or(Some(60.0 / whole.rate));
+        }
     }
     Ok(Register { pitch, partials })
 }
@@ -96,7 +98,8 @@ fn fit_decay(power_over_time: &[(f64, f64)]) -> Option<Decay> {
     let points: Vec<(f64, f64)> =
         power_over_time[..=last].iter().map(|&(time, power)| (time, 10.0 * power.max(floor).log10())).collect();
     let mean = |of: &dyn Fn(f64, f64) -> f64| points.iter().map(|&(t, l)| of(t, l)).sum::<f64>() / points.len() as f64;
-    let (time, level) = (mean(&|t, _| t), mean(&|_, l| l));
+    let time = mean(&|t, _| t);
+    let level = mean(&|_, l| l);
     let covariance = mean(&|t, l| (t - time) * (l - level));
     let rate = -covariance / mean(&|t, _| (t - time).powi(2));
     let is_linear = -rate * covariance > MIN_R_SQUARED * mean(&|_, l| (l - level).powi(2));

@@ -65,8 +65,11 @@ fn period(spectrogram: &Spectrogram, frames: usize, rate: f64) -> Option<f64> {
 /// 1 at lag zero.
 fn correlate(spectrogram: &Spectrogram) -> Vec<f64> {
     let fft = FftPlanner64::default().inverse(2 * (spectrogram.mean.len() - 1) * OVERSAMPLING);
-    let (mut bins, mut lags) = (fft.make_input_vec(), fft.make_output_vec());
-    bins.iter_mut().zip(&spectrogram.mean).for_each(|(bin, power)| bin.re = *power);
+    let mut bins = fft.make_input_vec();
+    let mut lags = fft.make_output_vec();
+    for (bin, power) in bins.iter_mut().zip(&spectrogram.mean) {
+        bin.re = *power;
+    }
     fft.process(&mut bins, &mut lags).expect("the transform made these buffers");
     lags.iter().map(|value| value / lags[0]).collect()
 }

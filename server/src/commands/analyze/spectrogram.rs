@@ -29,8 +29,11 @@ impl Spectrogram {
         let fft = FftPlanner64::default().forward((2 * length).next_power_of_two());
         let scale = 4.0 / (fft.len() as f64 * window.iter().map(|w| w * w).sum::<f64>());
         let transform = |frame: &[f64]| {
-            let (mut padded, mut bins) = (fft.make_input_vec(), fft.make_output_vec());
-            padded.iter_mut().zip(frame.iter().zip(&window)).for_each(|(slot, (x, w))| *slot = x * w);
+            let mut padded = fft.make_input_vec();
+            let mut bins = fft.make_output_vec();
+            for (slot, (x, w)) in padded.iter_mut().zip(frame.iter().zip(&window)) {
+                *slot = x * w;
+            }
             fft.process(&mut padded, &mut bins).expect("the transform made these buffers");
             bins.iter().map(|bin| bin.norm_sqr() * scale).collect()
         };
@@ -71,8 +74,10 @@ impl Spectrogram {
     /// In Hz: the bins that are the highest within `half_width`, and `prominence` times the lowest on either side.
     pub(super) fn peaks(&self, half_width: f64, prominence: f64) -> Vec<f64> {
         let is_peak = |&bin: &usize| {
-            let (power, centre) = (self.mean[bin], bin as f64 * self.step);
-            let (near, far) = (self.bins(centre, half_width), self.bins(centre, 2.0 * half_width));
+            let power = self.mean[bin];
+            let centre = bin as f64 * self.step;
+            let near = self.bins(centre, half_width);
+            let far = self.bins(centre, 2.0 * half_width);
             let dips = |side: Range<usize>| self.mean[side].iter().any(|other| other * prominence < power);
             self.mean[near].iter().all(|other| *other <= power) && dips(far.start..bin) && dips(bin..far.end)
         };

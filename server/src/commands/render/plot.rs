@@ -70,7 +70,9 @@ impl Plot {
     }
 
     fn analyse(&mut self, frames: &[Frame]) {
-        (0..2).for_each(|side| self.pending[side].extend(frames.iter().map(|frame| frame[side])));
+        for side in 0..2 {
+            self.pending[side].extend(frames.iter().map(|frame| frame[side]));
+        }
         while self.pending[0].len() >= self.size {
             let [left, right] = self.pending.each_ref().map(|side| &side[..self.size]);
             let mut powers = self.bands.powers(left);
@@ -80,7 +82,9 @@ impl Plot {
             self.spectra.add(self.next_spectrum, powers);
             // However long the sound, spectra overlap, so that no click falls between two.
             let hop = self.spectra.span().min(self.size as u64 / 4);
-            self.pending.iter_mut().for_each(|side| drop(side.drain(..hop as usize)));
+            for side in self.pending.iter_mut() {
+                side.drain(..hop as usize);
+            }
             self.next_spectrum += hop;
         }
     }
@@ -147,18 +151,24 @@ impl Plot {
         }
         for row in 0..LEGEND.height {
             let color = heat(f64::from(row) / f64::from(LEGEND.height - 1));
-            (0..LEGEND.width).for_each(|column| canvas.set_pixel(LEGEND.x + column, bottom - row, color));
+            for column in 0..LEGEND.width {
+                canvas.set_pixel(LEGEND.x + column, bottom - row, color);
+            }
         }
         for level in (FLOOR as i32..=0).step_by(20) {
             canvas.tick_beside(LEGEND, 1.0 - f64::from(level) / FLOOR, &format!("{level} dB"), Alignment::Left);
         }
-        [SPECTROGRAM, LEGEND].into_iter().for_each(|panel| canvas.border(panel));
+        for panel in [SPECTROGRAM, LEGEND] {
+            canvas.border(panel);
+        }
     }
 }
 
 #[expect(clippy::ptr_arg, reason = "a timeline merges two columns of its own type")]
 fn keep_highest(powers: &mut Vec<f64>, others: &Vec<f64>) {
-    powers.iter_mut().zip(others).for_each(|(power, other)| *power = power.max(*other));
+    for (power, other) in powers.iter_mut().zip(others) {
+        *power = power.max(*other);
+    }
 }
 
 /// The colour for a level from 0 to 1.
@@ -216,7 +226,9 @@ impl<T: Clone> Timeline<T> {
     fn fold(&self, columns: &[T]) -> Option<T> {
         let (first, others) = columns.split_first()?;
         let mut all = first.clone();
-        others.iter().for_each(|other| (self.merge)(&mut all, other));
+        for other in others.iter() {
+            (self.merge)(&mut all, other);
+        }
         Some(all)
     }
 }
@@ -281,7 +293,8 @@ impl Canvas {
     }
 
     fn tick_below(&mut self, panel: Panel, position: f64, label: &str) {
-        let (x, y) = (panel.x_at(position), panel.y + panel.height);
+        let x = panel.x_at(position);
+        let y = panel.y + panel.height;
         self.line((x, y), (x, y + TICK), AXIS);
         self.text(label, x, y + TICK + 13, Alignment::Center);
     }
@@ -317,7 +330,9 @@ impl DrawTarget for Canvas {
     type Error = Infallible;
 
     fn draw_iter<I: IntoIterator<Item = Pixel<Rgb888>>>(&mut self, pixels: I) -> Result<(), Infallible> {
-        pixels.into_iter().for_each(|Pixel(point, color)| self.set_pixel(point.x, point.y, color));
+        for Pixel(point, color) in pixels {
+            self.set_pixel(point.x, point.y, color);
+        }
         Ok(())
     }
 }

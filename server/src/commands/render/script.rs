@@ -26,7 +26,8 @@ pub(super) struct Line {
 pub(super) fn read(path: &Path, mut add: impl FnMut(f64, &Call, Line) -> Result<(), Problem>) -> Result<(), Problem> {
     let file: Rc<str> = path.display().to_string().into();
     let script = decode(&read_limited(path, MAX_SCRIPT_BYTES)?).map_err(|problem| problem.in_file(&file))?;
-    let (mut open_comment, mut is_empty) = (None, true);
+    let mut open_comment = None;
+    let mut is_empty = true;
     for (number, text) in (1..).zip(script.lines()) {
         let line = |text: String| Line { file: file.clone(), number, text };
         let line = match (&open_comment, text.split_once("*/")) {
