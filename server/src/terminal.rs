@@ -86,7 +86,8 @@ impl Drop for FlushOnDrop {
     }
 }
 
-/// Prints a result, or an event of the server, on standard output. Line ends are the only control characters that get through.
+/// Prints a result, or an event of the server, on standard output. The only control characters that get through are
+/// line ends.
 pub(crate) fn print_line(text: impl Display) {
     let lines: Vec<String> = text.to_string().lines().map(printable).collect();
     print(Stream::Output, lines.join("\n"));

@@ -1,6 +1,5 @@
 //! TouchOSC layouts.
 
-mod controls;
 mod displays;
 mod keyboard;
 mod node;

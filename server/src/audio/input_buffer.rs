@@ -1,7 +1,7 @@
 //! Carries sound from the input device's clock to the output's, through a ring and a resampler.
 //!
-//! The ring's fill level controls the resampler's ratio. The level is a sawtooth, whose beat with the output's callbacks would be
-//! heard as wow, so it is estimated as if the input arrived steadily.
+//! The ring's fill level controls the resampler's ratio. The level is a sawtooth, whose beat with the output's
+//! callbacks would be heard as wow, so it is estimated as if the input arrived steadily.
 
 #[cfg(test)]
 mod tests;
@@ -24,7 +24,7 @@ use super::state::AudioState;
 const CHUNK: usize = 32;
 const SINC_TAPS: usize = 128;
 const RING_SECONDS: usize = 8;
-/// Seconds buffered for late callbacks, or half a callback if that is more. They grow by half each time the ring runs dry.
+/// Seconds buffered for late callbacks, or half a callback if that is more. They grow by half at each underrun.
 const INITIAL_RESERVE: f64 = 0.005;
 const MAX_RESERVE: f64 = 0.25;
 /// Seconds of excess, as after an xrun of the output, that are skipped rather than played faster.
