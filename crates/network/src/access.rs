@@ -82,15 +82,19 @@ impl AccessControl {
             return true;
         }
         if self.allow_list().record_refusal(sender) {
-            let default = SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT));
-            let server = self.local_address.get().filter(|local| **local != default);
-            let server = server.map(|local| format!(" --server {local}")).unwrap_or_default();
-            let twctl = &self.twctl_command;
+            let twctl = self.twctl_command();
             log::info!(
-                "OSC from {sender} is ignored, since no `--allow` covers it. To admit it:  {twctl}{server} allow {sender}"
+                "OSC from {sender} is ignored, since no `--allow` covers it. To admit it:  {twctl} allow {sender}"
             );
         }
         false
+    }
+
+    /// `twctl` as it must be typed on this machine to reach this server.
+    pub(crate) fn twctl_command(&self) -> String {
+        let default = SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT));
+        let server = self.local_address.get().filter(|local| **local != default);
+        format!("{}{}", self.twctl_command, server.map(|local| format!(" --server {local}")).unwrap_or_default())
     }
 
     pub(crate) fn allow(&self, call: &Allow) -> Result<rpc::AllowList, Problem> {

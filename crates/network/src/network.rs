@@ -65,10 +65,8 @@ impl Listeners {
         let osc = OscServer::start(osc, osc_reply_port, synth.clone(), access.clone())?;
         let osc_port = osc.port;
         let shared_source = synth.source(SOURCE_NAME);
-        http::start(
-            rpc,
-            Arc::new(Services { synth, shared_source, access: access.clone(), osc, rpc_port, host_status }),
-        )?;
+        let services = Services { synth, shared_source, access: access.clone(), osc, rpc_port, host_status };
+        http::start(rpc, Arc::new(services))?;
         drop(context);
         let (running, stopped) = oneshot::channel();
         let thread = spawn("network", move || drop(runtime.block_on(stopped)))?;
@@ -86,9 +84,9 @@ impl Network {
         self.osc_port
     }
 
-    /// The address at which this machine's own programs reach JSON-RPC.
-    pub fn local_address(&self) -> IpAddr {
-        self.access.local_address()
+    /// `twctl` as it must be typed on this machine to reach this server.
+    pub fn twctl_command(&self) -> String {
+        self.access.twctl_command()
     }
 
     /// Lines for a terminal, with the panel's links.

@@ -33,9 +33,7 @@ fn check_one(name: &str, library: &Library) -> Result<(), Problem> {
     loaded.log_warnings(&warnings);
     let modules = loaded.patch.modules().len();
     let cables = loaded.patch.cables().count();
-    terminal::print_line(format_args!(
-        "{name}: ok (modules: {modules}, cables: {cables}, warnings: {})",
-        warnings.len()
-    ));
+    let warnings = warnings.len();
+    terminal::print_line(format_args!("{name}: ok (modules: {modules}, cables: {cables}, warnings: {warnings})"));
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! `tonewire serve`: connects a synth to the devices and the network, and tells the user where they are.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -129,9 +129,7 @@ impl Server {
     fn print_banner(&self, options: &Options, settings: Option<&Path>) -> Result<(), Problem> {
         let status = self.synth.status().wait()?;
         let at = |port| SocketAddr::new(options.network.listen, port);
-        let server = SocketAddr::new(self.network.local_address(), self.network.rpc_port());
-        let is_default = server == SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT));
-        let server = if is_default { String::new() } else { format!(" --server {server}") };
+
         let mut lines = vec![
             format!("Tonewire {} is playing {}", status.version, quote(self.synth.first_patch())),
             format!("  audio     {}", self.audio.description),
@@ -143,7 +141,7 @@ impl Server {
         lines.extend(settings.map(|file| format!("  settings  {}", file.display())));
         lines.extend(status.recording.iter().map(|file| format!("  recording {file}")));
         lines.extend(self.network.panel_links());
-        lines.push(format!("Try, in another terminal:  {}{server} note C4", twctl_command()));
+        lines.push(format!("Try, in another terminal:  {} note C4", self.network.twctl_command()));
         terminal::print_line(lines.join("\n"));
         Ok(())
     }

@@ -14,10 +14,8 @@ pub(super) fn displays(mut free: Rect) -> Vec<Node> {
     let times = [(0.25, "5 ms"), (0.5, "10 ms"), (0.75, "15 ms")];
     let frequencies = [(50.0, "50 Hz"), (200.0, "200 Hz"), (1e3, "1 kHz"), (3e3, "3 kHz"), (1e4, "10 kHz")];
     let mut nodes = axis(scope.cut_bottom(AXIS_HEIGHT, 0), &times);
-    nodes.extend(axis(
-        spectrum.cut_bottom(AXIS_HEIGHT, 0),
-        &frequencies.map(|(hertz, label)| (f64::log(hertz / 20.0, 1000.0), label)),
-    ));
+    let frequencies = frequencies.map(|(hertz, label)| (f64::log(hertz / 20.0, 1000.0), label));
+    nodes.extend(axis(spectrum.cut_bottom(AXIS_HEIGHT, 0), &frequencies));
 
     let trace =
         (0..SCOPE_BARS).map(|bar| Rect { y: scope.height / 2 - 1, height: 2, ..scope.local().column(bar, SCOPE_BARS) });

@@ -82,7 +82,7 @@ impl Plot {
             self.spectra.add(self.next_spectrum, powers);
             // However long the sound, spectra overlap, so that no click falls between two.
             let hop = self.spectra.span().min(self.size as u64 / 4);
-            for side in self.pending.iter_mut() {
+            for side in &mut self.pending {
                 side.drain(..hop as usize);
             }
             self.next_spectrum += hop;
@@ -127,12 +127,8 @@ impl Plot {
             canvas.border(panel);
             for column in 0..panel.width {
                 let Some(ends) = self.wave.merged(self.frames_at(column)) else { continue };
-                canvas.vertical_line(
-                    panel,
-                    panel.x + column,
-                    ends[side].map(|end| 0.5 + 0.5 * f64::from(end) / scale),
-                    WAVE,
-                );
+                let extent = ends[side].map(|end| 0.5 + 0.5 * f64::from(end) / scale);
+                canvas.vertical_line(panel, panel.x + column, extent, WAVE);
             }
         }
     }
@@ -226,7 +222,7 @@ impl<T: Clone> Timeline<T> {
     fn fold(&self, columns: &[T]) -> Option<T> {
         let (first, others) = columns.split_first()?;
         let mut all = first.clone();
-        for other in others.iter() {
+        for other in others {
             (self.merge)(&mut all, other);
         }
         Some(all)
