@@ -71,7 +71,8 @@ impl<V: Lanes> OpenLine<'_, V> {
         Reader::default().read(self, frames)
     }
 
-    /// As [`Self::read`] with eight points, which keeps the treble: at most 0.02 dB is lost at a sixth of the sample rate.
+    /// As [`Self::read`] with eight points, which keeps the treble: at most 0.02 dB is lost at a sixth of the sample
+    /// rate.
     #[inline(always)]
     pub fn read_fine(&self, frames: V) -> V {
         Reader::default().read_fine(self, frames)

@@ -14,7 +14,8 @@ state! {
     }
 }
 
-/// The fraction of the distance that a one-pole lag covers in a frame, for a time constant of `frames`: 1 − e^(−1/frames).
+/// The fraction of the distance that a one-pole lag covers in a frame, for a time constant of `frames`:
+/// 1 − e^(−1/frames).
 #[inline(always)]
 pub fn coefficient<V: Lanes>(frames: V) -> V {
     // A series for e^x − 1 keeps the precision that subtracting from 1 would lose.

@@ -65,7 +65,8 @@ fn scaled_quarter_sine<V: Lanes>(x: V, scale: f32) -> V {
 
 /// cos(2π·phase), for a `phase` within half a cycle of zero. `cycle` is a constant power of two.
 ///
-/// This is [`quarter_sine`] with its argument scaled so that the highest coefficient is 1, which saves a multiplication.
+/// This is [`quarter_sine`] with its argument scaled so that the highest coefficient is 1, which saves a
+/// multiplication.
 #[inline(always)]
 pub(crate) fn folded_cosine<V: Lanes>(phase: V, cycle: f32) -> V {
     const SCALE: f32 = 0.459_461_48;

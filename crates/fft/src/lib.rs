@@ -14,7 +14,9 @@ use rubato::{Fft, FixedSync, ResamplerConstructionError, WindowFunction};
 
 macro_rules! planner {
     ($name:ident, $sample:ty) => {
-        #[doc = concat!("Plans FFTs of real `", stringify!($sample), "` signals. It allocates, so keep it off the audio thread.")]
+        #[doc = concat!("Plans FFTs of real `", stringify!($sample), "` signals.")]
+        ///
+        /// It allocates, so keep it off the audio thread.
         pub struct $name(RealFftPlanner<$sample>);
 
         impl Default for $name {

@@ -15,7 +15,9 @@ pub(crate) trait Choice: Copy + PartialEq + 'static {
 /// Describe the setting with [`DescribeChoice::choice_of`], and read it with
 /// [`Settings::choice`](super::settings::Settings::choice).
 macro_rules! choice {
-    ($(#[$meta:meta])* $vis:vis enum $type:ident { $($(#[$variant_meta:meta])* $variant:ident = $name:literal),+ $(,)? }) => {
+    ($(#[$meta:meta])* $vis:vis enum $type:ident {
+        $($(#[$variant_meta:meta])* $variant:ident = $name:literal),+ $(,)?
+    }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, PartialEq, Eq)]
         $vis enum $type {

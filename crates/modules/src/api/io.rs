@@ -132,8 +132,8 @@ impl<'a, V: Lanes> Io<'a, V> {
         std::array::from_fn(|index| self.scope.own[self.outputs[index] as usize].write())
     }
 
-    /// Sets the only output to `sample` of each frame in turn. Where the module [blends](crate::api::module::Module::blends),
-    /// this also does the work of the cable that leaves it.
+    /// Sets the only output to `sample` of each frame in turn. Where the module
+    /// [blends](crate::api::module::Module::blends), this also does the work of the cable that leaves it.
     #[inline(always)]
     pub(crate) fn produce(&mut self, mut sample: impl FnMut(usize) -> V) {
         if let Some(blend) = self.blend

@@ -10,7 +10,8 @@ use super::role::Role;
 use super::serial_io::{Frames, SerialIo};
 use super::settings::Settings;
 
-/// A module type that plays one voice at a time. Otherwise as [`Module`](crate::api::module::Module), whose rules hold here too.
+/// A module type that plays one voice at a time. Otherwise as [`Module`](crate::api::module::Module), whose rules hold
+/// here too.
 pub(crate) trait SerialModule: Sized + Send + Sync + 'static {
     type State: State<f32>;
 

@@ -144,7 +144,8 @@ impl Reverb {
         (seconds * self.sample_rate).round()
     }
 
-    /// Follows the pre-delay. Gives for each frame where it is read, where the read that is fading out is, and its weight.
+    /// Follows the pre-delay. Gives for each frame where it is read, where the read that is fading out is, and its
+    /// weight.
     fn move_head(&self, state: &mut ReverbState<f32>, predelays: &Row, chunk: Chunk) -> [Row; 3] {
         let [mut current, mut previous, mut weight] = [*predelays, *predelays, Row::default()];
         for lane in chunk.lanes() {

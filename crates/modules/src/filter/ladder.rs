@@ -11,7 +11,8 @@ use crate::api::prelude::*;
 
 /// The loop oscillates from a gain of 4, which is this much `resonance`.
 const SELF_OSCILLATION: f32 = 0.9;
-/// A digital loop has no noise to start from, so one that is quieter than `QUIET_LEVEL` gets an impulse when it may self-oscillate.
+/// A digital loop has no noise to start from, so one that is quieter than `QUIET_LEVEL` gets an impulse when it may
+/// self-oscillate.
 const START_IMPULSE: f32 = 0.02;
 const QUIET_LEVEL: f32 = 0.001;
 

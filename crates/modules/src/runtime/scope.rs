@@ -107,7 +107,8 @@ impl<'a, T: tonewire_dsp::Stored> Scope<'a, T> {
     }
 }
 
-/// Copies a shared signal to every lane. There is one copy for all modules, since every input of each would otherwise carry this loop.
+/// Copies a shared signal to every lane. There is one copy for all modules, since every input of each would otherwise
+/// carry this loop.
 #[inline(never)]
 #[cold]
 fn broadcast<V: Lanes>(shared: Signal<'_, f32>, offset: usize, frames: usize, adapter: &Buffer<V::Stored>) {

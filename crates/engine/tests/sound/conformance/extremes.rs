@@ -13,7 +13,8 @@ use crate::harness::*;
 /// 120 dB over full scale: more than any gain that a knob offers.
 const MAX_AMPLITUDE: f64 = 1e6;
 
-/// Mixes the module in very faintly on top of a steady 1, where both a runaway and the silence that stands for NaN show.
+/// Mixes the module in very faintly on top of a steady 1, where both a runaway and the silence that stands for NaN
+/// show.
 fn probed(test: &TestPatch<'_>) -> Value {
     let mut patch = test.patch();
     patch["modules"]["one"] = json!({ "type": "keyboard", "voices": 1 });

@@ -1,7 +1,8 @@
 //! Band-limits a wave by following its phase from frame to frame, and smoothing each discontinuity that it passes.
 //!
-//! Unlike the plain waves this copes with discontinuities that cannot be foreseen, such as those of hard sync. A discontinuity
-//! changes the frames before it too, so frames wait in a ring until no later discontinuity can reach them.
+//! Unlike the plain waves this copes with discontinuities that cannot be foreseen, such as those of hard sync. A
+//! discontinuity changes the frames before it too, so frames wait in a ring until no later discontinuity can reach
+//! them.
 
 use std::f32::consts::TAU;
 
@@ -100,7 +101,7 @@ impl<V: Lanes> BlepRenderer<'_, V> {
         }
     }
 
-    /// Smooths a discontinuity in the lanes that passed it. It may have moved, and `offsets` says where it was, in cycles.
+    /// Smooths a discontinuity in the lanes that passed it. `offsets` are its positions in both frames, in cycles.
     #[inline(always)]
     fn correct_crossing(&mut self, phases: [Phase<V>; 2], offsets: [V; 2], times: [V; 2], order: usize, size: V) {
         let before = phases[0].since(Phase::from_cycles(offsets[0]));
