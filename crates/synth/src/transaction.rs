@@ -83,7 +83,7 @@ pub enum Command {
     Learn(Box<Learn>),
     #[doc(hidden)]
     CancelLearning,
-    /// Does nothing, but takes its turn in the editor's queue.
+    /// Makes later transactions from sources of the same name wait until the [`Reply`] to this one has been dropped.
     #[doc(hidden)]
     Sync,
 }

@@ -33,7 +33,7 @@ pub(super) struct Request {
     /// In seconds since 1970.
     pub(super) time: Option<f64>,
     /// Closes when the request has been answered.
-    pub(super) _done: Option<oneshot::Sender<()>>,
+    pub(super) done: Option<oneshot::Sender<()>>,
 }
 
 /// What all OSC sockets share. It is used on the network thread.
@@ -169,7 +169,7 @@ impl Dispatcher {
     /// Waits until all that has been submitted so far is answered.
     pub(super) async fn catch_up(&self) {
         let (done, answered) = oneshot::channel();
-        let request = Request { _done: Some(done), ..Request::default() };
+        let request = Request { done: Some(done), ..Request::default() };
         self.submit(Transaction::new(self.shared_source.id(), [Command::Sync]), request);
         let _ = answered.await;
     }

@@ -46,7 +46,7 @@ pub(super) async fn run(dispatcher: Arc<Dispatcher>, mut replies: mpsc::Unbounde
         tokio::select! {
             reply = replies.recv() => {
                 let Some((request, reply)) = reply else { return };
-                is_fetching &= request.origin.is_some() || request._done.is_some();
+                is_fetching &= request.origin.is_some() || request.done.is_some();
                 if let Err(problem) = catch_panic_async(replier.handle(&request, reply)).await {
                     request.origin.iter().for_each(|origin| origin.error("", &problem));
                 }
@@ -56,7 +56,7 @@ pub(super) async fn run(dispatcher: Arc<Dispatcher>, mut replies: mpsc::Unbounde
                 summary.mark_unchanged();
                 // The patch comes as a reply, so every move that it holds has been put down to its sender by then.
                 is_fetching = replier.dispatcher.submit(Transaction::new(source.id(), [Command::GetPatch]), Request::default());
-                is_stale = false;
+                is_stale = !is_fetching;
                 next_feedback = Instant::now() + FEEDBACK_INTERVAL;
             }
         }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::fmt::Write;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -18,7 +18,7 @@ use crate::rate_limiter::RateLimiter;
 use crate::system::{Pending, catch_panic, lock};
 use crate::transaction::{Command, Input, Params, Progress, Reply, ReplyFn, Transaction};
 
-/// For each lane. Moves may fill as much again, so that their last values get in.
+/// For each lane. Moves may fill as much again, so that their last values get in, and so may a lone `Sync`.
 const MAX_BYTES: usize = 8 << 20;
 /// More moves than this are a flood.
 const MOVES_PER_SECOND: u32 = 2000;
@@ -54,6 +54,7 @@ struct State {
     lanes: Vec<Lane>,
     last_number: u64,
     is_closed: bool,
+    is_editor_waiting: bool,
 }
 
 struct Lane {
@@ -71,6 +72,8 @@ struct Lane {
     /// The job after which it pauses.
     batch_end: Option<u64>,
     paused_until: Option<Instant>,
+    /// It has given out a [`Command::Sync`], whose reply has yet to be dropped.
+    is_blocked: bool,
 }
 
 /// Jobs with the same key move the same controls, so a later one leaves nothing of an earlier one.
@@ -81,11 +84,23 @@ enum MergeKey {
 }
 
 /// Counts against a lane's limit until it is dropped.
-pub(crate) struct Reservation(Arc<AtomicUsize>, usize);
+pub(crate) struct Reservation {
+    lane_bytes: Arc<AtomicUsize>,
+    bytes: usize,
+    /// The queue, if the lane is blocked until then.
+    blocked: Option<Arc<EditorQueue>>,
+}
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        self.0.fetch_sub(self.1, Relaxed);
+        if let Some(queue) = &self.blocked {
+            let mut state = lock(&queue.state);
+            for lane in state.lanes.iter_mut().filter(|lane| Arc::ptr_eq(&lane.bytes, &self.lane_bytes)) {
+                lane.is_blocked = false;
+            }
+            queue.wake_editor(state);
+        }
+        self.lane_bytes.fetch_sub(self.bytes, Relaxed);
     }
 }
 
@@ -96,7 +111,9 @@ impl EditorQueue {
 
     pub(crate) fn check_room(&self, lane: &str, transaction: &Transaction) -> Result<(), Problem> {
         let bytes = self.bytes(lane);
-        if bytes < MAX_BYTES || (bytes < 2 * MAX_BYTES && moved_params(transaction).is_some()) {
+        let may_overfill =
+            || matches!(transaction.commands[..], [Command::Sync]) || moved_params(transaction).is_some();
+        if bytes < MAX_BYTES || (bytes < 2 * MAX_BYTES && may_overfill()) {
             return Ok(());
         }
         Err(Problem::new(Code::Busy, "too many messages are waiting for the editor")
@@ -118,14 +135,22 @@ impl EditorQueue {
         let number = state.last_number;
         let lane = state.lane(lane);
         let merged = lane.push(number, job, key);
-        // The editor is either busy, or sleeps until the pause is over.
-        let needs_waking = lane.paused_until.is_none();
-        drop(state);
-        if needs_waking {
-            self.has_job.notify_one();
+        // During a pause, the editor wakes by itself at the end of it.
+        if lane.paused_until.is_none() {
+            self.wake_editor(state);
+        } else {
+            drop(state);
         }
         if let Some(Job::Apply { work: Work { reply: Some(reply), .. }, .. }) = merged {
             reply(Reply::without_outcomes(Progress::Merged));
+        }
+    }
+
+    fn wake_editor(&self, state: MutexGuard<'_, State>) {
+        // A notification is a system call even when nobody waits.
+        if state.is_editor_waiting {
+            drop(state);
+            self.has_job.notify_one();
         }
     }
 
@@ -159,21 +184,24 @@ impl EditorQueue {
     }
 
     /// Waits for a job, but not past `deadline`, nor once the queue is finished.
-    pub(crate) fn pop(&self, deadline: Option<Instant>) -> Option<(Job, Reservation)> {
+    pub(crate) fn pop(self: &Arc<Self>, deadline: Option<Instant>) -> Option<(Job, Reservation)> {
         let mut state = lock(&self.state);
         loop {
             let now = Instant::now();
-            if let Some(job) = state.pop(now) {
-                return Some(job);
+            if let Some((job, mut reservation)) = state.pop(now) {
+                reservation.blocked = job.is_sync().then(|| self.clone());
+                return Some((job, reservation));
             }
             let pause_end = state.lanes.iter().filter_map(|lane| lane.paused_until).min();
             if deadline.is_some_and(|deadline| deadline <= now) || (state.is_closed && pause_end.is_none()) {
                 return None;
             }
+            state.is_editor_waiting = true;
             state = match pause_end.into_iter().chain(deadline).min() {
                 Some(end) => self.has_job.wait_timeout(state, end - now).unwrap_or_else(PoisonError::into_inner).0,
                 None => self.has_job.wait(state).unwrap_or_else(PoisonError::into_inner),
             };
+            state.is_editor_waiting = false;
         }
     }
 }
@@ -193,7 +221,8 @@ impl State {
         for lane in &mut self.lanes {
             lane.paused_until.take_if(|end| *end <= now);
         }
-        let ready = self.lanes.iter().enumerate().filter(|(_, lane)| lane.paused_until.is_none());
+        let is_ready = |lane: &Lane| lane.paused_until.is_none() && (self.is_closed || !lane.is_blocked);
+        let ready = self.lanes.iter().enumerate().filter(|(_, lane)| is_ready(lane));
         let ranks = ready.filter_map(|(index, lane)| Some((lane.streak >= BATCH, *lane.jobs.keys().next()?, index)));
         let (_, number, chosen) = ranks.min()?;
         for (index, lane) in self.lanes.iter_mut().enumerate() {
@@ -216,6 +245,7 @@ impl Lane {
             has_flooded: false,
             batch_end: None,
             paused_until: None,
+            is_blocked: false,
         }
     }
 
@@ -226,7 +256,7 @@ impl Lane {
             Some(key) => drop(self.moves.insert(key.clone(), number)),
             None => self.barrier = number,
         }
-        let reservation = Reservation(self.bytes.clone(), job.bytes());
+        let reservation = Reservation { lane_bytes: self.bytes.clone(), bytes: job.bytes(), blocked: None };
         self.bytes.fetch_add(job.bytes(), Relaxed);
         self.jobs.insert(number, (job, key, reservation));
         merged
@@ -252,7 +282,7 @@ impl Lane {
         if self.batch_end.take_if(|end| *end <= number).is_some() {
             self.paused_until = Some(now + FLOOD_PAUSE);
         }
-        self.remove(number)
+        self.remove(number).inspect(|(job, _)| self.is_blocked = job.is_sync())
     }
 
     fn remove(&mut self, number: u64) -> Option<(Job, Reservation)> {
@@ -270,6 +300,14 @@ impl Job {
             Job::Apply { work, .. } | Job::Check { work, .. } => work.transaction.bytes,
             _ => Transaction::MIN_BYTES,
         }
+    }
+
+    fn is_sync(&self) -> bool {
+        let is_sync = |command: &Command| match command {
+            Command::Control(message) => message.commands.iter().any(|own| matches!(own, Command::Sync)),
+            other => matches!(other, Command::Sync),
+        };
+        matches!(self, Job::Apply { work, .. } if work.transaction.commands.iter().any(is_sync))
     }
 
     fn merge_key(&self) -> Option<MergeKey> {
