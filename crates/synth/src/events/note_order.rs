@@ -27,6 +27,11 @@ pub(crate) struct TimedEvent {
 }
 
 impl TimedEvent {
+    /// Whether it is its control's [`Control::release`].
+    pub(crate) fn is_rest(&self) -> bool {
+        Control::of(self.event.kind).release() == Some(self.event.kind)
+    }
+
     pub(crate) fn midi(&self) -> Option<MidiMessage> {
         if let EventKind::Midi(message) = self.event.kind { Some(message) } else { None }
     }

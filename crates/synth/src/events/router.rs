@@ -48,9 +48,10 @@ pub(crate) struct Router {
     event_hook: Option<EventHook>,
 }
 
+#[derive(Default)]
 struct State {
     sources: HashMap<SourceId, OpenSource>,
-    last_source: u32,
+    next_source: u32,
     held: HeldNotes,
     order: NoteOrder,
     scheduler: Scheduler,
@@ -65,16 +66,8 @@ struct OpenSource {
 
 impl Router {
     pub(crate) fn new(player: Player, clock: Clock, mapped: Arc<MappedMidi>, event_hook: Option<EventHook>) -> Self {
-        let state = State {
-            sources: HashMap::new(),
-            last_source: 0,
-            held: HeldNotes::default(),
-            order: NoteOrder::default(),
-            scheduler: Scheduler::default(),
-            last_file_frame: 0,
-        };
         Self {
-            state: Mutex::new(state),
+            state: Mutex::default(),
             player,
             clock,
             queue: Arc::default(),
@@ -89,14 +82,14 @@ impl Router {
     /// `id` is [`SourceId::live`] or [`SourceId::midi_file`].
     pub(crate) fn open(&self, name: &str, id: fn(u32) -> SourceId) -> SourceId {
         let state = &mut *lock(&self.state);
-        loop {
-            state.last_source = state.last_source.wrapping_add(1);
-            let source = id(state.last_source);
-            if !state.sources.contains_key(&source) {
-                state.sources.insert(source, OpenSource { name: name.into(), throttle: Throttle::default() });
-                return source;
-            }
+        // After 2³² sources, the numbers come round to those that have been open all along.
+        while state.sources.contains_key(&id(state.next_source)) {
+            state.next_source = state.next_source.wrapping_add(1);
         }
+        let source = id(state.next_source);
+        state.next_source = state.next_source.wrapping_add(1);
+        state.sources.insert(source, OpenSource { name: name.into(), throttle: Throttle::default() });
+        source
     }
 
     pub(crate) fn close(&self, source: SourceId) {
@@ -286,7 +279,10 @@ impl Router {
         if let Some(hook) = &self.event_hook {
             hook(timed.event.kind);
         }
-        self.show(timed);
+        // The releases that the router makes up for a source that has gone are no news of what arrives.
+        if state.sources.contains_key(&timed.event.source) || !timed.is_rest() {
+            self.tell_monitors(timed);
+        }
         if timed.midi().is_some_and(|message| self.mapped.silences(message)) {
             return Ok(());
         }
@@ -310,11 +306,11 @@ impl Router {
         let Some(OpenSource { name, .. }) = state.sources.get(&source) else { return };
         let timed = TimedEvent { event: Event::midi(source, message), source_name: name.clone(), frame: 0 };
         state.held.track(source, When::Now, timed.event.kind);
-        self.show(&timed);
+        self.tell_monitors(&timed);
         self.offer_to_editor(timed);
     }
 
-    fn show(&self, timed: &TimedEvent) {
+    fn tell_monitors(&self, timed: &TimedEvent) {
         if let Some(message) = timed.midi().filter(|_| self.monitor.receiver_count() > 0) {
             let _ = self.monitor.send((timed.source_name.clone(), message));
         }
@@ -339,7 +335,7 @@ impl Router {
         for (frame, event) in throttle.flush() {
             let _ = self.player.send(frame, event);
         }
-        // Without its throttle, so that no wheel is left waiting there when the source has gone.
+        // As if it had gone, so that no wheel is left waiting in its throttle.
         let open = state.sources.remove(&source);
         for (release, pressed) in state.held.remove(source) {
             // A key that has yet to go down comes up as soon as it has.
