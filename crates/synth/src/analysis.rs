@@ -157,7 +157,8 @@ fn run(subscriptions: &Receiver<Option<(Feed, Subscriber)>>, clock: &Clock, on_e
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => return,
         }
-        if std::mem::replace(&mut sample_rate, clock.sample_rate()) != sample_rate {
+        let has_new_rate = std::mem::replace(&mut sample_rate, clock.sample_rate()) != sample_rate;
+        if has_new_rate {
             for Stream { feed, subscribers, .. } in streams.drain(..) {
                 new.extend(subscribers.into_iter().map(|subscriber| Some((feed.clone(), subscriber))));
             }
@@ -173,7 +174,7 @@ fn run(subscriptions: &Receiver<Option<(Feed, Subscriber)>>, clock: &Clock, on_e
             }
         }
         streams.retain(|stream| !stream.subscribers.is_empty());
-        if streams.len() < count {
+        if has_new_rate || streams.len() < count {
             on_end();
         }
     }

@@ -219,7 +219,7 @@ impl Synth {
     async fn play_midi_file(self, call: PlayMidi) -> Result<Value, Problem> {
         let parts = &*self.0;
         let count = parts.midi_files.clone().lock_owned().await;
-        let name: String = call.name.as_deref().unwrap_or("the song").chars().take(MAX_NAME_CHARS).collect();
+        let name: String = call.name.as_deref().unwrap_or("the MIDI file").chars().take(MAX_NAME_CHARS).collect();
         let is_looped = call.looped;
         let library = parts.library.clone();
         let read = move || {

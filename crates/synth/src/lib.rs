@@ -37,7 +37,7 @@ pub use transaction::{Command, Transaction, When};
 /// What Tonewire's own programs and its network crate need besides. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use tonewire_modules::{Role, catalog, role};
+    pub use tonewire_modules::catalog;
 
     pub use crate::analysis::{Bands, StreamFrame, StreamRequest, Window};
     pub use crate::calls::{midi_of, translate};

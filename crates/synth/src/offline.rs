@@ -1,6 +1,6 @@
 //! The live synth's router and editor, stepped by hand, so that a render gives the same bits every time.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use tonewire_engine::{Renderer, SourceId};
@@ -15,7 +15,7 @@ use crate::events::router::Router;
 use crate::files::{Library, LoadedPatch};
 use crate::processor::clock::Clock;
 use crate::synth::start_workers;
-use crate::system::Threads;
+use crate::system::{Threads, lock};
 use crate::transaction::{Reply, Transaction};
 
 /// A synth with no threads but those that share its voices. Each call does all of its work before it returns.
@@ -66,13 +66,14 @@ impl OfflineSynth {
     }
 
     pub fn submit(&mut self, transaction: Transaction) -> Result<(), Problem> {
-        let (sender, refusals) = std::sync::mpsc::channel();
-        let reply = move |reply: Reply| drop(reply.result.map_err(|refusal| sender.send(refusal.problem)));
+        let refusal = Arc::new(Mutex::new(None));
+        let slot = refusal.clone();
+        let reply = move |reply: Reply| *lock(&slot) = reply.result.err();
         self.router.submit(transaction, Some(Arc::new(reply))).map_err(|refusal| refusal.problem)?;
         while let Some(job) = self.router.queue.pop(Some(Instant::now())) {
             self.worker.run_job(job, &mut self.editor, &self.router);
         }
-        refusals.try_recv().map_or(Ok(()), Err)
+        lock(&refusal).take().map_or(Ok(()), |refusal| Err(refusal.problem))
     }
 
     /// How many of `frames` can be rendered before this must be called again, which is sooner during a fade.

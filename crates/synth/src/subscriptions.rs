@@ -47,7 +47,7 @@ impl Synth {
     /// Starts the stream of a `*.subscribe` method: the patch's changes, the keys, MIDI, or a port's scope, spectrum,
     /// meter or sound.
     pub fn subscribe(&self, call: Call) -> Pending<Subscription> {
-        match call {
+        let subscription = match call {
             Call::Subscribe(_) => self.subscribe_to_patch(),
             Call::SubscribeNotes(_) => Pending::ready(Ok(self.subscribe_to_keys())),
             Call::SubscribeMidi(_) => Pending::ready(Ok(self.subscribe_to_midi())),
@@ -55,7 +55,10 @@ impl Synth {
                 Some(request) => self.stream(request).map(Subscription::from_channel),
                 None => Pending::ready(Err(Problem::new(Code::UnknownMethod, "this method starts no subscription"))),
             },
-        }
+        };
+        let mut is_stopped = self.0.is_stopped.subscribe();
+        let stopped = async move { is_stopped.wait_for(|is_stopped| *is_stopped).await.is_ok() };
+        subscription.map(|Subscription(stream)| Subscription(stream.take_until(stopped).boxed()))
     }
 
     /// Frames are lost while the receiver is not read. If the port goes, the last is [`StreamFrame::End`].

@@ -47,6 +47,7 @@ pub(crate) struct Parts {
     pub(crate) recorder: RecorderHandle,
     pub(crate) file_player: Arc<Mutex<Option<FilePlayer>>>,
     pub(crate) keys_down: watch::Sender<u128>,
+    pub(crate) is_stopped: watch::Sender<bool>,
     pub(crate) simd: &'static str,
     pub(crate) render_threads: usize,
     /// Held while a MIDI file is read, so that one at a time is. It counts the files.
@@ -106,6 +107,7 @@ impl Synth {
             recorder,
             file_player: Arc::default(),
             keys_down: watch::Sender::new(0),
+            is_stopped: watch::Sender::new(false),
             simd: engine_config.isa.name(),
             render_threads: config.threads.clamp(1, MAX_THREADS),
             midi_files: Arc::default(),
@@ -270,6 +272,7 @@ impl Parts {
         lock(&self.watcher).take();
         lock(&self.file_player).take();
         let recorded = self.recorder.quit();
+        self.is_stopped.send_replace(true);
         self.streams.close();
         self.router.stop();
         lock(&self.editor).stop_workers();
