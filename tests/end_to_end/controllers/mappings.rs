@@ -171,3 +171,20 @@ fn an_offline_render_follows_pairs_pads_and_panic() {
         assert!((peak(&sound[tenth * SECOND / 10..][..SECOND / 10]) - level).abs() < 1e-3, "at {tenth}");
     }
 }
+
+#[test]
+fn a_small_step_glides_by_osc_as_it_does_by_midi() {
+    let folder = with_mappings(json!([{ "cc": 14, "to": "env.sustain" }, { "osc": "/fader", "to": "amp.gain" }]));
+    let server = Server::start(&folder, "sines.json");
+    let mut client = server.connect();
+    let mut watcher = server.connect();
+    watcher.call("patch.subscribe", json!({}));
+    watcher.receive();
+    let mut glides = || !watcher.receive()["params"]["result"]["edits"][0]["glide"].is_null();
+    for (step, is_small) in [(20, false), (21, true), (90, false)] {
+        client.midi(&[0xb0, 14, step]);
+        assert_eq!(glides(), is_small);
+        server.oscsend(&format!("/fader f {}", f64::from(step) / 127.0));
+        assert_eq!(glides(), is_small);
+    }
+}

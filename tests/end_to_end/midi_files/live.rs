@@ -55,7 +55,7 @@ fn a_loop_keeps_exact_time_and_each_pass_starts_afresh() {
     let notes: Vec<Note> = passes
         .flat_map(|at| [note(at, at + 0.03, 60), note(at + 0.04, at + 0.13, 64), note(at + 0.07, at + 0.13, 72)])
         .collect();
-    let mut try_call = || {
+    let mut attempt = || {
         let sound = client.sound_during(|client| {
             client.call("midi.play", json!({ "name": "riff", "loop": true }));
             client.wait_for_frames(SECOND);
@@ -69,7 +69,7 @@ fn a_loop_keeps_exact_time_and_each_pass_starts_afresh() {
         first_mismatch(&passes, RATE, &notes)
     };
     // A machine that stalls the server for longer than it sends ahead makes a note late.
-    assert_eq!(try_call().and_then(|_| try_call()).and_then(|_| try_call()), None);
+    assert_eq!(attempt().and_then(|_| attempt()).and_then(|_| attempt()), None);
 }
 
 #[test]
@@ -186,4 +186,75 @@ fn a_subscriber_receives_the_held_keys_from_any_source() {
     expect(&[127]);
     client.call("note.panic", json!({}));
     expect(&[]);
+}
+
+#[test]
+fn a_file_plays_the_same_notes_mappings_and_actions_live_and_offline() {
+    let folder = with_note_sum();
+    let mut patch: Value = serde_json::from_str(&folder.read("note_sum.json")).unwrap();
+    patch["modules"]["level"] = json!({ "type": "expr", "formula": "p1 + 2 * p2 + 4 * p3" });
+    patch["cables"].as_array_mut().unwrap().push("level -> out".into());
+    patch["mappings"] = json!([
+        { "cc": 14, "to": "level.p1", "min": 0, "max": 1 },
+        { "note": 36, "to": "level.p2", "mode": "toggle", "min": 0, "max": 1 },
+        { "note": 38, "action": "panic" },
+    ]);
+    folder.write("mapped.json", patch.to_string());
+    let events: &[&[u8]] = &[
+        &[0, 0x90, 60, 127],
+        &[5, 0xb0, 14, 127],
+        &[5, 0x90, 36, 127],
+        &[5, 38, 127],
+        &[5, 36, 0],
+        // The file ends with this key and the pedal down.
+        &[0, 64, 127],
+        &[0, 0xb0, 64, 127],
+        &[5, 0x80, 60, 0],
+        &[5, 0xff, 1, 0],
+    ];
+    folder.write("lib/song.mid", song(0, &[events]));
+    let calls = [("note.on", json!({ "key": 60, "velocity": 127 })), ("midi.send", json!({ "bytes": [176, 15, 1] }))];
+    let lines = calls.iter().map(|(method, params)| json!({ "method": method, "params": params }).to_string() + "\n");
+    folder.write("calls.jsonl", lines.collect::<String>());
+    folder.run("tonewire render mapped.json --midi lib/song.mid --script calls.jsonl --seconds 0.4 --format f32 -o out.wav").ok();
+    let offline = read_wav(&folder.path("out.wav")).0;
+
+    // The caller's C4 is held throughout. The pads are silent, and the file's panic pad does nothing.
+    let [c4, e4] = [60, 64].map(|key| note(0.0, 0.0, key).code());
+    let levels = [
+        (0.04, 2.0 * c4),
+        (0.09, 2.0 * c4 + 1.0),
+        (0.19, 2.0 * c4 + 3.0),
+        (0.29, 2.0 * c4 + e4 + 3.0),
+        (0.39, c4 + 3.0),
+    ];
+    for (seconds, level) in levels {
+        let sample = f64::from(offline[(seconds * SECOND as f64) as usize]);
+        assert!((sample - level).abs() < 1e-3, "at {seconds} s the level is {sample}, not {level}");
+    }
+    let is_the_same_live = || {
+        let server = Server::start(&folder, "mapped.json");
+        let mut client = server.connect();
+        calls.iter().for_each(|(method, params)| drop(client.call(method, params.clone())));
+        client.wait_for_voices(1);
+        let live = client.sound_during(|client| {
+            client.call("midi.play", json!({ "name": "song" }));
+            client.wait_for_playback_to_end();
+            client.wait_for_frames(SECOND / 5);
+        });
+        // On the first frame of the render, the caller's note has its trigger too.
+        let start = live.iter().position(|sample| f64::from(*sample) > 1.5 * c4).unwrap();
+        live[start + 1..start + offline.len()] == offline[1..]
+    };
+    // A machine that stalls the server for longer than it sends ahead makes a note late.
+    assert!((0..3).any(|_| is_the_same_live()));
+}
+
+#[test]
+fn a_panic_stops_the_file_offline_too() {
+    let folder = with_note_sum();
+    folder.write("song.mid", song(0, &[&[&[0, 0x90, 60, 127], &[50, 64, 127], &[20, 64, 0]]]));
+    folder.write("panic.jsonl", r#"{"at": 0.1, "method": "note.panic"}"#);
+    let (sound, _) = render(&folder, "note_sum.json --midi song.mid --script panic.jsonl");
+    assert!(sound[100] > 1.0 && sound[LOW_RATE as usize / 4..].iter().all(|sample| *sample == 0.0));
 }

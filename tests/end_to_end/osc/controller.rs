@@ -104,7 +104,13 @@ impl Controller {
     pub(crate) fn receive(&self) -> OscMessage {
         let mut packet = vec![0; 1 << 16];
         let length = match self {
-            Self::Udp(socket) => Some(socket.recv(&mut packet).unwrap()).filter(|length| *length <= 1400).unwrap(),
+            Self::Udp(socket) => loop {
+                match socket.recv(&mut packet) {
+                    // Another test's child has ended.
+                    Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
+                    length => break Some(length.unwrap()).filter(|length| *length <= 1400).unwrap(),
+                }
+            },
             Self::Tcp(stream) => {
                 let mut length = [0; 4];
                 { stream }.read_exact(&mut length).unwrap();
