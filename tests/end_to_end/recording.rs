@@ -55,14 +55,14 @@ fn twctl_numbers_the_recordings_and_nothing_is_overwritten_or_written_outside_th
     let folder = with_drone();
     folder.write("lib/take-007.wav", "precious");
     folder.write("elsewhere/.keep", "");
-    std::os::unix::fs::symlink(folder.path("elsewhere"), folder.path("lib/door")).unwrap();
+    std::os::unix::fs::symlink(folder.path("elsewhere"), folder.path("lib/link")).unwrap();
     std::os::unix::fs::symlink(folder.path("elsewhere/new.wav"), folder.path("lib/dangling.wav")).unwrap();
     let server = Server::start(&folder, "drone.json --record-format s16");
     server.twctl("record stop").fails(1, &["nothing is being recorded"]);
     server.twctl("record take-007").fails(1, &["never overwritten"]);
     server.twctl("record --format mp3").fails(1, &["`s24`"]);
     let absolute = folder.path("elsewhere/out").display().to_string();
-    for name in ["../out", "door/out", "dangling", ".hidden", "", "a\0b", &absolute] {
+    for name in ["../out", "link/out", "dangling", ".hidden", "", "a\0b", &absolute] {
         assert!(server.connect().try_call("record.start", json!({ "name": name })).is_err(), "{name}");
     }
     assert_eq!(std::fs::read_dir(folder.path("elsewhere")).unwrap().count(), 1);

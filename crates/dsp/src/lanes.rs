@@ -227,7 +227,19 @@ pub trait State<V>: Sized {
         V: Lanes;
 
     /// Accumulates a NaN mask: `sum`, made NaN in each lane that holds NaN or infinity.
-    fn taint(&self, sum: V) -> V;
+    ///
+    /// Implement it. The default is only for older states, which implement `taint` instead.
+    #[inline(always)]
+    fn nan_mask(&self, sum: V) -> V {
+        #[expect(deprecated)]
+        self.taint(sum)
+    }
+
+    #[deprecated(note = "renamed to `nan_mask`")]
+    #[inline(always)]
+    fn taint(&self, sum: V) -> V {
+        self.nan_mask(sum)
+    }
 
     /// The state of a new voice.
     fn fresh() -> Self;

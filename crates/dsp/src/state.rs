@@ -34,8 +34,8 @@ macro_rules! state {
             }
 
             #[inline(always)]
-            fn taint(&self, sum: $v) -> $v {
-                $(let sum = <$type as $crate::State<$v>>::taint(&self.$field, sum);)+
+            fn nan_mask(&self, sum: $v) -> $v {
+                $(let sum = <$type as $crate::State<$v>>::nan_mask(&self.$field, sum);)+
                 sum
             }
 
@@ -62,7 +62,7 @@ macro_rules! leaf_state {
                 rows[0] = Lanes::store(*self);
             }
             #[inline(always)]
-            fn taint(&self, sum: $lanes) -> $lanes {
+            fn nan_mask(&self, sum: $lanes) -> $lanes {
                 Lanes::mul_add(*self, 0.0, sum)
             }
             #[inline(always)]
@@ -83,7 +83,7 @@ macro_rules! leaf_state {
                 rows[0] = self.as_float().store();
             }
             #[inline(always)]
-            fn taint(&self, sum: $lanes) -> $lanes {
+            fn nan_mask(&self, sum: $lanes) -> $lanes {
                 sum
             }
             #[inline(always)]
@@ -103,7 +103,7 @@ impl<V: Lanes> State<V> for () {
     #[inline(always)]
     fn write(&self, _: &mut [V::Stored]) {}
     #[inline(always)]
-    fn taint(&self, sum: V) -> V {
+    fn nan_mask(&self, sum: V) -> V {
         sum
     }
     #[inline(always)]
@@ -128,9 +128,9 @@ impl<V: Lanes, T: State<V> + Copy, const N: usize> State<V> for [T; N] {
         }
     }
     #[inline(always)]
-    fn taint(&self, mut sum: V) -> V {
+    fn nan_mask(&self, mut sum: V) -> V {
         for item in self {
-            sum = item.taint(sum);
+            sum = item.nan_mask(sum);
         }
         sum
     }

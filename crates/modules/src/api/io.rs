@@ -151,7 +151,7 @@ impl<'a, V: Lanes> Io<'a, V> {
     /// Silence in place of NaN and infinity, for which the module is named in the status.
     #[inline(always)]
     pub(crate) fn finite(&mut self, value: V) -> V {
-        self.nan_mask = value.taint(self.nan_mask);
+        self.nan_mask = value.nan_mask(self.nan_mask);
         value.finite_or_zero()
     }
 
@@ -159,7 +159,7 @@ impl<'a, V: Lanes> Io<'a, V> {
     pub(crate) fn nan_mask_of_last_frame(&self) -> V {
         let mut nan_mask = V::zero();
         for out in self.outputs {
-            nan_mask = self.scope.own[*out as usize].read_expanded::<V>().at(self.frames - 1).taint(nan_mask);
+            nan_mask = self.scope.own[*out as usize].read_expanded::<V>().at(self.frames - 1).nan_mask(nan_mask);
         }
         nan_mask
     }

@@ -171,7 +171,7 @@ trait Run: Module {
                 let is_blended = blend.is_some() && io.blend.is_none();
                 // With no state to show a fault, the last frame shows one that lasts.
                 let nan_mask =
-                    if <Self::State<V>>::ROWS == 0 { io.nan_mask_of_last_frame() } else { state.taint(V::zero()) };
+                    if <Self::State<V>>::ROWS == 0 { io.nan_mask_of_last_frame() } else { state.nan_mask(V::zero()) };
                 let reported = io.nan_mask;
                 let is_faulty = !(nan_mask + reported).eq(0.0).all()
                     && reset_nan_lanes(call, [nan_mask.store(), reported.store()], group);

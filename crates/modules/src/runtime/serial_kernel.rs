@@ -93,7 +93,7 @@ trait Run: SerialModule {
                 let mut state = Self::State::read(rows);
                 self.process(&mut state, io);
                 io.finish();
-                if state.taint(0.0) != 0.0 {
+                if state.nan_mask(0.0) != 0.0 {
                     rows.fill(0.0);
                     io.has_output = false;
                     return VoiceStatus::Faulty;

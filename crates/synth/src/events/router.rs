@@ -290,7 +290,7 @@ impl Router {
         let is_throttled = self.clock.is_real_time() && timed.event.source.is_live();
         if let Some(OpenSource { throttle, .. }) = state.sources.get_mut(&timed.event.source).filter(|_| is_throttled) {
             let was_empty = throttle.is_empty();
-            if !throttle.admits(timed.frame, timed.event) {
+            if !throttle.allows(timed.frame, timed.event) {
                 if was_empty {
                     self.wake_timer();
                 }

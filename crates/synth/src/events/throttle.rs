@@ -30,7 +30,7 @@ impl Default for Throttle {
 
 impl Throttle {
     /// False if `event` is kept for [`Self::pop`]. Notes, pedals and mode messages always pass.
-    pub(crate) fn admits(&mut self, frame: u64, event: Event) -> bool {
+    pub(crate) fn allows(&mut self, frame: u64, event: Event) -> bool {
         let is_continuous = match Control::of(event.kind) {
             Control::Controller { number, .. } => !matches!(number, SUSTAIN..=HOLD_2 | ALL_SOUND_OFF..),
             other => matches!(other, Control::KeyPressure { .. } | Control::Pressure { .. } | Control::Bend { .. }),
