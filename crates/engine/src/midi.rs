@@ -12,7 +12,7 @@ use tonewire_protocol::limits;
 
 use channel::Channel;
 use clock::ClockFollower;
-use note::{PlayedNote, nearest_key};
+use note::{NoteFilter, PlayedNote, nearest_key};
 use zones::{CHANNELS, ChannelSet, Zones};
 
 /// Every key of every channel, and a keyboard's worth of notes that have ids.
@@ -53,6 +53,20 @@ impl MidiState {
     /// A bit for each key that is down, on any channel.
     pub(crate) fn keys_down(&self) -> u128 {
         self.held.iter().fold(0, |keys, note| keys | 1 << nearest_key(note.key))
+    }
+
+    pub(crate) fn forget_held(&mut self, channels: ChannelSet, filter: NoteFilter) {
+        // Few notes have one tag, so it pays to move the rest in one piece rather than one by one.
+        if let NoteFilter::Tag(tag) = filter {
+            let mut start = 0;
+            let is_match = |note: &PlayedNote| note.tag == tag && channels.contains(note.channel);
+            while let Some(offset) = self.held[start..].iter().position(is_match) {
+                start += offset;
+                self.held.remove(start);
+            }
+        } else {
+            self.held.retain(|note| !note.matches(channels, filter));
+        }
     }
 
     /// Marks the notes that are down on `channels` as the ones that the sostenuto pedal holds.

@@ -70,7 +70,9 @@ impl OfflineSynth {
         let slot = refusal.clone();
         let reply = move |reply: Reply| *lock(&slot) = reply.result.err();
         self.router.submit(transaction, Some(Arc::new(reply))).map_err(|refusal| refusal.problem)?;
-        while let Some(job) = self.router.queue.pop(Some(Instant::now())) {
+        while !self.router.queue.is_empty()
+            && let Some(job) = self.router.queue.pop(Some(Instant::now()))
+        {
             self.worker.run_job(job, &mut self.editor, &self.router);
         }
         lock(&refusal).take().map_or(Ok(()), |refusal| Err(refusal.problem))

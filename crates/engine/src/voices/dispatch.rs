@@ -106,7 +106,7 @@ impl Dispatcher<'_> {
     }
 
     fn note_on(&mut self, tag: NoteTag, channel: u8, key: f32, velocity: f32) {
-        self.midi.held.retain(|held| held.channel != channel || held.tag != tag);
+        self.midi.forget_held(ChannelSet::only(channel), NoteFilter::Tag(tag));
         if self.midi.held.len() == MAX_HELD_NOTES {
             self.end_oldest_note_with_id();
         }
@@ -122,7 +122,7 @@ impl Dispatcher<'_> {
     }
 
     fn note_off(&mut self, channels: ChannelSet, filter: NoteFilter) {
-        self.midi.held.retain(|held| !held.matches(channels, filter));
+        self.midi.forget_held(channels, filter);
         for voices in &mut *self.keyboards {
             voices.note_off(channels, filter, self.midi, self.moment);
         }
@@ -193,7 +193,7 @@ impl Dispatcher<'_> {
     }
 
     fn all_sound_off(&mut self, channels: ChannelSet) {
-        self.midi.held.retain(|held| !channels.contains(held.channel));
+        self.midi.forget_held(channels, NoteFilter::All);
         for voices in &mut *self.keyboards {
             voices.fade_out(channels, self.moment);
         }

@@ -178,9 +178,13 @@ impl EditorQueue {
         self.has_job.notify_one();
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        lock(&self.state).lanes.iter().all(|lane| lane.jobs.is_empty())
+    }
+
     pub(crate) fn is_finished(&self) -> bool {
-        let state = lock(&self.state);
-        state.is_closed && state.lanes.iter().all(|lane| lane.jobs.is_empty())
+        let is_closed = lock(&self.state).is_closed;
+        is_closed && self.is_empty()
     }
 
     /// Waits for a job, but not past `deadline`, nor once the queue is finished.

@@ -1,7 +1,7 @@
 //! Sends each transaction its way: notes to the audio thread at once, timed work to the scheduler, and the rest to
 //! the editor's queue. Any thread but the audio thread calls it, and nothing here waits for another thread's work.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -50,7 +50,7 @@ pub(crate) struct Router {
 
 #[derive(Default)]
 struct State {
-    sources: HashMap<SourceId, OpenSource>,
+    sources: BTreeMap<SourceId, OpenSource>,
     next_source: u32,
     held: HeldNotes,
     order: NoteOrder,
