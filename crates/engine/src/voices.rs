@@ -11,6 +11,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::midi::note::NoteFilter;
+use crate::midi::zones::ChannelSet;
 use crate::moment::Moment;
 use group::{Group, Stage};
 use settings::KeyboardSettings;
@@ -69,7 +71,9 @@ impl Voices {
             ..previous.state
         };
         if self.settings.bypassed {
-            self.for_each_voice(&Stage::GATED, |group, lane| group.release(lane, moment));
+            self.for_each_voice(&Stage::GATED, ChannelSet::ALL, NoteFilter::All, |group, lane| {
+                group.release(lane, moment)
+            });
         }
     }
 
@@ -95,9 +99,15 @@ impl Voices {
         self.in_use().iter().all(Group::has_room)
     }
 
-    fn for_each_voice(&mut self, stages: &[Stage], mut visit: impl FnMut(&mut Group, usize)) {
+    fn for_each_voice(
+        &mut self,
+        stages: &[Stage],
+        channels: ChannelSet,
+        filter: NoteFilter,
+        mut visit: impl FnMut(&mut Group, usize),
+    ) {
         for group in &mut self.groups[..self.state.groups_in_use] {
-            for lane in group.lanes_in(stages) {
+            for lane in group.lanes_playing(stages, channels, filter) {
                 visit(group, lane);
             }
         }

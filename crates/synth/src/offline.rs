@@ -16,7 +16,7 @@ use crate::files::{Library, LoadedPatch};
 use crate::processor::clock::Clock;
 use crate::synth::start_workers;
 use crate::system::{Threads, lock};
-use crate::transaction::{Reply, Transaction};
+use crate::transaction::{Refusal, Reply, ReplyFn, Transaction};
 
 /// A synth with no threads but those that share its voices. Each call does all of its work before it returns.
 pub struct OfflineSynth {
@@ -25,13 +25,20 @@ pub struct OfflineSynth {
     router: Router,
     worker: Worker,
     threads: Threads,
+    /// Stores its result in `refusal`.
+    reply: ReplyFn,
+    refusal: Arc<Mutex<Option<Refusal>>>,
 }
 
 impl OfflineSynth {
     pub fn start(loaded: &LoadedPatch, library: Library, sample_rate: u32, threads: usize) -> Result<Self, Problem> {
         let (editor, renderer) = Editor::start(loaded, library, engine_config(sample_rate)?)?;
         let router = Router::new(editor.player().clone(), Clock::new(sample_rate, false), editor.mapped.clone(), None);
-        let mut synth = Self { editor, renderer, router, worker: Worker::default(), threads: Threads::default() };
+        let refusal = Arc::new(Mutex::new(None));
+        let slot = refusal.clone();
+        let reply = Arc::new(move |reply: Reply| *lock(&slot) = reply.result.err());
+        let mut synth =
+            Self { editor, renderer, router, worker: Worker::default(), threads: Threads::default(), reply, refusal };
         start_workers(&mut synth.editor, threads, false, None, &synth.threads)?;
         Ok(synth)
     }
@@ -66,16 +73,13 @@ impl OfflineSynth {
     }
 
     pub fn submit(&mut self, transaction: Transaction) -> Result<(), Problem> {
-        let refusal = Arc::new(Mutex::new(None));
-        let slot = refusal.clone();
-        let reply = move |reply: Reply| *lock(&slot) = reply.result.err();
-        self.router.submit(transaction, Some(Arc::new(reply))).map_err(|refusal| refusal.problem)?;
+        self.router.submit(transaction, Some(self.reply.clone())).map_err(|refusal| refusal.problem)?;
         while !self.router.queue.is_empty()
             && let Some(job) = self.router.queue.pop(Some(Instant::now()))
         {
             self.worker.run_job(job, &mut self.editor, &self.router);
         }
-        lock(&refusal).take().map_or(Ok(()), |refusal| Err(refusal.problem))
+        lock(&self.refusal).take().map_or(Ok(()), |refusal| Err(refusal.problem))
     }
 
     /// How many of `frames` can be rendered before this must be called again, which is sooner during a fade.

@@ -16,6 +16,16 @@ impl Default for NoteTag {
     }
 }
 
+impl NoteTag {
+    /// Equal tags have equal hashes.
+    pub(crate) fn hash(self) -> u8 {
+        match self {
+            Self::MidiKey(key) => key,
+            Self::Id(NoteId(number)) => number as u8,
+        }
+    }
+}
+
 /// A note that has been started.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct PlayedNote {

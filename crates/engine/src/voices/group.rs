@@ -118,6 +118,8 @@ pub(crate) struct Group {
     pub(super) voices: [Voice; LANES],
     /// For each [`Stage`], a bit for each lane.
     stages: [u16; 4],
+    /// The hash of each voice's note tag, side by side so that a note-off can skip most voices at once.
+    tag_hashes: [u8; LANES],
 }
 
 /// The lanes of a bit set.
@@ -148,6 +150,7 @@ impl Group {
             levels: Row::default(),
             voices: Default::default(),
             stages: [0; 4],
+            tag_hashes: [0; LANES],
         }
     }
 
@@ -161,6 +164,17 @@ impl Group {
 
     pub(super) fn lanes_in(&self, stages: &[Stage]) -> LaneSet {
         LaneSet(stages.iter().fold(0, |lanes, stage| lanes | self.stages[*stage as usize]))
+    }
+
+    /// The lanes in `stages` that have a note which is on one of `channels` and passes `filter`.
+    #[inline]
+    pub(super) fn lanes_playing(&self, stages: &[Stage], channels: ChannelSet, filter: NoteFilter) -> LaneSet {
+        let mut candidates = self.lanes_in(stages);
+        if let NoteFilter::Tag(tag) = filter {
+            let bits = self.tag_hashes.iter().enumerate().map(|(lane, hash)| u16::from(*hash == tag.hash()) << lane);
+            candidates.0 &= bits.fold(0, |lanes, bit| lanes | bit);
+        }
+        LaneSet(candidates.filter(|&lane| self.plays(lane, channels, filter)).fold(0, |lanes, lane| lanes | 1 << lane))
     }
 
     pub(super) fn free_lane(&self) -> Option<usize> {
@@ -199,6 +213,7 @@ impl Group {
     /// Takes over a playing voice of `other`, between blocks.
     pub(super) fn move_voice_from(&mut self, lane: usize, other: &mut Group, other_lane: usize) {
         self.voices[lane] = other.voices[other_lane];
+        self.tag_hashes[lane] = other.tag_hashes[other_lane];
         self.levels.0[lane] = other.levels.0[other_lane];
         self.inputs.notes.set_lane(lane, &self.voices[lane].values);
         self.inputs.frames_left.0[lane] = std::mem::take(&mut other.inputs.frames_left.0[other_lane]);
@@ -247,6 +262,7 @@ impl Group {
         voice.note = note;
         voice.expression = expression;
         voice.is_detached = false;
+        self.tag_hashes[lane] = note.tag.hash();
         self.set_stage(lane, Some(Stage::Held));
     }
 

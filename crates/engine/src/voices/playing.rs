@@ -31,10 +31,8 @@ impl Voices {
             return;
         }
         // A key that is struck again releases its previous note, so one note-off always ends it.
-        self.for_each_voice(&Stage::GATED, |group, lane| {
-            if group.plays(lane, channel, NoteFilter::Tag(note.tag)) {
-                group.release(lane, moment);
-            }
+        self.for_each_voice(&Stage::GATED, channel, NoteFilter::Tag(note.tag), |group, lane| {
+            group.release(lane, moment)
         });
         if let Some((group, lane)) = self.allocate(moment) {
             let values = self.attack(note, midi);
@@ -63,10 +61,7 @@ impl Voices {
             let portamento = midi.portamento(fallback.channel, None);
             self.change_note((group, lane), PlayedNote { portamento, ..fallback }, false, midi, moment);
         }
-        self.for_each_voice(&[Stage::Held], |group, lane| {
-            if !group.plays(lane, channels, filter) {
-                return;
-            }
+        self.for_each_voice(&[Stage::Held], channels, filter, |group, lane| {
             if midi.is_pedalled(group.voices[lane].note) {
                 group.set_stage(lane, Some(Stage::Pedalled));
             } else {
@@ -115,22 +110,16 @@ impl Voices {
 
     /// Releases the voices of `channels`, which ring out as they are, whatever those channels do next.
     pub(crate) fn detach_from_channels(&mut self, channels: ChannelSet, moment: Moment) {
-        self.for_each_voice(&Stage::PLAYING, |group, lane| {
-            if group.plays(lane, channels, NoteFilter::All) {
-                group.voices[lane].is_detached = true;
-                if group.stage(lane) != Some(Stage::Released) {
-                    group.release(lane, moment);
-                }
+        self.for_each_voice(&Stage::PLAYING, channels, NoteFilter::All, |group, lane| {
+            group.voices[lane].is_detached = true;
+            if group.stage(lane) != Some(Stage::Released) {
+                group.release(lane, moment);
             }
         });
     }
 
     pub(crate) fn fade_out(&mut self, channels: ChannelSet, moment: Moment) {
-        self.for_each_voice(&Stage::PLAYING, |group, lane| {
-            if group.plays(lane, channels, NoteFilter::All) {
-                group.fade_out(lane, moment);
-            }
-        });
+        self.for_each_voice(&Stage::PLAYING, channels, NoteFilter::All, |group, lane| group.fade_out(lane, moment));
     }
 
     fn accepts(&self, note: &PlayedNote, midi: &MidiState) -> bool {
@@ -156,7 +145,7 @@ impl Voices {
             return None;
         }
         self.in_use().iter().enumerate().find_map(|(index, group)| {
-            let lane = group.lanes_in(&Stage::GATED).find(|&lane| group.plays(lane, channels, filter))?;
+            let lane = group.lanes_playing(&Stage::GATED, channels, filter).next()?;
             Some((index, lane))
         })
     }
