@@ -155,7 +155,11 @@ fn jackd_is_killed_and_restarted_under_a_running_server() {
 
     let other_rate = jack_at(&folder, 44_100);
     server.process.wait_for_output("now runs at 44100 Hz");
+    wait_until("the other rate", || client.status("backend") == "jack" && client.status("sample_rate") == 44_100);
+    client.wait_for_frames(10_000);
+    assert!(cents_off(pitch(&record_jack(&folder), 44_100), 440.0) < 0.1);
     drop(other_rate);
+    wait_until("the second loss", || client.status("backend") == "null");
     let _second = jack(&folder);
     wait_until("the return", || client.status("backend") == "jack");
     assert_eq!(connections(&folder, "tonewire_out:out_0"), ["system:playback_1"]);
