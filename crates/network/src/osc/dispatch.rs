@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use tokio::sync::{mpsc, oneshot};
 use tonewire_protocol::Problem;
-use tonewire_synth::internal::{Progress, Reply, ReplyFn, catch_panic, lock, unix_time};
+use tonewire_synth::internal::{Progress, Refusal, Reply, ReplyFn, catch_panic, lock, unix_time};
 use tonewire_synth::{Command, Source, SourceId, Synth, Transaction, When};
 
 use super::addresses::{Message, PeerRequest};
@@ -132,9 +132,7 @@ impl Dispatcher {
             self.synth.submit_with(transaction.holding(bytes), needs_editor.then(|| self.reply_fn(&request)));
         let Some(origin) = &request.origin else { return submitted.is_ok() };
         match submitted {
-            Err(refusal) => {
-                self.refuse(origin, &request.messages, request.message_of(refusal.command), &refusal.problem)
-            }
+            Err(refusal) => self.report_refusal(origin, &request, &refusal),
             Ok(()) if needs_editor => return true,
             Ok(()) => self.monitor.show_all(origin.from, &request.messages, |message| {
                 let summary = message.summary.clone().unwrap_or_default();
@@ -174,8 +172,13 @@ impl Dispatcher {
         let _ = answered.await;
     }
 
+    /// Reports the message that the refused command comes from.
+    pub(super) fn report_refusal(&self, origin: &Origin, request: &Request, refusal: &Refusal) {
+        self.refuse(origin, &request.messages, request.message_of(refusal.command), &refusal.problem);
+    }
+
     /// Reports the message at `index`, which has refused its whole bundle.
-    pub(super) fn refuse(&self, origin: &Origin, messages: &[Message], index: usize, problem: &Problem) {
+    fn refuse(&self, origin: &Origin, messages: &[Message], index: usize, problem: &Problem) {
         for (own, message) in messages.iter().enumerate() {
             if own == index {
                 self.report(origin, message, problem);

@@ -74,14 +74,7 @@ impl Replier {
                 }
                 return;
             }
-            (Err(refusal), Some(origin)) => {
-                return dispatcher.refuse(
-                    origin,
-                    &request.messages,
-                    request.message_of(refusal.command),
-                    &refusal.problem,
-                );
-            }
+            (Err(refusal), Some(origin)) => return dispatcher.report_refusal(origin, request, &refusal),
             (Err(_), None) => return,
         };
         if let (Progress::Scheduled, Some(seconds)) = (receipt.progress, request.time) {
@@ -115,7 +108,7 @@ impl Replier {
         outcomes: Vec<Outcome>,
     ) -> Result<Option<String>, Problem> {
         let mut text = message.summary.as_ref().map(|notes| describe(&outcomes).unwrap_or_else(|| notes.clone()));
-        let is_mapped = outcomes.iter().any(|outcome| matches!(outcome, Outcome::Mapped));
+        let is_mapped = has_mapping(&outcomes);
         let mut patch = None;
         for outcome in outcomes {
             match outcome {
@@ -180,7 +173,7 @@ impl Replier {
     /// A controller is not told of its own moves, and an older value that waits for it is taken back.
     fn note_own_moves(&mut self, peer: &Arc<Peer>, message: &Message, outcomes: &[Outcome]) {
         let Some(told) = self.told.as_ref().filter(|_| peer.wants_feedback()) else { return };
-        let is_mapped = outcomes.iter().any(|outcome| matches!(outcome, Outcome::Mapped));
+        let is_mapped = has_mapping(outcomes);
         // A second mapped control on the same parameter does have to follow the first.
         let is_own = |update: &Update| {
             update.family != Family::Mapped || !is_mapped || xy_pad_of(&message.address) == xy_pad_of(&update.address)
@@ -208,6 +201,11 @@ impl Replier {
             }
         }
     }
+}
+
+/// Whether a mapping took the message that had these outcomes.
+fn has_mapping(outcomes: &[Outcome]) -> bool {
+    outcomes.iter().any(|outcome| matches!(outcome, Outcome::Mapped))
 }
 
 /// The answer to a question, on the address that was asked unless that is a pattern.

@@ -91,7 +91,7 @@ impl Editor {
     pub(super) fn check(&mut self, transaction: &Transaction, names_may_change: bool) -> Result<Receipt, Refusal> {
         self.check_revision(transaction)?;
         let checked = self.draft(transaction, false).and_then(|mut draft| {
-            if draft.changes.iter().any(|(_, change)| matches!(change, Change::Edit(_))) {
+            if draft.has_edits() {
                 let patch = if let Some((_, Base::File(loaded))) = &draft.base { &loaded.patch } else { self.patch() };
                 draft.edited(patch, 0)?;
             }
@@ -335,14 +335,17 @@ impl<'t> Draft<'t> {
             Change::Param { change, .. } => Some(change.clone()),
             Change::Edit(edit) => ParamChange::from_edit(edit, editor.patch()),
         });
-        let has_edits = self.changes.iter().any(|(_, change)| matches!(change, Change::Edit(_)));
         match params.collect::<Option<Vec<_>>>() {
-            Some(changes) if !has_edits => editor.set_params(&changes),
+            Some(changes) if !self.has_edits() => editor.set_params(&changes),
             Some(changes) if changes.iter().all(|change| change.info.knob().is_some()) => {
                 editor.move_knobs(&changes, "edit")
             }
             _ => editor.edit(self.edits_from(0)),
         }
+    }
+
+    fn has_edits(&self) -> bool {
+        self.changes.iter().any(|(_, change)| matches!(change, Change::Edit(_)))
     }
 
     fn report_changes(&mut self) {
