@@ -144,7 +144,7 @@ fn a_watched_file_is_applied_however_it_is_saved_and_a_broken_one_is_not() {
     server.process.wait_for_output("sines.json:8:29: `vca` has no parameter `gian`");
     assert_eq!((client.get("amp.gain"), client.status("active_voices")), (0.3.into(), 1.into()));
     folder.write("sines.json", SINES);
-    wait_until("the mended file", || client.get("amp.gain") == 0.5);
+    wait_until("the corrected file", || client.get("amp.gain") == 0.5);
 }
 
 fn autosaves(folder: &Folder) -> String {
